@@ -1,0 +1,1 @@
+"""Every kind of model, brought behind the protocol of ``protocol.py``."""

@@ -1,0 +1,164 @@
+"""The choice of units for the states, by powers of two, and the dust that it reveals.
+
+A least-squares fit of the exponents (after Ward, 1981) gives the same balanced model from any
+starting units, also for chains, where norm balancing stalls. LAPACK's norm balancing follows it.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import lapack
+
+from .._constants import (
+    BALANCED_DUST,
+    DUST,
+    DUST_WEIGHT,
+    SCALING_DEFICIT,
+    SCALING_REFITS,
+    SCALING_RIDGE,
+    SCALING_SWEEPS,
+    TYPED_DIGITS,
+)
+from .._engine.noise import power_of_two
+from .._validation import Array
+from .protocol import Matrices
+
+
+def looks_computed(x: Array) -> Array:
+    """For each number, whether it has more digits than people type."""
+    parts = ((complex(v).real, complex(v).imag) for v in x)
+    return np.array([any(float(f"{v:.{TYPED_DIGITS}g}") != v for v in pair) for pair in parts], bool)
+
+
+@dataclass
+class _Layer:
+    """Entry (i, j) is to be multiplied by ``2**(x[columns[j]] - x[rows[i]])``."""
+
+    values: Array
+    rows: Array
+    columns: Array
+    timed: bool  # whether its target size is the free time scale, or 1
+
+    def __post_init__(self) -> None:
+        size = np.abs(self.values)
+        self.present = size > 0
+        self.logs = np.log2(size, out=np.zeros(size.shape), where=self.present)
+        self.weight = self.present * 1.0
+        context = np.minimum(size.max(axis=1, initial=0)[:, None], size.max(axis=0, initial=0))
+        self.dust = self.present & (size <= DUST * context)
+        if self.dust.any():
+            self.dust[self.dust] = looks_computed(self.values[self.dust])
+            self.weight[self.dust] = DUST_WEIGHT
+
+    def excess(self, x: Array) -> Array:
+        return self.logs + x[self.columns] - x[self.rows][:, None] - x[-1] * self.timed
+
+
+def _least_squares(layers: list[_Layer], nodes: int) -> Array:
+    H, rhs = np.zeros((nodes + 1, nodes + 1)), np.zeros(nodes + 1)
+    for layer in layers:
+        weight, rows, columns = layer.weight, layer.rows, layer.columns
+        pull = weight * layer.logs
+        across, down = weight.sum(axis=1), weight.sum(axis=0)
+        H[rows[:, None], columns] -= weight
+        H[rows, rows] += across / 2
+        H[columns, columns] += down / 2
+        rhs[rows] += pull.sum(axis=1)
+        rhs[columns] -= pull.sum(axis=0)
+        if layer.timed:
+            H[rows, -1] += across
+            H[columns, -1] -= down
+            H[-1, -1] += across.sum() / 2
+            rhs[-1] += pull.sum()
+    H = H + H.T
+    H.flat[:: nodes + 2] += SCALING_RIDGE
+    return lapack.dposv(H.T, rhs, overwrite_a=True)[1]
+
+
+def _exponents(layers: list[_Layer], nodes: int) -> Array:
+    """The best exponents, and last that of the time scale. Clears dust that they explain.
+
+    Entries that stay far too small are reweighted, or they would drag the others out of shape.
+    """
+    x = _least_squares(layers, nodes)
+    for _ in range(SCALING_REFITS):
+        shift = 0.0
+        for layer in layers:
+            excess = layer.excess(x)
+            weight = layer.present * (SCALING_DEFICIT / np.maximum(-excess, SCALING_DEFICIT)) ** 4
+            pull = (weight - layer.weight) * excess
+            for axis in (0, 1):
+                shift = max(shift, np.abs(pull.sum(axis) / (weight.sum(axis) + SCALING_RIDGE)).max(initial=0))
+            layer.weight = weight
+        if shift < 1:  # no unit would change by a factor of two
+            break
+        x = _least_squares(layers, nodes)
+    for layer in layers:
+        if layer.dust.any():
+            layer.dust &= layer.excess(x) <= np.log2(BALANCED_DUST)
+    return x
+
+
+def matrix_dust(M: Array) -> Array:
+    """The entries of a matrix that no units for its rows and columns lift above rounding level."""
+    p, m = M.shape
+    layer = _Layer(M, np.arange(p), p + np.arange(m), False)
+    if layer.dust.any():
+        _exponents([layer], p + m)
+    return layer.dust
+
+
+@dataclass(frozen=True)
+class Balance:
+    """The state is ``states * x``, and the equations are divided by ``equations``."""
+
+    equations: Array
+    states: Array
+    dust: Matrices  # masks
+
+    def apply(self, matrices: Matrices) -> Matrices:
+        A, B, C, D, E = matrices
+        rows, columns = self.equations[:, None], self.states
+        return Matrices(A * columns / rows, B / rows, C * columns, D, E if E is None else E * columns / rows)
+
+
+def balance(matrices: Matrices) -> Balance:
+    """Scalings that make the entries of the model as even as they can be."""
+    A, B, C, D, E = matrices
+    n, (p, m) = len(A), D.shape
+    first = 0 if E is None else n  # without E, an equation shares the unit of its state
+    nodes = first + n + m + p
+    rows = np.concatenate([np.arange(n), np.arange(nodes - p, nodes)])
+    columns = np.arange(first, first + n + m)
+    system = np.concatenate([np.concatenate([A, B], axis=1), np.concatenate([C, D], axis=1)])
+    layers = [_Layer(system, rows, columns, True)]
+    if E is not None:
+        layers.append(_Layer(E, rows[:n], columns[:n], False))
+    x = np.exp2(np.round(_exponents(layers, nodes)))
+    left, right = x[rows], x[columns]
+    size = np.abs(system) * right / left[:, None]
+    if E is None:
+        graph = np.zeros((nodes, nodes), order="F")
+        graph[rows, : n + m] = size
+        left[:n] = right[:n] = right[:n] * lapack.dgebal(graph, scale=1, overwrite_a=True)[3][:n]
+    else:
+        size = size / x[-1]
+        size[:n, :n] += np.abs(E) * right[:n] / left[:n, None]
+        for _ in range(SCALING_SWEEPS):
+            for scaling, axis, sign in ((left, 1, 1), (right, 0, -1)):
+                norms = np.linalg.norm(size, axis=axis)
+                factor = power_of_two(np.where(norms > 0, norms, 1))
+                size /= np.expand_dims(factor, axis)
+                scaling *= factor**sign
+    dust = layers[0].dust
+    masks = Matrices(
+        dust[:n, :n], dust[:n, n:], dust[n:, :n], dust[n:, n:], E if E is None else layers[1].dust
+    )
+    return Balance(left[:n], right[:n], masks)
+
+
+def balanced(matrices: Matrices) -> Matrices:
+    """The same transfer matrix, in the best units for its states."""
+    return balance(matrices).apply(matrices)

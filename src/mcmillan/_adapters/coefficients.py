@@ -1,0 +1,96 @@
+"""How uncertain the coefficients of a matrix of polynomials are.
+
+Each is uncertain by ``tol`` of itself. A coefficient that was computed may also have suffered
+cancellation, which its Newton polygon reveals: it dips below the polygon, or ends it with a cliff.
+"""
+
+from __future__ import annotations
+
+import math
+from itertools import pairwise
+
+import numpy as np
+
+from .._constants import DEFAULT_TOL, DUST, DUST_UNCERTAINTY
+from .._validation import Array
+from .balance import looks_computed, matrix_dust
+
+_LOG_DUST = math.log(DUST)
+_Polygon = list[tuple[int, float]]
+
+
+def _polygon(c: Array) -> _Polygon:
+    """The upper convex hull of ``(k, log|c[k]|)``."""
+    hull: _Polygon = []
+    for k, size in enumerate(np.abs(c).tolist()):
+        if size:
+            y = math.log(size)
+            while len(hull) > 1 and _log_root(hull[-2], hull[-1]) >= _log_root(hull[-1], (k, y)):
+                hull.pop()
+            hull.append((k, y))
+    return hull
+
+
+def _log_root(a: tuple[int, float], b: tuple[int, float]) -> float:
+    """The log of the size of the roots that belong to an edge of the polygon."""
+    return (a[1] - b[1]) / (b[0] - a[0])
+
+
+def _log_frequency(num: list[_Polygon], den: list[_Polygon]) -> float | None:
+    """The fastest pole, or else the median zero, among those that cannot be dust."""
+    poles = [_log_root(a, b) for hull in den for a, b in pairwise(hull) if a[1] - b[1] > _LOG_DUST]
+    zeros = [_log_root(a, b) for hull in num for a, b in pairwise(hull) if abs(a[1] - b[1]) < -_LOG_DUST]
+    return max(poles) if poles else sorted(zeros)[len(zeros) // 2] if zeros else None
+
+
+def _cliff(hull: _Polygon, frequency: float) -> float:
+    """The power above which all terms are dust, at every frequency that matters."""
+    for i, (k, y) in enumerate(hull[:-1]):
+        x = max(frequency, _log_root(hull[i - 1], hull[i])) if i else frequency
+        if hull[i + 1][1] + (hull[i + 1][0] - k) * x <= y + _LOG_DUST:
+            return k
+    return math.inf
+
+
+def _uncertainty(c: Array, hull: _Polygon, tol: float, frequency: float | None, monic: bool) -> Array:
+    size = np.abs(c)
+    uncertainty = tol * size
+    if len(hull) < 2:
+        return uncertainty
+    powers = np.arange(len(c))
+    if len(hull) < np.count_nonzero(c):
+        envelope = np.exp(np.interp(powers, *zip(*hull)))
+        dips = np.flatnonzero((size > 0) & (DEFAULT_TOL * envelope > 2 * uncertainty))
+        dips = dips[looks_computed(c[dips])]
+        uncertainty[dips] = DEFAULT_TOL * envelope[dips]
+    if frequency is not None:
+        top = math.inf if monic else _cliff(hull, frequency)
+        bottom = -_cliff([(-k, y) for k, y in reversed(hull) if k <= top], -frequency)
+        for run in (powers > top, powers < bottom):
+            if run.any() and looks_computed(c[run]).any():
+                uncertainty[run] = np.maximum(uncertainty[run], DUST_UNCERTAINTY * size[run])
+    return uncertainty
+
+
+def uncertainties(num: Array, den: Array, which: Array, tol: float) -> tuple[Array, Array, float]:
+    """Those of ``num[i, j] / den[which[i, j]]`` (lowest power first), and a typical frequency."""
+    flat = num.reshape(-1, num.shape[2])
+    hulls = [[_polygon(c) for c in part] for part in (flat, den)]
+    frequency = _log_frequency(*hulls)
+    U, V = (
+        np.array([_uncertainty(c, hull, tol, frequency, monic) for c, hull in zip(part, polygons)])
+        for part, polygons, monic in ((flat, hulls[0], False), (den, hulls[1], True))
+    )
+    U = U.reshape(num.shape)
+    heights = [
+        np.array([max((y + k * (frequency or 0) for k, y in hull), default=-math.inf) for hull in part])
+        for part in hulls
+    ]
+    gains = heights[0].reshape(which.shape) - heights[1][which]
+    if np.isfinite(gains).any():
+        for i, j in np.argwhere(matrix_dust(np.exp(gains - gains.max()))):
+            if looks_computed(num[i, j]).any():
+                U[i, j] = DUST_UNCERTAINTY * np.abs(num[i, j])
+    if frequency is None:
+        frequency = max((_log_root(*edge) for part in hulls for h in part for edge in pairwise(h)), default=0)
+    return U, V, math.exp(frequency)

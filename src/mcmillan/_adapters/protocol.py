@@ -1,0 +1,106 @@
+"""What the analysis may ask of a model. All answers are in the user's own units."""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from .._engine.expansion import Expansion
+from .._validation import Array
+
+
+@dataclass(frozen=True)
+class Site:
+    """A place to expand at. For a candidate pole, it also names the roots that meet there."""
+
+    point: complex
+    radius: float = 0.0  # the uncertainty of the point
+    members: tuple[int, ...] = ()  # in the adapter's own numbering
+    size: int = 0  # eigenvalues that the adapter's realization has here
+    spread: float = 0.0  # how far rounding scattered them
+    margin: float = math.inf  # how clearly they are one point, and apart from the others
+
+
+INFINITY = Site(math.inf)
+
+
+class Probe(NamedTuple):
+    """G, its derivative and samples of its uncertainty; the axes are (sample,) point, row, column."""
+
+    value: Array
+    slope: Array
+    noise: Array
+
+
+class Matrices(NamedTuple):
+    """``C (lam E - A)^-1 B + D``, where no E means the identity."""
+
+    A: Array
+    B: Array
+    C: Array
+    D: Array
+    E: Array | None = None
+
+
+class Expandable(ABC):
+    """A matrix function that can be expanded at a point."""
+
+    shape: tuple[int, int]
+    real: bool
+    tol: float
+    max_order: int  # no structural index is larger
+    known_order = math.inf  # the last power that `expand` can give
+
+    @abstractmethod
+    def expand(self, site: Site, order: int) -> Expansion:
+        """The Laurent expansion through the power ``order``, which is at least 0."""
+
+    @abstractmethod
+    def __call__(self, lam: complex) -> Array:
+        """The matrix at a finite point that is not a pole."""
+
+    def last_power(self, site: Site) -> int | None:
+        """The power at which the expansion ends, if it does."""
+        return None
+
+    def state_response(self, site: Site, order: int) -> Expansion | None:
+        """The expansion of the map from input to state, if the model has states."""
+        return None
+
+
+class Adapter(Expandable):
+    """A rational matrix that is known everywhere."""
+
+    scale: float  # a typical frequency
+
+    @cached_property
+    def infinity(self) -> Site:
+        """The site at infinity."""
+        return INFINITY
+
+    @abstractmethod
+    def _find_poles(self) -> list[Site]: ...
+
+    @cached_property
+    def pole_sites(self) -> list[Site]:
+        """Every finite point that may be a pole; of a real model, one of each conjugate pair."""
+        return self._find_poles()
+
+    @cached_property
+    def pole_points(self) -> Array:
+        """The points of `pole_sites`, followed by the conjugates that it leaves out."""
+        z = np.array([site.point for site in self.pole_sites], complex)
+        return np.concatenate([z, z[z.imag > 0].conj()]) if self.real else z
+
+    @abstractmethod
+    def probe(self, points: Array, quick: bool = False) -> Probe:
+        """G at many regular points. A quick probe may be less accurate, and then says so."""
+
+    @abstractmethod
+    def realization(self) -> Matrices:
+        """Some realization, whose finite eigenvalues are those that `pole_sites` counts."""

@@ -1,0 +1,1 @@
+"""From an adapter to the local and global structure of its system."""

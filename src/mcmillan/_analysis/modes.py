@@ -1,0 +1,94 @@
+"""The eigenvalues of a realization that are not poles, and why they are not."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+
+from .._adapters.protocol import Adapter, Matrices, Site
+from .._adapters.statespace import StateSpaceAdapter, restricted
+from .._constants import SEED
+from .._engine.clusters import nearest
+from .._engine.search import rank_search
+from .._validation import Array, floating, frozen
+from .finding import Finding
+
+
+class Modes(Protocol):
+    """Three sorted arrays, with multiplicities."""
+
+    @property
+    def hidden(self) -> Array: ...
+    @property
+    def uncontrollable(self) -> Array: ...
+    @property
+    def unobservable(self) -> Array: ...
+
+
+def repeated(points: list[tuple[complex, int]], real: bool) -> Array:
+    """Each point as often as it counts, with the conjugates of a real model, sorted."""
+    z = np.array([z for z, k in points for _ in range(k)], complex)
+    return frozen(floating(np.sort(np.concatenate([z, z[z.imag > 0].conj()]) if real else z)))
+
+
+def _disconnected(model: StateSpaceAdapter) -> list[tuple[complex, int]]:
+    if model.kept.all():
+        return []
+    rest = StateSpaceAdapter(restricted(model.given, ~model.kept), model.tol, prune=False)
+    sites = [(site.point, site.size) for site in rest.pole_sites]
+    # What is left of a complex model may be real, and then lists half of its pairs.
+    return sites + [(z.conjugate(), k) for z, k in sites if z.imag and rest.real and not model.real]
+
+
+class FloatingModes:
+    """Worked out when first read."""
+
+    def __init__(self, model: Adapter, poles: list[Finding]) -> None:
+        self.model, self.poles = model, poles
+
+    @cached_property
+    def hidden(self) -> Array:
+        if not isinstance(self.model, StateSpaceAdapter):
+            return repeated([], True)
+        with np.errstate(all="ignore"):
+            unused = [(x.site.point, x.site.size - x.pole_degree) for x in self.poles]
+            return repeated(unused + _disconnected(self.model), self.model.real)
+
+    def _unreached(self, transposed: bool) -> Array:
+        """The hidden modes of the model whose outputs are generic, and so see all that inputs reach."""
+        if not len(self.hidden):
+            return self.hidden
+        assert isinstance(self.model, StateSpaceAdapter)
+        with np.errstate(all="ignore"):
+            A, B, C, _, E = self.model.unpruned.realization()
+            if transposed:
+                A, B, E = A.T, C.T, E if E is None else E.T
+            m = B.shape[1]
+            C = np.random.default_rng(SEED).standard_normal((m, len(A)))
+            model = StateSpaceAdapter(Matrices(A, B, C, np.zeros((m, m)), E), self.model.tol)
+            near = set(nearest(self.hidden, model.pole_points)[1]) if model.pole_sites else set()
+            unused = [
+                (site.point, _unused(model, site)) for i, site in enumerate(model.pole_sites) if i in near
+            ]
+            if model.real and not self.model.real:
+                unused = [(site.point, _unused(model, site)) for site in model.pole_sites]
+            found = repeated(unused + _disconnected(model), model.real)
+        # Report them by the values in `hidden`, so that the arrays can be compared.
+        left = list(self.hidden)
+        chosen = [left.pop(int(np.abs(np.array(left) - z).argmin())) for z in found[: len(left)]]
+        return repeated([(z, 1) for z in chosen], False)
+
+    @cached_property
+    def uncontrollable(self) -> Array:
+        return self._unreached(False)
+
+    @cached_property
+    def unobservable(self) -> Array:
+        return self._unreached(True)
+
+
+def _unused(model: Adapter, site: Site) -> int:
+    indices = rank_search(model.expand(site, 0), min(model.shape)).indices
+    return site.size + sum(index for index in indices if index < 0)

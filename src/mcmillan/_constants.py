@@ -1,0 +1,146 @@
+"""Every numerical constant of the package, with its reason."""
+
+# --- Uncertainty -------------------------------------------------------------------------------
+
+#: Spacing of doubles at 1.
+EPS = 2.0**-52
+#: Stands in for zero in a divisor; its reciprocal can still be squared.
+TINY = 2.0**-500
+#: Error of one short floating-point sum, relative to the size of its terms. Also the least `tol`.
+ROUNDING = 2 * EPS
+#: The default `tol`: data that has been through a few conversions is off by some tens of roundings.
+DEFAULT_TOL = 64 * EPS
+#: The default `tol` of a model stored in single precision: two of its roundings.
+SINGLE_TOL = 2.0**-22
+#: Random perturbations carried with every quantity. Four complex ones give its uncertainty to
+#: within a factor of about two.
+SAMPLES = 4
+#: Seed of all random choices, so that a model always gets the same answer.
+SEED = 20230411
+#: A number this small beside its neighbours may be what rounding left of a zero.
+DUST = 1024 * EPS
+#: It must also stay this small in the best units, which shows that units are not the cause.
+BALANCED_DUST = 1e3 * DUST
+#: Weight of such a number in the choice of units: it decides only what nothing else does.
+DUST_WEIGHT = 1e-3
+#: Its uncertainty, relative to itself, so that zero is clearly among its possible values.
+DUST_UNCERTAINTY = 2.0
+#: A number with at most this many digits was typed, so it is no residue of rounding.
+TYPED_DIGITS = 8
+#: Allowance for non-normality when the error of a solve is estimated from eigenvalue gaps.
+SOLVE_SLACK = 1e3
+#: An error estimated from residuals is counted this many times, to land well inside the noise.
+RESIDUAL_WEIGHT = 8.0
+
+# --- Decisions ---------------------------------------------------------------------------------
+
+#: A quantity is nonzero when it exceeds its uncertainty by this factor.
+THRESHOLD = 5.0
+#: A decision is clear when it misses the threshold by this factor, on either side.
+CLEAR = 4.0
+#: A pivot may be this much less certain than the most certain one, if it is larger.
+PIVOT_SLACK = 1e-4
+#: Two candidates are tested as one point when either radius times this covers their distance:
+#: all pairs whose separation would not be clear.
+LINK = 2 * THRESHOLD * CLEAR
+#: A cluster that is not one point is cut at all gaps above this share of its widest.
+CUT = 0.5
+#: A shortcut is taken only when it is this far from any doubt.
+SHORTCUT = 1e4
+#: A shortcut must also place a zero to this relative accuracy.
+SHORTCUT_ACCURACY = 1e-9
+#: Directions are read off at a seed that is this close to its zero, relative to the next point.
+DIRECTION_ACCURACY = 1e-11
+#: A point that rounding alone could move by more than this share of its size is in doubt. Near the
+#: origin, its size counts as at least the given share of the distance to the next point.
+POINT_ACCURACY = 1e-6
+POINT_FLOOR = 1e-2
+#: When the default `tol` leaves doubts, the data may be noisier: these multiples are tried. One is
+#: accepted only if the finer multiple fails to explain the data as exact.
+COARSER = (16.0, 256.0)
+FINER = 1 / 8
+#: A requested point belongs to a pole or zero within this many radii: other tools, which neither
+#: balance nor refine, miss by that much.
+REACH = 100.0
+#: Entries of a direction within this relative distance tie for largest; the first is made real.
+TIE = 1e-12
+
+# --- Iterations --------------------------------------------------------------------------------
+
+#: Sweeps of row and column scaling; each halves the remaining imbalance in the exponents.
+SCALING_SWEEPS = 6
+#: Weight that ties down the scalings a model leaves free, far below that of one matrix entry.
+SCALING_RIDGE = 1e-9
+#: An entry more than this many binary orders too small loses weight in the choice of units,
+#: which is made again at most so many times.
+SCALING_DEFICIT = 8.0
+SCALING_REFITS = 12
+#: Aberth steps. Good seeds need one; a seed in the wrong place needs tens.
+ABERTH_STEPS = 80
+#: Share of the distance to its neighbour by which a seed is moved to break a false symmetry.
+JITTER = 0.05
+#: Nodes on the circle around a cluster of zeros, besides two for each zero.
+CONTOUR_NODES = 24
+#: The circle's radius, as a share of the distance to the nearest point outside.
+CONTOUR_SHARE = 0.4
+#: Points at which the normal rank is sampled when the first does not show full rank.
+RANK_SAMPLES = 8
+#: Their argument in radians: off both axes, where poles and zeros gather.
+RANK_ANGLE = 1.1
+#: Rank tolerance of SLICOT's reduction; its default drops zeros.
+SLICOT_TOL = 1e-13
+#: A pencil whose second matrix has at least this reciprocal condition becomes an ordinary
+#: eigenproblem, several times cheaper than QZ. The seeds lose digits that Newton's method restores.
+ORDINARY_RCOND = 1e-6
+#: A matrix E with at least this reciprocal condition has no eigenvalue that could be infinite.
+REGULAR_RCOND = 1e-8
+#: Where a pencil is inverted to bring infinity to the origin, relative to its scale: in the right
+#: half-plane, which has few poles, and no round number.
+PENCIL_SHIFT = 0.6180339887
+#: Factors on that scale at which a pencil must be singular to be refused as such.
+PENCIL_SPREAD = (1.0, 1e-3, 1e3)
+#: Random square compressions tried on a non-square system before its doubts are reported.
+COMPRESSIONS = 3
+#: Above this relative noise a step of the minimal-index staircase decides nothing.
+STAIRCASE_NOISE = 1e-3
+#: Rows that the shifted triangular solver takes one by one; above, it uses matrix products.
+SOLVE_BLOCK = 16
+#: Complex numbers in one batch of shifted solves (32 MB), which bounds memory.
+BATCH = 2**21
+#: Taylor coefficients of a rational factor that `.coeffs` shows.
+SHOWN_TERMS = 6
+#: Within this share of its radius of convergence, a rational factor is summed from its series,
+#: since the defining quotient cancels there; `SUMMED_TERMS` terms then reach rounding level.
+SERIES_SHARE = 0.25
+SUMMED_TERMS = 32
+
+# --- Limits ------------------------------------------------------------------------------------
+
+#: States of a dense analysis, which takes minutes and a few gigabytes at this size.
+MAX_STATES = 4000
+#: Up to this many states, a sparse model is made dense whenever that answers more.
+SMALL_STATES = 500
+#: Degree of the Taylor polynomial that stands in for a large sparse model near a point, and the
+#: number of times it is moved towards a zero.
+SURROGATE_DEGREE = 12
+SURROGATE_STEPS = 4
+#: Degree of a polynomial; binomial coefficients overflow near 1000.
+MAX_DEGREE = 500
+#: Highest power of a Laurent series.
+MAX_ORDER = 1000
+#: Analyses kept for reuse, and the sum of their squared state counts.
+CACHE_ENTRIES = 8
+CACHE_WEIGHT = 2000**2
+
+# --- Display -----------------------------------------------------------------------------------
+
+#: Seconds of work before progress appears on a terminal, and between its updates.
+PROGRESS_DELAY = 2.0
+PROGRESS_INTERVAL = 0.2
+#: Rows and signal columns of a table, and points named in a warning, before they are cut short.
+TABLE_ROWS = 24
+TABLE_SIGNALS = 6
+WARNING_POINTS = 6
+#: Significant digits of a point, and decimals of a direction.
+POINT_DIGITS = 9
+DIRECTION_DECIMALS = 4

@@ -1,0 +1,1 @@
+"""Zero-direction analysis and tangential interpolation."""

@@ -1,0 +1,1 @@
+"""Arrays only: series, the Toeplitz rank search, compact forms and root clusters."""

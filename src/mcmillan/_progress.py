@@ -1,0 +1,54 @@
+"""One line of progress on a terminal, for work that lasts."""
+
+from __future__ import annotations
+
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass
+
+from control import config
+
+from ._constants import PROGRESS_DELAY, PROGRESS_INTERVAL
+
+SWITCH = "mcmillan.progress"
+
+
+@dataclass
+class _Line:
+    start: float
+    due: float
+    width: int = 0
+
+
+_line: ContextVar[_Line | None] = ContextVar("mcmillan_progress", default=None)
+
+
+@contextmanager
+def progress() -> Iterator[None]:
+    """Show the reports made inside the block once it has run for a while, and erase them after."""
+    terminal = getattr(sys.stderr, "isatty", bool)()
+    if _line.get() or not terminal or not config.defaults.get(SWITCH, True):
+        yield
+        return
+    now = time.monotonic()
+    line = _Line(now, now + PROGRESS_DELAY)
+    token = _line.set(line)
+    try:
+        yield
+    finally:
+        _line.reset(token)
+        if line.width:
+            print("\r" + " " * line.width, end="\r", file=sys.stderr, flush=True)
+
+
+def report(stage: str, done: int = 0, total: int = 0) -> None:
+    """Say what is being done."""
+    line = _line.get()
+    if line is None or (now := time.monotonic()) < line.due:
+        return
+    text = f"mcmillan: {stage}{f' {done}/{total}' if total else ''} ({now - line.start:.0f} s)"
+    print("\r" + text.ljust(line.width), end="", file=sys.stderr, flush=True)
+    line.width, line.due = max(line.width, len(text)), now + PROGRESS_INTERVAL
