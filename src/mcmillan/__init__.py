@@ -8,8 +8,9 @@ from . import _plugin
 from ._adapters.models import Descriptor, RationalMatrix
 from ._analysis.forms import CompactForm, RationalFactor
 from ._analysis.results import GlobalStructure, LocalStructure, StructureTable, StructureWarning
-from ._api import global_structure, laurent, local_structure
+from ._api import global_structure, laurent, local_structure, smith_mcmillan
 from ._engine.series import LaurentSeries, PolynomialMatrix
+from ._exact.smith import SmithMcMillanForm
 
 __version__ = "0.1.0"
 
@@ -22,11 +23,13 @@ __all__ = [
     "PolynomialMatrix",
     "RationalFactor",
     "RationalMatrix",
+    "SmithMcMillanForm",
     "StructureTable",
     "StructureWarning",
     "global_structure",
     "laurent",
     "local_structure",
+    "smith_mcmillan",
 ]
 
 _plugin.install()

@@ -1,4 +1,4 @@
-"""The three entry points: they check their arguments, choose the arithmetic, and warn."""
+"""The entry points: they check their arguments, choose the arithmetic, and warn."""
 
 from __future__ import annotations
 
@@ -19,6 +19,9 @@ from ._analysis.modes import FloatingModes
 from ._analysis.results import GlobalStructure, LocalStructure, StructureWarning
 from ._constants import CLEAR, MAX_ORDER, SHORTCUT
 from ._engine.series import LaurentSeries
+from ._exact import require_flint
+from ._exact.numbers import Reader, obstacle
+from ._exact.smith import SmithMcMillanForm
 from ._progress import progress
 
 
@@ -40,7 +43,26 @@ def working() -> Iterator[None]:
 def _warn_of(doubts: Sequence[str], model: Model, name: str | None) -> None:
     if doubts:
         advice = "If the model's numbers are rounded or noisy, give their relative uncertainty as tol"
+        if not obstacle(model):
+            advice += "; if they are exact, exact=True decides"
         warn(f"the structure of {name or 'the system'} is in doubt: {'; '.join(doubts)}. {advice}.")
+
+
+@contextmanager
+def _reading_exactly(model: Model, tol: float | None) -> Iterator[Reader]:
+    if tol is not None:
+        raise ValueError("exact=True has no tolerance; leave out tol")
+    if reason := obstacle(model):
+        raise ValueError(reason)
+    require_flint()
+    reader = Reader()
+    with working():
+        yield reader
+    if reader.computed is not None:
+        warn(
+            f"the model looks computed rather than typed (it holds {reader.computed!r}), so its exact "
+            "structure is that of its rounding errors too. Give Fractions for the numbers that you mean"
+        )
 
 
 def _whole(model: Model) -> WholeModel:
@@ -86,6 +108,11 @@ def local_structure(
     """
     (model, labels), z = read(sys), check.point(lam0)
     radius = None if radius is None else check.nonnegative(radius, "radius")
+    if exact:
+        with _reading_exactly(model, tol) as reader:
+            from ._exact.structure import exact_local
+
+            return exact_local(model, z, lam0, radius, reader, labels)
     with working():
         result = structure_at(model, z, tolerance(model, tol), tol is None, radius, labels)
     _warn_of(
@@ -118,6 +145,11 @@ def global_structure(sys: Any, *, tol: float | None = None, exact: bool = False)
     (array([-1., -1.]), (1,))
     """
     model, labels = read(sys)
+    if exact:
+        with _reading_exactly(_whole(model), tol) as reader:
+            from ._exact.structure import exact_global
+
+            return exact_global(model, reader, labels)
     with working():
         analysis = study(_whole(model), tolerance(model, tol), tol is None).best
     modes = FloatingModes(analysis.adapter, analysis.survey.poles)
@@ -150,6 +182,27 @@ def laurent(sys: Any, lam0: complex, order: int, *, tol: float | None = None) ->
         raise ValueError(f"order is {order}, beyond the limit of {MAX_ORDER}")
     with working():
         return series_at(model, z, order, tolerance(model, tol), tol is None)
+
+
+def smith_mcmillan(sys: Any) -> SmithMcMillanForm:
+    """The Smith-McMillan form ``U G V``, in rational arithmetic. Needs the extra ``exact``.
+
+    Parameters
+    ----------
+    sys : system
+        Any supported real model but a `LaurentSeries`. Its numbers are read as in exact mode.
+
+    Examples
+    --------
+    >>> s = ct.tf("s")
+    >>> mm.smith_mcmillan(s / (s + 0.1) ** 2).denominators
+    [[Fraction(1, 1), Fraction(1, 5), Fraction(1, 100)]]
+    """
+    model, labels = read(sys)
+    with _reading_exactly(_whole(model), None) as reader:
+        from ._exact.structure import exact_form
+
+        return exact_form(model, reader, labels)
 
 
 def normal_rank(sys: Any) -> int:

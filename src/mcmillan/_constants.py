@@ -114,6 +114,22 @@ SHOWN_TERMS = 6
 SERIES_SHARE = 0.25
 SUMMED_TERMS = 32
 
+# --- Exact mode --------------------------------------------------------------------------------
+
+#: A float is read as a short number within this many roundings, which covers multiplying out
+#: several typed factors.
+READING_ROUNDINGS = 8
+#: That number must leave this many of the float's digits unused, or it would match by accident.
+READING_SPARE_DIGITS = 3
+#: Bits that every pivot must keep for directions to be right in double precision, and the working
+#: precision at which the attempt ends.
+EXACT_BITS = 128
+MAX_EXACT_BITS = 2**17
+#: Size of the integers that mix rows and columns into a pivot: unlucky about once in this many.
+EXACT_MIXING = 256
+#: Size of the prime for minimal indices, which fits a machine word.
+EXACT_PRIME_BITS = 62
+
 # --- Limits ------------------------------------------------------------------------------------
 
 #: States of a dense analysis, which takes minutes and a few gigabytes at this size.
@@ -128,6 +144,12 @@ SURROGATE_STEPS = 4
 MAX_DEGREE = 500
 #: Highest power of a Laurent series.
 MAX_ORDER = 1000
+#: States (or total degree) and normal rank in exact mode, where a run can take minutes.
+MAX_EXACT_DEGREE = 200
+MAX_EXACT_RANK = 30
+#: Inputs, outputs and degree for the unimodular matrices, whose coefficients grow much faster.
+MAX_UNIMODULAR_SIZE = 8
+MAX_UNIMODULAR_DEGREE = 24
 #: Analyses kept for reuse, and the sum of their squared state counts.
 CACHE_ENTRIES = 8
 CACHE_WEIGHT = 2000**2
@@ -144,3 +166,5 @@ WARNING_POINTS = 6
 #: Significant digits of a point, and decimals of a direction.
 POINT_DIGITS = 9
 DIRECTION_DECIMALS = 4
+#: Digits of a numerator or denominator above which a formula shows the fraction rounded.
+FORMULA_DIGITS = 24

@@ -36,6 +36,15 @@ def _log_root(a: tuple[int, float], b: tuple[int, float]) -> float:
     return (a[1] - b[1]) / (b[0] - a[0])
 
 
+def envelope(c: Array) -> Array:
+    """The size that each coefficient would have without cancellation; 0 outside the nonzero ones."""
+    hull = _polygon(c)
+    logs = (
+        np.interp(np.arange(len(c)), *zip(*hull), left=-np.inf, right=-np.inf) if hull else -np.inf + c.real
+    )
+    return np.exp(logs)
+
+
 def _log_frequency(num: list[_Polygon], den: list[_Polygon]) -> float | None:
     """The fastest pole, or else the median zero, among those that cannot be dust."""
     poles = [_log_root(a, b) for hull in den for a, b in pairwise(hull) if a[1] - b[1] > _LOG_DUST]
@@ -59,10 +68,10 @@ def _uncertainty(c: Array, hull: _Polygon, tol: float, frequency: float | None, 
         return uncertainty
     powers = np.arange(len(c))
     if len(hull) < np.count_nonzero(c):
-        envelope = np.exp(np.interp(powers, *zip(*hull)))
-        dips = np.flatnonzero((size > 0) & (DEFAULT_TOL * envelope > 2 * uncertainty))
+        cancelled = DEFAULT_TOL * envelope(c)
+        dips = np.flatnonzero((size > 0) & (cancelled > 2 * uncertainty))
         dips = dips[looks_computed(c[dips])]
-        uncertainty[dips] = DEFAULT_TOL * envelope[dips]
+        uncertainty[dips] = cancelled[dips]
     if frequency is not None:
         top = math.inf if monic else _cliff(hull, frequency)
         bottom = -_cliff([(-k, y) for k, y in reversed(hull) if k <= top], -frequency)

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -63,6 +64,10 @@ class Expandable(ABC):
     @abstractmethod
     def __call__(self, lam: complex) -> Array:
         """The matrix at a finite point that is not a pole."""
+
+    def arithmetic(self, site: Site) -> AbstractContextManager[Any]:
+        """The context in which to expand at the site and compute with the terms."""
+        return np.errstate(all="ignore")
 
     def last_power(self, site: Site) -> int | None:
         """The power at which the expansion ends, if it does."""

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import cmath
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -25,18 +24,18 @@ class Side:
         self.real = model.real and not site.point.imag
         self.top = max(indices, default=0)
 
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_built"}  # it may hold balls
+
     def expand(self, terms: int) -> Expansion:
         """Enough of G for that many terms of M."""
-        with np.errstate(all="ignore"):
-            series = self.model.expand(
-                self.site, int(min(max(self.top + terms - 1, 0), self.model.known_order))
-            )
+        series = self.model.expand(self.site, int(min(max(self.top + terms - 1, 0), self.model.known_order)))
         return series.transposed() if self.transposed else series
 
     @cached_property
     def _built(self) -> tuple[RightForm, Array]:
-        series = self.expand(1)
-        with np.errstate(all="ignore"):
+        with self.model.arithmetic(self.site):
+            series = self.expand(1)
             form = RightForm.build(series, self.indices, self.real)
             return form, form.pole_directions(series)
 
@@ -71,8 +70,9 @@ class Side:
     def cofactor(self, terms: int) -> tuple[Array, float]:
         """The first terms of M in the scaled variable, and the relative size of ``G N - M Lambda``."""
         terms = int(min(terms, self.model.known_order - self.top + 1))
-        series = self.expand(terms)
-        M, error = self.form.cofactor(series, terms)
+        with self.model.arithmetic(self.site):
+            series = self.expand(terms)
+            M, error = self.form.cofactor(series, terms)
         G = series.coeffs.astype(complex)
         if self.model.last_power(self.site) is not None:  # a polynomial has its own scale
             G, error = (
@@ -97,16 +97,14 @@ class Side:
             raise ValueError(f"the factor cannot be evaluated at {lam}, where the local variable is infinite")
         if abs(t) <= SERIES_SHARE * self.form.unit or self.model.known_order < np.inf:
             return horner(self.summed, t / self.form.unit) / self.form.unit ** np.array(self.indices, int)
-        with np.errstate(all="ignore"):
+        with self.model.arithmetic(self.site):
             G = self.model(lam)
         M = (G.T if self.transposed else G) @ horner(self.N, t) / t ** np.array(self.indices, int)
         return M.real if self.real and not lam.imag else M
 
     def states(self, vector: Array, order: int) -> Array | None:
         """The first terms of the state that the input ``vector`` drives, for a zero of that order."""
-        if cmath.isinf(self.site.point):
-            return None
-        with np.errstate(all="ignore"):
+        with self.model.arithmetic(self.site):
             X = self.model.state_response(self.site, order - 1)
         if X is None:
             return None

@@ -32,11 +32,23 @@ def _upper(z: complex, model: Expandable) -> complex:
     return z.conjugate() if model.real and z.imag < 0 else z
 
 
-def _check_center(series: LaurentSeries, z: complex, radius: float | None = None) -> None:
+def check_center(series: LaurentSeries, z: complex, radius: float | None = None) -> None:
+    """Refuse any point but the centre."""
     if not (z == series.center or abs(z - series.center) <= (radius or 0)):
         raise ValueError(
             f"a LaurentSeries is known only at its centre {format_point(series.center)}, not at {format_point(z)}"
         )
+
+
+def too_short(series: LaurentSeries, found: int, rank: int) -> ValueError:
+    """The error for a series whose terms show ``found`` indices where ``rank`` are due."""
+    if found > rank:
+        return ValueError(f"the series has rank at least {found}, but normal_rank={rank} was given")
+    hint = f", or normal_rank={found} if that is the rank" if series.normal_rank is None else ""
+    return ValueError(
+        f"the series is too short to decide: its terms through the power {series.order} give "
+        f"{found} of {rank} indices. Give the terms from the power {series.order + 1} on{hint}"
+    )
 
 
 def _series_structure(series: LaurentSeries, tol: float, labels: Labels) -> LocalStructure:
@@ -44,12 +56,7 @@ def _series_structure(series: LaurentSeries, tol: float, labels: Labels) -> Loca
     rank = min(series.shape) if series.normal_rank is None else series.normal_rank
     search = rank_search(model.expansion, rank)
     if len(search.indices) < rank:
-        found = len(search.indices)
-        hint = f", or normal_rank={found} if that is the rank" if series.normal_rank is None else ""
-        raise ValueError(
-            f"the series is too short to decide: its terms through the power {series.order} give "
-            f"{found} of {rank} indices. Give the terms from the power {series.order + 1} on{hint}"
-        )
+        raise too_short(series, len(search.indices), rank)
     return local_result(
         model, Finding(site, search.indices).weigh(search.margin, UNCLEAR_RANK), math.inf, labels
     )
@@ -119,7 +126,7 @@ def structure_at(
 ) -> LocalStructure:
     """The local structure that z stands for."""
     if isinstance(model, LaurentSeries):
-        _check_center(model, z, radius)
+        check_center(model, z, radius)
         return replace(_series_structure(model, tol, labels), requested=z)
     result, small = None, True
     if isinstance(model, Descriptor) and _is_sparse(model, z):
@@ -154,7 +161,7 @@ def _as_series(model: Expandable, site: Site, z: complex, order: int, rank: int 
 def series_at(model: Model, z: complex, order: int, tol: float, adjustable: bool) -> LaurentSeries:
     """The Laurent series at the point that z stands for, through the power ``order``."""
     if isinstance(model, LaurentSeries):
-        _check_center(model, z)
+        check_center(model, z)
         if order > model.order:
             raise ValueError(f"the series is known only through the power {model.order}, not {order}")
         return _as_series(SeriesAdapter(model, tol), Site(z), z, order, model.normal_rank)

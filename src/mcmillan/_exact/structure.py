@@ -1,0 +1,166 @@
+"""Local and global structure from exact invariants, in the same result classes."""
+
+from __future__ import annotations
+
+import cmath
+import math
+from dataclasses import replace
+from fractions import Fraction
+from functools import cached_property, partial
+
+import numpy as np
+
+from .._adapters.protocol import INFINITY, Site
+from .._adapters.read import Labels, Model
+from .._analysis.assemble import as_requested, global_result, local_result
+from .._analysis.finding import Finding
+from .._analysis.local import check_center, too_short
+from .._analysis.modes import repeated
+from .._analysis.results import GlobalStructure, LocalStructure
+from .._analysis.survey import Survey
+from .._constants import CONTOUR_SHARE, DEFAULT_TOL, REACH, ROUNDING
+from .._engine.series import LaurentSeries
+from .._validation import Array
+from .adapter import ExactAdapter
+from .invariants import Invariants, invariants, minimal_indices, multiplicity
+from .matrix import VARIABLE, ExactMatrix, ExactStateSpace, exact_model, fractions, rational
+from .numbers import Reader, meant
+from .smith import SmithMcMillanForm
+
+
+def _transfer(model: Model, reader: Reader) -> tuple[ExactMatrix, ExactStateSpace | None]:
+    """The exact transfer matrix, and the realization if there is one."""
+    exact = exact_model(model, reader)
+    return (exact, None) if isinstance(exact, ExactMatrix) else (exact.transfer(), exact)
+
+
+class ExactModes:
+    """Worked out when first read."""
+
+    def __init__(self, model: ExactAdapter) -> None:
+        self.model = model
+
+    def _unused(self, found: Invariants) -> Array:
+        """The eigenvalues that are not poles of a matrix with these invariants."""
+        model, points = self.model, []
+        for (f, _), roots in zip(model.found.factors if model.states else [], model.points):
+            poles = sum(-k for g, indices in found.factors if g == f for k in indices if k < 0)
+            points += [(z, multiplicity(f, model.G.den) - poles) for z in roots]
+        return repeated(points, True)
+
+    def _unreached(self, transposed: bool) -> Array:
+        if not (self.model.states and len(self.hidden)):
+            return self.hidden
+        return self._unused(invariants(self.model.states.state_response(transposed)))
+
+    @cached_property
+    def hidden(self) -> Array:
+        return self._unused(self.model.found)
+
+    @cached_property
+    def uncontrollable(self) -> Array:
+        return self._unreached(False)
+
+    @cached_property
+    def unobservable(self) -> Array:
+        return self._unreached(True)
+
+
+def _adapter(model: Model, reader: Reader) -> ExactAdapter:
+    G, states = _transfer(model, reader)
+    return ExactAdapter(G, invariants(G), states)
+
+
+def exact_global(model: Model, reader: Reader, labels: Labels) -> GlobalStructure:
+    """The global structure, with no tolerance."""
+    adapter = _adapter(model, reader)
+    found = adapter.found
+    findings = [Finding(site, indices) for site, indices in adapter.sites()]
+    survey = Survey(
+        found.rank,
+        math.inf,
+        Finding(INFINITY, found.infinity),
+        findings,
+        [],
+        *minimal_indices(adapter.G, found),
+    )
+    return global_result(adapter, survey, ExactModes(adapter), labels)
+
+
+def exact_form(model: Model, reader: Reader, labels: Labels) -> SmithMcMillanForm:
+    """The global Smith-McMillan form."""
+    G, _ = _transfer(model, reader)
+    found = invariants(G)
+    factors = [(fractions(f)[::-1], indices) for f, indices in found.factors if any(indices)]
+    factors.sort(key=lambda x: (len(x[0]), any(x[0][1:]), x[0]))
+    return SmithMcMillanForm(tuple(factors), found.rank, G, labels)
+
+
+def _nearest_special(adapter: ExactAdapter, z: complex) -> Finding | None:
+    special = (Finding(*x) for x in adapter.sites() if any(x[1]))
+    return min(special, key=lambda x: abs(x.site.point - z), default=None)
+
+
+def _finding_at(adapter: ExactAdapter, z: complex, given: object, radius: float | None) -> Finding:
+    """A typed point is taken at its word. A computed one reaches as far as rounding scatters."""
+    findings = [Finding(*x) for x in adapter.sites()]
+    x, y = meant(given if isinstance(given, Fraction) else z.real), meant(z.imag)
+    found = None
+    if x is not None and y is not None:
+        f = VARIABLE - rational(x)
+        f = f * f + rational(y * y) if y else f
+        found = next((c for c in findings if adapter.found.factors[c.site.members[0]][0] == f), None)
+    if not found and findings:
+        distances = np.array([abs(c.site.point - z) for c in findings])
+        near, closest = findings[int(distances.argmin())], distances.min()
+        gap = np.abs([c.site.point - near.site.point for c in findings if c is not near]).min(
+            initial=math.inf
+        )
+        size = max(abs(near.site.point), gap if gap < math.inf else 0) or 1.0
+        scatter = size * (REACH * DEFAULT_TOL) ** (1 / max(1, *map(abs, near.indices), 1))
+        typed = x is not None and y is not None
+        if closest <= (
+            ROUNDING * abs(z) * (not isinstance(given, Fraction))
+            if typed
+            else min(scatter, CONTOUR_SHARE * gap)
+        ):
+            found = near
+    if radius and not (found and any(found.indices)):
+        special = _nearest_special(adapter, z)
+        found = special if special and abs(special.site.point - z) <= radius else found
+    return found or Finding(Site(z), (0,) * adapter.found.rank)
+
+
+def _series_structure(series: LaurentSeries, reader: Reader, labels: Labels) -> LocalStructure:
+    G, _ = _transfer(series, reader)
+    found = invariants(G)
+    indices = next((indices for f, indices in found.factors if f == VARIABLE), (0,) * found.rank)
+    indices = tuple(k for k in indices if k <= series.order)
+    rank = min(series.shape) if series.normal_rank is None else series.normal_rank
+    if len(indices) != rank:
+        raise too_short(series, len(indices), rank)
+    adapter = ExactAdapter(G, Invariants([(VARIABLE, indices)], indices), None)
+    adapter.known_order = series.order
+    return local_result(adapter, Finding(Site(series.center, members=(0, 0)), indices), math.inf, labels)
+
+
+def _neighbour(adapter: ExactAdapter, z: complex, labels: Labels) -> LocalStructure | None:
+    found = _nearest_special(adapter, complex(z.real, abs(z.imag)))
+    return found and as_requested(local_result(adapter, found, math.inf, labels), z, True)
+
+
+def exact_local(
+    model: Model, z: complex, given: object, radius: float | None, reader: Reader, labels: Labels
+) -> LocalStructure:
+    """The local structure at z, which was given as ``given``, with no tolerance."""
+    if isinstance(model, LaurentSeries):
+        check_center(model, z, radius)
+        return replace(_series_structure(model, reader, labels), requested=z)
+    adapter = _adapter(model, reader)
+    if cmath.isinf(z):
+        return local_result(adapter, Finding(INFINITY, adapter.found.infinity), math.inf, labels)
+    finding = _finding_at(adapter, z.conjugate() if z.imag < 0 else z, given, radius)
+    result = as_requested(local_result(adapter, finding, math.inf, labels), z, True)
+    return (
+        result if any(result.indices) else replace(result, _neighbour=partial(_neighbour, adapter, z, labels))
+    )
