@@ -17,16 +17,18 @@ SINGLE_TOL = 2.0**-22
 SAMPLES = 4
 #: Seed of all random choices, so that a model always gets the same answer.
 SEED = 20230411
-#: A number this small beside its neighbours may be what rounding left of a zero.
-DUST = 1024 * EPS
-#: It must also stay this small in the best units, which shows that units are not the cause.
-BALANCED_DUST = 1e3 * DUST
+#: A computed number within this many `tol` of zero, beside its neighbours, may be what rounding left
+#: of a zero. A larger `tol` than the last one here does not widen that further.
+DUST = 256.0
+DUST_TOL = 4096 * DEFAULT_TOL
+#: It must also stay within this factor of so small in the best units, or units are the cause.
+BALANCED_DUST = 64.0
 #: Weight of such a number in the choice of units: it decides only what nothing else does.
 DUST_WEIGHT = 1e-3
 #: Its uncertainty, relative to itself, so that zero is clearly among its possible values.
 DUST_UNCERTAINTY = 2.0
 #: A number with at most this many digits was typed, so it is no residue of rounding.
-TYPED_DIGITS = 8
+TYPED_DIGITS = 10
 #: Allowance for non-normality when the error of a solve is estimated from eigenvalue gaps.
 SOLVE_SLACK = 1e3
 #: An error estimated from residuals is counted this many times, to land well inside the noise.
@@ -35,9 +37,9 @@ RESIDUAL_WEIGHT = 8.0
 # --- Decisions ---------------------------------------------------------------------------------
 
 #: A quantity is nonzero when it exceeds its uncertainty by this factor.
-THRESHOLD = 5.0
+THRESHOLD = 10.0
 #: A decision is clear when it misses the threshold by this factor, on either side.
-CLEAR = 4.0
+CLEAR = 6.0
 #: A pivot may be this much less certain than the most certain one, if it is larger.
 PIVOT_SLACK = 1e-4
 #: Two candidates are tested as one point when either radius times this covers their distance:
@@ -55,9 +57,9 @@ DIRECTION_ACCURACY = 1e-11
 #: origin, its size counts as at least the given share of the distance to the next point.
 POINT_ACCURACY = 1e-6
 POINT_FLOOR = 1e-2
-#: When the default `tol` leaves doubts, the data may be noisier: these multiples are tried. One is
-#: accepted only if the finer multiple fails to explain the data as exact.
-COARSER = (16.0, 256.0)
+#: When the default `tol` leaves doubts, computed data may be noisier, and these multiples are tried;
+#: typed data is exact to one rounding, and the finer multiple is.
+COARSER = (16.0, 256.0, 4096.0)
 FINER = 1 / 8
 #: A requested point belongs to a pole or zero within this many radii: other tools, which neither
 #: balance nor refine, miss by that much.

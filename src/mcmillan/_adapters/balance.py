@@ -13,7 +13,9 @@ from scipy.linalg import lapack
 
 from .._constants import (
     BALANCED_DUST,
+    DEFAULT_TOL,
     DUST,
+    DUST_TOL,
     DUST_WEIGHT,
     SCALING_DEFICIT,
     SCALING_REFITS,
@@ -32,6 +34,11 @@ def looks_computed(x: Array) -> Array:
     return np.array([any(float(f"{v:.{TYPED_DIGITS}g}") != v for v in pair) for pair in parts], bool)
 
 
+def dust_level(tol: float) -> float:
+    """The relative size below which a computed number may stand for zero."""
+    return DUST * min(max(tol, DEFAULT_TOL), DUST_TOL)
+
+
 @dataclass
 class _Layer:
     """Entry (i, j) is to be multiplied by ``2**(x[columns[j]] - x[rows[i]])``."""
@@ -40,6 +47,7 @@ class _Layer:
     rows: Array
     columns: Array
     timed: bool  # whether its target size is the free time scale, or 1
+    tol: float
 
     def __post_init__(self) -> None:
         size = np.abs(self.values)
@@ -47,7 +55,7 @@ class _Layer:
         self.logs = np.log2(size, out=np.zeros(size.shape), where=self.present)
         self.weight = self.present * 1.0
         context = np.minimum(size.max(axis=1, initial=0)[:, None], size.max(axis=0, initial=0))
-        self.dust = self.present & (size <= DUST * context)
+        self.dust = self.present & (size <= dust_level(self.tol) * context)
         if self.dust.any():
             self.dust[self.dust] = looks_computed(self.values[self.dust])
             self.weight[self.dust] = DUST_WEIGHT
@@ -97,14 +105,14 @@ def _exponents(layers: list[_Layer], nodes: int) -> Array:
         x = _least_squares(layers, nodes)
     for layer in layers:
         if layer.dust.any():
-            layer.dust &= layer.excess(x) <= np.log2(BALANCED_DUST)
+            layer.dust &= layer.excess(x) <= np.log2(BALANCED_DUST * dust_level(layer.tol))
     return x
 
 
-def matrix_dust(M: Array) -> Array:
+def matrix_dust(M: Array, tol: float) -> Array:
     """The entries of a matrix that no units for its rows and columns lift above rounding level."""
     p, m = M.shape
-    layer = _Layer(M, np.arange(p), p + np.arange(m), False)
+    layer = _Layer(M, np.arange(p), p + np.arange(m), False, tol)
     if layer.dust.any():
         _exponents([layer], p + m)
     return layer.dust
@@ -124,7 +132,7 @@ class Balance:
         return Matrices(A * columns / rows, B / rows, C * columns, D, E if E is None else E * columns / rows)
 
 
-def balance(matrices: Matrices) -> Balance:
+def balance(matrices: Matrices, tol: float = DEFAULT_TOL) -> Balance:
     """Scalings that make the entries of the model as even as they can be."""
     A, B, C, D, E = matrices
     n, (p, m) = len(A), D.shape
@@ -133,9 +141,9 @@ def balance(matrices: Matrices) -> Balance:
     rows = np.concatenate([np.arange(n), np.arange(nodes - p, nodes)])
     columns = np.arange(first, first + n + m)
     system = np.concatenate([np.concatenate([A, B], axis=1), np.concatenate([C, D], axis=1)])
-    layers = [_Layer(system, rows, columns, True)]
+    layers = [_Layer(system, rows, columns, True, tol)]
     if E is not None:
-        layers.append(_Layer(E, rows[:n], columns[:n], False))
+        layers.append(_Layer(E, rows[:n], columns[:n], False, tol))
     x = np.exp2(np.round(_exponents(layers, nodes)))
     left, right = x[rows], x[columns]
     size = np.abs(system) * right / left[:, None]

@@ -11,11 +11,10 @@ from itertools import pairwise
 
 import numpy as np
 
-from .._constants import DEFAULT_TOL, DUST, DUST_UNCERTAINTY
+from .._constants import DUST_TOL, DUST_UNCERTAINTY
 from .._validation import Array
-from .balance import looks_computed, matrix_dust
+from .balance import dust_level, looks_computed, matrix_dust
 
-_LOG_DUST = math.log(DUST)
 _Polygon = list[tuple[int, float]]
 
 
@@ -45,39 +44,43 @@ def envelope(c: Array) -> Array:
     return np.exp(logs)
 
 
-def _log_frequency(num: list[_Polygon], den: list[_Polygon]) -> float | None:
-    """The fastest pole, or else the median zero, among those that cannot be dust."""
-    poles = [_log_root(a, b) for hull in den for a, b in pairwise(hull) if a[1] - b[1] > _LOG_DUST]
-    zeros = [_log_root(a, b) for hull in num for a, b in pairwise(hull) if abs(a[1] - b[1]) < -_LOG_DUST]
-    return max(poles) if poles else sorted(zeros)[len(zeros) // 2] if zeros else None
+def _log_frequency(num: list[_Polygon], den: list[_Polygon], log_dust: float) -> float:
+    """The fastest pole or else the median zero, among those that cannot be dust; else the middle."""
+    zeros, poles = ([edge for hull in part for edge in pairwise(hull)] for part in (num, den))
+    if sound := [_log_root(a, b) for a, b in poles if a[1] - b[1] > log_dust]:
+        return max(sound)
+    if sound := [_log_root(a, b) for a, b in zeros if abs(a[1] - b[1]) < -log_dust]:
+        return sorted(sound)[len(sound) // 2]
+    roots = [_log_root(*edge) for edge in zeros + poles] or [0.0]
+    return (min(roots) + max(roots)) / 2
 
 
-def _cliff(hull: _Polygon, frequency: float) -> float:
+def _cliff(hull: _Polygon, frequency: float, log_dust: float) -> float:
     """The power above which all terms are dust, at every frequency that matters."""
     for i, (k, y) in enumerate(hull[:-1]):
         x = max(frequency, _log_root(hull[i - 1], hull[i])) if i else frequency
-        if hull[i + 1][1] + (hull[i + 1][0] - k) * x <= y + _LOG_DUST:
+        if hull[i + 1][1] + (hull[i + 1][0] - k) * x <= y + log_dust:
             return k
     return math.inf
 
 
-def _uncertainty(c: Array, hull: _Polygon, tol: float, frequency: float | None, monic: bool) -> Array:
+def _uncertainty(c: Array, hull: _Polygon, tol: float, frequency: float, monic: bool) -> Array:
     size = np.abs(c)
     uncertainty = tol * size
     if len(hull) < 2:
         return uncertainty
     powers = np.arange(len(c))
     if len(hull) < np.count_nonzero(c):
-        cancelled = DEFAULT_TOL * envelope(c)
+        cancelled = min(tol, DUST_TOL) * envelope(c)
         dips = np.flatnonzero((size > 0) & (cancelled > 2 * uncertainty))
         dips = dips[looks_computed(c[dips])]
         uncertainty[dips] = cancelled[dips]
-    if frequency is not None:
-        top = math.inf if monic else _cliff(hull, frequency)
-        bottom = -_cliff([(-k, y) for k, y in reversed(hull) if k <= top], -frequency)
-        for run in (powers > top, powers < bottom):
-            if run.any() and looks_computed(c[run]).any():
-                uncertainty[run] = np.maximum(uncertainty[run], DUST_UNCERTAINTY * size[run])
+    log_dust = math.log(dust_level(tol))
+    top = math.inf if monic else _cliff(hull, frequency, log_dust)
+    bottom = -_cliff([(-k, y) for k, y in reversed(hull) if k <= top], -frequency, log_dust)
+    for run in (powers > top, powers < bottom):
+        if run.any() and looks_computed(c[run]).any():
+            uncertainty[run] = np.maximum(uncertainty[run], DUST_UNCERTAINTY * size[run])
     return uncertainty
 
 
@@ -85,21 +88,19 @@ def uncertainties(num: Array, den: Array, which: Array, tol: float) -> tuple[Arr
     """Those of ``num[i, j] / den[which[i, j]]`` (lowest power first), and a typical frequency."""
     flat = num.reshape(-1, num.shape[2])
     hulls = [[_polygon(c) for c in part] for part in (flat, den)]
-    frequency = _log_frequency(*hulls)
+    frequency = _log_frequency(hulls[0], hulls[1], math.log(dust_level(tol)))
     U, V = (
         np.array([_uncertainty(c, hull, tol, frequency, monic) for c, hull in zip(part, polygons)])
         for part, polygons, monic in ((flat, hulls[0], False), (den, hulls[1], True))
     )
     U = U.reshape(num.shape)
     heights = [
-        np.array([max((y + k * (frequency or 0) for k, y in hull), default=-math.inf) for hull in part])
+        np.array([max((y + k * frequency for k, y in hull), default=-math.inf) for hull in part])
         for part in hulls
     ]
     gains = heights[0].reshape(which.shape) - heights[1][which]
     if np.isfinite(gains).any():
-        for i, j in np.argwhere(matrix_dust(np.exp(gains - gains.max()))):
+        for i, j in np.argwhere(matrix_dust(np.exp(gains - gains.max()), tol)):
             if looks_computed(num[i, j]).any():
                 U[i, j] = DUST_UNCERTAINTY * np.abs(num[i, j])
-    if frequency is None:
-        frequency = max((_log_root(*edge) for part in hulls for h in part for edge in pairwise(h)), default=0)
     return U, V, math.exp(frequency)

@@ -92,7 +92,7 @@ class StateSpaceAdapter(Adapter):
         matrices = restricted(matrices if self.kept.any() else matrices._replace(E=None), self.kept)
         if not self.real:  # a real A beside a complex B must not be paired into conjugates
             matrices = matrices._replace(A=matrices.A.astype(complex))
-        scaling = balance(matrices)
+        scaling = balance(matrices, tol)
         self.state_units, matrices = scaling.states, scaling.apply(matrices)
         errors = (
             M if M is None else np.abs(M) * (np.where(dust, DUST_UNCERTAINTY, tol) if dust.any() else tol)

@@ -9,6 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
+from .._adapters.balance import looks_computed
 from .._adapters.models import Descriptor, RationalMatrix
 from .._adapters.protocol import Adapter
 from .._adapters.rational import RationalAdapter
@@ -52,15 +53,26 @@ class Study:
 
     @cached_property
     def best(self) -> Analysis:
-        """The first analysis, unless it has doubts that noisier data would explain."""
-        tol = self.first.adapter.tol
-        if self.first.survey.trouble and self.adjustable and tol == DEFAULT_TOL:
-            for factor in COARSER:
-                coarse = _analysis(self.model, tol * factor)
-                if not coarse.survey.trouble:
-                    fine = _analysis(self.model, tol * FINER).survey
-                    return coarse if fine.trouble or _outline(fine) == _outline(coarse.survey) else self.first
+        """The first analysis, unless it has doubts that another level of noise removes.
+
+        A coarser answer is refused if a finer tolerance explains the data as well, but differently.
+        """
+        if not (self.first.survey.trouble and self.adjustable and self.first.adapter.tol == DEFAULT_TOL):
+            return self.first
+        fine = _analysis(self.model, DEFAULT_TOL * FINER)
+        if _looks_typed(self.model):
+            return self.first if fine.survey.trouble else fine
+        for factor in COARSER:
+            coarse = _analysis(self.model, DEFAULT_TOL * factor)
+            if not coarse.survey.trouble:
+                agreed = fine.survey.trouble or _outline(fine.survey) == _outline(coarse.survey)
+                return coarse if agreed else self.first
         return self.first
+
+
+def _looks_typed(model: WholeModel) -> bool:
+    numbers = (floating(M if isinstance(M, np.ndarray) else M.data) for M in arrays(model))
+    return not any(looks_computed(row[row != 0]).any() for M in numbers for row in np.atleast_2d(M))
 
 
 def _outline(found: Survey) -> tuple[object, ...]:
