@@ -17,7 +17,7 @@ from ._analysis.assemble import UNCLEAR_NORMAL_RANK, format_point, global_result
 from ._analysis.local import series_at, structure_at
 from ._analysis.modes import FloatingModes
 from ._analysis.results import GlobalStructure, LocalStructure, StructureWarning
-from ._constants import CLEAR, MAX_ORDER, SHORTCUT
+from ._constants import CLEAR, SHORTCUT
 from ._engine.series import LaurentSeries
 from ._exact import require_flint
 from ._exact.numbers import Reader, obstacle
@@ -177,9 +177,7 @@ def laurent(sys: Any, lam0: complex, order: int, *, tol: float | None = None) ->
     >>> S.lowest, S.coeffs.ravel().round(9)
     (-1, array([ 1., -1.,  1., -1.]))
     """
-    (model, _), z, order = read(sys), check.point(lam0), check.integer(order, "order")
-    if abs(order) > MAX_ORDER:
-        raise ValueError(f"order is {order}, beyond the limit of {MAX_ORDER}")
+    (model, _), z, order = read(sys), check.point(lam0), check.power(order, "order")
     with working():
         return series_at(model, z, order, tolerance(model, tol), tol is None)
 

@@ -24,9 +24,12 @@ DUST_TOL = 4096 * DEFAULT_TOL
 #: It must also stay within this factor of so small in the best units, or units are the cause.
 BALANCED_DUST = 64.0
 #: Weight of such a number in the choice of units: it decides only what nothing else does.
-DUST_WEIGHT = 1e-3
+DUST_WEIGHT = 1e-6
 #: Its uncertainty, relative to itself, so that zero is clearly among its possible values.
 DUST_UNCERTAINTY = 2.0
+#: A numerator counts as the difference of two polynomials only if some coefficient stands this far
+#: above the dust, so that a small gain alone is not mistaken for one.
+DIFFERENCE_CONTRAST = 1e4
 #: A number with at most this many digits was typed, so it is no residue of rounding.
 TYPED_DIGITS = 10
 #: Allowance for non-normality when the error of a solve is estimated from eigenvalue gaps.
@@ -163,8 +166,10 @@ PROGRESS_DELAY = 2.0
 PROGRESS_INTERVAL = 0.2
 #: Rows and signal columns of a table, and points named in a warning, before they are cut short.
 TABLE_ROWS = 24
-TABLE_SIGNALS = 6
+TABLE_SIGNALS = 5
 WARNING_POINTS = 6
+#: Characters in a line of a text table, beyond which the output directions go below the inputs'.
+TEXT_WIDTH = 120
 #: Significant digits of a point, and decimals of a direction.
 POINT_DIGITS = 9
 DIRECTION_DECIMALS = 4

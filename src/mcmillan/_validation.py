@@ -12,6 +12,8 @@ import numpy as np
 import scipy.sparse
 from numpy.typing import NDArray
 
+from ._constants import MAX_ORDER
+
 Array = NDArray[Any]
 
 _EXACT_INTEGERS = 2**53
@@ -86,6 +88,13 @@ def integer(value: Any, name: str) -> int:
     if isinstance(value, bool) or not isinstance(value, numbers.Integral):
         raise TypeError(f"{name} must be an integer, not {type(value).__name__}")
     return int(value)
+
+
+def power(value: Any, name: str) -> int:
+    """``value`` as the exponent of a term of a series."""
+    if abs(exponent := integer(value, name)) > MAX_ORDER:
+        raise ValueError(f"{name} is {exponent}, beyond the limit of {MAX_ORDER}")
+    return exponent
 
 
 def nonnegative(value: Any, name: str, below: float = math.inf) -> float:

@@ -11,7 +11,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from .._constants import DUST_TOL, DUST_UNCERTAINTY
+from .._constants import DIFFERENCE_CONTRAST, DUST_TOL, DUST_UNCERTAINTY
 from .._validation import Array
 from .balance import dust_level, looks_computed, matrix_dust
 
@@ -38,10 +38,10 @@ def _log_root(a: tuple[int, float], b: tuple[int, float]) -> float:
 def envelope(c: Array) -> Array:
     """The size that each coefficient would have without cancellation; 0 outside the nonzero ones."""
     hull = _polygon(c)
-    logs = (
-        np.interp(np.arange(len(c)), *zip(*hull), left=-np.inf, right=-np.inf) if hull else -np.inf + c.real
-    )
-    return np.exp(logs)
+    if not hull:
+        return np.zeros(len(c))
+    powers, logs = zip(*hull)
+    return np.exp(np.interp(np.arange(len(c)), powers, logs, left=-np.inf, right=-np.inf))
 
 
 def _log_frequency(num: list[_Polygon], den: list[_Polygon], log_dust: float) -> float:
@@ -84,6 +84,22 @@ def _uncertainty(c: Array, hull: _Polygon, tol: float, frequency: float, monic: 
     return uncertainty
 
 
+def _cancelled(num: Array, den: Array, tol: float) -> Array:
+    """The uncertainty of numerators found as ``poly(A - B C) - poly(A)``, as many converters do; else 0.
+
+    Such a numerator is a multiple of the spacing of its denominator, and holds dust of that size.
+    """
+    den = np.abs(np.pad(den, [(0, 0), (0, 0), (0, max(num.shape[2] - den.shape[2], 0))])[..., : num.shape[2]])
+    size = np.abs(num)
+    dust = (size > 0) & (size <= dust_level(tol) * den)
+    if not dust.any():
+        return np.zeros(num.shape)
+    dust[dust] = looks_computed(num[dust])
+    on_grid = ((size % (np.spacing(den) / 2) == 0) | ~dust).all(axis=2) & dust.any(axis=2)
+    solid = (size > DIFFERENCE_CONTRAST * tol * den).any(axis=2)
+    return min(tol, DUST_TOL) * den * (on_grid & solid)[..., None]
+
+
 def uncertainties(num: Array, den: Array, which: Array, tol: float) -> tuple[Array, Array, float]:
     """Those of ``num[i, j] / den[which[i, j]]`` (lowest power first), and a typical frequency."""
     flat = num.reshape(-1, num.shape[2])
@@ -93,7 +109,7 @@ def uncertainties(num: Array, den: Array, which: Array, tol: float) -> tuple[Arr
         np.array([_uncertainty(c, hull, tol, frequency, monic) for c, hull in zip(part, polygons)])
         for part, polygons, monic in ((flat, hulls[0], False), (den, hulls[1], True))
     )
-    U = U.reshape(num.shape)
+    U = np.maximum(U.reshape(num.shape), _cancelled(num, den[which], tol))
     heights = [
         np.array([max((y + k * frequency for k, y in hull), default=-math.inf) for hull in part])
         for part in hulls

@@ -43,9 +43,8 @@ def _measure(model: Uncertain, schur: Schur, finite: Array, members: Array) -> t
     gap = np.abs(np.delete(schur.eigenvalues[finite], members) - centre).min(initial=math.inf)
     accuracy = SOLVE_SLACK * EPS * max(np.abs(schur.eigenvalues[finite]).max() / gap, 1)
     remainder = RESIDUAL_WEIGHT * np.minimum(np.abs(W), accuracy * np.abs(W).max()) @ np.abs(residual)
-    noise = W @ (model.disturb("A", V) - model.disturb("E", V @ L)) + scatter(
-        remainder + ROUNDING * np.abs(L), "block"
-    )
+    noise = W @ (model.disturb("A", V) - model.disturb("E", V @ L))
+    noise += scatter(remainder + ROUNDING * np.abs(L), "block")
     shift = np.trace(noise, axis1=1, axis2=2) / k
     N, noise = L - centre * np.eye(k), noise - shift[:, None, None] * np.eye(k)
     N -= np.trace(N) / k * np.eye(k)  # the rounding error of the centre
@@ -56,9 +55,11 @@ def _measure(model: Uncertain, schur: Schur, finite: Array, members: Array) -> t
             break
         blur = j * level((noise * power.T).reshape(SAMPLES, -1).sum(axis=1))
         blur += ROUNDING * (np.abs(power.T) * np.abs(L)).sum()
-        power = power @ N
+        power, floor = power @ N, np.abs(power) @ level(noise)
         misfit = max(misfit, float(evidence(abs(np.trace(power)), blur)))
-        power /= np.abs(power).max() or 1
+        if (np.abs(power) <= floor).all():  # nilpotent within the noise: higher powers tell nothing
+            break
+        power /= np.abs(power).max()
     return centre, float(level(shift)), misfit
 
 

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import cmath
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
 from .._adapters.protocol import Adapter, Expandable, Probe, Site
-from .._constants import CLEAR, RANK_ANGLE, RANK_SAMPLES, SHORTCUT
+from .._constants import CLEAR, DEFAULT_TOL, RANK_ANGLE, RANK_SAMPLES, SHORTCUT
 from .._engine.clusters import nearest
 from .._engine.expansion import Expansion
 from .._engine.noise import equilibrate, level
@@ -46,6 +46,13 @@ class Finding:
     @property
     def zero_degree(self) -> int:
         return sum(index for index in self.indices if index > 0)
+
+
+def tidied(site: Site, tol: float) -> Site:
+    """The site, without a real part that is only a rounding error."""
+    if site.point.real and abs(site.point.real) <= site.radius * min(DEFAULT_TOL / tol, 1):
+        return replace(site, point=complex(0, site.point.imag) or 0.0)
+    return site
 
 
 def examine(model: Expandable, site: Site, rank: int, order: int = 1, limit: int | None = None) -> Finding:

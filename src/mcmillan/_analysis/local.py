@@ -15,7 +15,7 @@ from .._adapters.read import Labels, Model
 from .._adapters.resolvent import AtPole
 from .._adapters.sparse import SparseAdapter
 from .._adapters.truncated import SeriesAdapter
-from .._constants import CLEAR, MAX_STATES, SHORTCUT, SMALL_STATES
+from .._constants import CLEAR, DEFAULT_TOL, MAX_STATES, SHORTCUT, SMALL_STATES
 from .._engine.expansion import Expansion
 from .._engine.noise import evidence, level
 from .._engine.search import rank_search
@@ -34,10 +34,9 @@ def _upper(z: complex, model: Expandable) -> complex:
 
 def check_center(series: LaurentSeries, z: complex, radius: float | None = None) -> None:
     """Refuse any point but the centre."""
-    if not (z == series.center or abs(z - series.center) <= (radius or 0)):
-        raise ValueError(
-            f"a LaurentSeries is known only at its centre {format_point(series.center)}, not at {format_point(z)}"
-        )
+    reach = max(radius or 0, DEFAULT_TOL * abs(z) if cmath.isfinite(z) else 0)
+    if not (z in (series.center, series._requested) or abs(z - series.center) <= reach):
+        raise ValueError(f"a LaurentSeries is known only at its centre {series.center}, not at {z}")
 
 
 def too_short(series: LaurentSeries, found: int, rank: int) -> ValueError:
@@ -54,9 +53,12 @@ def too_short(series: LaurentSeries, found: int, rank: int) -> ValueError:
 def _series_structure(series: LaurentSeries, tol: float, labels: Labels) -> LocalStructure:
     model, site = SeriesAdapter(series, tol), Site(series.center)
     rank = min(series.shape) if series.normal_rank is None else series.normal_rank
-    search = rank_search(model.expansion, rank)
-    if len(search.indices) < rank:
+    search = rank_search(model.expansion, min(series.shape))
+    if len(search.indices) > rank and search.weakest < CLEAR:  # the given rank settles a close call
+        search = rank_search(model.expansion, rank)
+    if len(search.indices) != rank:
         raise too_short(series, len(search.indices), rank)
+    search.dropped = {k: proof for k, proof in search.dropped.items() if k <= max(search.indices, default=k)}
     return local_result(
         model, Finding(site, search.indices).weigh(search.margin, UNCLEAR_RANK), math.inf, labels
     )
@@ -154,7 +156,7 @@ def _as_series(model: Expandable, site: Site, z: complex, order: int, rank: int 
     if not np.isfinite(coeffs).all():
         raise ValueError(f"the coefficients overflow before the power {order}; ask for a lower order")
     result = LaurentSeries(coeffs, center, lowest, rank)
-    vars(result)["_expansion"] = series
+    vars(result).update(_expansion=series, _requested=z)
     return result
 
 

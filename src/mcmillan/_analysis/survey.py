@@ -13,7 +13,7 @@ from .._engine.clusters import nearest
 from .._engine.noise import evidence
 from .._progress import report
 from .._validation import Array
-from .finding import UNCLEAR_GROUP, Finding, NormalRank, examine
+from .finding import UNCLEAR_GROUP, Finding, NormalRank, examine, tidied
 from .minimal import minimal_indices
 from .zeros import UNSEPARATED, Compression, Zeros, find_zeros
 
@@ -97,8 +97,8 @@ def _weigh_locations(model: Adapter, findings: list[Finding]) -> None:
     """Tidy the real parts that are rounding errors, and doubt points that have few correct digits."""
     points, radii = _discs([x.site for x in findings])
     rounding, size = radii * min(DEFAULT_TOL / model.tol, 1), np.abs(points)
-    for i in np.flatnonzero((np.abs(points.real) <= rounding) & (points.real != 0)):
-        findings[i].site = replace(findings[i].site, point=1j * points[i].imag or 0.0)
+    for x in findings:
+        x.site = tidied(x.site, model.tol)
     for i in np.flatnonzero(rounding * (EPS / DEFAULT_TOL) > POINT_ACCURACY * size):
         gap = np.abs(np.delete(points, i) - points[i]).min(
             initial=math.inf if len(points) > 1 else model.scale

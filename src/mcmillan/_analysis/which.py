@@ -10,7 +10,7 @@ import numpy as np
 from .._adapters.protocol import Adapter, Site
 from .._constants import CLEAR, CONTOUR_SHARE, DEFAULT_TOL, REACH, ROUNDING, SHORTCUT
 from .analysis import Analysis
-from .finding import UNCLEAR_RANK, Finding, examine, rank_at
+from .finding import UNCLEAR_RANK, Finding, examine, rank_at, tidied
 
 
 def _reaches(model: Adapter, rank: int, site: Site, indices: tuple[int, ...], z: complex, gap: float) -> bool:
@@ -72,4 +72,4 @@ def pole_site_at(analysis: Analysis, z: complex) -> Site:
         return model.infinity
     poles = [Finding(site, (-site.size,)) for site in model.pole_sites]
     found = _within_reach(model, analysis.normal.rank, poles, z)
-    return found.site if found else Site(z)
+    return tidied(found.site, model.tol) if found else Site(z)

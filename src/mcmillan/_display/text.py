@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from .._constants import TEXT_WIDTH
 from .content import Content, Table
 
 _GAP = "  "
@@ -12,17 +13,27 @@ def _printable(text: str) -> str:
     return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
 
 
-def _lines(table: Table) -> list[str]:
-    rows = [[_printable(name) for _, names in table.groups for name in names], *table.rows]
+def _block(title: str, rows: list[list[str]]) -> list[str]:
+    """One group of columns under its title, as lines of equal length."""
     widths = [max(map(len, column)) for column in zip(*rows)]
-    blocks, start = [], 0
+    lines = [_GAP.join(map(str.rjust, row, widths)) for row in rows]
+    width = max(len(title), len(lines[0]))
+    return [title.ljust(width)] + [line.rjust(width) for line in lines]
+
+
+def _lines(table: Table) -> list[str]:
+    """The groups side by side; those that do not fit follow below, beside the first column again."""
+    rows = [[_printable(name) for _, names in table.groups for name in names], *table.rows]
+    panels: list[list[list[str]]] = [[]]
+    start = 0
     for title, names in table.groups:
-        own = range(start, start + len(names))
-        lines = [_GAP.join(row[j].rjust(widths[j]) for j in own) for row in rows]
-        width = max(len(title), len(lines[0]))
-        blocks.append([title.ljust(width)] + [line.rjust(width) for line in lines])
+        block = _block(title, [row[start : start + len(names)] for row in rows])
+        too_wide = len(_GROUP_GAP.join(part[0] for part in [*panels[-1], block])) > TEXT_WIDTH
+        if title and too_wide and len(panels[-1]) > 1:
+            panels.append([_block("", [row[:1] for row in rows])])
+        panels[-1].append(block)
         start += len(names)
-    lines = [_GROUP_GAP.join(parts).rstrip() for parts in zip(*blocks)]
+    lines = [_GROUP_GAP.join(parts).rstrip() for panel in panels for parts in zip(*panel)]
     return lines if any(title for title, _ in table.groups) else lines[1:]
 
 

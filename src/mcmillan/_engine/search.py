@@ -134,8 +134,8 @@ def structural_indices(
 ) -> tuple[tuple[int, ...], float]:
     """Indices and margin, from ``expand(order)`` and as many more terms as needed up to ``limit``.
 
-    If the noise hides some index even then, it is put where the evidence for it was strongest, and
-    the margin is 0.
+    If the noise hides some index even then, it is put where the evidence for it was strongest,
+    early powers first, and the margin is 0.
     """
     while True:
         search = rank_search(expand(order), rank)
@@ -143,7 +143,10 @@ def structural_indices(
         if not missing:
             return search.indices, search.margin
         if order >= limit:
-            last = max(search.indices, default=-math.inf)
-            guess = max((k for k in search.dropped if k >= last), key=search.dropped.__getitem__)
+            last = max(search.indices, default=min(search.dropped))
+            guess = max(
+                (k for k in search.dropped if k >= last),
+                key=lambda k: math.ldexp(search.dropped[k], last - k),
+            )
             return search.indices + (guess,) * missing, 0.0
         order = min(2 * order + 2, limit)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import cmath
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -116,8 +116,9 @@ class LaurentSeries:
     center: complex
     lowest: int
     normal_rank: int | None
-    # A series that `laurent` computed remembers how uncertain each coefficient is.
-    _expansion: Expansion | None = field(default=None)
+    # A series that `laurent` computed remembers how uncertain each coefficient is, and the point asked for.
+    _expansion: Expansion | None = None
+    _requested: complex | None = None
 
     def __init__(
         self, coeffs: Any, center: complex = 0, lowest: int = 0, normal_rank: int | None = None
@@ -130,7 +131,7 @@ class LaurentSeries:
         vars(self).update(
             coeffs=coeffs,
             center=check.point(center, "center"),
-            lowest=check.integer(lowest, "lowest"),
+            lowest=check.power(lowest, "lowest"),
             normal_rank=normal_rank,
         )
 

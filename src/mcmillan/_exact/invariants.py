@@ -8,12 +8,13 @@ from __future__ import annotations
 import random
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import Any
 
 from flint import fmpq_poly, fmpz, nmod_mat, nmod_poly
 
 from .._constants import EXACT_MIXING, EXACT_PRIME_BITS, SEED
 from .._progress import report
-from .matrix import ExactMatrix, Poly, monic
+from .matrix import ExactMatrix, Poly, fractions, monic, polynomial
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,13 @@ class Invariants:
     @property
     def rank(self) -> int:
         return len(self.infinity)
+
+    def __reduce__(self) -> tuple[Any, ...]:  # FLINT's polynomials do not pickle
+        return _unpickled, ([(fractions(f), indices) for f, indices in self.factors], self.infinity)
+
+
+def _unpickled(factors: list[tuple[Any, tuple[int, ...]]], infinity: tuple[int, ...]) -> Invariants:
+    return Invariants([(polynomial(c), indices) for c, indices in factors], infinity)
 
 
 def multiplicity(f: Poly, g: Poly) -> int:

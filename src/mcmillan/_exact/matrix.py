@@ -53,8 +53,15 @@ class ExactMatrix:
     def shape(self) -> tuple[int, int]:
         return len(self.N), len(self.N[0])
 
+    def __reduce__(self) -> tuple[Any, ...]:  # FLINT's polynomials do not pickle
+        return _unpickled, ([[fractions(f) for f in row] for row in self.N], fractions(self.den))
+
     def transposed(self) -> ExactMatrix:
         return ExactMatrix([list(column) for column in zip(*self.N)], self.den)
+
+
+def _unpickled(N: list[list[tuple[Fraction, ...]]], den: tuple[Fraction, ...]) -> ExactMatrix:
+    return ExactMatrix([[polynomial(c) for c in row] for row in N], polynomial(den))
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,38 @@
+import subprocess
+import sys
+
+import control as ct
+import pytest
+from support import tank
+
+import mcmillan as mm
+
+
+def test_importing_replaces_nothing_and_loads_no_optional_package():
+    script = """
+import sys
+import control as ct
+classes = ct.TransferFunction, ct.StateSpace
+before = [{name: id(vars(c)[name]) for c in cls.__mro__[::-1] for name in vars(c)} for cls in classes]
+import mcmillan
+for cls, known in zip(classes, before):
+    assert all(id(value) == known[name] for name, value in vars(cls).items() if name in known)
+assert not {"flint", "pymor", "dask"} & set(sys.modules)
+"""
+    subprocess.run([sys.executable, "-c", script], check=True)
+
+
+def test_frequency_data_gets_no_methods():
+    assert not hasattr(ct.frd([1, 2], [1, 2]), "local_structure")
+
+
+@pytest.mark.parametrize(
+    "name", ["zero_structure", "pole_structure", "transmission_zeros", "normal_rank", "mcmillan_degree"]
+)
+def test_properties_are_read_only(name):
+    with pytest.raises(AttributeError):
+        setattr(tank(), name, None)
+
+
+def test_the_public_names_are_those_listed():
+    assert sorted(name for name in vars(mm) if not name.startswith("_")) == sorted(mm.__all__)
