@@ -49,17 +49,18 @@ def _measure(model: Uncertain, schur: Schur, finite: Array, members: Array) -> t
     N, noise = L - centre * np.eye(k), noise - shift[:, None, None] * np.eye(k)
     N -= np.trace(N) / k * np.eye(k)  # the rounding error of the centre
     size = np.abs(N).max()
-    misfit, power = 0.0, N / (size or 1)
+    misfit, power, drift = 0.0, N / (size or 1), noise[0] / (size or 1)
     for j in range(2, k + 1):
         if misfit > 1 or not power.any():
             break
         blur = j * level((noise * power.T).reshape(SAMPLES, -1).sum(axis=1))
         blur += ROUNDING * (np.abs(power.T) * np.abs(L)).sum()
-        power, floor = power @ N, np.abs(power) @ level(noise)
+        power, drift = power @ N, drift @ N + power @ noise[0]
         misfit = max(misfit, float(evidence(abs(np.trace(power)), blur)))
-        if (np.abs(power) <= floor).all():  # nilpotent within the noise: higher powers tell nothing
+        size = np.abs(power).max()
+        if size <= np.abs(drift).max() * EPS / model.tol:  # nilpotent to rounding: the rest is noise
             break
-        power /= np.abs(power).max()
+        power, drift = power / size, drift / size
     return centre, float(level(shift)), misfit
 
 

@@ -1,0 +1,141 @@
+"""Time mcmillan against python-control: python speed.py [--quick] [SPARSE.mat ...]
+
+Every row times both sides in one run, on one BLAS thread, with new data for each repeat so that no
+cache helps, and reports medians. A .mat file adds a sparse model with the matrices A, B and E.
+"""
+
+import os
+
+for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
+    os.environ[variable] = "1"
+
+import argparse
+import subprocess
+import sys
+import time
+import tracemalloc
+from pathlib import Path
+
+import control as ct
+import numpy as np
+import scipy.io
+import scipy.linalg
+import scipy.sparse
+import scipy.sparse.linalg
+
+import mcmillan as mm
+
+rng = np.random.default_rng(0)
+
+
+def plant(n):
+    """A random stable 4 x 4 system with D = 0."""
+    A = rng.standard_normal((n, n)) / np.sqrt(n)
+    A -= (np.linalg.eigvals(A).real.max() + 0.1) * np.eye(n)
+    return ct.ss(A, rng.standard_normal((n, 4)), rng.standard_normal((4, n)), 0)
+
+
+def transfer_matrix(size):
+    """Each entry is a stable second-order system of its own."""
+    den = np.concatenate([np.ones((size, size, 1)), rng.uniform(0.2, 5, (size, size, 2))], axis=2)
+    return ct.tf(rng.standard_normal((size, size, 2)).tolist(), den.tolist())
+
+
+def grid_model(side):
+    """Heat flow on a square grid, with 4 inputs and 4 outputs."""
+    line = scipy.sparse.diags_array([1.0, -2.0, 1.0], offsets=[-1, 0, 1], shape=(side, side))
+    B, C = rng.standard_normal((side**2, 4)), rng.standard_normal((4, side**2))
+    return mm.Descriptor(scipy.sparse.kronsum(line, line, "csc"), B, C, E=scipy.sparse.eye_array(side**2))
+
+
+def baseline(G):
+    reduced = ct.ss(G).minreal()
+    return reduced.poles(), reduced.zeros()
+
+
+def ours(G):
+    structure = G.global_structure()
+    assert structure.reliable
+    return [(x.input_directions, x.output_directions) for x in structure.zero_structure]
+
+
+def further(G):
+    x = G.local_structure(G.transmission_zeros[-1])
+    return x.input_directions, x.output_directions
+
+
+def seconds(work, *args):
+    start = time.perf_counter()
+    work(*args)
+    return time.perf_counter() - start
+
+
+def medians(make, works, repeats):
+    """The median time of each work, all run on each of that many new systems."""
+    return np.median([[seconds(work, G) for work in works] for G in (make() for _ in range(repeats))], axis=0)
+
+
+def peak_doubles(work, *args):
+    tracemalloc.start()
+    work(*args)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak / 8
+
+
+def dense_row(n, repeats):
+    def second_call(G):
+        x = G.local_structure(0.3 + 0.7j)
+        return x.right.N, x.left.M
+
+    works = [baseline, lambda G: scipy.linalg.schur(G.A), ours, further, second_call]
+    base, schur, first, again, forms = medians(lambda: plant(n), works, repeats)
+    print(
+        f"{n:6} states: {first:8.4f} s = {first / base:5.2f} x baseline = {first / schur:5.1f} x Schur form; "
+        f"a further call {again / first:5.1%} (with both forms {forms / first:5.1%}); "
+        f"peak {peak_doubles(ours, plant(n)) / n**2:4.0f} n^2 doubles"
+    )
+    return first
+
+
+def transfer_row(size, repeats):
+    base, first = medians(lambda: transfer_matrix(size), [baseline, ours], repeats)
+    print(f"{size} x {size} transfer matrix: {first:.4f} s = {first / base:.2f} x baseline")
+
+
+def sparse_row(name, G, repeats):
+    def lu_and_solve(z):
+        scipy.sparse.linalg.splu(scipy.sparse.csc_array(z * G.E - G.A)).solve(G.B.astype(complex))
+
+    works = [lu_and_solve, lambda z: mm.local_structure(G, z)]
+    base, first = medians(lambda: 1j * rng.uniform(1, 2), works, repeats)
+    print(f"{name}, {G.nstates} states: {first:.3f} s = {first / base:.1f} x one sparse LU and solve")
+
+
+def import_row(repeats):
+    script = "import time; t = time.perf_counter; a = t(); import control; b = t(); import mcmillan; print(b - a, t() - b)"
+    runs = [subprocess.check_output([sys.executable, "-c", script]).split() for _ in range(repeats)]
+    control, own = np.median(np.array(runs, float), axis=0)
+    print(f"import mcmillan: {own:.3f} s = {own / control:.1%} of import control")
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("files", nargs="*", type=Path)
+    parser.add_argument("--quick", action="store_true", help="small sizes only, to see that it runs")
+    args = parser.parse_args()
+    ours(plant(10))  # the first call loads modules
+    sizes = {10: 3, 30: 1} if args.quick else {10: 300, 200: 15, 1000: 3, 2000: 1}
+    times = {n: dense_row(n, repeats) for n, repeats in sizes.items()}
+    if not args.quick:
+        print(f"growth from 200 to 2000 states: n^{np.log10(times[2000] / times[200]):.2f}")
+    transfer_row(*((3, 1) if args.quick else (10, 15)))
+    sparse_row("grid", grid_model(30 if args.quick else 317), 3)
+    for path in args.files:
+        data = scipy.io.loadmat(path)
+        sparse_row(path.stem, mm.Descriptor(data["A"], data["B"], data.get("C", data["B"].T), E=data["E"]), 9)
+    import_row(1 if args.quick else 9)
+
+
+if __name__ == "__main__":
+    main()
