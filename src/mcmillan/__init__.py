@@ -9,27 +9,43 @@ from ._adapters.models import Descriptor, RationalMatrix
 from ._analysis.forms import CompactForm, RationalFactor
 from ._analysis.results import GlobalStructure, LocalStructure, StructureTable, StructureWarning
 from ._api import global_structure, laurent, local_structure, smith_mcmillan
+from ._design.allpass import AllpassFactorization, allpass_factorization
+from ._design.blocking import BlockingInput, blocking_input
+from ._design.conditions import TangentialData
+from ._design.interpolation import tangential_data, zero_interpolation_data
+from ._design.limits import PerformanceLimits, performance_limits
+from ._design.reduction import tangential_reduce
 from ._engine.series import LaurentSeries, PolynomialMatrix
 from ._exact.smith import SmithMcMillanForm
 
 __version__ = "0.1.0"
 
 __all__ = [
+    "AllpassFactorization",
+    "BlockingInput",
     "CompactForm",
     "Descriptor",
     "GlobalStructure",
     "LaurentSeries",
     "LocalStructure",
+    "PerformanceLimits",
     "PolynomialMatrix",
     "RationalFactor",
     "RationalMatrix",
     "SmithMcMillanForm",
     "StructureTable",
     "StructureWarning",
+    "TangentialData",
+    "allpass_factorization",
+    "blocking_input",
     "global_structure",
     "laurent",
     "local_structure",
+    "performance_limits",
     "smith_mcmillan",
+    "tangential_data",
+    "tangential_reduce",
+    "zero_interpolation_data",
 ]
 
 _plugin.install()

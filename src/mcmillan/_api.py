@@ -65,7 +65,8 @@ def _reading_exactly(model: Model, tol: float | None) -> Iterator[Reader]:
         )
 
 
-def _whole(model: Model) -> WholeModel:
+def whole(model: Model) -> WholeModel:
+    """The model, which must be known everywhere."""
     if isinstance(model, LaurentSeries):
         raise TypeError("a LaurentSeries is known only at its centre; use local_structure there")
     return model
@@ -146,12 +147,12 @@ def global_structure(sys: Any, *, tol: float | None = None, exact: bool = False)
     """
     model, labels = read(sys)
     if exact:
-        with _reading_exactly(_whole(model), tol) as reader:
+        with _reading_exactly(whole(model), tol) as reader:
             from ._exact.structure import exact_global
 
             return exact_global(model, reader, labels)
     with working():
-        analysis = study(_whole(model), tolerance(model, tol), tol is None).best
+        analysis = study(whole(model), tolerance(model, tol), tol is None).best
     modes = FloatingModes(analysis.adapter, analysis.survey.poles)
     result = global_result(analysis.adapter, analysis.survey, modes, labels)
     _warn_of(result._doubts, model, labels.name)
@@ -197,7 +198,7 @@ def smith_mcmillan(sys: Any) -> SmithMcMillanForm:
     [[Fraction(1, 1), Fraction(1, 5), Fraction(1, 100)]]
     """
     model, labels = read(sys)
-    with _reading_exactly(_whole(model), None) as reader:
+    with _reading_exactly(whole(model), None) as reader:
         from ._exact.structure import exact_form
 
         return exact_form(model, reader, labels)
@@ -207,7 +208,7 @@ def normal_rank(sys: Any) -> int:
     """The rank of the transfer matrix at almost every point."""
     model, labels = read(sys)
     with working():
-        subject = study(_whole(model), tolerance(model, None), True)
+        subject = study(whole(model), tolerance(model, None), True)
         normal = subject.first.normal
         if normal.margin < SHORTCUT:
             normal = subject.best.normal

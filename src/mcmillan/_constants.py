@@ -119,6 +119,16 @@ SHOWN_TERMS = 6
 SERIES_SHARE = 0.25
 SUMMED_TERMS = 32
 
+# --- Design ------------------------------------------------------------------------------------
+
+#: Relative error that a factorization or a reduced model may have when it is checked: about half
+#: the digits, far above rounding and far below any modelling error.
+DESIGN_ACCURACY = 1e-7
+#: Relative singular value below which a direction adds nothing to a projection basis.
+BASIS_RANK = 16 * EPS
+#: A reduced model has a pole at a point where its shifted A has at most this reciprocal condition.
+SINGULAR_SHIFT = 1e3 * EPS
+
 # --- Exact mode --------------------------------------------------------------------------------
 
 #: A float is read as a short number within this many roundings, which covers multiplying out
@@ -170,6 +180,11 @@ TABLE_SIGNALS = 5
 WARNING_POINTS = 6
 #: Characters in a line of a text table, beyond which the output directions go below the inputs'.
 TEXT_WIDTH = 120
+#: Points and signals in a chart of directions, beyond which the bars get too thin.
+CHART_POINTS = 6
+CHART_SIGNALS = 12
+#: Space around the points of a pole-zero map, as a share of their extent.
+MAP_MARGIN = 0.1
 #: Significant digits of a point, and decimals of a direction.
 POINT_DIGITS = 9
 DIRECTION_DECIMALS = 4

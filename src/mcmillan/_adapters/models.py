@@ -16,7 +16,7 @@ from .._engine.series import local_variable
 from .._validation import Array
 from .balance import balanced
 from .protocol import Matrices
-from .resolvent import factorize
+from .resolvent import factorize, rcond
 
 
 def _is_list(x: Any) -> bool:
@@ -209,17 +209,19 @@ class Descriptor:
 
     def to_statespace(self) -> ct.StateSpace:
         """The ``StateSpace`` with the same states and names; the model must be real, and E invertible."""
-        A, B, C, D, E = self._dense()
-        if any(np.iscomplexobj(M) for M in (A, B, C, D, E)):
+        explicit = self._explicit()
+        if explicit is None:
+            raise ValueError("E is singular, or nearly so, and a StateSpace has no E")
+        if any(map(np.iscomplexobj, explicit[:4])):
             raise ValueError("a StateSpace cannot hold complex matrices")
-        if E is not None and len(E):
-            if 1 / np.linalg.cond(balanced(Matrices(A, B, C, D, E)).E) < REGULAR_RCOND:
-                raise ValueError("E is singular, or nearly so, and a StateSpace has no E")
-            A, B = np.linalg.solve(E, A), np.linalg.solve(E, B)
-        names = {"inputs": self.input_labels, "outputs": self.output_labels, "name": self.name}
+        names: dict[str, Any] = {
+            "inputs": self.input_labels,
+            "outputs": self.output_labels,
+            "name": self.name,
+        }
         if self._states:
             names["states"] = list(self._states)
-        return ct.ss(A.copy(), B.copy(), C.copy(), D.copy(), self.dt, **names)
+        return ct.ss(*(np.array(M) for M in explicit[:4]), self.dt, **names)
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -255,6 +257,15 @@ class Descriptor:
     @property
     def _sparse(self) -> bool:
         return scipy.sparse.issparse(self.A) or scipy.sparse.issparse(self.E)
+
+    def _explicit(self) -> Matrices | None:
+        """The same states without E, if that is invertible."""
+        A, B, C, D, E = matrices = self._dense()
+        if E is None or not len(E):
+            return Matrices(A, B, C, D)
+        if rcond(balanced(matrices).E) < REGULAR_RCOND:
+            return None
+        return Matrices(np.linalg.solve(E, A), np.linalg.solve(E, B), C, D)
 
     def _dense(self) -> Matrices:
         if self.nstates > MAX_STATES:

@@ -47,6 +47,9 @@ class Matrices(NamedTuple):
     D: Array
     E: Array | None = None
 
+    def transposed(self) -> Matrices:
+        return Matrices(self.A.T, self.C.T, self.B.T, self.D.T, None if self.E is None else self.E.T)
+
 
 class Expandable(ABC):
     """A matrix function that can be expanded at a point."""

@@ -33,6 +33,12 @@ class Labels:
     def discrete(self) -> bool:
         return bool(self.dt)
 
+    def shares_time_base(self, other: Labels) -> bool:
+        """As python-control sees it: None fits any, and True fits any sampling time."""
+        if self.dt is None or other.dt is None:
+            return True
+        return self.discrete == other.discrete if self.dt is True or other.dt is True else self.dt == other.dt
+
 
 def _from_scipy(sys: Any) -> Model:
     dt = sys.dt or 0
@@ -100,6 +106,17 @@ def arrays(model: Model) -> list[Any]:
     return [model.coeffs]
 
 
+def numbers(model: Model) -> list[Array]:
+    """The same, with a sparse array standing for its stored entries."""
+    return [M if isinstance(M, np.ndarray) else M.data for M in arrays(model)]
+
+
+def is_real(model: Model) -> bool:
+    """Whether all the model's numbers are real."""
+    center = getattr(model, "center", 0)
+    return not (center.imag or any(np.iscomplexobj(check.floating(M)) for M in numbers(model)))
+
+
 def _rounded_to_single(x: Array) -> bool:
     """Whether ``x`` is single precision and holds a number that is not exactly its own decimal."""
     if x.dtype not in (np.float32, np.complex64):
@@ -111,5 +128,4 @@ def tolerance(model: Model, tol: Any) -> float:
     """The relative uncertainty of the model's numbers."""
     if tol is not None:
         return max(check.nonnegative(tol, "tol", below=1), ROUNDING)
-    single = any(_rounded_to_single(M if isinstance(M, np.ndarray) else M.data) for M in arrays(model))
-    return SINGLE_TOL if single else DEFAULT_TOL
+    return SINGLE_TOL if any(map(_rounded_to_single, numbers(model))) else DEFAULT_TOL

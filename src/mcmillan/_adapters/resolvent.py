@@ -42,6 +42,12 @@ def times(M: Any, X: Array) -> Array:
     return product.reshape(M.shape[0], *shape).swapaxes(0, -2) if stacked else product
 
 
+def rcond(M: Any) -> float:
+    """The smallest singular value over the largest."""
+    s = np.linalg.svd(M, compute_uv=False)
+    return s[-1] / s[0] if s[0] else 0.0
+
+
 def factorize(A: Any, E: Any, z: complex) -> Callable[..., Array]:
     """A function that solves with ``z E - A``, or its transpose, by dense or sparse LU."""
     z, n = z if z.imag else z.real, A.shape[0]

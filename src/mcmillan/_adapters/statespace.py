@@ -29,7 +29,7 @@ from .._progress import report
 from .._validation import Array
 from .balance import balance, balanced
 from .protocol import INFINITY, Adapter, Matrices, Probe, Site
-from .resolvent import Uncertain, times
+from .resolvent import Uncertain, rcond, times
 from .schur import Schur
 from .spectrum import infinite_site, pole_sites
 
@@ -58,11 +58,6 @@ def restricted(matrices: Matrices, keep: Array) -> Matrices:
     return Matrices(A[keep][:, keep], B[keep], C[:, keep], D, E if E is None else E[keep][:, keep])
 
 
-def _rcond(M: Array) -> float:
-    s = np.linalg.svd(M, compute_uv=False)
-    return s[-1] / s[0] if s[0] else 0.0
-
-
 def _time_scale(A: Array, E: Array | None) -> float:
     return float(np.abs(A).max(initial=0) / (1 if E is None else np.abs(E).max(initial=0) or 1)) or 1.0
 
@@ -71,7 +66,7 @@ def _check_pencil(matrices: Matrices) -> None:
     A, *_, E = balanced(matrices)
     assert E is not None
     z = _time_scale(A, E) * cmath.exp(1j * RANK_ANGLE)
-    if all(_rcond(z * factor * E - A) <= DEFAULT_TOL for factor in PENCIL_SPREAD):
+    if all(rcond(z * factor * E - A) <= DEFAULT_TOL for factor in PENCIL_SPREAD):
         raise ValueError(
             "the pencil lam E - A is singular for every lam, so the model has no transfer matrix"
         )
@@ -110,7 +105,7 @@ class StateSpaceAdapter(Adapter):
     @cached_property
     def infinity(self) -> Site:
         E = self.model.matrices.E
-        if E is None or _rcond(E) >= REGULAR_RCOND:
+        if E is None or rcond(E) >= REGULAR_RCOND:
             return INFINITY
         return infinite_site(self.model, self.schur, self.scale)
 

@@ -13,7 +13,7 @@ from .._adapters.balance import looks_computed
 from .._adapters.models import Descriptor, RationalMatrix
 from .._adapters.protocol import Adapter
 from .._adapters.rational import RationalAdapter
-from .._adapters.read import arrays
+from .._adapters.read import arrays, numbers
 from .._adapters.statespace import StateSpaceAdapter
 from .._constants import CACHE_ENTRIES, CACHE_WEIGHT, COARSER, DEFAULT_TOL, FINER
 from .._engine.series import PolynomialMatrix
@@ -71,8 +71,8 @@ class Study:
 
 
 def _looks_typed(model: WholeModel) -> bool:
-    numbers = (floating(M if isinstance(M, np.ndarray) else M.data) for M in arrays(model))
-    return not any(looks_computed(row[row != 0]).any() for M in numbers for row in np.atleast_2d(M))
+    rows = (row for M in numbers(model) for row in np.atleast_2d(floating(M)))
+    return not any(looks_computed(row[row != 0]).any() for row in rows)
 
 
 def _outline(found: Survey) -> tuple[object, ...]:

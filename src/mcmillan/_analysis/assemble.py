@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import cmath
+from collections.abc import Iterable
 from dataclasses import replace
 
 from .._adapters.protocol import Expandable
@@ -25,6 +26,17 @@ def format_point(z: complex) -> str:
         return f"{z.real + 0:.{POINT_DIGITS}g}"
     imaginary = f"{z.imag:+.{POINT_DIGITS}g}j"
     return f"{z.real:.{POINT_DIGITS}g}{imaginary}" if z.real else imaginary.lstrip("+")
+
+
+def _some(names: Iterable[str]) -> str:
+    names = list(dict.fromkeys(names))
+    more = f" and {len(names) - WARNING_POINTS} more" if len(names) > WARNING_POINTS else ""
+    return ", ".join(names[:WARNING_POINTS]) + more
+
+
+def format_points(points: Iterable[complex]) -> str:
+    """The first few points, for a message."""
+    return _some(map(format_point, points))
 
 
 def local_result(model: Expandable, finding: Finding, rank_margin: float, labels: Labels) -> LocalStructure:
@@ -52,10 +64,7 @@ def _doubts(survey: Survey, real: bool) -> tuple[str, ...]:
                 name = f"{format_point(x.site.point.real)}+-{format_point(1j * x.site.point.imag)}"
             places.setdefault(x.doubt, []).append(name)
     doubts = [UNCLEAR_NORMAL_RANK] if survey.rank_margin < CLEAR else []
-    for reason, names in places.items():
-        names = list(dict.fromkeys(names))
-        more = f" and {len(names) - WARNING_POINTS} more" if len(names) > WARNING_POINTS else ""
-        doubts.append(f"at {', '.join(names[:WARNING_POINTS])}{more}, {reason}")
+    doubts += [f"at {_some(names)}, {reason}" for reason, names in places.items()]
     return (*doubts, *survey.doubts)
 
 

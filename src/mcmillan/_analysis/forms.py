@@ -16,6 +16,13 @@ from .._engine.series import LaurentSeries, PolynomialMatrix, horner, local_vari
 from .._validation import Array, floating, frozen
 
 
+def driven_states(X: Expansion, vector: Array, order: int) -> Array:
+    """The first terms of ``X x``, for the map X from input to state and a column polynomial x."""
+    powers = X.unit ** np.arange(max(len(vector), order))[:, None, None]
+    x = convolve(X.coeffs, vector * powers[: len(vector)], order - X.lowest, -X.lowest)
+    return x.astype(complex) / powers[:order]
+
+
 class Side:
     """The right form of G at a site, or of its transpose. It does the work for both conjugates."""
 
@@ -106,11 +113,7 @@ class Side:
         """The first terms of the state that the input ``vector`` drives, for a zero of that order."""
         with self.model.arithmetic(self.site):
             X = self.model.state_response(self.site, order - 1)
-        if X is None:
-            return None
-        powers = X.unit ** np.arange(max(len(vector), order))[:, None, None]
-        x = convolve(X.coeffs, vector * powers[: len(vector)], order - X.lowest, -X.lowest).astype(complex)
-        return (x.real if self.real else x) / powers[:order]
+            return None if X is None else driven_states(X, vector, order)
 
 
 @dataclass(frozen=True)

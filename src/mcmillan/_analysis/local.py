@@ -21,7 +21,7 @@ from .._engine.noise import evidence, level
 from .._engine.search import rank_search
 from .._engine.series import LaurentSeries, PolynomialMatrix
 from .analysis import WholeModel, study
-from .assemble import as_requested, format_point, local_result
+from .assemble import as_requested, local_result
 from .finding import UNCLEAR_RANK, Finding, examine
 from .nearby import sparse_finding, sparse_rank
 from .results import LocalStructure

@@ -62,9 +62,8 @@ class FloatingModes:
             return self.hidden
         assert isinstance(self.model, StateSpaceAdapter)
         with np.errstate(all="ignore"):
-            A, B, C, _, E = self.model.unpruned.realization()
-            if transposed:
-                A, B, E = A.T, C.T, E if E is None else E.T
+            whole = self.model.unpruned.realization()
+            A, B, _, _, E = whole.transposed() if transposed else whole
             m = B.shape[1]
             C = np.random.default_rng(SEED).standard_normal((m, len(A)))
             model = StateSpaceAdapter(Matrices(A, B, C, np.zeros((m, m)), E), self.model.tol)

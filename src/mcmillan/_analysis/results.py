@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
 
+from .._adapters.protocol import Expandable, Site
 from .._adapters.read import Labels
 from .._constants import CLEAR, ROUNDING, THRESHOLD
 from .._engine.series import PolynomialMatrix
@@ -26,7 +27,7 @@ class StructureWarning(UserWarning):
     """Double precision could not decide some part of a result. The message says where and why."""
 
 
-class _Displayed:
+class Displayed:
     """Results reach the display code by a late import, since it imports them."""
 
     def __repr__(self) -> str:
@@ -40,7 +41,9 @@ class _Displayed:
         return html.render(content.describe(self))
 
 
-class _Labelled:
+class Labelled:
+    """Results carry the names and the time base of their system."""
+
     _labels: Labels
 
     @property
@@ -65,7 +68,7 @@ class _Labelled:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class LocalStructure(_Displayed, _Labelled):
+class LocalStructure(Displayed, Labelled):
     """What a system does at one point: its local Smith-McMillan form.
 
     Directions are orthonormal in the system's own units, each with its largest entry real and
@@ -113,6 +116,15 @@ class LocalStructure(_Displayed, _Labelled):
         """The negative indices, negated, so the highest order comes first."""
         return tuple(-index for index in self.indices if index < 0)
 
+    @property
+    def _model(self) -> Expandable:
+        return self._sides[0].model
+
+    @property
+    def _site(self) -> Site:
+        """Of a real system's conjugate pair, the upper one."""
+        return self._sides[0].site
+
     def _finish(self, U: Array, conjugate: bool) -> Array:
         return frozen(U.real if self._sides[0].real else U.conj() if conjugate != self._conjugate else U)
 
@@ -120,12 +132,12 @@ class LocalStructure(_Displayed, _Labelled):
         if self._directions:
             return self._finish(self._directions[left], False)
         if not self.zero_orders:
-            return frozen(np.zeros((self._sides[0].model.shape[not left], 0)))
+            return frozen(np.zeros((self._model.shape[not left], 0)))
         return self._finish(self._sides[left].zero_directions, left)
 
     def _pole_directions(self, left: bool) -> Array:
         if not self.pole_orders:
-            return frozen(np.zeros((self._sides[0].model.shape[left], 0)))
+            return frozen(np.zeros((self._model.shape[left], 0)))
         return self._finish(self._sides[left].pole_directions, left)
 
     @cached_property
@@ -135,7 +147,7 @@ class LocalStructure(_Displayed, _Labelled):
 
     @cached_property
     def output_directions(self) -> Array:
-        """Columns y with ``y^H G(z) = 0``, one for each of `zero_orders`, orthogonal to the left null space."""
+        """Columns y with ``y^H G(z) = 0``, one for each of `zero_orders`; likewise on the left."""
         return self._zero_directions(True)
 
     @cached_property
@@ -168,6 +180,11 @@ class LocalStructure(_Displayed, _Labelled):
         x = self._sides[0].states(self._root_vectors(False)[j], self.zero_orders[j])
         return None if x is None else self._finish(x[:, :, 0], False)
 
+    def _cofactor(self, terms: int) -> Array:
+        """The first Taylor terms of the right form's M."""
+        side = self._sides[0]
+        return self._finish(side.unscaled(side.cofactor(terms)[0]), False)
+
     @cached_property
     def state_directions(self) -> Array | None:
         """Columns x with ``(z E - A) x = B u`` and ``C x + D u = 0``, for the input directions u.
@@ -190,12 +207,15 @@ class LocalStructure(_Displayed, _Labelled):
         return View(self._sides[1], self._conjugate).compact_form()
 
     @property
-    def _region(self) -> str:
-        """ "stable", "boundary" or "unstable", for the system's time base."""
+    def region(self) -> str:
+        """One of "stable", "boundary" and "unstable", for the system's time base.
+
+        A point is on the boundary if it lies within its own uncertainty of it.
+        """
         if cmath.isinf(self.point):
             return "unstable" if self._labels.discrete else "boundary"
         beyond = abs(self.point) - 1 if self._labels.discrete else self.point.real
-        if abs(beyond) <= THRESHOLD * self._sides[0].site.radius + ROUNDING * self._labels.discrete:
+        if abs(beyond) <= THRESHOLD * self._site.radius + ROUNDING * self._labels.discrete:
             return "boundary"
         return "unstable" if beyond > 0 else "stable"
 
@@ -207,7 +227,7 @@ class LocalStructure(_Displayed, _Labelled):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class StructureTable(_Displayed, Sequence[LocalStructure]):
+class StructureTable(Displayed, Sequence[LocalStructure]):
     """The finite zeros, or the finite poles: a sequence of `LocalStructure` that prints as a table."""
 
     _items: tuple[LocalStructure, ...]
@@ -234,7 +254,7 @@ class StructureTable(_Displayed, Sequence[LocalStructure]):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class GlobalStructure(_Displayed, _Labelled):
+class GlobalStructure(Displayed, Labelled):
     """The structure of a system at every point.
 
     Arrays of points are sorted by real and then imaginary part, and real when all their entries are.

@@ -13,6 +13,8 @@ from .._adapters.read import Labels
 from .._analysis.assemble import format_point
 from .._analysis.results import GlobalStructure, LocalStructure, StructureTable
 from .._constants import DIRECTION_DECIMALS, TABLE_ROWS, TABLE_SIGNALS, WARNING_POINTS
+from .._design.conditions import TangentialData
+from .._design.limits import PerformanceLimits
 from .._validation import Array
 
 
@@ -52,7 +54,7 @@ def most_telling(points: Sequence[LocalStructure], count: int) -> list[LocalStru
     def dullness(i: int) -> tuple[bool, bool, bool, float]:
         x = points[i]
         slowness = abs(abs(x.point) - 1) if x._labels.discrete else abs(x.point)
-        return x.reliable, x._region == "stable", sum(map(abs, x.indices)) < 2, slowness
+        return x.reliable, x.region == "stable", sum(map(abs, x.indices)) < 2, slowness
 
     return [points[i] for i in sorted(sorted(range(len(points)), key=dullness)[:count])]
 
@@ -72,6 +74,22 @@ def _signals(vectors: list[Array], names: Sequence[str]) -> tuple[list[str], lis
     return headers, [[_entry(v[i]) for i in shown] + ["..."] * bool(rest) for v in vectors]
 
 
+def _with_directions(
+    names: list[str], rows: list[list[str]], inputs: list[Array], outputs: list[Array], labels: Labels
+) -> Table:
+    """The rows, followed by their directions on each side that has several signals."""
+    groups = [("", names)]
+    for title, vectors, signals in (
+        ("input direction", inputs, labels.inputs),
+        ("output direction", outputs, labels.outputs),
+    ):
+        if len(signals) > 1:
+            headers, cells = _signals(vectors, signals)
+            groups.append((title, headers))
+            rows = [row + more for row, more in zip(rows, cells)]
+    return Table(groups, rows)
+
+
 def _direction_table(points: Sequence[LocalStructure], kind: str, labels: Labels) -> Content:
     shown = most_telling(points, TABLE_ROWS)
     rows, inputs, outputs, notes = [], [], [], []
@@ -86,33 +104,29 @@ def _direction_table(points: Sequence[LocalStructure], kind: str, labels: Labels
                 (k, *(np.full(len(s), np.nan) for s in (labels.inputs, labels.outputs))) for k in orders
             ]
         for order, u, y in directions:
-            rows.append([format_point(x.point), str(order), "" if cmath.isinf(x.point) else x._region])
+            rows.append([format_point(x.point), str(order), "" if cmath.isinf(x.point) else x.region])
             inputs.append(u)
             outputs.append(y)
             notes.append([", ".join(remarks)])
-    groups = [("", [kind, "order", "region"])]
-    for title, vectors, names in (
-        ("input direction", inputs, labels.inputs),
-        ("output direction", outputs, labels.outputs),
-    ):
-        if len(names) > 1:
-            headers, cells = _signals(vectors, names)
-            groups.append((title, headers))
-            rows = [row + more for row, more in zip(rows, cells)]
+    table = _with_directions([kind, "order", "region"], rows, inputs, outputs, labels)
     if any(note[0] for note in notes):
-        groups.append(("", ["note"]))
-        rows = [row + note for row, note in zip(rows, notes)]
-    return [Table(groups, rows), *_left_out(points, shown)]
+        table = Table([*table.groups, ("", ["note"])], [row + note for row, note in zip(table.rows, notes)])
+    return [table, *_left_out(points, shown)]
+
+
+def _more(count: int, what: str) -> Content:
+    return [f"... and {count} more {what}"] if count else []
 
 
 def _left_out(points: Sequence[LocalStructure], shown: list[LocalStructure]) -> Content:
     rest = [x for x in points if x not in shown]
-    unstable = sum(x._region != "stable" for x in rest)
+    unstable = sum(x.region != "stable" for x in rest)
     kinds = f"{unstable} of them unstable or on the boundary" if unstable else "all stable"
-    return [f"... and {len(rest)} more points, {kinds}"] if rest else []
+    return _more(len(rest), f"points, {kinds}")
 
 
-def _orders(x: LocalStructure) -> str:
+def orders_in_words(x: LocalStructure) -> str:
+    """As in "pole of order 2 and zeros of order 1, 1"."""
     parts = [
         f"{kind}{'s' * (len(orders) > 1)} of order {_listed(orders)}"
         for kind, orders in (("pole", x.pole_orders), ("zero", x.zero_orders))
@@ -140,11 +154,11 @@ def _(x: LocalStructure) -> Content:
     content: Content = [heading("Structure", x._labels) + f" at {format_point(x.point)}"]
     if format_point(x.requested) != format_point(x.point):
         content.append(f"asked for: {format_point(x.requested)}")
-    content.append(f"indices ({_listed(x.indices)}): {_orders(x)}")
+    content.append(f"indices ({_listed(x.indices)}): {orders_in_words(x)}")
     if x._neighbour and (near := x._neighbour()):
         distance = abs(near.point - x.point)
         content.append(
-            f"nearest: {_orders(near)} at {format_point(near.point)}, {distance:.2g} away (see radius=)"
+            f"nearest: {orders_in_words(near)} at {format_point(near.point)}, {distance:.2g} away (see radius=)"
         )
     for kind, orders in (("pole", x.pole_orders), ("zero", x.zero_orders)):
         if orders:
@@ -168,7 +182,7 @@ def _(S: GlobalStructure) -> Content:
                 format_point(x.point),
                 _listed(x.pole_orders),
                 _listed(x.zero_orders),
-                x._region,
+                x.region,
                 "in doubt" * (not x.reliable),
             ]
             for x in shown
@@ -177,7 +191,7 @@ def _(S: GlobalStructure) -> Content:
             Table([("", headers)], [row[: len(headers)] for row in rows]),
             *_left_out(S.points, shown),
         ]
-    content.append(f"at infinity: {_orders(S.infinity)}")
+    content.append(f"at infinity: {orders_in_words(S.infinity)}")
     for name, items in (
         ("right minimal indices", S.right_minimal_indices),
         ("left minimal indices", S.left_minimal_indices),
@@ -186,3 +200,34 @@ def _(S: GlobalStructure) -> Content:
         if items:
             content.append(f"{name}: {_listed(items)}")
     return content + [f"IN DOUBT: {doubt}" for doubt in S._doubts]
+
+
+@describe.register
+def _(limits: PerformanceLimits) -> Content:
+    content: Content = [
+        heading("Performance limits", limits._labels),
+        f"least peak of S: {limits.sensitivity_peak:.5g}",
+        f"least peak of T: {limits.complementary_peak:.5g}",
+    ]
+    closest = np.argsort(limits.angles, axis=None, kind="stable")[:TABLE_ROWS]
+    rows = [
+        [format_point(limits.zeros[i]), format_point(limits.poles[j]), f"{limits.angles[i, j]:.1f}"]
+        for i, j in zip(*np.unravel_index(closest, limits.angles.shape))
+    ]
+    if rows:
+        content.append(Table([("", ["unstable zero", "unstable pole", "angle in degrees"])], rows))
+    return content + _more(limits.angles.size - len(rows), "pairs, at wider angles")
+
+
+@describe.register
+def _(data: TangentialData) -> Content:
+    title = heading("Interpolation conditions", data._labels)
+    if not len(data):
+        return [title, "none"]
+    U, Y = data.right_directions[:TABLE_ROWS], data.left_directions[:TABLE_ROWS]
+    rows = [
+        [format_point(z), str(order), f"{np.linalg.norm(value) / np.linalg.norm(u):.4g}"]
+        for z, order, value, u in zip(data.points, data.orders, data.right_values, U)
+    ]
+    table = _with_directions(["point", "order", "gain"], rows, list(U), list(Y), data._labels)
+    return [title, table, *_more(len(data) - len(rows), "conditions")]

@@ -11,7 +11,7 @@ import scipy.sparse
 
 from .._adapters.coefficients import envelope
 from .._adapters.models import Descriptor, RationalMatrix
-from .._adapters.read import Model, arrays
+from .._adapters.read import Model, is_real
 from .._constants import (
     MAX_EXACT_DEGREE,
     MAX_EXACT_RANK,
@@ -107,11 +107,10 @@ def _degree(model: Model) -> int:
 
 def obstacle(model: Model) -> str | None:
     """Why exact mode cannot take the model, if it cannot."""
-    if _degree(model) > MAX_EXACT_DEGREE:
-        return f"exact mode is limited to {MAX_EXACT_DEGREE} states or total degree, and this model has {_degree(model)}"
+    if (degree := _degree(model)) > MAX_EXACT_DEGREE:
+        return (
+            f"exact mode is limited to {MAX_EXACT_DEGREE} states or total degree, and this model has {degree}"
+        )
     if min(model.shape) > MAX_EXACT_RANK:
-        return f"exact mode is limited to {MAX_EXACT_RANK} inputs or {MAX_EXACT_RANK} outputs, and this model has more of both"
-    numbers = [floating(M if isinstance(M, np.ndarray) else M.data) for M in arrays(model)]
-    if any(map(np.iscomplexobj, numbers)) or getattr(model, "center", 0).imag:
-        return "exact mode takes real data only, and this model is complex"
-    return None
+        return f"exact mode is limited to {MAX_EXACT_RANK} inputs or as many outputs; this model has more of both"
+    return None if is_real(model) else "exact mode takes real data only, and this model is complex"

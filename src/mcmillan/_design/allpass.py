@@ -1,0 +1,147 @@
+"""The split of a system into a minimum-phase and an all-pass factor.
+
+Let (U, J) be the unstable zeros with their input chains, in the basis where ``J^H + J = U^H U``.
+Then ``I + U (s - J)^-1 U^H`` is all-pass. Its poles cancel those zeros, and its zeros are their
+mirror images, so G times it is the minimum-phase factor. Discrete time follows by a Cayley map.
+"""
+
+from __future__ import annotations
+
+import cmath
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._adapters.read import read
+from .._analysis.assemble import format_points
+from .._analysis.results import GlobalStructure, LocalStructure
+from .._api import global_structure, warn, working
+from .._constants import DESIGN_ACCURACY, RANK_ANGLE, REACH
+from .._validation import Array
+from .chains import Chain, Pair, cayley, orthonormal, pair, upper, zero_chains
+from .realize import Realization, States, as_system, derived_name, realize
+
+
+@dataclass(frozen=True, eq=False)
+class AllpassFactorization:
+    """``G = minimum_phase * allpass``, or ``allpass * minimum_phase`` on the output side.
+
+    Attributes
+    ----------
+    minimum_phase : StateSpace
+        G with its unstable zeros mirrored. It keeps the states of a state-space model, and is
+        otherwise minimal. It is a ``TransferFunction`` if G is improper.
+    allpass : StateSpace
+        Square and stable, with one state for each unstable zero, counted by order. It is the
+        identity at ``s = inf``, or at ``z = 1``.
+    side : str
+    """
+
+    minimum_phase: Any
+    allpass: Any
+    side: str
+
+
+def _zero_pair(G: Realization, zeros: list[LocalStructure], S: GlobalStructure, left: bool) -> Pair:
+    """The input chains on top of the state chains, with J in the right half-plane."""
+    real, pairs = S.infinity._model.real, []
+    states = States(G.A, G.B, S.tol, real)
+    for x in upper(zeros, real):
+        for (z, U), vector in zip(zero_chains(x, left), x.left_root_vectors if left else x.root_vectors):
+            UX, J = pair(Chain(z, np.vstack([U, states(x, vector.coeffs, U.shape[1])])), real)
+            pairs.append(Pair(UX, cayley(J) if S._labels.discrete else J))
+    return orthonormal(pairs, G.B.shape[1])
+
+
+def _unit_at_infinity(A: Array, B: Array, C: Array, discrete: bool) -> Realization:
+    """``I + C (s - A)^-1 B``, with ``s = (z + 1) / (z - 1)`` in discrete time."""
+    D, identity = np.eye(len(C)), np.eye(len(A))
+    if discrete:
+        K, A = np.linalg.solve(identity - A, B), cayley(A)
+        B, D = (A - identity) @ K, D + C @ K
+    return Realization(A, B, C, D[None])
+
+
+def _cancelling(G: Realization, inverse: Realization, X: Array) -> Realization:
+    """``G * inverse``, whose poles are zeros of G with the state chains X, on the states of G."""
+    J, K, U, (D,) = inverse
+    P, carry = (G.P @ D).astype(np.result_type(G.P, U)), np.zeros((len(G.C), len(J)))
+    for k in range(len(G.P) - 1, 0, -1):  # the quotient of P(lam) U by lam - J
+        carry = carry @ J + G.P[k] @ U
+        P[k - 1] += carry @ K
+    return Realization(G.A, G.B @ D - X @ K, G.C, P)
+
+
+def _misfit(G: Realization, minimum_phase: Realization, allpass: Realization, zeros: Array) -> float:
+    """The relative error of the product, beside the slowest and the fastest zero."""
+    sizes = np.abs(zeros)
+    points = [size * cmath.exp(1j * RANK_ANGLE) for size in {sizes.min(), sizes.max()}]
+    return max(
+        float(np.linalg.norm(minimum_phase(z) @ allpass(z) - G(z)) / np.linalg.norm(G(z))) for z in points
+    )
+
+
+def allpass_factorization(sys: Any, side: str = "input", *, tol: float | None = None) -> AllpassFactorization:
+    """Split off the finite unstable zeros: ``G = minimum_phase * allpass``.
+
+    Poles are not moved, and the delays of a discrete system stay in ``minimum_phase``. The factors
+    of a complex model are `Descriptor` objects.
+
+    Parameters
+    ----------
+    sys : system
+    side : "input" or "output"
+        With "output", ``G = allpass * minimum_phase``. If there are unstable zeros, the normal rank
+        must equal the number of signals on that side.
+    tol
+        As in `local_structure`.
+
+    Warns
+    -----
+    StructureWarning
+        If zeros lie on the stability boundary, where they stay.
+
+    Examples
+    --------
+    >>> F = mm.allpass_factorization(ct.tf([1, -2], [1, 4, 3]))
+    >>> F.minimum_phase.transmission_zeros.round(9), F.allpass.poles().real.round(9)
+    (array([-2.]), array([-2.]))
+    """
+    if side not in ("input", "output"):
+        raise ValueError(f'side must be "input" or "output", not {side!r}')
+    (model, labels), S, left = read(sys), global_structure(sys, tol=tol), side == "output"
+    zeros = [x for x in S.zero_structure if x.region == "unstable"]
+    signals, others = (labels.outputs, labels.inputs) if left else (labels.inputs, labels.outputs)
+    if zeros and S.normal_rank < len(signals):
+        hint = f'; side="{"input" if left else "output"}" works' * (S.normal_rank == len(others))
+        raise ValueError(
+            f"the zeros cannot be mirrored on the {side} side: that needs a normal rank equal to the "
+            f"{len(signals)} {side}s, and it is {S.normal_rank}{hint}"
+        )
+    if marginal := [x.point for x in S.zero_structure if x.region == "boundary"]:
+        warn(
+            f"the zeros at {format_points(marginal)} lie on the stability boundary, and stay in minimum_phase"
+        )
+    with working():
+        G = realize(model, S)
+        G, m = G.transposed() if left else G, len(signals)
+        allpass = Realization(np.zeros((0, 0)), np.zeros((0, m)), np.zeros((m, 0)), np.eye(m)[None])
+        rest, misfit = G, 0.0
+        if zeros:
+            UX, J = _zero_pair(G, zeros, S, left)
+            U, X = UX[:m], UX[m:]
+            allpass = _unit_at_infinity(-J.conj().T, U.conj().T, -U, labels.discrete)
+            rest = _cancelling(G, _unit_at_infinity(J, U.conj().T, U, labels.discrete), X)
+            misfit = _misfit(G, rest, allpass, np.array([x.point for x in zeros]))
+    if not misfit <= max(DESIGN_ACCURACY, REACH * S.tol):
+        warn(f"the product of the factors misses the system by a relative {misfit:.1g}")
+    if left:
+        rest, allpass = rest.transposed(), allpass.transposed()
+    states = getattr(model, "_states", None) if labels.states == len(G.A) else None
+    name = derived_name(labels.name, "minimum_phase")
+    return AllpassFactorization(
+        as_system(rest, labels.dt, name, labels.inputs, labels.outputs, states),
+        as_system(allpass, labels.dt, derived_name(labels.name, "allpass"), signals, signals),
+        side,
+    )

@@ -1,0 +1,114 @@
+"""The input that a zero blocks."""
+
+from __future__ import annotations
+
+import cmath
+from typing import Any, NamedTuple
+
+import control as ct
+import numpy as np
+from scipy.special import comb, factorial
+
+from .. import _validation as check
+from .._adapters.read import Labels
+from .._analysis.assemble import format_point
+from .._analysis.results import LocalStructure
+from .._api import local_structure, working
+from .._constants import DESIGN_ACCURACY, REACH
+from .._validation import Array
+from .chains import zero_chains
+from .realize import States
+
+
+class BlockingInput(NamedTuple):
+    """What `blocking_input` returns, in the order that ``control.forced_response`` takes it."""
+
+    #: One row for each input and one column for each time.
+    inputs: Array
+    #: The state at the first time, or None for a model that has no states.
+    initial_state: Array | None
+
+
+def zero_at(sys: Any, zero: Any, tol: float | None, radius: float | None) -> LocalStructure:
+    """The structure at a number or at the point of a result, which must be a finite zero."""
+    z = check.point(zero.point if isinstance(zero, LocalStructure) else zero, "a zero")
+    if cmath.isinf(z):
+        raise ValueError("the zero must be finite")
+    x = local_structure(sys, z, tol=tol, radius=radius)
+    if not x.zero_orders:
+        near = x._neighbour and x._neighbour()
+        hint = (
+            f"; the nearest is {format_point(near.point)} (see radius=)" if near and near.zero_orders else ""
+        )
+        raise ValueError(f"{format_point(z)} is not a zero of the system{hint}")
+    return x
+
+
+def _modes(z: complex, order: int, t: Array, labels: Labels) -> Array:
+    """The last column of ``exp(J t)``, or of the powers of J, at each time."""
+    k, elapsed = np.arange(order)[::-1, None], t - t[0]
+    if not labels.discrete:
+        return elapsed**k / factorial(k) * np.exp(z * elapsed)
+    steps = np.arange(len(t)) if labels.dt is True else elapsed / labels.dt
+    if np.abs(steps - steps.round()).max() > DESIGN_ACCURACY * len(t):
+        raise ValueError(f"the times in t must be whole sampling periods of {labels.dt:g} apart")
+    steps = steps.round().astype(int)
+    return comb(steps, k) * z ** np.maximum(steps - k, 0)
+
+
+def _simulated_state(sys: ct.TransferFunction, x: LocalStructure, j: int) -> Array | None:
+    """The state chain in ``control.ss(sys)``, which is the realization that python-control simulates."""
+    if any(len(n) > len(d) for n, d in zip(sys.num_array.flat, sys.den_array.flat)):
+        return None
+    G, U, tol = ct.ss(sys), zero_chains(x, False)[j].terms, x._model.tol
+    X = States(G.A, G.B, tol, False)(x, x.root_vectors[j].coeffs, x.zero_orders[j])
+    size = np.abs(G.C) @ np.abs(X) + np.abs(G.D) @ np.abs(U)
+    if np.abs(G.C @ X + G.D @ U).max() > max(DESIGN_ACCURACY, REACH * tol) * size.max():
+        raise ValueError(
+            "python-control's conversion of this transfer function loses the zero; give a StateSpace"
+        )
+    return X.T
+
+
+def blocking_input(
+    sys: Any, zero: Any, t: Any, *, direction: int = -1, tol: float | None = None, radius: float | None = None
+) -> BlockingInput:
+    """The input and initial state for which the output stays zero.
+
+    At a simple zero z with input direction u, the input is ``u exp(z t)``, or ``u z**k`` in discrete
+    time. At a zero of order s, it is a polynomial of degree ``s - 1`` times that. For a real system
+    the real part is returned. Time counts from ``t[0]``.
+
+    Parameters
+    ----------
+    sys : system
+        For a ``TransferFunction``, the state is that of ``control.ss(sys)``.
+    zero : number or LocalStructure
+        A finite zero.
+    t : array_like
+        Increasing times.
+    direction : int
+        Which of the point's ``zero_orders`` to use; by default the highest.
+    tol, radius
+        As in `local_structure`.
+
+    Examples
+    --------
+    >>> G, t = ct.ss(ct.tf([1, -1], [1, 3, 2])), np.linspace(0, 1, 500)
+    >>> u, x0 = mm.blocking_input(G, 1, t)
+    >>> bool(abs(ct.forced_response(G, t, u, x0).outputs).max() < 1e-6)
+    True
+    """
+    t, j = check.floating(check.number_array(t, "t")), check.integer(direction, "direction")
+    if t.ndim != 1 or not t.size or np.iscomplexobj(t) or (np.diff(t) <= 0).any():
+        raise ValueError("t must be a flat, non-empty list of increasing times")
+    x = zero_at(sys, zero, tol, radius)
+    if not -len(x.zero_orders) <= j < len(x.zero_orders):
+        raise ValueError(f"direction is {j}, but the zero has the orders {x.zero_orders}")
+    with working():
+        u = zero_chains(x, False)[j].terms @ _modes(x.point, x.zero_orders[j], t, x._labels)
+        X = _simulated_state(sys, x, j) if isinstance(sys, ct.TransferFunction) else x._state_chain(j)
+    if not np.isfinite(u).all():
+        raise ValueError(f"the input overflows before t = {t[-1]:g}; take a shorter time")
+    part = np.real if x._model.real else np.asarray
+    return BlockingInput(np.array(part(u)), None if X is None else np.array(part(X[-1])))

@@ -1,0 +1,186 @@
+"""Tangential interpolation conditions, as users hold them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from .._adapters.read import Labels
+from .._analysis.assemble import format_points
+from .._analysis.results import Displayed, Labelled
+from .._constants import TIE
+from .._validation import Array, floating, frozen
+from .chains import Chain, Pair, joined, pair
+
+
+class Condition(NamedTuple):
+    """``G x = right_values`` and ``w G = left_values`` to some order; each column is a Taylor term."""
+
+    point: complex
+    right: Array
+    left: Array
+    right_values: Array
+    left_values: Array
+    tol: float
+
+    @property
+    def order(self) -> int:
+        return self.right.shape[1]
+
+    def conjugate(self) -> Condition:
+        z, x, w, Gx, wG, tol = self
+        return Condition(z.conjugate(), x.conj(), w.conj(), Gx.conj(), wG.conj(), tol)
+
+    def transposed(self) -> Condition:
+        return Condition(self.point, self.left, self.right, self.left_values, self.right_values, self.tol)
+
+    def implies(self, other: Condition) -> bool:
+        """Whether the other condition is this one, or its first terms, up to rounding and scale."""
+        if abs(self.point - other.point) > TIE * abs(self.point) or self.order < other.order:
+            return False
+        for a, b in ((self.right, other.right), (self.left, other.left)):
+            a = a[:, : other.order]
+            if np.linalg.norm(a * (np.vdot(a, b) / np.vdot(a, a)) - b) > TIE * np.linalg.norm(b):
+                return False
+        return True
+
+
+def distinct(conditions: Iterable[Condition], real: bool) -> tuple[Condition, ...]:
+    """Without repeats; for a real system each stands for its conjugate too, and is the upper one."""
+    kept: list[Condition] = []
+    for c in conditions:
+        c = c.conjugate() if real and c.point.imag < 0 else c
+        if not any(other.implies(c) for other in kept):
+            kept = [other for other in kept if not c.implies(other)] + [c]
+    return tuple(kept)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class TangentialData(Displayed, Labelled):
+    """Conditions on ``G(z) u`` and ``y^H G(z)`` at some points, each to some order.
+
+    It comes from `tangential_data` or `zero_interpolation_data`, and two of them add with ``+``.
+    Row k of each array of directions or values belongs to ``points[k]``. For a real system, every
+    complex condition is followed by its exact conjugate.
+    """
+
+    _conditions: tuple[Condition, ...]
+    _real: bool
+    _labels: Labels
+
+    @property
+    def _closed(self) -> list[Condition]:
+        return [
+            x for c in self._conditions for x in [c, c.conjugate()][: 1 + bool(self._real and c.point.imag)]
+        ]
+
+    def __len__(self) -> int:
+        return len(self._closed)
+
+    def __add__(self, other: TangentialData) -> TangentialData:
+        if not isinstance(other, TangentialData):
+            return NotImplemented
+        other._check_fit(self._labels, self._real, "the two sets of conditions")
+        return TangentialData(
+            distinct(self._conditions + other._conditions, self._real), self._real, self._labels
+        )
+
+    def _check_fit(self, labels: Labels, real: bool, what: str) -> None:
+        ours = self._labels
+        shapes = [f"{len(x.outputs)} x {len(x.inputs)}" for x in (labels, ours)]
+        if shapes[0] != shapes[1]:
+            raise ValueError(f"{what} differ in shape: {shapes[0]} and {shapes[1]}")
+        if not labels.shares_time_base(ours):
+            raise ValueError(f"{what} differ in time base: dt={labels.dt} and dt={ours.dt}")
+        if real != self._real:
+            raise ValueError(f"of {what}, one is real and the other complex")
+
+    def _rows(self, part: str, signals: tuple[str, ...]) -> Array:
+        return frozen(
+            floating(np.array([getattr(c, part)[:, 0] for c in self._closed]).reshape(-1, len(signals)))
+        )
+
+    @property
+    def points(self) -> Array:
+        """One point for each condition."""
+        return frozen(floating(np.array([c.point for c in self._closed])))
+
+    @property
+    def orders(self) -> tuple[int, ...]:
+        """How many Taylor terms each condition fixes. Their sum is the order of the reduced model."""
+        return tuple(c.order for c in self._closed)
+
+    @property
+    def right_directions(self) -> Array:
+        """The input directions u."""
+        return self._rows("right", self._labels.inputs)
+
+    @property
+    def left_directions(self) -> Array:
+        """The output directions y."""
+        return frozen(self._rows("left", self._labels.outputs).conj())
+
+    @property
+    def right_values(self) -> Array:
+        """``G(z) u``."""
+        return self._rows("right_values", self._labels.outputs)
+
+    @property
+    def left_values(self) -> Array:
+        """``y^H G(z)``."""
+        return self._rows("left_values", self._labels.inputs)
+
+    def _pair(self, part: str, signals: tuple[str, ...]) -> Pair:
+        return joined(
+            [pair(Chain(c.point, getattr(c, part)), self._real) for c in self._conditions], len(signals)
+        )
+
+    @property
+    def right_pair(self) -> tuple[Array, Array]:
+        """(S, R) of the Sylvester equation ``A V + B R = E V S``, with a Jordan block for each chain.
+
+        Both are real for a real system: a conjugate pair ``a +- bj`` has the blocks
+        ``[[a, b], [-b, a]]`` in S, and real and imaginary parts in R.
+        """
+        R, S = self._pair("right", self._labels.inputs)
+        return S, R
+
+    @property
+    def left_pair(self) -> tuple[Array, Array]:
+        """(S, L) of the Sylvester equation ``W A + L C = S W E``; this S is the other's transpose."""
+        L, S = self._pair("left", self._labels.outputs)
+        return S.T, L.T
+
+    @property
+    def right_moments(self) -> Array:
+        """``C V + D R`` for `right_pair`: the values with their higher terms."""
+        return self._pair("right_values", self._labels.outputs).U
+
+    @property
+    def left_moments(self) -> Array:
+        """``W B + L D`` for `left_pair`."""
+        return self._pair("left_values", self._labels.inputs).U.T
+
+    def to_pymor(self) -> tuple[Array, Array, Array]:
+        """The arguments ``sigma, b, c`` of pyMOR's ``TFBHIReductor.reduce``.
+
+        Raises
+        ------
+        ValueError
+            For what that method cannot take: a chain, a repeated point, or a complex system.
+        """
+        points = self.points.astype(complex)
+        unique, counts = np.unique(points, return_counts=True)
+        for found, what in (
+            (points[np.array(self.orders) > 1], "chains of order 2 or more"),
+            (unique[counts > 1], "several conditions at one point"),
+            (points[: len(points) * (not self._real)], "the conditions of a complex system"),
+        ):
+            if len(found):
+                raise ValueError(
+                    f"pyMOR cannot take {what}, as at {format_points(found)}; tangential_reduce can"
+                )
+        return points, self.right_directions.astype(complex), self.left_directions.astype(complex).conj()

@@ -1,0 +1,138 @@
+"""The least peaks of the sensitivity and the complementary sensitivity.
+
+Chen (2000) gives both as ``sqrt(1 + norm(Qz^-1/2 Qzp Qp^-1/2)**2)`` for simple poles and zeros. The
+three matrices solve Lyapunov and Sylvester equations in the output chains, which extends the formula
+to any order. In orthonormal bases of the chains, Qz and Qp are identities.
+"""
+
+from __future__ import annotations
+
+import cmath
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import scipy.linalg
+
+from .._adapters.read import Labels
+from .._analysis.assemble import format_points
+from .._analysis.results import Displayed, GlobalStructure, Labelled, LocalStructure
+from .._api import global_structure, working
+from .._constants import REACH
+from .._validation import Array, floating, frozen
+from .chains import Chain, Pair, cayley, orthonormal, pair, pole_chains, upper, zero_chains
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class PerformanceLimits(Displayed, Labelled):
+    """What no stabilising controller K can beat, for ``S = (I + G K)^-1`` and ``T = I - S``.
+
+    Attributes
+    ----------
+    sensitivity_peak, complementary_peak : float
+        The infima of the H-infinity norms of S and of T, each taken by itself.
+    zeros, poles : ndarray
+        The finite unstable ones, once for each direction.
+    angles : ndarray
+        In degrees, between the output direction of ``zeros[i]`` and that of ``poles[j]``. At 90
+        they do not interact.
+    """
+
+    sensitivity_peak: float
+    complementary_peak: float
+    zeros: Array
+    poles: Array
+    angles: Array
+    _labels: Labels
+
+
+def _check_assumptions(S: GlobalStructure) -> None:
+    hidden, slack = S.hidden_modes, REACH * S.tol
+    size = np.abs(np.concatenate([S.poles, hidden])).max(initial=0)
+    lasting = hidden[np.abs(hidden) >= 1 - slack if S._labels.discrete else hidden.real >= -slack * size]
+    marginal = [x.point for x in S.points if x.region == "boundary"]
+    shared = [x.point for x in S.points if x.region == "unstable" and x.pole_orders and x.zero_orders]
+    p = len(S.output_labels)
+    for fails, reason in (
+        (len(lasting), f"no controller stabilises the hidden modes at {format_points(lasting)}"),
+        (S.infinity.pole_orders, "the system is improper"),
+        (
+            S.normal_rank < p,
+            f"the normal rank is {S.normal_rank}, so the {p} outputs cannot all be controlled",
+        ),
+        (
+            marginal,
+            f"there are poles or zeros on the stability boundary, at {format_points(marginal)}; move them "
+            "slightly into the stable region",
+        ),
+        (shared, f"an unstable pole and a zero coincide at {format_points(shared)}"),
+    ):
+        if fails:
+            raise ValueError(f"the formula for the least peaks does not apply: {reason}")
+
+
+def _half_plane_pair(chain: Chain, real: bool, discrete: bool) -> Pair:
+    if cmath.isinf(chain.point):  # the chain is in powers of 1 / z, and that map negates the Cayley map
+        U, J = pair(Chain(0.0, chain.terms), real)
+        return Pair(U, -cayley(J))
+    U, J = pair(chain, real)
+    return Pair(U, cayley(J) if discrete else J)
+
+
+def _peak(zeros: list[LocalStructure], poles: list[LocalStructure], S: GlobalStructure) -> float:
+    real, p = S.infinity._model.real, len(S.output_labels)
+    (W, Jz), (C, Jp) = (
+        orthonormal([_half_plane_pair(chain, real, S._labels.discrete) for chain in chains], p)
+        for chains in (
+            [chain for x in upper(zeros, real) for chain in zero_chains(x, True)],
+            [chain for x in upper(poles, real) for chain in pole_chains(x)],
+        )
+    )
+    return float(np.hypot(1, np.linalg.norm(scipy.linalg.solve_sylvester(Jz.T, -Jp, W.T @ C), 2)))
+
+
+def performance_limits(sys: Any, *, tol: float | None = None) -> PerformanceLimits:
+    """The least peaks of S and T, from all unstable poles and zeros and their output directions.
+
+    In discrete time the delays count too, as unstable zeros at infinity. The peaks depend on the
+    units of the outputs, so scale those first.
+
+    Parameters
+    ----------
+    sys : system
+    tol
+        As in `local_structure`.
+
+    Raises
+    ------
+    ValueError
+        If the system is improper or lacks full row rank, has a pole or zero on the stability
+        boundary or a hidden mode that is not stable, or an unstable pole is also a zero.
+
+    Examples
+    --------
+    >>> round(mm.performance_limits(ct.tf([1, -2], [1, -2, -3])).sensitivity_peak, 9)
+    5.0
+    """
+    S = global_structure(sys, tol=tol)
+    _check_assumptions(S)
+    zeros, poles = ([x for x in xs if x.region == "unstable"] for xs in (S.zero_structure, S.pole_structure))
+    delays = [S.infinity] * bool(S.infinity.zero_orders)
+    binding = zeros + delays * S._labels.discrete
+    # With nothing to trade off, a zero (also at infinity) pins S to 1 somewhere, and a pole pins T.
+    peaks = float(bool(zeros + delays)), float(bool(poles))
+    with working():
+        if binding and poles:
+            peaks = (_peak(binding, poles, S),) * 2
+        none = np.zeros((len(S.output_labels), 0))
+        Y = np.hstack([none, *(x.output_directions for x in zeros)])
+        C = np.hstack([none, *(x.pole_output_directions for x in poles)])
+    cosines = Y.conj().T @ C
+    sines = np.linalg.norm(C[:, None] - Y[:, :, None] * cosines, axis=0)
+    return PerformanceLimits(
+        *peaks,
+        frozen(floating(np.array([x.point for x in zeros for _ in x.zero_orders]))),
+        frozen(floating(np.array([x.point for x in poles for _ in x.pole_orders]))),
+        frozen(np.degrees(np.arctan2(sines, np.abs(cosines)))),
+        S._labels,
+    )

@@ -1,0 +1,93 @@
+import control as ct
+import numpy as np
+import pytest
+from support import Mixed, close, random_plant, response, rotated, s, same_points, tank
+
+import mcmillan as mm
+
+CHANNELS = [([2, 2, 1 + 2j], [-0.5, -0.5, 3, -0.3 + 0.4j]), ([2, -0.25, 3], [-0.6, 0.7, -0.5])]
+UNSTABLE = [2, 2, 2, 3, 1 + 2j, 1 - 2j]
+
+
+def assert_factors(G, side, zeros, dt=0, tol=1e-8):
+    F = mm.allpass_factorization(G, side)
+    for w in (0.3, 1.7):
+        z = np.exp(1j * w) if dt else 1j * w
+        M, U = response(F.minimum_phase, z), response(F.allpass, z)
+        assert close(M @ U if side == "input" else U @ M, response(G, z), tol)
+        assert close(U.conj().T @ U, np.eye(len(U)), tol)
+    mirrored = 1 / np.conj(zeros) if dt else -np.conj(zeros)
+    assert F.allpass.nstates == len(zeros) and F.allpass.dt == F.minimum_phase.dt == dt
+    assert close(np.poly(F.allpass.A), np.poly(mirrored), tol)
+    return F, mirrored
+
+
+@pytest.mark.parametrize("dt", [0, 0.1])
+@pytest.mark.parametrize("kind", ["ss", "tf", "descriptor"])
+@pytest.mark.parametrize(("side", "p", "m"), [("input", 2, 2), ("output", 2, 2), ("input", 3, 2), ("output", 2, 3)])
+def test_multiple_complex_and_coincident_zeros(side, p, m, kind, dt):
+    G = getattr(Mixed.of(CHANNELS, p, m), kind)(dt)
+    F, mirrored = assert_factors(rotated(G) if kind == "ss" else G, side, UNSTABLE, dt)
+    assert isinstance(F.minimum_phase, ct.StateSpace) and F.minimum_phase.nstates == 8
+    S = F.minimum_phase.global_structure(tol=1e-10)
+    assert same_points([*S.zeros, *S.hidden_modes], [*mirrored, -0.25], 1e-6)
+
+
+@pytest.mark.parametrize("side", ["input", "output"])
+@pytest.mark.parametrize("dt", [0, 1])
+def test_many_unstable_zeros(side, dt):
+    G = random_plant(1, 120, 2, 2, True, dt)
+    G = ct.ss(G.A + (0 if dt else 0.9) * np.eye(120), G.B, G.C, G.D, dt)
+    zeros = [z for z in G.zeros() if (abs(z) > 1 if dt else z.real > 0)]
+    assert len(zeros) > (1 if dt else 30)
+    assert_factors(G, side, zeros, dt)
+
+
+def test_a_double_zero_is_still_double_after_mirroring():
+    F = mm.allpass_factorization(rotated(Mixed.of([([1, 1], [-2, -3, -4]), ([], [-5])]).ss()))
+    assert F.minimum_phase.local_structure(-1).indices == F.allpass.local_structure(1).indices == (0, 2)
+
+
+@pytest.mark.parametrize("side", ["input", "output"])
+def test_an_improper_system_gives_a_transfer_function(side):
+    G = Mixed.of([([1, 1 + 1j], [-2]), ([3], [])]).tf()
+    F, mirrored = assert_factors(G, side, [1, 3, 1 + 1j, 1 - 1j])
+    assert isinstance(F.minimum_phase, ct.TransferFunction)
+    assert same_points(F.minimum_phase.global_structure(tol=1e-10).zeros, mirrored)
+    assert_factors(mm.PolynomialMatrix([[[-1, 1], [0, 2]], np.eye(2)]), side, [1])
+
+
+@pytest.mark.parametrize("side", ["input", "output"])
+@pytest.mark.parametrize("den", [[1, 1], [1]])
+def test_a_complex_system_gives_descriptors(side, den):
+    G = mm.RationalMatrix([[[1, -1 - 2j], [1j]], [[0], [1, -2j - 3]]], den)
+    assert isinstance(assert_factors(G, side, [1 + 2j, 3 + 2j])[0].minimum_phase, mm.Descriptor)
+
+
+def test_names_are_kept():
+    G = ct.ss(tank(), name="tank", states=list("abcd"))
+    for side, signals in (("input", G.input_labels), ("output", G.output_labels)):
+        F = mm.allpass_factorization(G, side)
+        assert F.allpass.input_labels == F.allpass.output_labels == signals
+        for part in ("input_labels", "output_labels", "state_labels"):
+            assert getattr(F.minimum_phase, part) == getattr(G, part)
+
+
+def test_a_minimum_phase_system_is_its_own_factor():
+    G = random_plant(0, 4, 2, 3)
+    F = mm.allpass_factorization(G)
+    assert F.allpass.nstates == 0 and np.array_equal(F.allpass.D, np.eye(3))
+    assert np.array_equal(F.minimum_phase.B, G.B)
+
+
+def test_zeros_on_the_boundary_stay_with_a_warning():
+    with pytest.warns(mm.StructureWarning, match="zeros at -2j, 2j lie on the stability boundary"):
+        F = mm.allpass_factorization((s**2 + 4) * (s - 1) / (s + 3) ** 3)
+    assert same_points(F.minimum_phase.transmission_zeros, [-1, 2j, -2j])
+
+
+def test_the_wrong_side_is_a_clear_error():
+    with pytest.raises(ValueError, match=r'3 inputs, and it is 2; side="output" works'):
+        mm.allpass_factorization(Mixed.of(CHANNELS, 2, 3).ss())
+    with pytest.raises(ValueError, match="side must be"):
+        mm.allpass_factorization(tank(), "left")

@@ -1,0 +1,147 @@
+import pickle
+
+import control as ct
+import numpy as np
+import pytest
+import scipy.linalg
+from pymor.models.iosys import LTIModel
+from pymor.reductors.interpolation import TFBHIReductor
+from support import Mixed, close, contour_series, heat_rod, random_plant, response, rotated, s, tank
+
+import mcmillan as mm
+
+
+def plant(seed=0, p=2, m=2, dt=0):
+    """34 states, with a double zero at 1.5 and a pair at 1 +- 2j."""
+    front = Mixed.of([([1.5, 1.5], [-0.2, -0.3]), ([1 + 2j], [-0.4 + 0.1j])], seed=seed).ss(dt)
+    G = random_plant(seed, 30, p, m, dt=dt)
+    return rotated(G * front if m == 2 else front * G, seed)
+
+
+def test_the_values_are_those_of_the_system_and_closed_under_conjugation():
+    G = random_plant(0, 6, 3, 2)
+    data = mm.tangential_data(G, [0.5, 1j, -1j, 2 - 3j])
+    assert data.points.tolist() == [0.5, 1j, -1j, 2 + 3j, 2 - 3j] and data.orders == (1,) * 5
+    for z, u, y, Gu, yG in zip(data.points, data.right_directions, data.left_directions, data.right_values, data.left_values):
+        value = response(G, z)
+        assert close(Gu, value @ u) and close(yG, y.conj() @ value)
+        assert abs(y.conj() @ Gu) == pytest.approx(np.linalg.norm(value, 2))
+    for rows in (data.right_directions, data.left_directions, data.right_values, data.left_values):
+        assert np.array_equal(rows[[0, 2, 1, 4, 3]], rows.conj())
+
+
+def test_given_directions_are_kept_and_repeats_dropped():
+    data = mm.tangential_data(tank(), [1, -2j], right=[[1, 2], [1j, 3]], left=[0, 1])
+    assert data.right_directions.tolist() == [[1, 2], [-1j, 3], [1j, 3]]
+    assert len(data + data) == 3
+    assert (data + mm.tangential_data(tank(), 1, [2, 4], [0, -1], order=3)).orders == (1, 1, 3)
+    assert "pump1" in repr(pickle.loads(pickle.dumps(data))) and "pump1" in data._repr_html_()
+
+
+def test_zero_conditions_come_once_however_scattered_the_request():
+    G = plant()
+    data = mm.zero_interpolation_data(G, [z for z in G.zeros() if abs(z - 1.5) < 0.01 or abs(z - 1 - 2j) < 0.01])
+    assert sorted(data.orders) == [1, 1, 2] and not data.right_values.any()
+    unstable = [z for z in G.transmission_zeros if z.real > 0]
+    assert sum(mm.zero_interpolation_data(G).orders) == len(unstable)
+
+
+def test_the_sylvester_pairs_are_real_and_give_the_moments():
+    G = plant()
+    data = mm.zero_interpolation_data(G, [1.5, 1 + 2j]) + mm.tangential_data(G, [0, 2j], order=[1, 2])
+    (S, R), (T, L) = data.right_pair, data.left_pair
+    assert all(M.dtype == float for M in (S, R, T, L)) and close(S[:2, :2], [[1.5, 1], [0, 1.5]])
+    V, W = scipy.linalg.solve_sylvester(G.A, -S, -G.B @ R), scipy.linalg.solve_sylvester(T, -G.A, L @ G.C)
+    assert close(G.C @ V, data.right_moments) and close(W @ G.B, data.left_moments)
+    assert not data.right_moments[:, :4].any()
+
+
+def test_pymor_builds_the_same_reduced_model():
+    G = plant(p=3)
+    data = mm.zero_interpolation_data(G, [1 + 2j]) + mm.tangential_data(G, [0.3, 1j, 3j])
+    theirs = TFBHIReductor(LTIModel.from_matrices(G.A, G.B, G.C)).reduce(*data.to_pymor())
+    ours = mm.tangential_reduce(G, data)
+    assert close(theirs.transfer_function.eval_tf(0.7j), response(ours, 0.7j), 1e-7)
+
+
+def test_pymor_is_refused_what_it_cannot_take():
+    with pytest.raises(ValueError, match=r"chains.*at 1\.5"):
+        mm.zero_interpolation_data(plant(), [1.5]).to_pymor()
+    with pytest.raises(ValueError, match="several conditions at one point"):
+        mm.tangential_data(tank(), [1, 1], np.eye(2), np.eye(2)).to_pymor()
+
+
+@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize(("p", "m", "dt"), [(2, 2, 0), (3, 2, 0), (2, 3, 0), (2, 2, 0.1)])
+def test_the_reduced_model_keeps_zeros_with_orders_and_directions(seed, p, m, dt):
+    G, points = plant(seed, p, m, dt), np.exp([0.5j, 2j]) if dt else [0.5j, 3j]
+    small = mm.tangential_reduce(G, mm.zero_interpolation_data(G, [1.5, 1 + 2j]) + mm.tangential_data(G, points))
+    assert (G.nstates, small.nstates, small.dt) == (34, 8, dt)
+    for z, indices in ((1.5, (0, 2)), (1 + 2j, (0, 1))):
+        x, y = G.local_structure(z), small.local_structure(z)
+        assert x.indices == y.indices == indices
+        assert m > 2 or close(x.input_directions, y.input_directions, 1e-7)
+        assert p > 2 or close(x.output_directions, y.output_directions, 1e-7)
+
+
+MIXED = Mixed.of([([1, 1], [-1, -2, -3, -1 + 2j]), ([2], [-4, -5, -6, -7])], seed=1)
+MODELS = {
+    "tf": MIXED.tf(),
+    "descriptor": MIXED.descriptor(),
+    "improper": Mixed.of([([1, 1, 2, 3], [-1, -2, -3]), ([2], [-4, -5, -6, -7])]).tf(),
+    "complex": mm.Descriptor(MIXED.ss().A + 1j * np.eye(9), MIXED.ss().B, MIXED.ss().C),
+    "hidden mode at the point": ct.ss(ct.parallel(MIXED.ss(), ct.ss(0, [[0, 0]], [[1], [1]], 0))),
+    "sparse": mm.Descriptor(*heat_rod(30)),
+}
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_any_model_is_matched_to_the_order_asked(name):
+    G, u, y = MODELS[name], np.array([1, 2]), np.array([3, -1])
+    small = mm.tangential_reduce(G, mm.tangential_data(G, [0, 1j], u, y, order=[2, 1]))
+    assert isinstance(small, mm.Descriptor if name == "complex" else ct.StateSpace)
+    for z, order in ((0, 2), (1j, 1)):
+        error = contour_series(lambda lam: response(G, lam) - response(small, lam), z, 0, order - 1, 0.02)
+        assert close(error @ u, np.zeros((order, 2))) and close(y @ error, np.zeros((order, 2)))
+
+
+def test_more_conditions_than_states_give_the_system_back_with_its_names():
+    small = mm.tangential_reduce(tank(), mm.tangential_data(tank(), [0.01j, 0.03j, 0.1j, 1j]))
+    assert small.nstates == 4 and close(response(small, 0.05), response(tank(), 0.05))
+    assert (small.input_labels, small.output_labels) == (tank().input_labels, tank().output_labels)
+
+
+def test_two_right_directions_may_share_a_left_one():
+    G = random_plant(0, 9, 2, 2)
+    assert close(response(mm.tangential_reduce(G, mm.tangential_data(G, [1, 1], np.eye(2))), 1), response(G, 1))
+
+
+def test_a_large_sparse_model():
+    G = mm.Descriptor(*heat_rod(50_000))
+    data = mm.tangential_data(G, [0, 1j])
+    small = mm.tangential_reduce(G, data)
+    u = data.right_directions[1]
+    assert small.nstates == 3 and close(response(small, 1j) @ u, response(MODELS["sparse"], 1j) @ u)
+
+
+G = (s - 1) / ((s + 1) * (s + 2) * (s + 3))
+CASES = [
+    (lambda: mm.tangential_data(G, [-1]), "-1 is a pole"),
+    (lambda: mm.tangential_data(G, [np.inf]), "must be finite"),
+    (lambda: mm.tangential_data(G, [1j], order=0), "at least 1"),
+    (lambda: mm.tangential_data(tank(), [1j], right=[1, 2, 3]), "one direction of 2 entries"),
+    (lambda: mm.tangential_data(tank(), [1j], left=[0, 0]), "direction that is zero"),
+    (lambda: mm.tangential_data(tank(), [1], right=[1, 1j]), "real directions"),
+    (lambda: mm.zero_interpolation_data(G, [5]), "5 is not a zero"),
+    (lambda: mm.tangential_data(G, 1j) + mm.tangential_data(tank(), 1j), "differ in shape"),
+    (lambda: mm.tangential_data(G, 1j) + mm.tangential_data(ct.tf(1, [1, 0], 1), 1j), "differ in time base"),
+    (lambda: mm.tangential_reduce(G, mm.tangential_data(G, [])), "no conditions"),
+    (lambda: mm.tangential_reduce(2 * G, mm.tangential_data(G, 1j)), "another system"),
+    (lambda: mm.tangential_reduce(G, mm.zero_interpolation_data(G)), "Add conditions at other points"),
+]
+
+
+@pytest.mark.parametrize(("call", "cause"), CASES, ids=[cause for _, cause in CASES])
+def test_bad_input(call, cause):
+    with pytest.raises(ValueError, match=cause):
+        call()
