@@ -113,7 +113,10 @@ def sparse_row(name, G, repeats):
 
 
 def import_row(repeats):
-    script = "import time; t = time.perf_counter; a = t(); import control; b = t(); import mcmillan; print(b - a, t() - b)"
+    script = (
+        "from time import perf_counter as t; "
+        "a = t(); import control; b = t(); import mcmillan; print(b - a, t() - b)"
+    )
     runs = [subprocess.check_output([sys.executable, "-c", script]).split() for _ in range(repeats)]
     control, own = np.median(np.array(runs, float), axis=0)
     print(f"import mcmillan: {own:.3f} s = {own / control:.1%} of import control")

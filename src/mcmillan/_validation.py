@@ -38,7 +38,7 @@ def _exact_entry(x: Any, name: str) -> Any:
     if isinstance(x, (numbers.Integral, np.bool_)):
         return int(x)
     if isinstance(x, numbers.Rational):
-        return Fraction(x.numerator, x.denominator)
+        return Fraction(int(x.numerator), int(x.denominator))
     if isinstance(x, numbers.Complex):
         return float(x) if isinstance(x, numbers.Real) else complex(x)
     raise TypeError(f"{name} must hold numbers, not {type(x).__name__}")

@@ -24,7 +24,9 @@ def assert_factors(G, side, zeros, dt=0, tol=1e-8):
 
 @pytest.mark.parametrize("dt", [0, 0.1])
 @pytest.mark.parametrize("kind", ["ss", "tf", "descriptor"])
-@pytest.mark.parametrize(("side", "p", "m"), [("input", 2, 2), ("output", 2, 2), ("input", 3, 2), ("output", 2, 3)])
+@pytest.mark.parametrize(
+    ("side", "p", "m"), [("input", 2, 2), ("output", 2, 2), ("input", 3, 2), ("output", 2, 3)]
+)
 def test_multiple_complex_and_coincident_zeros(side, p, m, kind, dt):
     G = getattr(Mixed.of(CHANNELS, p, m), kind)(dt)
     F, mirrored = assert_factors(rotated(G) if kind == "ss" else G, side, UNSTABLE, dt)
@@ -36,10 +38,15 @@ def test_multiple_complex_and_coincident_zeros(side, p, m, kind, dt):
 @pytest.mark.parametrize("side", ["input", "output"])
 @pytest.mark.parametrize("dt", [0, 1])
 def test_many_unstable_zeros(side, dt):
-    G = random_plant(1, 120, 2, 2, True, dt)
-    G = ct.ss(G.A + (0 if dt else 0.9) * np.eye(120), G.B, G.C, G.D, dt)
+    G = random_plant(1, 60, 3, 3, True, dt)
+    rng = np.random.default_rng(0)
+    for k in range(1, 9):  # a resonant stage with six unstable zeros
+        stage = ct.tf([1, -0.2, k**2], [1, 0.3, k**2])
+        stage = ct.ss(ct.sample_system(stage, 0.2, "bilinear") if dt else stage)
+        stage = ct.ss(stage.A, stage.B, stage.C, stage.D, dt)
+        G = G * ct.append(stage, stage, stage) * np.linalg.qr(rng.standard_normal((3, 3)))[0]
     zeros = [z for z in G.zeros() if (abs(z) > 1 if dt else z.real > 0)]
-    assert len(zeros) > (1 if dt else 30)
+    assert len(zeros) >= 48
     assert_factors(G, side, zeros, dt)
 
 
@@ -65,7 +72,8 @@ def test_a_complex_system_gives_descriptors(side, den):
 
 
 def test_names_are_kept():
-    G = ct.ss(tank(), name="tank", states=list("abcd"))
+    G = ct.ss(tank())
+    G.update_names(states=list("abcd"))
     for side, signals in (("input", G.input_labels), ("output", G.output_labels)):
         F = mm.allpass_factorization(G, side)
         assert F.allpass.input_labels == F.allpass.output_labels == signals

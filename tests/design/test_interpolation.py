@@ -22,7 +22,9 @@ def test_the_values_are_those_of_the_system_and_closed_under_conjugation():
     G = random_plant(0, 6, 3, 2)
     data = mm.tangential_data(G, [0.5, 1j, -1j, 2 - 3j])
     assert data.points.tolist() == [0.5, 1j, -1j, 2 + 3j, 2 - 3j] and data.orders == (1,) * 5
-    for z, u, y, Gu, yG in zip(data.points, data.right_directions, data.left_directions, data.right_values, data.left_values):
+    for z, u, y, Gu, yG in zip(
+        data.points, data.right_directions, data.left_directions, data.right_values, data.left_values
+    ):
         value = response(G, z)
         assert close(Gu, value @ u) and close(yG, y.conj() @ value)
         assert abs(y.conj() @ Gu) == pytest.approx(np.linalg.norm(value, 2))
@@ -40,7 +42,9 @@ def test_given_directions_are_kept_and_repeats_dropped():
 
 def test_zero_conditions_come_once_however_scattered_the_request():
     G = plant()
-    data = mm.zero_interpolation_data(G, [z for z in G.zeros() if abs(z - 1.5) < 0.01 or abs(z - 1 - 2j) < 0.01])
+    data = mm.zero_interpolation_data(
+        G, [z for z in G.zeros() if abs(z - 1.5) < 0.01 or abs(z - 1 - 2j) < 0.01]
+    )
     assert sorted(data.orders) == [1, 1, 2] and not data.right_values.any()
     unstable = [z for z in G.transmission_zeros if z.real > 0]
     assert sum(mm.zero_interpolation_data(G).orders) == len(unstable)
@@ -75,7 +79,9 @@ def test_pymor_is_refused_what_it_cannot_take():
 @pytest.mark.parametrize(("p", "m", "dt"), [(2, 2, 0), (3, 2, 0), (2, 3, 0), (2, 2, 0.1)])
 def test_the_reduced_model_keeps_zeros_with_orders_and_directions(seed, p, m, dt):
     G, points = plant(seed, p, m, dt), np.exp([0.5j, 2j]) if dt else [0.5j, 3j]
-    small = mm.tangential_reduce(G, mm.zero_interpolation_data(G, [1.5, 1 + 2j]) + mm.tangential_data(G, points))
+    small = mm.tangential_reduce(
+        G, mm.zero_interpolation_data(G, [1.5, 1 + 2j]) + mm.tangential_data(G, points)
+    )
     assert (G.nstates, small.nstates, small.dt) == (34, 8, dt)
     for z, indices in ((1.5, (0, 2)), (1 + 2j, (0, 1))):
         x, y = G.local_structure(z), small.local_structure(z)
@@ -106,14 +112,17 @@ def test_any_model_is_matched_to_the_order_asked(name):
 
 
 def test_more_conditions_than_states_give_the_system_back_with_its_names():
-    small = mm.tangential_reduce(tank(), mm.tangential_data(tank(), [0.01j, 0.03j, 0.1j, 1j]))
+    G = ct.ss(tank())
+    small = mm.tangential_reduce(G, mm.tangential_data(G, [0.01j, 0.03j, 0.1j, 1j]))
     assert small.nstates == 4 and close(response(small, 0.05), response(tank(), 0.05))
     assert (small.input_labels, small.output_labels) == (tank().input_labels, tank().output_labels)
 
 
 def test_two_right_directions_may_share_a_left_one():
     G = random_plant(0, 9, 2, 2)
-    assert close(response(mm.tangential_reduce(G, mm.tangential_data(G, [1, 1], np.eye(2))), 1), response(G, 1))
+    assert close(
+        response(mm.tangential_reduce(G, mm.tangential_data(G, [1, 1], np.eye(2))), 1), response(G, 1)
+    )
 
 
 def test_a_large_sparse_model():

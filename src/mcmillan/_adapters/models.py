@@ -212,7 +212,7 @@ class Descriptor:
         explicit = self._explicit()
         if explicit is None:
             raise ValueError("E is singular, or nearly so, and a StateSpace has no E")
-        if any(map(np.iscomplexobj, explicit[:4])):
+        if not explicit.real:
             raise ValueError("a StateSpace cannot hold complex matrices")
         names: dict[str, Any] = {
             "inputs": self.input_labels,

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from functools import cached_property
@@ -47,8 +48,21 @@ class Matrices(NamedTuple):
     D: Array
     E: Array | None = None
 
+    @property
+    def real(self) -> bool:
+        return not any(M is not None and M.dtype.kind == "c" for M in self)
+
     def transposed(self) -> Matrices:
         return Matrices(self.A.T, self.C.T, self.B.T, self.D.T, None if self.E is None else self.E.T)
+
+    def map(self, f: Callable[..., Array], *others: Matrices) -> Matrices:
+        """f of each matrix that is present, and of its counterparts in ``others``."""
+        return Matrices._make(None if M is None else f(M, *rest) for M, *rest in zip(self, *others))
+
+    def reversed(self) -> Matrices:
+        """``C (mu A - E)^-1 B``, which has at 0 what this model has at infinity."""
+        assert self.E is not None
+        return Matrices(self.E, self.B, self.C, 0 * self.D, self.A)
 
 
 class Expandable(ABC):

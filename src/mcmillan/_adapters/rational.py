@@ -98,7 +98,7 @@ class RationalAdapter(Adapter):
             raise ValueError(f"a polynomial has degree {degree}, above the limit of {MAX_DEGREE}")
         num, den = num[..., : self.num_degrees.max() + 1], den[:, : self.den_degrees.max() + 1]
         self.shape, self.which, self.origin, self.tol = which.shape, which, origin, tol
-        self.real = not any(map(np.iscomplexobj, (num, den, origin)))
+        self.real = not (np.iscomplexobj(num) or np.iscomplexobj(den) or origin.imag)
         U, V, self.scale = uncertainties(num, den, which, tol)
         self.num = np.concatenate(
             [num[None], scatter(U, "num") if noise is None else noise[..., : num.shape[2]]]
@@ -138,11 +138,11 @@ class RationalAdapter(Adapter):
         none = np.zeros(0)
         problem = RootProblem(probe, none, none, self.real, scale, min(DEFAULT_TOL / self.tol, 1))
         roots = [(c.point, c.radius, len(c.members), c.margin) for c in locate(problem, seeds)]
-        roots += [(z.conjugate(), *rest) for z, *rest in roots if self.real and z.imag]  # type: ignore[misc]
+        roots += [(z.conjugate(), r, k, margin) for z, r, k, margin in roots if self.real and z.imag]
         return roots + [(0.0, 0.0, at_origin, math.inf)] * bool(at_origin)
 
     def _find_poles(self) -> list[Site]:
-        roots = [(*root, d) for d in np.flatnonzero(self.den_degrees) for root in self._roots(d)]
+        roots = [(*root, d) for d in np.flatnonzero(self.den_degrees).tolist() for root in self._roots(d)]
         if not roots:
             return []
         points, radii, self.counts, margins, self.owners = map(np.array, zip(*roots))
@@ -212,13 +212,13 @@ class RationalAdapter(Adapter):
     def realization(self) -> Matrices:
         if self.max_order > MAX_STATES:
             raise ValueError(
-                f"the degrees of the entries add up to {self.max_order}, above the limit of {MAX_STATES} states"
+                f"the degrees of the entries add up to {self.max_order}, above the limit of {MAX_STATES}"
             )
         num, den, (p, m) = floating(self.num[0]), floating(self.den[0]), self.shape
         whole = np.zeros((p, m, self.excess.max() + 1), complex)  # the polynomial part
         blocks = []
         for j, d in self.blocks:
-            n = self.den_degrees[d]
+            n = int(self.den_degrees[d])
             C = np.zeros((p, n), complex)
             for i in np.flatnonzero(self.which[:, j] == d):
                 quotient, rest = poly.polydiv(num[i, j], den[d])
@@ -226,8 +226,8 @@ class RationalAdapter(Adapter):
             A = np.eye(n, k=1, dtype=complex)
             A[n - 1 :] = -den[d, :n] / den[d, n]
             blocks.append((A, np.outer(np.arange(n) == n - 1, np.arange(m) == j), C, np.eye(n)))
-        for j in np.flatnonzero(self.excess):  # the states u, lam u, lam^2 u, ...
-            n = self.excess[j] + 1
+        for j in np.flatnonzero(self.excess).tolist():  # the states u, lam u, lam^2 u, ...
+            n = int(self.excess[j]) + 1
             C = whole[:, j, :n] * (np.arange(n) > 0)
             blocks.append((-np.eye(n), np.outer(np.arange(n) == 0, np.arange(m) == j), C, -np.eye(n, k=-1)))
         As, Bs, Cs, Es = zip(*blocks)

@@ -85,9 +85,7 @@ class Uncertain:
     tol: float
 
     def reversed(self) -> Uncertain:
-        """``C (mu A - E)^-1 B``, which has at 0 what this model has at infinity."""
-        swapped = (Matrices(E, B, C, 0 * D, A) for A, B, C, D, E in (self.matrices, self.errors))  # type: ignore[arg-type]
-        return Uncertain(*swapped, self.tol)  # type: ignore[call-arg, arg-type]
+        return Uncertain(self.matrices.reversed(), self.errors.reversed(), self.tol)
 
     def disturb(self, name: str, X: Array) -> Array:
         """Samples of the error of ``M @ X``, for the matrix M of that name."""

@@ -53,7 +53,7 @@ class Schur:
         n, order = len(A), _block_order(A, E)
         if order is not None:
             A, E = A[order[:, None], order], E if E is None else E[order[:, None], order]
-        real = not (np.iscomplexobj(A) or np.iscomplexobj(E))
+        real = not (np.iscomplexobj(A) or (E is not None and np.iscomplexobj(E)))
         output, S = "real" if real else "complex", None
         if not n:
             T = Q = Z = A
@@ -93,8 +93,8 @@ class Schur:
     @cached_property
     def dual(self) -> Schur:
         """The Schur form of the transposed pencil; position i becomes ``n - 1 - i``."""
-        T, S = (M if M is None else np.ascontiguousarray(M.T[::-1, ::-1]) for M in (self.T, self.S))
-        return Schur(T, S, self.Z.T, self.QH.T, None, True)  # type: ignore[arg-type]
+        S = None if self.S is None else self.S.T[::-1, ::-1].copy()
+        return Schur(self.T.T[::-1, ::-1].copy(), S, self.Z.T, self.QH.T, None, True)
 
     def recombined(self, shift: float) -> Schur:
         """The Schur form of ``(E, A - shift E)``, whose eigenvalues are ``1 / (lam - shift)``."""
@@ -184,8 +184,8 @@ class Schur:
     def principal(self, z: complex, unit: float, block: Block, R: Array) -> Array:
         """The negative powers of ``(lam S - T)^-1 R`` in ``(lam - z) / unit``, lowest first."""
         members, V, W, L = block
-        terms, N = [], (L - z * np.eye(len(L))) / unit
-        part = W @ R / unit
+        terms: list[Array] = []
+        N, part = (L - z * np.eye(len(L))) / unit, W @ R / unit
         while len(terms) < len(members) and part.any():
             terms.append(V @ part)
             part = N @ part

@@ -44,7 +44,7 @@ def zero_seeds(matrices: Matrices, count: int) -> Array:
         return np.zeros(0, complex)
     if E is None:
         work = _BLOCK * (n + m)
-        if any(map(np.iscomplexobj, (A, B, C, D))):
+        if not matrices.real:
             result = slycot.ab08nz(n, m, m, A, B, C, D, tol=SLICOT_TOL, lzwork=work)
         else:
             result = slycot.ab08nd(n, m, m, A, B, C, D, tol=SLICOT_TOL, ldwork=work)

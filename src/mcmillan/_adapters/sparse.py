@@ -18,15 +18,14 @@ from .protocol import Expandable, Matrices, Site
 from .resolvent import AtPole, Uncertain, factorize, times
 
 
+def _sparse(M: Any) -> Any:
+    return scipy.sparse.csc_array(dense(M) if isinstance(M, np.ndarray) else M * np.float64(1))
+
+
 def sparse_matrices(model: Descriptor) -> Matrices:
     """The model's matrices in double precision, with A and E sparse."""
-    A, E = (
-        M
-        if M is None
-        else scipy.sparse.csc_array(dense(M) if isinstance(M, np.ndarray) else M * np.ones(1)[0])
-        for M in (model.A, model.E)
-    )
-    return Matrices(A, dense(model.B), dense(model.C), dense(model.D), E)  # type: ignore[arg-type]
+    E = None if model.E is None else _sparse(model.E)
+    return Matrices(_sparse(model.A), dense(model.B), dense(model.C), dense(model.D), E)
 
 
 class SparseAdapter(Expandable):
@@ -34,9 +33,9 @@ class SparseAdapter(Expandable):
 
     def __init__(self, model: Descriptor, tol: float) -> None:
         matrices = sparse_matrices(model)
-        self.model = Uncertain(matrices, Matrices(*(M if M is None else abs(M) * tol for M in matrices)), tol)
+        self.model = Uncertain(matrices, matrices.map(lambda M: abs(M) * tol), tol)
         self.shape, self.tol, self.max_order = model.shape, tol, model.nstates
-        self.real = not any(M is not None and M.dtype.kind == "c" for M in matrices)
+        self.real = matrices.real
         self._factored: tuple[complex, Callable[..., Array], float] | None = None
 
     def __getstate__(self) -> dict[str, Any]:

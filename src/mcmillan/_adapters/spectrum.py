@@ -96,10 +96,10 @@ def pole_sites(model: Uncertain, schur: Schur, finite: Array) -> list[Site]:
 def infinite_site(model: Uncertain, schur: Schur, scale: float) -> Site:
     """The infinite eigenvalues: the cluster at 0 of the pencil in ``1 / (lam - shift)``."""
     shift = PENCIL_SHIFT * scale
-    (A, B, C, D, E), (U, *others, UE) = model.matrices, model.errors
+    (A, B, C, D, E), (U, UB, UC, UD, UE) = model.matrices, model.errors
     assert E is not None and UE is not None
     inverted = Uncertain(
-        Matrices(E, B, C, D, A - shift * E), Matrices(UE, *others, U + shift * UE), model.tol
+        Matrices(E, B, C, D, A - shift * E), Matrices(UE, UB, UC, UD, U + shift * UE), model.tol
     )
     sites = pole_sites(inverted, schur.recombined(shift), np.arange(len(A)))
     site = min(sites, key=lambda site: abs(site.point))

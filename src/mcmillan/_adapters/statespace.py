@@ -34,9 +34,9 @@ from .schur import Schur
 from .spectrum import infinite_site, pole_sites
 
 
-def _reached(pattern: Array, start: Array) -> Array:
-    """The states that depend, through ``pattern``, on those in ``start``."""
-    reached = front = start
+def _reached(pattern: Array, B: Array) -> Array:
+    """The states that depend, through ``pattern``, on those that B drives."""
+    reached = front = np.asarray(B.any(axis=1))
     while front.any() and not reached.all():
         front = pattern[:, front].any(axis=1) & ~reached
         reached = reached | front
@@ -47,7 +47,7 @@ def connected_states(matrices: Matrices) -> Array:
     """The states on a path from an input to an output. The others are hidden whatever the numbers."""
     A, B, C, _, E = matrices
     pattern = A != 0 if E is None else (A != 0) | (E != 0)
-    return _reached(pattern, B.any(axis=1)) & _reached(pattern.T, C.any(axis=0))
+    return _reached(pattern, B) & _reached(pattern.T, C.T)
 
 
 def restricted(matrices: Matrices, keep: Array) -> Matrices:
@@ -82,18 +82,18 @@ class StateSpaceAdapter(Adapter):
         elif E is not None:
             _check_pencil(matrices)
         self.shape, self.tol = D.shape, tol
-        self.real = not any(map(np.iscomplexobj, matrices))
+        self.real = matrices.real
         self.kept = connected_states(matrices) if prune else np.ones(len(A), bool)
         matrices = restricted(matrices if self.kept.any() else matrices._replace(E=None), self.kept)
         if not self.real:  # a real A beside a complex B must not be paired into conjugates
             matrices = matrices._replace(A=matrices.A.astype(complex))
         scaling = balance(matrices, tol)
         self.state_units, matrices = scaling.states, scaling.apply(matrices)
-        errors = (
-            M if M is None else np.abs(M) * (np.where(dust, DUST_UNCERTAINTY, tol) if dust.any() else tol)
-            for M, dust in zip(matrices, scaling.dust)
+        errors = matrices.map(
+            lambda M, dust: np.abs(M) * (np.where(dust, DUST_UNCERTAINTY, tol) if dust.any() else tol),
+            scaling.dust,
         )
-        self.model = Uncertain(matrices, Matrices(*errors), tol)
+        self.model = Uncertain(matrices, errors, tol)
         self.scale = _time_scale(matrices.A, matrices.E)
         self.max_order = len(matrices.A)
 
@@ -180,16 +180,16 @@ class StateSpaceAdapter(Adapter):
         return self.model.probe(z, X, Y.swapaxes(1, 2), accuracy)
 
     @cached_property
-    def _normwise_errors(self) -> list[Array]:
+    def _normwise_errors(self) -> tuple[float, float, Array, Array]:
         """Bounds on the errors of any entry of A, E, and a column of B or a row of C, in any basis."""
         (A, _, _, _, E), (U, UB, UC, _, UE) = self.model.matrices, self.model.errors
-        rotated = [
+        a, e = [
             0.0
             if M is None or V is None
             else max(V.max(initial=0), DEFAULT_TOL * np.linalg.norm(M) / max(len(M), 1) ** 0.5)
             for M, V in ((A, U), (E, UE))
         ]
-        return [*rotated, UB.max(axis=0, initial=0), UC.max(axis=1, initial=0)]
+        return a, e, UB.max(axis=0, initial=0), UC.max(axis=1, initial=0)
 
     def _quick_probe(self, z: Array) -> Probe:
         """Without leaving the triangular basis, at the price of normwise errors."""

@@ -87,7 +87,7 @@ def _fingerprint(model: WholeModel) -> bytes:
         for part in [M] if isinstance(M, np.ndarray) else [M.data, M.indices, M.indptr]:
             part = np.ascontiguousarray(floating(part))
             digest.update(f"{part.shape}{part.dtype.kind}".encode())
-            digest.update(part)
+            digest.update(part.data)
     return digest.digest()
 
 

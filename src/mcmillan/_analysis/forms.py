@@ -144,7 +144,9 @@ class View:
         powers = np.arange(min(lowest, 0), side.top + 1)[:, None, None]
         Lambda = LaurentSeries((powers == indices) * np.eye(len(indices)), self.center, int(powers[0, 0, 0]))
         N = self.polynomial(side.N)
-        return CompactForm(*((cofactor, N) if side.transposed else (N, cofactor)), Lambda, residual)
+        if side.transposed:
+            return CompactForm(cofactor, N, Lambda, residual)
+        return CompactForm(N, cofactor, Lambda, residual)
 
 
 @dataclass(frozen=True, eq=False)

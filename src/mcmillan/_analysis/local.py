@@ -102,9 +102,9 @@ def _neighbour(
     with np.errstate(all="ignore"):
         analysis = study(model, tol, adjustable).best
     found = nearest_special(analysis, _upper(z, analysis.adapter))
-    return found and as_requested(
-        local_result(analysis.adapter, found, math.inf, labels), z, analysis.adapter.real
-    )
+    if found is None:
+        return None
+    return as_requested(local_result(analysis.adapter, found, math.inf, labels), z, analysis.adapter.real)
 
 
 def _whole_structure(

@@ -31,7 +31,7 @@ def _staircase(z: Array, Y: Array) -> tuple[tuple[int, ...], float]:
     shift = np.median(np.abs(z[0])) * phases((), "shift")[0]
     z = (z + shift) / (z - shift)
     block = Y / np.linalg.norm(Y, axis=2, keepdims=True)
-    basis, sizes, margin = np.zeros((len(z), n, n), complex), [], math.inf
+    basis, sizes, margin = np.zeros((len(z), n, n), complex), list[int](), math.inf
     while (done := sum(sizes)) < n:
         if block.shape[2] == 1:
             sizes += [1] * (n - done)

@@ -94,17 +94,18 @@ def _discs(sites: list[Site]) -> tuple[Array, Array]:
 
 
 def _weigh_locations(model: Adapter, findings: list[Finding]) -> None:
-    """Tidy the real parts that are rounding errors, and doubt points that have few correct digits."""
+    """Doubt points that have few correct digits; of the others, clear real parts that are only noise."""
     points, radii = _discs([x.site for x in findings])
     rounding, size = radii * min(DEFAULT_TOL / model.tol, 1), np.abs(points)
-    for x in findings:
-        x.site = tidied(x.site, model.tol)
     for i in np.flatnonzero(rounding * (EPS / DEFAULT_TOL) > POINT_ACCURACY * size):
         gap = np.abs(np.delete(points, i) - points[i]).min(
             initial=math.inf if len(points) > 1 else model.scale
         )
         if rounding[i] * (EPS / DEFAULT_TOL) > POINT_ACCURACY * POINT_FLOOR * gap:
             findings[i].weigh(1.0, "its location is so sensitive that few digits are right")
+    for x in findings:
+        if not x.doubt:
+            x.site = tidied(x.site, model.tol)
 
 
 def _attempt(square: Compression, infinity: Finding, examined: dict[int, Finding]) -> Survey:
@@ -132,9 +133,8 @@ def survey(model: Adapter, normal: NormalRank) -> Survey:
     """Find every pole and zero. Doubts that may come from an unlucky compression get further tries."""
     if not normal.rank:
         poles = [Finding(site, ()) for site in model.pole_sites]
-        return Survey(
-            0, normal.margin, Finding(model.infinity, ()), poles, [], *((0,) * k for k in model.shape)
-        )
+        p, m = model.shape
+        return Survey(0, normal.margin, Finding(model.infinity, ()), poles, [], (0,) * p, (0,) * m)
     infinity = examine(model, model.infinity, normal.rank)
     examined: dict[int, Finding] = {}
     attempts = []

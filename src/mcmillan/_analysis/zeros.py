@@ -180,8 +180,8 @@ def _clearly_regular(square: Compression, clusters: list[Cluster]) -> Array:
     """For each zero of the compression, whether G keeps its rank there beyond doubt."""
     z, radii = np.array([c.point for c in clusters], complex), np.array([c.radius for c in clusters])
     G, slope, noise = square.even(z)
-    finite = np.isfinite(G).all(axis=(1, 2))
-    U, s, VH = np.linalg.svd(np.where(finite[:, None, None], G, 0), full_matrices=False)
+    finite = np.isfinite(G).all(axis=(1, 2), keepdims=True)
+    U, s, VH = np.linalg.svd(np.where(finite, G, 0), full_matrices=False)
     r = square.normal.rank - 1
     # All that could move the last singular value: what acts outside the leading singular vectors.
     moves = noise + slope * radii[:, None, None] * phases((1, 1, 1), "point")

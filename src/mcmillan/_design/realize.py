@@ -14,7 +14,7 @@ from .._adapters.read import Model
 from .._adapters.statespace import StateSpaceAdapter
 from .._analysis.forms import driven_states
 from .._analysis.results import GlobalStructure, LocalStructure
-from .._engine.noise import equilibrate
+from .._engine.noise import equilibrate, level
 from .._validation import Array
 from .chains import Chain, joined, pair, pole_chains, upper
 
@@ -41,9 +41,11 @@ def _principal_part(model: Adapter, x: LocalStructure) -> Matrices:
     series = model.expand(x._site, 0).between(-order, -1)
     C, N = joined([pair(Chain(0, terms), False) for _, terms in chains], p)
     observed = np.vstack([C @ np.linalg.matrix_power(N / series.unit, k) for k in range(order)])
-    rows, columns = equilibrate(np.abs(observed))
+    # Weighed by their uncertainty, outputs that hold only rounding errors here stay small.
+    rows = np.tile(equilibrate(level(series.noise).max(axis=0))[0], order)[:, None]
+    columns = 1 / np.abs(rows * observed).max(axis=0)
     terms = series.unit * series.coeffs[::-1].reshape(-1, m)
-    B = np.linalg.lstsq(rows[:, None] * observed * columns, rows[:, None] * terms)[0] * columns[:, None]
+    B = np.linalg.lstsq(rows * observed * columns, rows * terms, rcond=None)[0] * columns[:, None]
     if model.real:
         B = np.stack([2 * B.real, -2 * B.imag], axis=1).reshape(-1, m) if x.point.imag else B.real
     C, A = joined([pair(chain, model.real) for chain in chains], p)

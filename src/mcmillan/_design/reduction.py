@@ -103,8 +103,8 @@ def _check(reduced: Matrices, c: Condition, sizes: Array) -> None:
     s = np.linalg.svd(c.point * np.eye(len(reduced.A)) - reduced.A, compute_uv=False)
     if len(s) and s[-1] <= SINGULAR_SHIFT * max(s[0], abs(c.point)):
         raise _Unmet(
-            f"the reduced model would have a pole at {format_point(c.point)}, where it must meet a condition. "
-            "Add conditions at other points, where the system is not zero"
+            f"the reduced model would have a pole at {format_point(c.point)}, where it must meet a "
+            "condition. Add conditions at other points, where the system is not zero"
         )
     if not (misfit := _Response(reduced, c).misfit(sizes)) <= _accuracy(c):
         raise _Unmet(
@@ -159,8 +159,8 @@ def _realizations(model: WholeModel, tol: float) -> Iterator[Matrices]:
 def tangential_reduce(sys: Any, data: TangentialData) -> Any:
     """The reduced ``StateSpace`` that meets the conditions on both sides.
 
-    It has ``sum(data.orders)`` states, or fewer if fewer reproduce the system, and it keeps D and the
-    signal names. It is checked against every condition. Like any interpolant it need not be stable.
+    It has at most ``sum(data.orders)`` states, and it keeps D and the signal names. It is
+    checked against every condition. Like any interpolant it need not be stable.
     A sparse `Descriptor` takes one sparse LU for each point; a complex model gives a `Descriptor`.
 
     Parameters

@@ -100,9 +100,8 @@ def _direction_table(points: Sequence[LocalStructure], kind: str, labels: Labels
             directions = directions_of(x, kind)
         except ValueError:  # only a doubtful point can lose its directions
             orders = x.zero_orders if kind == "zero" else x.pole_orders
-            directions = [
-                (k, *(np.full(len(s), np.nan) for s in (labels.inputs, labels.outputs))) for k in orders
-            ]
+            u, y = (np.full(len(signals), np.nan) for signals in (labels.inputs, labels.outputs))
+            directions = [(k, u, y) for k in orders]
         for order, u, y in directions:
             rows.append([format_point(x.point), str(order), "" if cmath.isinf(x.point) else x.region])
             inputs.append(u)
@@ -156,10 +155,8 @@ def _(x: LocalStructure) -> Content:
         content.append(f"asked for: {format_point(x.requested)}")
     content.append(f"indices ({_listed(x.indices)}): {orders_in_words(x)}")
     if x._neighbour and (near := x._neighbour()):
-        distance = abs(near.point - x.point)
-        content.append(
-            f"nearest: {orders_in_words(near)} at {format_point(near.point)}, {distance:.2g} away (see radius=)"
-        )
+        where = f"{format_point(near.point)}, {abs(near.point - x.point):.2g} away"
+        content.append(f"nearest: {orders_in_words(near)} at {where} (see radius=)")
     for kind, orders in (("pole", x.pole_orders), ("zero", x.zero_orders)):
         if orders:
             content += _direction_table([x], kind, x._labels)

@@ -15,7 +15,7 @@ from .._adapters.read import Labels
 from .._analysis.results import GlobalStructure, LocalStructure
 from .._constants import CHART_POINTS, CHART_SIGNALS, MAP_MARGIN
 from .._validation import Array
-from .content import directions_of, heading, most_telling, orders_in_words
+from .content import directions_of, most_telling, orders_in_words
 
 _PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}  # users' names are text, not formulas
 _UNSTABLE = "#fbeeec"
@@ -37,6 +37,10 @@ def _axes(ax: Any, count: int, size: tuple[float, float]) -> list[Axes]:
     if len(axes) != count or not all(isinstance(x, Axes) for x in axes):
         raise ValueError("ax must be " + ("one Axes" if count == 1 else "two Axes, for inputs and outputs"))
     return axes
+
+
+def _title(what: str, labels: Labels, given: str | None) -> str:
+    return given if given is not None else f"{what} of {labels.name}" if labels.name else what
 
 
 def _control_plot(lines: list[list[Any]], axes: list[Axes], legend: Any) -> ControlPlot:
@@ -85,7 +89,7 @@ def pole_zero_map(S: GlobalStructure, ax: Any, title: str | None) -> ControlPlot
         "hidden mode": list(S.hidden_modes),
         "in doubt": [x.point for x in S.points if not x.reliable],
     }
-    lines = [
+    lines: list[list[Any]] = [
         ax.plot(np.real(z), np.imag(z), linestyle="", fillstyle="none", label=kind, **_MARKERS[kind])
         if z
         else []
@@ -100,7 +104,7 @@ def pole_zero_map(S: GlobalStructure, ax: Any, title: str | None) -> ControlPlot
                 )
     _shade_unstable(ax, S._labels.discrete, np.array([z for zs in places.values() for z in zs], complex))
     ax.set(xlabel="Real", ylabel="Imaginary")
-    ax.set_title(heading("Poles and zeros", S._labels) if title is None else title, **_PLAIN)
+    ax.set_title(_title("Poles and zeros", S._labels, title), **_PLAIN)
     legend = ax.legend(
         title=f"at infinity: {orders_in_words(S.infinity)}", fontsize="small", title_fontsize="small"
     )
@@ -146,7 +150,7 @@ def directions(
         for kind in kinds:
             for order, u, y in directions_of(x, kind):
                 series.append(
-                    f"{kind} {x.point:.4g}"
+                    f"{kind} at {x.point:.4g}"
                     + f", order {order}" * (order > 1)
                     + " (in doubt)" * (not x.reliable)
                 )
@@ -162,5 +166,5 @@ def directions(
         else None
     )
     if ax is None or title is not None:
-        axes[0].figure.suptitle(heading("Directions", labels) if title is None else title, **_PLAIN)
+        axes[0].figure.suptitle(_title("Directions", labels, title), **_PLAIN)
     return _control_plot(bars, axes, legend)

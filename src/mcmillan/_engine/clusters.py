@@ -58,7 +58,9 @@ def pair_up(points: Array) -> tuple[Array, Array]:
 class _Grouping:
     def __init__(self, points: Array, radii: Array, mirror: Array | None, measure: Measure) -> None:
         self.points, self.mirror, self.measure = points, mirror, measure
-        self.known = {(i,): (z, r, 0.0) for i, (z, r) in enumerate(zip(points.tolist(), radii.tolist()))}
+        self.known: dict[_Group, tuple[complex, float, float]] = {
+            (i,): (z, r, 0.0) for i, (z, r) in enumerate(zip(points.tolist(), radii.tolist()))
+        }
 
     def image(self, group: _Group) -> _Group:
         return group if self.mirror is None else tuple(sorted(self.mirror[list(group)].tolist()))

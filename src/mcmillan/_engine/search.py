@@ -54,7 +54,7 @@ class Search:
     def basis(self, dtype: type) -> Array:
         """The unimodular N of ``G N = M Lambda``, followed by columns that start in the null space."""
         degree = self.pivots[-1].index - self.pivots[0].index if self.pivots else 0
-        N = np.zeros((degree + 1, self.width, self.width), dtype)
+        N: Array = np.zeros((degree + 1, self.width, self.width), dtype)
         N[0] = np.eye(self.width, dtype=int)
         for pivot, power, columns, factors in self.operations:
             lag = power - pivot.index

@@ -7,6 +7,6 @@ def require_flint() -> None:
         import flint  # noqa: F401
     except ImportError:
         raise ImportError(
-            'exact mode needs python-flint: pip install python-flint, or install this package with the extra "exact", '
-            'as in pip install ".[exact]"'
+            "exact mode needs python-flint: pip install python-flint, or install this package with the "
+            'extra "exact", as in pip install ".[exact]"'
         ) from None

@@ -146,7 +146,7 @@ class ExactAdapter(Expandable):
         return self.states.state_response() if self.states and self.states.A else None
 
     def state_response(self, site: Site, order: int) -> Expansion | None:
-        return self._state_matrix and self._series(self._state_matrix, site, order)
+        return self._series(self._state_matrix, site, order) if self._state_matrix else None
 
     def __call__(self, lam: complex) -> Array:
         z = acb(complex(lam))

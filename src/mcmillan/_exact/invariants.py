@@ -53,7 +53,7 @@ class _Step:
 
 def _eliminate(G: ExactMatrix, rng: random.Random) -> list[_Step]:
     """Bareiss elimination with mixed pivots. At step k the entries are ``den`` times k x k minors."""
-    M, previous, steps = G.N, G.den, []
+    M, previous, steps = G.N, G.den, list[_Step]()
     while entries := [f for row in M for f in row if not f.is_zero()]:
         report("elimination", len(steps), min(G.shape))
         common = entries[0]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import cmath
-import math
+import operator
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import reduce
@@ -118,7 +118,8 @@ class ExactStateSpace:
 def _from_entries(entries: list[list[tuple[Poly, Poly]]]) -> ExactMatrix:
     entries = [[(n // n.gcd(d), d // n.gcd(d)) for n, d in row] for row in entries]
     by_rows, by_columns = (
-        math.prod(lcm(d for _, d in line) for line in lines) for lines in (entries, zip(*entries))
+        reduce(operator.mul, (lcm(d for _, d in line) for line in lines))
+        for lines in (entries, zip(*entries))
     )
     den = by_rows.gcd(by_columns)
     return ExactMatrix([[n * (den // d) for n, d in row] for row in entries], den)

@@ -60,11 +60,8 @@ def meant(x: Any, context: float = 0.0) -> Fraction | None:
         found = [f for read in (_short_decimal, _simple_fraction) if (f := read(value, slack, most))]
         if found:
             return min(found, key=lambda f: f[1])[0]
-    return (
-        Fraction(str(x))
-        if len(f"{np.format_float_scientific(abs(x))}".partition("e")[0]) <= info.precision
-        else None
-    )
+    mantissa = np.format_float_scientific(x).lstrip("-").partition("e")[0]
+    return Fraction(str(x)) if len(mantissa) <= info.precision else None
 
 
 class Reader:
@@ -112,5 +109,5 @@ def obstacle(model: Model) -> str | None:
             f"exact mode is limited to {MAX_EXACT_DEGREE} states or total degree, and this model has {degree}"
         )
     if min(model.shape) > MAX_EXACT_RANK:
-        return f"exact mode is limited to {MAX_EXACT_RANK} inputs or as many outputs; this model has more of both"
+        return f"exact mode is limited to {MAX_EXACT_RANK} inputs or outputs; this model has more of both"
     return None if is_real(model) else "exact mode takes real data only, and this model is complex"

@@ -74,8 +74,9 @@ class SmithMcMillanForm:
         )
         if max(self.shape) > MAX_UNIMODULAR_SIZE or degree > MAX_UNIMODULAR_DEGREE:
             raise ValueError(
-                f"U and V are limited to {MAX_UNIMODULAR_SIZE} inputs and outputs and to degree {MAX_UNIMODULAR_DEGREE}, "
-                f"since their coefficients explode; this system is {self.shape[0]} x {self.shape[1]}, of degree {degree}"
+                f"U and V are limited to {MAX_UNIMODULAR_SIZE} inputs and outputs and to degree "
+                f"{MAX_UNIMODULAR_DEGREE}, since their coefficients explode; this system is "
+                f"{self.shape[0]} x {self.shape[1]}, of degree {degree}"
             )
         with progress():
             return transformations(self._matrix)

@@ -146,7 +146,7 @@ def _series_structure(series: LaurentSeries, reader: Reader, labels: Labels) -> 
 
 def _neighbour(adapter: ExactAdapter, z: complex, labels: Labels) -> LocalStructure | None:
     found = _nearest_special(adapter, complex(z.real, abs(z.imag)))
-    return found and as_requested(local_result(adapter, found, math.inf, labels), z, True)
+    return as_requested(local_result(adapter, found, math.inf, labels), z, True) if found else None
 
 
 def exact_local(
