@@ -54,8 +54,8 @@ CUT = 0.5
 SHORTCUT = 1e4
 #: A shortcut must also place a zero to this relative accuracy.
 SHORTCUT_ACCURACY = 1e-9
-#: Directions are read off at a seed that is this close to its zero, relative to the next point.
-DIRECTION_ACCURACY = 1e-11
+#: Within this share of the distance to the next point, G is linear to rounding.
+LINEAR_REACH = 1e-8
 #: A point that rounding alone could move by more than this share of its size is in doubt. Near the
 #: origin, its size counts as at least the given share of the distance to the next point.
 POINT_ACCURACY = 1e-6
@@ -110,6 +110,8 @@ COMPRESSIONS = 3
 STAIRCASE_NOISE = 1e-3
 #: Rows that the shifted triangular solver takes one by one; above, it uses matrix products.
 SOLVE_BLOCK = 16
+#: Pairs of points up to which comparing them all is faster than building a search tree.
+PAIRWISE = 2**13
 #: Complex numbers in one batch of shifted solves (32 MB), which bounds memory.
 BATCH = 2**21
 #: Taylor coefficients of a rational factor that `.coeffs` shows.

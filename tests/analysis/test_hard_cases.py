@@ -74,6 +74,15 @@ def test_long_delays(convert):
     assert S.infinity.indices == (1, 20)
 
 
+@pytest.mark.parametrize(("delay", "pole"), [(10, -0.3), (12, -0.3), (16, 0.5), (20, 0.5), (30, 0.9)])
+def test_conversion_dust_does_not_open_a_long_delay_into_a_ring_of_poles(delay, pole):
+    n, rng = delay + 1, np.random.default_rng(delay)
+    A, B, C = np.eye(n, k=-1), np.eye(n)[:, [0, -1]], np.eye(n)[[-1]]
+    A[-1, -1] = pole
+    A += 1e-16 * np.triu(rng.standard_normal((n, n)))
+    assert_points(ct.ss(A, B, C, 0, True).global_structure(), {0: (-delay,), pole: (-1,)})
+
+
 @pytest.mark.parametrize("dt", [1e-3, 1e-6])
 def test_a_plant_sampled_so_fast_that_its_poles_crowd_one(dt):
     mixed = Mixed.of([([3], [-1, -1]), ([-1], [-2, -1 + 2j])])

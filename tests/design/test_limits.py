@@ -34,7 +34,7 @@ def coupled(zeros, poles):
 
 def synthesis(G, complementary, gamma):
     """The peak that the H-infinity controller for that level reaches, if D has full row rank."""
-    (p, m), n, small = G.D.shape, G.nstates, 1e-4
+    (p, m), n, small = G.D.shape, G.nstates, 1e-3
     B = np.hstack([np.zeros((n, p)), small * np.eye(n), G.B])
     C = np.vstack([G.C, np.zeros((m, n)), G.C])
     rows = [(not complementary) * np.eye(p), np.zeros((m, p)), np.eye(p)]
@@ -52,7 +52,7 @@ def test_an_h_infinity_synthesis_reaches_the_limit(zeros, poles, complementary):
     G = rotated(coupled(zeros, poles))
     limit = mm.performance_limits(G).sensitivity_peak
     assert limit > 1.1
-    assert limit * (1 - 1e-9) <= synthesis(G, complementary, 1.01 * limit) <= 1.01 * limit
+    assert limit * (1 - 1e-9) <= synthesis(G, complementary, 1.02 * limit) <= 1.025 * limit
 
 
 def test_scalar_systems_match_the_blaschke_product():

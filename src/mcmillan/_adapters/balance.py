@@ -21,6 +21,7 @@ from .._constants import (
     SCALING_REFITS,
     SCALING_RIDGE,
     SCALING_SWEEPS,
+    TINY,
     TYPED_DIGITS,
 )
 from .._engine.noise import power_of_two
@@ -54,14 +55,22 @@ class _Layer:
         self.present = size > 0
         self.logs = np.log2(size, out=np.zeros(size.shape), where=self.present)
         self.weight = self.present * 1.0
-        context = np.minimum(size.max(axis=1, initial=0)[:, None], size.max(axis=0, initial=0))
-        self.dust = self.present & (size <= dust_level(self.tol) * context)
+        self.context = np.minimum(size.max(axis=1, initial=0)[:, None], size.max(axis=0, initial=0))
+        self.dust = self.present & (size <= dust_level(self.tol) * self.context)
         if self.dust.any():
             self.dust[self.dust] = looks_computed(self.values[self.dust])
             self.weight[self.dust] = DUST_WEIGHT
 
     def excess(self, x: Array) -> Array:
         return self.logs + x[self.columns] - x[self.rows][:, None] - x[-1] * self.timed
+
+    def still_dust(self, x: Array) -> Array:
+        """The dust that these units do not explain. If that is most of it, also all that is no larger."""
+        sure = self.dust & (self.excess(x) <= np.log2(BALANCED_DUST * dust_level(self.tol)))
+        if 2 * sure.sum() <= self.dust.sum():
+            return sure
+        relative = np.abs(self.values) / (self.context + TINY)
+        return self.dust & (relative <= relative[sure].max())
 
 
 def _least_squares(layers: list[_Layer], nodes: int) -> Array:
@@ -96,6 +105,8 @@ def _exponents(layers: list[_Layer], nodes: int) -> Array:
         for layer in layers:
             excess = layer.excess(x)
             weight = layer.present * (SCALING_DEFICIT / np.maximum(-excess, SCALING_DEFICIT)) ** 4
+            if layer.dust.any():  # however little each pulls, a matrix full of it would bend a long chain
+                weight[layer.still_dust(x)] = DUST_WEIGHT
             pull = (weight - layer.weight) * excess
             for axis in (0, 1):
                 shift = max(shift, np.abs(pull.sum(axis) / (weight.sum(axis) + SCALING_RIDGE)).max(initial=0))
@@ -105,7 +116,7 @@ def _exponents(layers: list[_Layer], nodes: int) -> Array:
         x = _least_squares(layers, nodes)
     for layer in layers:
         if layer.dust.any():
-            layer.dust &= layer.excess(x) <= np.log2(BALANCED_DUST * dust_level(layer.tol))
+            layer.dust = layer.still_dust(x)
     return x
 
 

@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from .._constants import BATCH, EPS, PENCIL_SHIFT, RESIDUAL_WEIGHT, ROUNDING, SAMPLES, SOLVE_SLACK
+from .._constants import BATCH, CLEAR, EPS, PENCIL_SHIFT, RESIDUAL_WEIGHT, ROUNDING, SAMPLES, SOLVE_SLACK
 from .._engine.clusters import cluster
 from .._engine.noise import evidence, level, scatter
 from .._progress import report
@@ -32,8 +32,13 @@ def _simple_eigenvalues(model: Uncertain, schur: Schur, positions: Array) -> tup
     return z, step, radius
 
 
-def _measure(model: Uncertain, schur: Schur, finite: Array, members: Array) -> tuple[complex, float, float]:
-    """Centre a cluster by its trace; it is one point if the higher power sums vanish within noise."""
+def _measure(
+    model: Uncertain, schur: Schur, finite: Array, diagonal: set[frozenset[int]], members: Array
+) -> tuple[complex, float, float]:
+    """Centre a cluster by its trace; it is one point if the higher power sums vanish within noise.
+
+    If its whole block is that point times the identity, it is added to ``diagonal``.
+    """
     (A, *_, E), k = model.matrices, len(members)
     _, V, W, L = schur.blocks(finite[members])[0]
     V, W = schur.outward(V), W @ schur.QH
@@ -48,6 +53,11 @@ def _measure(model: Uncertain, schur: Schur, finite: Array, members: Array) -> t
     shift = np.trace(noise, axis1=1, axis2=2) / k
     N, noise = L - centre * np.eye(k), noise - shift[:, None, None] * np.eye(k)
     N -= np.trace(N) / k * np.eye(k)  # the rounding error of the centre
+    if evidence(np.abs(N), level(noise)).max() < 1 / CLEAR:
+        own = finite[members]
+        diagonal.add(frozenset(own.tolist()))
+        if schur.mirror is not None:
+            diagonal.add(frozenset(schur.mirror[own].tolist()))
     size = np.abs(N).max()
     misfit, power, drift = 0.0, N / (size or 1), noise[0] / (size or 1)
     for j in range(2, k + 1):
@@ -80,8 +90,10 @@ def pole_sites(model: Uncertain, schur: Schur, finite: Array) -> list[Site]:
         for x in (points, steps, radii):
             x[mirror[chosen]] = x[chosen].conj()
         mirror = np.searchsorted(finite, mirror[finite])
-    sites = []
-    for c in cluster(points[finite], radii[finite], mirror, partial(_measure, model, schur, finite)):
+    sites, diagonal = [], set[frozenset[int]]()
+    for c in cluster(
+        points[finite], radii[finite], mirror, partial(_measure, model, schur, finite, diagonal)
+    ):
         if len(c.members) == 1:
             i = int(finite[c.members[0]])
             step = complex(steps[i]) if c.margin > 1 else 0j
@@ -89,7 +101,10 @@ def pole_sites(model: Uncertain, schur: Schur, finite: Array) -> list[Site]:
         else:
             own = finite[list(c.members)]
             spread = float(np.abs(points[own] - c.point).max())
-            sites.append(Site(c.point, c.radius, tuple(own.tolist()), len(own), spread, c.margin))
+            members = tuple(own.tolist())
+            sites.append(
+                Site(c.point, c.radius, members, len(own), spread, c.margin, frozenset(members) in diagonal)
+            )
     return sites
 
 

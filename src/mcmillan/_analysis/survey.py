@@ -60,14 +60,19 @@ def _distances(poles: list[Finding], points: Array, radii: Array) -> Array:
 def _poles_and_zeros(
     square: Compression, infinity: Finding, examined: dict[int, Finding]
 ) -> tuple[list[Finding], Zeros]:
-    """A lone mode is a simple pole unless a zero comes near; only then is the rank search needed."""
+    """Modes outside Jordan blocks are poles of order 1 unless a zero comes near; the rest are searched."""
     model, rank, sites = square.model, square.normal.rank, square.model.pole_sites
-    simple = (-1,) + (0,) * (rank - 1)
-    poles = [Finding(site, simple).weigh(site.margin, UNCLEAR_GROUP) for site in sites]
+    poles = [
+        Finding(x, (-1,) * x.size + (0,) * (rank - x.size)).weigh(x.margin, UNCLEAR_GROUP) for x in sites
+    ]
     copies = [_copies(model, site) for site in sites]
     seeds = square.seeds(sum(k * site.size for k, site in zip(copies, sites)) - sum(infinity.indices))
     apart = _distances(poles, seeds, np.full(len(seeds), model.tol * model.scale))
-    suspects = [i for i, site in enumerate(sites) if site.size > 1 or apart[i] < SHORTCUT or i in examined]
+    suspects = [
+        i
+        for i, site in enumerate(sites)
+        if site.size > (rank if site.diagonal else 1) or apart[i] < SHORTCUT or i in examined
+    ]
     while True:
         for k, i in enumerate(suspects):
             report("orders of poles", k, len(suspects))

@@ -18,8 +18,8 @@ from .._adapters.slicot import zero_seeds
 from .._constants import (
     CLEAR,
     DEFAULT_TOL,
-    DIRECTION_ACCURACY,
     EPS,
+    LINEAR_REACH,
     ROUNDING,
     SEED,
     SHORTCUT,
@@ -166,14 +166,15 @@ def _shortcut(
     gap = nearest(np.concatenate([seeds, problem.known]))[0][chosen]
     sure = problem.settled(step, radius) & (SHORTCUT * radius < gap)
     sure &= radius * problem.rounding_share <= SHORTCUT_ACCURACY * np.abs(z)
-    z = z - np.where((z.imag == 0) & problem.real, step.real, step)
+    step = np.where((z.imag == 0) & problem.real, step.real, step)
+    z = z - step
     seeds, radii, chosen = seeds.copy(), np.full(len(seeds), np.nan), chosen[sure]
     seeds[mirror[chosen]] = z[sure].conj()
     seeds[chosen] = z[sure]
     radii[chosen] = radii[mirror[chosen]] = (radius + np.abs(step))[sure]
-    # The inverse is that at the seed, so it gives directions only if the seed was already exact.
-    sure &= np.abs(step) <= DIRECTION_ACCURACY * gap
-    return seeds, radii, dict(zip(z[sure].tolist(), inverse[sure]))
+    sure &= np.abs(step) <= LINEAR_REACH * gap
+    moved = probe._replace(value=probe.value - step[:, None, None] * probe.slope)
+    return seeds, radii, dict(zip(z[sure].tolist(), square.inverse(moved)[sure]))
 
 
 def _clearly_regular(square: Compression, clusters: list[Cluster]) -> Array:
@@ -197,6 +198,10 @@ def _simple_zeros(
     """Lone zeros of the determinant of a square G: the count alone gives their indices."""
     indices = (0,) * (square.normal.rank - 1) + (1,)
     findings = [Finding(Site(c.point, c.radius), indices).weigh(c.margin, UNCLEAR_GROUP) for c in clusters]
+    late = [c.point for c in clusters if c.point not in inverses and c.margin >= SHORTCUT]
+    if late:
+        found = square.inverse(square.even(np.array(late, complex)))
+        inverses = inverses | {z: M for z, M in zip(late, found) if np.isfinite(M).all()}
     ready = [x for x in findings if x.site.point in inverses]
     if ready:
         u, w = square.null_vectors(np.array([inverses[x.site.point] for x in ready]))

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.spatial import cKDTree
 
-from .._constants import CUT, LINK
+from .._constants import CUT, LINK, PAIRWISE
 from .._validation import Array
 from .noise import evidence
 
@@ -34,6 +34,11 @@ def _plane(z: Array) -> Array:
 
 def nearest(points: Array, others: Array | None = None) -> tuple[Array, Array]:
     """Distance from each point to the nearest of ``others`` (or to another point), and its index."""
+    if len(points) * len(points if others is None else others) <= PAIRWISE:
+        gaps = np.abs(points[:, None] - (points if others is None else others))
+        if others is None:
+            gaps.flat[:: len(points) + 1] = math.inf
+        return gaps.min(axis=1), gaps.argmin(axis=1)
     if others is not None:
         return cKDTree(_plane(others)).query(_plane(points))
     distance, index = cKDTree(_plane(points)).query(_plane(points), 2)
