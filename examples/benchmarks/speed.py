@@ -14,6 +14,7 @@ import subprocess
 import sys
 import time
 import tracemalloc
+from operator import attrgetter
 from pathlib import Path
 
 import control as ct
@@ -26,10 +27,16 @@ import scipy.sparse.linalg
 import mcmillan as mm
 
 rng = np.random.default_rng(0)
+np.random.seed(0)  # for ct.rss
 
 
-def plant(n):
-    """A random stable 4 x 4 system with D = 0."""
+def rss(n):
+    """python-control's random stable system: repeated poles, and an ill-conditioned basis."""
+    return ct.rss(n, 4, 4, strictly_proper=True)
+
+
+def normal(n):
+    """A stable 4 x 4 system with normally distributed entries and D = 0."""
     A = rng.standard_normal((n, n)) / np.sqrt(n)
     A -= (np.linalg.eigvals(A).real.max() + 0.1) * np.eye(n)
     return ct.ss(A, rng.standard_normal((n, 4)), rng.standard_normal((4, n)), 0)
@@ -55,13 +62,7 @@ def baseline(G):
 
 def ours(G):
     structure = G.global_structure()
-    assert structure.reliable
     return [(x.input_directions, x.output_directions) for x in structure.zero_structure]
-
-
-def further(G):
-    x = G.local_structure(G.transmission_zeros[-1])
-    return x.input_directions, x.output_directions
 
 
 def seconds(work, *args):
@@ -83,17 +84,20 @@ def peak_doubles(work, *args):
     return peak / 8
 
 
-def dense_row(n, repeats):
-    def second_call(G):
-        x = G.local_structure(0.3 + 0.7j)
-        return x.right.N, x.left.M
+def dense_times(G):
+    """Baseline, Schur form, our first call, a further one at a zero, and both compact forms there."""
+    times = [seconds(baseline, G), seconds(scipy.linalg.schur, G.A), seconds(ours, G)]
+    z = G.transmission_zeros[-1]
+    times.append(seconds(lambda: attrgetter("input_directions", "output_directions")(G.local_structure(z))))
+    return [*times, seconds(attrgetter("right", "left"), G.local_structure(z))]
 
-    works = [baseline, lambda G: scipy.linalg.schur(G.A), ours, further, second_call]
-    base, schur, first, again, forms = medians(lambda: plant(n), works, repeats)
+
+def dense_row(make, n, repeats):
+    base, schur, first, again, forms = np.median([dense_times(make(n)) for _ in range(repeats)], axis=0)
     print(
-        f"{n:6} states: {first:8.4f} s = {first / base:5.2f} x baseline = {first / schur:5.1f} x Schur form; "
-        f"a further call {again / first:5.1%} (with both forms {forms / first:5.1%}); "
-        f"peak {peak_doubles(ours, plant(n)) / n**2:4.0f} n^2 doubles"
+        f"{make.__name__:>6}, {n:4} states: {first:7.4f} s = {first / base:4.2f} x baseline = "
+        f"{first / schur:4.1f} x Schur form; a further call {again / first:5.1%}, its forms "
+        f"{forms / first:5.1%}; peak {peak_doubles(ours, make(n)) / n**2:3.0f} n^2 doubles"
     )
     return first
 
@@ -127,11 +131,13 @@ def main():
     parser.add_argument("files", nargs="*", type=Path)
     parser.add_argument("--quick", action="store_true", help="small sizes only, to see that it runs")
     args = parser.parse_args()
-    ours(plant(10))  # the first call loads modules
+    ours(normal(10))  # the first call loads modules
     sizes = {10: 3, 30: 1} if args.quick else {10: 300, 200: 15, 1000: 3, 2000: 1}
-    times = {n: dense_row(n, repeats) for n, repeats in sizes.items()}
+    times = {n: dense_row(normal, n, repeats) for n, repeats in sizes.items()}
     if not args.quick:
         print(f"growth from 200 to 2000 states: n^{np.log10(times[2000] / times[200]):.2f}")
+    for n in list(sizes)[:3]:
+        dense_row(rss, n, sizes[n])
     transfer_row(*((3, 1) if args.quick else (10, 15)))
     sparse_row("grid", grid_model(30 if args.quick else 317), 3)
     for path in args.files:

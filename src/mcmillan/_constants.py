@@ -54,8 +54,6 @@ CUT = 0.5
 SHORTCUT = 1e4
 #: A shortcut must also place a zero to this relative accuracy.
 SHORTCUT_ACCURACY = 1e-9
-#: Within this share of the distance to the next point, G is linear to rounding.
-LINEAR_REACH = 1e-8
 #: A point that rounding alone could move by more than this share of its size is in doubt. Near the
 #: origin, its size counts as at least the given share of the distance to the next point.
 POINT_ACCURACY = 1e-6
@@ -126,6 +124,9 @@ SUMMED_TERMS = 32
 #: Relative error that a factorization or a reduced model may have when it is checked: about half
 #: the digits, far above rounding and far below any modelling error.
 DESIGN_ACCURACY = 1e-7
+#: Weight in that check of the terms of the state equations. In a stiff model they dwarf the output,
+#: and at full weight they would excuse any error.
+INSIDE_SHARE = 1e-3
 #: Relative singular value below which a direction adds nothing to a projection basis.
 BASIS_RANK = 16 * EPS
 #: A reduced model has a pole at a point where its shifted A has at most this reciprocal condition.

@@ -6,6 +6,7 @@ import warnings
 import control as ct
 import numpy as np
 import pytest
+import scipy.linalg
 from support import Mixed, assert_points, close, matrix, random_plant, response, rotated, s, same_points, tank
 
 import mcmillan as mm
@@ -120,3 +121,14 @@ def test_results_are_frozen():
             setattr(x, name, None)
     with pytest.raises(ValueError, match="read-only"):
         x.input_directions[0] = 0
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_poles_settled_in_the_batch_agree_with_the_rank_search(seed):
+    rng = np.random.default_rng(seed)
+    modes = [np.diag([-1.0, -1, -2, -2, -2, -3, -4]), [[-5, 1], [0, -5]], *[[[-1, 2], [-2, -1]]] * 2]
+    B, C = rng.standard_normal((13, 3)), rng.standard_normal((3, 13))
+    G = rotated(ct.ss(scipy.linalg.block_diag(*modes), B, C, 0), seed)
+    assert sorted(x.pole_orders for x in G.pole_structure) == [(1,)] * 2 + [(1, 1)] * 3 + [(1, 1, 1), (2,)]
+    for x in G.global_structure().points:
+        assert mm.local_structure(G.laurent(x.point, 2), x.point).indices == x.indices

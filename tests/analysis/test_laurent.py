@@ -52,3 +52,10 @@ def test_a_series_can_be_cut_but_not_extended():
     assert close(mm.laurent(S, 0, 0).coeffs.ravel(), [1, 2])
     with pytest.raises(ValueError, match="only through the power 1"):
         mm.laurent(S, 0, 2)
+
+
+@pytest.mark.parametrize("gap", [1e-3, 1e-4, 1e-5])
+def test_a_zero_beside_a_repeated_pole_is_not_taken_for_it(gap):
+    G = rotated(Mixed.of([([], [-2]), ([], [-2]), ([-2 + gap], [-2])]).ss())
+    series = G.laurent(-2 + gap, 1)
+    assert (series.center, series.lowest) == (-2 + gap, 0)

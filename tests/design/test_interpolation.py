@@ -154,3 +154,13 @@ CASES = [
 def test_bad_input(call, cause):
     with pytest.raises(ValueError, match=cause):
         call()
+
+
+@pytest.mark.parametrize("position", range(3))
+@pytest.mark.parametrize("zero", [0, 1])
+def test_a_zero_anywhere_in_a_cascade_is_kept(position, zero):
+    stages = [random_plant(seed, 6, 1, 1) for seed in range(2)]
+    stages.insert(position, ct.ss((s - zero) ** 2 / (s + 2) ** 2))
+    G = ct.series(*stages)
+    small = mm.tangential_reduce(G, mm.zero_interpolation_data(G, [zero]) + mm.tangential_data(G, [1j, 3]))
+    assert small.nstates == 5 and small.local_structure(zero).indices == (2,)

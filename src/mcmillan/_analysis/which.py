@@ -66,10 +66,12 @@ def finding_at(analysis: Analysis, z: complex, radius: float | None) -> Finding:
 
 
 def pole_site_at(analysis: Analysis, z: complex) -> Site:
-    """The pole site that z stands for, or else z itself; the zeros are not needed for this."""
-    model = analysis.adapter
+    """The pole site that z stands for, or else z itself."""
+    model, rank = analysis.adapter, analysis.normal.rank
     if cmath.isinf(z):
         return model.infinity
-    poles = [Finding(site, (-site.size,)) for site in model.pole_sites]
-    found = _within_reach(model, analysis.normal.rank, poles, z)
-    return tidied(found.site, model.tol) if found else Site(z)
+    found = _within_reach(model, rank, [Finding(site, (-site.size,)) for site in model.pole_sites], z)
+    if found and found.site.size > 1 and found.site.point != z:
+        # How far a multiple mode reaches depends on its orders, and z may be a zero beside it.
+        found = _within_reach(model, rank, analysis.survey.poles + analysis.survey.zeros, z)
+    return tidied(found.site, model.tol) if found and found.site.size else Site(z)

@@ -19,7 +19,6 @@ from .._constants import (
     CLEAR,
     DEFAULT_TOL,
     EPS,
-    LINEAR_REACH,
     ROUNDING,
     SEED,
     SHORTCUT,
@@ -165,14 +164,14 @@ def _shortcut(
     step, radius = problem.step(z, seeds, square.logarithmic(probe, inverse))
     gap = nearest(np.concatenate([seeds, problem.known]))[0][chosen]
     sure = problem.settled(step, radius) & (SHORTCUT * radius < gap)
-    sure &= radius * problem.rounding_share <= SHORTCUT_ACCURACY * np.abs(z)
+    error = np.abs(step) + radius * problem.rounding_share * (EPS / DEFAULT_TOL)
+    sure &= error <= SHORTCUT_ACCURACY * np.abs(z)
     step = np.where((z.imag == 0) & problem.real, step.real, step)
     z = z - step
     seeds, radii, chosen = seeds.copy(), np.full(len(seeds), np.nan), chosen[sure]
     seeds[mirror[chosen]] = z[sure].conj()
     seeds[chosen] = z[sure]
     radii[chosen] = radii[mirror[chosen]] = (radius + np.abs(step))[sure]
-    sure &= np.abs(step) <= LINEAR_REACH * gap
     moved = probe._replace(value=probe.value - step[:, None, None] * probe.slope)
     return seeds, radii, dict(zip(z[sure].tolist(), square.inverse(moved)[sure]))
 

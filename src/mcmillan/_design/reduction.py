@@ -18,7 +18,7 @@ from .._adapters.sparse import sparse_matrices
 from .._analysis.analysis import WholeModel
 from .._analysis.assemble import format_point
 from .._api import global_structure, whole, working
-from .._constants import BASIS_RANK, DESIGN_ACCURACY, MAX_STATES, REACH, SINGULAR_SHIFT
+from .._constants import BASIS_RANK, DESIGN_ACCURACY, INSIDE_SHARE, MAX_STATES, REACH, SINGULAR_SHIFT, TINY
 from .._progress import report
 from .._validation import Array
 from .chains import Chain, joined, pair
@@ -39,21 +39,26 @@ def _states(G: Matrices, solve: Callable[..., Array], U: Array, transposed: bool
     return X
 
 
+def _uncancelled(G: Matrices, X: Array, U: Array, Y: Array) -> Array:
+    """What the values would be without cancellation, which is all that a zero can be measured by.
+
+    Y maps the state equations to the outputs, for a zero whose cancellation happens upstream.
+    """
+    inside = np.abs(Y).max(axis=1) @ (abs(G.A) @ np.abs(X) + np.abs(G.B) @ np.abs(U))
+    sizes = np.abs(G.C).max(axis=0) @ np.abs(X) + np.abs(G.D).max(axis=0) @ np.abs(U) + INSIDE_SHARE * inside
+    growth = np.abs(X).max(axis=0, initial=TINY)  # each term inherits the errors of those before it
+    return np.maximum.accumulate(sizes / growth) * growth
+
+
 class _Response:
     """The states on both sides of one condition, and by how much a model misses it."""
 
     def __init__(self, G: Matrices, c: Condition) -> None:
         solve = factorize(G.A, G.E, c.point)
         self.X, self.Y = _states(G, solve, c.right, False), _states(G, solve, c.left, True)
-        sides = (G.C, G.D, self.X, c.right, c.right_values), (G.B.T, G.D.T, self.Y, c.left, c.left_values)
-        self.errors = np.array([np.abs(C @ X + D @ U - values).max(axis=0) for C, D, X, U, values in sides])
-        # What the values would be without cancellation, which is all that a zero can be measured by.
-        self.sizes = np.array(
-            [
-                (np.abs(C).max(axis=0) @ np.abs(X) + np.abs(D).max(axis=0) @ np.abs(U))
-                for C, D, X, U, _ in sides
-            ]
-        )
+        sides = (G, self.X, c.right, c.right_values), (G.transposed(), self.Y, c.left, c.left_values)
+        self.errors = np.array([np.abs(H.C @ X + H.D @ U - values).max(axis=0) for H, X, U, values in sides])
+        self.sizes = np.array([_uncancelled(H, X, U, solve(H.C.T, H is G)) for H, X, U, _ in sides])
 
     def misfit(self, sizes: Array) -> float:
         return float(np.where(self.errors == 0, 0, self.errors / sizes).max())

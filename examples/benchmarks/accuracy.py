@@ -1,0 +1,98 @@
+"""Count right answers, beside python-control's: python accuracy.py [--built N] [-v] [CASES.jsonl ...]
+
+Ours is right when the normal rank and all indices are, with the points to six digits. python-control
+(ss, minreal, poles, zeros) gives no orders, and is right when it finds the points to two digits.
+"""
+
+import argparse
+import warnings
+from collections import Counter
+from pathlib import Path
+
+import cases
+import control as ct
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+
+import mcmillan as mm
+
+FORMS = ("given", "units", "hidden", "rotated")
+VERDICTS = ("right", "right, warned", "wrong, warned", "wrong, silent")
+
+
+def near(a, b, digits, scale):
+    """For all pairs; a point at the origin is measured by a hundredth of the typical size."""
+    a, b = np.array(a, complex)[:, None], np.array(b, complex)
+    return np.abs(a - b) <= 10.0**-digits * (np.abs(a) + scale / 100)
+
+
+def is_right(truth, points, scale, S):
+    if S.normal_rank != truth["normal_rank"]:
+        return False
+    if "infinity" in truth and list(S.infinity.indices) != truth["infinity"]:
+        return False
+    where = [z for z, _ in points]
+    twins, matches = (near(where, others, 6, scale) for others in (where, [x.point for x in S.points]))
+    for own, match in zip(twins, matches):
+        true = [points[i][1] for i in np.flatnonzero(own)]
+        found = [list(S.points[i].indices) for i in np.flatnonzero(match)]
+        # Of true points that agree to six digits, only the net count can be asked for.
+        if found != true if len(true) == 1 else np.sum(found) != np.sum(true):
+            return False
+    return bool(matches.any(axis=0).all())
+
+
+def control_is_right(G, points, scale):
+    try:
+        reduced = ct.ss(G).minreal()
+        answers = {-1: reduced.poles(), 1: reduced.zeros()}
+    except (ValueError, ArithmeticError, NotImplementedError):
+        return False
+    for sign, found in answers.items():
+        true = [z for z, indices in points for index in indices for _ in range(sign * index)]
+        close = near(true, found, 2, scale)
+        if len(true) != len(found) or not close[linear_sum_assignment(close, maximize=True)].all():
+            return False
+    return True
+
+
+def tally(collection, form, verbose):
+    counts = Counter()
+    for k, case in enumerate(collection):
+        if (G := cases.system(case, form, np.random.default_rng(k))) is None:
+            continue
+        points = [(complex(*x["point"]), x["indices"]) for x in case["truth"]["points"]]
+        scale = np.median([abs(z) for z, _ in points if z] or [1])
+        S = mm.global_structure(G)
+        if is_right(case["truth"], points, scale, S):
+            verdict = "right" if S.reliable else "right, warned"
+        else:
+            verdict = "wrong, silent" if S.reliable else "wrong, warned"
+        counts.update(["cases", verdict])
+        if isinstance(G, ct.LTI):
+            counts.update(tried=1, control=int(control_is_right(G, points, scale)))
+        if verbose and verdict != "right":
+            print(f"  {case['id']} ({form}): {verdict}")
+    return counts
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("files", nargs="*", type=Path)
+    parser.add_argument("--built", type=int, default=400, metavar="N", help="how many cases to build")
+    parser.add_argument("-v", action="store_true", help="name every case that is not simply right")
+    args = parser.parse_args()
+    warnings.simplefilter("ignore")
+    collections = [("own", [cases.build(seed) for seed in range(args.built)])]
+    collections += [(path.stem, cases.read(path)) for path in args.files]
+    print(f"{'set':12}{'form':9}cases", *VERDICTS, "python-control right", sep="  ")
+    for name, collection in collections:
+        for form in FORMS:
+            if counts := tally(collection, form, args.v):
+                ours = (f"{counts[verdict]:{len(verdict)}}" for verdict in VERDICTS)
+                theirs = f"{counts['control']} of {counts['tried']}"
+                print(f"{name:12}{form:9}{counts['cases']:5}", *ours, f"{theirs:>20}", sep="  ")
+
+
+if __name__ == "__main__":
+    main()
