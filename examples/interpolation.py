@@ -25,17 +25,20 @@ def plant():
 
 
 def picture(G, models):
-    figure, (gains, zeros) = plt.subplots(1, 2, figsize=(10, 3.8), layout="constrained")
+    figure, (gains, *closeups) = plt.subplots(1, 3, figsize=(11, 3.6), layout="constrained")
     omega = np.geomspace(0.02, 50, 400)
     for k, (H, marker, size) in enumerate(zip([G, *models], "o+x", (14, 9, 7))):
         largest = np.linalg.norm(H(1j * omega), 2, axis=(0, 1))
         gains.loglog(omega, largest, color=f"C{k}", linestyle="--" if k else "-", label=H.name)
-        z = H.transmission_zeros[H.transmission_zeros.real > 0]
-        zeros.plot(z.real, z.imag, marker, color=f"C{k}", fillstyle="none", markersize=size, label=H.name)
+        for ax in closeups:
+            z = H.transmission_zeros
+            ax.plot(z.real, z.imag, marker, color=f"C{k}", fillstyle="none", markersize=size, label=H.name)
     gains.set(title="Largest gain", xlabel="Frequency (rad/s)")
-    zeros.set(title="Unstable zeros", xlabel="Real", ylabel="Imaginary", xlim=(0, None))
+    for ax, title, height in zip(closeups, ("The double zero at 1", "The zero at 1+2j"), (0, 2)):
+        ax.set(title=title, xlabel="Real", ylabel="Imaginary")
+        ax.set(xlim=(0.992, 1.008), xticks=(0.995, 1, 1.005), ylim=(height - 0.008, height + 0.008))
     gains.legend()
-    zeros.legend()
+    closeups[0].legend()
     return figure
 
 

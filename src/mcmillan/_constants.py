@@ -102,6 +102,9 @@ REGULAR_RCOND = 1e-8
 PENCIL_SHIFT = 0.6180339887
 #: Factors on that scale at which a pencil must be singular to be refused as such.
 PENCIL_SPREAD = (1.0, 1e-3, 1e3)
+#: Terms that the search at a pole may take beyond the number of zeros seeded near it, since the
+#: seeds of a multiple zero can scatter past other poles.
+SPARE_TERMS = 14
 #: Random square compressions tried on a non-square system before its doubts are reported.
 COMPRESSIONS = 3
 #: Above this relative noise a step of the minimal-index staircase decides nothing.

@@ -5,6 +5,7 @@ import pickle
 import control as ct
 import numpy as np
 import pytest
+import scipy.linalg
 import scipy.signal
 import scipy.sparse
 from pymor.models.iosys import LTIModel
@@ -105,3 +106,25 @@ def test_the_callers_arrays_are_left_alone():
         S = mm.global_structure(sys)
         repr(S), repr(S.zero_structure), S.uncontrollable_modes
     assert all(np.array_equal(a, b) and a.flags.writeable for a, b in zip(arrays, copies))
+
+
+@pytest.mark.filterwarnings("ignore::mcmillan.StructureWarning")
+@pytest.mark.parametrize("cells", [2, 4, 8])
+def test_a_circuit_in_femtofarads_keeps_its_infinite_modes(cells):
+    """Each cell is a capacitor, a resistor and an inductor; the node between the last two has no dynamics."""
+    rng, n = np.random.default_rng(0), 3 * cells
+    blocks = [[[-g, g, 0], [g, -g, -1], [0, 1, 0]] for g in rng.uniform(5e3, 2e4, cells)]
+    link = np.diag(np.arange(n - 1) % 3 == 2, 1) * 1.0
+    A, E = scipy.linalg.block_diag(*blocks) + link.T - link, np.diag(np.tile([5e-15, 0, 0], cells))
+    coupling = rng.uniform(0.1, 1, (cells, cells))
+    E[2::3, 2::3] = 1e-11 * (coupling + coupling.T + cells * np.eye(cells))
+    S = mm.global_structure(mm.Descriptor(A, np.eye(n, 1), np.eye(1, n), E=E))
+    assert (S.mcmillan_degree, len(S.zeros), S.infinity.indices) == (2 * cells, 2 * cells - 1, (1,))
+
+
+@pytest.mark.parametrize("coupling", [1e-2, 1e-3])
+def test_balancing_does_not_make_a_long_regular_pencil_look_singular(coupling):
+    n = 100
+    A = -np.eye(n) + sum(coupling**k * np.eye(n, k=k) for k in (1, 2, 3))
+    G = mm.Descriptor(A, np.eye(n)[:, [0, -1]], np.eye(1, n), E=np.diag(np.arange(n) == 0))
+    assert close(mm.laurent(G, 1j, 0).coeffs[0], response(G, 1j))

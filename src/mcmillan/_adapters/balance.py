@@ -6,6 +6,7 @@ starting units, also for chains, where norm balancing stalls. LAPACK's norm bala
 
 from __future__ import annotations
 
+import cmath
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,6 +18,8 @@ from .._constants import (
     DUST,
     DUST_TOL,
     DUST_WEIGHT,
+    RANK_ANGLE,
+    REGULAR_RCOND,
     SCALING_DEFICIT,
     SCALING_REFITS,
     SCALING_RIDGE,
@@ -27,6 +30,7 @@ from .._constants import (
 from .._engine.noise import power_of_two
 from .._validation import Array
 from .protocol import Matrices
+from .resolvent import rcond, time_scale
 
 
 def looks_computed(x: Array) -> Array:
@@ -143,6 +147,25 @@ class Balance:
         return Matrices(A * columns / rows, B / rows, C * columns, D, E if E is None else E * columns / rows)
 
 
+def pencil_rcond(A: Array, E: Array, factor: float = 1.0) -> float:
+    """How far the pencil is from singular, off both axes at that multiple of its time scale."""
+    return rcond(factor * time_scale(A, E) * cmath.exp(1j * RANK_ANGLE) * E - A)
+
+
+def _pencil_units(size: Array, E: Array, left: Array, right: Array) -> tuple[Array, Array]:
+    """From these units of the rows and columns, on to those in which all have about the same norm."""
+    n, left, right = len(E), left.copy(), right.copy()
+    size = size * right / left[:, None]
+    size[:n, :n] += np.abs(E) * right[:n] / left[:n, None]
+    for _ in range(SCALING_SWEEPS):
+        for scaling, axis, sign in ((left, 1, 1), (right, 0, -1)):
+            norms = np.linalg.norm(size, axis=axis)
+            factor = power_of_two(np.where(norms > 0, norms, 1))
+            size /= np.expand_dims(factor, axis)
+            scaling *= factor**sign
+    return left[:n], right[:n]
+
+
 def balance(matrices: Matrices, tol: float = DEFAULT_TOL) -> Balance:
     """Scalings that make the entries of the model as even as they can be."""
     A, B, C, D, E = matrices
@@ -156,26 +179,26 @@ def balance(matrices: Matrices, tol: float = DEFAULT_TOL) -> Balance:
     if E is not None:
         layers.append(_Layer(E, rows[:n], columns[:n], False, tol))
     x = np.exp2(np.round(_exponents(layers, nodes)))
-    left, right = x[rows], x[columns]
-    size = np.abs(system) * right / left[:, None]
-    if E is None:
-        graph = np.zeros((nodes, nodes), order="F")
-        graph[rows, : n + m] = size
-        left[:n] = right[:n] = right[:n] * lapack.dgebal(graph, scale=1, overwrite_a=True)[3][:n]
-    else:
-        size = size / x[-1]
-        size[:n, :n] += np.abs(E) * right[:n] / left[:n, None]
-        for _ in range(SCALING_SWEEPS):
-            for scaling, axis, sign in ((left, 1, 1), (right, 0, -1)):
-                norms = np.linalg.norm(size, axis=axis)
-                factor = power_of_two(np.where(norms > 0, norms, 1))
-                size /= np.expand_dims(factor, axis)
-                scaling *= factor**sign
-    dust = layers[0].dust
+    left, right, size, dust = x[rows], x[columns], np.abs(system), layers[0].dust
     masks = Matrices(
         dust[:n, :n], dust[:n, n:], dust[n:, :n], dust[n:, n:], E if E is None else layers[1].dust
     )
-    return Balance(left[:n], right[:n], masks)
+    if E is None:
+        graph = np.zeros((nodes, nodes), order="F")
+        graph[rows, : n + m] = size * right / left[:, None]
+        states = right[:n] * lapack.dgebal(graph, scale=1, overwrite_a=True)[3][:n]
+        return Balance(states, states, masks)
+
+    def conditioning(units: tuple[Array, Array]) -> float:
+        factors = units[1] / units[0][:, None]
+        return pencil_rcond(A * factors, E * factors)
+
+    # With rows and columns both free, the fit can drift along a chain until the pencil looks singular.
+    units = _pencil_units(size / x[-1], E, left, right)
+    if n and (fitted := conditioning(units)) < REGULAR_RCOND:
+        given = _pencil_units(size / x[-1], E, np.ones(n + p), np.ones(n + m))
+        units = given if conditioning(given) > fitted else units
+    return Balance(*units, masks)
 
 
 def balanced(matrices: Matrices) -> Matrices:

@@ -10,7 +10,7 @@ from __future__ import annotations
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -48,6 +48,11 @@ def rcond(M: Any) -> float:
     return s[-1] / s[0] if s[0] else 0.0
 
 
+def time_scale(A: Array, E: Array | None) -> float:
+    """The frequency at which the two matrices of a pencil weigh the same."""
+    return float(np.abs(A).max(initial=0) / (1 if E is None else np.abs(E).max(initial=0) or 1)) or 1.0
+
+
 def factorize(A: Any, E: Any, z: complex) -> Callable[..., Array]:
     """A function that solves with ``z E - A``, or its transpose, by dense or sparse LU."""
     z, n = z if z.imag else z.real, A.shape[0]
@@ -83,6 +88,10 @@ class Uncertain:
     matrices: Matrices
     errors: Matrices
     tol: float
+
+    @cached_property
+    def scale(self) -> float:
+        return time_scale(self.matrices.A, self.matrices.E)
 
     def reversed(self) -> Uncertain:
         return Uncertain(self.matrices.reversed(), self.errors.reversed(), self.tol)

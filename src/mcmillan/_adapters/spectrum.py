@@ -46,7 +46,7 @@ def _measure(
     L = L + W @ residual
     centre = np.trace(L) / k
     gap = np.abs(np.delete(schur.eigenvalues[finite], members) - centre).min(initial=math.inf)
-    accuracy = SOLVE_SLACK * EPS * max(np.abs(schur.eigenvalues[finite]).max() / gap, 1)
+    accuracy = SOLVE_SLACK * EPS * max(max(np.abs(schur.eigenvalues[finite]).max(), model.scale) / gap, 1)
     remainder = RESIDUAL_WEIGHT * np.minimum(np.abs(W), accuracy * np.abs(W).max()) @ np.abs(residual)
     noise = W @ (model.disturb("A", V) - model.disturb("E", V @ L))
     noise += scatter(remainder + ROUNDING * np.abs(L), "block")
@@ -118,7 +118,7 @@ def infinite_site(model: Uncertain, schur: Schur, scale: float) -> Site:
     )
     sites = pole_sites(inverted, schur.recombined(shift), np.arange(len(A)))
     site = min(sites, key=lambda site: abs(site.point))
-    proof = float(evidence(abs(site.point), site.radius + EPS**2 / scale))
+    proof = float(evidence(abs(site.point), site.radius + site.spread + EPS**2 / scale))
     if proof > 1:
         return Site(math.inf, margin=proof)
     return Site(math.inf, 0.0, site.members, site.size, margin=min(site.margin, 1 / max(proof, EPS)))

@@ -15,7 +15,6 @@ from .._constants import (
     EPS,
     LINK,
     PENCIL_SPREAD,
-    RANK_ANGLE,
     REGULAR_RCOND,
     ROUNDING,
     SAMPLES,
@@ -27,7 +26,7 @@ from .._engine.expansion import Expansion
 from .._engine.noise import phases, power_of_two, scatter
 from .._progress import report
 from .._validation import Array
-from .balance import balance, balanced
+from .balance import balance, balanced, pencil_rcond
 from .protocol import INFINITY, Adapter, Matrices, Probe, Site
 from .resolvent import Uncertain, rcond, times
 from .schur import Schur
@@ -58,15 +57,10 @@ def restricted(matrices: Matrices, keep: Array) -> Matrices:
     return Matrices(A[keep][:, keep], B[keep], C[:, keep], D, E if E is None else E[keep][:, keep])
 
 
-def _time_scale(A: Array, E: Array | None) -> float:
-    return float(np.abs(A).max(initial=0) / (1 if E is None else np.abs(E).max(initial=0) or 1)) or 1.0
-
-
 def _check_pencil(matrices: Matrices) -> None:
     A, *_, E = balanced(matrices)
     assert E is not None
-    z = _time_scale(A, E) * cmath.exp(1j * RANK_ANGLE)
-    if all(rcond(z * factor * E - A) <= DEFAULT_TOL for factor in PENCIL_SPREAD):
+    if all(pencil_rcond(A, E, factor) <= DEFAULT_TOL for factor in PENCIL_SPREAD):
         raise ValueError(
             "the pencil lam E - A is singular for every lam, so the model has no transfer matrix"
         )
@@ -94,7 +88,7 @@ class StateSpaceAdapter(Adapter):
             scaling.dust,
         )
         self.model = Uncertain(matrices, errors, tol)
-        self.scale = _time_scale(matrices.A, matrices.E)
+        self.scale = self.model.scale
         self.max_order = len(matrices.A)
 
     @cached_property

@@ -8,7 +8,16 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from .._adapters.protocol import Adapter, Site
-from .._constants import CLEAR, COMPRESSIONS, DEFAULT_TOL, EPS, POINT_ACCURACY, POINT_FLOOR, SHORTCUT
+from .._constants import (
+    CLEAR,
+    COMPRESSIONS,
+    DEFAULT_TOL,
+    EPS,
+    POINT_ACCURACY,
+    POINT_FLOOR,
+    SHORTCUT,
+    SPARE_TERMS,
+)
 from .._engine.clusters import nearest
 from .._engine.noise import evidence
 from .._progress import report
@@ -42,8 +51,11 @@ def _copies(model: Adapter, site: Site) -> int:
     return 2 if model.real and site.point.imag else 1
 
 
-def _examine_pole(model: Adapter, site: Site, rank: int) -> Finding:
-    finding = examine(model, site, rank)
+def _examine_pole(model: Adapter, site: Site, rank: int, seeds: Array) -> Finding:
+    """A zero here has its seeds close by, which bounds the terms worth trying when noise hides an index."""
+    gaps = np.abs(seeds - site.point)
+    own = int((gaps <= 2 * nearest(seeds, model.pole_points)[0]).sum())
+    finding = examine(model, site, rank, limit=min(own + SPARE_TERMS, model.max_order))
     if finding.pole_degree > site.size:
         finding.weigh(0.0, "the orders exceed the number of modes here")
     return finding
@@ -77,7 +89,7 @@ def _poles_and_zeros(
         for k, i in enumerate(suspects):
             report("orders of poles", k, len(suspects))
             if i not in examined:
-                examined[i] = _examine_pole(model, sites[i], rank)
+                examined[i] = _examine_pole(model, sites[i], rank, seeds)
             poles[i] = replace(examined[i])
         count = -sum(k * sum(x.indices) for k, x in zip(copies, poles)) - sum(infinity.indices)
         zeros = find_zeros(square, seeds, poles, count)

@@ -1,0 +1,64 @@
+"""Every example runs as a script, and shows what it is there to show."""
+
+import json
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+EXAMPLES = Path(__file__).parents[1] / "examples"
+
+
+def run(name, *arguments):
+    done = subprocess.run([sys.executable, EXAMPLES / name, *arguments], capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    assert "StructureWarning" not in done.stderr
+    return done.stdout
+
+
+def test_the_tank_has_the_same_zeros_in_both_forms():
+    transfer, state_space, _ = (part.splitlines() for part in run("tank.py").split("\n\n"))
+    assert transfer[1:] == state_space[1:] and "0.0130004656" in transfer[-1]
+
+
+def test_the_papers_tables():
+    rows = re.findall(r"(\d)/3 +(\d)", run("paper_tables.py", "3"))
+    assert rows == [("3", "0")] * 20
+
+
+def test_zero_directions(tmp_path):
+    assert "least peak of S: 1.8898" in run("zero_directions.py", tmp_path)
+    assert len(list(tmp_path.glob("*.png"))) == 3
+
+
+def test_interpolation_keeps_the_zeros_that_truncation_moves(tmp_path):
+    _, plant, interpolated, truncated = (
+        x.splitlines() for x in run("interpolation.py", tmp_path).split("\n\n")
+    )
+    assert plant[0].startswith("34 states") and interpolated[0].startswith("8 states, stable")
+    assert interpolated[2:] == plant[2:] and len(truncated) == len(plant) + 1
+
+
+def test_the_sweep_on_a_local_cluster():
+    rows = [line.split() for line in run("sweep.py").splitlines()[1:]]
+    assert len(rows) == 16
+    for split1, split2, _, region, *_ in rows:
+        assert (region == "unstable") == (float(split1) + float(split2) < 1)
+
+
+def test_the_accuracy_benchmark_tells_right_from_wrong(tmp_path):
+    def case(order):
+        points = [{"point": [-0.5, 0], "indices": [order]}]
+        truth = {"normal_rank": 1, "points": points}
+        return {"id": "x", "kind": "tf", "dt": 0, "num": [[[1]]], "den": [[[1, 1, "1/4"]]], "truth": truth}
+
+    path = tmp_path / "mine.jsonl"
+    path.write_text("\n".join(json.dumps(case(order)) for order in (-2, -1)))
+    lines = [
+        " ".join(line.split()) for line in run("benchmarks/accuracy.py", "--built", "10", path).splitlines()
+    ]
+    assert lines[1].startswith("own given 10 10 0 0 0") and "mine given 2 1 0 0 1 1 of 2" in lines
+
+
+def test_the_speed_benchmark_runs():
+    assert run("benchmarks/speed.py", "--quick").count("x baseline") == 5
