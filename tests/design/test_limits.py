@@ -8,6 +8,7 @@ from support import Mixed, close, matrix, random_plant, real_polynomial, rotated
 import mcmillan as mm
 
 
+@pytest.mark.filterwarnings("ignore::scipy.signal.BadCoefficients")
 @pytest.mark.parametrize("convert", [ct.tf, ct.ss])
 @pytest.mark.parametrize(
     ("a", "peak", "angle"), [(0, 5, 0), (30, 1.8898, 70.9), (60, 1.1471, 83.4), (90, 1, 90)]

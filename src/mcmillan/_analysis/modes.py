@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
 from functools import cached_property
-from typing import Protocol
 
 import numpy as np
 
@@ -16,15 +16,27 @@ from .._validation import Array, floating, frozen
 from .finding import Finding
 
 
-class Modes(Protocol):
-    """Three sorted arrays, with multiplicities."""
+class Modes(ABC):
+    """Three sorted arrays with multiplicities, worked out when first read."""
 
-    @property
-    def hidden(self) -> Array: ...
-    @property
-    def uncontrollable(self) -> Array: ...
-    @property
-    def unobservable(self) -> Array: ...
+    @abstractmethod
+    def _hidden(self) -> Array: ...
+
+    @abstractmethod
+    def _unreached(self, transposed: bool) -> Array:
+        """The hidden modes that no input reaches; of the transposed model, if asked."""
+
+    @cached_property
+    def hidden(self) -> Array:
+        return self._hidden()
+
+    @cached_property
+    def uncontrollable(self) -> Array:
+        return self._unreached(False) if len(self.hidden) else self.hidden
+
+    @cached_property
+    def unobservable(self) -> Array:
+        return self._unreached(True) if len(self.hidden) else self.hidden
 
 
 def repeated(points: list[tuple[complex, int]], real: bool) -> Array:
@@ -42,14 +54,11 @@ def _disconnected(model: StateSpaceAdapter) -> list[tuple[complex, int]]:
     return sites + [(z.conjugate(), k) for z, k in sites if z.imag and rest.real and not model.real]
 
 
-class FloatingModes:
-    """Worked out when first read."""
-
+class FloatingModes(Modes):
     def __init__(self, model: Adapter, poles: list[Finding]) -> None:
         self.model, self.poles = model, poles
 
-    @cached_property
-    def hidden(self) -> Array:
+    def _hidden(self) -> Array:
         if not isinstance(self.model, StateSpaceAdapter):
             return repeated([], True)
         with np.errstate(all="ignore"):
@@ -58,8 +67,6 @@ class FloatingModes:
 
     def _unreached(self, transposed: bool) -> Array:
         """The hidden modes of the model whose outputs are generic, and so see all that inputs reach."""
-        if not len(self.hidden):
-            return self.hidden
         assert isinstance(self.model, StateSpaceAdapter)
         with np.errstate(all="ignore"):
             whole = self.model.unpruned.realization()
@@ -78,14 +85,6 @@ class FloatingModes:
         left = list(self.hidden)
         chosen = [left.pop(int(np.abs(np.array(left) - z).argmin())) for z in found[: len(left)]]
         return repeated([(z, 1) for z in chosen], False)
-
-    @cached_property
-    def uncontrollable(self) -> Array:
-        return self._unreached(False)
-
-    @cached_property
-    def unobservable(self) -> Array:
-        return self._unreached(True)
 
 
 def _unused(model: Adapter, site: Site) -> int:

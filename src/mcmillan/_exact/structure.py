@@ -6,7 +6,7 @@ import cmath
 import math
 from dataclasses import replace
 from fractions import Fraction
-from functools import cached_property, partial
+from functools import partial
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from .._adapters.read import Labels, Model
 from .._analysis.assemble import as_requested, global_result, local_result
 from .._analysis.finding import Finding
 from .._analysis.local import check_center, too_short
-from .._analysis.modes import repeated
+from .._analysis.modes import Modes, repeated
 from .._analysis.results import GlobalStructure, LocalStructure
 from .._analysis.survey import Survey
 from .._constants import CONTOUR_SHARE, DEFAULT_TOL, REACH, ROUNDING
@@ -34,9 +34,7 @@ def _transfer(model: Model, reader: Reader) -> tuple[ExactMatrix, ExactStateSpac
     return (exact, None) if isinstance(exact, ExactMatrix) else (exact.transfer(), exact)
 
 
-class ExactModes:
-    """Worked out when first read."""
-
+class ExactModes(Modes):
     def __init__(self, model: ExactAdapter) -> None:
         self.model = model
 
@@ -48,22 +46,12 @@ class ExactModes:
             points += [(z, multiplicity(f, model.G.den) - poles) for z in roots]
         return repeated(points, True)
 
-    def _unreached(self, transposed: bool) -> Array:
-        if not (self.model.states and len(self.hidden)):
-            return self.hidden
-        return self._unused(invariants(self.model.states.state_response(transposed)))
-
-    @cached_property
-    def hidden(self) -> Array:
+    def _hidden(self) -> Array:
         return self._unused(self.model.found)
 
-    @cached_property
-    def uncontrollable(self) -> Array:
-        return self._unreached(False)
-
-    @cached_property
-    def unobservable(self) -> Array:
-        return self._unreached(True)
+    def _unreached(self, transposed: bool) -> Array:
+        assert self.model.states
+        return self._unused(invariants(self.model.states.state_response(transposed)))
 
 
 def _adapter(model: Model, reader: Reader) -> ExactAdapter:
