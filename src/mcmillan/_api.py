@@ -6,12 +6,13 @@ import inspect
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from . import _validation as check
-from ._adapters.read import Model, read, tolerance
+from ._adapters.read import Labels, Model, read, tolerance
 from ._analysis.analysis import WholeModel, study
 from ._analysis.assemble import UNCLEAR_NORMAL_RANK, format_point, global_result
 from ._analysis.local import series_at, structure_at
@@ -42,7 +43,7 @@ def working() -> Iterator[None]:
 
 def _warn_of(doubts: Sequence[str], model: Model, name: str | None) -> None:
     if doubts:
-        advice = "If the model's numbers are rounded or noisy, give their relative uncertainty as tol"
+        advice = "If the model's numbers are rounded or noisy, set tol to their relative uncertainty"
         if not obstacle(model):
             advice += "; if they are exact, exact=True decides"
         warn(f"the structure of {name or 'the system'} is in doubt: {'; '.join(doubts)}. {advice}.")
@@ -151,12 +152,17 @@ def global_structure(sys: Any, *, tol: float | None = None, exact: bool = False)
             from ._exact.structure import exact_global
 
             return exact_global(model, reader, labels)
+    result = quiet_structure(model, labels, tol)
+    _warn_of(result._doubts, model, labels.name)
+    return result
+
+
+def quiet_structure(model: Model, labels: Labels, tol: float | None = None) -> GlobalStructure:
+    """The global structure in floating point, without its warning."""
     with working():
         analysis = study(whole(model), tolerance(model, tol), tol is None).best
     modes = FloatingModes(analysis.adapter, analysis.survey.poles)
-    result = global_result(analysis.adapter, analysis.survey, modes, labels)
-    _warn_of(result._doubts, model, labels.name)
-    return result
+    return global_result(analysis.adapter, analysis.survey, modes, labels)
 
 
 def laurent(sys: Any, lam0: complex, order: int, *, tol: float | None = None) -> LaurentSeries:
@@ -178,9 +184,11 @@ def laurent(sys: Any, lam0: complex, order: int, *, tol: float | None = None) ->
     >>> S.lowest, S.coeffs.ravel().round(9)
     (-1, array([ 1., -1.,  1., -1.]))
     """
-    (model, _), z, order = read(sys), check.point(lam0), check.power(order, "order")
+    (model, labels), z, order = read(sys), check.point(lam0), check.power(order, "order")
     with working():
-        return series_at(model, z, order, tolerance(model, tol), tol is None)
+        series = series_at(model, z, order, tolerance(model, tol), tol is None)
+    vars(series).update(_labels=replace(labels, states=None))
+    return series
 
 
 def smith_mcmillan(sys: Any) -> SmithMcMillanForm:

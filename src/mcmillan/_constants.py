@@ -23,13 +23,16 @@ DUST = 256.0
 DUST_TOL = 4096 * DEFAULT_TOL
 #: It must also stay within this factor of so small in the best units, or units are the cause.
 BALANCED_DUST = 64.0
+#: Nor is it one if it lies between these multiples of the products along paths through the states:
+#: the terms of a matrix exponential are smaller than those by binomial coefficients.
+PATH_SHARE = (1e-4, 4.0)
 #: Weight of such a number in the choice of units: it decides only what nothing else does.
 DUST_WEIGHT = 1e-6
 #: Its uncertainty, relative to itself, so that zero is clearly among its possible values.
 DUST_UNCERTAINTY = 2.0
-#: A numerator counts as the difference of two polynomials only if some coefficient stands this far
-#: above the dust, so that a small gain alone is not mistaken for one.
-DIFFERENCE_CONTRAST = 1e4
+#: A numerator coefficient this far below its denominator's lies on that one's grid of doubles by
+#: chance once in a thousand; otherwise it is the difference of two such numbers.
+DIFFERENCE_SIZE = 2.0**-11
 #: A number with at most this many digits was typed, so it is no residue of rounding.
 TYPED_DIGITS = 10
 #: Allowance for non-normality when the error of a solve is estimated from eigenvalue gaps.
@@ -78,6 +81,10 @@ SCALING_RIDGE = 1e-9
 #: which is made again at most so many times.
 SCALING_DEFICIT = 8.0
 SCALING_REFITS = 12
+#: A model whose diagonal lies this close to 1 throughout is balanced as a plant sampled fast.
+NEAR_IDENTITY = 0.25
+#: Most steps that refine a solve. Each makes entries right that are some 14 more digits below the largest.
+REFINEMENTS = 3
 #: Aberth steps. Good seeds need one; a seed in the wrong place needs tens.
 ABERTH_STEPS = 80
 #: Share of the distance to its neighbour by which a seed is moved to break a false symmetry.
@@ -127,11 +134,13 @@ SUMMED_TERMS = 32
 #: Relative error that a factorization or a reduced model may have when it is checked: about half
 #: the digits, far above rounding and far below any modelling error.
 DESIGN_ACCURACY = 1e-7
-#: Weight in that check of the terms of the state equations. In a stiff model they dwarf the output,
-#: and at full weight they would excuse any error.
+#: Weight in that check of the states that no output sees, which are the only measure of a zero that
+#: cancels upstream. At full weight they would excuse any error where the gain is low.
 INSIDE_SHARE = 1e-3
 #: Relative singular value below which a direction adds nothing to a projection basis.
 BASIS_RANK = 16 * EPS
+#: The same for a projected E, when it is tried as singular; it holds the errors of the solves too.
+PROJECTION_RANK = 1e-12
 #: A reduced model has a pole at a point where its shifted A has at most this reciprocal condition.
 SINGULAR_SHIFT = 1e3 * EPS
 
@@ -186,8 +195,8 @@ TABLE_SIGNALS = 5
 WARNING_POINTS = 6
 #: Characters in a line of a text table, beyond which the output directions go below the inputs'.
 TEXT_WIDTH = 120
-#: Points and signals in a chart of directions, beyond which the bars get too thin.
-CHART_POINTS = 6
+#: Directions and signals in a chart, beyond which the bars get too thin.
+CHART_BARS = 8
 CHART_SIGNALS = 12
 #: Space around the points of a pole-zero map, as a share of their extent.
 MAP_MARGIN = 0.1

@@ -75,7 +75,10 @@ def point(value: Any, name: str = "lam0") -> complex:
         value = value.item()
     if isinstance(value, bool) or not isinstance(value, numbers.Complex):
         raise TypeError(f"{name} must be one real or complex number, not {type(value).__name__}")
-    z = complex(value)
+    try:
+        z = complex(value)
+    except OverflowError:
+        raise ValueError(f"{name} is too large for double precision") from None
     if cmath.isinf(z):
         return math.inf
     if cmath.isnan(z):

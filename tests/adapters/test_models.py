@@ -128,3 +128,7 @@ def test_balancing_does_not_make_a_long_regular_pencil_look_singular(coupling):
     A = -np.eye(n) + sum(coupling**k * np.eye(n, k=k) for k in (1, 2, 3))
     G = mm.Descriptor(A, np.eye(n)[:, [0, -1]], np.eye(1, n), E=np.diag(np.arange(n) == 0))
     assert close(mm.laurent(G, 1j, 0).coeffs[0], response(G, 1j))
+
+
+def test_a_static_scipy_system():
+    assert mm.global_structure(scipy.signal.lti([], [], 2)).infinity.indices == (0,)

@@ -59,3 +59,12 @@ def test_what_needs_a_dense_form_is_refused_with_the_alternatives():
         mm.global_structure(rod(LARGE))
     with pytest.raises(ValueError, match="-7 is a pole"):
         mm.local_structure(rod(LARGE), -7)
+
+
+def test_a_gain_that_underflows_is_not_taken_for_zero():
+    def across(n):
+        return mm.Descriptor(heat_rod(n)[0], np.eye(n, 1), np.eye(1, n, n - 1))
+
+    assert mm.local_structure(across(200), 100j).indices == (0,)
+    with pytest.warns(mm.StructureWarning, match="normal rank"):
+        assert not mm.local_structure(across(2000), 0).reliable

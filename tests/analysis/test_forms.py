@@ -3,7 +3,7 @@
 import control as ct
 import numpy as np
 import pytest
-from support import Mixed, close, contour_series, product, random_plant, response, rotated
+from support import Mixed, close, contour_series, matrix, product, random_plant, response, rotated, s
 
 import mcmillan as mm
 
@@ -168,3 +168,11 @@ def test_state_directions_cover_states_that_no_output_sees():
     G = ct.ss([[-1, 0], [1, -3]], [[1], [1]], [[-3, 0]], [[1]])
     assert close(G.local_structure(2).state_directions, np.linalg.solve(2 * np.eye(2) - G.A, G.B))
     assert ct.tf(G).local_structure(2).state_directions is None
+
+
+@pytest.mark.parametrize("gap", [1e-5, 1e-7])
+def test_forms_stay_accurate_at_a_zero_beside_a_pole_of_another_channel(gap):
+    G = matrix([[(s + 10 - gap) / (s + 1), 0, 0], [1 / (s + 2), s / (s + 10), 0], [0, 0, 1]])
+    G = np.array([[1, 0, 1], [0, 1, 0], [2, 0, 1]]) * G
+    x = G.local_structure(gap - 10)
+    assert x.indices == (0, 0, 1) and max(x.left.residual, x.right.residual) < 1e-10

@@ -132,3 +132,9 @@ def test_poles_settled_in_the_batch_agree_with_the_rank_search(seed):
     assert sorted(x.pole_orders for x in G.pole_structure) == [(1,)] * 2 + [(1, 1)] * 3 + [(1, 1, 1), (2,)]
     for x in G.global_structure().points:
         assert mm.local_structure(G.laurent(x.point, 2), x.point).indices == x.indices
+
+
+@pytest.mark.filterwarnings("ignore::mcmillan.StructureWarning")
+@pytest.mark.parametrize("split", np.geomspace(1e-14, 1e-11, 13))
+def test_zeros_in_doubt_stay_in_the_result(split):
+    assert same_points(ct.tf([1, 2, 1 + split], [1, 5, 6]).transmission_zeros, [-1, -1], 1e-5)

@@ -3,7 +3,7 @@
 import control as ct
 import numpy as np
 import pytest
-from support import Mixed, random_plant, rotated, tank
+from support import Mixed, random_plant, rotated, s, tank
 
 import mcmillan as mm
 
@@ -57,3 +57,11 @@ def test_close_simple_points_stay_apart():
 @pytest.mark.parametrize("z", [np.inf, -np.inf, complex(0, np.inf)])
 def test_every_infinity_is_one_point(z):
     assert mm.local_structure(tank(), z).indices == (1, 1)
+
+
+@pytest.mark.parametrize("first", [1 / (s + 1) ** 2, 1 / ((s + 1) * (s + 2)), 1 / (s**2 + s + 1)])
+@pytest.mark.parametrize("second", [1 / ((s + 1) * (s + 2)), (s + 3) / (s**2 + s + 1)])
+def test_scattered_poles_of_a_series_connection(first, second):
+    G = ct.ss(first) * ct.ss(second)
+    for p in G.poles():
+        assert G.local_structure(p).pole_orders == (int((abs(G.poles() - p) < 0.01).sum()),)

@@ -99,3 +99,13 @@ def test_the_wrong_side_is_a_clear_error():
         mm.allpass_factorization(Mixed.of(CHANNELS, 2, 3).ss())
     with pytest.raises(ValueError, match="side must be"):
         mm.allpass_factorization(tank(), "left")
+
+
+@pytest.mark.parametrize("convert", [ct.tf, ct.ss])
+@pytest.mark.parametrize("side", ["input", "output"])
+@pytest.mark.parametrize(("zero", "order"), [(100, 5), (1000, 4), (1e4, 3)])
+def test_a_fast_zero_leaves_the_relative_degree_alone(convert, side, zero, order):
+    S = mm.allpass_factorization(
+        convert((zero - s) / (s + 1) ** order), side
+    ).minimum_phase.global_structure()
+    assert same_points(S.zeros, [-zero]) and S.infinity.indices == (order - 1,)

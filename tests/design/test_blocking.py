@@ -61,10 +61,16 @@ def test_a_complex_model_gets_a_complex_input():
         (0.49, [0, 1], {}, "not a zero.*nearest is 0.5"),
         (np.inf, [0, 1], {}, "finite"),
         (0.5, [1, 0], {}, "increasing"),
-        (0.5, [0, 0.15], {}, "whole sampling periods"),
+        (0.5, [0, 0.2], {}, "one sampling period"),
         (0.5, [0, 1], {"direction": 2}, r"orders \(1, 3\)"),
     ],
 )
 def test_bad_input(zero, t, options, cause):
     with pytest.raises(ValueError, match=cause):
         mm.blocking_input(MIXED.ss(0.1), zero, t, **options)
+
+
+@pytest.mark.parametrize("G", [s / (s + 1) / (s + 2), s / (s + 1) ** 3, s**2 / (s + 1) ** 3])
+def test_a_transfer_function_with_a_zero_at_the_origin(G):
+    t = np.linspace(0, 1, 50)
+    assert leak(ct.ss(G), t, *mm.blocking_input(G, 0, t)) < 1e-9

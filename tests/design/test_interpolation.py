@@ -146,7 +146,7 @@ CASES = [
     (lambda: mm.tangential_data(G, 1j) + mm.tangential_data(ct.tf(1, [1, 0], 1), 1j), "differ in time base"),
     (lambda: mm.tangential_reduce(G, mm.tangential_data(G, [])), "no conditions"),
     (lambda: mm.tangential_reduce(2 * G, mm.tangential_data(G, 1j)), "another system"),
-    (lambda: mm.tangential_reduce(G, mm.zero_interpolation_data(G)), "Add conditions at other points"),
+    (lambda: mm.tangential_reduce(G, mm.zero_interpolation_data(G)), "zeros alone"),
 ]
 
 
@@ -164,3 +164,42 @@ def test_a_zero_anywhere_in_a_cascade_is_kept(position, zero):
     G = ct.series(*stages)
     small = mm.tangential_reduce(G, mm.zero_interpolation_data(G, [zero]) + mm.tangential_data(G, [1j, 3]))
     assert small.nstates == 5 and small.local_structure(zero).indices == (2,)
+
+
+@pytest.mark.parametrize("convert", [ct.tf, ct.ss])
+def test_matching_at_dc_where_the_gain_is_zero(convert):
+    G = convert(s / (s + 1) / (s + 2) / (s + 3) / (s + 4))
+    small = mm.tangential_reduce(G, mm.tangential_data(G, [0, 1j]))
+    assert small.nstates == 3 and close([small(0), small(1j)], [0, G(1j)])
+
+
+@pytest.mark.parametrize(
+    ("G", "kind"),
+    [
+        (
+            mm.Descriptor(np.diag([-1, -2, -3, 1]), np.ones(4), [1, 1, 1, -5], E=np.diag([1, 1, 1, 0])),
+            ct.StateSpace,
+        ),
+        (s + 1 + 1 / s, ct.TransferFunction),
+    ],
+)
+@pytest.mark.parametrize("points", [[1j, 2j], [1j, 2j, 3j]])
+def test_conditions_that_call_for_infinite_modes(G, kind, points):
+    small = mm.tangential_reduce(G, mm.tangential_data(G, points))
+    assert isinstance(small, kind) and close(response(small, 7j), response(G, 7j), 1e-7)
+
+
+def test_conditions_from_another_system_are_not_dropped_as_repeats():
+    G = random_plant(0, 5, 2, 2)
+    data = mm.tangential_data(G, [1j]) + mm.tangential_data(2 * G, [1j])
+    assert len(data) == 4
+    with pytest.raises(ValueError, match="another system"):
+        mm.tangential_reduce(G, data)
+
+
+def test_a_failed_sparse_reduction_forms_no_dense_matrix(monkeypatch):
+    A, B, C = heat_rod(1000)
+    data = mm.tangential_data(mm.Descriptor(A, 2 * B, C), [1j])
+    monkeypatch.delattr(mm.Descriptor, "_dense")
+    with pytest.raises(ValueError, match="another system"):
+        mm.tangential_reduce(mm.Descriptor(A, B, C), data)

@@ -101,3 +101,16 @@ def test_with_nothing_to_trade_off(G, peaks):
 def test_failed_assumptions_are_named(G, cause):
     with pytest.raises(ValueError, match=cause):
         mm.performance_limits(G)
+
+
+@pytest.mark.parametrize("tol", [None, 1e-5])
+def test_a_hidden_mode_is_judged_by_its_own_uncertainty(tol):
+    def plant(mode):
+        return ct.ss(np.diag([mode, 3, -1e7]), [[0], [1], [1]], [[1, 1, 1]], 0)
+
+    assert mm.performance_limits(plant(-1e-7), tol=tol).sensitivity_peak == 1
+    for seed in range(4):
+        with pytest.raises(ValueError, match="hidden modes at 0"):
+            mm.performance_limits(
+                rotated(ct.ss(np.diag([0, 3, -2]), [[0], [1], [1]], [[1, 1, 1]], 0), seed), tol=tol
+            )

@@ -32,7 +32,7 @@ def test_the_chart_shows_directions_by_signal_name():
 
 def test_crowded_and_empty_results_draw():
     plot = random_plant(0, 60, 20, 20).zero_structure.plot()
-    assert len(plot.axes[0, 0].containers) == 6 and len(plot.axes[0, 0].get_xticklabels()) == 12
+    assert len(plot.axes[0, 0].containers) == 8 and len(plot.axes[0, 0].get_xticklabels()) == 12
     static = ct.ss([], [], [], [[1]])
     for result in (static.global_structure(), static.zero_structure, static.local_structure(0)):
         result.plot().figure.canvas.draw()

@@ -18,6 +18,8 @@ from .._constants import (
     DUST,
     DUST_TOL,
     DUST_WEIGHT,
+    NEAR_IDENTITY,
+    PATH_SHARE,
     RANK_ANGLE,
     REGULAR_RCOND,
     SCALING_DEFICIT,
@@ -64,6 +66,31 @@ class _Layer:
         if self.dust.any():
             self.dust[self.dust] = looks_computed(self.values[self.dust])
             self.weight[self.dust] = DUST_WEIGHT
+
+    def spare_products(self, n: int) -> None:
+        """Clear the dust that is the product of larger entries along a path through the n states.
+
+        Fast sampling makes such entries, and they alone place the sampling zeros.
+        """
+        size = np.abs(self.values)
+        scale = size.diagonal()[:n].max(initial=0)
+        size[range(n), range(n)] = 0
+        while self.dust.any():
+            solid = size * ~self.dust
+            paths = solid[:, :n] @ solid[:n]
+            spared = (
+                self.dust & (size * scale <= PATH_SHARE[1] * paths) & (size * scale > PATH_SHARE[0] * paths)
+            )
+            if not spared.any():
+                break
+            self.dust &= ~spared
+            self.weight[spared] = 1
+
+    def drop_identity(self, n: int) -> None:
+        """Fit ``A - I``: the ones on the diagonal of a plant sampled fast say nothing of its time scale."""
+        own, size = (range(n), range(n)), np.abs(self.values.diagonal()[:n] - 1)
+        self.present[own] = self.weight[own] = size > dust_level(self.tol)
+        self.logs[own] = np.log2(size + TINY)
 
     def excess(self, x: Array) -> Array:
         return self.logs + x[self.columns] - x[self.rows][:, None] - x[-1] * self.timed
@@ -176,7 +203,11 @@ def balance(matrices: Matrices, tol: float = DEFAULT_TOL) -> Balance:
     columns = np.arange(first, first + n + m)
     system = np.concatenate([np.concatenate([A, B], axis=1), np.concatenate([C, D], axis=1)])
     layers = [_Layer(system, rows, columns, True, tol)]
-    if E is not None:
+    if E is None:
+        layers[0].spare_products(n)
+        if n and np.abs(A.diagonal() - 1).max() < NEAR_IDENTITY:
+            layers[0].drop_identity(n)
+    else:
         layers.append(_Layer(E, rows[:n], columns[:n], False, tol))
     x = np.exp2(np.round(_exponents(layers, nodes)))
     left, right, size, dust = x[rows], x[columns], np.abs(system), layers[0].dust
@@ -186,6 +217,8 @@ def balance(matrices: Matrices, tol: float = DEFAULT_TOL) -> Balance:
     if E is None:
         graph = np.zeros((nodes, nodes), order="F")
         graph[rows, : n + m] = size * right / left[:, None]
+        # The ones on the diagonal of a sampled plant would hide how uneven the rest is.
+        graph[range(n), range(n)] = np.minimum(np.abs(A.diagonal()), np.abs(A.diagonal() - 1))
         states = right[:n] * lapack.dgebal(graph, scale=1, overwrite_a=True)[3][:n]
         return Balance(states, states, masks)
 

@@ -11,7 +11,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from .._constants import DIFFERENCE_CONTRAST, DUST_TOL, DUST_UNCERTAINTY
+from .._constants import CLEAR, DIFFERENCE_SIZE, DUST_TOL, DUST_UNCERTAINTY, THRESHOLD
 from .._validation import Array
 from .balance import dust_level, looks_computed, matrix_dust
 
@@ -87,17 +87,21 @@ def _uncertainty(c: Array, hull: _Polygon, tol: float, frequency: float, monic: 
 def _cancelled(num: Array, den: Array, tol: float) -> Array:
     """The uncertainty of numerators found as ``poly(A - B C) - poly(A)``, as many converters do; else 0.
 
-    Such a numerator is a multiple of the spacing of its denominator, and holds dust of that size.
+    Such a numerator is far smaller than its denominator somewhere, and yet a multiple of its spacing.
     """
     den = np.abs(np.pad(den, [(0, 0), (0, 0), (0, max(num.shape[2] - den.shape[2], 0))])[..., : num.shape[2]])
-    size = np.abs(num)
-    dust = (size > 0) & (size <= dust_level(tol) * den)
-    if not dust.any():
+    size, grid = np.abs(num), np.spacing(den) / 2
+    small = (size > 0) & (size <= DIFFERENCE_SIZE * den)
+    if not small.any():
         return np.zeros(num.shape)
-    dust[dust] = looks_computed(num[dust])
-    on_grid = ((size % (np.spacing(den) / 2) == 0) | ~dust).all(axis=2) & dust.any(axis=2)
-    solid = (size > DIFFERENCE_CONTRAST * tol * den).any(axis=2)
-    return min(tol, DUST_TOL) * den * (on_grid & solid)[..., None]
+    on_grid = ((size % grid == 0) | ~small).all(axis=2)
+    # A power of two lies on the grid too, but does not use its last bits.
+    small &= on_grid[..., None] & (size % (grid / DIFFERENCE_SIZE) != 0)
+    small[small] = looks_computed(num[small])
+    uncertainty = min(tol, DUST_TOL) * den * small.any(axis=2, keepdims=True)
+    # A numerator that is all noise is a close call, and no evidence that the entry is zero.
+    most = np.divide(size, den, out=np.where(size > 0, np.inf, 0), where=den > 0).max(axis=2, keepdims=True)
+    return np.fmin(uncertainty, den * most / (THRESHOLD * CLEAR**0.5))
 
 
 def uncertainties(num: Array, den: Array, which: Array, tol: float) -> tuple[Array, Array, float]:

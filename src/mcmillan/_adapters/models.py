@@ -25,7 +25,7 @@ def _is_list(x: Any) -> bool:
 
 def _polynomials(value: Any, name: str) -> tuple[tuple[Array, ...], ...]:
     if not _is_list(value) or not any(map(_is_list, value)):
-        value = [[value]]
+        value = [[value if _is_list(value) else [value]]]
     if not all(_is_list(row) and len(row) and all(map(_is_list, row)) for row in value):
         raise ValueError(f"{name} must be one list of coefficients, or rows of such lists: {name}[i][j][k]")
     if len({len(row) for row in value}) > 1:
@@ -272,7 +272,8 @@ class Descriptor:
             raise ValueError(
                 f"this needs a dense decomposition, and {self.nstates} states exceed its limit of "
                 f"{MAX_STATES}. On a sparse Descriptor, laurent and local_structure at a finite point "
-                f"that is not a pole, tangential_data and tangential_reduce have no such limit"
+                "that is not a pole, zero_interpolation_data at given points, tangential_data and "
+                "tangential_reduce have no such limit"
             )
         E = None if self.E is None else dense(self.E)
         return Matrices(dense(self.A), dense(self.B), dense(self.C), dense(self.D), E)

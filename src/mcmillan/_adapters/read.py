@@ -87,6 +87,8 @@ def read(sys: Any) -> tuple[Model, Labels]:
     p, m = model.shape
     if not p or not m:
         raise ValueError(f"the system has no {'outputs' if m else 'inputs'}")
+    if isinstance(model, LaurentSeries) and model._labels:
+        return model, model._labels
     named = sys if isinstance(sys, ct.LTI) else model
     return model, Labels(
         getattr(named, "name", None),

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from .._constants import EPS, REACH, SOLVE_SLACK
+from .._constants import EPS, REACH, SOLVE_SLACK, TINY
 from .._engine.expansion import Expansion
 from .._engine.noise import phases, power_of_two
 from .._progress import report
@@ -64,6 +64,12 @@ class SparseAdapter(Expandable):
                 solve(-unit * times(E.T if transposed and E is not None else E, terms[-1]), transposed)
             )
         return np.array(terms)
+
+    def underflows(self, z: complex) -> bool:
+        """Whether the state fades out of the range of doubles on its way to some output."""
+        X, C = np.abs(self._terms(z, 0, False)[0]), np.abs(self.model.matrices.C)
+        faded = ((X > 0) & (X < TINY**2)).any(axis=0)
+        return bool((faded & (C @ X < TINY**2))[C.any(axis=1)].any())
 
     def expand(self, site: Site, order: int) -> Expansion:
         X, Y = (self._terms(site.point, order + bool(site.radius), side) for side in (False, True))

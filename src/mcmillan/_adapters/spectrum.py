@@ -7,7 +7,17 @@ from functools import partial
 
 import numpy as np
 
-from .._constants import BATCH, CLEAR, EPS, PENCIL_SHIFT, RESIDUAL_WEIGHT, ROUNDING, SAMPLES, SOLVE_SLACK
+from .._constants import (
+    BATCH,
+    CLEAR,
+    EPS,
+    PENCIL_SHIFT,
+    RESIDUAL_WEIGHT,
+    ROUNDING,
+    SAMPLES,
+    SHORTCUT,
+    SOLVE_SLACK,
+)
 from .._engine.clusters import cluster
 from .._engine.noise import evidence, level, scatter
 from .._progress import report
@@ -49,6 +59,7 @@ def _measure(
     accuracy = SOLVE_SLACK * EPS * max(max(np.abs(schur.eigenvalues[finite]).max(), model.scale) / gap, 1)
     remainder = RESIDUAL_WEIGHT * np.minimum(np.abs(W), accuracy * np.abs(W).max()) @ np.abs(residual)
     noise = W @ (model.disturb("A", V) - model.disturb("E", V @ L))
+    inherent = level(np.trace(noise, axis1=1, axis2=2)) + ROUNDING * (abs(centre) + model.scale)
     noise += scatter(remainder + ROUNDING * np.abs(L), "block")
     shift = np.trace(noise, axis1=1, axis2=2) / k
     N, noise = L - centre * np.eye(k), noise - shift[:, None, None] * np.eye(k)
@@ -71,6 +82,8 @@ def _measure(
         if size <= np.abs(drift).max() * EPS / model.tol:  # nilpotent to rounding: the rest is noise
             break
         power, drift = power / size, drift / size
+    if remainder.trace() > SHORTCUT * inherent:  # it may be the Schur form that blurs them, not the data
+        misfit = max(misfit, CLEAR**-0.5)
     return centre, float(level(shift)), misfit
 
 

@@ -15,6 +15,7 @@ from .._constants import (
     EPS,
     LINK,
     PENCIL_SPREAD,
+    REFINEMENTS,
     REGULAR_RCOND,
     ROUNDING,
     SAMPLES,
@@ -162,8 +163,13 @@ class StateSpaceAdapter(Adapter):
 
     def _refined(self, schur: Schur, A: Array, E: Array | None, R: Array, z: Array) -> Array:
         X = schur.outward(schur.solve(z, schur.inward(R)))
-        residual = R + times(A, X) - z[:, None, None] * times(E, X)
-        return X + schur.outward(schur.solve(z, schur.inward(residual)))
+        for _ in range(REFINEMENTS):
+            residual = R + times(A, X) - z[:, None, None] * times(E, X)
+            step = schur.outward(schur.solve(z, schur.inward(residual)))
+            X = X + step
+            if (np.abs(step) <= EPS**0.5 * np.abs(X)).all():
+                break
+        return X
 
     def _careful_probe(self, z: Array) -> Probe:
         A, B, C, _, E = self.model.matrices
@@ -225,6 +231,10 @@ class StateSpaceAdapter(Adapter):
             whole = self.unpruned
             return whole.state_response(whole.site_at(site), order)
         _, _, unit, X, _, poles = self._resolvents(site, order)
+        if not site.members:  # refined, small entries keep their digits, and with them a relative degree
+            (A, B, _, _, E), z = self.model.matrices, np.array([site.point], complex)
+            for k in range(order + 1):
+                X[k] = self._refined(self.schur, A, E, -unit * times(E, X[k - 1]) if k else B, z)[0]
         X = X[: order + poles + 1] * self.state_units[:, None]
         return Expansion(X, np.zeros((0, *X.shape)), -poles, unit)
 

@@ -11,7 +11,7 @@ from .._adapters.read import Labels
 from .._constants import CLEAR, POINT_DIGITS, WARNING_POINTS
 from .finding import Finding
 from .forms import Side
-from .modes import Modes
+from .modes import Modes, reading_order
 from .results import GlobalStructure, LocalStructure
 from .survey import Survey
 
@@ -73,7 +73,7 @@ def global_result(model: Expandable, survey: Survey, modes: Modes, labels: Label
     special = (x for x in survey.poles + survey.zeros if any(x.indices))
     points = [local_result(model, x, survey.rank_margin, labels) for x in special]
     points += [mirrored(x) for x in points if model.real and x.point.imag]
-    points.sort(key=lambda x: (x.point.real, x.point.imag))
+    points.sort(key=lambda x: reading_order(x.point))
     infinity = local_result(model, survey.infinity, survey.rank_margin, labels)
     return GlobalStructure(
         tuple(points),

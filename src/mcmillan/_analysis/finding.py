@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 
 from .._adapters.protocol import Adapter, Expandable, Probe, Site
-from .._constants import CLEAR, DEFAULT_TOL, RANK_ANGLE, RANK_SAMPLES, SHORTCUT
+from .._constants import CLEAR, DEFAULT_TOL, EPS, RANK_ANGLE, RANK_SAMPLES, SHORTCUT
 from .._engine.clusters import nearest
 from .._engine.expansion import Expansion
 from .._engine.noise import equilibrate, level
@@ -98,6 +98,8 @@ def _sample_points(model: Adapter) -> Array:
     sizes = sizes[: len(model.pole_sites)][[abs(s.point) > CLEAR * s.radius for s in model.pole_sites]]
     low, high = sizes.min(initial=model.scale), sizes.max(initial=model.scale)
     points = np.geomspace(low / CLEAR, high * CLEAR, RANK_SAMPLES) * turn
+    if len(poles) == 1:  # nothing says how close to it the gain comes out of the noise
+        return np.concatenate([points, poles + np.geomspace(EPS**0.5, 1, RANK_SAMPLES) * high * turn])
     if len(poles) > 1:
         chosen = np.argsort(np.abs(poles))[np.linspace(0, len(poles) - 1, RANK_SAMPLES // 2).astype(int)]
         points = np.concatenate([points, poles[chosen] + nearest(poles)[0][chosen] * turn / 2])

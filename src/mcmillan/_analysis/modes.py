@@ -9,11 +9,11 @@ import numpy as np
 
 from .._adapters.protocol import Adapter, Matrices, Site
 from .._adapters.statespace import StateSpaceAdapter, restricted
-from .._constants import SEED
+from .._constants import POINT_DIGITS, SEED
 from .._engine.clusters import nearest
 from .._engine.search import rank_search
 from .._validation import Array, floating, frozen
-from .finding import Finding
+from .finding import Finding, tidied
 
 
 class Modes(ABC):
@@ -39,17 +39,23 @@ class Modes(ABC):
         return self._unreached(True) if len(self.hidden) else self.hidden
 
 
+def reading_order(z: complex) -> tuple[float, float, float]:
+    """By real and then imaginary part, where real parts that print alike count as equal."""
+    return float(f"{z.real:.{POINT_DIGITS}g}"), z.imag, z.real
+
+
 def repeated(points: list[tuple[complex, int]], real: bool) -> Array:
     """Each point as often as it counts, with the conjugates of a real model, sorted."""
-    z = np.array([z for z, k in points for _ in range(k)], complex)
-    return frozen(floating(np.sort(np.concatenate([z, z[z.imag > 0].conj()]) if real else z)))
+    points = points + [(z.conjugate(), k) for z, k in points if real and z.imag > 0]
+    z = sorted((z for z, k in points for _ in range(k)), key=reading_order)
+    return frozen(floating(np.array(z, complex)))
 
 
 def _disconnected(model: StateSpaceAdapter) -> list[tuple[complex, int]]:
     if model.kept.all():
         return []
     rest = StateSpaceAdapter(restricted(model.given, ~model.kept), model.tol, prune=False)
-    sites = [(site.point, site.size) for site in rest.pole_sites]
+    sites = [(tidied(site, model.tol).point, site.size) for site in rest.pole_sites]
     # What is left of a complex model may be real, and then lists half of its pairs.
     return sites + [(z.conjugate(), k) for z, k in sites if z.imag and rest.real and not model.real]
 
@@ -62,7 +68,13 @@ class FloatingModes(Modes):
         if not isinstance(self.model, StateSpaceAdapter):
             return repeated([], True)
         with np.errstate(all="ignore"):
-            unused = [(x.site.point, x.site.size - x.pole_degree) for x in self.poles]
+            unused = [
+                (
+                    x.site.point if any(x.indices) else tidied(x.site, self.model.tol).point,
+                    x.site.size - x.pole_degree,
+                )
+                for x in self.poles
+            ]
             return repeated(unused + _disconnected(self.model), self.model.real)
 
     def _unreached(self, transposed: bool) -> Array:

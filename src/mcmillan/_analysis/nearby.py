@@ -43,6 +43,8 @@ def sparse_rank(model: SparseAdapter, z: complex) -> tuple[int, float, float]:
         except AtPole:
             continue
     normal, margin = best_rank(Probe(*(np.concatenate(x, axis=-3) for x in zip(*probes))))
+    if normal < min(model.shape) and model.underflows(z):
+        return normal, 0.0, 0.0
     return normal, margin, clarity if rank == normal else 0.0
 
 

@@ -25,8 +25,8 @@ def _reaches(model: Adapter, rank: int, site: Site, indices: tuple[int, ...], z:
         (max(blur / scale, REACH * DEFAULT_TOL)) ** (1 / order), CONTOUR_SHARE
     ):
         return False
-    # Other tools find zeros with normwise errors, and so does a quick probe.
-    found, clarity, _ = rank_at(model.probe(np.array([z], complex), quick=indices[-1] > 0), 0)
+    # Other tools find poles and zeros with normwise errors, and so does a quick probe.
+    found, clarity, _ = rank_at(model.probe(np.array([z], complex), quick=True), 0)
     return found < rank or clarity < REACH
 
 

@@ -236,5 +236,8 @@ def find_zeros(square: Compression, seeds: Array, poles: list[Finding], count: i
         if not any(finding.indices) and k == 1 and finding.margin >= CLEAR:
             zeros.spurious.append(c)
             continue
-        zeros.findings.append(finding.weigh(math.inf if sum(finding.indices) == k else 0.0, MISCOUNT))
+        finding.weigh(math.inf if sum(finding.indices) == k else 0.0, MISCOUNT)
+        if square.trivial and not any(finding.indices):  # the zeros are there, whatever their orders
+            finding.indices = (*finding.indices[:-1], k)
+        zeros.findings.append(finding)
     return zeros

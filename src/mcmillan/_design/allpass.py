@@ -16,7 +16,7 @@ import numpy as np
 from .._adapters.read import read
 from .._analysis.assemble import format_points
 from .._analysis.results import GlobalStructure, LocalStructure
-from .._api import global_structure, warn, working
+from .._api import global_structure, quiet_structure, warn, working
 from .._constants import DESIGN_ACCURACY, RANK_ANGLE, REACH
 from .._validation import Array
 from .chains import Chain, Pair, cayley, orthonormal, pair, upper, zero_chains
@@ -41,6 +41,10 @@ class AllpassFactorization:
     minimum_phase: Any
     allpass: Any
     side: str
+
+
+def _unstable_zeros(S: GlobalStructure) -> list[LocalStructure]:
+    return [x for x in S.zero_structure if x.region == "unstable"]
 
 
 def _zero_pair(G: Realization, zeros: list[LocalStructure], S: GlobalStructure, left: bool) -> Pair:
@@ -100,7 +104,7 @@ def allpass_factorization(sys: Any, side: str = "input", *, tol: float | None = 
     Warns
     -----
     StructureWarning
-        If zeros lie on the stability boundary, where they stay.
+        If zeros lie on the stability boundary, where they stay; or if the factors fail their check.
 
     Examples
     --------
@@ -111,7 +115,7 @@ def allpass_factorization(sys: Any, side: str = "input", *, tol: float | None = 
     if side not in ("input", "output"):
         raise ValueError(f'side must be "input" or "output", not {side!r}')
     (model, labels), S, left = read(sys), global_structure(sys, tol=tol), side == "output"
-    zeros = [x for x in S.zero_structure if x.region == "unstable"]
+    zeros = _unstable_zeros(S)
     signals, others = (labels.outputs, labels.inputs) if left else (labels.inputs, labels.outputs)
     if zeros and S.normal_rank < len(signals):
         hint = f'; side="{"input" if left else "output"}" works' * (S.normal_rank == len(others))
@@ -140,8 +144,12 @@ def allpass_factorization(sys: Any, side: str = "input", *, tol: float | None = 
         rest, allpass = rest.transposed(), allpass.transposed()
     states = getattr(model, "_states", None) if labels.states == len(G.A) else None
     name = derived_name(labels.name, "minimum_phase")
+    minimum_phase = as_system(rest, labels.dt, name, labels.inputs, labels.outputs, states)
+    if zeros and (stray := _unstable_zeros(quiet_structure(*read(minimum_phase), tol))):
+        where = format_points(x.point for x in stray)
+        warn(f"rounding errors left minimum_phase with unstable zeros, at {where}")
     return AllpassFactorization(
-        as_system(rest, labels.dt, name, labels.inputs, labels.outputs, states),
+        minimum_phase,
         as_system(allpass, labels.dt, derived_name(labels.name, "allpass"), signals, signals),
         side,
     )

@@ -49,10 +49,9 @@ def _modes(z: complex, order: int, t: Array, labels: Labels) -> Array:
     k, elapsed = np.arange(order)[::-1, None], t - t[0]
     if not labels.discrete:
         return elapsed**k / factorial(k) * np.exp(z * elapsed)
-    steps = np.arange(len(t)) if labels.dt is True else elapsed / labels.dt
-    if np.abs(steps - steps.round()).max() > DESIGN_ACCURACY * len(t):
-        raise ValueError(f"the times in t must be whole sampling periods of {labels.dt:g} apart")
-    steps = steps.round().astype(int)
+    steps = np.arange(len(t))
+    if labels.dt is not True and np.abs(elapsed / labels.dt - steps).max() > DESIGN_ACCURACY * len(t):
+        raise ValueError(f"the times in t must be one sampling period of {labels.dt:g} apart")
     return comb(steps, k) * z ** np.maximum(steps - k, 0)
 
 
@@ -62,8 +61,8 @@ def _simulated_state(sys: ct.TransferFunction, x: LocalStructure, j: int) -> Arr
         return None
     G, U, tol = ct.ss(sys), zero_chains(x, False)[j].terms, x._model.tol
     X = States(G.A, G.B, tol, False)(x, x.root_vectors[j].coeffs, x.zero_orders[j])
-    size = np.abs(G.C) @ np.abs(X) + np.abs(G.D) @ np.abs(U)
-    if np.abs(G.C @ X + G.D @ U).max() > max(DESIGN_ACCURACY, REACH * tol) * size.max():
+    size = np.linalg.norm(G.C) * np.linalg.norm(X) + np.linalg.norm(G.D) * np.linalg.norm(U)
+    if np.abs(G.C @ X + G.D @ U).max() > max(DESIGN_ACCURACY, REACH * tol) * size:
         raise ValueError(
             "python-control's conversion of this transfer function loses the zero; give a StateSpace"
         )
@@ -86,7 +85,7 @@ def blocking_input(
     zero : number or LocalStructure
         A finite zero.
     t : array_like
-        Increasing times.
+        Increasing times; consecutive samples in discrete time.
     direction : int
         Which of the point's ``zero_orders`` to use; by default the highest.
     tol, radius

@@ -11,9 +11,13 @@ import numpy as np
 from .._adapters.read import Labels
 from .._analysis.assemble import format_points
 from .._analysis.results import Displayed, Labelled
-from .._constants import TIE
+from .._constants import DESIGN_ACCURACY, TIE
 from .._validation import Array, floating, frozen
 from .chains import Chain, Pair, joined, pair
+
+
+def _differ(a: Array, b: Array, share: float) -> bool:
+    return bool(np.linalg.norm(a - b) > share * np.linalg.norm(b))
 
 
 class Condition(NamedTuple):
@@ -41,10 +45,17 @@ class Condition(NamedTuple):
         """Whether the other condition is this one, or its first terms, up to rounding and scale."""
         if abs(self.point - other.point) > TIE * abs(self.point) or self.order < other.order:
             return False
-        for a, b in ((self.right, other.right), (self.left, other.left)):
-            a = a[:, : other.order]
-            if np.linalg.norm(a * (np.vdot(a, b) / np.vdot(a, a)) - b) > TIE * np.linalg.norm(b):
+        for ours, theirs in ((self, other), (self.transposed(), other.transposed())):
+            u, values = ours.right[:, : other.order], ours.right_values[:, : other.order]
+            factor = np.vdot(u, theirs.right) / np.vdot(u, u)
+            if _differ(factor * u, theirs.right, TIE):
                 return False
+            if (
+                values.any()
+                and theirs.right_values.any()
+                and _differ(factor * values, theirs.right_values, DESIGN_ACCURACY)
+            ):
+                return False  # from another system; both stay, and a reduction will refuse them
         return True
 
 

@@ -131,7 +131,7 @@ def tangential_data(
     real, conditions = is_real(model), []
     for z, k, u, y in zip(points, orders, U, Y):
         if cmath.isinf(z):
-            raise ValueError("the points must be finite; tangential_reduce keeps D in any case")
+            raise ValueError("the points must be finite")
         z = z if abs(z.imag) > ROUNDING * abs(z) else z.real  # as in exp(1j * pi)
         series = laurent(sys, z, k - 1, tol=tol)
         if series.lowest < 0 and series.coeffs[: -series.lowest].any():

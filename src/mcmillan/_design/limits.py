@@ -18,7 +18,7 @@ from .._adapters.read import Labels
 from .._analysis.assemble import format_points
 from .._analysis.results import Displayed, GlobalStructure, Labelled, LocalStructure
 from .._api import global_structure, working
-from .._constants import REACH
+from .._constants import DEFAULT_TOL, REACH
 from .._validation import Array, floating, frozen
 from .chains import Chain, Pair, cayley, orthonormal, pair, pole_chains, upper, zero_chains
 
@@ -47,9 +47,8 @@ class PerformanceLimits(Displayed, Labelled):
 
 
 def _check_assumptions(S: GlobalStructure) -> None:
-    hidden, slack = S.hidden_modes, REACH * S.tol
-    size = np.abs(np.concatenate([S.poles, hidden])).max(initial=0)
-    lasting = hidden[np.abs(hidden) >= 1 - slack if S._labels.discrete else hidden.real >= -slack * size]
+    hidden = S.hidden_modes
+    lasting = hidden[np.abs(hidden) >= 1 - REACH * DEFAULT_TOL if S._labels.discrete else hidden.real >= 0]
     marginal = [x.point for x in S.points if x.region == "boundary"]
     shared = [x.point for x in S.points if x.region == "unstable" and x.pole_orders and x.zero_orders]
     p = len(S.output_labels)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -12,60 +12,23 @@ from .._adapters.balance import balanced
 from .._adapters.models import Descriptor
 from .._adapters.protocol import Matrices
 from .._adapters.rational import RationalAdapter
-from .._adapters.read import is_real, read, tolerance
-from .._adapters.resolvent import AtPole, factorize, times
+from .._adapters.read import Labels, is_real, read, tolerance
+from .._adapters.resolvent import AtPole, times
 from .._adapters.sparse import sparse_matrices
 from .._analysis.analysis import WholeModel
-from .._analysis.assemble import format_point
-from .._api import global_structure, whole, working
-from .._constants import BASIS_RANK, DESIGN_ACCURACY, INSIDE_SHARE, MAX_STATES, REACH, SINGULAR_SHIFT, TINY
+from .._analysis.assemble import format_point, format_points
+from .._api import quiet_structure, whole, working
+from .._constants import BASIS_RANK, DESIGN_ACCURACY, PROJECTION_RANK, SINGULAR_SHIFT, SMALL_STATES
 from .._progress import report
 from .._validation import Array
 from .chains import Chain, joined, pair
 from .conditions import Condition, TangentialData
+from .misfit import Response
 from .realize import Realization, as_descriptor, as_system, derived_name, minimal_realization
 
 
 class _Unmet(ValueError):
     """A condition that this realization cannot be made to meet."""
-
-
-def _states(G: Matrices, solve: Callable[..., Array], U: Array, transposed: bool) -> Array:
-    """The Taylor terms of ``(lam E - A)^-1 B x`` for the terms U of x; or of the transposed model."""
-    G = G.transposed() if transposed else G
-    X = solve(G.B @ U[:, :1], transposed)
-    for k in range(1, U.shape[1]):
-        X = np.hstack([X, solve(G.B @ U[:, k : k + 1] - times(G.E, X[:, -1:]), transposed)])
-    return X
-
-
-def _uncancelled(G: Matrices, X: Array, U: Array, Y: Array) -> Array:
-    """What the values would be without cancellation, which is all that a zero can be measured by.
-
-    Y maps the state equations to the outputs, for a zero whose cancellation happens upstream.
-    """
-    inside = np.abs(Y).max(axis=1) @ (abs(G.A) @ np.abs(X) + np.abs(G.B) @ np.abs(U))
-    sizes = np.abs(G.C).max(axis=0) @ np.abs(X) + np.abs(G.D).max(axis=0) @ np.abs(U) + INSIDE_SHARE * inside
-    growth = np.abs(X).max(axis=0, initial=TINY)  # each term inherits the errors of those before it
-    return np.maximum.accumulate(sizes / growth) * growth
-
-
-class _Response:
-    """The states on both sides of one condition, and by how much a model misses it."""
-
-    def __init__(self, G: Matrices, c: Condition) -> None:
-        solve = factorize(G.A, G.E, c.point)
-        self.X, self.Y = _states(G, solve, c.right, False), _states(G, solve, c.left, True)
-        sides = (G, self.X, c.right, c.right_values), (G.transposed(), self.Y, c.left, c.left_values)
-        self.errors = np.array([np.abs(H.C @ X + H.D @ U - values).max(axis=0) for H, X, U, values in sides])
-        self.sizes = np.array([_uncancelled(H, X, U, solve(H.C.T, H is G)) for H, X, U, _ in sides])
-
-    def misfit(self, sizes: Array) -> float:
-        return float(np.where(self.errors == 0, 0, self.errors / sizes).max())
-
-
-def _accuracy(c: Condition) -> float:
-    return max(DESIGN_ACCURACY, REACH * c.tol)
 
 
 def _basis(X: Array) -> Array:
@@ -82,16 +45,29 @@ def _completed(V: Array, EW: Array) -> Array:
     return np.linalg.qr(np.hstack([V, EW.conj() @ missed]))[0]
 
 
-def _project(G: Matrices, X: Array, Y: Array) -> tuple[Matrices, Array]:
-    """The reduced model, with E the identity, and the coordinates of X in it."""
+def _bases(G: Matrices, X: Array, Y: Array) -> tuple[Array, Array, Array]:
+    """V and W that span X and Y, and the singular values s with ``W^T E V = diag(s)``."""
     V, W = _basis(X), _basis(Y)
     V = _completed(V, times(G.transposed().E, W))
     W = _completed(W, times(G.E, V))
     left, s, right = np.linalg.svd(W.T @ times(G.E, V))
-    rank = int((s > BASIS_RANK * s.max(initial=0)).sum())  # less than full if the conditions fix all of G
-    V = V @ right[:rank].conj().T / np.sqrt(s[:rank])
-    WT = (left[:, :rank] / np.sqrt(s[:rank])).conj().T @ W.T
-    return Matrices(WT @ times(G.A, V), WT @ G.B, G.C @ V, G.D), WT @ times(G.E, X)
+    return V @ right.conj().T, W @ left.conj(), s
+
+
+def _projected(G: Matrices, V: Array, W: Array) -> Matrices:
+    return Matrices(W.T @ times(G.A, V), W.T @ G.B, G.C @ V, G.D)
+
+
+def _with_infinite_modes(G: Matrices, s: Array, frequency: float) -> Realization:
+    """The transfer matrix of the projection G, whose E is ``diag(s)`` and may be singular."""
+    E = np.diag(np.where(s > PROJECTION_RANK * s.max(initial=0), s, 0))
+    # If fewer states fix the system, the others are in the null spaces of both matrices.
+    left, a, _ = np.linalg.svd(np.hstack([frequency * E, G.A]))
+    _, b, right = np.linalg.svd(np.vstack([frequency * E, G.A]))
+    rank = min(int((x > PROJECTION_RANK * x.max(initial=0)).sum()) for x in (a, b))
+    V, W = (np.eye(rank),) * 2 if rank == len(s) else (right[:rank].conj().T, left[:, :rank].conj())
+    model = Descriptor(*_projected(G, V, W)[:4], W.T @ E @ V)
+    return minimal_realization(quiet_structure(*read(model)))
 
 
 def _keep_zeros(G: Matrices, X: Array, U: Array, J: Array) -> Matrices:
@@ -104,69 +80,84 @@ def _keep_zeros(G: Matrices, X: Array, U: Array, J: Array) -> Matrices:
     return G._replace(A=G.A - (G.A @ X + G.B @ U - X @ J) @ inverse, C=G.C - (G.C @ X + G.D @ U) @ inverse)
 
 
-def _check(reduced: Matrices, c: Condition, sizes: Array) -> None:
-    s = np.linalg.svd(c.point * np.eye(len(reduced.A)) - reduced.A, compute_uv=False)
-    if len(s) and s[-1] <= SINGULAR_SHIFT * max(s[0], abs(c.point)):
-        raise _Unmet(
-            f"the reduced model would have a pole at {format_point(c.point)}, where it must meet a "
-            "condition. Add conditions at other points, where the system is not zero"
-        )
-    if not (misfit := _Response(reduced, c).misfit(sizes)) <= _accuracy(c):
-        raise _Unmet(
-            f"the reduced model misses the condition at {format_point(c.point)} by a relative {misfit:.1g}, "
-            "since the projection is nearly singular. Add, drop or move a point"
-        )
+def _check(reduced: Realization, conditions: list[Condition], responses: list[Response]) -> None:
+    for c in conditions:
+        s = np.linalg.svd(c.point * np.eye(len(reduced.A)) - reduced.A, compute_uv=False)
+        if len(s) and s[-1] <= SINGULAR_SHIFT * max(s[0], abs(c.point)):
+            raise _Unmet(f"the reduced model would have a pole at or near {format_point(c.point)}")
+    misfits = [Response(as_descriptor(reduced), c).misfit(r) for c, r in zip(conditions, responses)]
+    if missed := [c.point for c, misfit in zip(conditions, misfits) if not misfit <= 1]:
+        raise _Unmet(f"the reduced model misses the conditions at {format_points(missed)}")
 
 
-def _reduce(G: Matrices, conditions: list[Condition], real: bool) -> Matrices:
-    responses = []
+def _responses(G: Matrices, conditions: list[Condition]) -> Iterator[Response]:
     for k, c in enumerate(conditions):
         report("interpolation points", k, len(conditions))
+        where = f"the condition at {format_point(c.point)}"
         try:
-            responses.append(r := _Response(G, c))
+            r = Response(G, c)
         except AtPole:
+            raise _Unmet(f"projection cannot meet {where}, which is a pole") from None
+        if not r.misfit(r) <= 1:
             raise _Unmet(
-                f"projection cannot meet a condition at {format_point(c.point)}, which is a pole"
-            ) from None
-        if not r.misfit(r.sizes) <= _accuracy(c):
-            raise _Unmet(
-                f"the system itself misses the condition at {format_point(c.point)}: that point is a pole, "
-                "or the data were taken from another system"
+                f"the system itself misses {where}: that point is a pole, or the data were taken from "
+                "another system"
             )
+        yield r
+
+
+def _reduce(G: Matrices, conditions: list[Condition], real: bool) -> Realization:
+    if not (G.D.any() or any(c.right_values.any() for c in conditions)):
+        raise _Unmet("conditions at zeros alone give the zero system; add some at other points")
+    responses, (n, m) = list(_responses(G, conditions)), G.B.shape
     pairs = [
         pair(Chain(c.point, np.vstack([c.right, r.X, r.Y])), real) for c, r in zip(conditions, responses)
     ]
-    n, m = G.B.shape
     stack, J = joined(pairs, m + 2 * n)
-    reduced, X = _project(G, stack[m : m + n], stack[m + n :])
+    V, W, s = _bases(G, stack[m : m + n], stack[m + n :])
+    kept = s > BASIS_RANK * s.max(initial=0)  # not all, if the conditions fix the whole of G
+    right, left = V[:, kept] / np.sqrt(s[kept]), W[:, kept] / np.sqrt(s[kept])
+    small, X = _projected(G, right, left), left.T @ times(G.E, stack[m : m + n])
     zero = np.concatenate([np.full(len(x.J), not c.right_values.any()) for c, x in zip(conditions, pairs)])
     zero &= X.any(axis=0)
     if zero.any():
-        reduced = _keep_zeros(reduced, X[:, zero], stack[:m, zero], J[zero][:, zero])
-    for c, r in zip(conditions, responses):
-        _check(reduced, c, r.sizes)
+        small = _keep_zeros(small, X[:, zero], stack[:m, zero], J[zero][:, zero])
+    try:
+        _check(reduced := Realization(small.A, small.B, small.C, small.D[None]), conditions, responses)
+    except _Unmet as failure:
+        try:
+            frequency = max(abs(c.point) for c in conditions) or 1.0
+            _check(reduced := _with_infinite_modes(_projected(G, V, W), s, frequency), conditions, responses)
+        except ValueError:
+            raise _Unmet(
+                f"{failure}, since the projection is singular or nearly so. Add a point where the gain is "
+                "not zero, or drop or move those where it is smallest"
+            ) from None
     return reduced
 
 
-def _realizations(model: WholeModel, tol: float) -> Iterator[Matrices]:
+def _realizations(model: WholeModel, labels: Labels) -> Iterator[Matrices]:
     """The model's own, and then a minimal one, in case a hidden mode lies at a point."""
     if not isinstance(model, Descriptor):
-        adapter = RationalAdapter.from_model(model, tol)
+        adapter = RationalAdapter.from_model(model, tolerance(model, None))
         if adapter.max_order:
             yield adapter.realization()
     else:
         yield sparse_matrices(model) if model._sparse else balanced(model._dense())
-        if model.nstates > MAX_STATES or not len(global_structure(model).hidden_modes):
+        if model._sparse and model.nstates > SMALL_STATES:
             return
-    yield as_descriptor(minimal_realization(global_structure(model)))
+    S = quiet_structure(model, labels)
+    if not isinstance(model, Descriptor) or len(S.hidden_modes):
+        yield as_descriptor(minimal_realization(S))
 
 
 def tangential_reduce(sys: Any, data: TangentialData) -> Any:
     """The reduced ``StateSpace`` that meets the conditions on both sides.
 
-    It has at most ``sum(data.orders)`` states, and it keeps D and the signal names. It is
-    checked against every condition. Like any interpolant it need not be stable.
-    A sparse `Descriptor` takes one sparse LU for each point; a complex model gives a `Descriptor`.
+    It has at most ``sum(data.orders)`` states, and it keeps the signal names, and D if E is
+    invertible. It is checked against every condition. Like any interpolant it need not be stable.
+    A sparse `Descriptor` takes one sparse LU for each point. The result is a `Descriptor` for a
+    complex model, and a ``TransferFunction`` if the conditions call for an improper one.
 
     Parameters
     ----------
@@ -195,13 +186,13 @@ def tangential_reduce(sys: Any, data: TangentialData) -> Any:
     wide = model.shape[0] < model.shape[1]  # its zeros are those of its left chains
     conditions, failures = [c.transposed() if wide else c for c in data._conditions], []
     with working():
-        for G in _realizations(whole(model), tolerance(model, None)):
+        for G in _realizations(whole(model), labels):
             try:
                 reduced = _reduce(G.transposed() if wide else G, conditions, data._real)
             except _Unmet as failure:
                 failures.append(str(failure))
                 continue
-            A, B, C, D, _ = reduced.transposed() if wide else reduced
+            reduced = reduced.transposed() if wide else reduced
             name = derived_name(labels.name, "reduced")
-            return as_system(Realization(A, B, C, D[None]), labels.dt, name, labels.inputs, labels.outputs)
+            return as_system(reduced, labels.dt, name, labels.inputs, labels.outputs)
     raise ValueError(failures[-1])

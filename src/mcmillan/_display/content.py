@@ -10,7 +10,7 @@ from functools import singledispatch
 import numpy as np
 
 from .._adapters.read import Labels
-from .._analysis.assemble import format_point
+from .._analysis.assemble import format_point, format_points
 from .._analysis.results import GlobalStructure, LocalStructure, StructureTable
 from .._constants import DIRECTION_DECIMALS, TABLE_ROWS, TABLE_SIGNALS, WARNING_POINTS
 from .._design.conditions import TangentialData
@@ -213,6 +213,9 @@ def _(limits: PerformanceLimits) -> Content:
     ]
     if rows:
         content.append(Table([("", ["unstable zero", "unstable pole", "angle in degrees"])], rows))
+    else:
+        found = (("zeros", limits.zeros), ("poles", limits.poles))
+        content += [f"finite unstable {kind}: {format_points(z) or 'none'}" for kind, z in found]
     return content + _more(limits.angles.size - len(rows), "pairs, at wider angles")
 
 

@@ -13,7 +13,7 @@ from matplotlib.patches import Circle
 
 from .._adapters.read import Labels
 from .._analysis.results import GlobalStructure, LocalStructure
-from .._constants import CHART_POINTS, CHART_SIGNALS, MAP_MARGIN
+from .._constants import CHART_BARS, CHART_SIGNALS, MAP_MARGIN
 from .._validation import Array
 from .content import directions_of, most_telling, orders_in_words
 
@@ -145,26 +145,24 @@ def directions(
     """One bar for each signal and direction; a conjugate pair is drawn once."""
     axes, present = _axes(ax, 2, (9, 4)), {x.point for x in points}
     own = [x for x in points if not (x._conjugate and x.point.conjugate() in present)]
+    chosen = most_telling(own, CHART_BARS)
+    found = [(x, kind, *each) for x in chosen for kind in kinds for each in directions_of(x, kind)]
+    total = sum(len(getattr(x, f"{kind}_orders")) for x in own for kind in kinds)
     series, inputs, outputs = [], [], []
-    for x in most_telling(own, CHART_POINTS):
-        for kind in kinds:
-            for order, u, y in directions_of(x, kind):
-                series.append(
-                    f"{kind} at {x.point:.4g}"
-                    + f", order {order}" * (order > 1)
-                    + " (in doubt)" * (not x.reliable)
-                )
-                inputs.append(u)
-                outputs.append(y)
+    for x, kind, order, u, y in found[:CHART_BARS]:
+        notes = f", order {order}" * (order > 1) + " (in doubt)" * (not x.reliable)
+        series.append(f"{kind} at {x.point:.4g}{notes}")
+        inputs.append(u)
+        outputs.append(y)
     bars = [_bars(axes[0], inputs, series, labels.inputs), _bars(axes[1], outputs, series, labels.outputs)]
     axes[0].set(title="Input direction", ylabel="Entry (size and phase if complex)")
     axes[1].set(title="Output direction")
-    cut = f"{CHART_POINTS} of {len(own)} points" if len(own) > CHART_POINTS else None
-    legend = (
-        axes[1].legend(title=cut, fontsize="small", loc="upper left", bbox_to_anchor=(1, 1))
-        if series
-        else None
-    )
+    cut, legend = f"{len(series)} of {total} directions" if total > len(series) else None, None
+    if series:
+        legend = axes[1].legend(title=cut, fontsize="small", loc="upper left", bbox_to_anchor=(1, 1))
+    else:
+        for each in axes:
+            each.text(0.5, 0.7, f"no {' or '.join(kinds)}", ha="center", transform=each.transAxes)
     if ax is None or title is not None:
         axes[0].figure.suptitle(_title("Directions", labels, title), **_PLAIN)
     return _control_plot(bars, axes, legend)

@@ -87,12 +87,12 @@ def _weights(stack: Array) -> Array:
     return np.outer(*equilibrate(size.max(axis=0)))
 
 
-def _best_entry(lead: Array, weights: Array) -> tuple[int, int, float]:
+def _best_entry(lead: Array, weights: Array, slack: float) -> tuple[int, int, float]:
     """Row, column and evidence of the largest entry among the more certain ones."""
     size = np.abs(lead[0]).astype(float)
     proof = evidence(size, level(lead[1:]) if len(lead) > 1 else size * EPS)
     best = float(proof.max())
-    eligible = proof >= max(best * PIVOT_SLACK, min(best, 1 / PIVOT_SLACK))
+    eligible = proof >= max(best * slack, min(best, 1 / PIVOT_SLACK))
     row, column = divmod(int(np.where(eligible, size * weights, -1).argmax()), size.shape[1])
     return row, column, best
 
@@ -106,12 +106,13 @@ def rank_search(expansion: Expansion, rank: int, known: Sequence[int] | None = N
     search, columns = Search(active.shape[3]), list(range(active.shape[3]))
     if not rank:
         return search
-    weights = _weights(active)
+    # A decision needs the most certain pivots. A transformation needs the largest, for its accuracy.
+    weights, slack = (_weights(active), PIVOT_SLACK) if known is None else (_weights(active[:1]), 0.0)
     for power in range(expansion.lowest, expansion.order + 1):
         for pivot in search.pivots:
             search.operations.append((pivot, power, columns, _eliminate(active, pivot)))
         while columns:
-            row, j, proof = _best_entry(active[:, 0], weights[:, columns])
+            row, j, proof = _best_entry(active[:, 0], weights[:, columns], slack)
             found = len(search.pivots)
             if found == rank or not (proof > 1 if known is None else known[found] == power and proof > 0):
                 search.dropped[power] = proof if proof >= 0 else math.inf  # NaN after an overflow

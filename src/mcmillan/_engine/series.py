@@ -116,9 +116,11 @@ class LaurentSeries:
     center: complex
     lowest: int
     normal_rank: int | None
-    # A series that `laurent` computed remembers how uncertain each coefficient is, and the point asked for.
+    # A series that `laurent` computed remembers how uncertain each coefficient is, the point asked for,
+    # and the names and time base of its system.
     _expansion: Expansion | None = None
     _requested: complex | None = None
+    _labels: Any = None
 
     def __init__(
         self, coeffs: Any, center: complex = 0, lowest: int = 0, normal_rank: int | None = None

@@ -1,0 +1,45 @@
+"""How far a realization is from meeting an interpolation condition."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from .._adapters.protocol import Matrices
+from .._adapters.resolvent import factorize, times
+from .._constants import DESIGN_ACCURACY, INSIDE_SHARE, REACH, TINY
+from .._validation import Array
+from .conditions import Condition
+
+
+def _states(G: Matrices, solve: Callable[..., Array], U: Array, transposed: bool) -> Array:
+    """The Taylor terms of ``(lam E - A)^-1 B x`` for the terms U of x; or of the transposed model."""
+    G = G.transposed() if transposed else G
+    X = solve(G.B @ U[:, :1], transposed)
+    for k in range(1, U.shape[1]):
+        X = np.hstack([X, solve(G.B @ U[:, k : k + 1] - times(G.E, X[:, -1:]), transposed)])
+    return X
+
+
+def _uncancelled(G: Matrices, X: Array, U: Array) -> Array:
+    """What the values would be without cancellation, which is all that a zero can be measured by."""
+    gains, largest = np.abs(G.C).max(axis=0), np.abs(X).max(axis=0, initial=TINY)
+    direct = gains @ np.abs(X) + np.abs(G.D).max(axis=0) @ np.abs(U)
+    return direct + INSIDE_SHARE * gains.max(initial=0) * largest
+
+
+class Response:
+    """The states on both sides of one condition, and by how much a model misses it."""
+
+    def __init__(self, G: Matrices, c: Condition) -> None:
+        solve = factorize(G.A, G.E, c.point)
+        self.X, self.Y = _states(G, solve, c.right, False), _states(G, solve, c.left, True)
+        sides = (G, self.X, c.right, c.right_values), (G.transposed(), self.Y, c.left, c.left_values)
+        self.errors = np.array([np.abs(H.C @ X + H.D @ U - values).max(axis=0) for H, X, U, values in sides])
+        self.sizes = np.array([_uncancelled(H, X, U) for H, X, U, _ in sides])
+        self.accuracy = max(DESIGN_ACCURACY, REACH * c.tol)
+
+    def misfit(self, reference: Response) -> float:
+        """The error over the allowed one; a reduced model is measured by the sizes in the full one."""
+        return float(np.where(self.errors == 0, 0, self.errors / reference.sizes).max()) / self.accuracy
