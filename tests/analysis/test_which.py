@@ -65,3 +65,10 @@ def test_scattered_poles_of_a_series_connection(first, second):
     G = ct.ss(first) * ct.ss(second)
     for p in G.poles():
         assert G.local_structure(p).pole_orders == (int((abs(G.poles() - p) < 0.01).sum()),)
+
+
+@pytest.mark.parametrize(("order", "fast", "z"), [(20, 1, 0.1j), (4, 1e4, 1j), (2, 1e6, 0.1j)])
+def test_a_chain_of_integrators_does_not_swallow_the_frequencies_near_it(order, fast, z):
+    chain = ct.ss(np.eye(order, k=-1), np.eye(order, 1), np.eye(1, order, order - 1), 0)
+    G = chain * ct.ss(-fast, fast, 1, 0)
+    assert G.local_structure(z).indices == (0,) and G.laurent(z, 0).center == z

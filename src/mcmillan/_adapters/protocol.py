@@ -120,6 +120,11 @@ class Adapter(Expandable):
         z = np.array([site.point for site in self.pole_sites], complex)
         return np.concatenate([z, z[z.imag > 0].conj()]) if self.real else z
 
+    @cached_property
+    def plain_poles(self) -> Array:
+        """The poles as an ordinary eigenvalue solver scatters them, if that can exceed their `spread`."""
+        return np.zeros(0)
+
     @abstractmethod
     def probe(self, points: Array, quick: bool = False) -> Probe:
         """G at many regular points. A quick probe may be less accurate, and then says so."""

@@ -7,6 +7,7 @@ import math
 from functools import cached_property
 
 import numpy as np
+import scipy.linalg
 
 from .._constants import (
     BATCH,
@@ -111,6 +112,11 @@ class StateSpaceAdapter(Adapter):
 
     def _find_poles(self) -> list[Site]:
         return pole_sites(self.model, self.schur, self.finite)
+
+    @cached_property
+    def plain_poles(self) -> Array:
+        A, *_, E = self.given
+        return np.linalg.eigvals(A) if E is None else scipy.linalg.eigvals(A, E)
 
     def realization(self) -> Matrices:
         return self.model.matrices

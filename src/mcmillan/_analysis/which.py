@@ -25,8 +25,10 @@ def _reaches(model: Adapter, rank: int, site: Site, indices: tuple[int, ...], z:
         (max(blur / scale, REACH * DEFAULT_TOL)) ** (1 / order), CONTOUR_SHARE
     ):
         return False
-    # Other tools find poles and zeros with normwise errors, and so does a quick probe.
-    found, clarity, _ = rank_at(model.probe(np.array([z], complex), quick=True), 0)
+    # Other tools find zeros with normwise errors, and so does a quick probe. Their poles can be far
+    # better than that, so z must also be near one of those.
+    normwise = indices[-1] > 0 or (np.abs(model.plain_poles - z) < distance / CLEAR).any()
+    found, clarity, _ = rank_at(model.probe(np.array([z], complex), quick=bool(normwise)), 0)
     return found < rank or clarity < REACH
 
 
