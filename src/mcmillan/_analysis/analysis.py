@@ -59,12 +59,13 @@ class Study:
         """
         if not (self.first.survey.trouble and self.adjustable and self.first.adapter.tol == DEFAULT_TOL):
             return self.first
-        fine = _analysis(self.model, DEFAULT_TOL * FINER)
         if _looks_typed(self.model):
+            fine = _analysis(self.model, DEFAULT_TOL * FINER)
             return self.first if fine.survey.trouble else fine
         for factor in COARSER:
             coarse = _analysis(self.model, DEFAULT_TOL * factor)
             if not coarse.survey.trouble:
+                fine = _analysis(self.model, DEFAULT_TOL * FINER)
                 agreed = fine.survey.trouble or _outline(fine.survey) == _outline(coarse.survey)
                 return coarse if agreed else self.first
         return self.first
