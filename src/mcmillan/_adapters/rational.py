@@ -11,10 +11,10 @@ from numpy.polynomial import polynomial as poly
 from scipy.linalg import block_diag
 from scipy.special import comb
 
-from .._constants import DEFAULT_TOL, MAX_DEGREE, MAX_STATES, ROUNDING, TINY
+from .._constants import MAX_DEGREE, MAX_STATES, ROUNDING, TINY
 from .._engine.clusters import cluster, pair_up
 from .._engine.expansion import Expansion
-from .._engine.noise import evidence, phases, power_of_two, scatter
+from .._engine.noise import evidence, phases, power_of_two, rounding_share, scatter
 from .._engine.roots import RootProblem, locate
 from .._engine.series import PolynomialMatrix
 from .._validation import Array, floating
@@ -136,7 +136,7 @@ class RationalAdapter(Adapter):
         seeds = np.roots(floating(stack[0, ::-1])).astype(complex)
         scale = float(np.abs(seeds).min(initial=self.scale)) or self.scale
         none = np.zeros(0)
-        problem = RootProblem(probe, none, none, self.real, scale, min(DEFAULT_TOL / self.tol, 1))
+        problem = RootProblem(probe, none, none, self.real, scale, rounding_share(self.tol))
         roots = [(c.point, c.radius, len(c.members), c.margin) for c in locate(problem, seeds)]
         roots += [(z.conjugate(), r, k, margin) for z, r, k, margin in roots if self.real and z.imag]
         return roots + [(0.0, 0.0, at_origin, math.inf)] * bool(at_origin)

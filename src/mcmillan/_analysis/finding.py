@@ -10,10 +10,10 @@ from functools import partial
 import numpy as np
 
 from .._adapters.protocol import Adapter, Expandable, Probe, Site
-from .._constants import CLEAR, DEFAULT_TOL, EPS, RANK_ANGLE, RANK_SAMPLES, SHORTCUT
+from .._constants import CLEAR, EPS, RANK_ANGLE, RANK_SAMPLES, SHORTCUT
 from .._engine.clusters import nearest
 from .._engine.expansion import Expansion
-from .._engine.noise import equilibrate, level
+from .._engine.noise import equilibrate, level, rounding_share
 from .._engine.search import rank_search, structural_indices
 from .._validation import Array
 
@@ -50,7 +50,7 @@ class Finding:
 
 def tidied(site: Site, tol: float) -> Site:
     """The site, without a real part that is only a rounding error."""
-    if site.point.real and abs(site.point.real) <= site.radius * min(DEFAULT_TOL / tol, 1):
+    if site.point.real and abs(site.point.real) <= site.radius * rounding_share(tol):
         return replace(site, point=complex(0, site.point.imag) or 0.0)
     return site
 

@@ -19,7 +19,7 @@ from .._constants import (
     SPARE_TERMS,
 )
 from .._engine.clusters import nearest
-from .._engine.noise import evidence
+from .._engine.noise import evidence, rounding_share
 from .._progress import report
 from .._validation import Array
 from .finding import UNCLEAR_GROUP, Finding, NormalRank, examine, tidied
@@ -113,7 +113,7 @@ def _discs(sites: list[Site]) -> tuple[Array, Array]:
 def _weigh_locations(model: Adapter, findings: list[Finding]) -> None:
     """Doubt points that have few correct digits; of the others, clear real parts that are only noise."""
     points, radii = _discs([x.site for x in findings])
-    rounding, size = radii * min(DEFAULT_TOL / model.tol, 1), np.abs(points)
+    rounding, size = radii * rounding_share(model.tol), np.abs(points)
     for i in np.flatnonzero(rounding * (EPS / DEFAULT_TOL) > POINT_ACCURACY * size):
         gap = np.abs(np.delete(points, i) - points[i]).min(
             initial=math.inf if len(points) > 1 else model.scale

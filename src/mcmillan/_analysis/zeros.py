@@ -27,7 +27,7 @@ from .._constants import (
 )
 from .._engine.clusters import Cluster, nearest, pair_up
 from .._engine.forms import tidy
-from .._engine.noise import evidence, level, phases, scatter
+from .._engine.noise import evidence, level, phases, rounding_share, scatter
 from .._engine.roots import RootProblem, locate
 from .._progress import report
 from .._validation import Array
@@ -219,7 +219,7 @@ def find_zeros(square: Compression, seeds: Array, poles: list[Finding], count: i
     known, orders = with_conjugates(points, np.array([sum(x.indices) for x in poles]), model.real)
     problem = RootProblem(
         lambda z: square.logarithmic(square.even(z)),
-        known, orders, model.real, model.scale, min(DEFAULT_TOL / model.tol, 1),
+        known, orders, model.real, model.scale, rounding_share(model.tol),
     )  # fmt: skip
     seeds, radii, inverses = _shortcut(square, problem, _unclaimed(seeds, poles, count, model))
     clusters = locate(problem, seeds, radii)

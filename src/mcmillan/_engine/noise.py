@@ -11,7 +11,7 @@ from functools import cache
 
 import numpy as np
 
-from .._constants import SAMPLES, SCALING_SWEEPS, SEED, THRESHOLD
+from .._constants import DEFAULT_TOL, SAMPLES, SCALING_SWEEPS, SEED, THRESHOLD
 from .._validation import Array
 
 _SMALLEST = float(np.finfo(float).smallest_subnormal)
@@ -44,6 +44,11 @@ def level(noise: Array) -> Array:
 def evidence(size: Array | float, uncertainty: Array | float) -> Array:
     """Above 1 where a quantity of that size counts as nonzero."""
     return size / (THRESHOLD * np.asarray(uncertainty) + _SMALLEST)
+
+
+def rounding_share(tol: float) -> float:
+    """The part of the noise at that tolerance which is there whatever the tolerance."""
+    return min(DEFAULT_TOL / tol, 1)
 
 
 def power_of_two(x: Array | float) -> Array:
