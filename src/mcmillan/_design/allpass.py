@@ -19,7 +19,8 @@ from .._analysis.results import GlobalStructure, LocalStructure
 from .._api import global_structure, quiet_structure, warn, working
 from .._constants import DESIGN_ACCURACY, RANK_ANGLE, REACH
 from .._validation import Array
-from .chains import Chain, Pair, cayley, orthonormal, pair, upper, zero_chains
+from .chains import Chain, Pair, cayley, half_plane_pair, orthonormal, zero_chains
+from .points import unstable, upper
 from .realize import Realization, States, as_system, derived_name, realize
 
 
@@ -43,18 +44,14 @@ class AllpassFactorization:
     side: str
 
 
-def _unstable_zeros(S: GlobalStructure) -> list[LocalStructure]:
-    return [x for x in S.zero_structure if x.region == "unstable"]
-
-
 def _zero_pair(G: Realization, zeros: list[LocalStructure], S: GlobalStructure, left: bool) -> Pair:
     """The input chains on top of the state chains, with J in the right half-plane."""
     real, pairs = S.infinity._model.real, []
     states = States(G.A, G.B, S.tol, real)
     for x in upper(zeros, real):
         for (z, U), vector in zip(zero_chains(x, left), x.left_root_vectors if left else x.root_vectors):
-            UX, J = pair(Chain(z, np.vstack([U, states(x, vector.coeffs, U.shape[1])])), real)
-            pairs.append(Pair(UX, cayley(J) if S._labels.discrete else J))
+            chain = Chain(z, np.vstack([U, states(x, vector.coeffs, U.shape[1])]))
+            pairs.append(half_plane_pair(chain, real, S._labels.discrete))
     return orthonormal(pairs, G.B.shape[1])
 
 
@@ -115,7 +112,7 @@ def allpass_factorization(sys: Any, side: str = "input", *, tol: float | None = 
     if side not in ("input", "output"):
         raise ValueError(f'side must be "input" or "output", not {side!r}')
     (model, labels), S, left = read(sys), global_structure(sys, tol=tol), side == "output"
-    zeros = _unstable_zeros(S)
+    zeros = unstable(S.zero_structure)
     signals, others = (labels.outputs, labels.inputs) if left else (labels.inputs, labels.outputs)
     if zeros and S.normal_rank < len(signals):
         hint = f'; side="{"input" if left else "output"}" works' * (S.normal_rank == len(others))
@@ -145,7 +142,7 @@ def allpass_factorization(sys: Any, side: str = "input", *, tol: float | None = 
     states = getattr(model, "_states", None) if labels.states == len(G.A) else None
     name = derived_name(labels.name, "minimum_phase")
     minimum_phase = as_system(rest, labels.dt, name, labels.inputs, labels.outputs, states)
-    if zeros and (stray := _unstable_zeros(quiet_structure(*read(minimum_phase), tol))):
+    if zeros and (stray := unstable(quiet_structure(*read(minimum_phase), tol).zero_structure)):
         where = format_points(x.point for x in stray)
         warn(f"rounding errors left minimum_phase with unstable zeros, at {where}")
     return AllpassFactorization(

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import cmath
 from typing import Any, NamedTuple
 
 import control as ct
@@ -11,12 +10,12 @@ from scipy.special import comb, factorial
 
 from .. import _validation as check
 from .._adapters.read import Labels
-from .._analysis.assemble import format_point
 from .._analysis.results import LocalStructure
-from .._api import local_structure, working
+from .._api import working
 from .._constants import DESIGN_ACCURACY, REACH
 from .._validation import Array
 from .chains import zero_chains
+from .points import zero_at
 from .realize import States
 
 
@@ -27,21 +26,6 @@ class BlockingInput(NamedTuple):
     inputs: Array
     #: The state at the first time, or None for a model that has no states.
     initial_state: Array | None
-
-
-def zero_at(sys: Any, zero: Any, tol: float | None, radius: float | None) -> LocalStructure:
-    """The structure at a number or at the point of a result, which must be a finite zero."""
-    z = check.point(zero.point if isinstance(zero, LocalStructure) else zero, "a zero")
-    if cmath.isinf(z):
-        raise ValueError("the zero must be finite")
-    x = local_structure(sys, z, tol=tol, radius=radius)
-    if not x.zero_orders:
-        near = x._neighbour and x._neighbour()
-        hint = (
-            f"; the nearest is {format_point(near.point)} (see radius=)" if near and near.zero_orders else ""
-        )
-        raise ValueError(f"{format_point(z)} is not a zero of the system{hint}")
-    return x
 
 
 def _modes(z: complex, order: int, t: Array, labels: Labels) -> Array:

@@ -7,7 +7,8 @@ Sylvester equation ``A X + B U = E X J``. Left chains are right chains of the tr
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+import cmath
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -49,11 +50,6 @@ def pole_chains(x: LocalStructure) -> list[Chain]:
     return [Chain(x.point, M[:order, :, j].T) for j, order in enumerate(x.pole_orders)]
 
 
-def upper(points: Iterable[LocalStructure], real: bool) -> list[LocalStructure]:
-    """The points, with only one of each conjugate pair if the system is real."""
-    return [x for x in points if not (real and x.point.imag < 0)]
-
-
 def pair(chain: Chain, real: bool) -> Pair:
     """The pair of one chain; for a real system, of the chain and its conjugate."""
     z, terms = chain
@@ -78,6 +74,15 @@ def cayley(J: Array) -> Array:
     """``(J + 1) / (J - 1)``: its own inverse, it swaps the unstable regions of the two time bases."""
     identity = np.eye(len(J))
     return np.linalg.solve(J - identity, J + identity)
+
+
+def half_plane_pair(chain: Chain, real: bool, discrete: bool) -> Pair:
+    """The pair of an unstable chain, with J mapped to the right half-plane in discrete time."""
+    if cmath.isinf(chain.point):  # the chain is in powers of 1 / z, and that map negates the Cayley map
+        U, J = pair(Chain(0.0, chain.terms), real)
+        return Pair(U, -cayley(J))
+    U, J = pair(chain, real)
+    return Pair(U, cayley(J) if discrete else J)
 
 
 def orthonormal(pairs: list[Pair], signals: int) -> Pair:

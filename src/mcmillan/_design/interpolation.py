@@ -10,14 +10,13 @@ import numpy as np
 from .. import _validation as check
 from .._adapters.read import is_real, read, tolerance
 from .._analysis.assemble import format_point
-from .._analysis.results import LocalStructure
 from .._api import global_structure, laurent, working
 from .._constants import ROUNDING, TIE
 from .._engine.forms import tidy, unit_phase
 from .._validation import Array
-from .blocking import zero_at
 from .chains import leading, zero_chains
 from .conditions import Condition, TangentialData, distinct
+from .points import point_of, unstable, zero_at
 
 
 def _listed(value: Any) -> list[Any]:
@@ -48,7 +47,7 @@ def zero_interpolation_data(
     """
     model, labels = read(sys)
     if points is None:
-        zeros = [x for x in global_structure(sys, tol=tol).zero_structure if x.region == "unstable"]
+        zeros = unstable(global_structure(sys, tol=tol).zero_structure)
     else:
         zeros = [zero_at(sys, z, tol, radius) for z in _listed(points)]
     with working():
@@ -57,7 +56,8 @@ def zero_interpolation_data(
             for x in zeros
             for (_, right), (_, left) in zip(zero_chains(x, False), zero_chains(x, True))
         ]
-    return TangentialData(distinct(conditions, is_real(model)), is_real(model), labels)
+    real = is_real(model)
+    return TangentialData(distinct(conditions, real), real, labels)
 
 
 def _directions(value: Any, name: str, count: int, size: int) -> list[Array | None]:
@@ -120,9 +120,7 @@ def tangential_data(
     (array([0.+0.j, 0.+1.j, 0.-1.j]), array([2.+0.j, 1.-1.j, 1.+1.j]))
     """
     model, labels = read(sys)
-    points = [
-        check.point(z.point if isinstance(z, LocalStructure) else z, "a point") for z in _listed(points)
-    ]
+    points = [point_of(z, "a point") for z in _listed(points)]
     orders = [check.power(k, "order") for k in (_listed(order) if np.ndim(order) else [order] * len(points))]
     if len(orders) != len(points) or min(orders, default=1) < 1:
         raise ValueError(f"order must be at least 1, given once or for each of the {len(points)} points")

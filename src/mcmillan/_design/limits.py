@@ -7,7 +7,6 @@ to any order. In orthonormal bases of the chains, Qz and Qp are identities.
 
 from __future__ import annotations
 
-import cmath
 from dataclasses import dataclass
 from typing import Any
 
@@ -20,7 +19,8 @@ from .._analysis.results import Displayed, GlobalStructure, Labelled, LocalStruc
 from .._api import global_structure, working
 from .._constants import DEFAULT_TOL, REACH
 from .._validation import Array, floating, frozen
-from .chains import Chain, Pair, cayley, orthonormal, pair, pole_chains, upper, zero_chains
+from .chains import half_plane_pair, orthonormal, pole_chains, zero_chains
+from .points import unstable, upper
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -50,7 +50,7 @@ def _check_assumptions(S: GlobalStructure) -> None:
     hidden = S.hidden_modes
     lasting = hidden[np.abs(hidden) >= 1 - REACH * DEFAULT_TOL if S._labels.discrete else hidden.real >= 0]
     marginal = [x.point for x in S.points if x.region == "boundary"]
-    shared = [x.point for x in S.points if x.region == "unstable" and x.pole_orders and x.zero_orders]
+    shared = [x.point for x in unstable(S.points) if x.pole_orders and x.zero_orders]
     p = len(S.output_labels)
     for fails, reason in (
         (len(lasting), f"no controller stabilises the hidden modes at {format_points(lasting)}"),
@@ -70,18 +70,10 @@ def _check_assumptions(S: GlobalStructure) -> None:
             raise ValueError(f"the formula for the least peaks does not apply: {reason}")
 
 
-def _half_plane_pair(chain: Chain, real: bool, discrete: bool) -> Pair:
-    if cmath.isinf(chain.point):  # the chain is in powers of 1 / z, and that map negates the Cayley map
-        U, J = pair(Chain(0.0, chain.terms), real)
-        return Pair(U, -cayley(J))
-    U, J = pair(chain, real)
-    return Pair(U, cayley(J) if discrete else J)
-
-
 def _peak(zeros: list[LocalStructure], poles: list[LocalStructure], S: GlobalStructure) -> float:
     real, p = S.infinity._model.real, len(S.output_labels)
     (W, Jz), (C, Jp) = (
-        orthonormal([_half_plane_pair(chain, real, S._labels.discrete) for chain in chains], p)
+        orthonormal([half_plane_pair(chain, real, S._labels.discrete) for chain in chains], p)
         for chains in (
             [chain for x in upper(zeros, real) for chain in zero_chains(x, True)],
             [chain for x in upper(poles, real) for chain in pole_chains(x)],
@@ -115,7 +107,7 @@ def performance_limits(sys: Any, *, tol: float | None = None) -> PerformanceLimi
     """
     S = global_structure(sys, tol=tol)
     _check_assumptions(S)
-    zeros, poles = ([x for x in xs if x.region == "unstable"] for xs in (S.zero_structure, S.pole_structure))
+    zeros, poles = unstable(S.zero_structure), unstable(S.pole_structure)
     delays = [S.infinity] * bool(S.infinity.zero_orders)
     binding = zeros + delays * S._labels.discrete
     # With nothing to trade off, a zero (also at infinity) pins S to 1 somewhere, and a pole pins T.

@@ -16,7 +16,8 @@ from .._analysis.forms import driven_states
 from .._analysis.results import GlobalStructure, LocalStructure
 from .._engine.noise import equilibrate, level
 from .._validation import Array
-from .chains import Chain, joined, pair, pole_chains, upper
+from .chains import Chain, joined, pair, pole_chains
+from .points import upper
 
 
 class Realization(NamedTuple):

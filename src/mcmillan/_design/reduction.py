@@ -85,7 +85,8 @@ def _check(reduced: Realization, conditions: list[Condition], responses: list[Re
         s = np.linalg.svd(c.point * np.eye(len(reduced.A)) - reduced.A, compute_uv=False)
         if len(s) and s[-1] <= SINGULAR_SHIFT * max(s[0], abs(c.point)):
             raise _Unmet(f"the reduced model would have a pole at or near {format_point(c.point)}")
-    misfits = [Response(as_descriptor(reduced), c).misfit(r) for c, r in zip(conditions, responses)]
+    G = as_descriptor(reduced)
+    misfits = [Response(G, c).misfit(r) for c, r in zip(conditions, responses)]
     if missed := [c.point for c, misfit in zip(conditions, misfits) if not misfit <= 1]:
         raise _Unmet(f"the reduced model misses the conditions at {format_points(missed)}")
 
