@@ -5,9 +5,6 @@ names in ``__all__`` are the whole public interface.
 """
 
 from . import _plugin
-from ._adapters.models import Descriptor, RationalMatrix
-from ._analysis.forms import CompactForm, RationalFactor
-from ._analysis.results import GlobalStructure, LocalStructure, StructureTable, StructureWarning
 from ._api import global_structure, laurent, local_structure, smith_mcmillan
 from ._design.allpass import AllpassFactorization, allpass_factorization
 from ._design.blocking import BlockingInput, blocking_input
@@ -15,8 +12,12 @@ from ._design.conditions import TangentialData
 from ._design.interpolation import tangential_data, zero_interpolation_data
 from ._design.limits import PerformanceLimits, performance_limits
 from ._design.reduction import tangential_reduce
-from ._engine.series import LaurentSeries, PolynomialMatrix
 from ._exact.smith import SmithMcMillanForm
+from ._models.descriptor import Descriptor
+from ._models.rational import RationalMatrix
+from ._models.series import LaurentSeries, PolynomialMatrix
+from ._results.compact_forms import CompactForm, RationalFactor
+from ._results.structures import GlobalStructure, LocalStructure, StructureTable, StructureWarning
 
 __version__ = "0.1.0"
 

@@ -11,19 +11,19 @@ from typing import Any
 
 import numpy as np
 
-from . import _validation as check
-from ._adapters.read import Labels, Model, read, tolerance
-from ._analysis.analysis import WholeModel, study
-from ._analysis.assemble import UNCLEAR_NORMAL_RANK, format_point, global_result
-from ._analysis.local import series_at, structure_at
-from ._analysis.modes import FloatingModes
-from ._analysis.results import GlobalStructure, LocalStructure, StructureWarning
 from ._constants import CLEAR, SHORTCUT
-from ._engine.series import LaurentSeries
 from ._exact import require_flint
 from ._exact.numbers import Reader, obstacle
 from ._exact.smith import SmithMcMillanForm
+from ._models import validation as check
+from ._models.read import Labels, Model, read, tolerance
+from ._models.series import LaurentSeries
 from ._progress import progress
+from ._results.assemble import UNCLEAR_NORMAL_RANK, format_point, global_result
+from ._results.structures import GlobalStructure, LocalStructure, StructureWarning
+from ._search.analysis import WholeModel, study
+from ._search.local import series_at, structure_at
+from ._search.modes import FloatingModes
 
 
 def warn(message: str, category: type[Warning] = StructureWarning) -> None:

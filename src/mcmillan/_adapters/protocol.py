@@ -4,66 +4,16 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 from contextlib import AbstractContextManager
-from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from .._engine.expansion import Expansion
-from .._validation import Array
-
-
-@dataclass(frozen=True)
-class Site:
-    """A place to expand at. For a candidate pole, it also names the roots that meet there."""
-
-    point: complex
-    radius: float = 0.0  # the uncertainty of the point
-    members: tuple[int, ...] = ()  # in the adapter's own numbering
-    size: int = 0  # eigenvalues that the adapter's realization has here
-    spread: float = 0.0  # how far rounding scattered them
-    margin: float = math.inf  # how clearly they are one point, and apart from the others
-    diagonal: bool = False  # whether its several eigenvalues clearly form no Jordan block
-
-
-INFINITY = Site(math.inf)
-
-
-class Probe(NamedTuple):
-    """G, its derivative and samples of its uncertainty; the axes are (sample,) point, row, column."""
-
-    value: Array
-    slope: Array
-    noise: Array
-
-
-class Matrices(NamedTuple):
-    """``C (lam E - A)^-1 B + D``, where no E means the identity."""
-
-    A: Array
-    B: Array
-    C: Array
-    D: Array
-    E: Array | None = None
-
-    @property
-    def real(self) -> bool:
-        return not any(M is not None and M.dtype.kind == "c" for M in self)
-
-    def transposed(self) -> Matrices:
-        return Matrices(self.A.T, self.C.T, self.B.T, self.D.T, None if self.E is None else self.E.T)
-
-    def map(self, f: Callable[..., Array], *others: Matrices) -> Matrices:
-        """f of each matrix that is present, and of its counterparts in ``others``."""
-        return Matrices._make(None if M is None else f(M, *rest) for M, *rest in zip(self, *others))
-
-    def reversed(self) -> Matrices:
-        """``C (mu A - E)^-1 B``, which has at 0 what this model has at infinity."""
-        assert self.E is not None
-        return Matrices(self.E, self.B, self.C, 0 * self.D, self.A)
+from .._arrays import Array
+from .._engine.expansion import Expansion, Probe
+from .._linalg.matrices import Matrices
+from .._linalg.site import INFINITY, Site
 
 
 class Expandable(ABC):

@@ -11,17 +11,19 @@ from numpy.polynomial import polynomial as poly
 from scipy.linalg import block_diag
 from scipy.special import comb
 
+from .._arrays import Array, floating
 from .._constants import MAX_DEGREE, MAX_STATES, ROUNDING, TINY
-from .._engine.clusters import cluster, pair_up
-from .._engine.expansion import Expansion
+from .._engine.expansion import Expansion, Probe
 from .._engine.noise import evidence, phases, power_of_two, rounding_share, scatter
-from .._engine.roots import RootProblem, locate
-from .._engine.series import PolynomialMatrix
-from .._validation import Array, floating
-from .balance import balanced
-from .coefficients import uncertainties
-from .models import RationalMatrix
-from .protocol import Adapter, Matrices, Probe, Site
+from .._linalg.balance import balanced
+from .._linalg.clusters import cluster, pair_up
+from .._linalg.matrices import Matrices
+from .._linalg.roots import RootProblem, locate
+from .._linalg.site import Site
+from .._models.rational import RationalMatrix
+from .._models.series import PolynomialMatrix
+from .._uncertainty.polynomials import uncertainties
+from .protocol import Adapter
 
 # Below, a "stack" holds polynomials with the lowest power first: stack[0] their coefficients, and
 # stack[1:] samples of the noise in them.

@@ -8,14 +8,17 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
+from .._arrays import Array
 from .._constants import EPS, REACH, SOLVE_SLACK, TINY
 from .._engine.expansion import Expansion
 from .._engine.noise import phases, power_of_two
+from .._linalg.lu import AtPole, factorize
+from .._linalg.matrices import Matrices, times
+from .._linalg.resolvent import Uncertain
+from .._linalg.site import Site
+from .._models.descriptor import Descriptor, dense
 from .._progress import report
-from .._validation import Array
-from .models import Descriptor, dense
-from .protocol import Expandable, Matrices, Site
-from .resolvent import AtPole, Uncertain, factorize, times
+from .protocol import Expandable
 
 
 def _sparse(M: Any) -> Any:

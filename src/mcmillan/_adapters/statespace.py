@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 import scipy.linalg
 
+from .._arrays import Array
 from .._constants import (
     BATCH,
     DEFAULT_TOL,
@@ -23,40 +24,17 @@ from .._constants import (
     SOLVE_SLACK,
     TINY,
 )
-from .._engine.clusters import nearest
-from .._engine.expansion import Expansion
+from .._engine.expansion import Expansion, Probe
 from .._engine.noise import phases, power_of_two, scatter
+from .._linalg.balance import balance, balanced, pencil_rcond
+from .._linalg.clusters import nearest
+from .._linalg.matrices import Matrices, connected_states, rcond, restricted, times
+from .._linalg.resolvent import Uncertain
+from .._linalg.schur import Schur
+from .._linalg.site import INFINITY, Site
+from .._linalg.spectrum import infinite_site, pole_sites
 from .._progress import report
-from .._validation import Array
-from .balance import balance, balanced, pencil_rcond
-from .protocol import INFINITY, Adapter, Matrices, Probe, Site
-from .resolvent import Uncertain, rcond, times
-from .schur import Schur
-from .spectrum import infinite_site, pole_sites
-
-
-def _reached(pattern: Array, B: Array) -> Array:
-    """The states that depend, through ``pattern``, on those that B drives."""
-    reached = front = np.asarray(B.any(axis=1))
-    while front.any() and not reached.all():
-        front = pattern[:, front].any(axis=1) & ~reached
-        reached = reached | front
-    return reached
-
-
-def connected_states(matrices: Matrices) -> Array:
-    """The states on a path from an input to an output. The others are hidden whatever the numbers."""
-    A, B, C, _, E = matrices
-    pattern = A != 0 if E is None else (A != 0) | (E != 0)
-    return _reached(pattern, B) & _reached(pattern.T, C.T)
-
-
-def restricted(matrices: Matrices, keep: Array) -> Matrices:
-    """The model with only the states in the mask ``keep``."""
-    if keep.all():
-        return matrices
-    A, B, C, D, E = matrices
-    return Matrices(A[keep][:, keep], B[keep], C[:, keep], D, E if E is None else E[keep][:, keep])
+from .protocol import Adapter
 
 
 def _check_pencil(matrices: Matrices) -> None:

@@ -6,12 +6,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._arrays import Array, floating
 from .._engine.expansion import Expansion
 from .._engine.noise import power_of_two, scatter
-from .._engine.series import LaurentSeries
-from .._validation import Array, floating
-from .coefficients import uncertainties
-from .protocol import Expandable, Site
+from .._linalg.site import Site
+from .._models.series import LaurentSeries
+from .._uncertainty.polynomials import uncertainties
+from .protocol import Expandable
 
 
 class SeriesAdapter(Expandable):

@@ -13,12 +13,12 @@ from typing import Any
 
 import numpy as np
 
-from .._adapters.read import read
-from .._analysis.assemble import format_points
-from .._analysis.results import GlobalStructure, LocalStructure
 from .._api import global_structure, quiet_structure, warn, working
+from .._arrays import Array
 from .._constants import DESIGN_ACCURACY, RANK_ANGLE, REACH
-from .._validation import Array
+from .._models.read import read
+from .._results.assemble import format_points
+from .._results.structures import GlobalStructure, LocalStructure
 from .chains import Chain, Pair, cayley, half_plane_pair, orthonormal, zero_chains
 from .points import unstable, upper
 from .realize import Realization, States, as_system, derived_name, realize

@@ -8,12 +8,12 @@ import control as ct
 import numpy as np
 from scipy.special import comb, factorial
 
-from .. import _validation as check
-from .._adapters.read import Labels
-from .._analysis.results import LocalStructure
 from .._api import working
+from .._arrays import Array, floating
 from .._constants import DESIGN_ACCURACY, REACH
-from .._validation import Array
+from .._models import validation as check
+from .._models.read import Labels
+from .._results.structures import LocalStructure
 from .chains import zero_chains
 from .points import zero_at
 from .realize import States
@@ -82,7 +82,7 @@ def blocking_input(
     >>> bool(abs(ct.forced_response(G, t, u, x0).outputs).max() < 1e-6)
     True
     """
-    t, j = check.floating(check.number_array(t, "t")), check.integer(direction, "direction")
+    t, j = floating(check.number_array(t, "t")), check.integer(direction, "direction")
     if t.ndim != 1 or not t.size or np.iscomplexobj(t) or (np.diff(t) <= 0).any():
         raise ValueError("t must be a flat, non-empty list of increasing times")
     x = zero_at(sys, zero, tol, radius)

@@ -14,8 +14,8 @@ from typing import NamedTuple
 import numpy as np
 import scipy.linalg
 
-from .._analysis.results import LocalStructure
-from .._validation import Array
+from .._arrays import Array
+from .._results.structures import LocalStructure
 
 
 class Chain(NamedTuple):

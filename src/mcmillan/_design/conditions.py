@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._adapters.read import Labels
-from .._analysis.assemble import format_points
-from .._analysis.results import Displayed, Labelled
+from .._arrays import Array, floating, frozen
 from .._constants import DESIGN_ACCURACY, TIE
-from .._validation import Array, floating, frozen
+from .._models.read import Labels
+from .._results.assemble import format_points
+from .._results.structures import Displayed, Labelled
 from .chains import Chain, Pair, joined, pair
 
 

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from .. import _validation as check
-from .._adapters.read import is_real, read, tolerance
-from .._analysis.assemble import format_point
 from .._api import global_structure, laurent, working
+from .._arrays import Array, floating
 from .._constants import ROUNDING, TIE
 from .._engine.forms import tidy, unit_phase
-from .._validation import Array
+from .._models import validation as check
+from .._models.read import is_real, read, tolerance
+from .._results.assemble import format_point
 from .chains import leading, zero_chains
 from .conditions import Condition, TangentialData, distinct
 from .points import point_of, unstable, zero_at
@@ -63,7 +63,7 @@ def zero_interpolation_data(
 def _directions(value: Any, name: str, count: int, size: int) -> list[Array | None]:
     if value is None:
         return [None] * count
-    U = np.atleast_1d(check.floating(check.number_array(value, name)))
+    U = np.atleast_1d(floating(check.number_array(value, name)))
     if U.shape in ((size,), (size, 1)):
         U = np.tile(U.ravel(), (count, 1))
     if U.shape != (count, size):

@@ -13,12 +13,12 @@ from typing import Any
 import numpy as np
 import scipy.linalg
 
-from .._adapters.read import Labels
-from .._analysis.assemble import format_points
-from .._analysis.results import Displayed, GlobalStructure, Labelled, LocalStructure
 from .._api import global_structure, working
+from .._arrays import Array, floating, frozen
 from .._constants import DEFAULT_TOL, REACH
-from .._validation import Array, floating, frozen
+from .._models.read import Labels
+from .._results.assemble import format_points
+from .._results.structures import Displayed, GlobalStructure, Labelled, LocalStructure
 from .chains import half_plane_pair, orthonormal, pole_chains, zero_chains
 from .points import unstable, upper
 

@@ -6,10 +6,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._adapters.protocol import Matrices
-from .._adapters.resolvent import factorize, times
+from .._arrays import Array
 from .._constants import DESIGN_ACCURACY, INSIDE_SHARE, REACH, TINY
-from .._validation import Array
+from .._linalg.lu import factorize
+from .._linalg.matrices import Matrices, times
 from .conditions import Condition
 
 

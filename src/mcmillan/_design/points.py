@@ -6,10 +6,10 @@ import cmath
 from collections.abc import Iterable
 from typing import Any
 
-from .. import _validation as check
-from .._analysis.assemble import format_point
-from .._analysis.results import LocalStructure
 from .._api import local_structure
+from .._models import validation as check
+from .._results.assemble import format_point
+from .._results.structures import LocalStructure
 
 
 def point_of(value: Any, name: str) -> complex:

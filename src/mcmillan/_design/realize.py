@@ -8,14 +8,16 @@ from typing import Any, NamedTuple
 import control as ct
 import numpy as np
 
-from .._adapters.models import Descriptor
-from .._adapters.protocol import Adapter, Matrices, Site
-from .._adapters.read import Model
+from .._adapters.protocol import Adapter
 from .._adapters.statespace import StateSpaceAdapter
-from .._analysis.forms import driven_states
-from .._analysis.results import GlobalStructure, LocalStructure
+from .._arrays import Array
 from .._engine.noise import equilibrate, level
-from .._validation import Array
+from .._linalg.matrices import Matrices
+from .._linalg.site import Site
+from .._models.descriptor import Descriptor
+from .._models.read import Model
+from .._results.compact_forms import driven_states
+from .._results.structures import GlobalStructure, LocalStructure
 from .chains import Chain, joined, pair, pole_chains
 from .points import upper
 

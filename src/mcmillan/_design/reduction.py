@@ -8,19 +8,19 @@ from typing import Any
 import numpy as np
 import scipy.linalg
 
-from .._adapters.balance import balanced
-from .._adapters.models import Descriptor
-from .._adapters.protocol import Matrices
 from .._adapters.rational import RationalAdapter
-from .._adapters.read import Labels, is_real, read, tolerance
-from .._adapters.resolvent import AtPole, times
 from .._adapters.sparse import sparse_matrices
-from .._analysis.analysis import WholeModel
-from .._analysis.assemble import format_point, format_points
 from .._api import quiet_structure, whole, working
+from .._arrays import Array
 from .._constants import BASIS_RANK, DESIGN_ACCURACY, PROJECTION_RANK, SINGULAR_SHIFT, SMALL_STATES
+from .._linalg.balance import balanced
+from .._linalg.lu import AtPole
+from .._linalg.matrices import Matrices, times
+from .._models.descriptor import Descriptor
+from .._models.read import Labels, is_real, read, tolerance
 from .._progress import report
-from .._validation import Array
+from .._results.assemble import format_point, format_points
+from .._search.analysis import WholeModel
 from .chains import Chain, joined, pair
 from .conditions import Condition, TangentialData
 from .misfit import Response

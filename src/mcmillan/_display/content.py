@@ -9,13 +9,13 @@ from functools import singledispatch
 
 import numpy as np
 
-from .._adapters.read import Labels
-from .._analysis.assemble import format_point, format_points
-from .._analysis.results import GlobalStructure, LocalStructure, StructureTable
+from .._arrays import Array
 from .._constants import DIRECTION_DECIMALS, TABLE_ROWS, TABLE_SIGNALS, WARNING_POINTS
 from .._design.conditions import TangentialData
 from .._design.limits import PerformanceLimits
-from .._validation import Array
+from .._models.read import Labels
+from .._results.assemble import format_point, format_points
+from .._results.structures import GlobalStructure, LocalStructure, StructureTable
 
 
 @dataclass(frozen=True)

@@ -11,10 +11,10 @@ from control import ControlPlot
 from matplotlib.axes import Axes
 from matplotlib.patches import Circle
 
-from .._adapters.read import Labels
-from .._analysis.results import GlobalStructure, LocalStructure
+from .._arrays import Array
 from .._constants import CHART_BARS, CHART_SIGNALS, MAP_MARGIN
-from .._validation import Array
+from .._models.read import Labels
+from .._results.structures import GlobalStructure, LocalStructure
 from .content import directions_of, most_telling, orders_in_words
 
 _PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}  # users' names are text, not formulas

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
-from .._validation import Array
+from .._arrays import Array
 from .noise import phases
 
 
@@ -57,3 +58,11 @@ def convolve(F: Array, G: Array, terms: int, skip: int = 0) -> Array:
         if start < stop:
             product[i + start - skip : i + stop - skip] += f @ G[start:stop]
     return product
+
+
+class Probe(NamedTuple):
+    """G, its derivative and samples of its uncertainty; the axes are (sample,) point, row, column."""
+
+    value: Array
+    slope: Array
+    noise: Array

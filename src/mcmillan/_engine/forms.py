@@ -8,8 +8,8 @@ from itertools import groupby
 import numpy as np
 from scipy.linalg import qr
 
+from .._arrays import Array
 from .._constants import TIE
-from .._validation import Array
 from .expansion import Expansion, convolve
 from .search import rank_search
 

@@ -11,8 +11,8 @@ from functools import cache
 
 import numpy as np
 
+from .._arrays import Array
 from .._constants import DEFAULT_TOL, SAMPLES, SCALING_SWEEPS, SEED, THRESHOLD
-from .._validation import Array
 
 _SMALLEST = float(np.finfo(float).smallest_subnormal)
 _POOL = 2**13 - 1  # a prime, so that arrays which outgrow the pool do not repeat along an axis

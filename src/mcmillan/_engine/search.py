@@ -17,8 +17,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from .._arrays import Array
 from .._constants import EPS, PIVOT_SLACK, ROUNDING
-from .._validation import Array
 from .expansion import Expansion
 from .noise import equilibrate, evidence, level, phases
 

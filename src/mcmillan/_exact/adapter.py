@@ -12,13 +12,14 @@ from typing import Any
 import numpy as np
 from flint import acb, acb_poly, ctx, fmpq_poly
 
-from .._adapters.protocol import Expandable, Site
+from .._adapters.protocol import Expandable
+from .._arrays import Array
 from .._constants import EXACT_BITS, MAX_EXACT_BITS
 from .._engine.expansion import Expansion
 from .._engine.noise import power_of_two
 from .._engine.search import rank_search
+from .._linalg.site import Site
 from .._progress import report
-from .._validation import Array
 from .invariants import Invariants, multiplicity
 from .matrix import VARIABLE, ExactMatrix, ExactStateSpace, Poly, rational
 from .numbers import Reader

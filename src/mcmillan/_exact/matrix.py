@@ -11,9 +11,10 @@ from typing import Any
 
 from flint import fmpq, fmpq_mat, fmpq_poly
 
-from .._adapters.models import Descriptor, RationalMatrix
-from .._adapters.read import Model
-from .._engine.series import LaurentSeries
+from .._models.descriptor import Descriptor
+from .._models.rational import RationalMatrix
+from .._models.read import Model
+from .._models.series import LaurentSeries
 from .._progress import report
 from .numbers import Reader
 

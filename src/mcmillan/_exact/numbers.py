@@ -9,9 +9,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from .._adapters.coefficients import envelope
-from .._adapters.models import Descriptor, RationalMatrix
-from .._adapters.read import Model, is_real
+from .._arrays import Array, floating
 from .._constants import (
     MAX_EXACT_DEGREE,
     MAX_EXACT_RANK,
@@ -19,7 +17,10 @@ from .._constants import (
     READING_SPARE_DIGITS,
     TYPED_DIGITS,
 )
-from .._validation import Array, floating
+from .._models.descriptor import Descriptor
+from .._models.rational import RationalMatrix
+from .._models.read import Model, is_real
+from .._uncertainty.polynomials import envelope
 
 
 def _short_decimal(x: float, slack: float, most: int) -> tuple[Fraction, float] | None:

@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING
 import control as ct
 import numpy as np
 
-from .._adapters.read import Labels
 from .._constants import MAX_UNIMODULAR_DEGREE, MAX_UNIMODULAR_SIZE
-from .._engine.series import PolynomialMatrix
+from .._models.read import Labels
+from .._models.series import PolynomialMatrix
 from .._progress import progress
 
 if TYPE_CHECKING:

@@ -10,17 +10,17 @@ from functools import partial
 
 import numpy as np
 
-from .._adapters.protocol import INFINITY, Site
-from .._adapters.read import Labels, Model
-from .._analysis.assemble import as_requested, global_result, local_result
-from .._analysis.finding import Finding
-from .._analysis.local import check_center, too_short
-from .._analysis.modes import Modes, repeated
-from .._analysis.results import GlobalStructure, LocalStructure
-from .._analysis.survey import Survey
+from .._arrays import Array
 from .._constants import CONTOUR_SHARE, DEFAULT_TOL, REACH, ROUNDING
-from .._engine.series import LaurentSeries
-from .._validation import Array
+from .._linalg.site import INFINITY, Site
+from .._models.read import Labels, Model
+from .._models.series import LaurentSeries
+from .._results.assemble import as_requested, global_result, local_result
+from .._results.structures import GlobalStructure, LocalStructure
+from .._search.finding import Finding
+from .._search.local import check_center, too_short
+from .._search.modes import Modes, repeated
+from .._search.survey import Survey
 from .adapter import ExactAdapter
 from .invariants import Invariants, invariants, minimal_indices, multiplicity
 from .matrix import VARIABLE, ExactMatrix, ExactStateSpace, exact_model, fractions, rational

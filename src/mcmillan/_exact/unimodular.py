@@ -6,7 +6,7 @@ from fractions import Fraction
 
 from flint import fmpq_poly
 
-from .._engine.series import PolynomialMatrix
+from .._models.series import PolynomialMatrix
 from .._progress import report
 from .matrix import ExactMatrix, Poly, fractions
 

@@ -1,1 +1,0 @@
-"""From an adapter to the local and global structure of its system."""

@@ -1,0 +1,1 @@
+"""Linear algebra on arrays: balancing, Schur and modal forms, shifted solves, roots and clusters."""

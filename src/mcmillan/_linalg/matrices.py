@@ -1,0 +1,84 @@
+"""The matrices of a realization, and small operations on them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._arrays import Array
+
+
+class Matrices(NamedTuple):
+    """``C (lam E - A)^-1 B + D``, where no E means the identity."""
+
+    A: Array
+    B: Array
+    C: Array
+    D: Array
+    E: Array | None = None
+
+    @property
+    def real(self) -> bool:
+        return not any(M is not None and M.dtype.kind == "c" for M in self)
+
+    def transposed(self) -> Matrices:
+        return Matrices(self.A.T, self.C.T, self.B.T, self.D.T, None if self.E is None else self.E.T)
+
+    def map(self, f: Callable[..., Array], *others: Matrices) -> Matrices:
+        """f of each matrix that is present, and of its counterparts in ``others``."""
+        return Matrices._make(None if M is None else f(M, *rest) for M, *rest in zip(self, *others))
+
+    def reversed(self) -> Matrices:
+        """``C (mu A - E)^-1 B``, which has at 0 what this model has at infinity."""
+        assert self.E is not None
+        return Matrices(self.E, self.B, self.C, 0 * self.D, self.A)
+
+
+def times(M: Any, X: Array) -> Array:
+    """``M @ X`` over the leading axes of X, in one real product if M is real. None is the identity."""
+    if M is None:
+        return X
+    stacked = X.ndim > 2
+    flat = np.ascontiguousarray(X.swapaxes(0, -2) if stacked else X)
+    shape = flat.shape[1:]
+    flat = flat.reshape(len(flat), int(np.prod(shape)) if stacked else shape[0])
+    split = flat.dtype.kind == "c" and M.dtype.kind != "c"
+    product = (M @ flat.view(float)).view(complex) if split else M @ flat
+    return product.reshape(M.shape[0], *shape).swapaxes(0, -2) if stacked else product
+
+
+def rcond(M: Any) -> float:
+    """The smallest singular value over the largest."""
+    s = np.linalg.svd(M, compute_uv=False)
+    return s[-1] / s[0] if s[0] else 0.0
+
+
+def time_scale(A: Array, E: Array | None) -> float:
+    """The frequency at which the two matrices of a pencil weigh the same."""
+    return float(np.abs(A).max(initial=0) / (1 if E is None else np.abs(E).max(initial=0) or 1)) or 1.0
+
+
+def _reached(pattern: Array, B: Array) -> Array:
+    """The states that depend, through ``pattern``, on those that B drives."""
+    reached = front = np.asarray(B.any(axis=1))
+    while front.any() and not reached.all():
+        front = pattern[:, front].any(axis=1) & ~reached
+        reached = reached | front
+    return reached
+
+
+def connected_states(matrices: Matrices) -> Array:
+    """The states on a path from an input to an output. The others are hidden whatever the numbers."""
+    A, B, C, _, E = matrices
+    pattern = A != 0 if E is None else (A != 0) | (E != 0)
+    return _reached(pattern, B) & _reached(pattern.T, C.T)
+
+
+def restricted(matrices: Matrices, keep: Array) -> Matrices:
+    """The model with only the states in the mask ``keep``."""
+    if keep.all():
+        return matrices
+    A, B, C, D, E = matrices
+    return Matrices(A[keep][:, keep], B[keep], C[:, keep], D, E if E is None else E[keep][:, keep])

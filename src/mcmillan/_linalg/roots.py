@@ -1,0 +1,132 @@
+"""The roots of a function known through its logarithmic derivative, with their multiplicities.
+
+The function is a polynomial once its known zeros and poles are divided out. Seeds from an
+eigenvalue solver are polished by the Aberth iteration on the model's own numbers, and clusters are
+centred by the argument principle, so that an answer never rests on the seeds' accuracy.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from .._arrays import Array
+from .._constants import (
+    ABERTH_STEPS,
+    BATCH,
+    CONTOUR_NODES,
+    CONTOUR_SHARE,
+    EPS,
+    JITTER,
+    RESIDUAL_WEIGHT,
+    ROUNDING,
+    TINY,
+)
+from .._engine.noise import evidence, level, phases
+from .._progress import report
+from .clusters import Cluster, cluster, nearest, pair_up
+
+
+@dataclass(frozen=True)
+class RootProblem:
+    """``probe(z)`` gives ``f'/f`` and samples of ``df/f``; f has ``orders`` at the ``known`` points."""
+
+    probe: Callable[[Array], tuple[Array, Array]]
+    known: Array
+    orders: Array
+    real: bool
+    scale: float  # a typical size of the roots, for when nothing else sets one
+    rounding_share: float  # the part of the noise that is there whatever the tolerance
+
+    def deflation(self, z: Array, others: Array) -> Array:
+        """What the known points and ``others`` add to ``f'/f`` at ``z``, itself left out."""
+        points = np.concatenate([self.known, others])
+        orders = np.concatenate([self.orders, np.ones(len(others))])
+        total, rows = np.empty(len(z), complex), BATCH // max(len(points), 1)
+        for i in range(0, len(z), rows):
+            gaps = z[i : i + rows, None] - points
+            total[i : i + rows] = np.divide(1, gaps, out=gaps, where=gaps != 0) @ orders
+        return total
+
+    def step(self, z: Array, everyone: Array, probed: tuple[Array, Array]) -> tuple[Array, Array]:
+        """The Aberth correction of the roots ``z``, and their first-order uncertainties."""
+        step = 1 / (probed[0] - self.deflation(z, everyone))
+        radius = level(probed[1]) * np.abs(step) + ROUNDING * np.abs(z)
+        failed = ~np.isfinite(radius)
+        return np.where(failed, 0, step), np.where(failed, math.inf, radius)
+
+    def settled(self, step: Array, radius: Array) -> Array:
+        return np.abs(step) <= radius * self.rounding_share + TINY**0.5 * self.scale
+
+
+def polish(problem: RootProblem, points: Array, radii: Array) -> tuple[Array, Array]:
+    """Iterate on the roots whose radius is NaN, until each is as good as the noise allows."""
+    points, radii = points.astype(complex), radii.copy()
+    moving = np.flatnonzero(np.isnan(radii))
+    for count in range(ABERTH_STEPS):
+        if not len(moving):
+            break
+        report("refining zeros", len(points) - len(moving), len(points))
+        z = points[moving]
+        step, radius = problem.step(z, points, problem.probe(z))
+        done = problem.settled(step, radius)
+        radii[moving] = radius + np.abs(step)
+        if count % (ABERTH_STEPS // 8) == 1:  # a conjugate pair cannot become two real roots unaided
+            step = step * np.where(done, 1, 1 + JITTER * phases(step.shape, "jitter")[0])
+        # Inside a cluster the step is noise, and as likely to harm as to help.
+        safe = ~done | (radius < JITTER * nearest(points)[0][moving])
+        points[moving] -= np.where(safe, step, 0)
+        moving = moving[~done]
+    return points, radii
+
+
+def _measure(problem: RootProblem, points: Array, members: Array) -> tuple[complex, float, float]:
+    """Centre a group of roots by the moments of ``f'/f`` on a circle around it."""
+    k, centre = len(members), points[members].mean()
+    others = np.delete(points, members)
+    spread = np.abs(points[members] - centre).max()
+    gap = np.abs(np.concatenate([problem.known, others]) - centre).min(initial=math.inf)
+    rho = CONTOUR_SHARE * min(gap, max(2 * abs(centre), problem.scale, spread / CONTOUR_SHARE**2))
+    if rho <= spread:
+        return centre, math.inf, math.inf
+    nodes = CONTOUR_NODES + 2 * k
+    w = np.exp(2j * np.pi * (np.arange(nodes) + 0.5) / nodes)
+    slope, noise = problem.probe(centre + rho * w)
+    weight = rho * w * (slope - problem.deflation(centre + rho * w, others)) / nodes
+    if not abs(weight.sum() - k) < 0.5:
+        return centre, math.inf, math.inf
+    shift = (weight * w).sum() / k
+    # The j-th power sum of the roots about their mean vanishes if they coincide. By parts, its
+    # uncertainty is j times a Fourier coefficient of df/f.
+    powers = (w - shift)[:, None] ** np.arange(k + 1)
+    floor = EPS * RESIDUAL_WEIGHT * k * (1 + abs(centre) / rho) + (spread / rho) ** nodes
+    blur = level((noise * w) @ powers[:, :-1]) / nodes + level(noise).mean() * problem.rounding_share + floor
+    misfit = evidence(np.abs(weight @ powers[:, 2:]), np.arange(2, k + 1) * blur[1:]).max()
+    return centre + rho * shift, rho * blur[0] / k, misfit
+
+
+def _separate_twins(problem: RootProblem, seeds: Array) -> Array:
+    """Move seeds off each other and off the known points, where the iteration is undefined."""
+    stuck = nearest(np.concatenate([seeds, problem.known]))[0][: len(seeds)] == 0
+    size = np.where(seeds == 0, problem.scale, np.abs(seeds))
+    return seeds + stuck * size * ROUNDING * RESIDUAL_WEIGHT * phases(seeds.shape, "twins")[0]
+
+
+def locate(problem: RootProblem, seeds: Array, radii: Array | None = None) -> list[Cluster]:
+    """All roots, from one seed each. Seeds that have a radius (not NaN) are taken as polished."""
+    if not len(seeds):
+        return []
+    radii = np.full(len(seeds), np.nan) if radii is None else radii
+    points = seeds
+    if np.isnan(radii).any():
+        points, radii = polish(problem, _separate_twins(problem, seeds), radii)
+    mirror = None
+    if problem.real:
+        paired, mirror = pair_up(points)
+        radii = np.maximum(radii, np.abs(paired - points))
+        points, radii = paired, np.maximum(radii, radii[mirror])
+    return cluster(points, radii, mirror, partial(_measure, problem, points))

@@ -1,0 +1,222 @@
+"""One complex Schur form of a matrix or pencil, and the O(n^2) solves that it allows."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import scipy.linalg
+from scipy.linalg import lapack
+
+from .._arrays import Array
+from .._constants import EPS, SOLVE_BLOCK, TINY
+from .matrices import times
+
+
+def _block_order(A: Array, E: Array | None) -> Array | None:
+    """A permutation to block triangular form, in which the Schur form keeps the exact zeros."""
+    from scipy.sparse import csgraph, csr_array
+
+    pattern = A != 0 if E is None else (A != 0) | (E != 0)
+    if pattern.all():
+        return None
+    return np.argsort(
+        -csgraph.connected_components(csr_array(pattern), connection="strong")[1], kind="stable"
+    )
+
+
+def _rotate(M: Array, first: Array, v: Array) -> None:
+    """Multiply each pair of columns by the unitary matrix whose first column is a row of ``v``."""
+    a, b = M[:, first], M[:, first + 1]
+    M[:, first], M[:, first + 1] = a * v[:, 0] + b * v[:, 1], b * v[:, 0].conj() - a * v[:, 1].conj()
+
+
+def _unit_rows(v: Array) -> Array:
+    v = v / np.abs(v).max(axis=1, keepdims=True)
+    return v / np.linalg.norm(v, axis=1, keepdims=True)
+
+
+@dataclass(frozen=True)
+class Schur:
+    """``A = Q T Z^H`` and ``E = Q S Z^H``, with T and S upper triangular. No S is the identity."""
+
+    T: Array
+    S: Array | None
+    QH: Array
+    Z: Array
+    mirror: Array | None  # for a real pencil, the position of each eigenvalue's conjugate
+    flipped: bool = False  # the rows of QH and the columns of Z are stored in reverse
+
+    @classmethod
+    def of(cls, A: Array, E: Array | None) -> Schur:
+        n, order = len(A), _block_order(A, E)
+        if order is not None:
+            A, E = A[order[:, None], order], E if E is None else E[order[:, None], order]
+        real = not (np.iscomplexobj(A) or (E is not None and np.iscomplexobj(E)))
+        output, S = "real" if real else "complex", None
+        if not n:
+            T = Q = Z = A
+        elif E is None:
+            T, Z = scipy.linalg.schur(A, output, check_finite=False)
+        else:
+            T, S, Q, Z = scipy.linalg.qz(A, E, output, check_finite=False)
+        T, Z = T.astype(complex), Z.astype(complex)
+        S, Q = (None, Z) if S is None else (S.astype(complex), Q.astype(complex))
+        mirror, first = np.arange(n), np.flatnonzero(T.diagonal(-1))
+        if len(first):
+            mirror[first], mirror[first + 1] = first + 1, first
+            cls._split_pairs(T, S, Q, Z, first)
+        if order is not None:
+            Q, Z = Q[np.argsort(order)], Z[np.argsort(order)]
+        return cls(T, S, Q.conj().T, Z, mirror if real else None)
+
+    @staticmethod
+    def _split_pairs(T: Array, S: Array | None, Q: Array, Z: Array, first: Array) -> None:
+        """Triangularize the 2 x 2 blocks of a real Schur form, in place."""
+        pair = first[:, None] + np.arange(2)
+        block = T[pair[:, :, None], pair[:, None]]
+        if S is None:  # LAPACK leaves equal diagonal entries, and the others of opposite sign
+            b, c = block[:, 0, 1].real, block[:, 1, 0].real
+            left = right = _unit_rows(np.array([np.sign(b) * np.abs(b) ** 0.5, 1j * np.abs(c) ** 0.5]).T)
+        else:
+            weight = S[pair[:, :, None], pair[:, None]]
+            pencils = [scipy.linalg.qz(a, b, "complex", check_finite=False) for a, b in zip(block, weight)]
+            left, right = (np.array([x[k][:, 0] for x in pencils]) for k in (2, 3))
+            _rotate(Q, first, left)
+        _rotate(Z, first, right)
+        for M in (T,) if S is None else (T, S):
+            _rotate(M, first, right)
+            _rotate(M.T, first, left.conj())
+            M[first + 1, first] = 0
+
+    @cached_property
+    def dual(self) -> Schur:
+        """The Schur form of the transposed pencil; position i becomes ``n - 1 - i``."""
+        S = None if self.S is None else self.S.T[::-1, ::-1].copy()
+        return Schur(self.T.T[::-1, ::-1].copy(), S, self.Z.T, self.QH.T, None, True)
+
+    def recombined(self, shift: float) -> Schur:
+        """The Schur form of ``(E, A - shift E)``, whose eigenvalues are ``1 / (lam - shift)``."""
+        assert self.S is not None
+        return replace(self, T=self.S, S=self.T - shift * self.S)
+
+    @cached_property
+    def eigenvalues(self) -> Array:
+        with np.errstate(all="ignore"):
+            return self.T.diagonal() / (1 if self.S is None else self.S.diagonal())
+
+    def inward(self, R: Array) -> Array:
+        """Right-hand sides, in the triangular basis."""
+        R = times(self.QH, R)
+        return R[..., ::-1, :] if self.flipped else R
+
+    def outward(self, X: Array) -> Array:
+        """Solutions, back in the model's basis."""
+        return times(self.Z, X[..., ::-1, :] if self.flipped else X)
+
+    def _substitute(self, X: Array, z: Array, pivots: Array, low: int, high: int) -> None:
+        T, S = self.T, self.S
+        if high - low > SOLVE_BLOCK:
+            middle = (low + high) // 2
+            self._substitute(X, z, pivots, middle, high)
+            X[low:middle] += T[low:middle, middle:high] @ X[middle:high]
+            if S is not None:
+                X[low:middle] -= z * (S[low:middle, middle:high] @ X[middle:high])
+            self._substitute(X, z, pivots, low, middle)
+            return
+        for i in range(high - 1, low - 1, -1):
+            row = X[i]
+            row += T[i, i + 1 : high] @ X[i + 1 : high]
+            if S is not None:
+                row -= z * (S[i, i + 1 : high] @ X[i + 1 : high])
+            row *= pivots[i]
+
+    def _pivots(self, z: Array) -> Array:
+        """The reciprocal diagonal of ``z S - T``, one column for each z."""
+        t = self.T.diagonal()[:, None]
+        gaps = (z if self.S is None else self.S.diagonal()[:, None] * z) - t
+        return 1 / (gaps if gaps.all() else np.where(gaps == 0, EPS * np.abs(t) + TINY, gaps))
+
+    def solve(self, z: Array, R: Array) -> Array:
+        """``(z[k] S - T)^-1 R[k]`` for all k at once; one R may serve them all."""
+        n, m = R.shape[-2:]
+        X = np.empty((n, m, len(z)), complex)
+        X[:] = R[:, :, None] if R.ndim == 2 else R.transpose(1, 2, 0)
+        self._substitute(X.reshape(n, m * len(z)), np.tile(z, m), np.tile(self._pivots(z), m), 0, n)
+        return X.transpose(2, 0, 1)
+
+    def eigenvectors(self, positions: Array) -> Array:
+        """Right eigenvectors in the triangular basis, each 1 at its own position."""
+        z, own = self.eigenvalues[positions], (positions, np.arange(len(positions)))
+        X, pivots = np.zeros((len(self.T), len(z)), complex), self._pivots(z)
+        X[own] = pivots[own] = 1
+        self._substitute(X, z, pivots, 0, positions.max() + 1)
+        return X
+
+    def _bordered(self, z: complex, members: Array, SV: Array, size: int) -> Array:
+        """``z S - T`` with the members' columns replaced by ``S V``: triangular, and invertible."""
+        T = self.T[:size, :size]
+        M = -T if self.S is None else z * self.S[:size, :size] - T
+        diagonal = np.einsum("ii->i", M)
+        if self.S is None:
+            diagonal += z
+        M[:, members] = SV[:size]
+        diagonal[diagonal == 0] = TINY
+        return M
+
+    def subspace(self, members: Array) -> tuple[Array, Array]:
+        """V and upper triangular L with ``T V = S V L``, for the eigenvalues at sorted positions."""
+        k = len(members)
+        V, SV = np.zeros((2, len(self.T), k), complex)
+        L = np.diag(self.eigenvalues[members])
+        for c, j in enumerate(members):
+            V[j, c] = 1
+            if j:
+                M = self._bordered(L[c, c], members[:c], SV[:, :c], j)
+                V[:j, c] = _triangular_solve(
+                    M, self.T[:j, j] - (0 if self.S is None else L[c, c] * self.S[:j, j])
+                )
+            L[:c, c], V[members[:c], c] = V[members[:c], c], 0
+            SV[:, c] = V[:, c] if self.S is None else self.S @ V[:, c]
+        return V, L
+
+    def principal(self, z: complex, unit: float, block: Block, R: Array) -> Array:
+        """The negative powers of ``(lam S - T)^-1 R`` in ``(lam - z) / unit``, lowest first."""
+        members, V, W, L = block
+        terms: list[Array] = []
+        N, part = (L - z * np.eye(len(L))) / unit, W @ R / unit
+        while len(terms) < len(members) and part.any():
+            terms.append(V @ part)
+            part = N @ part
+        return np.reshape(terms[::-1], (len(terms), *R.shape))
+
+    def regular(self, z: complex, unit: float, block: Block, R: Array, order: int) -> Array:
+        """Its powers from 0 to ``order``."""
+        members, V, W, _ = block
+        terms, M = [], self._bordered(z, members, times(self.S, V), len(self.T))
+        for _ in range(order + 1):
+            X = _triangular_solve(M, R)
+            X[members] = 0
+            terms.append(X - V @ (W @ times(self.S, X)))
+            R = -unit * times(self.S, terms[-1])
+        return np.array(terms)
+
+    def blocks(self, members: Array) -> tuple[Block, Block]:
+        """The spectral decomposition at a cluster, for this form and for its dual."""
+        n = len(self.T)
+        V, L = self.subspace(members)
+        W = self.dual.subspace(n - 1 - members[::-1])[0][::-1, ::-1].T
+        if len(members):  # W S V is triangular, since W starts where V ends
+            W = _triangular_solve(W @ times(self.S, V), W)
+        return (members, V, W, L), (n - 1 - members[::-1], W.T[::-1, ::-1], V.T[::-1, ::-1], L.T[::-1, ::-1])
+
+
+#: Positions, V, W and L, where ``V (lam - L)^-1 W`` is the cluster's part of ``(lam S - T)^-1``.
+Block = tuple[Array, Array, Array, Array]
+
+
+def _triangular_solve(M: Array, R: Array) -> Array:
+    if not len(M):
+        return R.astype(complex)
+    return lapack.ztrtrs(M, R)[0] if M.flags.f_contiguous else lapack.ztrtrs(M.T, R, lower=1, trans=1)[0]

@@ -1,0 +1,157 @@
+"""Matrix polynomials and truncated Laurent series, as users see them."""
+
+from __future__ import annotations
+
+import cmath
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._arrays import Array, floating
+from .._engine.expansion import Expansion
+from . import validation as check
+
+
+def local_variable(lam: Any, center: complex) -> Array:
+    """``lam - center``, or ``1 / lam`` about infinity."""
+    lam = floating(np.asarray(lam))
+    if np.isnan(lam).any():
+        raise ValueError("lam is NaN")
+    if not cmath.isinf(center):
+        return lam - center
+    with np.errstate(all="ignore"):
+        return np.where(np.isinf(lam), 0, 1 / lam)
+
+
+def horner(coeffs: Array, t: Array) -> Array:
+    """The sum of ``coeffs[k] * t**k``, with the axes of ``t`` last, as in python-control."""
+    return np.polynomial.polynomial.polyval(t, floating(coeffs))
+
+
+def _coefficients(value: Any) -> Array:
+    coeffs = check.number_array(value, "coeffs")
+    if coeffs.ndim == 1:
+        coeffs = coeffs[:, None, None]
+    if coeffs.ndim != 3 or not len(coeffs):
+        raise ValueError(
+            f"coeffs must be a non-empty list of matrices, of shape (terms, rows, columns), "
+            f"not {coeffs.shape}"
+        )
+    return coeffs
+
+
+@dataclass(frozen=True, eq=False, init=False, repr=False)
+class PolynomialMatrix:
+    """``P(lam) = sum(coeffs[k] * (lam - center)**k)``.
+
+    Parameters
+    ----------
+    coeffs : array_like, shape (degree + 1, rows, columns)
+        Lowest power first; a flat list is a scalar polynomial. Fractions are kept for exact mode.
+    center : number
+        With ``np.inf``, the powers are those of ``1 / lam``.
+
+    Examples
+    --------
+    >>> P = mm.PolynomialMatrix([[[1, 0], [0, 0]], [[0, 1], [0, 1]]])
+    >>> P(2)
+    array([[1., 2.],
+           [0., 2.]])
+    """
+
+    coeffs: Array
+    center: complex
+    _given_center: Any
+
+    def __init__(self, coeffs: Any, center: complex = 0) -> None:
+        vars(self).update(
+            coeffs=_coefficients(coeffs), center=check.point(center, "center"), _given_center=center
+        )
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """Rows and columns."""
+        return self.coeffs.shape[1], self.coeffs.shape[2]
+
+    @property
+    def degree(self) -> int:
+        """The highest power with a nonzero coefficient; 0 for the zero matrix."""
+        return int(max(np.flatnonzero((self.coeffs != 0).any(axis=(1, 2))), default=0))
+
+    def __call__(self, lam: Any) -> Array:
+        """The matrix at ``lam``. The axes of an array of points come last."""
+        return horner(self.coeffs, local_variable(lam, self.center))
+
+    def __repr__(self) -> str:
+        p, m = self.shape
+        return f"<PolynomialMatrix {p} x {m}, degree {self.degree}, about {self.center:.9g}>"
+
+
+@dataclass(frozen=True, eq=False, init=False, repr=False)
+class LaurentSeries:
+    """``G(lam) = sum(coeffs[k] * (lam - center)**(lowest + k))`` plus unknown higher terms.
+
+    As a model it can be analysed only at its centre.
+
+    Parameters
+    ----------
+    coeffs : array_like, shape (terms, rows, columns)
+        Lowest power first; a flat list is a scalar series.
+    center : number
+        With ``np.inf``, the powers are those of ``1 / lam``.
+    lowest : int
+        The power that ``coeffs[0]`` multiplies.
+    normal_rank : int, optional
+        Needed when G lacks full rank, which no finite number of terms can show.
+
+    Examples
+    --------
+    >>> S = mm.LaurentSeries([[[1, 0], [0, 0]], [[0, 0], [0, 0]], [[0, 0], [0, 1]]], lowest=-1)
+    >>> mm.local_structure(S, 0).indices
+    (-1, 1)
+    """
+
+    coeffs: Array
+    center: complex
+    lowest: int
+    normal_rank: int | None
+    # A series that `laurent` computed remembers how uncertain each coefficient is, the point asked for,
+    # and the names and time base of its system.
+    _expansion: Expansion | None = None
+    _requested: complex | None = None
+    _labels: Any = None
+
+    def __init__(
+        self, coeffs: Any, center: complex = 0, lowest: int = 0, normal_rank: int | None = None
+    ) -> None:
+        coeffs = _coefficients(coeffs)
+        if normal_rank is not None:
+            normal_rank, most = check.integer(normal_rank, "normal_rank"), min(coeffs.shape[1:])
+            if not 0 <= normal_rank <= most:
+                raise ValueError(f"normal_rank must lie between 0 and {most}, not {normal_rank}")
+        vars(self).update(
+            coeffs=coeffs,
+            center=check.point(center, "center"),
+            lowest=check.power(lowest, "lowest"),
+            normal_rank=normal_rank,
+        )
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """Rows and columns."""
+        return self.coeffs.shape[1], self.coeffs.shape[2]
+
+    @property
+    def order(self) -> int:
+        """The highest power that is known."""
+        return self.lowest + len(self.coeffs) - 1
+
+    def __call__(self, lam: Any) -> Array:
+        """The sum of the known terms at ``lam``. The axes of an array of points come last."""
+        t = local_variable(lam, self.center)
+        return horner(self.coeffs, t) * t**self.lowest
+
+    def __repr__(self) -> str:
+        p, m = self.shape
+        return f"<LaurentSeries {p} x {m}, powers {self.lowest} to {self.order}, about {self.center:.9g}>"

@@ -1,0 +1,104 @@
+"""Checks of what users pass in, made once at the boundary."""
+
+from __future__ import annotations
+
+import cmath
+import math
+import numbers
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+
+from .._arrays import Array, floating, frozen
+from .._constants import MAX_ORDER
+
+_EXACT_INTEGERS = 2**53
+
+
+def _exact_entry(x: Any, name: str) -> Any:
+    if isinstance(x, (numbers.Integral, np.bool_)):
+        return int(x)
+    if isinstance(x, numbers.Rational):
+        return Fraction(int(x.numerator), int(x.denominator))
+    if isinstance(x, numbers.Complex):
+        return float(x) if isinstance(x, numbers.Real) else complex(x)
+    raise TypeError(f"{name} must hold numbers, not {type(x).__name__}")
+
+
+def number_array(value: Any, name: str) -> Array:
+    """A read-only copy of finite numbers: doubles, unless that would lose what the input tells.
+
+    Fractions and long integers stay objects, for exact mode. Single precision stays, because it
+    sets the default tolerance.
+    """
+    try:
+        x = np.array(value.toarray() if scipy.sparse.issparse(value) else value)
+    except ValueError:
+        raise ValueError(f"{name} is ragged: its rows must have equal lengths") from None
+    if x.dtype.kind not in "biufcO":
+        raise TypeError(f"{name} must hold numbers, not {x.dtype.type.__name__.rstrip('_')}")
+    if x.dtype.kind in "iu" and (np.abs(x.astype(float)) >= _EXACT_INTEGERS).any():
+        x = x.astype(object)
+    if x.dtype == object:
+        x = np.array([_exact_entry(v, name) for v in x.flat], object).reshape(x.shape)
+    try:
+        doubles = floating(x)
+    except OverflowError:
+        raise ValueError(f"{name} holds a number too large for double precision") from None
+    if not np.isfinite(doubles).all():
+        raise ValueError(f"{name} holds NaN or inf")
+    return frozen(x if x.dtype in (object, np.float32, np.complex64) else doubles)
+
+
+def point(value: Any, name: str = "lam0") -> complex:
+    """A float if the point is real, else a complex; any infinity becomes ``inf``."""
+    if isinstance(value, np.ndarray) and value.size == 1:
+        value = value.item()
+    if isinstance(value, bool) or not isinstance(value, numbers.Complex):
+        raise TypeError(f"{name} must be one real or complex number, not {type(value).__name__}")
+    try:
+        z = complex(value)
+    except OverflowError:
+        raise ValueError(f"{name} is too large for double precision") from None
+    if cmath.isinf(z):
+        return math.inf
+    if cmath.isnan(z):
+        raise ValueError(f"{name} is NaN")
+    return z if z.imag else z.real
+
+
+def integer(value: Any, name: str) -> int:
+    """``value`` as a Python int."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+        raise TypeError(f"{name} must be an integer, not {type(value).__name__}")
+    return int(value)
+
+
+def power(value: Any, name: str) -> int:
+    """``value`` as the exponent of a term of a series."""
+    if abs(exponent := integer(value, name)) > MAX_ORDER:
+        raise ValueError(f"{name} is {exponent}, beyond the limit of {MAX_ORDER}")
+    return exponent
+
+
+def nonnegative(value: Any, name: str, below: float = math.inf) -> float:
+    """``value`` as a float in ``[0, below)``."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise TypeError(f"{name} must be a real number, not {type(value).__name__}")
+    if not 0 <= float(value) < below:
+        bound = "finite" if below == math.inf else f"below {below:g}"
+        raise ValueError(f"{name} must be at least 0 and {bound}, not {value}")
+    return float(value)
+
+
+def time_base(dt: Any) -> float | bool | None:
+    """``dt`` as python-control reads it: 0, a sampling time, True or None."""
+    if dt is None or dt is True:
+        return dt
+    return 0 if dt is False else nonnegative(dt, "dt") or 0
+
+
+def is_list(x: Any) -> bool:
+    return isinstance(x, (list, tuple)) or (isinstance(x, np.ndarray) and x.ndim > 0)

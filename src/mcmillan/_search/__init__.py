@@ -1,0 +1,1 @@
+"""From an adapter to findings: normal rank, poles, zeros, minimal indices and hidden modes."""

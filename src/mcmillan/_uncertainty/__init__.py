@@ -1,0 +1,1 @@
+"""The one answer to the question of how far each number of a model may be off."""
