@@ -46,8 +46,6 @@ RESIDUAL_WEIGHT = 8.0
 THRESHOLD = 10.0
 #: A decision is clear when it misses the threshold by this factor, on either side.
 CLEAR = 6.0
-#: A pivot may be this much less certain than the most certain one, if it is larger.
-PIVOT_SLACK = 1e-4
 #: Two candidates are tested as one point when either radius times this covers their distance:
 #: all pairs whose separation would not be clear.
 LINK = 2 * THRESHOLD * CLEAR

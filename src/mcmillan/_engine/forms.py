@@ -45,11 +45,7 @@ def _blocks(labels: list[int]) -> list[list[int]]:
 
 
 def _orthonormalize(N: Array, blocks: list[list[int]], real: bool) -> Array:
-    """Make ``N[0]`` orthonormal by adding to each block of columns only the blocks listed before it.
-
-    Within a block, the basis is the one closest to the coordinate axes, so it depends on the
-    subspace alone.
-    """
+    """Make ``N[0]`` orthonormal by adding to each block of columns only the blocks listed before it."""
     N, done = N.copy(), list[int]()
     for block in blocks:
         for _ in range(2):  # once loses orthogonality when the units are far apart
@@ -57,11 +53,44 @@ def _orthonormalize(N: Array, blocks: list[list[int]], real: bool) -> Array:
             V = _doubles(N[0][:, block], real)
             scale = np.abs(V).max(axis=0)
             N[:, :, block] = (N[:, :, block] / scale) @ np.linalg.inv(np.linalg.qr(V / scale, "r"))
-        V = _doubles(N[0][:, block], real)
-        Q, _, order = qr(V.conj().T, pivoting=True, mode="economic")
-        Q = Q[:, np.argsort(order[: len(block)])]
-        N[:, :, block] = N[:, :, block] @ (Q * unit_phase(V @ Q))
+        N[:, :, block] = N[:, :, block] @ _towards_axes(_doubles(N[0][:, block], real))
         done += block
+    return N
+
+
+def _towards_axes(V: Array) -> Array:
+    """The rotation of orthonormal columns to the basis nearest the axes, which depends on their span alone."""
+    Q, _, order = qr(V.conj().T, pivoting=True, mode="economic")
+    Q = Q[:, np.argsort(order[: V.shape[1]])]
+    return Q * unit_phase(V @ Q)
+
+
+def standard_basis(V: Array) -> Array:
+    """The directions that a compact form would give for the span of the columns of V."""
+    return tidy(_orthonormalize(V[None], [list(range(V.shape[1]))], not np.iscomplexobj(V))[0])
+
+
+def _beside_null_space(finished: Array, rows: Array, real: bool) -> Array:
+    """The finished columns of N, plus the multiples of the others that make ``N[0]`` orthogonal to those.
+
+    ``rows`` are the rows of N that belong to the finished columns. Its other rows are those of the
+    identity, and its other columns are never formed, since a wide matrix has a great many.
+    """
+    terms, rank, width = rows.shape
+    N = np.zeros((terms, width, rank), rows.dtype)
+    N[:, finished] = rows[:, :, finished]
+    if 0 < rank < width:
+        free = np.delete(np.arange(width), finished)
+        null = rows[:, :, free]
+        # The null vectors start with [X; I], so the columns of [I; -X^H] span their complement.
+        complement = np.zeros((width, rank), float if real else complex)
+        complement[finished], complement[free] = np.eye(rank), -_doubles(null[0], real).conj().T
+        order = np.argsort(-np.abs(complement).max(axis=1))  # large rows first keep the small ones accurate
+        Q = qr(complement[order], pivoting=True, mode="economic")[0][np.argsort(order)]
+        for _ in range(2):
+            share = (N[0] - Q @ (Q.conj().T @ N[0]))[free]
+            N[:, finished] -= null @ share
+            N[0, free] -= share
     return N
 
 
@@ -77,18 +106,15 @@ class RightForm:
     @classmethod
     def build(cls, expansion: Expansion, indices: tuple[int, ...], real: bool) -> RightForm:
         """The form with these indices, from an expansion through the largest of them."""
-        rank, exact = len(indices), expansion.coeffs.dtype == object
-        search = rank_search(expansion, rank, indices)
-        if len(search.pivots) < rank:
+        exact = expansion.coeffs.dtype == object
+        search = rank_search(expansion, len(indices), indices)
+        if search.indices != indices:
             raise ValueError(
                 "the directions at this point are lost in rounding errors; exact=True can find them"
             )
-        N = search.basis(object if exact else complex)
-        if real and not exact:
-            N = N.real
-        null = [list(range(rank, search.width))] if 0 < rank < search.width else []
-        N = _orthonormalize(N, null + _blocks(list(indices))[::-1], real)
-        return cls(indices, N[:, :, :rank], expansion.unit, real)
+        finished, rows = search.transformation(object if exact else complex)
+        N = _beside_null_space(finished, rows.real if real and not exact else rows, real)
+        return cls(indices, _orthonormalize(N, _blocks(list(indices))[::-1], real), expansion.unit, real)
 
     def polynomial(self) -> Array:
         """The coefficients of N in double precision."""

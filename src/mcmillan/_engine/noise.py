@@ -27,8 +27,9 @@ def _pool(stream: str) -> Array:
 def phases(shape: tuple[int, ...], stream: str) -> Array:
     """Fixed random numbers of modulus 1, of shape ``(SAMPLES, *shape)``; streams are independent."""
     size, pool = math.prod(shape), _pool(stream)
-    drawn = pool[:, :size] if size <= _POOL else np.take(pool, np.arange(size), axis=1, mode="wrap")
-    return drawn.reshape(SAMPLES, *shape)
+    if size > _POOL:
+        pool = np.tile(pool, size // _POOL + 1)
+    return pool[:, :size].reshape(SAMPLES, *shape)
 
 
 def scatter(uncertainty: Array, stream: str) -> Array:
@@ -57,12 +58,12 @@ def power_of_two(x: Array | float) -> Array:
 
 
 def equilibrate(size: Array) -> tuple[Array, Array]:
-    """Row and column weights that bring the largest entry of each row and column near 1."""
-    rows, columns = np.ones(size.shape[0]), np.ones(size.shape[1])
-    for _ in range(SCALING_SWEEPS if min(size.shape) > 1 else 1):
+    """Row and column weights that bring each row and column sum near 1; of each matrix of a stack."""
+    columns = np.ones((*size.shape[:-2], size.shape[-1], 1))
+    for _ in range(SCALING_SWEEPS if min(size.shape[-2:]) > 1 else 1):
         # Sums, unlike maxima, lead to the same scaled matrix from any starting units.
         total = size @ columns
-        rows = 1 / np.where(total > 0, total, 1)
-        total = rows @ size
-        columns = 1 / np.where(total > 0, total, 1)
-    return rows, columns
+        rows = 1 / (total + (total == 0))
+        total = size.swapaxes(-1, -2) @ rows
+        columns = 1 / (total + (total == 0))
+    return rows[..., 0], columns[..., 0]

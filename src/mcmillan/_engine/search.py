@@ -2,11 +2,15 @@
 
 At each power, the leading coefficients of the unfinished columns are reduced against the finished
 ones. A column with something left is finished, and that power is a structural index. The others
-are divided by the local variable and go round again.
+are divided by the local variable and go round again. The column operations make up the unimodular
+N of the compact form ``G N = M Lambda``, and the finished columns are those of M.
 
 The paper reduces by least squares. Here it is Gaussian elimination with complete pivoting, which
 commutes with a change of input and output units, keeps exact zeros, and runs unchanged on
 multiple-precision numbers.
+
+Many sites are searched in step, and part ways only where their decisions differ. The axes of a
+"stack" are sample, site, term, row and column; sample 0 is the value, and the others are its noise.
 """
 
 from __future__ import annotations
@@ -18,32 +22,22 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from .._arrays import Array
-from .._constants import EPS, PIVOT_SLACK, ROUNDING
+from .elimination import Pivot, best_entries, clear_block, eliminate, entry_weights
 from .expansion import Expansion
-from .noise import equilibrate, evidence, level, phases
+
+#: A pivot may be this much less certain than the most certain one, if it is larger.
+PIVOT_SLACK = 1e-4
+#: From this many pivots to find, LAPACK takes the clear ones in one block, which is then faster.
+BLOCK_PIVOTS = 12
 
 
 @dataclass
-class _Pivot:
-    index: int  # the structural index
-    row: int
-    column: int
-    series: Array  # value and noise samples of the column, from its leading term on
+class Verdict:
+    """The structural indices at one site, and the evidence on both sides of the threshold."""
 
-
-@dataclass
-class Search:
-    """What a rank search found, and the column operations that led there."""
-
-    width: int
-    pivots: list[_Pivot] = field(default_factory=list)
-    operations: list[tuple[_Pivot, int, list[int], Array]] = field(default_factory=list)
-    weakest: float = math.inf  # the least evidence for anything taken as nonzero
-    dropped: dict[int, float] = field(default_factory=dict)  # by power, the most taken as zero
-
-    @property
-    def indices(self) -> tuple[int, ...]:
-        return tuple(pivot.index for pivot in self.pivots)
+    indices: tuple[int, ...]
+    weakest: float  # the least evidence for anything taken as nonzero
+    dropped: dict[int, float]  # by power, the most evidence for anything taken as zero
 
     @property
     def margin(self) -> float:
@@ -51,83 +45,160 @@ class Search:
         strongest = max(self.dropped.values(), default=0.0)
         return min(self.weakest, 1 / strongest if strongest else math.inf)
 
-    def basis(self, dtype: type) -> Array:
-        """The unimodular N of ``G N = M Lambda``, followed by columns that start in the null space."""
+    def completed(self, rank: int) -> tuple[int, ...]:
+        """The indices, and any that noise hid at the power with the most evidence, early powers first."""
+        missing = rank - len(self.indices)
+        if not missing:
+            return self.indices
+        last = max(self.indices, default=min(self.dropped))
+        later = [power for power in self.dropped if power >= last]
+        guess = max(later, key=lambda power: math.ldexp(self.dropped[power], last - power))
+        return self.indices + (guess,) * missing
+
+
+@dataclass
+class Search:
+    """The search at sites that have agreed in every decision so far."""
+
+    sites: Array  # their positions in the batch
+    power: int  # that of the leading term of `active`
+    active: Array  # the stack of the unfinished columns
+    columns: Array  # which columns of G those are, at each site
+    weights: Array  # make the entries of `active` comparable
+    weakest: Array
+    dropped: dict[int, Array] = field(default_factory=dict)
+    pivots: list[Pivot] = field(default_factory=list)
+    operations: list[tuple[Pivot, int, Array, Array]] = field(default_factory=list)
+
+    @classmethod
+    def start(cls, stack: Array, lowest: int, deciding: bool) -> Search:
+        count, width = stack.shape[1], stack.shape[4]
+        columns = np.arange(width)[None].repeat(count, axis=0)
+        weights = entry_weights(stack if deciding else stack[:1])
+        return cls(np.arange(count), lowest, stack, columns, weights, np.full(count, math.inf))
+
+    @property
+    def indices(self) -> tuple[int, ...]:
+        return tuple(pivot.index for pivot in self.pivots for _ in range(pivot.size))
+
+    def verdicts(self) -> list[Verdict]:
+        """One for each site."""
+        indices, dropped = self.indices, {power: x.tolist() for power, x in self.dropped.items()}
+        return [
+            Verdict(indices, weakest, {power: proofs[i] for power, proofs in dropped.items()})
+            for i, weakest in enumerate(self.weakest.tolist())
+        ]
+
+    def part(self, chosen: Array) -> Search:
+        """The search at the chosen sites alone."""
+        return Search(
+            self.sites[chosen],
+            self.power,
+            self.active[:, chosen],
+            self.columns[chosen],
+            self.weights[chosen],
+            self.weakest[chosen],
+            {power: proofs[chosen] for power, proofs in self.dropped.items()},
+            [pivot.part(chosen) for pivot in self.pivots],
+        )
+
+    def reduce(self, pivot: Pivot) -> None:
+        """Reduce the unfinished columns against finished ones."""
+        if self.columns.size:
+            self.operations.append((pivot, self.power, self.columns, eliminate(self.active, pivot)))
+
+    def finish(self, rows: Array, chosen: Array, proof: Array) -> None:
+        """Take the chosen unfinished columns, with their pivots in these rows, as finished."""
+        each, size = np.arange(len(chosen))[:, None], chosen.shape[1]
+        unchosen = np.ones(self.columns.shape, bool)
+        unchosen[each, chosen] = False
+        order = np.concatenate([chosen, np.nonzero(unchosen)[1].reshape(len(chosen), -1)], axis=1)
+        if len(chosen) == 1:
+            stack, weights = self.active.take(order[0], axis=4), self.weights.take(order[0], axis=2)
+        else:
+            stack = np.take_along_axis(self.active, order[None, :, None, None], axis=4)
+            weights = np.take_along_axis(self.weights, order[:, None], axis=2)
+        columns = self.columns[each, order]
+        pivot = Pivot(self.power, rows, columns[:, :size], stack[..., :size])
+        self.active, self.columns, self.weights = stack[..., size:], columns[:, size:], weights[..., size:]
+        self.pivots.append(pivot)
+        self.weakest = np.minimum(self.weakest, proof)
+        self.reduce(pivot)
+
+    def divide(self) -> None:
+        """Divide the unfinished columns, whose leading terms vanish, by the local variable."""
+        self.active, self.power = self.active[:, :, 1:], self.power + 1
+        if self.active.size:
+            for pivot in self.pivots:
+                self.reduce(pivot)
+
+    def advance(self, rank: int, known: Sequence[int] | None = None) -> list[Search]:
+        """Go on until ``rank`` indices are found or the terms run out; or return the parts that disagree."""
+        while self.active.size:
+            found = len(self.indices)
+            # A decision needs the most certain pivots. A transformation needs the largest, for accuracy.
+            lead, slack = self.active[:, :, 0], PIVOT_SLACK if known is None else 0.0
+            rows, columns, proof = best_entries(lead, self.weights, slack)
+            due = rank - found if known is None else known[found:].count(self.power)
+            nonzero = (proof > (1 if known is None else 0)) & (due > 0)
+            if not nonzero.any():
+                self.dropped[self.power] = np.where(proof >= 0, proof, math.inf)  # NaN after an overflow
+                if found == rank:
+                    break
+                self.divide()
+                continue
+            if not nonzero.all():
+                return [self.part(nonzero), self.part(~nonzero)]
+            block = None
+            if due >= BLOCK_PIVOTS and len(self.sites) == 1 and lead.dtype != object:
+                block = clear_block(lead[:, 0] if known is None else lead[:1, 0], self.weights[0], due)
+            self.finish(*(block or (rows[:, None], columns[:, None], proof)))
+        return []
+
+    def transformation(self, dtype: type) -> tuple[Array, Array]:
+        """For a single site: the finished columns, in order, and their rows of the unimodular N.
+
+        The other rows of N are those of the identity.
+        """
+        finished = np.array([j for pivot in self.pivots for j in pivot.columns[0]], int)
         degree = self.pivots[-1].index - self.pivots[0].index if self.pivots else 0
-        N: Array = np.zeros((degree + 1, self.width, self.width), dtype)
-        N[0] = np.eye(self.width, dtype=int)
+        N: Array = np.zeros((degree + 1, len(finished), len(finished) + self.columns.shape[1]), dtype)
+        N[0, np.arange(len(finished)), finished] = 1
         for pivot, power, columns, factors in self.operations:
             lag = power - pivot.index
             if lag <= degree:
-                N[lag:, :, columns] -= N[: degree + 1 - lag, :, pivot.column, None] * factors
-        finished = [pivot.column for pivot in self.pivots]
-        return N[:, :, finished + [j for j in range(self.width) if j not in finished]]
-
-
-def _eliminate(active: Array, pivot: _Pivot) -> Array:
-    """Clear the pivot's row in the leading term of ``active``, in place; return the multipliers."""
-    column = pivot.series[:, : active.shape[1], :, None]
-    row, head = active[:, 0, pivot.row], pivot.series[:, 0, pivot.row]
-    factors = row[0] / head[0]
-    factor_noise = (row[1:] - head[1:, None] * factors) / head[0]
-    update = column * factors
-    if len(active) > 1:
-        update[1:] += column[0] * factor_noise[:, None, None]
-        update[1:] += ROUNDING * update[0] * phases(active.shape[1:], "elimination")
-    active -= update
-    active[:, 0, pivot.row] = 0
-    return factors
-
-
-def _weights(stack: Array) -> Array:
-    """Weights that make entries comparable, whatever the units of the rows and columns."""
-    size = EPS * np.abs(stack[0]).astype(float)
-    if len(stack) > 1:
-        size += level(stack[1:])
-    return np.outer(*equilibrate(size.max(axis=0)))
-
-
-def _best_entry(lead: Array, weights: Array, slack: float) -> tuple[int, int, float]:
-    """Row, column and evidence of the largest entry among the more certain ones."""
-    size = np.abs(lead[0]).astype(float)
-    proof = evidence(size, level(lead[1:]) if len(lead) > 1 else size * EPS)
-    best = float(proof.max())
-    eligible = proof >= max(best * slack, min(best, 1 / PIVOT_SLACK))
-    row, column = divmod(int(np.where(eligible, size * weights, -1).argmax()), size.shape[1])
-    return row, column, best
+                N[lag:, :, columns[0]] -= N[: degree + 1 - lag, :, pivot.columns[0]] @ factors[0]
+        return finished, N
 
 
 def rank_search(expansion: Expansion, rank: int, known: Sequence[int] | None = None) -> Search:
-    """Search until ``rank`` indices are found or the terms run out.
+    """Search at one site until ``rank`` indices are found or the terms run out.
 
     With ``known`` indices nothing is decided, and the search only finds the transformation.
     """
-    active = np.concatenate([expansion.coeffs[None], expansion.noise])
-    search, columns = Search(active.shape[3]), list(range(active.shape[3]))
-    if not rank:
-        return search
-    # A decision needs the most certain pivots. A transformation needs the largest, for its accuracy.
-    weights, slack = (_weights(active), PIVOT_SLACK) if known is None else (_weights(active[:1]), 0.0)
-    for power in range(expansion.lowest, expansion.order + 1):
-        for pivot in search.pivots:
-            search.operations.append((pivot, power, columns, _eliminate(active, pivot)))
-        while columns:
-            row, j, proof = _best_entry(active[:, 0], weights[:, columns], slack)
-            found = len(search.pivots)
-            if found == rank or not (proof > 1 if known is None else known[found] == power and proof > 0):
-                search.dropped[power] = proof if proof >= 0 else math.inf  # NaN after an overflow
-                break
-            pivot = _Pivot(power, row, columns[j], active[..., j])
-            search.pivots.append(pivot)
-            search.weakest = min(search.weakest, proof)
-            active = active[..., [k for k in range(len(columns)) if k != j]]
-            columns = columns[:j] + columns[j + 1 :]
-            if columns:
-                search.operations.append((pivot, power, columns, _eliminate(active, pivot)))
-        if len(search.pivots) == rank:
-            break
-        active = active[:, 1:]
+    stack = np.concatenate([expansion.coeffs[None], expansion.noise])
+    search = Search.start(stack[:, None], expansion.lowest, known is None)
+    if rank:
+        search.advance(rank, known)
     return search
+
+
+def verdict(expansion: Expansion, rank: int) -> Verdict:
+    """What the search at one site decides."""
+    return rank_search(expansion, rank).verdicts()[0]
+
+
+def verdicts(stack: Array, lowest: int, rank: int) -> list[Verdict]:
+    """What the search decides at each site of a stack, which it overwrites."""
+    found: dict[int, Verdict] = {}
+    pending = [Search.start(stack, lowest, True)]
+    while pending:
+        search = pending.pop()
+        parts = search.advance(rank)
+        pending += parts
+        if not parts:
+            found.update(zip(search.sites.tolist(), search.verdicts()))
+    return [found[i] for i in range(len(found))]
 
 
 def structural_indices(
@@ -135,19 +206,12 @@ def structural_indices(
 ) -> tuple[tuple[int, ...], float]:
     """Indices and margin, from ``expand(order)`` and as many more terms as needed up to ``limit``.
 
-    If the noise hides some index even then, it is put where the evidence for it was strongest,
-    early powers first, and the margin is 0.
+    If the noise hides some index even then, it is a guess, and the margin is 0.
     """
     while True:
-        search = rank_search(expand(order), rank)
-        missing = rank - len(search.pivots)
-        if not missing:
-            return search.indices, search.margin
+        found = verdict(expand(order), rank)
+        if len(found.indices) == rank:
+            return found.indices, found.margin
         if order >= limit:
-            last = max(search.indices, default=min(search.dropped))
-            guess = max(
-                (k for k in search.dropped if k >= last),
-                key=lambda k: math.ldexp(search.dropped[k], last - k),
-            )
-            return search.indices + (guess,) * missing, 0.0
+            return found.completed(rank), 0.0
         order = min(2 * order + 2, limit)

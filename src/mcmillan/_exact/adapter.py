@@ -81,7 +81,7 @@ class ExactAdapter(Expandable):
         while site not in self._bits:
             with ctx.workprec(bits), np.errstate(all="ignore"):
                 pivots = rank_search(self.expand(site, max((0, *indices))), len(indices), indices).pivots
-                heads = [acb(pivot.series[0, 0, pivot.row]) for pivot in pivots]
+                heads = [acb(pivot.series[0, 0, 0, pivot.rows[0, 0], 0]) for pivot in pivots]
                 if len(heads) == len(indices) and all(x.rel_accuracy_bits() >= EXACT_BITS for x in heads):
                     self._bits[site] = bits
             bits *= 2

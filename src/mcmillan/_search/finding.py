@@ -12,9 +12,9 @@ import numpy as np
 from .._adapters.protocol import Adapter, Expandable
 from .._arrays import Array
 from .._constants import CLEAR, EPS, RANK_ANGLE, RANK_SAMPLES, SHORTCUT
-from .._engine.expansion import Expansion, Probe
+from .._engine.expansion import Probe
 from .._engine.noise import equilibrate, level, rounding_share
-from .._engine.search import rank_search, structural_indices
+from .._engine.search import structural_indices, verdicts
 from .._linalg.clusters import nearest
 from .._linalg.site import Site
 
@@ -63,20 +63,17 @@ def examine(model: Expandable, site: Site, rank: int, order: int = 1, limit: int
     return Finding(site, indices).weigh(margin, UNCLEAR_RANK).weigh(site.margin, UNCLEAR_GROUP)
 
 
-def rank_at(probe: Probe, k: int) -> tuple[int, float, float]:
-    """The rank of G at the k-th point of a probe; how clearly it is no less, and no more."""
-    if not (np.isfinite(probe.value[k]).all() and np.isfinite(probe.noise[:, k]).all()):
-        return 0, 0.0, math.inf
-    search = rank_search(
-        Expansion(probe.value[k, None], probe.noise[:, k, None], 0), min(probe.value.shape[1:])
-    )
-    dropped = search.dropped.get(0, 0.0)
-    return len(search.pivots), search.weakest, 1 / dropped if dropped else math.inf
+def ranks_at(probe: Probe) -> list[tuple[int, float, float]]:
+    """The rank of G at each point of a probe; how clearly it is no less, and no more."""
+    stack = np.concatenate([probe.value[None], probe.noise])[:, :, None]
+    stack[:, ~np.isfinite(stack).all(axis=(0, 2, 3, 4))] = 0
+    found = verdicts(stack, 0, min(stack.shape[3:]))
+    return [(len(x.indices), x.weakest, 1 / x.dropped[0] if x.dropped.get(0) else math.inf) for x in found]
 
 
 def best_rank(probe: Probe) -> tuple[int, float]:
     """The highest rank at any point of a probe, and its margin."""
-    ranks = [rank_at(probe, k) for k in range(len(probe.value))]
+    ranks = ranks_at(probe)
     rank = max(r for r, _, _ in ranks)
     best = [x for x in ranks if x[0] == rank]
     return rank, min(max(x[1] for x in best), min(x[2] for x in best))

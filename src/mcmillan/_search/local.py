@@ -15,7 +15,7 @@ from .._adapters.truncated import SeriesAdapter
 from .._constants import CLEAR, DEFAULT_TOL, MAX_STATES, SHORTCUT, SMALL_STATES
 from .._engine.expansion import Expansion
 from .._engine.noise import evidence, level
-from .._engine.search import rank_search
+from .._engine.search import verdict
 from .._linalg.lu import AtPole
 from .._linalg.site import Site
 from .._models.descriptor import Descriptor
@@ -54,9 +54,9 @@ def too_short(series: LaurentSeries, found: int, rank: int) -> ValueError:
 def _series_structure(series: LaurentSeries, tol: float, labels: Labels) -> LocalStructure:
     model, site = SeriesAdapter(series, tol), Site(series.center)
     rank = min(series.shape) if series.normal_rank is None else series.normal_rank
-    search = rank_search(model.expansion, min(series.shape))
+    search = verdict(model.expansion, min(series.shape))
     if len(search.indices) > rank and search.weakest < CLEAR:  # the given rank settles a close call
-        search = rank_search(model.expansion, rank)
+        search = verdict(model.expansion, rank)
     if len(search.indices) != rank:
         raise too_short(series, len(search.indices), rank)
     search.dropped = {k: proof for k, proof in search.dropped.items() if k <= max(search.indices, default=k)}

@@ -11,7 +11,7 @@ from .._adapters.protocol import Adapter
 from .._constants import CLEAR, CONTOUR_SHARE, DEFAULT_TOL, REACH, ROUNDING, SHORTCUT
 from .._linalg.site import Site
 from .analysis import Analysis
-from .finding import UNCLEAR_RANK, Finding, examine, rank_at, tidied
+from .finding import UNCLEAR_RANK, Finding, examine, ranks_at, tidied
 
 
 def _reaches(model: Adapter, rank: int, site: Site, indices: tuple[int, ...], z: complex, gap: float) -> bool:
@@ -29,7 +29,7 @@ def _reaches(model: Adapter, rank: int, site: Site, indices: tuple[int, ...], z:
     # Other tools find zeros with normwise errors, and so does a quick probe. Their poles can be far
     # better than that, so z must also be near one of those.
     normwise = indices[-1] > 0 or (np.abs(model.plain_poles - z) < distance / CLEAR).any()
-    found, clarity, _ = rank_at(model.probe(np.array([z], complex), quick=bool(normwise)), 0)
+    found, clarity, _ = ranks_at(model.probe(np.array([z], complex), quick=bool(normwise)))[0]
     return found < rank or clarity < REACH
 
 

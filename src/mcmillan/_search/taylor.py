@@ -23,7 +23,7 @@ from .._engine.noise import equilibrate, level
 from .._linalg.lu import AtPole
 from .._linalg.site import Site
 from .analysis import Analysis
-from .finding import UNCLEAR_RANK, Finding, best_rank, examine, rank_at
+from .finding import UNCLEAR_RANK, Finding, best_rank, examine, ranks_at
 from .reach import finding_at
 
 
@@ -35,7 +35,7 @@ def _probe(model: SparseAdapter, z: complex) -> Probe:
 def sparse_rank(model: SparseAdapter, z: complex) -> tuple[int, float, float]:
     """The normal rank and its margin, and how clearly G has that rank at z (0 if it has not)."""
     probes, unit = [_probe(model, z)], model.factor(z)[1]
-    rank, clarity, _ = rank_at(probes[0], 0)
+    rank, clarity, _ = ranks_at(probes[0])[0]
     if rank == min(model.shape) and clarity >= SHORTCUT:
         return rank, clarity, clarity
     for distance in (SERIES_SHARE * unit, abs(z) + unit):

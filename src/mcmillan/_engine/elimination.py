@@ -1,0 +1,93 @@
+"""Gaussian elimination on stacks of uncertain series: the choice of pivots, and the column operations."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+import scipy.linalg
+from scipy.linalg import lapack
+
+from .._arrays import Array, floating
+from .._constants import EPS, ROUNDING, SHORTCUT
+from .noise import equilibrate, evidence, level, phases
+
+#: A block of pivots ends where they have fallen by this factor, so that solves with it stay accurate.
+BLOCK_RANGE = 1e-6
+
+
+class Pivot(NamedTuple):
+    """Finished columns with one structural index. The first axis of rows and columns is the site."""
+
+    index: int  # type: ignore[assignment]
+    rows: Array
+    columns: Array
+    series: Array  # their stack, from the leading term on
+
+    @property
+    def size(self) -> int:
+        return self.rows.shape[1]
+
+    def part(self, sites: Array) -> Pivot:
+        return Pivot(self.index, self.rows[sites], self.columns[sites], self.series[:, sites])
+
+
+def eliminate(active: Array, pivot: Pivot) -> Array:
+    """Clear the pivot's rows in the leading term of the stack, in place; return the multipliers."""
+    each, lead = np.arange(active.shape[1])[:, None], active[:, :, 0]
+    row, head = lead[:, each, pivot.rows], pivot.series[:, :, 0][:, each, pivot.rows]
+    column, single = pivot.series[:, :, : active.shape[2]], pivot.size == 1
+    product = np.multiply if single else np.matmul
+
+    def quotient(x: Array) -> Array:
+        return x / head[0] if single else np.linalg.solve(head[0], x)
+
+    factors = quotient(row[0])
+    update = product(column, factors[:, None])
+    if len(active) > 1:
+        update[1:] += product(column[0], quotient(row[1:] - product(head[1:], factors))[:, :, None])
+        terms = update[0] if single else np.abs(column[0]) @ np.abs(factors[:, None])
+        update[1:] += ROUNDING * terms * phases((1, *active.shape[2:]), "elimination")
+    active -= update
+    lead[:, each, pivot.rows] = 0
+    return factors
+
+
+def entry_weights(stack: Array) -> Array:
+    """For each site, weights that make entries comparable whatever the units of the rows and columns."""
+    size = EPS * np.abs(stack[0]).astype(float, copy=False)
+    if len(stack) > 1:
+        size += level(stack[1:])
+    rows, columns = equilibrate(size.max(axis=1))
+    return rows[:, :, None] * columns[:, None]
+
+
+def best_entries(lead: Array, weights: Array, slack: float) -> tuple[Array, Array, Array]:
+    """For each site: row and column of the largest entry among the more certain ones, and the most evidence."""
+    size = np.abs(lead[0]).astype(float, copy=False)
+    proof = evidence(size, level(lead[1:]) if len(lead) > 1 else size * EPS)
+    best = proof.max(axis=(1, 2), keepdims=True)
+    eligible = proof >= np.maximum(best * slack, np.minimum(best, SHORTCUT))
+    position = np.where(eligible, size * weights, -1).reshape(len(size), -1).argmax(axis=1)
+    return *np.divmod(position, size.shape[2]), best[:, 0, 0]
+
+
+def clear_block(lead: Array, weights: Array, most: int) -> tuple[Array, Array, Array] | None:
+    """Rows, columns and least evidence of up to ``most`` pivots of one matrix that are far from doubt."""
+    M = floating(lead[0]) * weights
+    if not np.isfinite(M).all():
+        return None
+    columns = scipy.linalg.qr(M, mode="r", pivoting=True, check_finite=False)[1][:most]
+    order, L, U = scipy.linalg.lu(M[:, columns], p_indices=True, check_finite=False)
+    sizes = np.abs(U.diagonal())
+    count = int(np.cumprod(sizes > BLOCK_RANGE * sizes[0]).sum())
+    if count < 2:
+        return None
+    rows, columns, proof = np.argsort(order)[:count], columns[:count], np.full(count, np.inf)
+    if len(lead) > 1:  # the relative noise in the pivots is the diagonal of L^-1 dM U^-1
+        invert = lapack.get_lapack_funcs("trtri", (U,))
+        left, right = invert(L[:count, :count], lower=1)[0], invert(U[:count, :count])[0]
+        noise = lead[1:, rows[:, None], columns] * weights[rows[:, None], columns]
+        proof = evidence(1.0, level(((left @ noise) * right.T).sum(axis=2)))
+        count = int(np.cumprod(proof >= SHORTCUT).sum())
+    return (rows[None, :count], columns[None, :count], proof[:count].min(keepdims=True)) if count else None
