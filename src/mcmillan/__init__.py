@@ -5,19 +5,20 @@ names in ``__all__`` are the whole public interface.
 """
 
 from . import _plugin
-from ._api import global_structure, laurent, local_structure, smith_mcmillan
 from ._design.allpass import AllpassFactorization, allpass_factorization
 from ._design.blocking import BlockingInput, blocking_input
-from ._design.conditions import TangentialData
-from ._design.interpolation import tangential_data, zero_interpolation_data
 from ._design.limits import PerformanceLimits, performance_limits
-from ._design.reduction import tangential_reduce
 from ._exact.smith import SmithMcMillanForm
+from ._interpolation.conditions import TangentialData
+from ._interpolation.data import tangential_data, zero_interpolation_data
+from ._interpolation.projection import tangential_reduce
 from ._models.descriptor import Descriptor
 from ._models.rational import RationalMatrix
 from ._models.series import LaurentSeries, PolynomialMatrix
-from ._results.compact_forms import CompactForm, RationalFactor
-from ._results.structures import GlobalStructure, LocalStructure, StructureTable, StructureWarning
+from ._results.doubts import StructureWarning
+from ._results.factors import CompactForm, RationalFactor
+from ._results.structures import GlobalStructure, LocalStructure, StructureTable
+from ._structure import global_structure, laurent, local_structure, smith_mcmillan
 
 __version__ = "0.1.0"
 

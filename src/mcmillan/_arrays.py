@@ -7,6 +7,8 @@ from typing import Any
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
+#: Complex numbers in one batch of work (32 MB), which bounds memory.
+BATCH = 2**21
 
 
 def floating(x: Array) -> Array:

@@ -1,34 +1,81 @@
-"""The methods and properties that importing the package adds to python-control's two classes."""
+"""The methods, properties and the one setting that importing the package adds to python-control."""
 
 from __future__ import annotations
 
+import inspect
+from collections.abc import Callable
 from typing import Any
 
 import control as ct
 
-from ._api import global_structure, laurent, local_structure, normal_rank
+from ._progress import SWITCH
+from ._structure import global_structure, laurent, local_structure, normal_rank
 
-
-def _part(name: str, doc: str) -> property:
-    return property(lambda sys: getattr(global_structure(sys), name), doc=doc)
-
-
-_ADDITIONS: dict[str, Any] = {
-    "local_structure": local_structure,
-    "global_structure": global_structure,
-    "laurent": laurent,
-    "zero_structure": _part("zero_structure", "The finite zeros, with orders and directions."),
-    "pole_structure": _part("pole_structure", "The finite poles, with orders and directions."),
-    "transmission_zeros": _part("zeros", "The finite zeros of the transfer matrix, by multiplicity."),
-    "mcmillan_degree": _part("mcmillan_degree", "The number of poles, those at infinity included."),
-    "normal_rank": property(normal_rank),
+_METHODS = (local_structure, global_structure, laurent)
+#: For each property: its type, its description, and how it is found.
+_PROPERTIES: dict[str, tuple[str, str, Callable[[Any], Any]]] = {
+    "zero_structure": (
+        "sequence",
+        "The finite zeros, with orders and directions.",
+        lambda sys: global_structure(sys).zero_structure,
+    ),
+    "pole_structure": (
+        "sequence",
+        "The finite poles, with orders and directions.",
+        lambda sys: global_structure(sys).pole_structure,
+    ),
+    "transmission_zeros": (
+        "array",
+        "The finite zeros of the transfer matrix, by multiplicity.",
+        lambda sys: global_structure(sys).zeros,
+    ),
+    "mcmillan_degree": (
+        "int",
+        "The number of poles, those at infinity included.",
+        lambda sys: global_structure(sys).mcmillan_degree,
+    ),
+    "normal_rank": ("int", "The rank of the transfer matrix at almost every point.", normal_rank),
 }
+
+
+class Unavailable(ValueError, AttributeError):
+    """This system has no such property. As an AttributeError, it lets ``hasattr`` and ``inspect`` go on."""
+
+
+def _property(doc: str, find: Callable[[Any], Any]) -> property:
+    def read(sys: Any) -> Any:
+        try:
+            return find(sys)
+        except ValueError as error:
+            raise Unavailable(*error.args) from None
+
+    return property(read, doc=doc)
+
+
+def _document() -> None:
+    """python-control wants each attribute of a system in the docstring of one of its classes."""
+    doc = ct.LTI.__doc__
+    if doc and "zero_structure" not in doc:
+        lines = ["Attributes", "----------"]
+        for name, (kind, text, _) in _PROPERTIES.items():
+            lines += [
+                f"{name} : {kind}",
+                f"    {text}",
+                "    Added to `StateSpace` and `TransferFunction` by mcmillan.",
+            ]
+        summary, see_also, rest = inspect.cleandoc(doc).partition("See Also")
+        ct.LTI.__doc__ = "\n".join([summary.rstrip(), "", *lines, "", see_also + rest, "", ""])
 
 
 def install() -> None:
     """Add whatever python-control does not define itself."""
-    # Not on LTI, which also covers frequency response data.
-    for cls in (ct.TransferFunction, ct.StateSpace):
-        for name, addition in _ADDITIONS.items():
+    additions: dict[str, Any] = {method.__name__: method for method in _METHODS}
+    additions.update({name: _property(doc, find) for name, (_, doc, find) in _PROPERTIES.items()})
+    for cls in (ct.TransferFunction, ct.StateSpace):  # not LTI, which also covers frequency response data
+        for name, addition in additions.items():
             if not hasattr(cls, name):
                 setattr(cls, name, addition)
+    _document()
+    ct.config.defaults.setdefault(SWITCH, True)
+    # python-control has no public way to register a default that `reset_defaults` restores.
+    getattr(ct.config, "_control_defaults", {})[SWITCH] = True

@@ -9,9 +9,12 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
 
+import numpy as np
 from control import config
 
-from ._constants import PROGRESS_DELAY, PROGRESS_INTERVAL
+#: Seconds of work before progress appears on a terminal, and between its updates.
+PROGRESS_DELAY = 2.0
+PROGRESS_INTERVAL = 0.2
 
 SWITCH = "mcmillan.progress"
 
@@ -52,3 +55,10 @@ def report(stage: str, done: int = 0, total: int = 0) -> None:
     text = f"mcmillan: {stage}{f' {done}/{total}' if total else ''} ({now - line.start:.0f} s)"
     print("\r" + text.ljust(line.width), end="", file=sys.stderr, flush=True)
     line.width, line.due = max(line.width, len(text)), now + PROGRESS_INTERVAL
+
+
+@contextmanager
+def working() -> Iterator[None]:
+    """Around any numerical work: overflow and 0/0 are handled where they arise, so they stay quiet."""
+    with progress(), np.errstate(all="ignore"):
+        yield

@@ -6,7 +6,7 @@ import math
 from abc import ABC, abstractmethod
 from contextlib import AbstractContextManager
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,6 +14,9 @@ from .._arrays import Array
 from .._engine.expansion import Expansion, Probe
 from .._linalg.matrices import Matrices
 from .._linalg.site import INFINITY, Site
+from .._linalg.slicot import zero_seeds
+from .._uncertainty.accuracy import Accuracy
+from .._uncertainty.reading import Reading
 
 
 class Expandable(ABC):
@@ -21,7 +24,7 @@ class Expandable(ABC):
 
     shape: tuple[int, int]
     real: bool
-    tol: float
+    tol: float  # the largest relative error that is stated for its numbers
     max_order: int  # no structural index is larger
     known_order = math.inf  # the last power that `expand` can give
 
@@ -46,10 +49,24 @@ class Expandable(ABC):
         return None
 
 
+class Eigenzero(NamedTuple):
+    """A zero that an eigenvalue solver has found; columns u and w have ``G u = 0`` and ``w^T G = 0``."""
+
+    site: Site
+    settled: bool  # whether iterating could not place it better
+    vectors: tuple[Array, Array] | None  # if it forms no Jordan block
+
+
 class Adapter(Expandable):
     """A rational matrix that is known everywhere."""
 
     scale: float  # a typical frequency
+    reading: Reading
+
+    @classmethod
+    @abstractmethod
+    def read(cls, model: Any, accuracy: Accuracy, discrete: bool) -> Reading:
+        """The first reading of a model of this kind, which the constructor takes."""
 
     @cached_property
     def infinity(self) -> Site:
@@ -76,9 +93,33 @@ class Adapter(Expandable):
         return np.zeros(0)
 
     @abstractmethod
-    def probe(self, points: Array, quick: bool = False) -> Probe:
-        """G at many regular points. A quick probe may be less accurate, and then says so."""
+    def probe(self, points: Array) -> Probe:
+        """G at many regular points."""
+
+    def rough_probe(self, points: Array) -> Probe:
+        """The same with the normwise errors that other tools have, if those are larger."""
+        return self.probe(points)
+
+    def quick_probe(self, points: Array) -> Probe:
+        """The same by the fastest method, whose noise may be larger."""
+        return self.probe(points)
+
+    def __call__(self, lam: complex) -> Array:
+        return self.probe(np.array([lam], complex)).value[0]
+
+    def expand_poles(self, sites: list[Site], order: int) -> tuple[Array, Array] | None:
+        """If it is quick: the stack of the powers from -1 at these sites, and where `expand` is no better."""
+        return None
 
     @abstractmethod
     def realization(self) -> Matrices:
         """Some realization, whose finite eigenvalues are those that `pole_sites` counts."""
+
+    def zero_seeds(self, L: Array, R: Array, count: int) -> Array:
+        """Up to ``count`` rough zeros of the square ``L G R``, and the modes that it hides."""
+        A, B, C, D, E = self.realization()
+        return zero_seeds(Matrices(A, B @ R, L @ C, L @ D @ R, E), count)
+
+    def eigenzeros(self) -> list[Eigenzero] | None:
+        """The zeros of a square G of full rank, if they are the eigenvalues of a pencil at hand."""
+        return None

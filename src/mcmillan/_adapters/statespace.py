@@ -1,233 +1,203 @@
-"""State-space and descriptor models: one Schur form, then O(n^2) work for each point."""
+"""State-space and descriptor models: one Schur form, then at most O(n^2) work for each point."""
 
 from __future__ import annotations
 
 import cmath
 import math
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import scipy.linalg
 
 from .._arrays import Array
-from .._constants import (
-    BATCH,
-    DEFAULT_TOL,
-    DUST_UNCERTAINTY,
-    EPS,
-    LINK,
-    PENCIL_SPREAD,
-    REFINEMENTS,
-    REGULAR_RCOND,
-    ROUNDING,
-    SAMPLES,
-    SOLVE_SLACK,
-    TINY,
-)
+from .._constants import EPS
 from .._engine.expansion import Expansion, Probe
-from .._engine.noise import phases, power_of_two, scatter
-from .._linalg.balance import balance, balanced, pencil_rcond
-from .._linalg.clusters import nearest
-from .._linalg.matrices import Matrices, connected_states, rcond, restricted, times
-from .._linalg.resolvent import Uncertain
-from .._linalg.schur import Schur
-from .._linalg.site import INFINITY, Site
-from .._linalg.spectrum import infinite_site, pole_sites
-from .._progress import report
+from .._engine.noise import power_of_two, scatter
+from .._linalg.balance import balance
+from .._linalg.clusters import LINK, nearest
+from .._linalg.lu import AtPole
+from .._linalg.matrices import Matrices, connected_states, restricted
+from .._linalg.resolvent import SOLVE_SLACK, Uncertain
+from .._linalg.response import Response
+from .._linalg.site import Site
+from .._linalg.spectrum import Spectrum
+from .._linalg.staircase import staircase
+from .._models.descriptor import Descriptor, dense_matrices
+from .._uncertainty.accuracy import Accuracy
+from .._uncertainty.realizations import RealizationReading
 from .protocol import Adapter
+from .shifted import ShiftedAdapter
 
 
-def _check_pencil(matrices: Matrices) -> None:
-    A, *_, E = balanced(matrices)
-    assert E is not None
-    if all(pencil_rcond(A, E, factor) <= DEFAULT_TOL for factor in PENCIL_SPREAD):
-        raise ValueError(
-            "the pencil lam E - A is singular for every lam, so the model has no transfer matrix"
-        )
+def _without_diagonal_e(model: Uncertain) -> Uncertain:
+    """The same model without E, if that only scales the equations."""
+    (A, B, C, D, E), errors = model.matrices, model.errors
+    if E is None or errors.E is None or not E.diagonal().all() or np.count_nonzero(E) > len(E):
+        return model
+    mass = E.diagonal()[:, None]
+    doubt = errors.E.diagonal()[:, None] / np.abs(mass)
+    UA, UB = (np.maximum(U, doubt * np.abs(M)) / np.abs(mass) for M, U in ((A, errors.A), (B, errors.B)))
+    return Uncertain(Matrices(A / mass, B / mass, C, D), Matrices(UA, UB, errors.C, errors.D), model.tol)
+
+
+class _Resolvents(NamedTuple):
+    """The series of ``X = (lam E - A)^-1 B`` and ``Y = C (lam E - A)^-1``, from the power ``-poles``."""
+
+    unit: float
+    X: Array
+    Y: Array
+    poles: int
 
 
 class StateSpaceAdapter(Adapter):
     """``C (lam E - A)^-1 B + D``, in balanced coordinates."""
 
-    def __init__(self, matrices: Matrices, tol: float, prune: bool = True) -> None:
-        A, B, C, D, E = self.given = matrices
-        if E is not None and E.diagonal().all() and np.count_nonzero(E) == len(E):
-            matrices = Matrices(A / E.diagonal()[:, None], B / E.diagonal()[:, None], C, D)
-        elif E is not None:
-            _check_pencil(matrices)
-        self.shape, self.tol = D.shape, tol
-        self.real = matrices.real
-        self.kept = connected_states(matrices) if prune else np.ones(len(A), bool)
-        matrices = restricted(matrices if self.kept.any() else matrices._replace(E=None), self.kept)
+    reading: RealizationReading
+
+    def __init__(self, reading: RealizationReading, prune: bool = True) -> None:
+        self.reading, self.tol = reading, reading.tol
+        model = _without_diagonal_e(Uncertain(reading.numbers, reading.errors, reading.tol))
+        matrices, errors = model.matrices, model.errors
+        self.shape, self.real = matrices.D.shape, matrices.real
+        self.kept = connected_states(matrices) if prune else np.ones(len(matrices.A), bool)
+        if matrices.E is not None and not self.kept.all():  # the rest may still make the pencil singular
+            staircase(model.scaled(balance(matrices)))
+        matrices, errors = restricted(matrices, self.kept), restricted(errors, self.kept)
         if not self.real:  # a real A beside a complex B must not be paired into conjugates
             matrices = matrices._replace(A=matrices.A.astype(complex))
-        scaling = balance(matrices, tol)
-        self.state_units, matrices = scaling.states, scaling.apply(matrices)
-        errors = matrices.map(
-            lambda M, dust: np.abs(M) * (np.where(dust, DUST_UNCERTAINTY, tol) if dust.any() else tol),
-            scaling.dust,
-        )
-        self.model = Uncertain(matrices, errors, tol)
-        self.scale = self.model.scale
-        self.max_order = len(matrices.A)
+        units = balance(matrices)
+        self.state_units, self.model = units.states, Uncertain(matrices, errors, self.tol).scaled(units)
+        self.scale, self.max_order = self.model.scale, len(matrices.A)
+
+    @classmethod
+    def read(cls, model: Descriptor, accuracy: Accuracy, discrete: bool) -> RealizationReading:
+        return RealizationReading(dense_matrices(model), accuracy, discrete)
+
+    @classmethod
+    def of(cls, matrices: Matrices, tol: float, prune: bool = True) -> StateSpaceAdapter:
+        """For matrices whose numbers all count."""
+        return cls(RealizationReading(matrices, Accuracy(tol, 0.0)), prune)
 
     @cached_property
-    def schur(self) -> Schur:
-        report("Schur form")
-        return Schur.of(self.model.matrices.A, self.model.matrices.E)
+    def spectrum(self) -> Spectrum:
+        return Spectrum(self.model)
+
+    @cached_property
+    def response(self) -> Response:
+        return Response(self.spectrum)
 
     @cached_property
     def infinity(self) -> Site:
-        E = self.model.matrices.E
-        if E is None or rcond(E) >= REGULAR_RCOND:
-            return INFINITY
-        return infinite_site(self.model, self.schur, self.scale)
-
-    @cached_property
-    def finite(self) -> Array:
-        """The positions of the finite eigenvalues."""
-        return np.delete(np.arange(self.max_order), self.infinity.members)
+        return self.spectrum.infinity
 
     def _find_poles(self) -> list[Site]:
-        return pole_sites(self.model, self.schur, self.finite)
+        return self.spectrum.sites
 
     @cached_property
     def plain_poles(self) -> Array:
-        A, *_, E = self.given
+        A, *_, E = self.reading.given
         return np.linalg.eigvals(A) if E is None else scipy.linalg.eigvals(A, E)
 
     def realization(self) -> Matrices:
         return self.model.matrices
 
-    def _resolvents(self, site: Site, order: int) -> tuple[Uncertain, complex, float, Array, Array, int]:
-        """The model, centre and unit of an expansion, with X, Y and their order of pole."""
-        model, schur, z = self.model, self.schur, site.point
-        others = np.abs(
-            schur.eigenvalues[np.setdiff1d(self.finite, site.members) if site.members else self.finite]
-            - (0 if cmath.isinf(z) else z)
-        )
-        if cmath.isinf(z):
-            model, schur, z, site = model.reversed(), schur.recombined(0.0), 0.0, self.infinity
-            gap = 1 / others.max(initial=self.scale)
-        else:
-            gap = others.min(initial=math.inf if len(others) else self.scale) or self.scale
-        unit, (_, B, C, _, _) = float(power_of_two(gap)), model.matrices
-        sides = zip((schur, schur.dual), schur.blocks(np.array(site.members, int)), (B, C.T))
-        parts = [(form, form.principal(z, unit, block, form.inward(R)), block, R) for form, block, R in sides]
-        poles = max(len(part[1]) for part in parts)
-        X, Y = (
-            form.outward(
-                np.concatenate(
-                    [
-                        np.zeros((poles - len(low), *R.shape)),
-                        low,
-                        form.regular(z, unit, block, form.inward(R), order + poles),
-                    ]
-                )
-            )
-            for form, low, block, R in parts
-        )
-        return model, z, unit, X, Y.swapaxes(1, 2), poles
+    def _unit(self, site: Site) -> float:
+        """A power of two near the radius of convergence at a finite site."""
+        own = np.array(site.members, int) - self.infinity.size
+        others = np.abs(np.delete(self.spectrum.eigenvalues, own) - site.point)
+        return float(power_of_two(others.min(initial=math.inf if len(others) else self.scale) or self.scale))
 
-    def expand(self, site: Site, order: int) -> Expansion:
-        at_infinity = cmath.isinf(site.point)
-        if at_infinity and not self.infinity.size:
-            fastest = np.abs(self.schur.eigenvalues).max(initial=self.scale)
-            return self.model.markov(order, 1 / float(power_of_two(2 * fastest)))
-        model, z, unit, X, Y, poles = self._resolvents(site, order + 1)
-        size = 1 / self.scale if at_infinity else self.scale + abs(z)
-        series = model.series(z, unit, X, Y, poles, SOLVE_SLACK * EPS * max(size / unit, 1))
-        if not at_infinity:
-            return series.blurred(site.radius)
+    def _resolvents(self, site: Site, order: int) -> _Resolvents:
+        """From the Schur form, through the power ``order + poles``. At infinity, of the reversed pencil."""
+        schur, z, (_, B, C, _, _) = self.spectrum.schur, site.point, self.model.matrices
+        if cmath.isinf(z):
+            schur, z, site, unit = (
+                schur.reversed,
+                0.0,
+                self.infinity,
+                float(power_of_two(1 / self.spectrum.fastest)),
+            )
+        else:
+            unit = self._unit(site)
+        sides = list(zip((schur, schur.dual), schur.blocks(np.array(site.members, int)), (B, C.T)))
+        principal = [form.principal(z, unit, block, form.inward(R)) for form, block, R in sides]
+        poles, series = max(map(len, principal)), []
+        for (form, block, R), low in zip(sides, principal):
+            regular = form.regular(z, unit, block, form.inward(R), order + poles)
+            series.append(
+                form.outward(np.concatenate([np.zeros((poles - len(low), *R.shape)), low, regular]))
+            )
+        return _Resolvents(unit, series[0], series[1].swapaxes(1, 2), poles)
+
+    def _by_lu(self, site: Site) -> ShiftedAdapter | None:
+        """At a regular point, an LU keeps small entries accurate, and with them a relative degree."""
+        if site.members or cmath.isinf(site.point) or (self.spectrum.eigenvalues == site.point).any():
+            return None
+        shifted = ShiftedAdapter(self.model)
+        try:
+            shifted.factor(site.point, self._unit(site))
+        except AtPole:
+            return None
+        return shifted
+
+    def _at_infinity(self, order: int) -> Expansion:
+        if not self.infinity.size:
+            return self.model.markov(order, 1 / float(power_of_two(math.sqrt(2) * self.spectrum.fastest)))
+        unit, X, Y, poles = self._resolvents(self.infinity, order)
+        accuracy = SOLVE_SLACK * EPS * max(1 / (self.scale * unit), 1)
+        series = self.model.reversed().series(0.0, unit, X, Y, poles, accuracy)
         series = Expansion(-unit * series.coeffs, -unit * series.noise, series.lowest + 1, unit)
         series = series.between(min(series.lowest, 0), order)
         series.coeffs[-series.lowest] += self.model.matrices.D
         series.noise[:, -series.lowest] += scatter(self.model.errors.D, "D")
         return series
 
-    def _refined(self, schur: Schur, A: Array, E: Array | None, R: Array, z: Array) -> Array:
-        X = schur.outward(schur.solve(z, schur.inward(R)))
-        for _ in range(REFINEMENTS):
-            residual = R + times(A, X) - z[:, None, None] * times(E, X)
-            step = schur.outward(schur.solve(z, schur.inward(residual)))
-            X = X + step
-            if (np.abs(step) <= EPS**0.5 * np.abs(X)).all():
-                break
-        return X
+    def expand(self, site: Site, order: int) -> Expansion:
+        if cmath.isinf(site.point):
+            return self._at_infinity(order)
+        if shifted := self._by_lu(site):
+            return shifted.expand(site, order)
+        unit, X, Y, poles = self._resolvents(site, order + 1)
+        accuracy = SOLVE_SLACK * EPS * max((self.scale + abs(site.point)) / unit, 1)
+        return self.model.series(site.point, unit, X, Y, poles, accuracy).blurred(site.radius)
 
-    def _careful_probe(self, z: Array) -> Probe:
-        A, B, C, _, E = self.model.matrices
-        X = self._refined(self.schur, A, E, B, z)
-        Y = self._refined(self.schur.dual, A.T, E if E is None else E.T, C.T, z)
-        gap = np.abs(self.schur.eigenvalues[self.finite] - z[:, None]).min(axis=1, initial=math.inf)
-        accuracy = SOLVE_SLACK * EPS * np.maximum((self.scale + np.abs(z)) / (gap + TINY), 1)
-        return self.model.probe(z, X, Y.swapaxes(1, 2), accuracy)
+    def expand_poles(self, sites: list[Site], order: int) -> tuple[Array, Array] | None:
+        if not (fractions := self.response.fractions):
+            return None
+        points, radii = np.array([x.point for x in sites], complex), np.array([x.radius for x in sites])
+        return fractions.expansions(points, radii, order)
 
-    @cached_property
-    def _normwise_errors(self) -> tuple[float, float, Array, Array]:
-        """Bounds on the errors of any entry of A, E, and a column of B or a row of C, in any basis."""
-        (A, _, _, _, E), (U, UB, UC, _, UE) = self.model.matrices, self.model.errors
-        a, e = [
-            0.0
-            if M is None or V is None
-            else max(V.max(initial=0), DEFAULT_TOL * np.linalg.norm(M) / max(len(M), 1) ** 0.5)
-            for M, V in ((A, U), (E, UE))
-        ]
-        return a, e, UB.max(axis=0, initial=0), UC.max(axis=1, initial=0)
+    def probe(self, points: Array) -> Probe:
+        return self.response.probe(points)
 
-    def _quick_probe(self, z: Array) -> Probe:
-        """Without leaving the triangular basis, at the price of normwise errors."""
-        schur, (_, B, C, D, _) = self.schur, self.model.matrices
-        X, CZ = schur.solve(z, schur.inward(B)), schur.dual.inward(C.T)
-        Y = schur.dual.solve(z, CZ)[:, ::-1]
-        n, (a, e, b, c) = len(B), self._normwise_errors
-        h = times(phases((n,), "A columns"), X).swapaxes(0, 1)[:, :, None]
-        g = times(phases((n,), "A rows"), Y).swapaxes(0, 1)[..., None]
-        noise = g * (h * (a + e * np.abs(z))[:, None, None] + scatter(b, "B")[:, None, None])
-        noise += h * scatter(c, "C")[:, None, :, None] + scatter(self.model.errors.D, "D")[:, None]
-        G = times(CZ[::-1].T, X) + D
-        noise += scatter(ROUNDING * np.abs(G), "remainder")
-        return Probe(
-            G, -np.ascontiguousarray(Y).swapaxes(1, 2) @ np.ascontiguousarray(times(schur.S, X)), noise
-        )
+    def rough_probe(self, points: Array) -> Probe:
+        return self.response.rough(points)
 
-    def probe(self, points: Array, quick: bool = False) -> Probe:
-        method = self._quick_probe if quick else self._careful_probe
-        batch = max(BATCH // (max(self.max_order, 1) * max(self.shape) * (1 if quick else SAMPLES)), 1)
-        if len(points) <= batch:
-            return method(points)
-        parts = []
-        for i in range(0, len(points), batch):
-            report("evaluating at zeros", i, len(points))
-            parts.append(method(points[i : i + batch]))
-        return Probe(*(np.concatenate(x, axis=-3) for x in zip(*parts)))
-
-    def __call__(self, lam: complex) -> Array:
-        return self.probe(np.array([lam], complex)).value[0]
+    def quick_probe(self, points: Array) -> Probe:
+        return self.response.rough(points)
 
     @cached_property
     def unpruned(self) -> StateSpaceAdapter:
         """The same model with all its states."""
-        return self if self.kept.all() else StateSpaceAdapter(self.given, self.tol, prune=False)
+        return self if self.kept.all() else StateSpaceAdapter(self.reading, prune=False)
 
     def state_response(self, site: Site, order: int) -> Expansion:
         if not self.kept.all():
-            whole = self.unpruned
-            return whole.state_response(whole.site_at(site), order)
-        _, _, unit, X, _, poles = self._resolvents(site, order)
-        if not site.members:  # refined, small entries keep their digits, and with them a relative degree
-            (A, B, _, _, E), z = self.model.matrices, np.array([site.point], complex)
-            for k in range(order + 1):
-                X[k] = self._refined(self.schur, A, E, -unit * times(E, X[k - 1]) if k else B, z)[0]
+            return self.unpruned.state_response(self.unpruned.site_at(site), order)
+        if shifted := self._by_lu(site):
+            series = shifted.state_response(site, order)
+            unit, X, poles = series.unit, series.coeffs, 0
+        else:
+            unit, X, _, poles = self._resolvents(site, order)
         X = X[: order + poles + 1] * self.state_units[:, None]
         return Expansion(X, np.zeros((0, *X.shape)), -poles, unit)
 
     def site_at(self, site: Site) -> Site:
         """This model's own pole site at a site of another model, or else that site as a regular one."""
         if self.pole_sites:
-            own = self.pole_sites[
-                int(nearest(np.array([site.point]), self.pole_points[: len(self.pole_sites)])[1][0])
-            ]
+            position = nearest(np.array([site.point]), self.pole_points[: len(self.pole_sites)])[1][0]
+            own = self.pole_sites[int(position)]
             if abs(own.point - site.point) <= LINK * (own.radius + site.radius):
                 return own
         return Site(site.point, site.radius)

@@ -10,31 +10,35 @@ from .._arrays import Array, floating
 from .._engine.expansion import Expansion
 from .._engine.noise import power_of_two, scatter
 from .._linalg.site import Site
-from .._models.series import LaurentSeries
-from .._uncertainty.polynomials import uncertainties
+from .._models.series import LaurentSeries, origin_of
+from .._uncertainty.accuracy import Accuracy
+from .._uncertainty.polynomials import Fractions, PolynomialReading
 from .protocol import Expandable
 
 
 class SeriesAdapter(Expandable):
     """The given terms, uncertain by ``tol``, and by what `laurent` recorded if it made them."""
 
-    def __init__(self, series: LaurentSeries, tol: float) -> None:
+    def __init__(self, series: LaurentSeries, accuracy: Accuracy) -> None:
         coeffs = floating(series.coeffs)
-        self.series, self.shape, self.tol = series, series.shape, tol
+        self.series, self.shape, self.tol = series, series.shape, accuracy.tol
         self.real = not (np.iscomplexobj(coeffs) or series.center.imag)
         self.max_order = self.known_order = series.order
-        if known := series._expansion:
-            self.expansion = replace(known, noise=known.noise + scatter(tol * np.abs(known.coeffs), "series"))
-        else:
-            U, _, frequency = uncertainties(
-                np.moveaxis(coeffs, 0, -1), np.ones((1, 1)), np.zeros(self.shape, int), tol
-            )
-            unit = float(power_of_two(frequency))
-            weights = unit ** np.arange(series.lowest, series.order + 1.0)[:, None, None]
-            if not (np.isfinite(weights).all() and weights.all()):
-                unit, weights = 1.0, np.ones(1)
-            noise = scatter(np.moveaxis(U, -1, 0) * weights, "series")
-            self.expansion = Expansion(coeffs * weights, noise, series.lowest, unit)
+        powers = np.arange(series.lowest, series.order + 1.0)[:, None, None]
+        if origin := origin_of(series):
+            known = origin.expansion
+            errors = accuracy.tol * np.abs(known.coeffs)
+            if accuracy.atol:
+                errors += accuracy.atol * (coeffs != 0) * known.unit**powers
+            self.expansion = replace(known, noise=known.noise + scatter(errors, "series"))
+            return
+        reading = PolynomialReading(Fractions.polynomial(coeffs), accuracy)
+        unit = float(power_of_two(reading.scale))
+        weights = unit**powers
+        if not (np.isfinite(weights).all() and weights.all()):
+            unit, weights = 1.0, np.ones(1)
+        coeffs, errors = (np.moveaxis(x.num, -1, 0) * weights for x in (reading.numbers, reading.errors))
+        self.expansion = Expansion(coeffs, scatter(errors, "series"), series.lowest, unit)
 
     def expand(self, site: Site, order: int) -> Expansion:
         return self.expansion.between(min(self.expansion.lowest, order), order)

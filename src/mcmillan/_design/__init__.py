@@ -1,1 +1,1 @@
-"""Zero-direction analysis and tangential interpolation."""
+"""Blocked inputs, all-pass factors and performance limits."""

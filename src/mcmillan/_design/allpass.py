@@ -7,21 +7,30 @@ mirror images, so G times it is the minimum-phase factor. Discrete time follows 
 
 from __future__ import annotations
 
-import cmath
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from .._api import global_structure, quiet_structure, warn, working
 from .._arrays import Array
-from .._constants import DESIGN_ACCURACY, RANK_ANGLE, REACH
-from .._models.read import read
-from .._results.assemble import format_points
-from .._results.structures import GlobalStructure, LocalStructure
-from .chains import Chain, Pair, cayley, half_plane_pair, orthonormal, zero_chains
-from .points import unstable, upper
-from .realize import Realization, States, as_system, derived_name, realize
+from .._constants import REACH
+from .._display.words import format_points
+from .._linalg.matrices import OFF_AXES
+from .._progress import working
+from .._realization.chains import (
+    DESIGN_ACCURACY,
+    Chain,
+    Pair,
+    cayley,
+    half_plane_pair,
+    orthonormal,
+    zero_chains,
+)
+from .._realization.realization import Realization, States, as_system, realize
+from .._results.doubts import warn
+from .._results.point import Point, Portrait, unstable, upper
+from .._search.subject import Subject
+from .._structure import portrait_of, quiet_portrait
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,14 +53,14 @@ class AllpassFactorization:
     side: str
 
 
-def _zero_pair(G: Realization, zeros: list[LocalStructure], S: GlobalStructure, left: bool) -> Pair:
+def _zero_pair(G: Realization, zeros: list[Point], S: Portrait, left: bool) -> Pair:
     """The input chains on top of the state chains, with J in the right half-plane."""
-    real, pairs = S.infinity._model.real, []
-    states = States(G.A, G.B, S.tol, real)
-    for x in upper(zeros, real):
-        for (z, U), vector in zip(zero_chains(x, left), x.left_root_vectors if left else x.root_vectors):
+    real, pairs = S.model.real, []
+    states = States(G.A, G.B, S.model.tol, real)
+    for x in upper(zeros):
+        for (z, U), vector in zip(zero_chains(x, left), x.root_vectors(left)):
             chain = Chain(z, np.vstack([U, states(x, vector.coeffs, U.shape[1])]))
-            pairs.append(half_plane_pair(chain, real, S._labels.discrete))
+            pairs.append(half_plane_pair(chain, real, S.labels.discrete))
     return orthonormal(pairs, G.B.shape[1])
 
 
@@ -77,13 +86,15 @@ def _cancelling(G: Realization, inverse: Realization, X: Array) -> Realization:
 def _misfit(G: Realization, minimum_phase: Realization, allpass: Realization, zeros: Array) -> float:
     """The relative error of the product, beside the slowest and the fastest zero."""
     sizes = np.abs(zeros)
-    points = [size * cmath.exp(1j * RANK_ANGLE) for size in {sizes.min(), sizes.max()}]
+    points = [size * OFF_AXES for size in {sizes.min(), sizes.max()}]
     return max(
         float(np.linalg.norm(minimum_phase(z) @ allpass(z) - G(z)) / np.linalg.norm(G(z))) for z in points
     )
 
 
-def allpass_factorization(sys: Any, side: str = "input", *, tol: float | None = None) -> AllpassFactorization:
+def allpass_factorization(
+    sys: Any, side: str = "input", *, tol: float | None = None, atol: float | None = None
+) -> AllpassFactorization:
     """Split off the finite unstable zeros: ``G = minimum_phase * allpass``.
 
     Poles are not moved, and the delays of a discrete system stay in ``minimum_phase``. The factors
@@ -95,7 +106,7 @@ def allpass_factorization(sys: Any, side: str = "input", *, tol: float | None = 
     side : "input" or "output"
         With "output", ``G = allpass * minimum_phase``. If there are unstable zeros, the normal rank
         must equal the number of signals on that side.
-    tol
+    tol, atol
         As in `local_structure`.
 
     Warns
@@ -111,16 +122,17 @@ def allpass_factorization(sys: Any, side: str = "input", *, tol: float | None = 
     """
     if side not in ("input", "output"):
         raise ValueError(f'side must be "input" or "output", not {side!r}')
-    (model, labels), S, left = read(sys), global_structure(sys, tol=tol), side == "output"
-    zeros = unstable(S.zero_structure)
+    subject, left = Subject.of(sys, tol, atol), side == "output"
+    model, labels, S = subject.model, subject.labels, portrait_of(subject)
+    zeros = unstable(S.zeros)
     signals, others = (labels.outputs, labels.inputs) if left else (labels.inputs, labels.outputs)
-    if zeros and S.normal_rank < len(signals):
-        hint = f'; side="{"input" if left else "output"}" works' * (S.normal_rank == len(others))
+    if zeros and S.survey.rank < len(signals):
+        hint = f'; side="{"input" if left else "output"}" works' if S.survey.rank == len(others) else ""
         raise ValueError(
             f"the zeros cannot be mirrored on the {side} side: that needs a normal rank equal to the "
-            f"{len(signals)} {side}s, and it is {S.normal_rank}{hint}"
+            f"{len(signals)} {side}s, and it is {S.survey.rank}{hint}"
         )
-    if marginal := [x.point for x in S.zero_structure if x.region == "boundary"]:
+    if marginal := [x.point for x in S.zeros if x.region == "boundary"]:
         warn(
             f"the zeros at {format_points(marginal)} lie on the stability boundary, and stay in minimum_phase"
         )
@@ -135,18 +147,18 @@ def allpass_factorization(sys: Any, side: str = "input", *, tol: float | None = 
             allpass = _unit_at_infinity(-J.conj().T, U.conj().T, -U, labels.discrete)
             rest = _cancelling(G, _unit_at_infinity(J, U.conj().T, U, labels.discrete), X)
             misfit = _misfit(G, rest, allpass, np.array([x.point for x in zeros]))
-    if not misfit <= max(DESIGN_ACCURACY, REACH * S.tol):
+    if not misfit <= max(DESIGN_ACCURACY, REACH * S.model.tol):
         warn(f"the product of the factors misses the system by a relative {misfit:.1g}")
     if left:
         rest, allpass = rest.transposed(), allpass.transposed()
-    states = getattr(model, "_states", None) if labels.states == len(G.A) else None
-    name = derived_name(labels.name, "minimum_phase")
+    states = labels.state_names if labels.states == len(G.A) else None
+    name = labels.derived_name("minimum_phase")
     minimum_phase = as_system(rest, labels.dt, name, labels.inputs, labels.outputs, states)
-    if zeros and (stray := unstable(quiet_structure(*read(minimum_phase), tol).zero_structure)):
+    if zeros and (stray := unstable(quiet_portrait(Subject.of(minimum_phase, tol, atol)).zeros)):
         where = format_points(x.point for x in stray)
         warn(f"rounding errors left minimum_phase with unstable zeros, at {where}")
     return AllpassFactorization(
         minimum_phase,
-        as_system(allpass, labels.dt, derived_name(labels.name, "allpass"), signals, signals),
+        as_system(allpass, labels.dt, labels.derived_name("allpass"), signals, signals),
         side,
     )

@@ -8,15 +8,16 @@ import control as ct
 import numpy as np
 from scipy.special import comb, factorial
 
-from .._api import working
 from .._arrays import Array, floating
-from .._constants import DESIGN_ACCURACY, REACH
+from .._constants import REACH
 from .._models import validation as check
-from .._models.read import Labels
-from .._results.structures import LocalStructure
-from .chains import zero_chains
-from .points import zero_at
-from .realize import States
+from .._models.labels import Labels
+from .._progress import working
+from .._realization.chains import DESIGN_ACCURACY, zero_chains
+from .._realization.realization import States
+from .._results.point import Point
+from .._search.subject import Subject
+from .given_zeros import zero_at
 
 
 class BlockingInput(NamedTuple):
@@ -31,20 +32,24 @@ class BlockingInput(NamedTuple):
 def _modes(z: complex, order: int, t: Array, labels: Labels) -> Array:
     """The last column of ``exp(J t)``, or of the powers of J, at each time."""
     k, elapsed = np.arange(order)[::-1, None], t - t[0]
-    if not labels.discrete:
+    if labels.dt == 0:  # python-control simulates dt=None as discrete
         return elapsed**k / factorial(k) * np.exp(z * elapsed)
     steps = np.arange(len(t))
-    if labels.dt is not True and np.abs(elapsed / labels.dt - steps).max() > DESIGN_ACCURACY * len(t):
+    if (
+        labels.dt is not None
+        and labels.dt is not True
+        and np.abs(elapsed / labels.dt - steps).max() > DESIGN_ACCURACY * len(t)
+    ):
         raise ValueError(f"the times in t must be one sampling period of {labels.dt:g} apart")
     return comb(steps, k) * z ** np.maximum(steps - k, 0)
 
 
-def _simulated_state(sys: ct.TransferFunction, x: LocalStructure, j: int) -> Array | None:
+def _simulated_state(sys: ct.TransferFunction, x: Point, j: int) -> Array | None:
     """The state chain in ``control.ss(sys)``, which is the realization that python-control simulates."""
     if any(len(n) > len(d) for n, d in zip(sys.num_array.flat, sys.den_array.flat)):
         return None
-    G, U, tol = ct.ss(sys), zero_chains(x, False)[j].terms, x._model.tol
-    X = States(G.A, G.B, tol, False)(x, x.root_vectors[j].coeffs, x.zero_orders[j])
+    G, U, tol = ct.ss(sys), zero_chains(x, False)[j].terms, x.model.tol
+    X = States(G.A, G.B, tol, False)(x, x.root_vectors(False)[j].coeffs, x.zero_orders[j])
     size = np.linalg.norm(G.C) * np.linalg.norm(X) + np.linalg.norm(G.D) * np.linalg.norm(U)
     if np.abs(G.C @ X + G.D @ U).max() > max(DESIGN_ACCURACY, REACH * tol) * size:
         raise ValueError(
@@ -54,12 +59,20 @@ def _simulated_state(sys: ct.TransferFunction, x: LocalStructure, j: int) -> Arr
 
 
 def blocking_input(
-    sys: Any, zero: Any, t: Any, *, direction: int = -1, tol: float | None = None, radius: float | None = None
+    sys: Any,
+    zero: Any,
+    t: Any,
+    *,
+    direction: int = -1,
+    tol: float | None = None,
+    atol: float | None = None,
+    radius: float | None = None,
 ) -> BlockingInput:
     """The input and initial state for which the output stays zero.
 
     At a simple zero z with input direction u, the input is ``u exp(z t)``, or ``u z**k`` in discrete
-    time. At a zero of order s, it is a polynomial of degree ``s - 1`` times that. For a real system
+    time, which includes ``dt=None`` as it does for ``control.forced_response``.
+    At a zero of order s, it is a polynomial of degree ``s - 1`` times that. For a real system
     the real part is returned. Time counts from ``t[0]``.
 
     Parameters
@@ -72,7 +85,7 @@ def blocking_input(
         Increasing times; consecutive samples in discrete time.
     direction : int
         Which of the point's ``zero_orders`` to use; by default the highest.
-    tol, radius
+    tol, atol, radius
         As in `local_structure`.
 
     Examples
@@ -85,13 +98,13 @@ def blocking_input(
     t, j = floating(check.number_array(t, "t")), check.integer(direction, "direction")
     if t.ndim != 1 or not t.size or np.iscomplexobj(t) or (np.diff(t) <= 0).any():
         raise ValueError("t must be a flat, non-empty list of increasing times")
-    x = zero_at(sys, zero, tol, radius)
+    x = zero_at(Subject.of(sys, tol, atol), zero, radius)
     if not -len(x.zero_orders) <= j < len(x.zero_orders):
         raise ValueError(f"direction is {j}, but the zero has the orders {x.zero_orders}")
     with working():
-        u = zero_chains(x, False)[j].terms @ _modes(x.point, x.zero_orders[j], t, x._labels)
-        X = _simulated_state(sys, x, j) if isinstance(sys, ct.TransferFunction) else x._state_chain(j)
+        u = zero_chains(x, False)[j].terms @ _modes(x.point, x.zero_orders[j], t, x.labels)
+        X = _simulated_state(sys, x, j) if isinstance(sys, ct.TransferFunction) else x.state_chain(j)
     if not np.isfinite(u).all():
         raise ValueError(f"the input overflows before t = {t[-1]:g}; take a shorter time")
-    part = np.real if x._model.real else np.asarray
+    part = np.real if x.model.real else np.asarray
     return BlockingInput(np.array(part(u)), None if X is None else np.array(part(X[-1])))

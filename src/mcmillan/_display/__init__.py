@@ -1,1 +1,1 @@
-"""Results as text, HTML and plots."""
+"""Text, HTML, LaTeX and axes, from plain data. Each result describes itself in these terms."""

@@ -2,13 +2,18 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from dataclasses import dataclass
 from decimal import Decimal
 from fractions import Fraction
 
-from .._constants import FORMULA_DIGITS, POINT_DIGITS
-from .._exact.smith import Factored, SmithMcMillanForm
-from .content import heading
-from .text import render
+from .words import POINT_DIGITS
+
+#: Digits of a numerator or denominator above which a formula shows the fraction rounded.
+FORMULA_DIGITS = 24
+
+#: Monic factors, highest power first, each with its exponent.
+Product = list[tuple[tuple[Fraction, ...], int]]
 
 
 def _is_long(c: Fraction) -> bool:
@@ -28,48 +33,61 @@ def _power(base: str, k: int, tex: bool) -> str:
     return base if k == 1 else f"{base}^{{{k}}}" if tex else f"{base}^{k}"
 
 
-def _polynomial(f: tuple[Fraction, ...], variable: str, tex: bool) -> str:
+def _polynomial(f: Sequence[Fraction], variable: str, tex: bool) -> str:
     text = ""
     for k, c in zip(range(len(f) - 1, -1, -1), f):
-        if c:
-            parts = [_number(abs(c), tex)] * (abs(c) != 1 or not k) + [_power(variable, k, tex)] * bool(k)
-            text += (" - " if c < 0 else " + " if text else "") + " ".join(parts)
-    return text
+        if not c:
+            continue
+        parts = [] if abs(c) == 1 and k else [_number(abs(c), tex)]
+        if k:
+            parts.append(_power(variable, k, tex))
+        if text:
+            text += " - " if c < 0 else " + "
+        elif c < 0:
+            text = "-"
+        text += " ".join(parts)
+    return text or "0"
 
 
-def _product(factors: Factored, variable: str, tex: bool) -> str:
+def _product(factors: Product, variable: str, tex: bool) -> str:
     opening, closing = (r"\left(", r"\right)") if tex else "()"
     bases = [(_polynomial(f, variable, tex), k) for f, k in factors]
     return " ".join(_power(f if f == variable else opening + f + closing, k, tex) for f, k in bases) or "1"
 
 
-def _entries(form: SmithMcMillanForm, tex: bool) -> list[str]:
-    variable, entries = "z" if form._labels.discrete else "s", []
-    for num, den in zip(form._factored(1), form._factored(-1)):
-        top, bottom = _product(num, variable, tex), _product(den, variable, tex)
-        if tex:
-            entries.append(rf"\dfrac{{{top}}}{{{bottom}}}" if den else top)
-        else:
-            entries.append(f"{top} / {f'({bottom})' if len(den) > 1 else bottom}" if den else top)
-    return entries
+@dataclass(frozen=True)
+class Diagonal:
+    """A diagonal matrix of quotients, padded with zeros."""
 
+    numerators: list[Product]
+    denominators: list[Product]
+    shape: tuple[int, int]
+    variable: str
 
-def _rounded(form: SmithMcMillanForm) -> bool:
-    return any(_is_long(c) for f, _ in form._factors for c in f)
+    def _entries(self, tex: bool) -> list[str]:
+        entries = []
+        for num, den in zip(self.numerators, self.denominators):
+            top, bottom = _product(num, self.variable, tex), _product(den, self.variable, tex)
+            if not den:
+                entries.append(top)
+            elif tex:
+                entries.append(rf"\dfrac{{{top}}}{{{bottom}}}")
+            else:
+                entries.append(f"{top} / ({bottom})" if len(den) > 1 else f"{top} / {bottom}")
+        return entries
 
+    @property
+    def rounded(self) -> bool:
+        """Whether some coefficient is too long to show."""
+        return any(_is_long(c) for part in self.numerators + self.denominators for f, _ in part for c in f)
 
-def text(form: SmithMcMillanForm) -> str:
-    """One line for each invariant factor."""
-    lines = [f"  {i}:  {entry}" for i, entry in enumerate(_entries(form, False), 1)]
-    notes = ["long coefficients are shown rounded; numerators and denominators hold them exactly"] * _rounded(
-        form
-    )
-    return render([heading("Smith-McMillan form", form._labels), f"normal rank {form._rank}", *lines, *notes])
+    def lines(self) -> list[str]:
+        """One line for each entry."""
+        return [f"  {i}:  {entry}" for i, entry in enumerate(self._entries(False), 1)]
 
-
-def latex(form: SmithMcMillanForm) -> str:
-    """The whole diagonal matrix."""
-    (p, m), entries = form.shape, _entries(form, True)
-    rows = (" & ".join(entries[i] if i == j < len(entries) else "0" for j in range(m)) for i in range(p))
-    body = r" \\ ".join(rows)
-    return "$$" + r"\approx " * _rounded(form) + rf"\begin{{bmatrix}} {body} \end{{bmatrix}}$$"
+    def latex(self) -> str:
+        """The whole matrix."""
+        (p, m), entries = self.shape, self._entries(True)
+        rows = (" & ".join(entries[i] if i == j < len(entries) else "0" for j in range(m)) for i in range(p))
+        body, sign = r" \\ ".join(rows), r"\approx " if self.rounded else ""
+        return rf"$${sign}\begin{{bmatrix}} {body} \end{{bmatrix}}$$"

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import html
 
-from .content import Content, Table
+from .blocks import Content, Table
 
 # These classes tell MathJax, in its versions 2 and 3, to leave a label's dollar signs alone.
 _OPEN = '<div class="tex2jax_ignore mathjax_ignore">'

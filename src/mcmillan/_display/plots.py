@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -12,10 +12,13 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Circle
 
 from .._arrays import Array
-from .._constants import CHART_BARS, CHART_SIGNALS, MAP_MARGIN
-from .._models.read import Labels
-from .._results.structures import GlobalStructure, LocalStructure
-from .content import directions_of, most_telling, orders_in_words
+
+#: Space around the points of a pole-zero map, as a share of their extent.
+MAP_MARGIN = 0.1
+
+#: Directions and signals in a chart, beyond which the bars get too thin.
+CHART_BARS = 8
+CHART_SIGNALS = 12
 
 _PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}  # users' names are text, not formulas
 _UNSTABLE = "#fbeeec"
@@ -28,6 +31,34 @@ _MARKERS: dict[str, dict[str, Any]] = {
 }
 
 
+class Mark(NamedTuple):
+    """A point of the map."""
+
+    point: complex
+    pole_orders: tuple[int, ...]
+    zero_orders: tuple[int, ...]
+    reliable: bool
+
+
+class PoleZeroMap(NamedTuple):
+    marks: list[Mark]
+    hidden: Array
+    infinity: str  # in words
+    discrete: bool
+
+
+class DirectionChart(NamedTuple):
+    """Named directions on both sides, out of a total; ``kinds`` says what there would be."""
+
+    series: list[str]
+    inputs: list[Array]
+    outputs: list[Array]
+    input_names: Sequence[str]
+    output_names: Sequence[str]
+    total: int
+    kinds: str
+
+
 def _axes(ax: Any, count: int, size: tuple[float, float]) -> list[Axes]:
     if ax is None:
         figure = plt.gcf() if plt.get_fignums() and not plt.gcf().axes else plt.figure(figsize=size)
@@ -37,10 +68,6 @@ def _axes(ax: Any, count: int, size: tuple[float, float]) -> list[Axes]:
     if len(axes) != count or not all(isinstance(x, Axes) for x in axes):
         raise ValueError("ax must be " + ("one Axes" if count == 1 else "two Axes, for inputs and outputs"))
     return axes
-
-
-def _title(what: str, labels: Labels, given: str | None) -> str:
-    return given if given is not None else f"{what} of {labels.name}" if labels.name else what
 
 
 def _control_plot(lines: list[list[Any]], axes: list[Axes], legend: Any) -> ControlPlot:
@@ -79,15 +106,15 @@ def _shade_unstable(ax: Axes, discrete: bool, points: Array) -> None:
         ax.set_xlim(limits)
 
 
-def pole_zero_map(S: GlobalStructure, ax: Any, title: str | None) -> ControlPlot:
+def pole_zero_map(chart: PoleZeroMap, ax: Any, title: str) -> ControlPlot:
     """Orders stand beside their marker, unless the point is simple: poles above, zeros below."""
     (ax,) = _axes(ax, 1, (7, 4.8))
     places = {
-        "pole": [x.point for x in S.pole_structure],
-        "zero": [x.point for x in S.zero_structure],
-        "pole and zero": [x.point for x in S.pole_structure if x.zero_orders],
-        "hidden mode": list(S.hidden_modes),
-        "in doubt": [x.point for x in S.points if not x.reliable],
+        "pole": [x.point for x in chart.marks if x.pole_orders],
+        "zero": [x.point for x in chart.marks if x.zero_orders],
+        "pole and zero": [x.point for x in chart.marks if x.pole_orders and x.zero_orders],
+        "hidden mode": list(chart.hidden),
+        "in doubt": [x.point for x in chart.marks if not x.reliable],
     }
     lines: list[list[Any]] = [
         ax.plot(np.real(z), np.imag(z), linestyle="", fillstyle="none", label=kind, **_MARKERS[kind])
@@ -95,19 +122,17 @@ def pole_zero_map(S: GlobalStructure, ax: Any, title: str | None) -> ControlPlot
         else []
         for kind, z in places.items()
     ]
-    for x in S.points:
+    for x in chart.marks:
         for kind, orders, offset in (("pole", x.pole_orders, 8), ("zero", x.zero_orders, -15)):
-            if orders and sum(map(abs, x.indices)) > 1:
+            if orders and sum(x.pole_orders + x.zero_orders) > 1:
                 where, color = (x.point.real, x.point.imag), _MARKERS[kind]["color"]
                 ax.annotate(
                     ", ".join(map(str, orders)), where, (6, offset), textcoords="offset points", color=color
                 )
-    _shade_unstable(ax, S._labels.discrete, np.array([z for zs in places.values() for z in zs], complex))
+    _shade_unstable(ax, chart.discrete, np.array([z for zs in places.values() for z in zs], complex))
     ax.set(xlabel="Real", ylabel="Imaginary")
-    ax.set_title(_title("Poles and zeros", S._labels, title), **_PLAIN)
-    legend = ax.legend(
-        title=f"at infinity: {orders_in_words(S.infinity)}", fontsize="small", title_fontsize="small"
-    )
+    ax.set_title(title, **_PLAIN)
+    legend = ax.legend(title=f"at infinity: {chart.infinity}", fontsize="small", title_fontsize="small")
     return _control_plot(lines, [ax], legend)
 
 
@@ -139,30 +164,21 @@ def _bars(ax: Axes, vectors: list[Array], series: list[str], names: Sequence[str
     return bars
 
 
-def directions(
-    points: Sequence[LocalStructure], kinds: tuple[str, ...], labels: Labels, ax: Any, title: str | None
-) -> ControlPlot:
-    """One bar for each signal and direction; a conjugate pair is drawn once."""
-    axes, present = _axes(ax, 2, (9, 4)), {x.point for x in points}
-    own = [x for x in points if not (x._conjugate and x.point.conjugate() in present)]
-    chosen = most_telling(own, CHART_BARS)
-    found = [(x, kind, *each) for x in chosen for kind in kinds for each in directions_of(x, kind)]
-    total = sum(len(getattr(x, f"{kind}_orders")) for x in own for kind in kinds)
-    series, inputs, outputs = [], [], []
-    for x, kind, order, u, y in found[:CHART_BARS]:
-        notes = f", order {order}" * (order > 1) + " (in doubt)" * (not x.reliable)
-        series.append(f"{kind} at {x.point:.4g}{notes}")
-        inputs.append(u)
-        outputs.append(y)
-    bars = [_bars(axes[0], inputs, series, labels.inputs), _bars(axes[1], outputs, series, labels.outputs)]
+def directions(chart: DirectionChart, ax: Any, title: str | None) -> ControlPlot:
+    """One bar for each signal and direction."""
+    axes, series = _axes(ax, 2, (9, 4)), chart.series
+    bars = [
+        _bars(axes[0], chart.inputs, series, chart.input_names),
+        _bars(axes[1], chart.outputs, series, chart.output_names),
+    ]
     axes[0].set(title="Input direction", ylabel="Entry (size and phase if complex)")
     axes[1].set(title="Output direction")
-    cut, legend = f"{len(series)} of {total} directions" if total > len(series) else None, None
+    cut, legend = f"{len(series)} of {chart.total} directions" if chart.total > len(series) else None, None
     if series:
         legend = axes[1].legend(title=cut, fontsize="small", loc="upper left", bbox_to_anchor=(1, 1))
     else:
         for each in axes:
-            each.text(0.5, 0.7, f"no {' or '.join(kinds)}", ha="center", transform=each.transAxes)
-    if ax is None or title is not None:
-        axes[0].figure.suptitle(_title("Directions", labels, title), **_PLAIN)
+            each.text(0.5, 0.7, f"no {chart.kinds}", ha="center", transform=each.transAxes)
+    if title is not None:
+        axes[0].figure.suptitle(title, **_PLAIN)
     return _control_plot(bars, axes, legend)

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from .._constants import TEXT_WIDTH
-from .content import Content, Table
+from .blocks import Content, Table
+
+#: Characters in a line of a text table, beyond which the output directions go below the inputs'.
+TEXT_WIDTH = 120
 
 _GAP = "  "
 _GROUP_GAP = "  |  "

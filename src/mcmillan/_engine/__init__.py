@@ -1,1 +1,1 @@
-"""Arrays only: series, the Toeplitz rank search, compact forms and root clusters."""
+"""The paper, on arrays only: series, the Toeplitz rank search, compact forms, and noise samples."""

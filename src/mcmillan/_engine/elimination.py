@@ -63,7 +63,7 @@ def entry_weights(stack: Array) -> Array:
 
 
 def best_entries(lead: Array, weights: Array, slack: float) -> tuple[Array, Array, Array]:
-    """For each site: row and column of the largest entry among the more certain ones, and the most evidence."""
+    """By site: row and column of the largest entry among the more certain ones; and the most evidence."""
     size = np.abs(lead[0]).astype(float, copy=False)
     proof = evidence(size, level(lead[1:]) if len(lead) > 1 else size * EPS)
     best = proof.max(axis=(1, 2), keepdims=True)

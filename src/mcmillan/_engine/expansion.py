@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -9,6 +10,11 @@ import numpy as np
 
 from .._arrays import Array
 from .noise import phases
+
+#: Within this share of its radius of convergence, a rational factor is summed from its series,
+#: since the defining quotient cancels there; `SUMMED_TERMS` terms then reach rounding level.
+SERIES_SHARE = 0.25
+SUMMED_TERMS = 32
 
 
 @dataclass(frozen=True)
@@ -51,12 +57,15 @@ class Expansion:
 
 
 def convolve(F: Array, G: Array, terms: int, skip: int = 0) -> Array:
-    """Terms ``skip`` to ``terms - 1`` of the product of two matrix series."""
-    product = np.zeros((terms - skip, F.shape[1], G.shape[2]), np.result_type(F, G))
-    for i, f in enumerate(F[:terms]):
-        start, stop = max(skip - i, 0), min(terms - i, len(G))
+    """Terms ``skip`` to ``terms - 1`` of the product of two matrix series; ``skip`` may be negative."""
+    (count, rows, inner), columns = F.shape, G.shape[2]
+    product = np.zeros((terms - skip, rows, columns), np.result_type(F, G))
+    stacked = F.reshape(count * rows, inner)
+    for j, g in enumerate(G[:terms]):
+        start, stop = max(skip - j, 0), min(terms - j, count)
         if start < stop:
-            product[i + start - skip : i + stop - skip] += f @ G[start:stop]
+            part = stacked[start * rows : stop * rows] @ g
+            product[j + start - skip : j + stop - skip] += part.reshape(stop - start, rows, columns)
     return product
 
 
@@ -66,3 +75,14 @@ class Probe(NamedTuple):
     value: Array
     slope: Array
     noise: Array
+
+    @classmethod
+    def joined(cls, probes: Iterable[Probe]) -> Probe:
+        return cls(*(np.concatenate(part, axis=-3) for part in zip(*probes)))
+
+    def at(self, points: Array) -> Probe:
+        """At some of the points, by index or mask."""
+        return Probe(self.value[points], self.slope[points], self.noise[:, points])
+
+    def transposed(self) -> Probe:
+        return Probe(*(x.swapaxes(-1, -2) for x in self))

@@ -12,7 +12,17 @@ from functools import cache
 import numpy as np
 
 from .._arrays import Array
-from .._constants import DEFAULT_TOL, SAMPLES, SCALING_SWEEPS, SEED, THRESHOLD
+from .._constants import DEFAULT_TOL, THRESHOLD
+
+#: Sweeps of row and column scaling; each halves the remaining imbalance in the exponents.
+SCALING_SWEEPS = 6
+
+#: Seed of all random choices, so that a model always gets the same answer.
+SEED = 20230411
+
+#: Random perturbations carried with every quantity. Four complex ones give its uncertainty to
+#: within a factor of about two.
+SAMPLES = 4
 
 _SMALLEST = float(np.finfo(float).smallest_subnormal)
 _POOL = 2**13 - 1  # a prime, so that arrays which outgrow the pool do not repeat along an axis
@@ -24,12 +34,12 @@ def _pool(stream: str) -> Array:
     return np.exp(2j * np.pi * rng.random((SAMPLES, _POOL)))
 
 
-def phases(shape: tuple[int, ...], stream: str) -> Array:
-    """Fixed random numbers of modulus 1, of shape ``(SAMPLES, *shape)``; streams are independent."""
-    size, pool = math.prod(shape), _pool(stream)
+def phases(shape: tuple[int, ...], stream: str, samples: int = SAMPLES) -> Array:
+    """Fixed random numbers of modulus 1, of shape ``(samples, *shape)``; streams are independent."""
+    size, pool = math.prod(shape), _pool(stream)[:samples]
     if size > _POOL:
         pool = np.tile(pool, size // _POOL + 1)
-    return pool[:, :size].reshape(SAMPLES, *shape)
+    return pool[:, :size].reshape(samples, *shape)
 
 
 def scatter(uncertainty: Array, stream: str) -> Array:

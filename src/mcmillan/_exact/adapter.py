@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import cmath
 import math
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cached_property
@@ -14,7 +15,6 @@ from flint import acb, acb_poly, ctx, fmpq_poly
 
 from .._adapters.protocol import Expandable
 from .._arrays import Array
-from .._constants import EXACT_BITS, MAX_EXACT_BITS
 from .._engine.expansion import Expansion
 from .._engine.noise import power_of_two
 from .._engine.search import rank_search
@@ -23,6 +23,21 @@ from .._progress import report
 from .invariants import Invariants, multiplicity
 from .matrix import VARIABLE, ExactMatrix, ExactStateSpace, Poly, rational
 from .numbers import Reader
+
+#: Bits that every pivot must keep for directions to be right in double precision, and the working
+#: precision at which the attempt ends.
+EXACT_BITS = 128
+MAX_EXACT_BITS = 2**17
+
+
+_precision_lock = threading.RLock()
+
+
+@contextmanager
+def _precision(bits: int) -> Iterator[None]:
+    """All threads share the precision of python-flint, so they take turns."""
+    with _precision_lock, ctx.workprec(bits):
+        yield
 
 
 def _roots(f: Poly) -> list[Any]:
@@ -54,7 +69,7 @@ class ExactAdapter(Expandable):
         self.G, self.found, self.states, self.shape = G, found, states, G.shape
         self.degree = max(f.degree() for row in G.N for f in row)
         self.points = []
-        with ctx.workprec(2 * EXACT_BITS):
+        with _precision(2 * EXACT_BITS):
             for k, (f, _) in enumerate(found.factors):
                 report("roots", k, len(found.factors))
                 self.points.append([_rounded(z) for z in _roots(f)])
@@ -79,7 +94,7 @@ class ExactAdapter(Expandable):
         """The precision at which ball arithmetic proves that every pivot keeps enough digits."""
         indices, bits = self._indices(site), 2 * EXACT_BITS
         while site not in self._bits:
-            with ctx.workprec(bits), np.errstate(all="ignore"):
+            with _precision(bits), np.errstate(all="ignore"):
                 pivots = rank_search(self.expand(site, max((0, *indices))), len(indices), indices).pivots
                 heads = [acb(pivot.series[0, 0, 0, pivot.rows[0, 0], 0]) for pivot in pivots]
                 if len(heads) == len(indices) and all(x.rel_accuracy_bits() >= EXACT_BITS for x in heads):
@@ -87,7 +102,7 @@ class ExactAdapter(Expandable):
             bits *= 2
             if bits > MAX_EXACT_BITS:
                 raise ValueError("the directions at this point are beyond the range of double precision")
-        with ctx.workprec(self._bits[site]), np.errstate(all="ignore"):
+        with _precision(self._bits[site]), np.errstate(all="ignore"):
             yield
 
     def _center(self, site: Site) -> Any:
@@ -96,7 +111,7 @@ class ExactAdapter(Expandable):
             return acb(*(rational(reader.number(float(x))) for x in (site.point.real, site.point.imag)))
         k, j = site.members
         if (k, ctx.prec) not in self._balls:
-            with ctx.workprec(2 * EXACT_BITS):
+            with _precision(2 * EXACT_BITS):
                 coarse = _roots(self.found.factors[k][0])
             fine = _roots(self.found.factors[k][0])
             self._balls[k, ctx.prec] = [next(z for z in fine if z.overlaps(ball)) for ball in coarse]

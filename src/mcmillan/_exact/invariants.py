@@ -12,9 +12,15 @@ from typing import Any
 
 from flint import fmpq_poly, fmpz, nmod_mat, nmod_poly
 
-from .._constants import EXACT_MIXING, EXACT_PRIME_BITS, SEED
+from .._engine.noise import SEED
 from .._progress import report
 from .matrix import ExactMatrix, Poly, fractions, monic, polynomial
+
+#: Size of the prime for minimal indices, which fits a machine word.
+EXACT_PRIME_BITS = 62
+
+#: Size of the integers that mix rows and columns into a pivot: unlucky about once in this many.
+EXACT_MIXING = 256
 
 
 @dataclass(frozen=True)

@@ -12,9 +12,10 @@ from typing import Any
 from flint import fmpq, fmpq_mat, fmpq_poly
 
 from .._models.descriptor import Descriptor
+from .._models.factored import Factored
 from .._models.rational import RationalMatrix
 from .._models.read import Model
-from .._models.series import LaurentSeries
+from .._models.series import LaurentSeries, given_center
 from .._progress import report
 from .numbers import Reader
 
@@ -135,6 +136,8 @@ def exact_model(model: Model, reader: Reader) -> ExactMatrix | ExactStateSpace:
     def read(c: Any) -> Poly:
         return polynomial(reader.polynomial(c))
 
+    if isinstance(model, Factored):
+        model = model.multiplied_out()
     if isinstance(model, RationalMatrix):
         return _from_entries(
             [[(read(n[::-1]), read(d[::-1])) for n, d in zip(*rows)] for rows in zip(model.num, model.den)]
@@ -146,7 +149,7 @@ def exact_model(model: Model, reader: Reader) -> ExactMatrix | ExactStateSpace:
     elif cmath.isinf(model.center):
         entries, down = [[read(c[::-1]) for c in row] for row in coeffs], VARIABLE ** (len(model.coeffs) - 1)
     else:
-        given = model._given_center
+        given = given_center(model)
         up = VARIABLE - rational(reader.number(given if isinstance(given, (int, Fraction)) else model.center))
         entries = [[read(c)(up) for c in row] for row in coeffs]
     return _from_entries([[(f, down) for f in row] for row in entries])

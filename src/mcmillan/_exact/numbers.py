@@ -10,17 +10,23 @@ import numpy as np
 import scipy.sparse
 
 from .._arrays import Array, floating
-from .._constants import (
-    MAX_EXACT_DEGREE,
-    MAX_EXACT_RANK,
-    READING_ROUNDINGS,
-    READING_SPARE_DIGITS,
-    TYPED_DIGITS,
-)
+from .._linalg.polygon import envelope
 from .._models.descriptor import Descriptor
+from .._models.factored import Factored
 from .._models.rational import RationalMatrix
 from .._models.read import Model, is_real
-from .._uncertainty.polynomials import envelope
+from .._uncertainty.accuracy import TYPED_DIGITS
+
+#: States (or total degree) and normal rank in exact mode, where a run can take minutes.
+MAX_EXACT_DEGREE = 200
+MAX_EXACT_RANK = 30
+
+#: That number must leave this many of the float's digits unused, or it would match by accident.
+READING_SPARE_DIGITS = 3
+
+#: A float is read as a short number within this many roundings, which covers multiplying out
+#: several typed factors.
+READING_ROUNDINGS = 8
 
 
 def _short_decimal(x: float, slack: float, most: int) -> tuple[Fraction, float] | None:
@@ -92,6 +98,8 @@ def _degree(model: Model) -> int:
     """A bound on the number of poles."""
     if isinstance(model, Descriptor):
         return model.nstates
+    if isinstance(model, Factored):
+        return max(len(model.poles), model.zeros.shape[1])
     if not isinstance(model, RationalMatrix):
         return (len(model.coeffs) - 1) * min(model.shape)
 

@@ -10,19 +10,22 @@ from typing import TYPE_CHECKING
 import control as ct
 import numpy as np
 
-from .._constants import MAX_UNIMODULAR_DEGREE, MAX_UNIMODULAR_SIZE
-from .._models.read import Labels
+from .._display import text
+from .._display.blocks import Content
+from .._display.formulas import Diagonal, Product
+from .._models.labels import Labels
 from .._models.series import PolynomialMatrix
 from .._progress import progress
 
 if TYPE_CHECKING:
     from .matrix import ExactMatrix
 
-#: Irreducible monic factors, highest power first, each with its exponent.
-Factored = list[tuple[tuple[Fraction, ...], int]]
+#: Inputs, outputs and degree for the unimodular matrices, whose coefficients grow much faster.
+MAX_UNIMODULAR_SIZE = 8
+MAX_UNIMODULAR_DEGREE = 24
 
 
-def _expanded(factors: Factored) -> list[Fraction]:
+def _expanded(factors: Product) -> list[Fraction]:
     product = np.array([Fraction(1)])
     for f, exponent in factors:
         for _ in range(exponent):
@@ -43,7 +46,7 @@ class SmithMcMillanForm:
     _matrix: ExactMatrix
     _labels: Labels
 
-    def _factored(self, sign: int) -> list[Factored]:
+    def _factored(self, sign: int) -> list[Product]:
         """The numerators for the sign 1, the denominators for -1."""
         return [[(f, sign * s[i]) for f, s in self._factors if sign * s[i] > 0] for i in range(self._rank)]
 
@@ -99,12 +102,18 @@ class SmithMcMillanForm:
             num[i][i], den[i][i] = [float(c) for c in n], [float(c) for c in d]
         return ct.tf(num, den, self._labels.dt)
 
-    def __repr__(self) -> str:
-        from .._display import formulas
+    @property
+    def _diagonal(self) -> Diagonal:
+        return Diagonal(self._factored(1), self._factored(-1), self.shape, self._labels.variable)
 
-        return formulas.text(self)
+    def __repr__(self) -> str:
+        content: Content = [self._labels.heading("Smith-McMillan form"), f"normal rank {self._rank}"]
+        content += self._diagonal.lines()
+        if self._diagonal.rounded:
+            content.append(
+                "long coefficients are shown rounded; numerators and denominators hold them exactly"
+            )
+        return text.render(content)
 
     def _repr_latex_(self) -> str:
-        from .._display import formulas
-
-        return formulas.latex(self)
+        return self._diagonal.latex()

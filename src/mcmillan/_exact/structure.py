@@ -4,22 +4,23 @@ from __future__ import annotations
 
 import cmath
 import math
-from dataclasses import replace
 from fractions import Fraction
 from functools import partial
 
 import numpy as np
 
 from .._arrays import Array
-from .._constants import CONTOUR_SHARE, DEFAULT_TOL, REACH, ROUNDING
+from .._constants import DEFAULT_TOL, REACH, ROUNDING
+from .._linalg.roots import CONTOUR_SHARE
 from .._linalg.site import INFINITY, Site
-from .._models.read import Labels, Model
+from .._models.labels import Labels
+from .._models.read import Model
 from .._models.series import LaurentSeries
-from .._results.assemble import as_requested, global_result, local_result
-from .._results.structures import GlobalStructure, LocalStructure
+from .._results.point import Point, Portrait, Setting
+from .._results.structures import LocalStructure, local_result
 from .._search.finding import Finding
+from .._search.hidden_modes import Modes, repeated
 from .._search.local import check_center, too_short
-from .._search.modes import Modes, repeated
 from .._search.survey import Survey
 from .adapter import ExactAdapter
 from .invariants import Invariants, invariants, minimal_indices, multiplicity
@@ -59,7 +60,7 @@ def _adapter(model: Model, reader: Reader) -> ExactAdapter:
     return ExactAdapter(G, invariants(G), states)
 
 
-def exact_global(model: Model, reader: Reader, labels: Labels) -> GlobalStructure:
+def exact_global(model: Model, reader: Reader, labels: Labels) -> Portrait:
     """The global structure, with no tolerance."""
     adapter = _adapter(model, reader)
     found = adapter.found
@@ -72,7 +73,7 @@ def exact_global(model: Model, reader: Reader, labels: Labels) -> GlobalStructur
         [],
         *minimal_indices(adapter.G, found),
     )
-    return global_result(adapter, survey, ExactModes(adapter), labels)
+    return Portrait(adapter, survey, ExactModes(adapter), labels, 0.0)
 
 
 def exact_form(model: Model, reader: Reader, labels: Labels) -> SmithMcMillanForm:
@@ -119,7 +120,7 @@ def _finding_at(adapter: ExactAdapter, z: complex, given: object, radius: float 
     return found or Finding(Site(z), (0,) * adapter.found.rank)
 
 
-def _series_structure(series: LaurentSeries, reader: Reader, labels: Labels) -> LocalStructure:
+def _series_structure(series: LaurentSeries, reader: Reader, labels: Labels) -> Point:
     G, _ = _transfer(series, reader)
     found = invariants(G)
     indices = next((indices for f, indices in found.factors if f == VARIABLE), (0,) * found.rank)
@@ -129,12 +130,12 @@ def _series_structure(series: LaurentSeries, reader: Reader, labels: Labels) -> 
         raise too_short(series, len(indices), rank)
     adapter = ExactAdapter(G, Invariants([(VARIABLE, indices)], indices), None)
     adapter.known_order = series.order
-    return local_result(adapter, Finding(Site(series.center, members=(0, 0)), indices), math.inf, labels)
+    return Point(Setting(adapter, labels), Finding(Site(series.center, members=(0, 0)), indices))
 
 
-def _neighbour(adapter: ExactAdapter, z: complex, labels: Labels) -> LocalStructure | None:
+def _neighbour(adapter: ExactAdapter, z: complex, labels: Labels) -> Point | None:
     found = _nearest_special(adapter, complex(z.real, abs(z.imag)))
-    return as_requested(local_result(adapter, found, math.inf, labels), z, True) if found else None
+    return Point(Setting(adapter, labels), found).facing(z) if found else None
 
 
 def exact_local(
@@ -143,12 +144,11 @@ def exact_local(
     """The local structure at z, which was given as ``given``, with no tolerance."""
     if isinstance(model, LaurentSeries):
         check_center(model, z, radius)
-        return replace(_series_structure(model, reader, labels), requested=z)
+        return local_result(_series_structure(model, reader, labels), z)
     adapter = _adapter(model, reader)
+    setting = Setting(adapter, labels)
     if cmath.isinf(z):
-        return local_result(adapter, Finding(INFINITY, adapter.found.infinity), math.inf, labels)
+        return local_result(Point(setting, Finding(INFINITY, adapter.found.infinity)))
     finding = _finding_at(adapter, z.conjugate() if z.imag < 0 else z, given, radius)
-    result = as_requested(local_result(adapter, finding, math.inf, labels), z, True)
-    return (
-        result if any(result.indices) else replace(result, _neighbour=partial(_neighbour, adapter, z, labels))
-    )
+    neighbour = None if any(finding.indices) else partial(_neighbour, adapter, z, labels)
+    return local_result(Point(setting, finding).facing(z), z, neighbour)

@@ -4,28 +4,37 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial import cKDTree
 
 from .._arrays import Array
-from .._constants import CUT, LINK, PAIRWISE
+from .._constants import CLEAR, THRESHOLD, TINY
 from .._engine.noise import evidence
 
-#: For a group of roots: its centre, the uncertainty of that, and the evidence that it is not one point.
-Measure = Callable[[Array], tuple[complex, float, float]]
+#: Two candidates are tested as one point when either radius times this covers their distance:
+#: all pairs whose separation would not be clear.
+LINK = 2 * THRESHOLD * CLEAR
+#: A cluster that is not one point is cut at all gaps above this share of its widest.
+CUT = 0.5
+#: Pairs of points up to which comparing them all is faster than building a search tree.
+PAIRWISE = 2**15
+
+#: Of a group of roots: its centre, the uncertainty of that, and the evidence that it is not one point.
+Disc = tuple[complex, float, float]
+Measure = Callable[[list[Array]], list[Disc]]
 _Group = tuple[int, ...]
 
 
-@dataclass(frozen=True)
-class Cluster:
+class Cluster(NamedTuple):
     """Roots that count as one point. Of a conjugate pair of clusters only the upper is listed."""
 
     members: _Group
     point: complex
     radius: float
     margin: float
+    spread: float = 0.0  # how far rounding scattered its roots
 
 
 def _plane(z: Array) -> Array:
@@ -63,16 +72,24 @@ def pair_up(points: Array) -> tuple[Array, Array]:
 class _Grouping:
     def __init__(self, points: Array, radii: Array, mirror: Array | None, measure: Measure) -> None:
         self.points, self.mirror, self.measure = points, mirror, measure
-        self.known: dict[_Group, tuple[complex, float, float]] = {
+        self.known: dict[_Group, Disc] = {
             (i,): (z, r, 0.0) for i, (z, r) in enumerate(zip(points.tolist(), radii.tolist()))
         }
 
     def image(self, group: _Group) -> _Group:
         return group if self.mirror is None else tuple(sorted(self.mirror[list(group)].tolist()))
 
-    def __getitem__(self, group: _Group) -> tuple[complex, float, float]:
+    def __getitem__(self, group: _Group) -> Disc:
         if group not in self.known:
-            centre, radius, misfit = self.measure(np.array(group))
+            self.learn([group])
+        return self.known[group]
+
+    def learn(self, groups: list[_Group]) -> None:
+        """Measure the new groups in one batch; one of a mirrored pair serves for both."""
+        new = list({min(group, self.image(group)): None for group in groups if group not in self.known})
+        if not new:
+            return
+        for group, (centre, radius, misfit) in zip(new, self.measure([np.array(group) for group in new])):
             if not (np.isfinite(centre) and radius >= 0 and misfit >= 0):
                 centre, radius, misfit = self.points[list(group)].mean(), math.inf, math.inf
             image = self.image(group)
@@ -80,9 +97,9 @@ class _Grouping:
                 centre = centre.real if image == group else centre
                 self.known[image] = (centre.conjugate(), radius, misfit)
             self.known[group] = (centre, radius, misfit)
-        return self.known[group]
 
     def discs(self, groups: list[_Group]) -> tuple[Array, Array]:
+        self.learn(groups)
         return np.array([self[g][0] for g in groups], complex), np.array([self[g][1] for g in groups])
 
     def merged(self, groups: list[_Group], links: list[tuple[int, int]]) -> list[_Group]:
@@ -107,7 +124,8 @@ class _Grouping:
         if not tree[-1, 2]:
             return [group]
         labels = fcluster(tree, CUT * tree[-1, 2], "distance")
-        parts = (tuple(np.array(group)[labels == label].tolist()) for label in np.unique(labels))
+        parts = [tuple(np.array(group)[labels == label].tolist()) for label in np.unique(labels)]
+        self.learn(parts)
         return [piece for part in parts for piece in self.split(part)]
 
 
@@ -128,6 +146,8 @@ def cluster(points: Array, radii: Array, mirror: Array | None, measure: Measure)
         reaching = np.flatnonzero(LINK * radii >= distance)
         if len(groups) == 1 or not len(reaching):
             break
+        first = {z: i for i, z in enumerate(centres.tolist())}  # equal points all join at once
+        neighbour = np.where(distance == 0, [first[z] for z in centres.tolist()], neighbour)
         groups = state.merged(groups, [(groups[i][0], groups[neighbour[i]][0]) for i in reaching])
         centres, radii = state.discs(groups)
     if len(groups) < len(points):
@@ -139,6 +159,18 @@ def cluster(points: Array, radii: Array, mirror: Array | None, measure: Measure)
     for group, margin in zip(groups, apart):
         centre, radius, misfit = state[group]
         if mirror is None or centre.imag > 0 or (centre.imag == 0 and group <= state.image(group)):
-            found = Cluster(group, centre if centre.imag else centre.real, radius, margin)
-            clusters.append(replace(found, margin=min(margin, 1 / misfit)) if misfit else found)
+            margin = min(margin, 1 / misfit) if misfit else margin
+            spread = float(np.abs(points[list(group)] - centre).max()) if len(group) > 1 else 0.0
+            clusters.append(Cluster(group, centre if centre.imag else centre.real, radius, margin, spread))
     return clusters
+
+
+def common_points(points: Array, radii: Array, groups: list[Array]) -> list[Disc]:
+    """The measure for separate estimates of what may be one point: their weighted mean."""
+    discs = []
+    for members in groups:
+        z, r = points[members], radii[members] + TINY
+        weights = (r.min() / r) ** 2
+        centre = z[r.argmin()] + weights @ (z - z[r.argmin()]) / weights.sum()
+        discs.append((centre, r.min(), evidence(np.abs(z - centre), r + r.min()).max()))
+    return discs

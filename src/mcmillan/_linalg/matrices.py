@@ -2,12 +2,22 @@
 
 from __future__ import annotations
 
+import cmath
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.linalg import lapack
 
 from .._arrays import Array
+
+#: The direction in which to sample a model: off both axes, where poles and zeros gather.
+OFF_AXES = cmath.exp(1.1j)
+#: A matrix E with at least this reciprocal condition has no eigenvalue that could be infinite.
+REGULAR_RCOND = 1e-8
+#: A pencil whose second matrix has at least this reciprocal condition becomes an ordinary
+#: eigenproblem, several times cheaper than QZ. Residuals and Newton's method restore the lost digits.
+ORDINARY_RCOND = 1e-6
 
 
 class Matrices(NamedTuple):
@@ -20,8 +30,12 @@ class Matrices(NamedTuple):
     E: Array | None = None
 
     @property
+    def present(self) -> list[Array]:
+        return [M for M in self if M is not None]
+
+    @property
     def real(self) -> bool:
-        return not any(M is not None and M.dtype.kind == "c" for M in self)
+        return not any(M.dtype.kind == "c" for M in self.present)
 
     def transposed(self) -> Matrices:
         return Matrices(self.A.T, self.C.T, self.B.T, self.D.T, None if self.E is None else self.E.T)
@@ -50,9 +64,10 @@ def times(M: Any, X: Array) -> Array:
 
 
 def rcond(M: Any) -> float:
-    """The smallest singular value over the largest."""
-    s = np.linalg.svd(M, compute_uv=False)
-    return s[-1] / s[0] if s[0] else 0.0
+    """LAPACK's estimate of the reciprocal condition number."""
+    getrf, gecon = lapack.get_lapack_funcs(("getrf", "gecon"), (M,))
+    lu, _, singular = getrf(M)
+    return 0.0 if singular else float(gecon(lu, np.abs(M).sum(axis=0).max())[0])
 
 
 def time_scale(A: Array, E: Array | None) -> float:
@@ -80,5 +95,5 @@ def restricted(matrices: Matrices, keep: Array) -> Matrices:
     """The model with only the states in the mask ``keep``."""
     if keep.all():
         return matrices
-    A, B, C, D, E = matrices
+    A, B, C, D, E = matrices if keep.any() else matrices._replace(E=None)
     return Matrices(A[keep][:, keep], B[keep], C[:, keep], D, E if E is None else E[keep][:, keep])

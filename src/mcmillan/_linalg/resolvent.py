@@ -7,19 +7,26 @@ model's own matrices, so a small entry keeps its relative accuracy although a Sc
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property, partial
-from typing import Any
+from functools import cached_property
 
 import numpy as np
 
-from .._arrays import Array
-from .._constants import RESIDUAL_WEIGHT, ROUNDING, SAMPLES
+from .._arrays import BATCH, Array
+from .._constants import ROUNDING
 from .._engine.expansion import Expansion, Probe, convolve
-from .._engine.noise import phases, scatter
+from .._engine.noise import SAMPLES, level, phases, scatter
+from .._progress import report
+from .balance import Balance
 from .lu import factorize
 from .matrices import Matrices, time_scale, times
+
+#: Allowance for non-normality when the error of a solve is estimated from eigenvalue gaps.
+SOLVE_SLACK = 1e3
+#: An error estimated from residuals is counted this many times, to land well inside the noise.
+RESIDUAL_WEIGHT = 8.0
+#: A method is as good as any other where its own errors are at most this share of the noise.
+SHARP = 0.25
 
 
 @dataclass(frozen=True)
@@ -34,38 +41,50 @@ class Uncertain:
     def scale(self) -> float:
         return time_scale(self.matrices.A, self.matrices.E)
 
+    @cached_property
+    def sizes(self) -> Matrices:
+        return self.matrices.map(abs)
+
+    def scaled(self, units: Balance) -> Uncertain:
+        return Uncertain(units.apply(self.matrices), units.apply(self.errors), self.tol)
+
     def reversed(self) -> Uncertain:
         return Uncertain(self.matrices.reversed(), self.errors.reversed(), self.tol)
 
-    def disturb(self, name: str, X: Array) -> Array:
-        """Samples of the error of ``M @ X``, for the matrix M of that name."""
-        U = getattr(self.errors, name)
-        if U is None:
-            return scatter(ROUNDING * np.abs(X), "identity")
+    def perturb(self, name: str, X: Array) -> Array:
+        """Samples of the error of the matrix of that name, times X."""
+        U, ones = getattr(self.errors, name), (1,) * (X.ndim - 2)
         # The entries of diag(g) U diag(h) are uncorrelated, and it is applied without being formed.
-        ones = (1,) * (X.ndim - 2)
-        g, h = (
-            phases((*ones, U.shape[0], 1), name + " rows"),
-            phases((*ones, U.shape[1], 1), name + " columns"),
-        )
-        return g * times(U, h * X) + scatter(times(U, np.abs(X)) * (ROUNDING / self.tol), name + " product")
+        noise = times(U, phases((*ones, U.shape[1], 1), name + " columns") * X)
+        noise *= phases((*ones, U.shape[0], 1), name + " rows")
+        return noise
 
-    def _transfer(
-        self, X: Array, lam_X: Array, Y: Array, Y_error: Array, constant: Any, product: Callable[..., Array]
-    ) -> tuple[Array, Array]:
-        """G and its noise, for stacks of terms or of points; B and D belong to ``[constant]``."""
-        A, B, C, D, E = self.matrices
+    def rounding(self, name: str, X: Array) -> Array:
+        """The size of the rounding errors in the product of that matrix and X."""
+        return ROUNDING * times(getattr(self.sizes, name), np.abs(X))
+
+    def disturb(self, name: str, X: Array) -> Array:
+        """Samples of both kinds of error in that product."""
+        noise = scatter(self.rounding(name, X), name + " product")
+        if getattr(self.errors, name) is not None:
+            noise += self.perturb(name, X)
+        return noise
+
+    def _forcing(self, X: Array, lam_X: Array, constant: slice) -> Array:
+        """The residual of X and samples of its noise, side by side; B belongs to ``X[constant]``."""
+        A, B, _, _, E = self.matrices
         residual = times(A, X) - times(E, lam_X) + 0j
         residual[constant] += B
-        forcing = self.disturb("A", X) - self.disturb("E", lam_X)
-        forcing[:, constant] += scatter(self.errors.B, "B")[:, None]
-        terms = product(Y, np.concatenate([residual, *forcing], axis=2))
-        terms = np.moveaxis(terms.reshape(*terms.shape[:2], 1 + SAMPLES, B.shape[1]), 2, 0)
-        X = X[: terms.shape[1]]
-        G, noise = terms[0] + times(C, X), terms[1:] + self.disturb("C", X)
-        G[constant] += D
+        noise = self.disturb("A", X) - self.disturb("E", lam_X)
+        noise[:, constant] += scatter(self.errors.B, "B")[:, None]
+        return np.concatenate([residual, *noise], axis=2)
+
+    def _outputs(self, X: Array, constant: slice, driven: Array, remainder: Array) -> tuple[Array, Array]:
+        """G and its noise, from X and from Y times the forcing; D belongs to ``X[constant]``."""
+        terms = driven.reshape(*driven.shape[:2], 1 + SAMPLES, -1).transpose(2, 0, 1, 3)
+        G, noise = terms[0] + times(self.matrices.C, X), terms[1:] + self.disturb("C", X)
+        G[constant] += self.matrices.D
         noise[:, constant] += scatter(self.errors.D, "D")[:, None]
-        remainder = RESIDUAL_WEIGHT * product(np.minimum(np.abs(Y), Y_error), np.abs(residual))
         return G, noise + scatter(remainder + ROUNDING * np.abs(G), "remainder")
 
     def series(self, z: complex, unit: float, X: Array, Y: Array, poles: int, accuracy: float) -> Expansion:
@@ -73,19 +92,40 @@ class Uncertain:
 
         ``accuracy`` bounds the relative normwise error of Y.
         """
-        lam_X = z * X
-        lam_X[1:] += unit * X[:-1]
-        Y_error = accuracy * np.abs(Y).max(axis=(0, 2), initial=0, keepdims=True)
-        product = partial(convolve, terms=len(X), skip=poles)
-        return Expansion(
-            *self._transfer(X, lam_X, Y, Y_error, slice(poles, poles + 1), product), -poles, unit
+        (terms, n, m), Y = X.shape, np.ascontiguousarray(Y)
+        Y_error = np.abs(Y)
+        np.minimum(Y_error, accuracy * Y_error.max(axis=(0, 2), initial=0, keepdims=True), out=Y_error)
+        driven = np.zeros((terms - poles, Y.shape[1], (1 + SAMPLES) * m), complex)
+        remainder, parts = np.zeros((terms - poles, Y.shape[1], m)), []
+        batch = max(BATCH // max((1 + SAMPLES) * n * m, 1), 1)
+        for start in range(0, terms, batch):
+            report("terms of a series", start, terms)
+            stop = min(start + batch, terms)
+            lam_X = z * X[start:stop]
+            lam_X[not start :] += unit * X[max(start - 1, 0) : stop - 1]
+            constant = slice(max(poles - start, 0), max(poles + 1 - start, 0))
+            forcing = self._forcing(X[start:stop], lam_X, constant)
+            driven += convolve(Y, forcing, terms - start, poles - start)
+            remainder += convolve(Y_error, np.abs(forcing[:, :, :m]), terms - start, poles - start)
+            own = slice(start, min(stop, terms - poles))  # later terms of X add nothing to these
+            if own.start < own.stop:
+                parts.append((own, constant))
+        G, noise = zip(
+            *(
+                self._outputs(X[own], constant, driven[own], RESIDUAL_WEIGHT * remainder[own])
+                for own, constant in parts
+            )
         )
+        return Expansion(np.concatenate(G), np.concatenate(noise, axis=1), -poles, unit)
 
-    def probe(self, z: Array, X: Array, Y: Array, accuracy: Array) -> Probe:
-        """G at the points z, from X and Y at each."""
+    def probe(self, z: Array, X: Array, Y: Array, accuracy: Array) -> tuple[Probe, Array]:
+        """G at the points z, from X and Y at each; and where the solves add little to the noise."""
         Y_error = accuracy[:, None, None] * np.abs(Y).max(axis=2, initial=0, keepdims=True)
-        G, noise = self._transfer(X, z[:, None, None] * X, Y, Y_error, slice(None), np.matmul)
-        return Probe(G, -Y @ times(self.matrices.E, X), noise)
+        forcing = self._forcing(X, z[:, None, None] * X, slice(None))
+        remainder = RESIDUAL_WEIGHT * np.minimum(np.abs(Y), Y_error) @ np.abs(forcing[:, :, : X.shape[2]])
+        G, noise = self._outputs(X, slice(None), Y @ forcing, remainder)
+        sharp = (remainder <= SHARP * level(noise)).all(axis=(1, 2))
+        return Probe(G, -Y @ times(self.matrices.E, X), noise), sharp
 
     def markov(self, order: int, unit: float) -> Expansion:
         """The expansion at infinity, when E is invertible; exact zeros stay exact."""

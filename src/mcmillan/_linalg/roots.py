@@ -10,25 +10,26 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
-from .._arrays import Array
-from .._constants import (
-    ABERTH_STEPS,
-    BATCH,
-    CONTOUR_NODES,
-    CONTOUR_SHARE,
-    EPS,
-    JITTER,
-    RESIDUAL_WEIGHT,
-    ROUNDING,
-    TINY,
-)
+from .._arrays import BATCH, Array
+from .._constants import EPS, ROUNDING, TINY
 from .._engine.noise import evidence, level, phases
 from .._progress import report
 from .clusters import Cluster, cluster, nearest, pair_up
+from .resolvent import RESIDUAL_WEIGHT
+
+#: Aberth steps. Good seeds need one; a seed in the wrong place needs tens.
+ABERTH_STEPS = 80
+#: Steps for each root on average, when there are more roots than that. The rest stay in doubt.
+ABERTH_WORK = 40
+#: Share of the distance to its neighbour by which a seed is moved to break a false symmetry.
+JITTER = 0.05
+#: Nodes on the circle around a cluster of zeros, besides two for each zero.
+CONTOUR_NODES = 24
+#: The circle's radius, as a share of the distance to the nearest point outside.
+CONTOUR_SHARE = 0.4
 
 
 @dataclass(frozen=True)
@@ -66,15 +67,18 @@ class RootProblem:
 def polish(problem: RootProblem, points: Array, radii: Array) -> tuple[Array, Array]:
     """Iterate on the roots whose radius is NaN, until each is as good as the noise allows."""
     points, radii = points.astype(complex), radii.copy()
-    moving = np.flatnonzero(np.isnan(radii))
+    moving, last = np.flatnonzero(np.isnan(radii)), np.full(len(points), math.inf)
+    work = 0
     for count in range(ABERTH_STEPS):
-        if not len(moving):
+        work += len(moving)
+        if not len(moving) or (count and work > ABERTH_WORK * max(len(points), ABERTH_STEPS)):
             break
         report("refining zeros", len(points) - len(moving), len(points))
         z = points[moving]
         step, radius = problem.step(z, points, problem.probe(z))
-        done = problem.settled(step, radius)
-        radii[moving] = radius + np.abs(step)
+        stalled = (np.abs(step) <= radius) & (np.abs(step) >= last[moving])
+        done = problem.settled(step, radius) | stalled
+        radii[moving], last[moving] = radius + np.abs(step), np.abs(step)
         if count % (ABERTH_STEPS // 8) == 1:  # a conjugate pair cannot become two real roots unaided
             step = step * np.where(done, 1, 1 + JITTER * phases(step.shape, "jitter")[0])
         # Inside a cluster the step is noise, and as likely to harm as to help.
@@ -84,13 +88,25 @@ def polish(problem: RootProblem, points: Array, radii: Array) -> tuple[Array, Ar
     return points, radii
 
 
+def _circle(problem: RootProblem, centre: complex, spread: float, others: Array) -> float:
+    """The radius of a circle that holds a group of roots and no other, and keeps off the known points."""
+    widest = max(2 * abs(centre), problem.scale, spread / CONTOUR_SHARE**2)
+    widest = CONTOUR_SHARE * np.abs(others - centre).min(initial=widest)
+    known = np.abs(problem.known - centre)
+    radius = min(widest, CONTOUR_SHARE * known.min(initial=math.inf))
+    if spread < CONTOUR_SHARE * radius or radius == widest:
+        return radius
+    # The known points are divided out, so a wide group may have some of them inside its circle.
+    radii = np.geomspace(min(spread / CONTOUR_SHARE**0.5, widest), widest, CONTOUR_NODES)
+    return radii[np.abs(known / radii[:, None] - 1).min(axis=1).clip(max=CONTOUR_SHARE).argmax()]
+
+
 def _measure(problem: RootProblem, points: Array, members: Array) -> tuple[complex, float, float]:
     """Centre a group of roots by the moments of ``f'/f`` on a circle around it."""
     k, centre = len(members), points[members].mean()
     others = np.delete(points, members)
     spread = np.abs(points[members] - centre).max()
-    gap = np.abs(np.concatenate([problem.known, others]) - centre).min(initial=math.inf)
-    rho = CONTOUR_SHARE * min(gap, max(2 * abs(centre), problem.scale, spread / CONTOUR_SHARE**2))
+    rho = _circle(problem, centre, spread, others)
     if rho <= spread:
         return centre, math.inf, math.inf
     nodes = CONTOUR_NODES + 2 * k
@@ -129,4 +145,4 @@ def locate(problem: RootProblem, seeds: Array, radii: Array | None = None) -> li
         paired, mirror = pair_up(points)
         radii = np.maximum(radii, np.abs(paired - points))
         points, radii = paired, np.maximum(radii, radii[mirror])
-    return cluster(points, radii, mirror, partial(_measure, problem, points))
+    return cluster(points, radii, mirror, lambda groups: [_measure(problem, points, g) for g in groups])

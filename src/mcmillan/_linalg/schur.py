@@ -10,8 +10,14 @@ import scipy.linalg
 from scipy.linalg import lapack
 
 from .._arrays import Array
-from .._constants import EPS, SOLVE_BLOCK, TINY
-from .matrices import times
+from .._constants import EPS, TINY
+from .matrices import ORDINARY_RCOND, rcond, times
+from .staircase import Staircase
+
+#: Rows that the shifted triangular solver takes one by one; above, it uses matrix products.
+SOLVE_BLOCK = 16
+#: The decomposition at a cluster of more eigenvalues than this is slow enough to be worth keeping.
+KEPT_CLUSTER = 4
 
 
 def _block_order(A: Array, E: Array | None) -> Array | None:
@@ -39,7 +45,7 @@ def _unit_rows(v: Array) -> Array:
 
 @dataclass(frozen=True)
 class Schur:
-    """``A = Q T Z^H`` and ``E = Q S Z^H``, with T and S upper triangular. No S is the identity."""
+    """``QH A Z = T`` and ``QH E Z = S``, with T and S upper triangular. No S is the identity."""
 
     T: Array
     S: Array | None
@@ -50,6 +56,36 @@ class Schur:
 
     @classmethod
     def of(cls, A: Array, E: Array | None) -> Schur:
+        """The form of a pencil whose E is invertible."""
+        if E is None or not len(E):
+            return cls._unitary(A, None)
+        if rcond(E) < ORDINARY_RCOND:
+            form = cls._unitary(A, E)
+            if np.isfinite(form.eigenvalues).all():  # QZ rounds the tiny pivots of a graded E to zero
+                return form
+        F, (units, _) = scipy.linalg.matrix_balance(np.linalg.solve(E, A), permute=False, separate=True)
+        form = cls._unitary(F, None)
+        return replace(form, QH=times(np.linalg.inv(E).T, (form.QH / units).T).T, Z=units[:, None] * form.Z)
+
+    @classmethod
+    def after(cls, stairs: Staircase, A: Array, E: Array) -> Schur:
+        """The form of a pencil with that staircase. Its infinite eigenvalues come first."""
+        n, k = len(A), sum(stairs.steps)
+        T, S = (stairs.left @ M @ stairs.right for M in (A, E))
+        finite = cls.of(T[k:, k:], S[k:, k:])
+        step = np.repeat(np.arange(len(stairs.steps) + 1), [*stairs.steps, n - k])
+        T, S = (np.where(step[:, None] < step, M, 0j) for M in (T, S))
+        T[:k, :k] += np.eye(k)
+        T[k:, k:], S[k:, k:] = finite.T, np.eye(n - k) if finite.S is None else finite.S
+        T[:k, k:], S[:k, k:] = T[:k, k:] @ finite.Z, S[:k, k:] @ finite.Z
+        QH = np.vstack([stairs.left[:k], finite.QH @ stairs.left[k:]])
+        Z = np.hstack([stairs.right[:, :k], stairs.right[:, k:] @ finite.Z])
+        if np.iscomplexobj(A) or np.iscomplexobj(E):
+            return cls(T, S, QH, Z, None)
+        return cls(T, S, QH, Z, np.concatenate([np.arange(k), k + np.asarray(finite.mirror)]))
+
+    @classmethod
+    def _unitary(cls, A: Array, E: Array | None) -> Schur:
         n, order = len(A), _block_order(A, E)
         if order is not None:
             A, E = A[order[:, None], order], E if E is None else E[order[:, None], order]
@@ -96,10 +132,11 @@ class Schur:
         S = None if self.S is None else self.S.T[::-1, ::-1].copy()
         return Schur(self.T.T[::-1, ::-1].copy(), S, self.Z.T, self.QH.T, None, True)
 
-    def recombined(self, shift: float) -> Schur:
-        """The Schur form of ``(E, A - shift E)``, whose eigenvalues are ``1 / (lam - shift)``."""
+    @cached_property
+    def reversed(self) -> Schur:
+        """The Schur form of ``(E, A)``, whose eigenvalues are the reciprocals."""
         assert self.S is not None
-        return replace(self, T=self.S, S=self.T - shift * self.S)
+        return replace(self, T=self.S, S=self.T)
 
     @cached_property
     def eigenvalues(self) -> Array:
@@ -169,14 +206,17 @@ class Schur:
         """V and upper triangular L with ``T V = S V L``, for the eigenvalues at sorted positions."""
         k = len(members)
         V, SV = np.zeros((2, len(self.T), k), complex)
+        V[members, np.arange(k)] = 1
         L = np.diag(self.eigenvalues[members])
-        for c, j in enumerate(members):
-            V[j, c] = 1
-            if j:
-                M = self._bordered(L[c, c], members[:c], SV[:, :c], j)
-                V[:j, c] = _triangular_solve(
-                    M, self.T[:j, j] - (0 if self.S is None else L[c, c] * self.S[:j, j])
-                )
+        lead = int((members == np.arange(k)).sum())  # these have no other eigenvalue before them
+        own = self.T[:lead, :lead]
+        L[:lead, :lead] = own if self.S is None else _triangular_solve(self.S[:lead, :lead], own)
+        SV[:, :lead] = V[:, :lead] if self.S is None else self.S[:, :lead]
+        for c, j in enumerate(members[lead:], lead):
+            M = self._bordered(L[c, c], members[:c], SV[:, :c], j)
+            V[:j, c] = _triangular_solve(
+                M, self.T[:j, j] - (0 if self.S is None else L[c, c] * self.S[:j, j])
+            )
             L[:c, c], V[members[:c], c] = V[members[:c], c], 0
             SV[:, c] = V[:, c] if self.S is None else self.S @ V[:, c]
         return V, L
@@ -204,6 +244,17 @@ class Schur:
 
     def blocks(self, members: Array) -> tuple[Block, Block]:
         """The spectral decomposition at a cluster, for this form and for its dual."""
+        key = members.tobytes()
+        found = self._blocks.get(key) or self._decomposed(members)
+        if len(members) > KEPT_CLUSTER:
+            self._blocks[key] = found
+        return found
+
+    @cached_property
+    def _blocks(self) -> dict[bytes, tuple[Block, Block]]:
+        return {}
+
+    def _decomposed(self, members: Array) -> tuple[Block, Block]:
         n = len(self.T)
         V, L = self.subspace(members)
         W = self.dual.subspace(n - 1 - members[::-1])[0][::-1, ::-1].T

@@ -2,25 +2,29 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 import scipy.linalg
 import slycot
-from scipy.linalg import lapack
 
 from .._arrays import Array
-from .._constants import ORDINARY_RCOND, SLICOT_TOL
 from .._engine.noise import power_of_two
-from .matrices import Matrices
+from .matrices import ORDINARY_RCOND, Matrices, rcond
 
+#: Rank tolerance of SLICOT's reduction; its default drops zeros.
+SLICOT_TOL = 1e-13
 _BLOCK = 64  # columns of extra workspace; the default is too small for some shapes
 
 
-def _eigenvalues(A: Array, E: Array) -> Array:
-    getrf, gecon, getrs = lapack.get_lapack_funcs(("getrf", "gecon", "getrs"), (A, E))
-    lu, pivots, singular = getrf(E)
-    if not singular and gecon(lu, np.abs(E).sum(axis=0).max())[0] >= ORDINARY_RCOND:
-        return scipy.linalg.eigvals(getrs(lu, pivots, A)[0], overwrite_a=True, check_finite=False)
-    return scipy.linalg.eigvals(A, E, check_finite=False)
+def smallest_eigenvalues(A: Array, E: Any, count: int) -> Array:
+    """Up to ``count`` finite eigenvalues, by the faster method if E allows it."""
+    if rcond(E) >= ORDINARY_RCOND:
+        z = scipy.linalg.eigvals(np.linalg.solve(E, A), overwrite_a=True, check_finite=False)
+    else:
+        z = scipy.linalg.eigvals(A, E, check_finite=False)
+    z = z[np.isfinite(z)]
+    return z if len(z) <= count else z[np.argsort(np.abs(z))[:count]]
 
 
 def _scaled(matrices: Matrices) -> Matrices:
@@ -49,11 +53,9 @@ def zero_seeds(matrices: Matrices, count: int) -> Array:
         else:
             result = slycot.ab08nd(n, m, m, A, B, C, D, tol=SLICOT_TOL, ldwork=work)
         if result[:2] == (count, m):
-            zeros = _eigenvalues(result[8][:count, :count], result[9][:count, :count])
-            if np.isfinite(zeros).all():
+            zeros = smallest_eigenvalues(result[8][:count, :count], result[9][:count, :count], count)
+            if len(zeros) == count:
                 return zeros
     # The reduction decided some rank otherwise, or cannot take E: keep the smallest of all.
     weight = scipy.linalg.block_diag(np.eye(n) if E is None else E, np.zeros((m, m)))
-    zeros = scipy.linalg.eigvals(np.block([[A, B], [C, D]]), weight, check_finite=False)
-    zeros = zeros[np.isfinite(zeros)]
-    return zeros[np.argsort(np.abs(zeros))[:count]]
+    return smallest_eigenvalues(np.block([[A, B], [C, D]]), weight, count)

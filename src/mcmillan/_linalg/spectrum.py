@@ -3,136 +3,232 @@
 from __future__ import annotations
 
 import math
-from functools import partial
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays import Array
-from .._constants import (
-    BATCH,
-    CLEAR,
-    EPS,
-    PENCIL_SHIFT,
-    RESIDUAL_WEIGHT,
-    ROUNDING,
-    SAMPLES,
-    SHORTCUT,
-    SOLVE_SLACK,
-)
-from .._engine.noise import evidence, level, scatter
+from .._arrays import BATCH, Array
+from .._constants import CLEAR, EPS, ROUNDING, SHORTCUT
+from .._engine.noise import SAMPLES, evidence, level, scatter
 from .._progress import report
-from .clusters import cluster
-from .matrices import Matrices, times
-from .resolvent import Uncertain
+from .clusters import Disc, cluster
+from .matrices import times
+from .resolvent import RESIDUAL_WEIGHT, SOLVE_SLACK, Uncertain
 from .schur import Schur
-from .site import Site
+from .site import INFINITY, Site
+from .staircase import staircase
+
+#: Eigenvectors serve as a basis up to this condition. Its square times a rounding, which is what a
+#: correction from the residual leaves, is then still far below half the digits.
+BASIS_CONDITION = 1e4
+#: Multiplications that the test of one cluster may take, some seconds' worth; then it is in doubt.
+CLUSTER_WORK = 1e10
 
 
-def _simple_eigenvalues(model: Uncertain, schur: Schur, positions: Array) -> tuple[Array, Array, Array]:
-    """Eigenvalues, the corrections that their residuals give, and their first-order uncertainties."""
-    (A, *_, E), (U, *_, UE) = model.matrices, model.errors
-    z = schur.eigenvalues[positions]
-    V = schur.outward(schur.eigenvectors(positions))
-    W = schur.dual.outward(schur.dual.eigenvectors(len(A) - 1 - positions))
-    if schur.S is not None:
-        W /= schur.S.diagonal()[positions]
-    step = (W * (times(A, V) - times(E, V) * z)).sum(axis=0)
-    V, W = np.abs(V) ** 2, np.abs(W) ** 2
-    variance = U**2 @ V if UE is None else U**2 @ V + UE**2 @ V * np.abs(z) ** 2
-    radius = np.sqrt((W * variance).sum(axis=0)) + np.abs(step) + ROUNDING * np.abs(z)
-    return z, step, radius
+class Eigenpairs(NamedTuple):
+    """By position in the Schur form; the columns of V and W belong to the positions ``chosen``."""
+
+    points: Array
+    steps: Array  # the corrections that their residuals give
+    radii: Array
+    chosen: Array  # of a real pencil, one of each conjugate pair
+    V: Array
+    W: Array  # with ``w^T E v = 1``
 
 
-def _measure(
-    model: Uncertain, schur: Schur, finite: Array, diagonal: set[frozenset[int]], members: Array
-) -> tuple[complex, float, float]:
-    """Centre a cluster by its trace; it is one point if the higher power sums vanish within noise.
+class _Block(NamedTuple):
+    """A pencil within the invariant subspaces of clusters of one size, less their centres."""
 
-    If its whole block is that point times the identity, it is added to ``diagonal``.
-    """
-    (A, *_, E), k = model.matrices, len(members)
-    _, V, W, L = schur.blocks(finite[members])[0]
-    V, W = schur.outward(V), W @ schur.QH
-    residual = times(A, V) - times(E, V @ L)
-    L = L + W @ residual
-    centre = np.trace(L) / k
-    gap = np.abs(np.delete(schur.eigenvalues[finite], members) - centre).min(initial=math.inf)
-    accuracy = SOLVE_SLACK * EPS * max(max(np.abs(schur.eigenvalues[finite]).max(), model.scale) / gap, 1)
-    remainder = RESIDUAL_WEIGHT * np.minimum(np.abs(W), accuracy * np.abs(W).max()) @ np.abs(residual)
-    noise = W @ (model.disturb("A", V) - model.disturb("E", V @ L))
-    inherent = level(np.trace(noise, axis1=1, axis2=2)) + ROUNDING * (abs(centre) + model.scale)
-    noise += scatter(remainder + ROUNDING * np.abs(L), "block")
-    shift = np.trace(noise, axis1=1, axis2=2) / k
-    N, noise = L - centre * np.eye(k), noise - shift[:, None, None] * np.eye(k)
-    N -= np.trace(N) / k * np.eye(k)  # the rounding error of the centre
-    if evidence(np.abs(N), level(noise)).max() < 1 / CLEAR:
-        own = finite[members]
-        diagonal.add(frozenset(own.tolist()))
-        if schur.mirror is not None:
-            diagonal.add(frozenset(schur.mirror[own].tolist()))
-    size = np.abs(N).max()
-    misfit, power, drift = 0.0, N / (size or 1), noise[0] / (size or 1)
+    centres: Array
+    N: Array
+    noise: Array
+    shift: Array  # samples of the error of the centres
+    blurred: Array  # whether the errors of the Schur form dwarf those of the data
+
+    @property
+    def diagonal(self) -> Array:
+        return evidence(np.abs(self.N), level(self.noise)).max(axis=(1, 2)) < 1 / CLEAR
+
+
+def _power_misfit(N: Array, noise: Array, centre: complex, tol: float) -> float:
+    """The evidence that a matrix of trace zero is not nilpotent, from the traces of its powers."""
+    k, size = len(N), np.abs(N).max()
+    if not np.tril(N).any():
+        return 0.0
+    misfit, power, drift, whole = 0.0, N / size, noise[0] / size, np.abs(N + centre * np.eye(k))
     for j in range(2, k + 1):
         if misfit > 1 or not power.any():
             break
+        if j * k**3 > CLUSTER_WORK:
+            return max(misfit, CLEAR**-0.5)
         blur = j * level((noise * power.T).reshape(SAMPLES, -1).sum(axis=1))
-        blur += ROUNDING * (np.abs(power.T) * np.abs(L)).sum()
+        blur += ROUNDING * (np.abs(power.T) * whole).sum()
         power, drift = power @ N, drift @ N + power @ noise[0]
         misfit = max(misfit, float(evidence(abs(np.trace(power)), blur)))
         size = np.abs(power).max()
-        if size <= np.abs(drift).max() * EPS / model.tol:  # nilpotent to rounding: the rest is noise
+        if size <= np.abs(drift).max() * EPS / tol:  # nilpotent to rounding: the rest is noise
             break
         power, drift = power / size, drift / size
-    if remainder.trace() > SHORTCUT * inherent:  # it may be the Schur form that blurs them, not the data
-        misfit = max(misfit, CLEAR**-0.5)
-    return centre, float(level(shift)), misfit
+    return misfit
 
 
-def pole_sites(model: Uncertain, schur: Schur, finite: Array) -> list[Site]:
-    """The eigenvalues at the positions ``finite``, grouped."""
-    n, mirror = len(schur.T), schur.mirror
-    points, steps, radii = np.zeros(n, complex), np.zeros(n, complex), np.zeros(n)
-    chosen = finite if mirror is None else finite[finite <= mirror[finite]]
-    batch = BATCH // max(n, 1)
-    for i in range(0, len(chosen), batch):
-        report("eigenvectors", i, len(chosen))
-        part = chosen[i : i + batch]
-        points[part], steps[part], radii[part] = _simple_eigenvalues(model, schur, part)
-    if mirror is not None:
-        for x in (points, steps):
-            x[chosen] = np.where(chosen == mirror[chosen], x[chosen].real, x[chosen])
-        for x in (points, steps, radii):
-            x[mirror[chosen]] = x[chosen].conj()
-        mirror = np.searchsorted(finite, mirror[finite])
-    sites, diagonal = [], set[frozenset[int]]()
-    for c in cluster(
-        points[finite], radii[finite], mirror, partial(_measure, model, schur, finite, diagonal)
-    ):
-        if len(c.members) == 1:
-            i = int(finite[c.members[0]])
-            step = complex(steps[i]) if c.margin > 1 else 0j
-            sites.append(Site(c.point + (step if step.imag else step.real), c.radius, (i,), 1, 0.0, c.margin))
+class Spectrum:
+    """One Schur form of a model's pencil, and what it says of the eigenvalues."""
+
+    def __init__(self, model: Uncertain) -> None:
+        A, _, _, _, E = model.matrices
+        self.model, self.infinity = model, INFINITY
+        stairs = staircase(model)
+        report("Schur form")
+        if stairs and stairs.steps and E is not None:
+            self.schur = Schur.after(stairs, A, E)
         else:
-            own = finite[list(c.members)]
-            spread = float(np.abs(points[own] - c.point).max())
-            members = tuple(own.tolist())
-            sites.append(
-                Site(c.point, c.radius, members, len(own), spread, c.margin, frozenset(members) in diagonal)
-            )
-    return sites
+            self.schur = Schur.of(A, E)
+        if stairs:
+            count = sum(stairs.steps)
+            self.infinity = Site(math.inf, 0.0, tuple(range(count)), count, margin=stairs.margin)
+        self.finite = np.arange(self.infinity.size, len(A))
+        self.eigenvalues = self.schur.eigenvalues[self.infinity.size :]
+        self.fastest = float(np.abs(self.eigenvalues).max(initial=model.scale))
+        self._diagonal: dict[frozenset[int], bool] = {}  # and whether the eigenvectors are a good basis
 
+    def _simple(self, positions: Array) -> tuple[Array, Array, Array, Array]:
+        """For each eigenvalue taken as simple: its correction, its uncertainty and its two vectors."""
+        (A, _, _, _, E), errors, schur = self.model.matrices, self.model.errors, self.schur
+        z = schur.eigenvalues[positions]
+        V = schur.outward(schur.eigenvectors(positions))
+        W = schur.dual.outward(schur.dual.eigenvectors(len(A) - 1 - positions))
+        if schur.S is not None:
+            W /= schur.S.diagonal()[positions]
+        step = (W * (times(A, V) - times(E, V) * z)).sum(axis=0)
+        right, left = np.abs(V) ** 2, np.abs(W) ** 2
+        variance = errors.A**2 @ right
+        if errors.E is not None:
+            variance += errors.E**2 @ right * np.abs(z) ** 2
+        return step, np.sqrt((left * variance).sum(axis=0)) + np.abs(step) + ROUNDING * np.abs(z), V, W
 
-def infinite_site(model: Uncertain, schur: Schur, scale: float) -> Site:
-    """The infinite eigenvalues: the cluster at 0 of the pencil in ``1 / (lam - shift)``."""
-    shift = PENCIL_SHIFT * scale
-    (A, B, C, D, E), (U, UB, UC, UD, UE) = model.matrices, model.errors
-    assert E is not None and UE is not None
-    inverted = Uncertain(
-        Matrices(E, B, C, D, A - shift * E), Matrices(UE, UB, UC, UD, U + shift * UE), model.tol
-    )
-    sites = pole_sites(inverted, schur.recombined(shift), np.arange(len(A)))
-    site = min(sites, key=lambda site: abs(site.point))
-    proof = float(evidence(abs(site.point), site.radius + site.spread + EPS**2 / scale))
-    if proof > 1:
-        return Site(math.inf, margin=proof)
-    return Site(math.inf, 0.0, site.members, site.size, margin=min(site.margin, 1 / max(proof, EPS)))
+    @cached_property
+    def pairs(self) -> Eigenpairs:
+        """The finite eigenvalues, each taken as simple."""
+        n, mirror, finite = len(self.schur.T), self.schur.mirror, self.finite
+        chosen = finite if mirror is None else finite[finite <= mirror[finite]]
+        points, steps, radii = self.schur.eigenvalues.copy(), np.zeros(n, complex), np.zeros(n)
+        V, W = np.empty((2, n, len(chosen)), complex)
+        batch = BATCH // max(n, 1)
+        for i in range(0, len(chosen), batch):
+            report("eigenvectors", i, len(chosen))
+            part = slice(i, i + batch)
+            steps[chosen[part]], radii[chosen[part]], V[:, part], W[:, part] = self._simple(chosen[part])
+        if mirror is not None:
+            for x in (points, steps):
+                x[chosen] = np.where(chosen == mirror[chosen], x[chosen].real, x[chosen])
+            for x in (points, steps, radii):
+                x[mirror[chosen]] = x[chosen].conj()
+        return Eigenpairs(points, steps, radii, chosen, V, W)
+
+    def vectors(self, positions: Array) -> tuple[Array, Array]:
+        """The right and the left eigenvectors, with the axes of ``positions`` after their own."""
+        pairs, mirror = self.pairs, self.schur.mirror
+        source = positions if mirror is None else np.minimum(positions, mirror[positions])
+        V, W = (X[:, np.searchsorted(pairs.chosen, source)] for X in (pairs.V, pairs.W))
+        for X in (V, W):
+            np.conjugate(X, out=X, where=source != positions)
+        return V, W
+
+    def _block(self, groups: Array, V: Array, W: Array, L: Array) -> _Block:
+        """From bases with ``A V = E V L`` and ``W E V = I`` for each group, to first order."""
+        model, (A, _, _, _, E), k = self.model, self.model.matrices, groups.shape[1]
+        residual = times(A, V) - times(E, V @ L)
+        L = L + W @ residual
+        centres = np.trace(L, axis1=1, axis2=2) / k
+        gaps = np.abs(self.eigenvalues - centres[:, None])
+        np.put_along_axis(gaps, groups - self.infinity.size, math.inf, axis=1)
+        accuracy = SOLVE_SLACK * EPS * np.maximum(self.fastest / gaps.min(axis=1), 1)
+        error = np.minimum(np.abs(W), (accuracy * np.abs(W).max(axis=(1, 2)))[:, None, None])
+        remainder = RESIDUAL_WEIGHT * error @ np.abs(residual)
+        noise = W @ (model.disturb("A", V) - model.disturb("E", V @ L))
+        inherent = level(np.trace(noise, axis1=2, axis2=3)) + ROUNDING * (np.abs(centres) + model.scale)
+        noise += scatter(remainder + ROUNDING * np.abs(L), "block")
+        shift, identity = np.trace(noise, axis1=2, axis2=3) / k, np.eye(k)
+        N = L - centres[:, None, None] * identity
+        N -= np.trace(N, axis1=1, axis2=2)[:, None, None] / k * identity  # the rounding error of the centre
+        blurred = np.trace(remainder, axis1=1, axis2=2) > SHORTCUT * inherent
+        return _Block(centres, N, noise - shift[..., None, None] * identity, shift, blurred)
+
+    def _note_diagonal(self, group: Array, basis: bool) -> None:
+        self._diagonal[frozenset(group.tolist())] = basis
+        if self.schur.mirror is not None:
+            self._diagonal[frozenset(self.schur.mirror[group].tolist())] = basis
+
+    def has_basis(self, site: Site) -> bool:
+        """Whether `vectors` gives a good basis of the eigenspace at a site of several eigenvalues."""
+        return self._diagonal.get(frozenset(site.members), False)
+
+    def _ties(self, groups: Array) -> dict[int, Disc]:
+        """Of groups of one size, those that are clearly one eigenvalue with a full set of vectors."""
+        V, W = (X.swapaxes(0, 1) for X in self.vectors(groups))
+        condition = (
+            np.linalg.norm(V, axis=1) * np.linalg.norm(times(self.model.matrices.transposed().E, W), axis=1)
+        ).max(axis=1)
+        fit = np.flatnonzero(condition <= BASIS_CONDITION**0.5)
+        if not len(fit):
+            return {}
+        (V, R), W, groups = np.linalg.qr(V[fit]), W[fit].swapaxes(1, 2), groups[fit]
+        try:
+            L = R * self.pairs.points[groups][:, None] @ np.linalg.inv(R)
+            W = np.linalg.solve(W @ times(self.model.matrices.E, V), W)
+        except np.linalg.LinAlgError:
+            return {}
+        block = self._block(groups, V, W, L)
+        radii, clear = level(block.shift), np.flatnonzero(block.diagonal & ~block.blurred)
+        for i in clear:
+            self._note_diagonal(groups[i], True)
+        return {int(fit[i]): (block.centres[i], float(radii[i]), 0.0) for i in clear}
+
+    def _disc(self, group: Array) -> Disc:
+        """Centre a cluster by its trace; it is one point if the higher power sums vanish within noise."""
+        _, V, W, L = self.schur.blocks(group)[0]
+        block = self._block(group[None], self.schur.outward(V)[None], (W @ self.schur.QH)[None], L[None])
+        if block.diagonal[0]:
+            self._note_diagonal(group, False)
+        misfit = _power_misfit(block.N[0], block.noise[:, 0], block.centres[0], self.model.tol)
+        if block.blurred[0]:
+            misfit = max(misfit, CLEAR**-0.5)
+        return block.centres[0], float(level(block.shift[:, 0])), misfit
+
+    def _measure(self, groups: list[Array]) -> list[Disc]:
+        groups, found = [self.finite[group] for group in groups], {}
+        for size in {len(group) for group in groups}:
+            alike = [i for i, group in enumerate(groups) if len(group) == size]
+            ties = self._ties(np.array([groups[i] for i in alike]))
+            found.update({alike[i]: disc for i, disc in ties.items()})
+        for i, group in enumerate(groups):
+            if i not in found:
+                report("clusters of poles", i, len(groups))
+                found[i] = self._disc(group)
+        return [found[i] for i in range(len(groups))]
+
+    @cached_property
+    def sites(self) -> list[Site]:
+        """The finite eigenvalues, grouped; of a real pencil, one of each conjugate pair."""
+        pairs, first, mirror = self.pairs, self.infinity.size, self.schur.mirror
+        mirror = None if mirror is None else mirror[first:] - first
+        sites, steps = [], pairs.steps.tolist()
+        for c in cluster(pairs.points[first:], pairs.radii[first:], mirror, self._measure):
+            if len(c.members) == 1:
+                position = first + c.members[0]
+                step = steps[position] if c.margin > 1 else 0j
+                sites.append(
+                    Site(
+                        c.point + (step if step.imag else step.real), c.radius, (position,), 1, 0.0, c.margin
+                    )
+                )
+            else:
+                own = tuple(first + i for i in c.members)
+                sites.append(
+                    Site(
+                        c.point, c.radius, own, len(own), c.spread, c.margin, frozenset(own) in self._diagonal
+                    )
+                )
+        return sites

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import control as ct
@@ -11,11 +10,13 @@ import numpy as np
 import scipy.sparse
 
 from .._arrays import Array, floating, frozen
-from .._constants import MAX_STATES, REGULAR_RCOND
 from .._linalg.balance import balanced
 from .._linalg.lu import factorize
-from .._linalg.matrices import Matrices, rcond
+from .._linalg.matrices import REGULAR_RCOND, Matrices, rcond
 from . import validation as check
+from .frozen import Frozen
+from .labels import Labels, acceptable_names, checked_names, control_names
+from .limits import check_states
 from .series import local_variable
 
 
@@ -40,24 +41,12 @@ def _square(value: Any, name: str) -> Any:
     return M
 
 
-def _names(names: Sequence[str] | None, count: int, prefix: str, what: str) -> tuple[str, ...]:
-    if names is None:
-        return tuple(f"{prefix}[{i}]" for i in range(count))
-    names = [names] if isinstance(names, str) else names
-    if not check.is_list(names) or not all(isinstance(name, str) for name in names):
-        raise TypeError(f"{what} must be a list of names")
-    if len(names) != count:
-        raise ValueError(f"{what} has {len(names)} names, but the system has {count} {what}")
-    return tuple(names)
-
-
 def dense(M: Any) -> Array:
     """A model's matrix as an ordinary array of doubles."""
     return floating(M.toarray() if scipy.sparse.issparse(M) else M)
 
 
-@dataclass(frozen=True, eq=False, init=False, repr=False)
-class Descriptor:
+class Descriptor(Frozen):
     """``G(lam) = C (lam E - A)^-1 B + D``.
 
     Unlike a ``StateSpace`` it may be complex, sparse or improper, and it pickles.
@@ -117,13 +106,13 @@ class Descriptor:
         for label, M, shape in (("B", B, (n, m)), ("C", C, (p, n)), ("D", D, (p, m)), ("E", E, (n, n))):
             if M is not None and M.shape != shape:
                 raise ValueError(f"{label} has shape {M.shape}, but the other matrices call for {shape}")
-        vars(self).update(
+        self._set(
             A=A, B=B, C=C, D=D, E=E,
             dt=check.time_base(dt),
             name=None if name is None else str(name),
-            _inputs=_names(inputs, m, "u", "inputs"),
-            _outputs=_names(outputs, p, "y", "outputs"),
-            _states=None if states is None else _names(states, n, "x", "states"),
+            _inputs=checked_names(inputs, m, "u", "inputs"),
+            _outputs=checked_names(outputs, p, "y", "outputs"),
+            _states=None if states is None else checked_names(states, n, "x", "states"),
         )  # fmt: skip
 
     @classmethod
@@ -133,23 +122,29 @@ class Descriptor:
             raise TypeError(f"expected a StateSpace, not {type(sys).__name__}")
         return cls(
             sys.A, sys.B, sys.C, sys.D, dt=sys.dt,
-            name=sys.name, inputs=sys.input_labels, outputs=sys.output_labels, states=sys.state_labels,
+            name=sys.name,
+            inputs=control_names(sys.input_index, sys.ninputs),
+            outputs=control_names(sys.output_index, sys.noutputs),
+            states=control_names(sys.state_index, sys.nstates),
         )  # fmt: skip
 
     def to_statespace(self) -> ct.StateSpace:
-        """The ``StateSpace`` with the same states and names; the model must be real, and E invertible."""
-        explicit = self._explicit()
+        """The ``StateSpace`` with the same states and names; the model must be real, and E invertible.
+
+        python-control takes no name with a dot or twice, so a dot becomes ``_`` and a repeat is numbered.
+        """
+        explicit = explicit_matrices(self)
         if explicit is None:
             raise ValueError("E is singular, or nearly so, and a StateSpace has no E")
         if not explicit.real:
             raise ValueError("a StateSpace cannot hold complex matrices")
         names: dict[str, Any] = {
-            "inputs": self.input_labels,
-            "outputs": self.output_labels,
-            "name": self.name,
+            "inputs": acceptable_names(self._inputs),
+            "outputs": acceptable_names(self._outputs),
+            "name": self.name and self.name.replace(".", "_"),
         }
         if self._states:
-            names["states"] = list(self._states)
+            names["states"] = acceptable_names(self._states)
         return ct.ss(*(np.array(M) for M in explicit[:4]), self.dt, **names)
 
     @property
@@ -179,30 +174,50 @@ class Descriptor:
         values = [dense(self.C) @ factorize(A, E, z)(dense(self.B)) + dense(self.D) for z in lam.flat]
         return np.moveaxis(np.reshape(values, (-1, *self.shape)), 0, -1).reshape(self.shape + lam.shape)
 
-    def __repr__(self) -> str:
-        p, m = self.shape
-        return f"<Descriptor {p} x {m}, {self.nstates} states{', sparse' * self._sparse}, dt={self.dt}>"
-
-    @property
-    def _sparse(self) -> bool:
-        return scipy.sparse.issparse(self.A) or scipy.sparse.issparse(self.E)
-
-    def _explicit(self) -> Matrices | None:
-        """The same states without E, if that is invertible."""
-        A, B, C, D, E = matrices = self._dense()
-        if E is None or not len(E):
-            return Matrices(A, B, C, D)
-        if rcond(balanced(matrices).E) < REGULAR_RCOND:
-            return None
-        return Matrices(np.linalg.solve(E, A), np.linalg.solve(E, B), C, D)
-
     def _dense(self) -> Matrices:
-        if self.nstates > MAX_STATES:
-            raise ValueError(
-                f"this needs a dense decomposition, and {self.nstates} states exceed its limit of "
-                f"{MAX_STATES}. On a sparse Descriptor, laurent and local_structure at a finite point "
-                "that is not a pole, zero_interpolation_data at given points, tangential_data and "
-                "tangential_reduce have no such limit"
-            )
         E = None if self.E is None else dense(self.E)
         return Matrices(dense(self.A), dense(self.B), dense(self.C), dense(self.D), E)
+
+    def __copy__(self) -> Descriptor:
+        """An equal model that is checked anew, and shares no array with this one."""
+        names = {"inputs": self._inputs, "outputs": self._outputs, "states": self._states}
+        return Descriptor(self.A, self.B, self.C, self.D, self.E, self.dt, name=self.name, **names)
+
+    def __repr__(self) -> str:
+        p, m = self.shape
+        kind = ", sparse" if is_sparse(self) else ""
+        return f"<Descriptor {p} x {m}, {self.nstates} states{kind}, dt={self.dt}>"
+
+
+def _sparse(M: Any) -> Any:
+    return scipy.sparse.csc_array(dense(M) if isinstance(M, np.ndarray) else M * np.float64(1))
+
+
+def sparse_matrices(model: Descriptor) -> Matrices:
+    """The model's matrices in double precision, with A and E sparse."""
+    E = None if model.E is None else _sparse(model.E)
+    return Matrices(_sparse(model.A), dense(model.B), dense(model.C), dense(model.D), E)
+
+
+def is_sparse(model: Descriptor) -> bool:
+    return scipy.sparse.issparse(model.A) or scipy.sparse.issparse(model.E)
+
+
+def dense_matrices(model: Descriptor) -> Matrices:
+    """The model's matrices in double precision."""
+    check_states(model.nstates)
+    return model._dense()
+
+
+def explicit_matrices(model: Descriptor) -> Matrices | None:
+    """The same states without E, if that is invertible."""
+    A, B, C, D, E = matrices = dense_matrices(model)
+    if E is None or not len(E):
+        return Matrices(A, B, C, D)
+    if rcond(balanced(matrices).E) < REGULAR_RCOND:
+        return None
+    return Matrices(np.linalg.solve(E, A), np.linalg.solve(E, B), C, D)
+
+
+def descriptor_labels(model: Descriptor) -> Labels:
+    return Labels(model.name, model._inputs, model._outputs, model.dt, model.nstates, model._states)

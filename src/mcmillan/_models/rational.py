@@ -75,5 +75,8 @@ class RationalMatrix:
         )
         return num / den
 
+    def __copy__(self) -> RationalMatrix:
+        return RationalMatrix(self.num, self.den, self.dt)
+
     def __repr__(self) -> str:
         return f"<RationalMatrix {self.shape[0]} x {self.shape[1]}, dt={self.dt}>"

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import copy
 from typing import Any
 
 import control as ct
@@ -11,46 +11,24 @@ import scipy.signal
 import scipy.sparse
 
 from .._arrays import Array, floating
-from .._constants import DEFAULT_TOL, ROUNDING, SINGLE_TOL
-from . import validation as check
-from .descriptor import Descriptor
+from .descriptor import Descriptor, descriptor_labels, is_sparse
+from .factored import Factored
+from .labels import Labels, checked_names, control_names
+from .limits import check_degree, check_states, check_total_degree
 from .rational import RationalMatrix
-from .series import LaurentSeries, PolynomialMatrix
+from .series import LaurentSeries, PolynomialMatrix, origin_of
 
-Model = Descriptor | RationalMatrix | PolynomialMatrix | LaurentSeries
-
-
-@dataclass(frozen=True)
-class Labels:
-    """What a result says about its system besides the numbers."""
-
-    name: str | None
-    inputs: tuple[str, ...]
-    outputs: tuple[str, ...]
-    dt: float | bool | None
-    states: int | None  # their number, if the model has a state
-
-    @property
-    def discrete(self) -> bool:
-        return bool(self.dt)
-
-    def shares_time_base(self, other: Labels) -> bool:
-        """As python-control sees it: None fits any, and True fits any sampling time."""
-        if self.dt is None or other.dt is None:
-            return True
-        return self.discrete == other.discrete if self.dt is True or other.dt is True else self.dt == other.dt
+#: The models that are known everywhere, and all models.
+WholeModel = Descriptor | RationalMatrix | PolynomialMatrix | Factored
+Model = WholeModel | LaurentSeries
 
 
 def _from_scipy(sys: Any) -> Model:
-    dt = sys.dt or 0
+    dt = (sys.dt or True) if isinstance(sys, scipy.signal.dlti) else 0
     if isinstance(sys, scipy.signal.StateSpace):
         return Descriptor(sys.A, sys.B, sys.C, sys.D, dt=dt)
-    if isinstance(sys, scipy.signal.ZerosPolesGain):  # its own to_tf drops small leading coefficients
-        zeros, poles = (check.number_array(z, "the system") for z in (sys.zeros, sys.poles))
-        rows = zeros if zeros.ndim == 2 else [zeros]
-        gains = np.broadcast_to(sys.gain, len(rows))
-        num = [[gain * np.atleast_1d(np.poly(row))] for gain, row in zip(gains, rows)]
-        return RationalMatrix(num, np.poly(poles), dt)
+    if isinstance(sys, scipy.signal.ZerosPolesGain):
+        return Factored.of(sys.zeros, sys.poles, sys.gain, dt)
     return RationalMatrix([[row] for row in np.atleast_2d(sys.num)], sys.den, dt)
 
 
@@ -62,8 +40,8 @@ def _from_pymor(sys: Any) -> Descriptor:
 
 
 def _as_model(sys: Any) -> Model:
-    if isinstance(sys, Model):
-        return sys
+    if isinstance(sys, Model):  # a deep copy or an unpickled one has arrays that can be written to
+        return copy.copy(sys)
     if isinstance(sys, ct.StateSpace):
         return Descriptor.from_statespace(sys)
     if isinstance(sys, ct.TransferFunction):
@@ -82,22 +60,64 @@ def _as_model(sys: Any) -> Model:
     )
 
 
+def _labels(sys: Any, model: Model) -> Labels:
+    if isinstance(model, Descriptor):
+        return descriptor_labels(model)
+    if isinstance(model, LaurentSeries) and (origin := origin_of(model)):
+        return origin.labels
+    p, m = model.shape
+    if isinstance(sys, ct.TransferFunction):
+        inputs, outputs = control_names(sys.input_index, m), control_names(sys.output_index, p)
+        return Labels(sys.name, tuple(inputs), tuple(outputs), sys.dt)
+    inputs_and_outputs = checked_names(None, m, "u", "inputs"), checked_names(None, p, "y", "outputs")
+    return Labels(None, *inputs_and_outputs, getattr(model, "dt", 0))
+
+
+def _degree(c: Array) -> int:
+    """Of coefficients with the highest power first."""
+    return len(c) - 1 - int((c != 0).argmax()) if c.any() else 0
+
+
+def _column_degrees(model: WholeModel) -> list[tuple[int, int]]:
+    """For each column of a transfer matrix: its highest degree, and the order of its realization."""
+    if isinstance(model, Factored):
+        return [(max(len(model.poles), model.zeros.shape[1]),) * 2]
+    if isinstance(model, PolynomialMatrix):
+        powers = np.arange(len(model.coeffs))[:, None]
+        return [(k, k) for k in ((model.coeffs != 0).any(axis=1) * powers).max(axis=0).tolist()]
+    assert isinstance(model, RationalMatrix)
+    columns = []
+    for nums, dens in zip(zip(*model.num), zip(*model.den)):
+        entries = [
+            (_degree(n), _degree(d), tuple(d[-1 - _degree(d) :].tolist()))
+            for n, d in zip(nums, dens)
+            if n.any()
+        ]
+        excess = max((above - below for above, below, _ in entries), default=0)
+        poles = sum({den: below for _, below, den in entries}.values())
+        columns.append((max((max(x[:2]) for x in entries), default=0), poles + max(excess, 0)))
+    return columns
+
+
+def check_size(model: WholeModel, everywhere: bool) -> None:
+    """Refuse a model too large to analyse at one point, or ``everywhere``."""
+    if isinstance(model, Descriptor):
+        if everywhere or not is_sparse(model):
+            check_states(model.nstates)
+        return
+    highest, orders = zip(*_column_degrees(model))
+    check_degree(max(highest))
+    if everywhere:
+        check_total_degree(sum(orders))
+
+
 def read(sys: Any) -> tuple[Model, Labels]:
-    """A validated copy of the system's numbers, and its labels."""
+    """A checked copy of the system's numbers, and its labels."""
     model = _as_model(sys)
     p, m = model.shape
     if not p or not m:
         raise ValueError(f"the system has no {'outputs' if m else 'inputs'}")
-    if isinstance(model, LaurentSeries) and model._labels:
-        return model, model._labels
-    named = sys if isinstance(sys, ct.LTI) else model
-    return model, Labels(
-        getattr(named, "name", None),
-        tuple(getattr(named, "input_labels", (f"u[{j}]" for j in range(m)))),
-        tuple(getattr(named, "output_labels", (f"y[{i}]" for i in range(p)))),
-        getattr(named, "dt", 0),
-        getattr(model, "nstates", None),
-    )
+    return model, _labels(sys, model)
 
 
 def arrays(model: Model) -> list[Any]:
@@ -106,6 +126,8 @@ def arrays(model: Model) -> list[Any]:
         return [M for M in (model.A, model.B, model.C, model.D, model.E) if M is not None]
     if isinstance(model, RationalMatrix):
         return [c for part in (model.num, model.den) for row in part for c in row]
+    if isinstance(model, Factored):
+        return [model.zeros, model.poles, model.gains]
     return [model.coeffs]
 
 
@@ -116,19 +138,7 @@ def numbers(model: Model) -> list[Array]:
 
 def is_real(model: Model) -> bool:
     """Whether all the model's numbers are real."""
+    if isinstance(model, Factored):
+        return model.real
     center = getattr(model, "center", 0)
     return not (center.imag or any(np.iscomplexobj(floating(M)) for M in numbers(model)))
-
-
-def _rounded_to_single(x: Array) -> bool:
-    """Whether ``x`` is single precision and holds a number that is not exactly its own decimal."""
-    if x.dtype not in (np.float32, np.complex64):
-        return False
-    return any(complex(str(v)) != complex(v) for v in x.flat)
-
-
-def tolerance(model: Model, tol: Any) -> float:
-    """The relative uncertainty of the model's numbers."""
-    if tol is not None:
-        return max(check.nonnegative(tol, "tol", below=1), ROUNDING)
-    return SINGLE_TOL if any(map(_rounded_to_single, numbers(model))) else DEFAULT_TOL

@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import cmath
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._arrays import Array, floating
 from .._engine.expansion import Expansion
 from . import validation as check
+from .frozen import Frozen
+from .labels import Labels
+from .validation import Number
 
 
 def local_variable(lam: Any, center: complex) -> Array:
@@ -41,8 +43,7 @@ def _coefficients(value: Any) -> Array:
     return coeffs
 
 
-@dataclass(frozen=True, eq=False, init=False, repr=False)
-class PolynomialMatrix:
+class PolynomialMatrix(Frozen):
     """``P(lam) = sum(coeffs[k] * (lam - center)**k)``.
 
     Parameters
@@ -64,10 +65,8 @@ class PolynomialMatrix:
     center: complex
     _given_center: Any
 
-    def __init__(self, coeffs: Any, center: complex = 0) -> None:
-        vars(self).update(
-            coeffs=_coefficients(coeffs), center=check.point(center, "center"), _given_center=center
-        )
+    def __init__(self, coeffs: Any, center: Number = 0) -> None:
+        self._set(coeffs=_coefficients(coeffs), center=check.point(center, "center"), _given_center=center)
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -83,13 +82,24 @@ class PolynomialMatrix:
         """The matrix at ``lam``. The axes of an array of points come last."""
         return horner(self.coeffs, local_variable(lam, self.center))
 
+    def __copy__(self) -> PolynomialMatrix:
+        return PolynomialMatrix(self.coeffs, self._given_center)
+
     def __repr__(self) -> str:
         p, m = self.shape
         return f"<PolynomialMatrix {p} x {m}, degree {self.degree}, about {self.center:.9g}>"
 
 
-@dataclass(frozen=True, eq=False, init=False, repr=False)
-class LaurentSeries:
+class Origin(NamedTuple):
+    """What a series that `laurent` computed remembers."""
+
+    expansion: Expansion  # which has the uncertainty of each coefficient
+    requested: complex
+    labels: Labels
+    coeffs: Array  # as they were handed out
+
+
+class LaurentSeries(Frozen):
     """``G(lam) = sum(coeffs[k] * (lam - center)**(lowest + k))`` plus unknown higher terms.
 
     As a model it can be analysed only at its centre.
@@ -116,21 +126,17 @@ class LaurentSeries:
     center: complex
     lowest: int
     normal_rank: int | None
-    # A series that `laurent` computed remembers how uncertain each coefficient is, the point asked for,
-    # and the names and time base of its system.
-    _expansion: Expansion | None = None
-    _requested: complex | None = None
-    _labels: Any = None
+    _origin: Origin | None = None
 
     def __init__(
-        self, coeffs: Any, center: complex = 0, lowest: int = 0, normal_rank: int | None = None
+        self, coeffs: Any, center: Number = 0, lowest: int = 0, normal_rank: int | None = None
     ) -> None:
         coeffs = _coefficients(coeffs)
         if normal_rank is not None:
             normal_rank, most = check.integer(normal_rank, "normal_rank"), min(coeffs.shape[1:])
             if not 0 <= normal_rank <= most:
                 raise ValueError(f"normal_rank must lie between 0 and {most}, not {normal_rank}")
-        vars(self).update(
+        self._set(
             coeffs=coeffs,
             center=check.point(center, "center"),
             lowest=check.power(lowest, "lowest"),
@@ -152,6 +158,27 @@ class LaurentSeries:
         t = local_variable(lam, self.center)
         return horner(self.coeffs, t) * t**self.lowest
 
+    def __copy__(self) -> LaurentSeries:
+        series = LaurentSeries(self.coeffs, self.center, self.lowest, self.normal_rank)
+        if self._origin and np.array_equal(self.coeffs, self._origin.coeffs):
+            return with_origin(series, self._origin)
+        return series
+
     def __repr__(self) -> str:
         p, m = self.shape
         return f"<LaurentSeries {p} x {m}, powers {self.lowest} to {self.order}, about {self.center:.9g}>"
+
+
+def with_origin(series: LaurentSeries, origin: Origin) -> LaurentSeries:
+    """The same series, marked as computed."""
+    series._set(_origin=origin)
+    return series
+
+
+def origin_of(series: LaurentSeries) -> Origin | None:
+    return series._origin
+
+
+def given_center(polynomial: PolynomialMatrix) -> Any:
+    """The centre as it was given, which may be a Fraction."""
+    return polynomial._given_center

@@ -12,8 +12,10 @@ import numpy as np
 import scipy.sparse
 
 from .._arrays import Array, floating, frozen
-from .._constants import MAX_ORDER
+from .limits import MAX_ORDER
 
+#: A point as users may give it.
+Number = complex | Fraction
 _EXACT_INTEGERS = 2**53
 
 

@@ -1,112 +1,95 @@
-"""A model with everything worked out about it so far, and the cache that keeps it between calls."""
+"""A model with everything worked out about it so far: its reading, its normal rank and its survey."""
 
 from __future__ import annotations
 
-import hashlib
-import threading
-from collections import OrderedDict
+from dataclasses import replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from .._adapters.protocol import Adapter
-from .._adapters.rational import RationalAdapter
-from .._adapters.statespace import StateSpaceAdapter
-from .._arrays import floating
-from .._constants import CACHE_ENTRIES, CACHE_WEIGHT, COARSER, DEFAULT_TOL, FINER
-from .._linalg.balance import looks_computed
-from .._models.descriptor import Descriptor
-from .._models.rational import RationalMatrix
-from .._models.read import arrays, numbers
-from .._models.series import PolynomialMatrix
+from .._adapters.registry import adapter_class
+from .._arrays import Array
+from .._constants import CLEAR
+from .._linalg.site import Site
+from .._linalg.staircase import SingularPencil
+from .._models.read import WholeModel
+from .._uncertainty.accuracy import Accuracy
+from .._uncertainty.reading import Reading
 from .finding import NormalRank, normal_rank
 from .survey import Survey, survey
 
-WholeModel = Descriptor | RationalMatrix | PolynomialMatrix
+TWO_READINGS = "some tiny numbers may be rounding residue, and the structure is simpler without them"
+
+
+def _landmarks(sites: list[Site]) -> Array:
+    """The points, with those that cannot be told from 0 or 1 put there."""
+    z, reach = np.array([x.point for x in sites], complex), np.array([CLEAR * x.radius for x in sites])
+    return np.where(np.abs(z) <= reach, 0, np.where(np.abs(z - 1) <= reach, 1, z))
+
+
+def _complexity(found: Survey) -> tuple[int, ...]:
+    """Residue raises a rank or a degree, splits a point, or brings one in from infinity."""
+    degree = sum(x.pole_degree for x in (*found.special, found.infinity))
+    return found.rank, degree, len(found.special)
 
 
 class Analysis:
-    """One model at one tolerance."""
+    """One reading of one model."""
 
     def __init__(self, adapter: Adapter) -> None:
         self.adapter = adapter
+
+    @property
+    def surveyed(self) -> bool:
+        return "survey" in vars(self)
 
     @cached_property
     def normal(self) -> NormalRank:
         return normal_rank(self.adapter)
 
     @cached_property
-    def survey(self) -> Survey:
+    def own_survey(self) -> Survey:
+        """The survey of this reading, with no thought of any other."""
         return survey(self.adapter, self.normal)
 
-
-def _analysis(model: WholeModel, tol: float) -> Analysis:
-    if isinstance(model, Descriptor):
-        return Analysis(StateSpaceAdapter(model._dense(), tol))
-    return Analysis(RationalAdapter.from_model(model, tol))
-
-
-class Study:
-    """One model, at the tolerance asked for and, if that was left open, at the one that fits."""
-
-    def __init__(self, model: WholeModel, tol: float, adjustable: bool) -> None:
-        self.model, self.adjustable, self.first = model, adjustable, _analysis(model, tol)
-
     @cached_property
-    def best(self) -> Analysis:
-        """The first analysis, unless it has doubts that another level of noise removes.
-
-        A coarser answer is refused if a finer tolerance explains the data as well, but differently.
-        """
-        if not (self.first.survey.trouble and self.adjustable and self.first.adapter.tol == DEFAULT_TOL):
-            return self.first
-        if _looks_typed(self.model):
-            fine = _analysis(self.model, DEFAULT_TOL * FINER)
-            return self.first if fine.survey.trouble else fine
-        for factor in COARSER:
-            coarse = _analysis(self.model, DEFAULT_TOL * factor)
-            if not coarse.survey.trouble:
-                fine = _analysis(self.model, DEFAULT_TOL * FINER)
-                agreed = fine.survey.trouble or _outline(fine.survey) == _outline(coarse.survey)
-                return coarse if agreed else self.first
-        return self.first
+    def survey(self) -> Survey:
+        """The survey, in doubt if another reading is as plausible and gives a simpler structure."""
+        found, rival = self.own_survey, self.adapter.reading.rival()
+        if rival is None or found.trouble:
+            return found
+        kind: Any = type(self.adapter)
+        try:
+            other = Analysis(kind(rival)).own_survey
+        except SingularPencil:
+            return found
+        if _complexity(other) < _complexity(found):
+            return replace(found, doubts=[TWO_READINGS])
+        return found
 
 
-def _looks_typed(model: WholeModel) -> bool:
-    rows = (row for M in numbers(model) for row in np.atleast_2d(floating(M)))
-    return not any(looks_computed(row[row != 0]).any() for row in rows)
+def _revision(analysis: Analysis) -> Reading:
+    """The reading that the poles call for; if they leave it, the one that the zeros call for."""
+    reading, poles = analysis.adapter.reading, analysis.adapter.pole_sites
+    revised = reading.revised(_landmarks(poles))
+    if revised is reading and reading.cleared:
+        return reading.revised(_landmarks(poles + [x.site for x in analysis.own_survey.zeros]))
+    return revised
 
 
-def _outline(found: Survey) -> tuple[object, ...]:
-    points = sorted(x.indices for x in found.poles + found.zeros if any(x.indices))
-    return found.infinity.indices, points, found.left, found.right
-
-
-def _fingerprint(model: WholeModel) -> bytes:
-    """Systems are mutable, so they are known by their content."""
-    digest = hashlib.sha256(repr((type(model), model.shape, getattr(model, "center", 0))).encode())
-    for M in arrays(model):
-        for part in [M] if isinstance(M, np.ndarray) else [M.data, M.indices, M.indptr]:
-            part = np.ascontiguousarray(floating(part))
-            digest.update(f"{part.shape}{part.dtype.kind}".encode())
-            digest.update(part.data)
-    return digest.digest()
-
-
-_cache: OrderedDict[tuple[bytes, float, bool], Study] = OrderedDict()
-_lock = threading.Lock()
-
-
-def study(model: WholeModel, tol: float, adjustable: bool) -> Study:
-    """The study of this model, resumed if it was among the last few."""
-    key = _fingerprint(model), tol, adjustable
-    with _lock:
-        found = _cache.pop(key, None)
-    found = found or Study(model, tol, adjustable)
-    with _lock:
-        _cache[key] = found
-        while len(_cache) > CACHE_ENTRIES or (
-            len(_cache) > 1 and sum(x.first.adapter.max_order**2 for x in _cache.values()) > CACHE_WEIGHT
-        ):
-            _cache.popitem(last=False)
-    return found
+def analyse(model: WholeModel, accuracy: Accuracy, discrete: bool) -> Analysis:
+    """The analysis of the first reading that its own poles and zeros bear out."""
+    kind = adapter_class(model)
+    reading = kind.read(model, accuracy, discrete)
+    while True:
+        try:
+            analysis = Analysis(kind(reading))
+            revised = _revision(analysis) if reading.provisional else reading
+        except SingularPencil:
+            if not reading.provisional or (revised := reading.revised(np.zeros(0))) is reading:
+                raise
+        if revised is reading:
+            return analysis
+        reading = revised

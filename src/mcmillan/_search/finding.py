@@ -2,21 +2,25 @@
 
 from __future__ import annotations
 
-import cmath
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from .._adapters.protocol import Adapter, Expandable
 from .._arrays import Array
-from .._constants import CLEAR, EPS, RANK_ANGLE, RANK_SAMPLES, SHORTCUT
+from .._constants import CLEAR, EPS, SHORTCUT
 from .._engine.expansion import Probe
 from .._engine.noise import equilibrate, level, rounding_share
 from .._engine.search import structural_indices, verdicts
 from .._linalg.clusters import nearest
+from .._linalg.matrices import OFF_AXES
 from .._linalg.site import Site
+
+#: Points at which the normal rank is sampled when the first does not show full rank.
+RANK_SAMPLES = 8
 
 UNCLEAR_RANK = "a rank decision was too close to call"
 UNCLEAR_GROUP = "it is unclear whether this is one point or several"
@@ -30,7 +34,8 @@ class Finding:
     indices: tuple[int, ...]
     margin: float = math.inf
     doubt: str | None = None
-    directions: tuple[Array, Array] | None = None  # of a simple zero, if they came for free
+    directions: tuple[Array, Array] | None = None  # of its zeros, if they came for free
+    searched: bool = True  # or else it is presumed that no zero is here
 
     def weigh(self, margin: float, reason: str) -> Finding:
         """Take one more decision into account."""
@@ -52,7 +57,7 @@ class Finding:
 def tidied(site: Site, tol: float) -> Site:
     """The site, without a real part that is only a rounding error."""
     if site.point.real and abs(site.point.real) <= site.radius * rounding_share(tol):
-        return replace(site, point=complex(0, site.point.imag) or 0.0)
+        return site._replace(point=complex(0, site.point.imag) or 0.0)
     return site
 
 
@@ -63,20 +68,31 @@ def examine(model: Expandable, site: Site, rank: int, order: int = 1, limit: int
     return Finding(site, indices).weigh(margin, UNCLEAR_RANK).weigh(site.margin, UNCLEAR_GROUP)
 
 
-def ranks_at(probe: Probe) -> list[tuple[int, float, float]]:
-    """The rank of G at each point of a probe; how clearly it is no less, and no more."""
+class Rank(NamedTuple):
+    """The rank of a matrix, and how clearly it is no less and no more."""
+
+    rank: int
+    no_less: float
+    no_more: float
+
+
+def ranks_at(probe: Probe, most: int | None = None) -> list[Rank]:
+    """The rank of G at each point of a probe, which is known to be at most ``most``."""
     stack = np.concatenate([probe.value[None], probe.noise])[:, :, None]
-    stack[:, ~np.isfinite(stack).all(axis=(0, 2, 3, 4))] = 0
-    found = verdicts(stack, 0, min(stack.shape[3:]))
-    return [(len(x.indices), x.weakest, 1 / x.dropped[0] if x.dropped.get(0) else math.inf) for x in found]
+    stack[:, ~np.isfinite(stack.sum(axis=(0, 2, 3, 4)))] = 0
+    return [
+        Rank(len(x.indices), x.weakest, 1 / x.dropped[0] if x.dropped.get(0) else math.inf)
+        for x in verdicts(stack, 0, min(stack.shape[3:]) if most is None else most)
+    ]
 
 
 def best_rank(probe: Probe) -> tuple[int, float]:
     """The highest rank at any point of a probe, and its margin."""
     ranks = ranks_at(probe)
-    rank = max(r for r, _, _ in ranks)
-    best = [x for x in ranks if x[0] == rank]
-    return rank, min(max(x[1] for x in best), min(x[2] for x in best))
+    rank = max(x.rank for x in ranks)
+    best = [x for x in ranks if x.rank == rank]
+    margin = min(max(x.no_less for x in best), min(x.no_more for x in best))
+    return max(rank, int(margin < CLEAR)), margin  # a doubt must not wipe out the whole system
 
 
 @dataclass(frozen=True)
@@ -91,7 +107,7 @@ class NormalRank:
 
 def _sample_points(model: Adapter) -> Array:
     """Points spread over the model's frequencies, and beside its poles, wherever they crowd."""
-    turn, poles = cmath.exp(1j * RANK_ANGLE), model.pole_points
+    turn, poles = OFF_AXES, model.pole_points
     sizes = np.abs(poles)
     sizes = sizes[: len(model.pole_sites)][[abs(s.point) > CLEAR * s.radius for s in model.pole_sites]]
     low, high = sizes.min(initial=model.scale), sizes.max(initial=model.scale)
@@ -107,13 +123,13 @@ def _sample_points(model: Adapter) -> Array:
 def normal_rank(model: Adapter) -> NormalRank:
     """The rank of G at generic points."""
     if model.shape[0] == model.shape[1]:  # no weights are needed if the rank is full
-        probe = model.probe(np.array([model.scale * cmath.exp(1j * RANK_ANGLE)]), quick=True)
+        probe = model.quick_probe(np.array([model.scale * OFF_AXES]))
         rank, margin = best_rank(probe)
         if rank == model.shape[0] and margin >= SHORTCUT:
             return NormalRank(rank, margin, *equilibrate(np.abs(probe.value[0])))
     probe = model.probe(_sample_points(model))
-    size = np.nan_to_num(np.abs(probe.value) + level(probe.noise) / model.tol, posinf=0)
-    # Each point counts alike, whatever the gain there.
+    size = np.nan_to_num(np.abs(probe.value) + level(probe.noise) / model.tol, posinf=0)[:RANK_SAMPLES]
+    # Each of the points spread over the frequencies counts alike, whatever the gain there.
     rows, columns = equilibrate(np.median(size, axis=0))
     total = (rows @ size @ columns)[:, None, None]
     return NormalRank(*best_rank(probe), *equilibrate((size / np.where(total > 0, total, 1)).mean(axis=0)))

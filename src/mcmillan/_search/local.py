@@ -1,42 +1,56 @@
-"""The structure and the Laurent series at one point, by the route that the model calls for."""
+"""The structure at one point, by the cheapest route that is sure.
+
+A plainly regular point takes one evaluation of G, and for a realization one LU. A large sparse model
+is searched near the point. Anything else is looked up in the survey of the whole model.
+"""
 
 from __future__ import annotations
 
 import cmath
 import math
-from dataclasses import replace
-from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from .._adapters.protocol import Expandable
-from .._adapters.sparse import SparseAdapter
+from .._adapters.shifted import ShiftedAdapter
 from .._adapters.truncated import SeriesAdapter
-from .._constants import CLEAR, DEFAULT_TOL, MAX_STATES, SHORTCUT, SMALL_STATES
-from .._engine.expansion import Expansion
-from .._engine.noise import evidence, level
+from .._constants import CLEAR, DEFAULT_TOL, SHORTCUT
+from .._engine.expansion import Probe
+from .._engine.noise import phases
 from .._engine.search import verdict
+from .._linalg.balance import balanced
 from .._linalg.lu import AtPole
+from .._linalg.matrices import Matrices
+from .._linalg.resolvent import Uncertain
 from .._linalg.site import Site
-from .._models.descriptor import Descriptor
-from .._models.read import Labels, Model
-from .._models.series import LaurentSeries, PolynomialMatrix
-from .._results.assemble import as_requested, local_result
-from .._results.structures import LocalStructure
-from .analysis import WholeModel, study
-from .finding import UNCLEAR_RANK, Finding, examine
-from .reach import finding_at, nearest_special, pole_site_at
-from .taylor import sparse_finding, sparse_rank
+from .._models.descriptor import Descriptor, dense_matrices, is_sparse, sparse_matrices
+from .._models.limits import MAX_STATES, SMALL_STATES
+from .._models.read import check_size
+from .._models.series import LaurentSeries, PolynomialMatrix, origin_of
+from .._uncertainty.accuracy import Accuracy
+from .._uncertainty.reading import stated_errors, without_small
+from .analysis import Analysis
+from .finding import UNCLEAR_RANK, Finding, examine, ranks_at
+from .reach import finding_at
+from .subject import Subject
+from .surrogate import sparse_finding, sparse_rank
 
 
-def _upper(z: complex, model: Expandable) -> complex:
-    return z.conjugate() if model.real and z.imag < 0 else z
+class Located(NamedTuple):
+    """A finding, the model that can be expanded there, and the margin of the normal rank."""
+
+    model: Expandable
+    finding: Finding
+    rank_margin: float
+    analysis: Analysis | None = None  # the one whose survey it is from
 
 
 def check_center(series: LaurentSeries, z: complex, radius: float | None = None) -> None:
     """Refuse any point but the centre."""
     reach = max(radius or 0, DEFAULT_TOL * abs(z) if cmath.isfinite(z) else 0)
-    if not (z in (series.center, series._requested) or abs(z - series.center) <= reach):
+    origin = origin_of(series)
+    if not (z == series.center or (origin and z == origin.requested) or abs(z - series.center) <= reach):
         raise ValueError(f"a LaurentSeries is known only at its centre {series.center}, not at {z}")
 
 
@@ -51,130 +65,123 @@ def too_short(series: LaurentSeries, found: int, rank: int) -> ValueError:
     )
 
 
-def _series_structure(series: LaurentSeries, tol: float, labels: Labels) -> LocalStructure:
-    model, site = SeriesAdapter(series, tol), Site(series.center)
+def _in_series(series: LaurentSeries, accuracy: Accuracy) -> Located:
+    model = SeriesAdapter(series, accuracy)
     rank = min(series.shape) if series.normal_rank is None else series.normal_rank
-    search = verdict(model.expansion, min(series.shape))
-    if len(search.indices) > rank and search.weakest < CLEAR:  # the given rank settles a close call
-        search = verdict(model.expansion, rank)
-    if len(search.indices) != rank:
-        raise too_short(series, len(search.indices), rank)
-    search.dropped = {k: proof for k, proof in search.dropped.items() if k <= max(search.indices, default=k)}
-    return local_result(
-        model, Finding(site, search.indices).weigh(search.margin, UNCLEAR_RANK), math.inf, labels
+    found = verdict(model.expansion, min(series.shape))
+    if len(found.indices) > rank and found.weakest < CLEAR:  # the given rank settles a close call
+        found = verdict(model.expansion, rank)
+    if len(found.indices) != rank:
+        raise too_short(series, len(found.indices), rank)
+    found.dropped = {k: proof for k, proof in found.dropped.items() if k <= max(found.indices, default=k)}
+    return Located(
+        model, Finding(Site(series.center), found.indices).weigh(found.margin, UNCLEAR_RANK), math.inf
     )
 
 
-def _is_sparse(model: Model, z: complex) -> bool:
-    return isinstance(model, Descriptor) and model._sparse and model.nstates > 0 and not cmath.isinf(z)
+def shifted_adapter(matrices: Matrices, accuracy: Accuracy) -> ShiftedAdapter:
+    """The adapter for matrices with the errors that the user states."""
+    matrices = matrices.map(lambda M: without_small(M, accuracy))
+    errors = matrices.map(lambda M: stated_errors(M, accuracy))
+    return ShiftedAdapter(Uncertain(matrices, errors, accuracy.tol))
 
 
-def _refuse_if_large(model: Descriptor, error: AtPole) -> None:
-    if model.nstates > MAX_STATES:
+def _full_rank(model: Expandable, z: complex, probe: Probe) -> Located | None:
+    rank, clarity, _ = ranks_at(probe)[0]
+    if rank == min(model.shape) and clarity >= SHORTCUT:
+        return Located(model, Finding(Site(z), (0,) * rank, clarity), clarity)
+    return None
+
+
+def _regular_realization(model: Descriptor, z: complex, accuracy: Accuracy) -> Located | None:
+    """Errors in every entry stand for any residue, and for those that scatter other tools' points."""
+    matrices = dense_matrices(model)
+    adapter = shifted_adapter(matrices, accuracy)
+    try:
+        found = _full_rank(adapter, z, adapter.rough_probe(z, accuracy.atol or 0.0))
+        if found is None and not accuracy.atol:  # the units of the states may be to blame
+            adapter = shifted_adapter(balanced(matrices), accuracy)
+            found = _full_rank(adapter, z, adapter.rough_probe(z, 0.0))
+    except AtPole:
+        return None
+    return found
+
+
+def plainly_regular(subject: Subject, z: complex) -> Located | None:
+    """The finding at z, if G has full rank there beyond any doubt."""
+    model = subject.whole
+    if cmath.isinf(z):
+        return None
+    if isinstance(model, Descriptor) and model.nstates:
+        return _regular_realization(model, z, subject.accuracy)
+    adapter = subject.analysis.adapter
+    value, slope, noise = adapter.probe(np.array([z]))
+    noise += slope * (DEFAULT_TOL * adapter.scale) * phases((1, 1, 1), "point")
+    return _full_rank(adapter, z, Probe(value, slope, noise))
+
+
+def sparse_at(subject: Subject, z: complex) -> ShiftedAdapter | None:
+    """The adapter of a sparse model, factored at z; None if the dense route is needed there."""
+    model = subject.model
+    if not (isinstance(model, Descriptor) and is_sparse(model) and model.nstates) or cmath.isinf(z):
+        return None
+    adapter = shifted_adapter(sparse_matrices(model), subject.accuracy)
+    try:
+        adapter.factor(z)
+    except AtPole as error:
+        _refuse_if_large(adapter, error)
+        return None
+    return adapter
+
+
+def _refuse_if_large(adapter: ShiftedAdapter, error: AtPole) -> None:
+    if adapter.max_order > MAX_STATES:
         raise ValueError(
-            f"{error}. A pole needs a dense decomposition, and {model.nstates} states exceed its limit "
+            f"{error}. A pole needs a dense decomposition, and {adapter.max_order} states exceed its limit "
             f"of {MAX_STATES}"
         ) from None
 
 
-def _sparse_structure(
-    model: Descriptor, z: complex, tol: float, radius: float | None, labels: Labels
-) -> LocalStructure | None:
-    """The result by sparse LU, or None where the dense route is needed or says more."""
-    adapter = SparseAdapter(model, tol)
-    upper = _upper(z, adapter)
+def _in_sparse(adapter: ShiftedAdapter, z: complex, radius: float | None) -> Located | None:
+    """The finding by sparse LU, or None where the dense route is needed or says more."""
     try:
-        rank, margin, clarity = sparse_rank(adapter, upper)
+        rank, margin, clarity = sparse_rank(adapter, z)
         if clarity >= SHORTCUT and not radius:
-            finding = Finding(Site(upper), (0,) * rank, clarity)
-        elif model.nstates <= SMALL_STATES:
-            return None
-        else:
-            finding = sparse_finding(adapter, upper, rank, radius)
+            return Located(adapter, Finding(Site(z), (0,) * rank, clarity), margin)
+        if adapter.max_order > SMALL_STATES:
+            return Located(adapter, sparse_finding(adapter, z, rank, radius), margin)
     except AtPole as error:
-        _refuse_if_large(model, error)
-        return None
-    return as_requested(local_result(adapter, finding, margin, labels), z, adapter.real)
+        _refuse_if_large(adapter, error)
+    return None
 
 
-def _neighbour(
-    model: WholeModel, z: complex, tol: float, adjustable: bool, labels: Labels
-) -> LocalStructure | None:
-    with np.errstate(all="ignore"):
-        analysis = study(model, tol, adjustable).best
-    found = nearest_special(analysis, _upper(z, analysis.adapter))
-    if found is None:
-        return None
-    return as_requested(local_result(analysis.adapter, found, math.inf, labels), z, analysis.adapter.real)
+def _at_own_center(analysis: Analysis, z: complex) -> Located | None:
+    """At its centre a polynomial is its own series and the point is exact, so nothing needs locating."""
+    finding = examine(analysis.adapter, Site(z), analysis.normal.rank)
+    if any(finding.indices) and finding.margin >= CLEAR:
+        return Located(analysis.adapter, finding, analysis.normal.margin)
+    return None
 
 
-def _whole_structure(
-    model: WholeModel, z: complex, tol: float, adjustable: bool, radius: float | None, labels: Labels
-) -> LocalStructure:
-    subject = study(model, tol, adjustable)
-    if isinstance(model, PolynomialMatrix) and z == model.center and not cmath.isinf(z):
-        # Here the series is the data itself and the point is exact, so nothing needs locating.
-        analysis = subject.first
-        finding = examine(analysis.adapter, Site(z), analysis.normal.rank)
-        if any(finding.indices) and finding.margin >= CLEAR:
-            return local_result(analysis.adapter, finding, analysis.normal.margin, labels)
-    analysis = subject.best
-    finding = finding_at(analysis, _upper(z, analysis.adapter), radius)
-    result = local_result(analysis.adapter, finding, analysis.normal.margin, labels)
-    return as_requested(result, z, analysis.adapter.real)
+def _in_survey(analysis: Analysis, z: complex, radius: float | None) -> Located:
+    return Located(analysis.adapter, finding_at(analysis, z, radius), analysis.normal.margin, analysis)
 
 
-def structure_at(
-    model: Model, z: complex, tol: float, adjustable: bool, radius: float | None, labels: Labels
-) -> LocalStructure:
-    """The local structure that z stands for."""
-    if isinstance(model, LaurentSeries):
-        check_center(model, z, radius)
-        return replace(_series_structure(model, tol, labels), requested=z)
-    result, small = None, True
-    if isinstance(model, Descriptor) and _is_sparse(model, z):
-        result = _sparse_structure(model, z, tol, radius, labels)
-        small = result is None or model.nstates <= SMALL_STATES
-    result = result or _whole_structure(model, z, tol, adjustable, radius, labels)
-    if small and not any(result.indices) and not cmath.isinf(z):
-        return replace(result, _neighbour=partial(_neighbour, model, z, tol, adjustable, labels))
-    return result
-
-
-def _as_series(model: Expandable, site: Site, z: complex, order: int, rank: int | None) -> LaurentSeries:
-    """The public series; negative powers that are only noise are left out."""
-    series = model.expand(site, int(min(max(order, 0), model.known_order)))
-    solid = (evidence(np.abs(series.coeffs), level(series.noise)) > 1).any(axis=(1, 2))
-    lowest = min(series.lowest + int(solid.argmax()) if solid.any() else 0, 0, order)
-    series, center = series.between(lowest, order), site.point
-    if model.real and not center.imag:
-        series = replace(series, coeffs=series.coeffs.real)
-    elif model.real and z.imag < 0:
-        series = Expansion(series.coeffs.conj(), series.noise.conj(), lowest, series.unit)
-        center = center.conjugate()
-    exponents = -np.arange(lowest, order + 1)[:, None, None] * int(np.log2(series.unit))
-    coeffs = np.ldexp(series.coeffs.real, exponents) + 1j * np.ldexp(series.coeffs.imag, exponents)
-    if not np.isfinite(coeffs).all():
-        raise ValueError(f"the coefficients overflow before the power {order}; ask for a lower order")
-    result = LaurentSeries(coeffs, center, lowest, rank)
-    vars(result).update(_expansion=series, _requested=z)
-    return result
-
-
-def series_at(model: Model, z: complex, order: int, tol: float, adjustable: bool) -> LaurentSeries:
-    """The Laurent series at the point that z stands for, through the power ``order``."""
-    if isinstance(model, LaurentSeries):
-        check_center(model, z)
-        if order > model.order:
-            raise ValueError(f"the series is known only through the power {model.order}, not {order}")
-        return _as_series(SeriesAdapter(model, tol), Site(z), z, order, model.normal_rank)
-    if isinstance(model, Descriptor) and _is_sparse(model, z):
-        adapter = SparseAdapter(model, tol)
-        try:
-            rank, margin, _ = sparse_rank(adapter, _upper(z, adapter))
-            return _as_series(adapter, Site(_upper(z, adapter)), z, order, rank if margin >= CLEAR else None)
-        except AtPole as error:
-            _refuse_if_large(model, error)
-    analysis = study(model, tol, adjustable).first
-    site, normal = pole_site_at(analysis, _upper(z, analysis.adapter)), analysis.normal
-    return _as_series(analysis.adapter, site, z, order, normal.rank if normal.margin >= CLEAR else None)
+def locate_point(subject: Subject, z: complex, radius: float | None) -> Located:
+    """The finding that z stands for; of a real model, the upper one of a conjugate pair."""
+    if isinstance(subject.model, LaurentSeries):
+        check_center(subject.model, z, radius)
+        return _in_series(subject.model, subject.accuracy)
+    model, z = subject.whole, subject.upper(z)
+    if sparse := sparse_at(subject, z):
+        return _in_sparse(sparse, z, radius) or _in_survey(subject.surveyable, z, radius)
+    at_center = isinstance(model, PolynomialMatrix) and z == model.center and not cmath.isinf(z)
+    if at_center and (found := _at_own_center(subject.analysis, z)):
+        return found
+    check_size(model, everywhere=True)
+    if finished := subject.finished():
+        found = _in_survey(finished, z, radius)
+        if any(found.finding.indices) or not finished.survey.trouble:
+            return found
+    regular = None if radius else plainly_regular(subject, z)
+    return regular or _in_survey(subject.surveyable, z, radius)

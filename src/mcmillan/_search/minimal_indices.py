@@ -2,84 +2,131 @@
 
 The column space of G is the graph of a proper matrix H over the rows that L keeps. The poles of H
 are the zeros that L adds, and at each, the vector of the column space that L annihilates is the
-pole's output direction. The left minimal indices are the observability indices of those poles and
-directions. The same holds on the right.
+pole's output direction. The left minimal indices are the degrees of a minimal basis of the polynomial
+vectors that annihilate each direction at its point. The same holds on the right.
+
+A "stack" is an array followed by samples of its noise.
 """
 
 from __future__ import annotations
 
+import itertools
 import math
 
 import numpy as np
+import scipy.linalg
+from scipy.linalg import lapack
 
 from .._arrays import Array
-from .._constants import EPS, ROUNDING, STAIRCASE_NOISE
-from .._engine.noise import evidence, level, phases
-from .._linalg.clusters import Cluster
-from .zeros import Compression
+from .._constants import CLEAR, ROUNDING, SHORTCUT
+from .._engine.expansion import Expansion
+from .._engine.noise import evidence, level, phases, scatter
+from .._engine.search import rank_search
+from .compression import Compression
+from .zeros import Zeros
 
 
-def _staircase(z: Array, Y: Array) -> tuple[tuple[int, ...], float]:
-    """The controllability indices of ``(diag(z), Y)``, and their margin.
+def _even(count: int, width: int, least: int) -> list[int]:
+    """The indices of a generic system: ``count`` shared out as evenly as it can be."""
+    return [least + (count + j) // width for j in range(width)]
 
-    Along the first axis of z and Y, the data is followed by perturbed copies of it.
+
+def _pivots(values: Array) -> tuple[Array, Array, float]:
+    """Rows and columns that span a stack of matrices, and the margin of that rank."""
+    count, width = values.shape[1:]
+    if count >= width:  # usually the rank is plainly full
+        rows = np.argsort(scipy.linalg.lu(values[0], p_indices=True, check_finite=False)[0])[:width]
+        _, _, inverse, singular = lapack.zgesv(values[0, rows], np.eye(width))
+        proof = float(evidence(1.0, level(np.abs(values[1:, rows] @ inverse).sum(axis=2).max(axis=1))))
+        if not singular and proof >= SHORTCUT:
+            return rows, np.arange(width), proof
+    search = rank_search(Expansion(values[:1], values[1:, None], 0), min(count, width))
+    rows, columns = (
+        np.array([i for x in search.pivots for i in getattr(x, side)[0]], int) for side in ("rows", "columns")
+    )
+    return rows, columns, search.verdicts()[0].margin
+
+
+def _degrees(z: Array, values: Array) -> tuple[tuple[int, ...], float]:
+    """The degrees of a minimal basis of the polynomial x with ``values[k] @ x(z[k]) = 0``, and their margin.
+
+    Both arguments are stacks. At each degree, ``values`` is what the unfinished columns of the basis leave
+    of the conditions. They are combined so that each misses only one of some chosen conditions, and then
+    multiplied by the factor that meets it (Beckermann and Labahn, 1994). A column that misses none is
+    finished.
     """
-    n, width = Y.shape[1:]
-    if width == 1 or n <= 1:
-        return (0,) * (width - 1) + (n,) * bool(width), math.inf
-    # A Moebius map leaves the indices alone, and this one bounds the points.
-    shift = np.median(np.abs(z[0])) * phases((), "shift")[0]
-    z = (z + shift) / (z - shift)
-    block = Y / np.linalg.norm(Y, axis=2, keepdims=True)
-    basis, sizes, margin = np.zeros((len(z), n, n), complex), list[int](), math.inf
-    while (done := sum(sizes)) < n:
-        if block.shape[2] == 1:
-            sizes += [1] * (n - done)
+    degrees: list[int] = []
+    margin = math.inf
+    for degree in itertools.count():
+        count, width = values.shape[1:]
+        if width <= 1 or count <= 1:
             break
-        size = np.linalg.norm(block[0])
-        for _ in range(2):
-            block = block - basis[..., :done] @ (
-                block.conj().swapaxes(1, 2) @ basis[..., :done]
-            ).conj().swapaxes(1, 2)
-        U, s, _ = np.linalg.svd(block, full_matrices=False)
-        s = s[:, : n - done]
-        blur = level(s[1:] - s[0]) + ROUNDING * size
-        proof = evidence(s[0], blur)
-        proof[0] = math.inf  # the pair is known to be controllable
-        rank = int(np.flatnonzero(proof > 1).max()) + 1
-        margin = min(margin, proof[rank - 1], 1 / max(proof[rank:].max(initial=0), EPS))
-        if (blur[rank:] > STAIRCASE_NOISE * s[0, 0]).any():
-            rank, margin = len(proof), 0.0
-        basis[..., done : done + rank] = U[..., :rank]
-        block = z[..., None] * U[..., :rank]
-        sizes.append(rank)
-    return tuple(sum(size > j for size in sizes) for j in reversed(range(width))), margin
+        values = values / np.abs(values[0]).max(axis=1, keepdims=True)
+        rows, columns, proof = _pivots(values) if np.isfinite(values).all() else (values[:0], values[:0], 0.0)
+        margin = min(margin, proof if len(rows) else 0.0)  # the conditions are known to be independent
+        if margin < CLEAR:
+            break
+        degrees += [degree] * (width - len(columns))
+        rest = np.ones(count, bool)
+        rest[rows] = False
+        chosen, values = values[:, rows][:, :, columns], values[:, rest][:, :, columns]
+        if rest.any():
+            inverse = np.linalg.inv(chosen[0])
+            left = values[0] @ inverse
+            noise = (values[1:] - left @ chosen[1:]) @ inverse
+            noise += scatter(ROUNDING * np.abs(values[0]) @ np.abs(inverse), "staircase")
+            gaps = z[:, rest, None] - z[:, None, rows]
+            values = np.concatenate([left[None], noise]) * gaps[0]
+            values[1:] += left * gaps[1:]
+        z = z[:, rest]
+    return tuple(sorted(degrees + _even(count, width, degree))), margin
 
 
-def minimal_indices(
-    square: Compression, spurious: list[Cluster]
-) -> tuple[tuple[int, ...], tuple[int, ...], float]:
+def _annihilated(G: Array, L: Array, R: Array) -> Array:
+    """From a stack of G at the zeros of ``L G R``, that of the vector of its range that L annihilates."""
+    GR = G if len(R) == len(L) else G @ R
+    square = L @ GR
+    U, s, VH = np.linalg.svd(square[0])
+    V = VH.conj().swapaxes(1, 2)
+    drift = U[:, :, :-1].conj().swapaxes(1, 2) @ (square[1:] @ V[:, :, -1:]) / s[:, :-1, None]
+    vectors = GR @ V[:, :, -1:]
+    vectors[1:] -= GR[0] @ (V[:, :, :-1] @ drift)
+    vectors[1:] += scatter(ROUNDING * np.abs(GR[0]) @ np.abs(V[:, :, -1:]), "annihilated")
+    return vectors[..., 0]
+
+
+def _free(L: Array) -> Array:
+    """The entries of a vector that fix the others, if L annihilates it."""
+    return np.sort(scipy.linalg.qr(L, mode="r", pivoting=True)[1][len(L) :])
+
+
+def minimal_indices(square: Compression, zeros: Zeros) -> tuple[tuple[int, ...], tuple[int, ...], float]:
     """Left and right minimal indices, and their margin."""
-    (p, m), rank = square.model.shape, square.normal.rank
-    z, radii = np.array([c.point for c in spurious], complex), np.array([c.radius for c in spurious])
+    (p, m), rank, L, R = square.model.shape, square.normal.rank, square.L, square.R
+    z, radii = (
+        np.array([c.point for c in zeros.spurious], complex),
+        np.array([c.radius for c in zeros.spurious]),
+    )
     pairs = (z.imag > 0) & square.model.real
     count = len(z) + int(pairs.sum())
     if not count or p + m - 2 * rank == 1:
         return (count,) * (p - rank), (count,) * (m - rank), math.inf
-    value, slope, noise = square.even(z)
-    moves = radii * phases(z.shape, "spurious")
-    G = np.nan_to_num(np.concatenate([value[None], value + noise + slope * moves[..., None, None]]))
-    z = np.concatenate([z[None], z + moves])
-    G, z = np.concatenate([G, G[:, pairs].conj()], axis=1), np.concatenate([z, z[:, pairs].conj()], axis=1)
-    U, _, VH = np.linalg.svd(square.L @ G @ square.R)
-    columns = (G @ square.R @ VH[..., -1, :, None].conj())[..., 0]
-    rows = (U[..., None, :, -1].conj() @ square.L @ G)[..., 0, :]
-    if p == rank or m == rank:
-        on_left = np.full(count, m == rank)
-    else:
-        on_left = np.linalg.norm(columns[0], axis=1) > np.linalg.norm(rows[0], axis=1)
-    (left, left_margin), (right, right_margin) = (
-        _staircase(z[:, side], vectors[:, side] @ np.linalg.qr(kept, "complete")[0][:, rank:])
-        for side, vectors, kept in ((on_left, columns, square.L.T), (~on_left, rows, square.R))
+
+    def closed(x: Array) -> Array:
+        return np.concatenate([x, x[:, pairs].conj()], axis=1)
+
+    stacks = [np.concatenate([x.value[None], x.noise]) for x in zeros.probes]
+    z = closed(np.concatenate([z[None], radii * phases(z.shape, "spurious")]))
+    columns = rows = np.zeros((len(z), count, 0))
+    if p > rank:
+        columns = closed(np.concatenate([_annihilated(G, L, R) for G in stacks], axis=1))
+    if m > rank:
+        rows = closed(np.concatenate([_annihilated(G.swapaxes(2, 3), R.T, L.T) for G in stacks], axis=1))
+    on_left = (
+        np.linalg.norm(columns[0], axis=1) >= np.linalg.norm(rows[0], axis=1)
+        if p > rank
+        else np.zeros(count, bool)
     )
+    left, left_margin = _degrees(z[:, on_left], columns[:, on_left][:, :, _free(L)])
+    right, right_margin = _degrees(z[:, ~on_left], rows[:, ~on_left][:, :, _free(R.T)])
     return left, right, min(left_margin, right_margin)

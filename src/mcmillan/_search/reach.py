@@ -8,7 +8,8 @@ import math
 import numpy as np
 
 from .._adapters.protocol import Adapter
-from .._constants import CLEAR, CONTOUR_SHARE, DEFAULT_TOL, REACH, ROUNDING, SHORTCUT
+from .._constants import CLEAR, DEFAULT_TOL, REACH, ROUNDING, SHORTCUT
+from .._linalg.roots import CONTOUR_SHARE
 from .._linalg.site import Site
 from .analysis import Analysis
 from .finding import UNCLEAR_RANK, Finding, examine, ranks_at, tidied
@@ -21,15 +22,17 @@ def _reaches(model: Adapter, rank: int, site: Site, indices: tuple[int, ...], z:
     if distance <= max(blur, CLEAR * site.spread, min(REACH * DEFAULT_TOL * model.scale, gap / SHORTCUT)):
         return True
     # An error e scatters a point of order k over a circle of radius e**(1/k).
-    order, scale = max(map(abs, indices), default=0), min(gap, max(abs(site.point), model.scale))
+    # Other tools find zeros from the system pencil, in which the hidden modes here count as well.
+    order = max(*map(abs, indices), site.size + sum(indices) if site.size else 0, 0)
+    scale = min(gap, max(abs(site.point), model.scale))
     if order < 2 or distance > scale * min(
         (max(blur / scale, REACH * DEFAULT_TOL)) ** (1 / order), CONTOUR_SHARE
     ):
         return False
-    # Other tools find zeros with normwise errors, and so does a quick probe. Their poles can be far
+    # Other tools find zeros with normwise errors, and so does a rough probe. Their poles can be far
     # better than that, so z must also be near one of those.
     normwise = indices[-1] > 0 or (np.abs(model.plain_poles - z) < distance / CLEAR).any()
-    found, clarity, _ = ranks_at(model.probe(np.array([z], complex), quick=bool(normwise)))[0]
+    found, clarity, _ = ranks_at((model.rough_probe if normwise else model.probe)(np.array([z], complex)))[0]
     return found < rank or clarity < REACH
 
 
@@ -46,8 +49,7 @@ def _within_reach(model: Adapter, rank: int, findings: list[Finding], z: complex
 
 def nearest_special(analysis: Analysis, z: complex) -> Finding | None:
     """The finite pole or zero nearest to z."""
-    special = [x for x in analysis.survey.poles + analysis.survey.zeros if any(x.indices)]
-    return min(special, key=lambda x: abs(x.site.point - z), default=None)
+    return min(analysis.survey.special, key=lambda x: abs(x.site.point - z), default=None)
 
 
 def finding_at(analysis: Analysis, z: complex, radius: float | None) -> Finding:

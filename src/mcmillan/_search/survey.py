@@ -3,29 +3,33 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from .._adapters.protocol import Adapter
 from .._arrays import Array
-from .._constants import (
-    CLEAR,
-    COMPRESSIONS,
-    DEFAULT_TOL,
-    EPS,
-    POINT_ACCURACY,
-    POINT_FLOOR,
-    SHORTCUT,
-    SPARE_TERMS,
-)
+from .._constants import CLEAR, DEFAULT_TOL, EPS, POINT_ACCURACY, SHORTCUT
 from .._engine.noise import evidence, rounding_share
-from .._linalg.clusters import nearest
+from .._linalg.clusters import Cluster, nearest
 from .._linalg.site import Site
-from .._progress import report
-from .finding import UNCLEAR_GROUP, Finding, NormalRank, examine, tidied
+from .compression import Compression
+from .finding import Finding, NormalRank, examine, tidied
 from .minimal_indices import minimal_indices
-from .zeros import UNSEPARATED, Compression, Zeros, find_zeros
+from .poles import BLURRED, blurred, examine_poles, presumed
+from .zeros import Zeros, find_zeros, from_eigenvalues, with_conjugates
+
+#: Random square compressions tried on a system before its doubts are reported, if it has at most
+#: `RETRIED_ORDER` poles. A larger one is searched again only if the compression is to blame.
+COMPRESSIONS = 3
+RETRIED_ORDER = 48
+#: Times that zeros are sought, each after searching the poles that the last ones came near.
+ROUNDS = 4
+#: Near the origin, the size of a point counts as at least this share of the distance to the next.
+POINT_FLOOR = 1e-2
+
+UNSEPARATED = "a pole and a zero are too close to tell apart"
 
 
 @dataclass
@@ -42,6 +46,16 @@ class Survey:
     doubts: list[str] = field(default_factory=list)  # those that belong to no one point
 
     @property
+    def special(self) -> list[Finding]:
+        """The finite poles and zeros."""
+        return [x for x in self.poles + self.zeros if any(x.indices)]
+
+    @property
+    def unlucky(self) -> bool:
+        """Whether the doubts are of the kind that a compression can cause: none is at a pole or zero."""
+        return not any(x.doubt for x in self.special)
+
+    @property
     def trouble(self) -> int:
         """How many things are in doubt."""
         doubtful = sum(bool(x.doubt) for x in (self.infinity, *self.poles, *self.zeros))
@@ -50,16 +64,6 @@ class Survey:
 
 def _copies(model: Adapter, site: Site) -> int:
     return 2 if model.real and site.point.imag else 1
-
-
-def _examine_pole(model: Adapter, site: Site, rank: int, seeds: Array) -> Finding:
-    """A zero here has its seeds close by, which bounds the terms worth trying when noise hides an index."""
-    gaps = np.abs(seeds - site.point)
-    own = int((gaps <= 2 * nearest(seeds, model.pole_points)[0]).sum())
-    finding = examine(model, site, rank, limit=min(own + SPARE_TERMS, model.max_order))
-    if finding.pole_degree > site.size:
-        finding.weigh(0.0, "the orders exceed the number of modes here")
-    return finding
 
 
 def _distances(poles: list[Finding], points: Array, radii: Array) -> Array:
@@ -73,63 +77,63 @@ def _distances(poles: list[Finding], points: Array, radii: Array) -> Array:
 def _poles_and_zeros(
     square: Compression, infinity: Finding, examined: dict[int, Finding]
 ) -> tuple[list[Finding], Zeros]:
-    """Modes outside Jordan blocks are poles of order 1 unless a zero comes near; the rest are searched."""
+    """Search the poles that a Jordan block or a nearby zero makes suspect, and find the other zeros."""
     model, rank, sites = square.model, square.normal.rank, square.model.pole_sites
-    poles = [
-        Finding(x, (-1,) * x.size + (0,) * (rank - x.size)).weigh(x.margin, UNCLEAR_GROUP) for x in sites
-    ]
+    poles = [replace(examined[i]) if i in examined else presumed(site, rank) for i, site in enumerate(sites)]
     copies = [_copies(model, site) for site in sites]
     seeds = square.seeds(sum(k * site.size for k, site in zip(copies, sites)) - sum(infinity.indices))
-    apart = _distances(poles, seeds, np.full(len(seeds), model.tol * model.scale))
+    apart = _distances(poles, seeds, np.full(len(seeds), model.tol * model.scale)).tolist()
     suspects = [
-        i
-        for i, site in enumerate(sites)
-        if site.size > (rank if site.diagonal else 1) or apart[i] < SHORTCUT or i in examined
+        i for i, site in enumerate(sites) if site.size > (rank if site.diagonal else 1) or apart[i] < SHORTCUT
     ]
-    while True:
-        for k, i in enumerate(suspects):
-            report("orders of poles", k, len(suspects))
-            if i not in examined:
-                examined[i] = _examine_pole(model, sites[i], rank, seeds)
+    zeros = None
+    for _ in range(ROUNDS):
+        suspects = [i for i in suspects if i not in examined]
+        examined.update(zip(suspects, examine_poles(model, [sites[i] for i in suspects], rank, seeds)))
+        changed = any(poles[i].indices != examined[i].indices for i in suspects)
+        for i in suspects:
             poles[i] = replace(examined[i])
+        if zeros is not None and not changed:
+            break
         count = -sum(k * sum(x.indices) for k, x in zip(copies, poles)) - sum(infinity.indices)
         zeros = find_zeros(square, seeds, poles, count)
-        found = [x.site for x in zeros.findings] + [Site(c.point, c.radius) for c in zeros.spurious]
-        apart = _distances(poles, np.array([x.point for x in found]), np.array([x.radius for x in found]))
-        suspects = [i for i in np.flatnonzero(apart < CLEAR).tolist() if i not in examined]
-        if not suspects:
-            break
-    for i, x in enumerate(poles):
-        if i not in examined or apart[i] < CLEAR:
-            x.weigh(apart[i], UNSEPARATED)
-    for x, proof in zip(zeros.findings, _distances(zeros.findings, *_discs(sites))):
-        x.weigh(proof, UNSEPARATED)
+        apart = _distances(poles, *_discs([x.site for x in zeros.findings] + zeros.spurious)).tolist()
+        suspects = [i for i, proof in enumerate(apart) if proof < CLEAR]
+    for x, proof in zip(poles, apart):
+        if not x.searched:
+            x.weigh(proof, UNSEPARATED)
+    assert zeros is not None
     return poles, zeros
 
 
-def _discs(sites: list[Site]) -> tuple[Array, Array]:
+def _discs(sites: Sequence[Site | Cluster]) -> tuple[Array, Array]:
     return np.array([x.point for x in sites], complex), np.array([x.radius for x in sites])
 
 
 def _weigh_locations(model: Adapter, findings: list[Finding]) -> None:
-    """Doubt points that have few correct digits; of the others, clear real parts that are only noise."""
+    """Doubt points that are vague or cover a neighbour; of the others, clear real parts that are noise."""
+    if not findings:
+        return
     points, radii = _discs([x.site for x in findings])
-    rounding, size = radii * rounding_share(model.tol), np.abs(points)
-    for i in np.flatnonzero(rounding * (EPS / DEFAULT_TOL) > POINT_ACCURACY * size):
-        gap = np.abs(np.delete(points, i) - points[i]).min(
-            initial=math.inf if len(points) > 1 else model.scale
-        )
-        if rounding[i] * (EPS / DEFAULT_TOL) > POINT_ACCURACY * POINT_FLOOR * gap:
-            findings[i].weigh(1.0, "its location is so sensitive that few digits are right")
-    for x in findings:
-        if not x.doubt:
-            x.site = tidied(x.site, model.tol)
+    everything, spreads = with_conjugates(points, radii, model.real)
+    gaps, neighbours = (x[: len(points)] for x in nearest(everything))
+    apart = evidence(gaps, radii + spreads[neighbours])
+    for i in np.flatnonzero(apart <= 1):
+        findings[i].weigh(apart[i], UNSEPARATED)
+    rounding = radii * rounding_share(model.tol)
+    sizes = np.maximum(np.abs(points), POINT_FLOOR * (gaps if len(everything) > 1 else model.scale))
+    errors = np.minimum(rounding * (EPS / DEFAULT_TOL), np.abs(points))  # no error lands on 0 by chance
+    for i in np.flatnonzero(errors > POINT_ACCURACY * sizes):
+        findings[i].weigh(1.0, "its location is so sensitive that few digits are right")
+    for i in np.flatnonzero(np.abs(points.real) <= rounding):
+        if not findings[i].doubt:
+            findings[i].site = tidied(findings[i].site, model.tol)
 
 
-def _attempt(square: Compression, infinity: Finding, examined: dict[int, Finding]) -> Survey:
+def _checked(square: Compression, infinity: Finding, poles: list[Finding], zeros: Zeros) -> Survey:
+    """The survey with these findings, and the doubts that they raise together."""
     model, normal = square.model, square.normal
-    poles, zeros = _poles_and_zeros(square, infinity, examined)
-    left, right, margin = minimal_indices(square, zeros.spurious)
+    left, right, margin = minimal_indices(square, zeros)
     survey = Survey(normal.rank, normal.margin, infinity, poles, zeros.findings, left, right)
     everything = [infinity, *poles, *zeros.findings]
     _weigh_locations(model, [x for x in everything[1:] if any(x.indices)])
@@ -147,18 +151,29 @@ def _attempt(square: Compression, infinity: Finding, examined: dict[int, Finding
     return survey
 
 
+def _attempts(model: Adapter, normal: NormalRank, infinity: Finding) -> Iterator[Survey]:
+    """Surveys by each way of finding the zeros, the fastest first."""
+    square = Compression.draw(model, normal, 0)
+    found = model.eigenzeros() if square.trivial else None
+    if found and sum(_copies(model, x.site) * x.site.size for x in found) == -sum(infinity.indices):
+        yield _checked(square, infinity, [], from_eigenvalues(square, found))
+    examined: dict[int, Finding] = {}
+    for attempt in range(1 if square.trivial else COMPRESSIONS):
+        square = Compression.draw(model, normal, attempt) if attempt else square
+        yield _checked(square, infinity, *_poles_and_zeros(square, infinity, examined))
+
+
 def survey(model: Adapter, normal: NormalRank) -> Survey:
     """Find every pole and zero. Doubts that may come from an unlucky compression get further tries."""
     if not normal.rank:
-        poles = [Finding(site, ()) for site in model.pole_sites]
+        poles = [Finding(x, ()).weigh(1.0 if blurred(x) else math.inf, BLURRED) for x in model.pole_sites]
         p, m = model.shape
         return Survey(0, normal.margin, Finding(model.infinity, ()), poles, [], (0,) * p, (0,) * m)
     infinity = examine(model, model.infinity, normal.rank)
-    examined: dict[int, Finding] = {}
+    inherent = (normal.margin < CLEAR) + bool(infinity.doubt)
     attempts = []
-    for attempt in range(COMPRESSIONS):
-        square = Compression.draw(model, normal, attempt)
-        attempts.append(_attempt(square, infinity, examined))
-        if square.trivial or attempts[-1].trouble <= (normal.margin < CLEAR) + bool(infinity.doubt):
+    for attempt in _attempts(model, normal, infinity):
+        attempts.append(attempt)
+        if attempt.trouble <= inherent or not (model.max_order <= RETRIED_ORDER or attempt.unlucky):
             break
     return min(attempts, key=lambda x: x.trouble)

@@ -1,126 +1,248 @@
-"""How uncertain the coefficients of a matrix of polynomials are.
+"""The reading of a matrix of polynomials, or of their quotients.
 
-Each is uncertain by ``tol`` of itself. A coefficient that was computed may also have suffered
-cancellation, which its Newton polygon reveals: it dips below the polygon, or ends it with a cliff.
+A polynomial's Newton polygon shows at once what a coefficient does at every frequency, so here the
+suspects are judged without waiting for the poles and zeros. Frequencies are held as logarithms.
 """
 
 from __future__ import annotations
 
 import math
-from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
 from .._arrays import Array
-from .._constants import CLEAR, DIFFERENCE_SIZE, DUST_TOL, DUST_UNCERTAINTY, THRESHOLD
-from .._linalg.balance import dust_level, looks_computed, matrix_dust
+from .._constants import CLEAR, DEFAULT_TOL, POINT_ACCURACY, THRESHOLD
+from .._linalg.matrices import OFF_AXES
+from .._linalg.polygon import Polygons, log_sizes
+from .accuracy import NEAR_MISS, ROUNDING_TOL, Accuracy, looks_computed, near_misses
+from .reading import (
+    ARGUABLE,
+    CONVERSION,
+    SLIGHT,
+    Reading,
+    Shares,
+    evenings,
+    judge,
+    relative_level,
+    stated_errors,
+    without_small,
+)
 
-_Polygon = list[tuple[int, float]]
-
-
-def _polygon(c: Array) -> _Polygon:
-    """The upper convex hull of ``(k, log|c[k]|)``."""
-    hull: _Polygon = []
-    for k, size in enumerate(np.abs(c).tolist()):
-        if size:
-            y = math.log(size)
-            while len(hull) > 1 and _log_root(hull[-2], hull[-1]) >= _log_root(hull[-1], (k, y)):
-                hull.pop()
-            hull.append((k, y))
-    return hull
-
-
-def _log_root(a: tuple[int, float], b: tuple[int, float]) -> float:
-    """The log of the size of the roots that belong to an edge of the polygon."""
-    return (a[1] - b[1]) / (b[0] - a[0])
-
-
-def envelope(c: Array) -> Array:
-    """The size that each coefficient would have without cancellation; 0 outside the nonzero ones."""
-    hull = _polygon(c)
-    if not hull:
-        return np.zeros(len(c))
-    powers, logs = zip(*hull)
-    return np.exp(np.interp(np.arange(len(c)), powers, logs, left=-np.inf, right=-np.inf))
+#: A numerator coefficient this far below its denominator's lies on that one's grid of doubles by
+#: chance once in a thousand; otherwise it is the difference of two such numbers.
+DIFFERENCE_SIZE = 2.0**-11
+#: The share of the computed numbers that must only just miss short ones, far above what chance gives.
+WITNESSES = 0.2
 
 
-def _log_frequency(num: list[_Polygon], den: list[_Polygon], log_dust: float) -> float:
-    """The fastest pole or else the median zero, among those that cannot be dust; else the middle."""
-    zeros, poles = ([edge for hull in part for edge in pairwise(hull)] for part in (num, den))
-    if sound := [_log_root(a, b) for a, b in poles if a[1] - b[1] > log_dust]:
-        return max(sound)
-    if sound := [_log_root(a, b) for a, b in zeros if abs(a[1] - b[1]) < -log_dust]:
-        return sorted(sound)[len(sound) // 2]
-    roots = [_log_root(*edge) for edge in zeros + poles] or [0.0]
-    return (min(roots) + max(roots)) / 2
+class Fractions(NamedTuple):
+    """Entry (i, j) is ``num[i, j] / den[which[i, j]]``, in powers of ``lam - origin``, lowest first."""
+
+    num: Array
+    den: Array
+    which: Array
+    origin: complex = 0.0
+
+    @classmethod
+    def polynomial(cls, coeffs: Array, origin: complex = 0.0) -> Fractions:
+        """From matrix coefficients."""
+        return cls(np.moveaxis(coeffs, 0, -1), np.ones((1, 1)), np.zeros(coeffs.shape[1:], int), origin)
 
 
-def _cliff(hull: _Polygon, frequency: float, log_dust: float) -> float:
-    """The power above which all terms are dust, at every frequency that matters."""
-    for i, (k, y) in enumerate(hull[:-1]):
-        x = max(frequency, _log_root(hull[i - 1], hull[i])) if i else frequency
-        if hull[i + 1][1] + (hull[i + 1][0] - k) * x <= y + log_dust:
-            return k
-    return math.inf
+class _Band(NamedTuple):
+    """The frequencies that matter, and the one at which the numbers were presumably computed."""
+
+    slowest: float
+    typical: float
+    fastest: float
 
 
-def _uncertainty(c: Array, hull: _Polygon, tol: float, frequency: float, monic: bool) -> Array:
-    size = np.abs(c)
-    uncertainty = tol * size
-    if len(hull) < 2:
-        return uncertainty
-    powers = np.arange(len(c))
-    if len(hull) < np.count_nonzero(c):
-        cancelled = min(tol, DUST_TOL) * envelope(c)
-        dips = np.flatnonzero((size > 0) & (cancelled > 2 * uncertainty))
-        dips = dips[looks_computed(c[dips])]
-        uncertainty[dips] = cancelled[dips]
-    log_dust = math.log(dust_level(tol))
-    top = math.inf if monic else _cliff(hull, frequency, log_dust)
-    bottom = -_cliff([(-k, y) for k, y in reversed(hull) if k <= top], -frequency, log_dust)
-    for run in (powers > top, powers < bottom):
-        if run.any() and looks_computed(c[run]).any():
-            uncertainty[run] = np.maximum(uncertainty[run], DUST_UNCERTAINTY * size[run])
-    return uncertainty
+def _finite(x: Array) -> Array:
+    return x[np.isfinite(x)]
 
 
-def _cancelled(num: Array, den: Array, tol: float) -> Array:
-    """The uncertainty of numerators found as ``poly(A - B C) - poly(A)``, as many converters do; else 0.
+def _band(num: Polygons, den: Polygons, log_level: float) -> _Band:
+    """Around the fastest pole or else the median zero, among those that residue cannot have made."""
+    poles, zeros = (x.roots[np.abs(x.falls) < -log_level] for x in (den, num))
+    every_pole, every_zero = _finite(den.roots), _finite(num.roots)
+    if len(poles):
+        typical = poles.max()
+    elif (den.falls > 0).any():
+        typical = every_pole.max()
+    elif len(zeros):
+        typical = np.median(zeros)
+    else:
+        has_poles = den.corners[:, 1:].any()
+        typical = 0.0 if has_poles or not len(every_zero) else (every_zero.min() + every_zero.max()) / 2
+    landmarks = every_pole if len(every_pole) else zeros
+    return _Band(landmarks.min(initial=typical), float(typical), landmarks.max(initial=typical))
+
+
+def _terms(logs: Array, frequency: float) -> Array:
+    return logs + frequency * np.arange(logs.shape[-1])
+
+
+def _relative(logs: Array, frequency: float) -> Array:
+    """The size of each term at that frequency, over that of its polynomial's largest."""
+    terms = _terms(logs, frequency)
+    largest = terms.max(axis=-1, keepdims=True)
+    return np.exp(terms - np.where(np.isfinite(largest), largest, 0))
+
+
+def _residue(c: Array, suspects: Array, slowest: float, fastest: float, limit: float) -> Array:
+    """The suspects that do no more than ``limit`` in that band and at the roots that the others leave."""
+    suspects = suspects.copy()
+    rows = np.flatnonzero(suspects.any(axis=1))
+    while len(rows):
+        rest = Polygons(np.where(suspects[rows], 0, c[rows]))
+        refuted = suspects[rows] & ~(log_sizes(c[rows]) - rest.extended(slowest, fastest) <= math.log(limit))
+        suspects[rows] &= ~refuted
+        rows = rows[refuted.any(axis=1) & suspects[rows].any(axis=1)]
+    return suspects
+
+
+def _near_twins(den: Array, frequency: float) -> bool:
+    """Whether two different denominators are the same but for rounding."""
+    rows = den[looks_computed(den).any(axis=1)]
+    terms = np.sign(rows) * _relative(log_sizes(rows), frequency)
+    values = np.sort(np.abs(terms @ OFF_AXES ** np.arange(den.shape[1])))
+    return bool((np.diff(values) <= NEAR_MISS * values[1:]).any())
+
+
+def _conversion_errors(parts: list[Array], frequency: float, marked: bool) -> list[Array]:
+    """The errors of computed coefficients, whose terms may have cancelled.
+
+    A converter builds polynomials from eigenvalues, whose errors are relative to the fastest. It leaves
+    marks: those that the caller has seen, or numbers that only just miss short ones and so show its errors.
+    """
+    errors, shapes, misses = [], [], []
+    for c in parts:
+        computed, envelope = looks_computed(c), np.exp(Polygons(c).heights)
+        shape = envelope.copy()
+        shape[:, :-1] = np.maximum(envelope[:, :-1], envelope[:, 1:] * math.exp(frequency))
+        errors.append(DEFAULT_TOL * envelope * computed)
+        shapes.append(shape * (c != 0) * computed.any(axis=1, keepdims=True))
+        misses.append(near_misses(c[computed]) / shape[computed])
+    seen = np.concatenate(misses)
+    level = DEFAULT_TOL * marked
+    if np.count_nonzero(seen) > max(len(seen) * WITNESSES, 2):
+        level = max(DEFAULT_TOL, float(np.quantile(seen[seen > 0], 1 - WITNESSES / 2)))
+    return [np.maximum(own, CONVERSION * level * shape) for own, shape in zip(errors, shapes)]
+
+
+def _difference_errors(num: Array, den: Array, tol: float) -> Array:
+    """The errors of numerators found as ``poly(A - B C) - poly(A)``, as many converters do; else 0.
 
     Such a numerator is far smaller than its denominator somewhere, and yet a multiple of its spacing.
     """
-    den = np.abs(np.pad(den, [(0, 0), (0, 0), (0, max(num.shape[2] - den.shape[2], 0))])[..., : num.shape[2]])
+    den = np.abs(np.pad(den, [(0, 0), (0, max(num.shape[1] - den.shape[1], 0))])[:, : num.shape[1]])
     size, grid = np.abs(num), np.spacing(den) / 2
     small = (size > 0) & (size <= DIFFERENCE_SIZE * den)
     if not small.any():
         return np.zeros(num.shape)
-    on_grid = ((size % grid == 0) | ~small).all(axis=2)
+    on_grid = ((size % grid == 0) | ~small).all(axis=1, keepdims=True)
     # A power of two lies on the grid too, but does not use its last bits.
-    small &= on_grid[..., None] & (size % (grid / DIFFERENCE_SIZE) != 0)
-    small[small] = looks_computed(num[small])
-    uncertainty = min(tol, DUST_TOL) * den * small.any(axis=2, keepdims=True)
+    small &= on_grid & (size % (grid / DIFFERENCE_SIZE) != 0) & looks_computed(num)
+    errors = tol * den * small.any(axis=1, keepdims=True)
     # A numerator that is all noise is a close call, and no evidence that the entry is zero.
-    most = np.divide(size, den, out=np.where(size > 0, np.inf, 0), where=den > 0).max(axis=2, keepdims=True)
-    return np.fmin(uncertainty, den * most / (THRESHOLD * CLEAR**0.5))
+    most = np.divide(size, den, out=np.where(size > 0, np.inf, 0), where=den > 0).max(axis=1, keepdims=True)
+    return np.fmin(errors, den * most / (THRESHOLD * CLEAR**0.5))
 
 
-def uncertainties(num: Array, den: Array, which: Array, tol: float) -> tuple[Array, Array, float]:
-    """Those of ``num[i, j] / den[which[i, j]]`` (lowest power first), and a typical frequency."""
-    flat = num.reshape(-1, num.shape[2])
-    hulls = [[_polygon(c) for c in part] for part in (flat, den)]
-    frequency = _log_frequency(hulls[0], hulls[1], math.log(dust_level(tol)))
-    U, V = (
-        np.array([_uncertainty(c, hull, tol, frequency, monic) for c, hull in zip(part, polygons)])
-        for part, polygons, monic in ((flat, hulls[0], False), (den, hulls[1], True))
-    )
-    U = np.maximum(U.reshape(num.shape), _cancelled(num, den[which], tol))
-    heights = [
-        np.array([max((y + k * frequency for k, y in hull), default=-math.inf) for hull in part])
-        for part in hulls
-    ]
-    gains = heights[0].reshape(which.shape) - heights[1][which]
-    if np.isfinite(gains).any():
-        for i, j in np.argwhere(matrix_dust(np.exp(gains - gains.max()), tol)):
-            if looks_computed(num[i, j]).any():
-                U[i, j] = DUST_UNCERTAINTY * np.abs(num[i, j])
-    return U, V, math.exp(frequency)
+class PolynomialReading(Reading):
+    """The coefficients as they are read, their errors, and a typical frequency."""
+
+    def __init__(self, given: Fractions, accuracy: Accuracy, lenient: bool = False) -> None:
+        self.given, self.accuracy, self.lenient, self.arguable = given, accuracy, lenient, False
+        self.rational = given.den.shape[1] > 1  # no converter makes a polynomial matrix
+        # A converter's errors in the roots add up in the coefficients.
+        self.level = accuracy.residue_level * (CONVERSION**2 if self.rational else 1)
+        self.log_level = math.log(self.level)
+        rows, den = given.num.reshape(-1, given.num.shape[2]), given.den
+        num, floors = rows, [np.zeros(rows.shape), np.zeros(den.shape)]
+        if accuracy.atol:
+            num = without_small(num, accuracy)
+            den = np.where((np.abs(den) <= accuracy.atol) & (_relative(log_sizes(den), 0.0) < 1), 0, den)
+        polygons = [Polygons(num), Polygons(den)]
+        self.band = _band(polygons[0], polygons[1], self.log_level)
+        if accuracy.atol is None and (looks_computed(num).any() or looks_computed(den).any()):
+            num, den, floors = self._without_residue(polygons[0], polygons[1])
+        errors = [np.maximum(stated_errors(c, accuracy), floor) for c, floor in zip((num, den), floors)]
+        self.numbers = Fractions(num.reshape(given.num.shape), den, given.which)
+        self.errors = Fractions(errors[0].reshape(given.num.shape), errors[1], given.which)
+        self.cleared = int((num != rows).sum() + (den != given.den).sum())
+        self.tol, self.scale = relative_level([num, den], accuracy), math.exp(self.band.typical)
+
+    def _cleaned(self, c: Array, logs: Array, band: _Band, heads: bool) -> Array:
+        """Polynomials without their residue; with ``heads``, that may be their highest coefficient."""
+        # The time scale of the units counts too: slow poles may come from a computation at that scale.
+        frequencies = {band.slowest, band.typical, 0.0} if self.rational else {band.typical}
+        sizes = np.min([_relative(logs, x) for x in frequencies], axis=0)
+        suspects = (c != 0) & (sizes <= self.level)
+        if not heads:
+            suspects &= np.cumsum(c[:, ::-1] != 0, axis=1)[:, ::-1] > 1
+        suspects[suspects] = looks_computed(c[suspects])
+        residue = _residue(c, suspects, band.slowest, band.fastest, POINT_ACCURACY)
+        if (residue != suspects).any():
+            arguable = _residue(c, suspects, band.slowest, band.fastest, ARGUABLE)
+            self.arguable |= bool((arguable != residue).any())
+            residue = arguable if self.lenient else residue
+        return np.where(residue, 0, c)
+
+    def _without_residue(self, above: Polygons, below: Polygons) -> tuple[Array, Array, list[Array]]:
+        """The numerators and denominators as they are read, and the least errors of both."""
+        rows, given_den, which, _ = self.given
+        rows = rows.reshape(which.size, -1)
+        sound = bool((np.abs(below.falls) < -self.log_level).any())
+        measure = self.band.typical if sound else 0.0  # poles that are all suspects are no measure
+        den = self._cleaned(given_den, below.logs, _Band(measure, measure, measure), sound)
+        if marked := bool((den != given_den).any()):
+            below = Polygons(den)
+            self.band = _band(above, below, self.log_level)
+        num = self._cleaned(rows, above.logs, self.band, True)
+        marked |= bool((num != rows).any())
+        num[self._vanishing_entries(num, above.logs, below.logs, marked)] = 0
+        if not self.rational:
+            cancelled = DEFAULT_TOL * np.exp(above.heights) * looks_computed(num)
+            return num, den, [np.maximum(cancelled, CONVERSION * np.abs(rows - num)), np.zeros(den.shape)]
+        floors = _conversion_errors(
+            [num, den], self.band.typical, marked or _near_twins(den, self.band.typical)
+        )
+        differences = _difference_errors(rows, given_den[which.ravel()], min(self.accuracy.tol, ROUNDING_TOL))
+        return num, den, [np.maximum(floors[0], differences * (num != 0)), floors[1]]
+
+    def _vanishing_entries(self, num: Array, above: Array, below: Array, peers: bool) -> Array:
+        """The mask of the entries that are all residue; ``peers`` tells if the others held some."""
+        which, vanishing = self.given.which, np.zeros(len(num), bool)
+        if which.size == 1 or not num.any():
+            return vanishing
+        logs = np.array(
+            [_terms(above, x).max(axis=1) - _terms(below, x).max(axis=1)[which.ravel()] for x in self.band]
+        )
+        gains = np.exp(logs - logs.max(axis=1, keepdims=True))
+        suspects = np.flatnonzero((gains[1] > 0) & (gains[1] <= self.level))
+        suspects = suspects[looks_computed(num[suspects]).any(axis=1)]
+        if not len(suspects):
+            return vanishing
+        matrices = gains.reshape(-1, *which.shape)
+        even, *one_sided = (
+            (rows[:, :, None] * matrices * columns[:, None]).reshape(gains.shape)[:, suspects]
+            for rows, columns in evenings(matrices)
+        )
+        shares = Shares(even.min(axis=0), even.max(axis=0), np.minimum(*(x.max(axis=0) for x in one_sided)))
+        residue, arguable = judge(shares, gains[1, suspects], self.level, peers)
+        self.arguable |= bool(arguable.any())
+        vanishing[suspects] = residue | (arguable & self.lenient)
+        return vanishing
+
+    def rival(self) -> Reading | None:
+        return PolynomialReading(self.given, self.accuracy, lenient=True) if self.arguable else None
+
+    def slight_support(self, z: complex) -> float:
+        sizes = [0.0]
+        for c in self.numbers[:2]:
+            logs = log_sizes(c)
+            decisive = (_relative(logs, 0.0) <= SLIGHT) & (_relative(logs, math.log(abs(z))) >= ARGUABLE)
+            sizes.append(float(np.abs(c[decisive]).max(initial=0)))
+        return max(sizes)

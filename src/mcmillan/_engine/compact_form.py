@@ -9,9 +9,11 @@ import numpy as np
 from scipy.linalg import qr
 
 from .._arrays import Array
-from .._constants import TIE
 from .expansion import Expansion, convolve
 from .search import rank_search
+
+#: Entries of a direction within this relative distance tie for largest; the first is made real.
+TIE = 1e-12
 
 
 def unit_phase(U: Array) -> Array:
@@ -59,7 +61,7 @@ def _orthonormalize(N: Array, blocks: list[list[int]], real: bool) -> Array:
 
 
 def _towards_axes(V: Array) -> Array:
-    """The rotation of orthonormal columns to the basis nearest the axes, which depends on their span alone."""
+    """The rotation of orthonormal columns to the basis nearest the axes, which their span alone fixes."""
     Q, _, order = qr(V.conj().T, pivoting=True, mode="economic")
     Q = Q[:, np.argsort(order[: V.shape[1]])]
     return Q * unit_phase(V @ Q)

@@ -10,11 +10,13 @@ import numpy as np
 
 from .._adapters.protocol import Expandable
 from .._arrays import Array, floating, frozen
-from .._constants import SERIES_SHARE, SHOWN_TERMS, SUMMED_TERMS
-from .._engine.expansion import Expansion, convolve
-from .._engine.forms import RightForm, tidy
+from .._engine.compact_form import RightForm, tidy
+from .._engine.expansion import SERIES_SHARE, SUMMED_TERMS, Expansion, convolve
 from .._linalg.site import Site
 from .._models.series import LaurentSeries, PolynomialMatrix, horner, local_variable
+
+#: Taylor coefficients of a rational factor that `.coeffs` shows.
+SHOWN_TERMS = 6
 
 
 def driven_states(X: Expansion, vector: Array, order: int) -> Array:

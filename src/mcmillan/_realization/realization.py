@@ -14,12 +14,12 @@ from .._arrays import Array
 from .._engine.noise import equilibrate, level
 from .._linalg.matrices import Matrices
 from .._linalg.site import Site
-from .._models.descriptor import Descriptor
+from .._models.descriptor import Descriptor, explicit_matrices
+from .._models.labels import acceptable_names
 from .._models.read import Model
-from .._results.compact_forms import driven_states
-from .._results.structures import GlobalStructure, LocalStructure
+from .._results.factors import driven_states
+from .._results.point import Point, Portrait, upper
 from .chains import Chain, joined, pair, pole_chains
-from .points import upper
 
 
 class Realization(NamedTuple):
@@ -38,10 +38,10 @@ class Realization(NamedTuple):
         return self.C @ X + np.polynomial.polynomial.polyval(lam, self.P)
 
 
-def _principal_part(model: Adapter, x: LocalStructure) -> Matrices:
+def _principal_part(model: Adapter, x: Point) -> Matrices:
     """A minimal realization of the principal part at a pole, and at its conjugate."""
     chains, order, (p, m) = pole_chains(x), x.pole_orders[0], model.shape
-    series = model.expand(x._site, 0).between(-order, -1)
+    series = model.expand(x.site, 0).between(-order, -1)
     C, N = joined([pair(Chain(0, terms), False) for _, terms in chains], p)
     observed = np.vstack([C @ np.linalg.matrix_power(N / series.unit, k) for k in range(order)])
     # Weighed by their uncertainty, outputs that hold only rounding errors here stay small.
@@ -55,11 +55,11 @@ def _principal_part(model: Adapter, x: LocalStructure) -> Matrices:
     return Matrices(A, B, C, np.zeros((p, m)))
 
 
-def minimal_realization(S: GlobalStructure) -> Realization:
+def jordan_realization(S: Portrait) -> Realization:
     """The sum of the principal parts at all poles, with A in Jordan form."""
-    model, degree = S.infinity._model, max(S.infinity.pole_orders, default=0)
+    model, degree = S.model, max(S.infinity.pole_orders, default=0)
     assert isinstance(model, Adapter)
-    parts = [_principal_part(model, x) for x in upper(S.pole_structure, model.real)]
+    parts = [_principal_part(model, x) for x in upper(S.poles)]
     C, A = joined([(part.C, part.A) for part in parts], model.shape[0])
     B = np.vstack([np.zeros((0, model.shape[1])), *(part.B for part in parts)])
     series = model.expand(model.infinity, 0).between(-degree, 0)
@@ -67,17 +67,17 @@ def minimal_realization(S: GlobalStructure) -> Realization:
     return Realization(A, B, C, P.real if model.real else P)
 
 
-def realize(model: Model, S: GlobalStructure) -> Realization:
+def realize(model: Model, S: Portrait) -> Realization:
     """The model's own states if it has them and E is invertible, and otherwise as few as possible."""
-    adapter = S.infinity._model
+    adapter = S.model
     assert isinstance(adapter, Adapter)
-    if isinstance(model, Descriptor) and (explicit := model._explicit()):
+    if isinstance(model, Descriptor) and (explicit := explicit_matrices(model)):
         return Realization(*explicit[:3], explicit.D[None])
-    if not isinstance(model, Descriptor) and 0 < adapter.max_order == len(S.poles):
+    if not isinstance(model, Descriptor) and 0 < adapter.max_order == S.degree - sum(S.infinity.pole_orders):
         A, B, C, D, E = adapter.realization()  # companion blocks hold the coefficients unrounded
         if E is None:
             return Realization(A, B, C, D[None])
-    return minimal_realization(S)
+    return jordan_realization(S)
 
 
 class States:
@@ -87,13 +87,13 @@ class States:
         matrices = Matrices(
             A, B if real else B.astype(complex), np.ones((1, len(A))), np.zeros((1, B.shape[1]))
         )
-        self.model = StateSpaceAdapter(matrices, tol, prune=False) if len(A) else None
+        self.model = StateSpaceAdapter.of(matrices, tol, prune=False) if len(A) else None
 
-    def __call__(self, x: LocalStructure, coeffs: Array, order: int) -> Array:
+    def __call__(self, x: Point, coeffs: Array, order: int) -> Array:
         """The first terms of the state for a root vector at x, as columns."""
         if self.model is None:
             return np.zeros((0, order))
-        site = self.model.site_at(Site(x.point, x._site.radius))
+        site = self.model.site_at(Site(x.point, x.site.radius))
         column = coeffs.reshape(len(coeffs), -1, 1)
         return driven_states(self.model.state_response(site, order - 1), column, order)[:, :, 0].T
 
@@ -132,10 +132,10 @@ def as_system(
     if any(map(np.iscomplexobj, G)):
         return Descriptor(*as_descriptor(G), dt, **names)
     if len(G.P) > 1:
+        names = {
+            "name": name and name.replace(".", "_"),
+            "inputs": acceptable_names(inputs),
+            "outputs": acceptable_names(outputs),
+        }
         return ct.tf(*_improper(G), dt, **names)
     return Descriptor(G.A, G.B, G.C, G.P[0], dt=dt, states=states, **names).to_statespace()
-
-
-def derived_name(name: str | None, suffix: str) -> str | None:
-    """A name in python-control's manner, as in ``plant$sampled``."""
-    return name and f"{name}${suffix}"

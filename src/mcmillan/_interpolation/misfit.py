@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-
 import numpy as np
 
 from .._arrays import Array
-from .._constants import DESIGN_ACCURACY, INSIDE_SHARE, REACH, TINY
-from .._linalg.lu import factorize
+from .._constants import REACH, TINY
+from .._linalg.lu import Solver, factorize
 from .._linalg.matrices import Matrices, times
+from .._realization.chains import DESIGN_ACCURACY
 from .conditions import Condition
 
+#: Weight in that check of the states that no output sees, which are the only measure of a zero that
+#: cancels upstream. At full weight they would excuse any error where the gain is low.
+INSIDE_SHARE = 1e-3
 
-def _states(G: Matrices, solve: Callable[..., Array], U: Array, transposed: bool) -> Array:
+
+def _states(G: Matrices, solve: Solver, U: Array, transposed: bool) -> Array:
     """The Taylor terms of ``(lam E - A)^-1 B x`` for the terms U of x; or of the transposed model."""
     G = G.transposed() if transposed else G
     X = solve(G.B @ U[:, :1], transposed)
@@ -29,17 +32,17 @@ def _uncancelled(G: Matrices, X: Array, U: Array) -> Array:
     return direct + INSIDE_SHARE * gains.max(initial=0) * largest
 
 
-class Response:
+class Fit:
     """The states on both sides of one condition, and by how much a model misses it."""
 
-    def __init__(self, G: Matrices, c: Condition) -> None:
-        solve = factorize(G.A, G.E, c.point)
+    def __init__(self, G: Matrices, c: Condition, solve: Solver | None = None) -> None:
+        solve = solve or factorize(G.A, G.E, c.point)
         self.X, self.Y = _states(G, solve, c.right, False), _states(G, solve, c.left, True)
         sides = (G, self.X, c.right, c.right_values), (G.transposed(), self.Y, c.left, c.left_values)
         self.errors = np.array([np.abs(H.C @ X + H.D @ U - values).max(axis=0) for H, X, U, values in sides])
         self.sizes = np.array([_uncancelled(H, X, U) for H, X, U, _ in sides])
         self.accuracy = max(DESIGN_ACCURACY, REACH * c.tol)
 
-    def misfit(self, reference: Response) -> float:
+    def misfit(self, reference: Fit) -> float:
         """The error over the allowed one; a reduced model is measured by the sizes in the full one."""
         return float(np.where(self.errors == 0, 0, self.errors / reference.sizes).max()) / self.accuracy

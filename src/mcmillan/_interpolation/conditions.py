@@ -4,16 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._arrays import Array, floating, frozen
-from .._constants import DESIGN_ACCURACY, TIE
-from .._models.read import Labels
-from .._results.assemble import format_points
-from .._results.structures import Displayed, Labelled
-from .chains import Chain, Pair, joined, pair
+from .._display.blocks import TABLE_ROWS, Content, left_out, table
+from .._display.displayed import Displayed
+from .._display.words import format_point, format_points
+from .._engine.compact_form import TIE
+from .._models.labels import Labels
+from .._realization.chains import DESIGN_ACCURACY, Chain, Pair, joined, pair
+from .._results.labelled import Labelled
 
 
 def _differ(a: Array, b: Array, share: float) -> bool:
@@ -69,6 +71,25 @@ def distinct(conditions: Iterable[Condition], real: bool) -> tuple[Condition, ..
     return tuple(kept)
 
 
+class Conditions(NamedTuple):
+    """Distinct conditions on one system. If that is real, each stands for its conjugate too."""
+
+    items: tuple[Condition, ...]
+    real: bool
+    labels: Labels
+
+    def check_fit(self, labels: Labels, real: bool, what: str) -> None:
+        """Refuse a system, or other conditions, that these cannot belong to."""
+        ours = self.labels
+        shapes = [f"{len(x.outputs)} x {len(x.inputs)}" for x in (labels, ours)]
+        if shapes[0] != shapes[1]:
+            raise ValueError(f"{what} differ in shape: {shapes[0]} and {shapes[1]}")
+        if not labels.shares_time_base(ours):
+            raise ValueError(f"{what} differ in time base: dt={labels.dt} and dt={ours.dt}")
+        if real != self.real:
+            raise ValueError(f"of {what}, one is real and the other complex")
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class TangentialData(Displayed, Labelled):
     """Conditions on ``G(z) u`` and ``y^H G(z)`` at some points, each to some order.
@@ -78,15 +99,30 @@ class TangentialData(Displayed, Labelled):
     complex condition is followed by its exact conjugate.
     """
 
-    _conditions: tuple[Condition, ...]
-    _real: bool
+    _conditions: Conditions
     _labels: Labels
 
     @property
     def _closed(self) -> list[Condition]:
-        return [
-            x for c in self._conditions for x in [c, c.conjugate()][: 1 + bool(self._real and c.point.imag)]
+        closed = []
+        for c in self._conditions.items:
+            closed += [c, c.conjugate()] if self._conditions.real and c.point.imag else [c]
+        return closed
+
+    def _content(self) -> Content:
+        title = self._labels.heading("Interpolation conditions")
+        if not len(self):
+            return [title, "none"]
+        U, Y = self.right_directions[:TABLE_ROWS], self.left_directions[:TABLE_ROWS]
+        rows = [
+            [format_point(z), str(order), f"{np.linalg.norm(value) / np.linalg.norm(u):.4g}"]
+            for z, order, value, u in zip(self.points, self.orders, self.right_values, U)
         ]
+        body = table(["point", "order", "gain"], rows).with_directions(
+            "input direction", list(U), self._labels.inputs
+        )
+        body = body.with_directions("output direction", list(Y), self._labels.outputs)
+        return [title, body, *left_out(len(self) - len(rows), "conditions")]
 
     def __len__(self) -> int:
         return len(self._closed)
@@ -94,20 +130,9 @@ class TangentialData(Displayed, Labelled):
     def __add__(self, other: TangentialData) -> TangentialData:
         if not isinstance(other, TangentialData):
             return NotImplemented
-        other._check_fit(self._labels, self._real, "the two sets of conditions")
-        return TangentialData(
-            distinct(self._conditions + other._conditions, self._real), self._real, self._labels
-        )
-
-    def _check_fit(self, labels: Labels, real: bool, what: str) -> None:
-        ours = self._labels
-        shapes = [f"{len(x.outputs)} x {len(x.inputs)}" for x in (labels, ours)]
-        if shapes[0] != shapes[1]:
-            raise ValueError(f"{what} differ in shape: {shapes[0]} and {shapes[1]}")
-        if not labels.shares_time_base(ours):
-            raise ValueError(f"{what} differ in time base: dt={labels.dt} and dt={ours.dt}")
-        if real != self._real:
-            raise ValueError(f"of {what}, one is real and the other complex")
+        ours, theirs = self._conditions, other._conditions
+        theirs.check_fit(ours.labels, ours.real, "the two sets of conditions")
+        return as_data(ours.items + theirs.items, ours.real, ours.labels)
 
     def _rows(self, part: str, signals: tuple[str, ...]) -> Array:
         return frozen(
@@ -146,7 +171,8 @@ class TangentialData(Displayed, Labelled):
 
     def _pair(self, part: str, signals: tuple[str, ...]) -> Pair:
         return joined(
-            [pair(Chain(c.point, getattr(c, part)), self._real) for c in self._conditions], len(signals)
+            [pair(Chain(c.point, getattr(c, part)), self._conditions.real) for c in self._conditions.items],
+            len(signals),
         )
 
     @property
@@ -188,10 +214,22 @@ class TangentialData(Displayed, Labelled):
         for found, what in (
             (points[np.array(self.orders) > 1], "chains of order 2 or more"),
             (unique[counts > 1], "several conditions at one point"),
-            (points[: len(points) * (not self._real)], "the conditions of a complex system"),
+            (points[:0] if self._conditions.real else points, "the conditions of a complex system"),
         ):
             if len(found):
                 raise ValueError(
                     f"pyMOR cannot take {what}, as at {format_points(found)}; tangential_reduce can"
                 )
         return points, self.right_directions.astype(complex), self.left_directions.astype(complex).conj()
+
+
+def as_data(conditions: Iterable[Condition], real: bool, labels: Labels) -> TangentialData:
+    """The public form of conditions, without repeats."""
+    return TangentialData(Conditions(distinct(conditions, real), real, labels), labels)
+
+
+def conditions_of(data: Any) -> Conditions:
+    """The conditions that a user hands back."""
+    if not isinstance(data, TangentialData):
+        raise TypeError(f"data must be a TangentialData, not {type(data).__name__}")
+    return data._conditions

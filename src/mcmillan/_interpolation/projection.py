@@ -3,28 +3,37 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
 import scipy.linalg
 
-from .._adapters.rational import RationalAdapter
-from .._adapters.sparse import sparse_matrices
-from .._api import quiet_structure, whole, working
 from .._arrays import Array
-from .._constants import BASIS_RANK, DESIGN_ACCURACY, PROJECTION_RANK, SINGULAR_SHIFT, SMALL_STATES
+from .._constants import EPS
+from .._display.words import format_point, format_points
 from .._linalg.balance import balanced
-from .._linalg.lu import AtPole
+from .._linalg.lu import AtPole, factorize
 from .._linalg.matrices import Matrices, times
-from .._models.descriptor import Descriptor
-from .._models.read import Labels, is_real, read, tolerance
-from .._progress import report
-from .._results.assemble import format_point, format_points
-from .._search.analysis import WholeModel
-from .chains import Chain, joined, pair
-from .conditions import Condition, TangentialData
-from .misfit import Response
-from .realize import Realization, as_descriptor, as_system, derived_name, minimal_realization
+from .._models.descriptor import Descriptor, dense_matrices, is_sparse, sparse_matrices
+from .._models.limits import SMALL_STATES
+from .._progress import report, working
+from .._realization.chains import DESIGN_ACCURACY, Chain, joined, pair
+from .._realization.realization import Realization, as_descriptor, as_system, jordan_realization
+from .._search.subject import Subject
+from .._structure import quiet_portrait
+from .._uncertainty.reading import without_small
+from .conditions import Condition, TangentialData, conditions_of
+from .misfit import Fit
+
+#: A reduced model has a pole at a point where its shifted A has at most this reciprocal condition.
+SINGULAR_SHIFT = 1e3 * EPS
+
+#: The same for a projected E, when it is tried as singular; it holds the errors of the solves too.
+PROJECTION_RANK = 1e-12
+
+#: Relative singular value below which a direction adds nothing to a projection basis.
+BASIS_RANK = 16 * EPS
 
 
 class _Unmet(ValueError):
@@ -67,7 +76,7 @@ def _with_infinite_modes(G: Matrices, s: Array, frequency: float) -> Realization
     rank = min(int((x > PROJECTION_RANK * x.max(initial=0)).sum()) for x in (a, b))
     V, W = (np.eye(rank),) * 2 if rank == len(s) else (right[:rank].conj().T, left[:, :rank].conj())
     model = Descriptor(*_projected(G, V, W)[:4], W.T @ E @ V)
-    return minimal_realization(quiet_structure(*read(model)))
+    return jordan_realization(quiet_portrait(Subject.of(model)))
 
 
 def _keep_zeros(G: Matrices, X: Array, U: Array, J: Array) -> Matrices:
@@ -80,23 +89,24 @@ def _keep_zeros(G: Matrices, X: Array, U: Array, J: Array) -> Matrices:
     return G._replace(A=G.A - (G.A @ X + G.B @ U - X @ J) @ inverse, C=G.C - (G.C @ X + G.D @ U) @ inverse)
 
 
-def _check(reduced: Realization, conditions: list[Condition], responses: list[Response]) -> None:
+def _check(reduced: Realization, conditions: list[Condition], fits: list[Fit]) -> None:
     for c in conditions:
         s = np.linalg.svd(c.point * np.eye(len(reduced.A)) - reduced.A, compute_uv=False)
         if len(s) and s[-1] <= SINGULAR_SHIFT * max(s[0], abs(c.point)):
             raise _Unmet(f"the reduced model would have a pole at or near {format_point(c.point)}")
     G = as_descriptor(reduced)
-    misfits = [Response(G, c).misfit(r) for c, r in zip(conditions, responses)]
+    misfits = [Fit(G, c).misfit(r) for c, r in zip(conditions, fits)]
     if missed := [c.point for c, misfit in zip(conditions, misfits) if not misfit <= 1]:
         raise _Unmet(f"the reduced model misses the conditions at {format_points(missed)}")
 
 
-def _responses(G: Matrices, conditions: list[Condition]) -> Iterator[Response]:
+def _fits(G: Matrices, conditions: list[Condition]) -> Iterator[Fit]:
+    solver = lru_cache(1)(partial(factorize, G.A, G.E))  # conditions at one point stand together
     for k, c in enumerate(conditions):
         report("interpolation points", k, len(conditions))
         where = f"the condition at {format_point(c.point)}"
         try:
-            r = Response(G, c)
+            r = Fit(G, c, solver(c.point))
         except AtPole:
             raise _Unmet(f"projection cannot meet {where}, which is a pole") from None
         if not r.misfit(r) <= 1:
@@ -110,10 +120,8 @@ def _responses(G: Matrices, conditions: list[Condition]) -> Iterator[Response]:
 def _reduce(G: Matrices, conditions: list[Condition], real: bool) -> Realization:
     if not (G.D.any() or any(c.right_values.any() for c in conditions)):
         raise _Unmet("conditions at zeros alone give the zero system; add some at other points")
-    responses, (n, m) = list(_responses(G, conditions)), G.B.shape
-    pairs = [
-        pair(Chain(c.point, np.vstack([c.right, r.X, r.Y])), real) for c, r in zip(conditions, responses)
-    ]
+    fits, (n, m) = list(_fits(G, conditions)), G.B.shape
+    pairs = [pair(Chain(c.point, np.vstack([c.right, r.X, r.Y])), real) for c, r in zip(conditions, fits)]
     stack, J = joined(pairs, m + 2 * n)
     V, W, s = _bases(G, stack[m : m + n], stack[m + n :])
     kept = s > BASIS_RANK * s.max(initial=0)  # not all, if the conditions fix the whole of G
@@ -124,11 +132,11 @@ def _reduce(G: Matrices, conditions: list[Condition], real: bool) -> Realization
     if zero.any():
         small = _keep_zeros(small, X[:, zero], stack[:m, zero], J[zero][:, zero])
     try:
-        _check(reduced := Realization(small.A, small.B, small.C, small.D[None]), conditions, responses)
+        _check(reduced := Realization(small.A, small.B, small.C, small.D[None]), conditions, fits)
     except _Unmet as failure:
         try:
             frequency = max(abs(c.point) for c in conditions) or 1.0
-            _check(reduced := _with_infinite_modes(_projected(G, V, W), s, frequency), conditions, responses)
+            _check(reduced := _with_infinite_modes(_projected(G, V, W), s, frequency), conditions, fits)
         except ValueError:
             raise _Unmet(
                 f"{failure}, since the projection is singular or nearly so. Add a point where the gain is "
@@ -137,22 +145,27 @@ def _reduce(G: Matrices, conditions: list[Condition], real: bool) -> Realization
     return reduced
 
 
-def _realizations(model: WholeModel, labels: Labels) -> Iterator[Matrices]:
+def _realizations(subject: Subject) -> Iterator[Matrices]:
     """The model's own, and then a minimal one, in case a hidden mode lies at a point."""
+    model = subject.whole
     if not isinstance(model, Descriptor):
-        adapter = RationalAdapter.from_model(model, tolerance(model, None))
+        adapter = subject.surveyable.adapter
         if adapter.max_order:
             yield adapter.realization()
-    else:
-        yield sparse_matrices(model) if model._sparse else balanced(model._dense())
-        if model._sparse and model.nstates > SMALL_STATES:
+    elif is_sparse(model):
+        yield sparse_matrices(model).map(lambda M: without_small(M, subject.accuracy))
+        if model.nstates > SMALL_STATES:
             return
-    S = quiet_structure(model, labels)
-    if not isinstance(model, Descriptor) or len(S.hidden_modes):
-        yield as_descriptor(minimal_realization(S))
+    else:
+        yield balanced(dense_matrices(model).map(lambda M: without_small(M, subject.accuracy)))
+    S = quiet_portrait(subject)
+    if not isinstance(model, Descriptor) or len(S.modes.hidden):
+        yield as_descriptor(jordan_realization(S))
 
 
-def tangential_reduce(sys: Any, data: TangentialData) -> Any:
+def tangential_reduce(
+    sys: Any, data: TangentialData, *, tol: float | None = None, atol: float | None = None
+) -> Any:
     """The reduced ``StateSpace`` that meets the conditions on both sides.
 
     It has at most ``sum(data.orders)`` states, and it keeps the signal names, and D if E is
@@ -165,6 +178,8 @@ def tangential_reduce(sys: Any, data: TangentialData) -> Any:
     sys : system
     data : TangentialData
         Taken from the same system.
+    tol, atol
+        As in `local_structure`.
 
     Raises
     ------
@@ -178,22 +193,23 @@ def tangential_reduce(sys: Any, data: TangentialData) -> Any:
     >>> small.nstates, small.transmission_zeros.round(9)
     (2, array([1.]))
     """
-    model, labels = read(sys)
-    if not isinstance(data, TangentialData):
-        raise TypeError(f"data must be a TangentialData, not {type(data).__name__}")
-    data._check_fit(labels, is_real(model), "the system and the data")
-    if not len(data):
+    subject, given = Subject.of(sys, tol, atol), conditions_of(data)
+    labels, wide = subject.labels, len(subject.labels.outputs) < len(subject.labels.inputs)
+    given.check_fit(labels, subject.real, "the system and the data")
+    if not given.items:
         raise ValueError("the data hold no conditions")
-    wide = model.shape[0] < model.shape[1]  # its zeros are those of its left chains
-    conditions, failures = [c.transposed() if wide else c for c in data._conditions], []
+    first = {c.point: k for k, c in reversed(list(enumerate(given.items)))}
+    conditions, failures = sorted(given.items, key=lambda c: first[c.point]), []
+    if wide:  # its zeros are those of its left chains
+        conditions = [c.transposed() for c in conditions]
     with working():
-        for G in _realizations(whole(model), labels):
+        for G in _realizations(subject):
             try:
-                reduced = _reduce(G.transposed() if wide else G, conditions, data._real)
+                reduced = _reduce(G.transposed() if wide else G, conditions, given.real)
             except _Unmet as failure:
                 failures.append(str(failure))
                 continue
             reduced = reduced.transposed() if wide else reduced
-            name = derived_name(labels.name, "reduced")
+            name = labels.derived_name("reduced")
             return as_system(reduced, labels.dt, name, labels.inputs, labels.outputs)
     raise ValueError(failures[-1])

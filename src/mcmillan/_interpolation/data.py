@@ -7,16 +7,19 @@ from typing import Any
 
 import numpy as np
 
-from .._api import global_structure, laurent, working
 from .._arrays import Array, floating
-from .._constants import ROUNDING, TIE
-from .._engine.forms import tidy, unit_phase
+from .._constants import ROUNDING
+from .._design.given_zeros import point_of, zero_at
+from .._display.words import format_point
+from .._engine.compact_form import TIE, tidy, unit_phase
 from .._models import validation as check
-from .._models.read import is_real, read, tolerance
-from .._results.assemble import format_point
-from .chains import leading, zero_chains
-from .conditions import Condition, TangentialData, distinct
-from .points import point_of, unstable, zero_at
+from .._progress import working
+from .._realization.chains import leading, zero_chains
+from .._results.point import unstable
+from .._search.series import series_at
+from .._search.subject import Subject
+from .._structure import portrait_of
+from .conditions import Condition, TangentialData, as_data
 
 
 def _listed(value: Any) -> list[Any]:
@@ -24,7 +27,12 @@ def _listed(value: Any) -> list[Any]:
 
 
 def zero_interpolation_data(
-    sys: Any, points: Any = None, *, tol: float | None = None, radius: float | None = None
+    sys: Any,
+    points: Any = None,
+    *,
+    tol: float | None = None,
+    atol: float | None = None,
+    radius: float | None = None,
 ) -> TangentialData:
     """The conditions that keep zeros, with their orders and directions.
 
@@ -36,7 +44,7 @@ def zero_interpolation_data(
     sys : system
     points : numbers or LocalStructure objects, optional
         The zeros to keep; by default all finite unstable ones. A large sparse model needs them given.
-    tol, radius
+    tol, atol, radius
         As in `local_structure`.
 
     Examples
@@ -45,19 +53,18 @@ def zero_interpolation_data(
     >>> data.points.round(9), data.orders
     (array([1.]), (2,))
     """
-    model, labels = read(sys)
+    subject = Subject.of(sys, tol, atol)
     if points is None:
-        zeros = unstable(global_structure(sys, tol=tol).zero_structure)
+        zeros = unstable(portrait_of(subject).zeros)
     else:
-        zeros = [zero_at(sys, z, tol, radius) for z in _listed(points)]
+        zeros = [zero_at(subject, z, radius) for z in _listed(points)]
     with working():
         conditions = [
-            Condition(x.point, right, left, np.zeros_like(left), np.zeros_like(right), x._model.tol)
+            Condition(x.point, right, left, np.zeros_like(left), np.zeros_like(right), x.model.tol)
             for x in zeros
             for (_, right), (_, left) in zip(zero_chains(x, False), zero_chains(x, True))
         ]
-    real = is_real(model)
-    return TangentialData(distinct(conditions, real), real, labels)
+    return as_data(conditions, subject.real, subject.labels)
 
 
 def _directions(value: Any, name: str, count: int, size: int) -> list[Array | None]:
@@ -86,7 +93,7 @@ def _real_direction(u: Array, z: complex) -> Array:
 
 def _condition(G: Array, z: complex, u: Array | None, y: Array | None, real: bool, tol: float) -> Condition:
     """From the Taylor terms of G."""
-    Y, _, UH = np.linalg.svd(G[0])
+    Y, _, UH = np.linalg.svd(G[0], full_matrices=False)
     u, y = tidy(UH[:1].conj().T)[:, 0] if u is None else u, tidy(Y[:, :1])[:, 0] if y is None else y
     if real and not z.imag:
         u, y = _real_direction(u, z), _real_direction(y, z)
@@ -95,7 +102,14 @@ def _condition(G: Array, z: complex, u: Array | None, y: Array | None, real: boo
 
 
 def tangential_data(
-    sys: Any, points: Any, right: Any = None, left: Any = None, order: Any = 1, *, tol: float | None = None
+    sys: Any,
+    points: Any,
+    right: Any = None,
+    left: Any = None,
+    order: Any = 1,
+    *,
+    tol: float | None = None,
+    atol: float | None = None,
 ) -> TangentialData:
     """The conditions that keep ``G(z) u`` and ``y^H G(z)``, and their first ``order - 1`` derivatives.
 
@@ -110,7 +124,7 @@ def tangential_data(
         default, the singular vectors of the largest gain of ``G(z)``.
     order : int or list of int
         For all points, or for each.
-    tol
+    tol, atol
         As in `local_structure`.
 
     Examples
@@ -119,20 +133,26 @@ def tangential_data(
     >>> data.points, data.right_values.ravel()
     (array([0.+0.j, 0.+1.j, 0.-1.j]), array([2.+0.j, 1.-1.j, 1.+1.j]))
     """
-    model, labels = read(sys)
+    subject = Subject.of(sys, tol, atol)
     points = [point_of(z, "a point") for z in _listed(points)]
     orders = [check.power(k, "order") for k in (_listed(order) if np.ndim(order) else [order] * len(points))]
     if len(orders) != len(points) or min(orders, default=1) < 1:
         raise ValueError(f"order must be at least 1, given once or for each of the {len(points)} points")
-    U = _directions(right, "right", len(points), model.shape[1])
-    Y = _directions(left, "left", len(points), model.shape[0])
-    real, conditions = is_real(model), []
-    for z, k, u, y in zip(points, orders, U, Y):
-        if cmath.isinf(z):
-            raise ValueError("the points must be finite")
-        z = z if abs(z.imag) > ROUNDING * abs(z) else z.real  # as in exp(1j * pi)
-        series = laurent(sys, z, k - 1, tol=tol)
+    U = _directions(right, "right", len(points), subject.model.shape[1])
+    Y = _directions(left, "left", len(points), subject.model.shape[0])
+    if any(map(cmath.isinf, points)):
+        raise ValueError("the points must be finite")
+    points = [z if abs(z.imag) > ROUNDING * abs(z) else z.real for z in points]  # as in exp(1j * pi)
+    terms: dict[complex, Array] = {}  # one series serves all the directions at a point and at its conjugate
+    for z in dict.fromkeys(map(subject.upper, points)):
+        most = max(k for other, k in zip(points, orders) if subject.upper(other) == z)
+        with working():
+            series = series_at(subject, z, most - 1, with_rank=False)
         if series.lowest < 0 and series.coeffs[: -series.lowest].any():
             raise ValueError(f"{format_point(z)} is a pole of the system, so it has no value there")
-        conditions.append(_condition(series.coeffs[-k:], z, u, y, real, tolerance(model, tol)))
-    return TangentialData(distinct(conditions, real), real, labels)
+        terms[z] = series.coeffs[-most:]
+    conditions = []
+    for z, k, u, y in zip(points, orders, U, Y):
+        G = terms[z] if z in terms else terms[z.conjugate()].conj()
+        conditions.append(_condition(G[:k], z, u, y, subject.real, subject.accuracy.tol))
+    return as_data(conditions, subject.real, subject.labels)

@@ -15,7 +15,11 @@ import numpy as np
 import scipy.linalg
 
 from .._arrays import Array
-from .._results.structures import LocalStructure
+from .._results.point import Point
+
+#: Relative error that a factorization or a reduced model may have when it is checked: about half
+#: the digits, far above rounding and far below any modelling error.
+DESIGN_ACCURACY = 1e-7
 
 
 class Chain(NamedTuple):
@@ -38,15 +42,15 @@ def leading(coeffs: Array, order: int) -> Array:
     return np.pad(terms, [(0, 0), (0, order - terms.shape[1])])
 
 
-def zero_chains(x: LocalStructure, left: bool) -> list[Chain]:
+def zero_chains(x: Point, left: bool) -> list[Chain]:
     """One chain for each zero at the point, from its root vector."""
-    vectors = x.left_root_vectors if left else x.root_vectors
+    vectors = x.root_vectors(left)
     return [Chain(x.point, leading(v.coeffs, order)) for v, order in zip(vectors, x.zero_orders)]
 
 
-def pole_chains(x: LocalStructure) -> list[Chain]:
+def pole_chains(x: Point) -> list[Chain]:
     """One chain for each pole at the point: the outputs of its free motions."""
-    M = x._cofactor(max(x.pole_orders, default=1))
+    M = x.cofactor(max(x.pole_orders, default=1))
     return [Chain(x.point, M[:order, :, j].T) for j, order in enumerate(x.pole_orders)]
 
 

@@ -10,7 +10,8 @@ import numpy as np
 from .._adapters.protocol import Adapter
 from .._adapters.statespace import StateSpaceAdapter
 from .._arrays import Array, floating, frozen
-from .._constants import POINT_DIGITS, SEED
+from .._display.words import POINT_DIGITS
+from .._engine.noise import SEED
 from .._engine.search import rank_search
 from .._linalg.clusters import nearest
 from .._linalg.matrices import Matrices, restricted
@@ -41,22 +42,22 @@ class Modes(ABC):
         return self._unreached(True) if len(self.hidden) else self.hidden
 
 
-def reading_order(z: complex) -> tuple[float, float, float]:
-    """By real and then imaginary part, where real parts that print alike count as equal."""
-    return float(f"{z.real:.{POINT_DIGITS}g}"), z.imag, z.real
+def reading_order(z: Array) -> Array:
+    """The order by real and then imaginary part, where real parts that print alike count as equal."""
+    return np.lexsort((z.real, z.imag, np.array([float(f"{x:.{POINT_DIGITS}g}") for x in z.real.tolist()])))
 
 
 def repeated(points: list[tuple[complex, int]], real: bool) -> Array:
     """Each point as often as it counts, with the conjugates of a real model, sorted."""
     points = points + [(z.conjugate(), k) for z, k in points if real and z.imag > 0]
-    z = sorted((z for z, k in points for _ in range(k)), key=reading_order)
-    return frozen(floating(np.array(z, complex)))
+    found = np.array([z for z, k in points for _ in range(k)], complex)
+    return frozen(floating(found[reading_order(found)]))
 
 
 def _disconnected(model: StateSpaceAdapter) -> list[tuple[complex, int]]:
     if model.kept.all():
         return []
-    rest = StateSpaceAdapter(restricted(model.given, ~model.kept), model.tol, prune=False)
+    rest = StateSpaceAdapter.of(restricted(model.reading.numbers, ~model.kept), model.tol, prune=False)
     sites = [(tidied(site, model.tol).point, site.size) for site in rest.pole_sites]
     # What is left of a complex model may be real, and then lists half of its pairs.
     return sites + [(z.conjugate(), k) for z, k in sites if z.imag and rest.real and not model.real]
@@ -87,7 +88,7 @@ class FloatingModes(Modes):
             A, B, _, _, E = whole.transposed() if transposed else whole
             m = B.shape[1]
             C = np.random.default_rng(SEED).standard_normal((m, len(A)))
-            model = StateSpaceAdapter(Matrices(A, B, C, np.zeros((m, m)), E), self.model.tol)
+            model = StateSpaceAdapter.of(Matrices(A, B, C, np.zeros((m, m)), E), self.model.tol)
             near = set(nearest(self.hidden, model.pole_points)[1]) if model.pole_sites else set()
             unused = [
                 (site.point, _unused(model, site)) for i, site in enumerate(model.pole_sites) if i in near

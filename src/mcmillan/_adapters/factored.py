@@ -1,0 +1,123 @@
+"""Systems given by zeros, poles and gains, expanded and evaluated factor by factor."""
+
+from __future__ import annotations
+
+import cmath
+from functools import partial
+
+import numpy as np
+import scipy.signal
+
+from .._arrays import Array, floating
+from .._constants import ROUNDING
+from .._engine.expansion import Expansion, Probe
+from .._engine.noise import phases, power_of_two, scatter
+from .._linalg.clusters import cluster, common_points, pair_up
+from .._linalg.companion import cascade, companion_blocks
+from .._linalg.matrices import Matrices
+from .._linalg.site import Site
+from .._models.factored import Factored
+from .._uncertainty.accuracy import Accuracy
+from .._uncertainty.factors import FactorReading
+from .protocol import Adapter
+
+
+def _times_linear(stack: Array, constant: Array, slope: Array) -> Array:
+    """A stack of series times ``constant + slope * t``, where both are a value and its noise samples."""
+    raised = np.zeros_like(stack)
+    raised[:, 1:] = stack[:, :-1]
+    product = constant[0] * stack + slope[0] * raised
+    product[1:] += constant[1:, None] * stack[0] + slope[1:, None] * raised[0]
+    return product
+
+
+def _over_linear(stack: Array, constant: Array, slope: Array) -> Array:
+    """The same, divided."""
+    divide = partial(scipy.signal.lfilter, [1], [constant[0], slope[0]])
+    value = divide(stack[0])
+    raised = np.concatenate([[0], value[:-1]])
+    return np.vstack([value, divide(stack[1:] - constant[1:, None] * value - slope[1:, None] * raised)])
+
+
+class FactoredAdapter(Adapter):
+    """``gains[i] * prod(lam - zeros[i]) / prod(lam - poles)``."""
+
+    reading: FactorReading
+
+    def __init__(self, reading: FactorReading) -> None:
+        self.reading, self.tol, self.real = reading, reading.tol, reading.real
+        self.zeros, self.poles, self.gains = reading.zeros, reading.poles, reading.gains
+        self.shape, self.max_order = (len(self.gains), 1), max(len(self.poles), self.zeros.shape[1])
+        self.scale = float(np.abs(self.poles).max(initial=0) or np.abs(self.zeros).max(initial=0) or 1)
+        self.zero_noise = scatter(reading.errors(self.zeros), "zeros")
+        self.pole_noise = scatter(reading.errors(self.poles), "poles")
+
+    @classmethod
+    def read(cls, model: Factored, accuracy: Accuracy, discrete: bool) -> FactorReading:
+        return FactorReading(model, accuracy)
+
+    def _find_poles(self) -> list[Site]:
+        radii, mirror = self.reading.errors(self.poles), pair_up(self.poles)[1] if self.real else None
+        found = cluster(self.poles, radii, mirror, partial(common_points, self.poles, radii))
+        return [Site(c.point, c.radius, c.members, len(c.members), 0.0, c.margin) for c in found]
+
+    def expand(self, site: Site, order: int) -> Expansion:
+        at_infinity, others = cmath.isinf(site.point), np.delete(np.arange(len(self.poles)), site.members)
+        if at_infinity:
+            unit, power = 1 / float(power_of_two(2 * self.scale)), len(self.poles) - self.zeros.shape[1]
+        else:
+            gaps = np.abs(self.poles[others] - site.point)
+            unit, power = float(power_of_two(gaps[gaps > 0].min(initial=self.scale))), -len(site.members)
+        weight = unit**power
+        one, blur = np.eye(1, 1 + len(self.pole_noise))[0], site.radius * phases((), "point")
+
+        def factor(root: complex, noise: Array) -> tuple[Array, Array]:
+            if at_infinity:  # 1 - root / lam
+                return one, -unit * np.concatenate([[root], noise])
+            gap = site.point - root
+            return np.concatenate([[gap], blur - noise + scatter(ROUNDING * np.abs(gap), "gap")]), unit * one
+
+        columns = []
+        for gain, zeros, noise in zip(self.gains, self.zeros, self.zero_noise.swapaxes(0, 1)):
+            stack = np.zeros((len(one), max(order - power, 0) + 1), complex)
+            stack[0, 0], stack[1:, 0] = gain * weight, gain * weight * self.tol * phases((), "gain")
+            for k in range(max(len(zeros), len(others))):  # in turns, which keeps the product in range
+                if k < len(zeros):
+                    stack = _times_linear(stack, *factor(zeros[k], noise[:, k]))
+                if k < len(others):
+                    stack = _over_linear(stack, *factor(self.poles[others[k]], self.pole_noise[:, others[k]]))
+            columns.append(stack)
+        series = np.stack(columns, axis=2)[..., None]
+        return Expansion(series[0], series[1:], power, unit).between(min(power, 0), order)
+
+    def last_power(self, site: Site) -> int | None:
+        if len(self.poles):
+            return None
+        return 0 if cmath.isinf(site.point) else self.zeros.shape[1]
+
+    def probe(self, points: Array) -> Probe:
+        above, below = points[:, None, None] - self.zeros, points[:, None, None] - self.poles
+        above = np.where(above == 0, ROUNDING**2 * self.scale, above)  # exactly on a zero
+        excess = self.zeros.shape[1] - len(self.poles)
+        size = np.abs(points)[:, None, None] + self.scale
+        G = self.gains * size[..., 0] ** excess * (above / size).prod(axis=2) / (below / size).prod(axis=2)
+        slope = G * ((1 / above).sum(axis=2) - (1 / below).sum(axis=2))
+        drift = (self.pole_noise[:, None, None] / below).sum(axis=3) - (self.zero_noise[:, None] / above).sum(
+            axis=3
+        )
+        noise = G * (drift + self.tol * phases((1, len(self.gains)), "gain"))
+        return Probe(G[..., None], slope[..., None], noise[..., None])
+
+    def zero_seeds(self, L: Array, R: Array, count: int) -> Array:
+        if len(self.zeros) == 1:
+            return self.zeros[0]
+        return super().zero_seeds(L, R, count)
+
+    def realization(self) -> Matrices:
+        if len(self.zeros) == 1 and 0 < len(self.poles) >= self.zeros.shape[1]:
+            return cascade(self.zeros[0], self.poles, self.gains[0], self.real)
+        num = np.array(
+            [gain * np.atleast_1d(np.poly(row))[::-1] for gain, row in zip(self.gains, self.zeros)]
+        )
+        den = np.atleast_1d(np.poly(self.poles))[None, ::-1]
+        return companion_blocks(floating(num)[:, None], floating(den), np.zeros(self.shape, int))

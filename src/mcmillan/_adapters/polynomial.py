@@ -1,0 +1,120 @@
+"""Polynomial matrices, whose series are their own coefficients and whose zeros are eigenvalues."""
+
+from __future__ import annotations
+
+import cmath
+from functools import cached_property
+
+import numpy as np
+
+from .._arrays import Array, floating
+from .._constants import ROUNDING, SHORTCUT, SHORTCUT_ACCURACY
+from .._engine.expansion import Expansion, Probe
+from .._engine.noise import level, phases, power_of_two, scatter
+from .._linalg.balance import balance, balanced
+from .._linalg.companion import companion_blocks, degrees, linearization
+from .._linalg.matrices import Matrices, times
+from .._linalg.resolvent import Uncertain
+from .._linalg.site import Site
+from .._linalg.slicot import smallest_eigenvalues
+from .._linalg.spectrum import Spectrum
+from .._linalg.staircase import SingularPencil
+from .._linalg.taylor import shift_matrix
+from .._models.series import PolynomialMatrix
+from .._uncertainty.accuracy import Accuracy
+from .._uncertainty.polynomials import Fractions, PolynomialReading
+from .protocol import Adapter, Eigenzero
+
+
+class PolynomialAdapter(Adapter):
+    """``sum(coeffs[k] * (lam - origin)**k)``. Given ``noise`` replaces that of the reading."""
+
+    reading: PolynomialReading
+
+    def __init__(self, reading: PolynomialReading, noise: Array | None = None) -> None:
+        num, self.origin = reading.numbers.num, reading.given.origin
+        self.reading, self.tol, self.scale = reading, reading.tol, reading.scale
+        self.shape, self.real = num.shape[:2], not (np.iscomplexobj(num) or self.origin.imag)
+        self.orders = degrees(num).max(axis=0)
+        self.max_order, terms = int(self.orders.sum()), self.orders.max() + 1
+        self.coeffs, self.errors = (
+            np.ascontiguousarray(np.moveaxis(x, -1, 0)[:terms]) for x in (num, reading.errors.num)
+        )
+        self.noise = scatter(self.errors, "num") if noise is None else noise[:, :terms]
+        if noise is not None:
+            self.errors = level(self.noise)
+
+    @classmethod
+    def read(cls, model: PolynomialMatrix, accuracy: Accuracy, discrete: bool) -> PolynomialReading:
+        return PolynomialReading(Fractions.polynomial(floating(model.coeffs), model.center), accuracy)
+
+    def _find_poles(self) -> list[Site]:
+        return []
+
+    def _combined(self, weights: Array) -> tuple[Array, Array]:
+        """Sums of the coefficients, one for each row of weights; and their noise."""
+        flat, shape = (len(self.coeffs), -1), (len(weights), *self.shape)
+        coeffs = self.coeffs.reshape(flat)
+        noise = weights @ self.noise.reshape(len(self.noise), *flat)
+        noise += ROUNDING * np.abs(weights) @ np.abs(coeffs) * phases((1, coeffs.shape[1]), "num value")
+        return (weights @ coeffs).reshape(shape), noise.reshape(len(noise), *shape)
+
+    def expand(self, site: Site, order: int) -> Expansion:
+        powers = np.arange(len(self.coeffs))[:, None]
+        if cmath.isinf(site.point):
+            unit = 1 / float(power_of_two(2 * self.scale))
+            weights = (shift_matrix(len(powers), -self.origin).T / unit**powers)[::-1]
+            return Expansion(*self._combined(weights), 1 - len(powers), unit).between(1 - len(powers), order)
+        z = site.point - self.origin
+        unit = float(power_of_two(max(self.scale, abs(z))))
+        weights = (shift_matrix(len(powers), z).T * unit**powers)[: order + 1 + bool(site.radius)]
+        series = Expansion(*self._combined(weights), 0, unit)
+        return series.between(0, order + 1).blurred(site.radius) if site.radius else series.between(0, order)
+
+    def last_power(self, site: Site) -> int:
+        return 0 if cmath.isinf(site.point) else len(self.coeffs) - 1
+
+    def probe(self, points: Array) -> Probe:
+        k = np.arange(len(self.coeffs))
+        powers = (points[:, None] - self.origin) ** k
+        value, noise = self._combined(powers)
+        return Probe(value, np.tensordot(powers[:, :-1] * k[1:], self.coeffs[1:], 1), noise)
+
+    def realization(self) -> Matrices:
+        A, B, C, D, E = companion_blocks(*Fractions.polynomial(self.coeffs)[:3])
+        return Matrices(A if E is None else A + self.origin * E, B, C, D, E)
+
+    def zero_seeds(self, L: Array, R: Array, count: int) -> Array:
+        if count <= 0:
+            return np.zeros(0, complex)
+        coeffs = L @ self.coeffs @ R
+        A, _, _, _, E = balanced(linearization(coeffs, degrees(np.moveaxis(coeffs, 0, -1)).max(axis=0)))
+        return self.origin + smallest_eigenvalues(A, E, count)
+
+    @cached_property
+    def _inverse(self) -> Uncertain:
+        """A realization of the inverse, whose poles are the zeros."""
+        matrices = linearization(self.coeffs, self.orders)
+        errors = linearization(self.errors, self.orders, one=ROUNDING).map(np.abs)
+        if not self.real:
+            matrices = matrices._replace(A=matrices.A.astype(complex))
+        return Uncertain(matrices, errors, self.tol).scaled(balance(matrices))
+
+    def eigenzeros(self) -> list[Eigenzero] | None:
+        try:
+            spectrum = Spectrum(self._inverse)
+        except SingularPencil:
+            return None
+        (_, B, C, _, _), pairs, zeros = spectrum.model.matrices, spectrum.pairs, []
+        V, W = spectrum.vectors(spectrum.finite)
+        right, left, steps = times(C, V), times(B.T, W), np.abs(pairs.steps).tolist()
+        for site in spectrum.sites:
+            own = [i - spectrum.infinity.size for i in site.members]
+            step = steps[site.members[0]] if site.size == 1 else 0.0
+            accurate = site.margin >= SHORTCUT and step <= SHORTCUT_ACCURACY * abs(site.point)
+            plain = site.size == 1 or spectrum.has_basis(site)
+            point = site.point + self.origin
+            found = Site(point, site.radius + ROUNDING * abs(self.origin), size=site.size, margin=site.margin)
+            vectors = (right[:, own], left[:, own]) if plain else None
+            zeros.append(Eigenzero(found, accurate or step <= site.radius / 2, vectors))
+        return zeros

@@ -1,0 +1,30 @@
+"""Which adapter serves which kind of model."""
+
+from __future__ import annotations
+
+import cmath
+from typing import Any
+
+from .._models.descriptor import Descriptor
+from .._models.factored import Factored
+from .._models.rational import RationalMatrix
+from .._models.read import WholeModel
+from .._models.series import PolynomialMatrix
+from .factored import FactoredAdapter
+from .polynomial import PolynomialAdapter
+from .rational import RationalAdapter
+from .statespace import StateSpaceAdapter
+
+_ADAPTERS: dict[type, Any] = {
+    Descriptor: StateSpaceAdapter,
+    RationalMatrix: RationalAdapter,
+    PolynomialMatrix: PolynomialAdapter,
+    Factored: FactoredAdapter,
+}
+
+
+def adapter_class(model: WholeModel) -> Any:
+    """Its method ``read`` gives a reading of the model, and its constructor takes one."""
+    if isinstance(model, PolynomialMatrix) and cmath.isinf(model.center):
+        return RationalAdapter  # powers of 1 / lam have a pole
+    return next(adapter for kind, adapter in _ADAPTERS.items() if isinstance(model, kind))

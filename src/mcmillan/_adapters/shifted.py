@@ -1,0 +1,101 @@
+"""A realization away from its poles, dense or sparse: one LU for each point, and no other decomposition."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._arrays import Array
+from .._constants import EPS, REACH, TINY
+from .._engine.expansion import Expansion, Probe
+from .._engine.noise import phases, power_of_two
+from .._linalg.lu import AtPole, Solver, factorize
+from .._linalg.matrices import times
+from .._linalg.resolvent import SOLVE_SLACK, Uncertain
+from .._linalg.site import Site
+from .._progress import report
+from .protocol import Expandable
+
+
+class Factors(NamedTuple):
+    """The solver at a point, and roughly the distance to the nearest pole."""
+
+    point: complex
+    solve: Solver
+    unit: float
+
+
+class ShiftedAdapter(Expandable):
+    """``C (lam E - A)^-1 B + D``; if A is sparse, no dense matrix of its size is ever formed."""
+
+    def __init__(self, model: Uncertain) -> None:
+        self.model, self.tol, self.real = model, model.tol, model.matrices.real
+        self.shape, self.max_order = model.matrices.D.shape, model.matrices.A.shape[0]
+        self._factors: Factors | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "_factors": None}  # an LU does not pickle
+
+    def factor(self, z: complex, unit: float | None = None) -> Factors:
+        """The factors at z, kept until another point is asked for. Without ``unit``, z is checked."""
+        factors = self._factors
+        if factors is None or factors.point != z:
+            report("LU")
+            self._factors = None  # free the last one first
+            solve = factorize(self.model.matrices.A, self.model.matrices.E, z)
+            factors = self._factors = Factors(z, solve, unit or self._distance_to_pole(z, solve))
+        return factors
+
+    def _distance_to_pole(self, z: complex, solve: Solver) -> float:
+        E = self.model.matrices.E
+        x = solve(phases((self.max_order, 1), "start")[0].real)
+        y = solve(times(E, x))
+        moved = solve((self.model.disturb("A", x) - self.model.disturb("E", z * x))[0].real)
+        if not REACH * np.abs(moved).max() < np.abs(x).max():
+            raise AtPole.at(z, "to within its uncertainty")
+        growth = np.abs(solve(times(E, y))).max()
+        return float(power_of_two(np.abs(y).max() / growth)) if growth else 1.0
+
+    def _terms(self, z: complex, order: int, transposed: bool) -> Array:
+        """Of the map from input to state; or of the transposed model."""
+        _, solve, unit = self.factor(z)
+        _, B, _, _, E = self.model.matrices.transposed() if transposed else self.model.matrices
+        first = solve(B, transposed)
+        terms = np.empty((order + 1, *first.shape), first.dtype)
+        terms[0] = first
+        for k in range(order):
+            terms[k + 1] = solve(-unit * times(E, terms[k]), transposed)
+        return terms
+
+    def underflows(self, z: complex) -> bool:
+        """Whether the state fades out of the range of doubles on its way to some output."""
+        X, C = np.abs(self._terms(z, 0, False)[0]), np.abs(self.model.matrices.C)
+        faded = ((X > 0) & (X < TINY**2)).any(axis=0)
+        return bool((faded & (C @ X < TINY**2))[C.any(axis=1)].any())
+
+    def expand(self, site: Site, order: int) -> Expansion:
+        X, Y = (self._terms(site.point, order + bool(site.radius), side) for side in (False, True))
+        unit = self.factor(site.point).unit
+        series = self.model.series(site.point, unit, X, Y.swapaxes(1, 2), 0, SOLVE_SLACK * EPS)
+        return series.blurred(site.radius) if site.radius else series
+
+    def rough_probe(self, z: complex, atol: float) -> Probe:
+        """G at z, if even a zero entry may be off by ``tol`` of its matrix's largest, plus ``atol``."""
+        X, Y = (self._terms(z, 0, side)[0] for side in (False, True))
+        _, _, C, D, E = self.model.matrices
+        a, b, c, d, *e = (self.tol * size.max() + atol for size in self.model.sizes.present)
+        a += abs(z) * (e[0] if e else self.tol)
+        g = phases((self.max_order,), "A rows") @ Y
+        h = phases((self.max_order,), "A columns") @ X
+        noise = g[:, :, None] * (a * h + b * phases(self.shape[1:], "B"))[:, None]
+        noise += c * phases((self.shape[0], 1), "C") * h[:, None] + d * phases(self.shape, "D")
+        return Probe((C @ X + D)[None], -(Y.T @ times(E, X))[None], noise[:, None])
+
+    def state_response(self, site: Site, order: int) -> Expansion:
+        X = self._terms(site.point, order, False)
+        return Expansion(X, np.zeros((0, *X.shape)), 0, self.factor(site.point).unit)
+
+    def __call__(self, lam: complex) -> Array:
+        A, B, C, D, E = self.model.matrices
+        return C @ factorize(A, E, lam)(B) + D

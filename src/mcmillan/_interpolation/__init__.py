@@ -1,0 +1,1 @@
+"""Tangential interpolation: conditions, projection and reduction."""

@@ -1,0 +1,131 @@
+"""G of a dense realization at many points, each by the cheapest method that loses nothing there.
+
+Partial fractions cost O(n) a point, and solves with the Schur form O(n^2). Both say where their own
+errors exceed those of the data, as they do for a gain that is tiny but well determined. Those points
+take an LU, and so do all points of a small or banded model.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from .._arrays import BATCH, Array
+from .._constants import DEFAULT_TOL, EPS, ROUNDING, TINY
+from .._engine.expansion import Probe
+from .._engine.noise import SAMPLES, phases, scatter
+from .._progress import report
+from .lu import Band
+from .matrices import times
+from .modal import PartialFractions
+from .resolvent import SOLVE_SLACK
+from .spectrum import Spectrum
+
+_Method = Callable[[Array], tuple[Probe, Array]]
+
+
+def _in_batches(method: _Method, z: Array, numbers: int) -> tuple[Probe, Array]:
+    """Apply a method that holds so many numbers for each point."""
+    batch = max(BATCH // max(numbers, 1), 1)
+    if len(z) <= batch:
+        return method(z)
+    parts = []
+    for i in range(0, len(z), batch):
+        report("evaluating at zeros", i, len(z))
+        parts.append(method(z[i : i + batch]))
+    probes, sharp = zip(*parts)
+    return Probe.joined(probes), np.concatenate(sharp)
+
+
+class Response:
+    """The transfer matrix of the model with this spectrum."""
+
+    def __init__(self, spectrum: Spectrum) -> None:
+        self.spectrum, self.model = spectrum, spectrum.model
+        self.states, self.shape = len(self.model.matrices.A), self.model.matrices.D.shape
+
+    @cached_property
+    def fractions(self) -> PartialFractions | None:
+        """The modal form, if the model has a good one."""
+        return PartialFractions.of(self.spectrum)
+
+    @cached_property
+    def band(self) -> Band:
+        return Band(self.model.matrices.A, self.model.matrices.E)
+
+    def _by_lu(self, z: Array) -> tuple[Probe, Array]:
+        _, B, C, _, _ = self.model.matrices
+        X, Y = self.band.solves(z, B, C) if len(B) else (np.tile(M, (len(z), 1, 1)) for M in (B, C))
+        return self.model.probe(z, X, Y, np.full(len(z), SOLVE_SLACK * EPS))[0], np.ones(len(z), bool)
+
+    def _by_schur(self, z: Array) -> tuple[Probe, Array]:
+        (_, B, C, _, E), schur = self.model.matrices, self.spectrum.schur
+        X, Y = (form.outward(form.solve(z, form.inward(R))) for form, R in ((schur, B), (schur.dual, C.T)))
+        # The solutions show how large the inverse is, also where no eigenvalue is near.
+        gap = np.abs(self.spectrum.eigenvalues - z[:, None]).min(axis=1, initial=math.inf)
+        growth = [
+            (np.abs(S).max(axis=1) / (np.abs(R).max(axis=0) + TINY)).max(axis=1)
+            for S, R in ((X, B), (Y, C.T))
+        ]
+        inverse = np.maximum(np.maximum(*growth) * (1 if E is None else np.abs(E).max()), 1 / (gap + TINY))
+        accuracy = SOLVE_SLACK * EPS * np.maximum((self.model.scale + np.abs(z)) * inverse, 1)
+        return self.model.probe(z, X, Y.swapaxes(1, 2), accuracy)
+
+    def probe(self, z: Array) -> Probe:
+        """G at the points z, as well as the model's numbers determine it."""
+        solved = self.states * (max(self.shape) + SAMPLES * self.shape[1])
+        methods: list[tuple[_Method, int]] = [(self._by_lu, solved)]
+        if not self.band.cheap:
+            methods.insert(0, (self._by_schur, solved))
+        if self.fractions:
+            methods.insert(0, (self.fractions.probe, self.states + SAMPLES * math.prod(self.shape)))
+        probe, sharp = _in_batches(methods[0][0], z, methods[0][1])
+        left = np.flatnonzero(~sharp)
+        for method, numbers in methods[1:]:
+            if len(left):
+                better, sharp = _in_batches(method, z[left], numbers)
+                probe.value[left], probe.slope[left], probe.noise[:, left] = better
+                left = left[~sharp]
+        return probe
+
+    @cached_property
+    def _normwise(self) -> tuple[float, float, Array, Array]:
+        """Bounds on the errors of any entry of T, of S, and of a column of B or a row of C in their basis."""
+        (A, _, _, _, E), errors, schur = self.model.matrices, self.model.errors, self.spectrum.schur
+        left, right = (np.abs(M).max(initial=1) for M in (schur.QH, schur.Z))
+
+        def bound(M: Array | None, U: Array | None) -> float:
+            if M is None or U is None:
+                return 0.0
+            return (
+                left * right * max(U.max(initial=0), DEFAULT_TOL * np.linalg.norm(M) / max(len(M), 1) ** 0.5)
+            )
+
+        b, c = errors.B.max(axis=0, initial=0), errors.C.max(axis=1, initial=0)
+        return bound(A, errors.A), bound(E, errors.E), left * b, right * c
+
+    def _rough(self, z: Array) -> tuple[Probe, Array]:
+        (_, B, C, D, _), (a, e, b, c), schur = self.model.matrices, self._normwise, self.spectrum.schur
+        wide = D.shape[0] < D.shape[1]
+        if wide:
+            schur, B, C, D, b, c = schur.dual, C.T, B.T, D.T, c, b
+        n, m = B.shape
+        CZ = times(C, schur.Z)[:, ::-1] if wide else times(C, schur.Z)
+        # The error of A is a column times a row, so each sample takes one more right-hand side.
+        X = schur.solve(z, np.hstack([schur.inward(B), phases((n,), "A rows").T]))
+        outputs, X = times(CZ, X), X[:, :, :m]
+        G, g = outputs[:, :, :m] + D, outputs[:, :, m:].transpose(2, 0, 1)[..., None]
+        h = times(phases((n,), "A columns"), X).swapaxes(0, 1)[:, :, None]
+        noise = g * (h * (a + e * np.abs(z))[:, None, None] + scatter(b, "B")[:, None, None])
+        noise += h * scatter(c, "C")[:, None, :, None]
+        direct = self.model.errors.D.T if wide else self.model.errors.D
+        noise += (direct + ROUNDING * np.abs(G)) * phases((1, *D.shape), "D")
+        probe = Probe(G, -times(CZ, schur.solve(z, times(schur.S, X))), noise)
+        return probe.transposed() if wide else probe, np.ones(len(z), bool)
+
+    def rough(self, z: Array) -> Probe:
+        """G without leaving the triangular basis, and so with the normwise errors that other tools have."""
+        return _in_batches(self._rough, z, (self.states + max(self.shape)) * (min(self.shape) + SAMPLES))[0]

@@ -1,0 +1,104 @@
+"""The infinite eigenvalues of an uncertain pencil, taken off by rank decisions.
+
+This is the staircase of Van Dooren (1979), with the rank search in place of singular values. The null
+vectors of E go first, and the rows in which A maps them; the same is done to what is left, until its E
+is invertible. A "stack" is a matrix followed by samples of its noise.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._arrays import Array
+from .._constants import ROUNDING
+from .._engine.expansion import Expansion
+from .._engine.noise import scatter
+from .._engine.search import rank_search
+from .._progress import report
+from .matrices import REGULAR_RCOND, rcond
+from .resolvent import Uncertain
+
+
+class SingularPencil(ValueError):
+    """``lam E - A`` has no inverse anywhere."""
+
+    def __init__(self) -> None:
+        super().__init__(
+            "the pencil lam E - A is singular for every lam, so the model has no transfer matrix"
+        )
+
+
+@dataclass(frozen=True)
+class _NullSpace:
+    """The vectors that are the identity in the rows ``free``, and the stack X in the rows ``kept``."""
+
+    kept: Array
+    free: Array
+    X: Array
+    margin: float
+
+    @classmethod
+    def of(cls, stack: Array) -> _NullSpace:
+        search = rank_search(Expansion(stack[:1], stack[1:, None], 0), min(stack.shape[1:]))
+        kept, N = search.transformation(complex)
+        free = np.delete(np.arange(stack.shape[2]), kept)
+        pivots = stack[:, [i for pivot in search.pivots for i in pivot.rows[0]]]
+        X = N[0][:, free]
+        noise = -np.linalg.solve(pivots[0][:, kept], pivots[1:, :, free] + pivots[1:, :, kept] @ X)
+        return cls(kept, free, np.concatenate([X[None], noise]), search.verdicts()[0].margin)
+
+    def image(self, stack: Array) -> Array:
+        """The stack times these vectors."""
+        image = stack[:, :, self.free] + stack[:, :, self.kept] @ self.X[0]
+        if len(stack) > 1:
+            terms = stack[0][:, self.kept]
+            image[1:] += terms @ self.X[1:] + scatter(
+                ROUNDING * np.abs(terms) @ np.abs(self.X[0]), "staircase"
+            )
+        return image
+
+
+@dataclass(frozen=True)
+class Staircase:
+    """``left @ (lam E - A) @ right`` is block upper triangular, and its finite part comes last.
+
+    The diagonal blocks before that have the sizes ``steps``, and in them A is the identity and E is zero.
+    """
+
+    left: Array
+    right: Array
+    steps: tuple[int, ...]
+    margin: float
+
+
+def staircase(model: Uncertain) -> Staircase | None:
+    """The form of the model's pencil, or None if its E is plainly invertible."""
+    matrices, errors = model.matrices, model.errors
+    if matrices.E is None or errors.E is None or rcond(matrices.E) >= REGULAR_RCOND:
+        return None
+    A = np.concatenate([matrices.A[None], scatter(errors.A, "A entries")])
+    E = np.concatenate([matrices.E[None], scatter(errors.E, "E entries")])
+    left = right = np.eye(len(matrices.A))
+    rows, columns, margin = [], [], math.inf
+    while len(left):
+        report("infinite eigenvalues", len(right) - len(left), len(right))
+        null = _NullSpace.of(E)
+        margin = min(margin, null.margin)
+        if not len(null.free):
+            break
+        image = null.image(A)
+        rest = _NullSpace.of(image.swapaxes(1, 2))
+        if len(rest.kept) < len(null.free):
+            raise SingularPencil
+        margin = min(margin, rest.margin)
+        rows.append(np.linalg.solve(image[0, rest.kept], left[rest.kept]))
+        columns.append(null.image(right[None])[0])
+        left, right = rest.image(left.T[None])[0].T, right[:, null.kept]
+        A, E = (rest.image(M[:, :, null.kept].swapaxes(1, 2)).swapaxes(1, 2) for M in (A, E))
+    left, right = np.vstack([*rows, left]), np.hstack([*columns, right])
+    if not (np.iscomplexobj(matrices.A) or np.iscomplexobj(matrices.E)):
+        left, right = left.real, right.real
+    return Staircase(left, right, tuple(map(len, rows)), margin)

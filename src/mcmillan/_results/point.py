@@ -1,0 +1,217 @@
+"""What is known at one point. The design tools work on this, and `LocalStructure` shows it to users."""
+
+from __future__ import annotations
+
+import bisect
+import cmath
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from .._adapters.protocol import Adapter, Expandable
+from .._arrays import Array, frozen
+from .._constants import CLEAR, ROUNDING, THRESHOLD
+from .._display.blocks import TABLE_ROWS
+from .._models.labels import Labels
+from .._models.series import PolynomialMatrix
+from .._search.finding import Finding
+from .._search.hidden_modes import Modes, reading_order
+from .._search.survey import Survey
+from .._uncertainty.reading import Reading
+from .doubts import UNCLEAR_NORMAL_RANK, survey_doubts
+from .factors import Side, View
+
+#: A point is far if it lies this many times beyond all the others.
+FAR = 1e5
+
+
+@dataclass(frozen=True, eq=False)
+class Setting:
+    """What the points of one analysis share."""
+
+    model: Expandable
+    labels: Labels
+    rank_margin: float = math.inf
+    survey: Survey | None = None
+
+    @property
+    def reading(self) -> Reading | None:
+        return self.model.reading if isinstance(self.model, Adapter) else None
+
+    @cached_property
+    def far_points(self) -> dict[complex, float]:
+        """The points far beyond the others that rest on tiny numbers, each with the size of those."""
+        if not (self.survey and isinstance(self.model, Adapter)):
+            return {}
+        points = sorted((x.site.point for x in self.survey.special if x.site.point), key=abs)
+        # Where all the others are at the origin, the model's own time scale stands for them.
+        sizes = [min([self.model.scale, *map(abs, points)]), *map(abs, points)]
+        first = next((k for k in range(len(points)) if sizes[k + 1] >= FAR * sizes[k]), len(points))
+        with np.errstate(all="ignore"):
+            support = {z: self.model.reading.slight_support(z) for z in points[first:][:TABLE_ROWS]}
+        return {z: size for z, size in support.items() if size}
+
+
+class Point:
+    """A finding, as it is seen from one of two conjugate points. Its vectors are found when first read."""
+
+    def __init__(self, setting: Setting, finding: Finding, twin: Point | None = None) -> None:
+        self.setting, self.finding, self.twin = setting, finding, twin
+        self.model, self.labels, self.site, self.indices = (
+            setting.model,
+            setting.labels,
+            finding.site,
+            finding.indices,
+        )
+        z = self.site.point
+        self.conjugate = twin is not None
+        self.point = float(z.real) if not z.imag else complex(z.conjugate() if twin else z)
+        self.margin = float(min(finding.margin, setting.rank_margin))
+
+    def mirrored(self) -> Point:
+        """The conjugate point of a real system, which shares this one's work."""
+        return Point(self.setting, self.finding, self)
+
+    def facing(self, z: complex) -> Point:
+        """Of this upper point and its conjugate, the one on the side of z."""
+        return self.mirrored() if self.model.real and z.imag < 0 < self.point.imag else self
+
+    @cached_property
+    def sides(self) -> tuple[Side, Side]:
+        """The right forms of G and of its transpose, at the upper point."""
+        if self.twin:
+            return self.twin.sides
+        return Side(self.model, self.site, self.indices, False), Side(
+            self.model, self.site, self.indices, True
+        )
+
+    @property
+    def doubts(self) -> tuple[str, ...]:
+        reasons = [self.finding.doubt] if self.finding.doubt else []
+        return (*reasons, UNCLEAR_NORMAL_RANK) if self.setting.rank_margin < CLEAR else tuple(reasons)
+
+    @property
+    def reliable(self) -> bool:
+        return self.margin >= CLEAR
+
+    @property
+    def uncertainty(self) -> float:
+        """A cluster in doubt may be several points, as far apart as its members."""
+        return THRESHOLD * self.site.radius + (self.site.spread if self.finding.doubt else 0.0)
+
+    @cached_property
+    def zero_orders(self) -> tuple[int, ...]:
+        return self.indices[bisect.bisect_right(self.indices, 0) :]
+
+    @cached_property
+    def pole_orders(self) -> tuple[int, ...]:
+        return tuple(-index for index in self.indices[: bisect.bisect_left(self.indices, 0)])
+
+    @property
+    def beyond_boundary(self) -> float:
+        """The signed distance of a finite point from the stability boundary."""
+        return abs(self.point) - 1 if self.labels.discrete else self.point.real
+
+    @property
+    def region(self) -> str:
+        if cmath.isinf(self.point):
+            return "unstable" if self.labels.discrete else "boundary"
+        if abs(self.beyond_boundary) <= self.uncertainty + ROUNDING * self.labels.discrete:
+            return "boundary"
+        return "unstable" if self.beyond_boundary > 0 else "stable"
+
+    def _own(self, U: Array, conjugate: bool = False) -> Array:
+        """Vectors of the upper point, or their conjugates, as this point has them."""
+        if self.model.real and not self.point.imag:
+            return frozen(U.real)
+        return frozen(U.conj() if conjugate != self.conjugate else U)
+
+    def zero_directions(self, left: bool) -> Array:
+        """Columns u with ``G u = 0``; or on the left, y with ``y^H G = 0``."""
+        if self.finding.directions:
+            return self._own(self.finding.directions[1 if left else 0])
+        if not self.zero_orders:
+            return frozen(np.zeros((self.model.shape[0 if left else 1], 0)))
+        return self._own(self.side(left).zero_directions, left)
+
+    def pole_directions(self, inputs: bool) -> Array:
+        """Columns on the side of the inputs, or of the outputs."""
+        if not self.pole_orders:
+            return frozen(np.zeros((self.model.shape[1 if inputs else 0], 0)))
+        return self._own(self.side(inputs).pole_directions, inputs)
+
+    def directions(self, kind: str) -> list[tuple[int, Array, Array]]:
+        """Order, input direction and output direction of each "zero" or "pole"; NaN if doubt loses them."""
+        orders = self.zero_orders if kind == "zero" else self.pole_orders
+        try:
+            if kind == "zero":
+                return list(zip(orders, self.zero_directions(False).T, self.zero_directions(True).T))
+            return list(zip(orders, self.pole_directions(True).T, self.pole_directions(False).T))
+        except ValueError:
+            p, m = self.model.shape
+            return [(order, np.full(m, np.nan), np.full(p, np.nan)) for order in orders]
+
+    def side(self, left: bool) -> Side:
+        return self.sides[1 if left else 0]
+
+    def view(self, left: bool) -> View:
+        return View(self.side(left), self.conjugate)
+
+    def _upper_root_vectors(self, left: bool) -> list[Array]:
+        """As columns, at the upper point."""
+        U = self.zero_directions(left)
+        return self.side(left).root_vectors(U.conj() if left != self.conjugate else U)
+
+    def root_vectors(self, left: bool) -> tuple[PolynomialMatrix, ...]:
+        """One column for each zero, or on the left one row."""
+        return tuple(map(self.view(left).polynomial, self._upper_root_vectors(left)))
+
+    def state_chain(self, j: int) -> Array | None:
+        """The first ``zero_orders[j]`` Taylor terms of the state that root vector j drives."""
+        x = self.side(False).states(self._upper_root_vectors(False)[j], self.zero_orders[j])
+        return None if x is None else self._own(x[:, :, 0])
+
+    def cofactor(self, terms: int, left: bool = False) -> Array:
+        """The first Taylor terms of the M of the right form of G, or of its transpose."""
+        side = self.side(left)
+        return self._own(side.unscaled(side.cofactor(terms)[0]))
+
+
+class Portrait:
+    """Every point of a model, in reading order, with what belongs to no one point."""
+
+    def __init__(self, model: Expandable, survey: Survey, modes: Modes, labels: Labels, tol: float) -> None:
+        self.model, self.survey, self.modes, self.labels, self.tol = model, survey, modes, labels, tol
+        self.setting = Setting(model, labels, survey.rank_margin, survey)
+        points = [Point(self.setting, x) for x in survey.special]
+        if model.real:
+            points += [x.mirrored() for x in points if x.point.imag]
+        self.points = [points[i] for i in reading_order(np.array([x.point for x in points], complex))]
+        self.infinity = Point(self.setting, survey.infinity)
+        self.doubts = survey_doubts(survey, model.real)
+
+    @property
+    def zeros(self) -> list[Point]:
+        return [x for x in self.points if x.indices[-1] > 0]
+
+    @property
+    def poles(self) -> list[Point]:
+        return [x for x in self.points if x.indices[0] < 0]
+
+    @property
+    def degree(self) -> int:
+        """The number of poles, those at infinity included."""
+        return sum(sum(x.pole_orders) for x in (*self.points, self.infinity))
+
+
+def unstable(points: Iterable[Point]) -> list[Point]:
+    """The points beyond the stability boundary."""
+    return [x for x in points if x.region == "unstable"]
+
+
+def upper(points: Iterable[Point]) -> list[Point]:
+    """The points, with only one of each conjugate pair if the system is real."""
+    return [x for x in points if not x.conjugate]

@@ -1,0 +1,151 @@
+"""How points describe themselves in tables and charts."""
+
+from __future__ import annotations
+
+import cmath
+from collections.abc import Sequence
+from typing import Any
+
+import control as ct
+
+from .._display import plots
+from .._display.blocks import TABLE_ROWS, Content, left_out, table
+from .._display.words import counted, format_point, format_points, listed, orders_in_words
+from .._models.labels import Labels
+from .point import Point, Portrait, Setting
+
+
+def most_telling(points: Sequence[Point], count: int) -> list[Point]:
+    """At most ``count`` points, in their order: doubtful, far, unstable and multiple ones, then slow ones."""
+
+    def dullness(i: int) -> tuple[bool, bool, bool, bool, float]:
+        x = points[i]
+        slowness = abs(abs(x.point) - 1) if x.labels.discrete else abs(x.point)
+        near = x.site.point not in x.setting.far_points
+        return x.reliable, near, x.region == "stable", sum(map(abs, x.indices)) < 2, slowness
+
+    return [points[i] for i in sorted(sorted(range(len(points)), key=dullness)[:count])]
+
+
+def _note(x: Point, also: str | None = None) -> str:
+    notes = [f"also a {also}"] if also and x.pole_orders and x.zero_orders else []
+    if x.site.point in x.setting.far_points:
+        notes.append("far out: see atol")
+    if not x.reliable:
+        notes.append("in doubt")
+    return ", ".join(notes)
+
+
+def _rest(points: Sequence[Point], shown: list[Point]) -> Content:
+    rest = list(set(points) - set(shown))
+    lasting, doubtful = sum(x.region != "stable" for x in rest), sum(not x.reliable for x in rest)
+    kinds = f"{lasting} of them unstable or on the boundary" if lasting else "all stable"
+    return left_out(len(rest), f"points, {kinds}, {doubtful} in doubt" if doubtful else f"points, {kinds}")
+
+
+def remarks(setting: Setting, points: Sequence[Point]) -> Content:
+    """What the reader should know of the model's tiny numbers."""
+    lines: Content = []
+    if setting.reading and setting.reading.cleared:
+        what = counted(setting.reading.cleared, "tiny number")
+        if setting.reading.accuracy.atol:
+            lines.append(f"{what} within atol read as zero")
+        else:
+            lines.append(f"{what} cleared as rounding residue (atol=0 keeps every number)")
+    if far := [x for x in points if x.site.point in setting.far_points]:
+        size = max(setting.far_points[x.site.point] for x in far)
+        lines.append(
+            f"far out: {format_points(x.point for x in far)} rests on numbers as small as {size:.1g}; "
+            "if those are errors, as after ct.linearize, give a larger atol"
+        )
+    return lines
+
+
+def direction_table(points: Sequence[Point], kind: str, labels: Labels) -> Content:
+    """One row for each "zero" or "pole" at the points."""
+    shown = most_telling(points, TABLE_ROWS)
+    rows, inputs, outputs, notes = [], [], [], []
+    for x in shown:
+        for order, u, y in x.directions(kind):
+            rows.append([format_point(x.point), str(order), "" if cmath.isinf(x.point) else x.region])
+            inputs.append(u)
+            outputs.append(y)
+            notes.append(_note(x, "pole" if kind == "zero" else "zero"))
+    body = table([kind, "order", "region"], rows).with_directions("input direction", inputs, labels.inputs)
+    return [
+        body.with_directions("output direction", outputs, labels.outputs).with_notes(notes),
+        *_rest(points, shown),
+    ]
+
+
+def describe_point(x: Point, requested: complex, neighbour: Point | None) -> Content:
+    """The printout of one point; ``neighbour`` is the pole or zero nearest to a regular one."""
+    content: Content = [x.labels.heading("Structure") + f" at {format_point(x.point)}"]
+    if format_point(requested) != format_point(x.point):
+        content.append(f"asked for: {format_point(requested)}")
+    content.append(f"indices ({listed(x.indices)}): {orders_in_words(x.pole_orders, x.zero_orders)}")
+    if neighbour:
+        what = orders_in_words(neighbour.pole_orders, neighbour.zero_orders)
+        where = f"{format_point(neighbour.point)}, {abs(neighbour.point - x.point):.2g} away"
+        content.append(f"nearest: {what} at {where} (see radius=)")
+    for kind, orders in (("pole", x.pole_orders), ("zero", x.zero_orders)):
+        if orders:
+            content += direction_table([x], kind, x.labels)
+    content += remarks(x.setting, [x])
+    if x.doubts:
+        content.append(f"IN DOUBT: {'; '.join(x.doubts)} (margin {x.margin:.2g})")
+    return content
+
+
+def describe_portrait(S: Portrait) -> Content:
+    """The printout of a whole system."""
+    content: Content = [
+        S.labels.heading("Structure"),
+        f"normal rank {S.survey.rank}, McMillan degree {S.degree}",
+    ]
+    if S.points:
+        shown = most_telling(S.points, TABLE_ROWS)
+        rows = [
+            [format_point(x.point), listed(x.pole_orders), listed(x.zero_orders), x.region] for x in shown
+        ]
+        body = table(["point", "pole orders", "zero orders", "region"], rows)
+        content += [body.with_notes([_note(x) for x in shown]), *_rest(S.points, shown)]
+    content.append(f"at infinity: {orders_in_words(S.infinity.pole_orders, S.infinity.zero_orders)}")
+    for name, items in (
+        ("right minimal indices", S.survey.right),
+        ("left minimal indices", S.survey.left),
+        ("hidden modes", [format_point(z) for z in S.modes.hidden]),
+    ):
+        if items:
+            content.append(f"{name}: {listed(items)}")
+    return [*content, *remarks(S.setting, S.points), *(f"IN DOUBT: {doubt}" for doubt in S.doubts)]
+
+
+def plot_portrait(S: Portrait, ax: Any, title: str | None) -> ct.ControlPlot:
+    """The pole-zero map."""
+    marks = [plots.Mark(x.point, x.pole_orders, x.zero_orders, x.reliable) for x in S.points]
+    infinity = orders_in_words(S.infinity.pole_orders, S.infinity.zero_orders)
+    chart = plots.PoleZeroMap(marks, S.modes.hidden, infinity, S.labels.discrete)
+    return plots.pole_zero_map(chart, ax, S.labels.title("Poles and zeros") if title is None else title)
+
+
+def plot_directions(
+    points: Sequence[Point], kinds: tuple[str, ...], labels: Labels, ax: Any, title: str | None
+) -> ct.ControlPlot:
+    """The chart of directions; a conjugate pair is drawn once."""
+    present = {x.point for x in points}
+    own = [x for x in points if not (x.conjugate and x.point.conjugate() in present)]
+    found = [
+        (x, kind, *each)
+        for x in most_telling(own, plots.CHART_BARS)
+        for kind in kinds
+        for each in x.directions(kind)
+    ]
+    total = sum(len(x.zero_orders if kind == "zero" else x.pole_orders) for x in own for kind in kinds)
+    chart = plots.DirectionChart([], [], [], labels.inputs, labels.outputs, total, " or ".join(kinds))
+    for x, kind, order, u, y in found[: plots.CHART_BARS]:
+        name = f"{kind} at {x.point:.4g}" if order == 1 else f"{kind} at {x.point:.4g}, order {order}"
+        chart.series.append(name if x.reliable else f"{name} (in doubt)")
+        chart.inputs.append(u)
+        chart.outputs.append(y)
+    return plots.directions(chart, ax, labels.title("Directions") if title is None and ax is None else title)

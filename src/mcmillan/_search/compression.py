@@ -1,0 +1,114 @@
+"""A square matrix with the poles and zeros of G.
+
+For generic L and R, the square compression ``L G R`` has the poles and zeros of G, and as many more
+zeros as the minimal indices of G add up to.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._adapters.protocol import Adapter
+from .._arrays import BATCH, Array
+from .._constants import EPS, ROUNDING, TINY
+from .._engine.expansion import Probe
+from .._engine.noise import SAMPLES, SEED, level, phases, scatter
+from .._progress import report
+from .finding import NormalRank
+
+
+def _invert(M: Array) -> Array:
+    """The inverse of each matrix; NaN where there is none."""
+    try:
+        return np.linalg.inv(M)
+    except np.linalg.LinAlgError:
+        return np.linalg.inv(np.where(np.isfinite(np.linalg.slogdet(M)[1])[:, None, None], M, np.nan))
+
+
+def _oblique_inverse(G: Array, L: Array, R: Array) -> Array:
+    """``R (L G R)^-1 L`` without adding large rows of G to small ones, which would drown them."""
+    G = G @ R
+    order = np.argsort(-np.abs(G).max(axis=2), axis=1)[:, :, None]
+    Q, T = np.linalg.qr(np.take_along_axis(G, order, axis=1))
+    return R @ _invert(T) @ (_invert(L @ np.take_along_axis(Q, order.argsort(axis=1), axis=1)) @ L)
+
+
+@dataclass(frozen=True)
+class Compression:
+    """``L G R``, square and of full normal rank. L and R act on G with even rows and columns."""
+
+    model: Adapter
+    normal: NormalRank
+    L: Array
+    R: Array
+
+    @classmethod
+    def draw(cls, model: Adapter, normal: NormalRank, attempt: int) -> Compression:
+        def basis(size: int, side: int) -> Array:
+            if size == normal.rank:
+                return np.eye(size)
+            rng = np.random.default_rng([SEED, attempt, side])
+            return np.linalg.qr(rng.standard_normal((size, normal.rank)))[0]
+
+        return cls(model, normal, basis(model.shape[0], 0).T, basis(model.shape[1], 1))
+
+    @property
+    def trivial(self) -> bool:
+        return self.model.shape == (self.normal.rank,) * 2
+
+    def seeds(self, count: int) -> Array:
+        report("zeros")
+        return self.model.zero_seeds(self.L * self.normal.rows, self.normal.columns[:, None] * self.R, count)
+
+    def even(self, z: Array, quick: bool = False) -> Probe:
+        """A probe of G with even rows and columns."""
+        weights = self.normal.rows[:, None] * self.normal.columns
+        probe = self.model.quick_probe(z) if quick else self.model.probe(z)
+        return Probe(*(x * weights for x in probe))
+
+    def batches(self, count: int) -> list[slice]:
+        """So many points, in parts whose probes fit in memory."""
+        size = max(BATCH // (SAMPLES * math.prod(self.model.shape)), 1)
+        return [slice(i, i + size) for i in range(0, count, size)]
+
+    def determinant(self, z: Array) -> tuple[Array, Array]:
+        """`logarithmic` at any number of points."""
+        slopes, noise = zip(*(self.logarithmic(self.even(z[part])) for part in self.batches(len(z))))
+        return np.concatenate(slopes), np.concatenate(noise, axis=1)
+
+    def _inverse(self, G: Array) -> Array:
+        if self.trivial:
+            return _invert(G)
+        if self.model.shape[0] > self.normal.rank:
+            return _oblique_inverse(G, self.L, self.R)
+        return _oblique_inverse(G.swapaxes(1, 2), self.R.T, self.L.T).swapaxes(1, 2)
+
+    def inverse(self, probe: Probe) -> Array:
+        """``R (L G R)^-1 L`` at each point."""
+        G = probe.value
+        inverse = self._inverse(G)
+        hit = ~np.isfinite(inverse).all(axis=(1, 2))
+        if hit.any():  # exactly on a zero: step aside by far less than the noise
+            nudge = (np.abs(G) + level(probe.noise)) * EPS * phases(G.shape, "nudge")[0]
+            inverse[hit] = self._inverse((G + nudge + TINY**0.5 * self.model.scale * probe.slope)[hit])
+        return inverse
+
+    def logarithmic(self, probe: Probe, inverse: Array | None = None) -> tuple[Array, Array]:
+        """``f'/f`` and samples of ``df/f``, for the determinant f."""
+        inverse = self.inverse(probe) if inverse is None else inverse
+        noise = probe.noise
+        if min(self.model.shape) > self.normal.rank:  # rounding in the product with R
+            noise = noise + scatter(ROUNDING * np.abs(probe.value) @ np.abs(self.R @ self.R.T), "compression")
+        return np.einsum("kij,kji->k", inverse, probe.slope), np.einsum("kij,skji->sk", inverse, noise)
+
+    def null_vectors(self, inverse: Array, slope: Array) -> tuple[Array, Array]:
+        """Rows u and w with ``G u = 0`` and ``w G = 0``, from the inverse and slope beside simple zeros."""
+        size, k = np.abs(inverse), np.arange(len(inverse))
+        inverse = inverse / size.max(axis=(1, 2), keepdims=True)
+        u, w = inverse[k, :, size.max(axis=1).argmax(axis=1)], inverse[k, size.max(axis=2).argmax(axis=1)]
+        # One step of inverse iteration squares the error that comes from being beside the zero.
+        u, w = (inverse @ (slope @ u[:, :, None]))[:, :, 0], (w[:, None] @ slope @ inverse)[:, 0]
+        return u * self.normal.columns, w * self.normal.rows

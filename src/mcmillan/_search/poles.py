@@ -1,0 +1,109 @@
+"""The orders at the candidate poles."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from .._adapters.protocol import Adapter
+from .._arrays import Array
+from .._constants import CLEAR, SHORTCUT, THRESHOLD
+from .._engine.expansion import Expansion
+from .._engine.search import structural_indices, verdict, verdicts
+from .._linalg.clusters import nearest
+from .._linalg.site import Site
+from .._progress import report
+from .finding import UNCLEAR_GROUP, UNCLEAR_RANK, Finding, examine
+
+#: Terms that the search at a pole may take beyond the number of zeros seeded near it, since the
+#: seeds of a multiple zero can scatter past other poles.
+SPARE_TERMS = 14
+
+BLURRED = "rounding scatters the modes here too far to tell which of them cancel"
+
+
+def presumed(site: Site, rank: int) -> Finding:
+    """Modes outside Jordan blocks are poles of order 1, unless a zero comes near."""
+    indices = (-1,) * site.size + (0,) * (rank - site.size)
+    return Finding(site, indices, searched=False).weigh(site.margin, UNCLEAR_GROUP)
+
+
+def blurred(site: Site) -> bool:
+    """Whether modes scatter as far as 0 or 1 and yet are not there. Then they cancel whatever comes near."""
+    return any(THRESHOLD * site.radius < abs(site.point - z) < site.spread for z in (0, 1))
+
+
+def _at_face_value(model: Adapter, site: Site, rank: int, limit: int) -> tuple[int, ...]:
+    """The indices if the numbers are taken at their word, so that nothing cancels by mere blurring."""
+
+    def expand(order: int) -> Expansion:
+        series = model.expand(site._replace(radius=0.0), order)
+        return replace(series, noise=series.noise / SHORTCUT)
+
+    return structural_indices(expand, rank, min(1, limit), limit)[0]
+
+
+def _within(indices: tuple[int, ...], modes: int) -> tuple[int, ...]:
+    """The leading orders of poles that so many modes can supply."""
+    used = -np.cumsum(np.minimum(indices, 0))
+    return tuple(index for index, total in zip(indices, used) if index < 0 and total <= modes)
+
+
+def _examine_pole(model: Adapter, site: Site, rank: int, limit: int) -> Finding:
+    series = model.expand(site, min(1, limit))
+    first = verdict(series, rank)
+    orders, finding = _within(first.indices, site.size), Finding(site, first.indices)
+    if -sum(orders) == site.size > len(orders) and (first.margin < CLEAR or finding.pole_degree > site.size):
+        # Noise swamps the later terms of a high order. But every mode is spoken for, so only zeros are left.
+        counted = Finding(site, orders + (0,) * (rank - len(orders)), searched=False)
+        if counted.weigh(verdict(series, len(orders)).weakest, UNCLEAR_RANK).margin >= CLEAR:
+            return counted.weigh(site.margin, UNCLEAR_GROUP)
+    if len(first.indices) == rank:
+        finding.weigh(first.margin, UNCLEAR_RANK).weigh(site.margin, UNCLEAR_GROUP)
+    else:
+        finding = examine(model, site, rank, 4, limit)
+    if finding.pole_degree > site.size:
+        orders = _within(finding.indices, site.size)
+        finding.indices = orders + tuple(max(index, 0) for index in finding.indices[len(orders) :])
+        finding.weigh(0.0, "the orders exceed the number of modes here")
+    elif finding.pole_degree < site.size and (finding.margin < 1 or blurred(site)):
+        finding.weigh(1.0, BLURRED)
+        kept = replace(finding, indices=_at_face_value(model, site, rank, limit))
+        if finding.pole_degree < kept.pole_degree <= site.size:
+            return kept
+    return finding
+
+
+def _in_one_batch(model: Adapter, sites: list[Site], rank: int) -> dict[int, Finding]:
+    """The findings that the adapter's quick expansions make clear."""
+    expansions, found = model.expand_poles(sites, 1), dict[int, Finding]()
+    if expansions is None:
+        return found
+    stack, sharp = expansions
+    for i, (site, outcome) in enumerate(zip(sites, verdicts(stack, -1, rank))):
+        finding = Finding(site, outcome.indices).weigh(outcome.margin, UNCLEAR_RANK)
+        plain = outcome.indices == presumed(site, rank).indices and outcome.margin >= CLEAR
+        if (
+            len(outcome.indices) == rank
+            and finding.pole_degree <= site.size
+            and site.margin >= 1
+            and (plain or sharp[i])
+        ):
+            found[i] = finding.weigh(site.margin, UNCLEAR_GROUP)
+    return found
+
+
+def examine_poles(model: Adapter, sites: list[Site], rank: int, seeds: Array) -> list[Finding]:
+    """Run the rank search at these sites; ``seeds`` are rough zeros."""
+    if not sites:
+        return []
+    found = _in_one_batch(model, sites, rank)
+    reach = 2 * nearest(seeds, model.pole_points)[0]
+    for i, site in enumerate(sites):
+        if i not in found:
+            report("orders of poles", i, len(sites))
+            # A zero here has its seeds close by, which bounds the terms worth trying.
+            own = int((np.abs(seeds - site.point) <= reach).sum())
+            found[i] = _examine_pole(model, site, rank, min(own + SPARE_TERMS, model.max_order))
+    return [found[i] for i in range(len(sites))]

@@ -1,0 +1,242 @@
+"""The entry points: they check their arguments, choose the arithmetic, and warn."""
+
+from __future__ import annotations
+
+import cmath
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from functools import partial
+from typing import Any
+
+from ._constants import CLEAR
+from ._display.words import format_point
+from ._exact import require_flint
+from ._exact.numbers import Reader, obstacle
+from ._exact.smith import SmithMcMillanForm
+from ._models import validation as check
+from ._models.descriptor import Descriptor
+from ._models.limits import SMALL_STATES
+from ._models.read import Model
+from ._models.series import LaurentSeries
+from ._models.validation import Number
+from ._progress import working
+from ._results.doubts import UNCLEAR_NORMAL_RANK, advice, warn
+from ._results.point import Point, Portrait, Setting
+from ._results.structures import GlobalStructure, LocalStructure, global_result, local_result
+from ._search.hidden_modes import FloatingModes
+from ._search.local import locate_point
+from ._search.series import series_at
+from ._search.subject import Subject
+
+
+def warn_of(doubts: Sequence[str], subject: Subject) -> None:
+    """Issue the one warning of a result that is in doubt."""
+    if doubts:
+        with working():
+            remedy = advice(subject, doubts, not obstacle(subject.model))
+        name = subject.labels.name or "the system"
+        warn(f"the structure of {name} is in doubt: {'; '.join(doubts)}. {remedy}.")
+
+
+def quiet_portrait(subject: Subject) -> Portrait:
+    """Every point of a system, with no warning."""
+    with working():
+        analysis = subject.surveyable
+        survey = analysis.survey
+    modes = FloatingModes(analysis.adapter, survey.poles)
+    return Portrait(analysis.adapter, survey, modes, subject.labels, subject.accuracy.tol)
+
+
+def portrait_of(subject: Subject) -> Portrait:
+    """Every point of a system."""
+    portrait = quiet_portrait(subject)
+    warn_of(portrait.doubts, subject)
+    return portrait
+
+
+def point_at(subject: Subject, z: complex, radius: float | None) -> Point:
+    """The point that z stands for."""
+    with working():
+        model, finding, rank_margin, analysis = locate_point(subject, z, radius)
+    x = Point(
+        Setting(model, subject.labels, rank_margin, analysis.survey if analysis else None), finding
+    ).facing(z)
+    warn_of([f"at {format_point(x.point)}, {doubt}" for doubt in x.doubts], subject)
+    return x
+
+
+def nearest_point(subject: Subject, z: complex) -> Point | None:
+    """The finite pole or zero nearest to z, if a survey can tell and has been made or is quick."""
+    if isinstance(subject.model, LaurentSeries) or cmath.isinf(z):
+        return None
+    if (
+        isinstance(subject.model, Descriptor)
+        and subject.model.nstates > SMALL_STATES
+        and not subject.finished()
+    ):
+        return None
+    return min(quiet_portrait(subject).points, key=lambda x: (abs(x.point - z), -x.point.imag), default=None)
+
+
+@contextmanager
+def _reading_exactly(model: Model, tol: float | None = None, atol: float | None = None) -> Iterator[Reader]:
+    if tol is not None or atol is not None:
+        raise ValueError("exact=True has no tolerance; leave out tol and atol")
+    if reason := obstacle(model):
+        raise ValueError(reason)
+    require_flint()
+    reader = Reader()
+    with working():
+        yield reader
+    if reader.computed is not None:
+        warn(
+            f"the model looks computed rather than typed (it holds {reader.computed!r}), so its exact "
+            "structure is that of its rounding errors too. Give Fractions for the numbers that you mean"
+        )
+
+
+def local_structure(
+    sys: Any,
+    lam0: Number,
+    *,
+    tol: float | None = None,
+    atol: float | None = None,
+    radius: float | None = None,
+    exact: bool = False,
+) -> LocalStructure:
+    """The orders, directions and root vectors of the poles and zeros of a system at a point.
+
+    Near the point, ``G N = M Lambda`` with N and M of full rank and ``Lambda`` the diagonal matrix
+    of ``(lam - lam0)**indices``.
+
+    Parameters
+    ----------
+    sys : system
+        Any supported model.
+    lam0 : number
+        The point; it may be ``np.inf``. Within the numerical uncertainty of a pole or zero, the
+        answer is that of the pole or zero.
+    tol : float, optional
+        The relative uncertainty of the model's numbers. The default suits data exact to rounding;
+        six printed digits take ``1e-5``.
+    atol : float, optional
+        The absolute uncertainty of the model's nonzero numbers, added to ``tol``; those no larger are
+        read as zero. By default, rounding residue is recognised and cleared. With 0, every number counts.
+        ``1e-5`` suits ``control.linearize``.
+    radius : float, optional
+        Take the nearest pole or zero if it lies within this distance.
+    exact : bool
+        Decide the indices in rational arithmetic, with no tolerance. Needs the extra ``exact``.
+
+    Warns
+    -----
+    StructureWarning
+        If the result is not `reliable`.
+
+    Examples
+    --------
+    >>> s = ct.tf("s")
+    >>> G = ct.combine_tf([[1 / (s + 1), 0 * s], [0 * s, (s + 1) / (s + 2)]])
+    >>> G.local_structure(-1).indices
+    (-1, 1)
+    """
+    subject, z = Subject.of(sys, tol, atol), check.point(lam0)
+    radius = None if radius is None else check.nonnegative(radius, "radius")
+    if exact:
+        with _reading_exactly(subject.model, tol, atol) as reader:
+            from ._exact.structure import exact_local
+
+            return exact_local(subject.model, z, lam0, radius, reader, subject.labels)
+    x = point_at(subject, z, radius)
+    return local_result(x, z, None if any(x.indices) else partial(nearest_point, subject, z))
+
+
+def global_structure(
+    sys: Any, *, tol: float | None = None, atol: float | None = None, exact: bool = False
+) -> GlobalStructure:
+    """Every pole and zero of a system, with its orders and directions; and the minimal indices.
+
+    The result is checked by the identity poles = zeros + minimal indices, infinity included.
+
+    Parameters
+    ----------
+    sys : system
+        Any supported model but a `LaurentSeries`.
+    tol, atol, exact
+        As in `local_structure`.
+
+    Warns
+    -----
+    StructureWarning
+        Once, if the result is not `reliable`.
+
+    Examples
+    --------
+    >>> S = ct.tf([[[1], [1]]], [[[1, 1], [1, 2, 1]]]).global_structure()
+    >>> S.poles.round(9), S.right_minimal_indices
+    (array([-1., -1.]), (1,))
+    """
+    subject = Subject.of(sys, tol, atol)
+    if exact:
+        with _reading_exactly(subject.whole, tol, atol) as reader:
+            from ._exact.structure import exact_global
+
+            return global_result(exact_global(subject.model, reader, subject.labels))
+    return global_result(portrait_of(subject))
+
+
+def laurent(
+    sys: Any, lam0: Number, order: int, *, tol: float | None = None, atol: float | None = None
+) -> LaurentSeries:
+    """The series ``G(lam) = sum(coeffs[k] * (lam - center)**(lowest + k))`` through the power ``order``.
+
+    ``lowest`` is minus the highest order of a pole at the point, or 0. The centre is ``lam0``, or the
+    pole within whose uncertainty that lies. At ``np.inf`` the powers are those of ``1 / lam``.
+
+    Parameters
+    ----------
+    sys, lam0, tol, atol
+        As in `local_structure`.
+    order : int
+        The highest power.
+
+    Examples
+    --------
+    >>> S = ct.tf(1, [1, 1, 0]).laurent(0, 2)
+    >>> S.lowest, S.coeffs.ravel().round(9)
+    (-1, array([ 1., -1.,  1., -1.]))
+    """
+    subject, z, order = Subject.of(sys, tol, atol), check.point(lam0), check.power(order, "order")
+    with working():
+        return series_at(subject, z, order)
+
+
+def smith_mcmillan(sys: Any) -> SmithMcMillanForm:
+    """The Smith-McMillan form ``U G V``, in rational arithmetic. Needs the extra ``exact``.
+
+    Parameters
+    ----------
+    sys : system
+        Any supported real model but a `LaurentSeries`. Its numbers are read as in exact mode.
+
+    Examples
+    --------
+    >>> s = ct.tf("s")
+    >>> mm.smith_mcmillan(s / (s + 0.1) ** 2).denominators
+    [[Fraction(1, 1), Fraction(1, 5), Fraction(1, 100)]]
+    """
+    subject = Subject.of(sys)
+    with _reading_exactly(subject.whole) as reader:
+        from ._exact.structure import exact_form
+
+        return exact_form(subject.model, reader, subject.labels)
+
+
+def normal_rank(sys: Any) -> int:
+    """The rank of the transfer matrix at almost every point."""
+    subject = Subject.of(sys)
+    with working():
+        normal = subject.analysis.normal
+    if normal.margin < CLEAR:
+        warn_of([UNCLEAR_NORMAL_RANK], subject)
+    return normal.rank

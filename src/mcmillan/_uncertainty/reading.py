@@ -1,0 +1,111 @@
+"""A reading of a model: what each of its numbers stands for, and how far it may be off.
+
+Each number is uncertain by ``tol`` of itself. But the errors of a computation are absolute, and where
+the true number is zero they are all that is left. A computed number that is tiny beside its neighbours
+is a suspect. It is judged by what it does to G: if it changes G by no more than rounding at some
+frequency, and next to nothing wherever the rest of the model has its poles and zeros, it is residue.
+Residue is read as zero, and its size measures the absolute error of the numbers around it.
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._arrays import Array
+from .._constants import DEFAULT_TOL, POINT_ACCURACY
+from .._engine.noise import equilibrate
+from .accuracy import Accuracy
+
+#: A suspect that changes G by more than `POINT_ACCURACY`, but by less than this, could be either.
+ARGUABLE = 1e-2
+#: A model that shows the marks of a conversion may be off by this many times what they show, and by
+#: as many times the default `tol`.
+CONVERSION = 4.0
+#: Residue lies at least this far below the smallest number that counts.
+SEPARATION = 100.0
+#: A point rests on tiny numbers if some that are this far below their neighbours decide it.
+SLIGHT = 1e-4
+
+
+class Shares(NamedTuple):
+    """For each suspect, the share of G that it makes up, over the frequencies that matter."""
+
+    least: Array
+    most: Array
+    faint: Array  # the most, if either the inputs or the outputs keep the units that they were given in
+
+
+class Judgement(NamedTuple):
+    """Masks of the suspects."""
+
+    residue: Array
+    arguable: Array
+
+
+def evenings(gain: Array) -> list[tuple[Array, Array]]:
+    """Weights of the rows and columns of G that even out both, the rows alone, and the columns alone."""
+    rows, columns = (1 / np.where(total > 0, total, 1) for total in (gain.sum(axis=-1), gain.sum(axis=-2)))
+    return [equilibrate(gain), (rows, np.ones(columns.shape)), (np.ones(rows.shape), columns)]
+
+
+def judge(shares: Shares, sizes: Array, level: float, peers: bool = False) -> Judgement:
+    """Which suspects are residue; ``sizes`` are relative to the numbers beside them, and up to ``level``.
+
+    A whole row or column of residue looks like a choice of units, unless the model has other residue as
+    large, among the suspects or as ``peers`` elsewhere. Without any, both readings stand.
+    """
+
+    def vouched_for(chosen: Array) -> Array:
+        """A number that counts shows that the model has a use for numbers of about its size."""
+        return SEPARATION * sizes >= sizes[~chosen].min(initial=np.inf)
+
+    slight = shares.least <= level
+    residue = slight & (shares.most <= POINT_ACCURACY)
+    if peers or residue.any():
+        residue |= shares.faint <= max(CONVERSION * sizes[residue].max(initial=0), DEFAULT_TOL)
+    arguable = residue | slight & (shares.most <= ARGUABLE) | (shares.faint <= DEFAULT_TOL)
+    residue &= ~vouched_for(residue)
+    return Judgement(residue, arguable & ~vouched_for(arguable) & ~residue)
+
+
+def without_small(x: Any, accuracy: Accuracy) -> Any:
+    """An array, dense or sparse, with zeros for the numbers that are no larger than ``atol``."""
+    return x * (abs(x) > accuracy.atol) if accuracy.atol else x
+
+
+def stated_errors(x: Array, accuracy: Accuracy) -> Array:
+    """The errors that ``tol`` and ``atol`` state; an exact zero has none."""
+    errors = accuracy.tol * abs(x)
+    return errors + accuracy.atol * (x != 0) if accuracy.atol else errors
+
+
+def relative_level(arrays: list[Array], accuracy: Accuracy) -> float:
+    """The largest relative error that the user has stated for any of the numbers."""
+    if not accuracy.atol:
+        return accuracy.tol
+    least = min(np.abs(x[x != 0]).min(initial=np.inf) for x in arrays)
+    return accuracy.tol + min(accuracy.atol / least, 1.0)
+
+
+class Reading(ABC):
+    """What the analysis may ask of a reading of any kind of model."""
+
+    accuracy: Accuracy
+    tol: float  # see `relative_level`
+    cleared = 0  # how many numbers were read as zero
+    provisional = False  # whether the poles and zeros that it leads to may still revise it
+
+    def revised(self, landmarks: Array) -> Reading:
+        """The reading to use instead if these poles and zeros of this one refute it, and else itself."""
+        return self
+
+    def rival(self) -> Reading | None:
+        """The reading that also clears the numbers that could be either."""
+        return None
+
+    @abstractmethod
+    def slight_support(self, z: complex) -> float:
+        """The size of the tiny numbers on which a far pole or zero rests, or 0 if there are none."""

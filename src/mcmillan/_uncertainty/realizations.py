@@ -1,0 +1,156 @@
+"""The reading of a state-space or descriptor model."""
+
+from __future__ import annotations
+
+import math
+from functools import partial
+
+import numpy as np
+
+from .._arrays import Array
+from .._constants import DEFAULT_TOL, EPS, POINT_ACCURACY
+from .._linalg.lu import Band
+from .._linalg.matrices import OFF_AXES, Matrices, time_scale
+from .accuracy import Accuracy, looks_computed
+from .reading import (
+    ARGUABLE,
+    CONVERSION,
+    SLIGHT,
+    Reading,
+    Shares,
+    evenings,
+    judge,
+    relative_level,
+    stated_errors,
+)
+
+#: Frequencies at which the suspects are tried. Their shares are smooth, and largest at the ends.
+PROBES = 3
+#: The highest of them in discrete time, in radians a sample: near -1, where sampling puts zeros.
+NYQUIST = 2.5
+
+
+def _references(matrices: Matrices) -> list[float]:
+    """For each matrix, the size of the numbers beside which its entries were computed."""
+    sizes = [float(np.abs(M).max(initial=0)) for M in matrices.present]
+    if sizes[0]:
+        sizes[3] = max(sizes[3], sizes[2] * sizes[1] / sizes[0])
+    return sizes
+
+
+class _Suspects:
+    """The nonzero entries up to a share of their matrix's largest, in one list."""
+
+    def __init__(self, matrices: Matrices, level: float, computed: bool) -> None:
+        self.matrices, self.places, sizes = matrices, [], []
+        for M, reference in zip(matrices.present, _references(matrices)):
+            size = np.abs(M)
+            i, j = np.nonzero((size > 0) & (size <= level * reference))
+            if computed and len(i):
+                chosen = looks_computed(M[i, j])
+                i, j = i[chosen], j[chosen]
+            self.places.append((i, j))
+            sizes.append(size[i, j] / (reference or 1))
+        self.sizes = np.concatenate(sizes)
+
+    def values(self) -> Array:
+        return np.concatenate([M[place] for M, place in zip(self.matrices.present, self.places)])
+
+    def masks(self, chosen: Array) -> Matrices:
+        """The chosen suspects, as a mask for each matrix."""
+        masks, start = [], 0
+        for M, (i, j) in zip(self.matrices.present, self.places):
+            masks.append(np.zeros(M.shape, bool))
+            masks[-1][i, j] = chosen[start : start + len(i)]
+            start += len(i)
+        return Matrices(*masks)
+
+    def _effects(self, z: Array, X: Array, Y: Array, rows: Array, columns: Array) -> Array:
+        """By point: to first order, what each suspect adds to G with these weights."""
+        y, x = (rows[:, None] @ Y)[:, 0], (X @ columns[:, :, None])[:, :, 0]
+        sides = (y, x), (y, columns), (rows, x), (rows, columns), (y * np.abs(z)[:, None], x)
+        paths = [left[:, i] * right[:, j] for (left, right), (i, j) in zip(sides, self.places)]
+        return np.concatenate(paths, axis=1) * np.abs(self.values())
+
+    def shares(self, z: Array) -> Shares:
+        """Over the points z."""
+        A, B, C, D, E = self.matrices
+        X, Y = Band(A, E).solves(z, B, C) if len(A) else (np.tile(M, (len(z), 1, 1)) for M in (B, C))
+        gain, X, Y = np.abs(C @ X + D), np.abs(X), np.abs(Y)
+        forcing = np.abs(A) @ X + np.abs(z)[:, None, None] * (X if E is None else np.abs(E) @ X) + np.abs(B)
+        total = Y @ forcing + np.abs(C) @ X + np.abs(D)  # what G would be if nothing cancelled
+        least = self._effects(z, X, Y, *evenings(total)[0]).min(axis=0)
+        most, *one_sided = (
+            self._effects(z, X, Y, *even).max(axis=0) for even in evenings(gain + EPS * total)
+        )
+        # A suspect on no path from an input to an output shows nothing of itself, and stays.
+        return Shares(*(np.where(most > 0, x, math.inf) for x in (least, most, np.minimum(*one_sided))))
+
+
+class RealizationReading(Reading):
+    """The matrices as they are read, and the errors of their entries."""
+
+    def __init__(
+        self, given: Matrices, accuracy: Accuracy, discrete: bool = False, residue: Array | None = None
+    ) -> None:
+        self.given, self.accuracy, self.discrete = given, accuracy, discrete
+        self.numbers, masks = given, None
+        if accuracy.atol:
+            masks = given.map(lambda M: (M != 0) & (np.abs(M) <= accuracy.atol))
+        elif accuracy.atol is None:
+            self.suspects = _Suspects(given, accuracy.residue_level, computed=True)
+            self.residue = np.ones(len(self.suspects.sizes), bool) if residue is None else residue
+            self.arguable = np.zeros(len(self.residue), bool)
+            self.provisional = bool(len(self.residue))
+            masks = self.suspects.masks(self.residue) if self.residue.any() else None
+        if masks:
+            self.numbers = given.map(lambda M, mask: np.where(mask, 0, M), masks)
+            self.cleared = sum(int(mask.sum()) for mask in masks.present)
+        self.errors = self.numbers.map(lambda M: stated_errors(M, accuracy))
+        if self.provisional and self.residue.all():  # else the model is too uneven for one absolute error
+            measured = self.suspects.sizes[self.residue].max()
+            self.errors = self.errors.map(partial(_with_inherited, measured), self.numbers)
+        self.tol = relative_level(self.numbers.present, accuracy)
+
+    def _probes(self, landmarks: Array) -> Array:
+        sizes = np.abs(landmarks - self.discrete)
+        sizes = sizes[sizes > 0]
+        if self.discrete:
+            angles = np.geomspace(sizes.min(initial=NYQUIST), NYQUIST, PROBES)
+            return 1 + angles * OFF_AXES * np.exp(0.5j * angles)
+        if not len(sizes):
+            sizes = np.array([time_scale(self.numbers.A, self.numbers.E)])
+        return np.geomspace(sizes.min(), sizes.max(), PROBES) * OFF_AXES
+
+    def revised(self, landmarks: Array) -> Reading:
+        shares = self.suspects.shares(self._probes(landmarks))
+        residue, self.arguable = judge(shares, self.suspects.sizes, self.accuracy.residue_level)
+        refuted = self.residue & ~residue
+        if not refuted.any():
+            return self
+        # Numbers that plainly count go back first: without them, the landmarks may have misled.
+        plain = refuted & ~(shares.least <= self.accuracy.residue_level)
+        kept = self.residue & ~(plain if plain.any() else refuted)
+        return RealizationReading(self.given, self.accuracy, self.discrete, kept)
+
+    def rival(self) -> Reading | None:
+        if not self.provisional or not (self.arguable & ~self.residue).any():
+            return None
+        return RealizationReading(self.given, self.accuracy, self.discrete, self.residue | self.arguable)
+
+    def slight_support(self, z: complex) -> float:
+        slight = _Suspects(self.numbers, SLIGHT, computed=False)
+        if not len(slight.sizes):
+            return 0.0
+        share = slight.shares(np.array([z * OFF_AXES])).least
+        return float(np.abs(slight.values())[np.isfinite(share) & (share >= ARGUABLE)].max(initial=0))
+
+
+def _with_inherited(measured: float, errors: Array, M: Array) -> Array:
+    """The errors of a matrix, in a model whose residue has that size beside the largest entries."""
+    size = np.abs(M)
+    beside = np.sqrt(size.max(axis=1, initial=0))[:, None] * np.sqrt(size.max(axis=0, initial=0))
+    inherited = np.clip(
+        CONVERSION * measured * beside, CONVERSION * DEFAULT_TOL * size, POINT_ACCURACY * size
+    )
+    return np.maximum(errors, inherited)
