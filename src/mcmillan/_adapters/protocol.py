@@ -73,6 +73,11 @@ class Adapter(Expandable):
         """The site at infinity."""
         return INFINITY
 
+    @cached_property
+    def relative_degree(self) -> int:
+        """A first guess at the highest index at infinity."""
+        return 1
+
     @abstractmethod
     def _find_poles(self) -> list[Site]: ...
 

@@ -17,7 +17,7 @@ from .._engine.noise import power_of_two, scatter
 from .._linalg.balance import balance
 from .._linalg.clusters import LINK, nearest
 from .._linalg.lu import AtPole
-from .._linalg.matrices import Matrices, connected_states, restricted
+from .._linalg.matrices import Matrices, connected_states, is_hermitian, restricted, shortest_path
 from .._linalg.resolvent import SOLVE_SLACK, Uncertain
 from .._linalg.response import Response
 from .._linalg.site import Site
@@ -31,11 +31,13 @@ from .shifted import ShiftedAdapter
 
 
 def _without_diagonal_e(model: Uncertain) -> Uncertain:
-    """The same model without E, if that only scales the equations."""
+    """The same model without E, if that only scales the equations and A has no symmetry to lose."""
     (A, B, C, D, E), errors = model.matrices, model.errors
     if E is None or errors.E is None or not E.diagonal().all() or np.count_nonzero(E) > len(E):
         return model
     mass = E.diagonal()[:, None]
+    if is_hermitian(A) and not np.iscomplexobj(E) and mass.min() > 0 and np.ptp(mass):
+        return model
     doubt = errors.E.diagonal()[:, None] / np.abs(mass)
     UA, UB = (np.maximum(U, doubt * np.abs(M)) / np.abs(mass) for M, U in ((A, errors.A), (B, errors.B)))
     return Uncertain(Matrices(A / mass, B / mass, C, D), Matrices(UA, UB, errors.C, errors.D), model.tol)
@@ -130,6 +132,10 @@ class StateSpaceAdapter(Adapter):
             )
         return _Resolvents(unit, series[0], series[1].swapaxes(1, 2), poles)
 
+    @cached_property
+    def relative_degree(self) -> int:
+        return 1 if self.infinity.size else max(shortest_path(self.model.matrices), 1)
+
     def _by_lu(self, site: Site) -> ShiftedAdapter | None:
         """At a regular point, an LU keeps small entries accurate, and with them a relative degree."""
         if site.members or cmath.isinf(site.point) or (self.spectrum.eigenvalues == site.point).any():
@@ -163,7 +169,7 @@ class StateSpaceAdapter(Adapter):
         return self.model.series(site.point, unit, X, Y, poles, accuracy).blurred(site.radius)
 
     def expand_poles(self, sites: list[Site], order: int) -> tuple[Array, Array] | None:
-        if not (fractions := self.response.fractions):
+        if not (fractions := self.response.fractions_for(len(sites))):
             return None
         points, radii = np.array([x.point for x in sites], complex), np.array([x.radius for x in sites])
         return fractions.expansions(points, radii, order)
@@ -175,7 +181,7 @@ class StateSpaceAdapter(Adapter):
         return self.response.rough(points)
 
     def quick_probe(self, points: Array) -> Probe:
-        return self.response.rough(points)
+        return self.response.quick(points)
 
     @cached_property
     def unpruned(self) -> StateSpaceAdapter:

@@ -171,13 +171,19 @@ class Search:
         return finished, N
 
 
-def rank_search(expansion: Expansion, rank: int, known: Sequence[int] | None = None) -> Search:
+def rank_search(
+    expansion: Expansion, rank: int, known: Sequence[int] | None = None, keep_units: bool = False
+) -> Search:
     """Search at one site until ``rank`` indices are found or the terms run out.
 
-    With ``known`` indices nothing is decided, and the search only finds the transformation.
+    With ``known`` indices nothing is decided, and the search only finds the transformation. With
+    ``keep_units``, the pivots keep its multipliers small in the units that the columns have.
     """
     stack = np.concatenate([expansion.coeffs[None], expansion.noise])
     search = Search.start(stack[:, None], expansion.lowest, known is None)
+    if keep_units:
+        size = np.abs(expansion.coeffs).max(axis=(0, 2))[:, None]
+        search.weights[0] = 1 / np.where(size > 0, size, 1)
     if rank:
         search.advance(rank, known)
     return search

@@ -14,7 +14,7 @@ from scipy.linalg import lapack
 from .._arrays import Array
 from .._constants import DEFAULT_TOL
 from .._engine.noise import SCALING_SWEEPS, power_of_two
-from .matrices import OFF_AXES, REGULAR_RCOND, Matrices, rcond, time_scale
+from .matrices import OFF_AXES, REGULAR_RCOND, Matrices, is_hermitian, rcond, time_scale
 
 #: Weight that ties down the scalings a model leaves free, far below that of one matrix entry.
 RIDGE = 1e-9
@@ -144,8 +144,11 @@ def balance(matrices: Matrices) -> Balance:
     """Scalings that make the entries of the model as even as they can be."""
     A, B, C, D, E = matrices
     n, (p, m) = len(A), D.shape
-    if not n:
-        return Balance(np.ones(0), np.ones(0))
+    if not n or (E is None and is_hermitian(A)):  # no units are better than those that keep it so
+        return Balance(np.ones(n), np.ones(n))
+    if E is not None and (E.diagonal().real > 0).all() and is_hermitian(A) and is_hermitian(E):
+        units = power_of_two(np.sqrt(E.diagonal().real))
+        return Balance(units, 1 / units)
     inputs, outputs = (p + np.arange(m), np.arange(p)) if p > m else (np.arange(m), m + np.arange(p))
     states = p + m + np.arange(n)
     equations = states if E is None else states + n  # without E, an equation shares the unit of its state

@@ -41,18 +41,24 @@ def _plane(z: Array) -> Array:
     return np.ascontiguousarray(z, complex).view(float).reshape(-1, 2)
 
 
-def nearest(points: Array, others: Array | None = None) -> tuple[Array, Array]:
-    """Distance from each point to the nearest of ``others`` (or to another point), and its index."""
-    if len(points) * len(points if others is None else others) <= PAIRWISE:
-        gaps = np.abs(points[:, None] - (points if others is None else others))
+def nearest(points: Array, others: Array | None = None, among: Array | None = None) -> tuple[Array, Array]:
+    """Distance from each point to the nearest of ``others`` (or to another point), and its index.
+
+    ``among`` limits the question to the points at these positions.
+    """
+    among = np.arange(len(points)) if among is None else among
+    targets, each = points if others is None else others, np.arange(len(among))
+    if len(among) * len(targets) <= PAIRWISE:
+        gaps = np.abs(points[among, None] - targets)
         if others is None:
-            gaps.flat[:: len(points) + 1] = math.inf
-        return gaps.min(axis=1), gaps.argmin(axis=1)
+            gaps[each, among] = math.inf
+        index = gaps.argmin(axis=1)
+        return gaps[each, index], index
     if others is not None:
-        return cKDTree(_plane(others)).query(_plane(points))
-    distance, index = cKDTree(_plane(points)).query(_plane(points), 2)
+        return cKDTree(_plane(others)).query(_plane(points[among]))
+    distance, index = cKDTree(_plane(points)).query(_plane(points[among]), 2)
     # Among equal points, the query may list a twin before the point itself.
-    return distance[:, 1], np.where(index[:, 1] == np.arange(len(points)), index[:, 0], index[:, 1])
+    return distance[:, 1], np.where(index[:, 1] == among, index[:, 0], index[:, 1])
 
 
 def pair_up(points: Array) -> tuple[Array, Array]:

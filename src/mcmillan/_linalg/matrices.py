@@ -7,6 +7,8 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
+import scipy.linalg
+import scipy.sparse
 from scipy.linalg import lapack
 
 from .._arrays import Array
@@ -18,6 +20,9 @@ REGULAR_RCOND = 1e-8
 #: A pencil whose second matrix has at least this reciprocal condition becomes an ordinary
 #: eigenproblem, several times cheaper than QZ. Residuals and Newton's method restore the lost digits.
 ORDINARY_RCOND = 1e-6
+#: Sparse products beat the BLAS from so many entries on, if at most this share of them is nonzero.
+SPARSE_SIZE = 4096
+SPARSE_SHARE = 0.06
 
 
 class Matrices(NamedTuple):
@@ -63,6 +68,18 @@ def times(M: Any, X: Array) -> Array:
     return product.reshape(M.shape[0], *shape).swapaxes(0, -2) if stacked else product
 
 
+def compact(M: Any) -> Any:
+    """M, stored as sparse if that makes products with it faster."""
+    if isinstance(M, np.ndarray) and M.size >= SPARSE_SIZE and np.count_nonzero(M) <= SPARSE_SHARE * M.size:
+        i, j = np.nonzero(M)
+        return scipy.sparse.csr_array((M[i, j], j, np.searchsorted(i, np.arange(len(M) + 1))), M.shape)
+    return M
+
+
+def is_hermitian(M: Array | None) -> bool:
+    return M is None or bool((M[:1] == M[:, :1].T.conj()).all() and (M.T.conj() == M).all())
+
+
 def rcond(M: Any) -> float:
     """LAPACK's estimate of the reciprocal condition number."""
     getrf, gecon = lapack.get_lapack_funcs(("getrf", "gecon"), (M,))
@@ -82,6 +99,17 @@ def _reached(pattern: Array, B: Array) -> Array:
         front = pattern[:, front].any(axis=1) & ~reached
         reached = reached | front
     return reached
+
+
+def shortest_path(matrices: Matrices) -> int:
+    """The fewest states on a path from an input to an output, through A."""
+    A, B, C, D, _ = matrices
+    reached, seen, length = B.any(axis=1), C.any(axis=0), 1
+    front = reached
+    while not D.any() and front.any() and not (front & seen).any():
+        front = A[:, front].any(axis=1) & ~reached
+        reached, length = reached | front, length + 1
+    return length
 
 
 def connected_states(matrices: Matrices) -> Array:

@@ -9,15 +9,16 @@ One more sample follows the rounding errors of this form itself, and tells where
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays import BATCH, Array
-from .._constants import ROUNDING
+from .._arrays import Array, floating
+from .._constants import DEFAULT_TOL, ROUNDING
 from .._engine.expansion import Probe
 from .._engine.noise import SAMPLES, level, phases, power_of_two, scatter
-from .matrices import times
-from .resolvent import SHARP, Uncertain
+from .matrices import compact, times
+from .resolvent import Uncertain
 from .spectrum import BASIS_CONDITION, Spectrum
 
 
@@ -42,27 +43,53 @@ def _poles(spectrum: Spectrum) -> Array:
     return poles
 
 
-class _Modes:
-    """The eigenvalues, the eigenvectors V, and W with ``W E V = I``."""
+class Basis(NamedTuple):
+    """The eigenvalues, the eigenvectors V, W with ``W E V = I``, and the largest condition of a mode."""
 
-    def __init__(self, model: Uncertain, poles: Array, V: Array, W: Array) -> None:
-        self.model, self.poles, self.V, self.W = model, poles, V, W
-        A, B, C, _, E = model.matrices
+    poles: Array
+    V: Array
+    W: Array
+    condition: float
+
+    @classmethod
+    def of(cls, spectrum: Spectrum) -> Basis | None:
+        """None if the eigenvectors are no good basis."""
+        tied = [site.diagonal for site in spectrum.sites if site.size > 1]
+        if not all(tied) or spectrum.infinity.size or not len(spectrum.finite):
+            return None
+        V, W = spectrum.vectors(spectrum.finite)
+        EV, W = times(spectrum.model.operators.E, V), W.T
+        if tied and not spectrum.schur.diagonal:  # within a tie, the left vectors are not yet dual to V
+            try:
+                W = np.linalg.inv(EV)
+            except np.linalg.LinAlgError:
+                return None
+        condition = float((np.linalg.norm(W, axis=1) * np.linalg.norm(EV, axis=0)).max())
+        return cls(floating(_poles(spectrum)), V, W, condition) if condition <= BASIS_CONDITION else None
+
+
+class _Modes:
+    """The input rows b and output columns c of the modes, and their response to errors."""
+
+    def __init__(self, model: Uncertain, basis: Basis) -> None:
+        poles, V, W, _ = basis
+        self.model, self.poles, self.V, self.W = model, poles, V, compact(W)
+        A, B, C, _, E = model.operators
         gaps = poles - poles[:, None]
         self.tied = np.nonzero(gaps == 0)
         gaps[self.tied] = np.inf
         self.mixing, EV = 1 / gaps, times(E, V)
-        self.c, self.b = times(C, V), W @ B
-        self.b += W @ (B - EV @ self.b)
+        self.c, self.b = times(C, V), times(W, B)
+        self.b = self.b + W @ (B - EV @ self.b)
         dc, db, self.leftover = self.response(times(A, V) - EV * poles)
         self.c, self.b = self.c + dc, self.b + db
 
     def response(self, forcing: Array) -> tuple[Array, Array, Array]:
         """What an error of ``A V`` adds to c and to b; and the b of the double poles that it adds."""
-        F, moved = self.W @ forcing, np.zeros(self.b.shape, complex)
+        F, moved = times(self.W, forcing), np.zeros(self.b.shape, complex)
         np.add.at(moved, self.tied[0], F[self.tied][:, None] * self.b[self.tied[1]])
         F *= self.mixing
-        return self.c @ F, -F @ self.b, moved
+        return times(self.c, F), -(F @ self.b), moved
 
     def samples(self) -> tuple[Array, Array, Array]:
         """The same three for each sample of the model's errors, and last for this form's own."""
@@ -93,21 +120,8 @@ class PartialFractions:
     double_noise: Array  # and of the double poles that moving the eigenvalues adds, to first order
 
     @classmethod
-    def of(cls, spectrum: Spectrum) -> PartialFractions | None:
-        """None if the eigenvectors are no good basis, or the residues would not fit in memory."""
-        model, (_, _, _, D, E) = spectrum.model, spectrum.model.matrices
-        defective = any(site.size > 1 and not site.diagonal for site in spectrum.sites)
-        if defective or spectrum.infinity.size or not 0 < len(spectrum.finite) * D.size <= BATCH:
-            return None
-        V = spectrum.vectors(spectrum.finite)[0]
-        EV = times(E, V)
-        try:
-            W = np.linalg.inv(EV)
-        except np.linalg.LinAlgError:
-            return None
-        if not (np.linalg.norm(W, axis=1) * np.linalg.norm(EV, axis=0)).max() <= BASIS_CONDITION:
-            return None
-        modes = _Modes(model, _poles(spectrum), V, W)
+    def of(cls, model: Uncertain, basis: Basis) -> PartialFractions:
+        modes, D = _Modes(model, basis), model.matrices.D
         c, b, (dc, db, moved) = modes.c, modes.b, modes.samples()
         direct = np.concatenate([D[None], scatter(model.errors.D, "D")]).reshape(1 + SAMPLES, 1, -1)
         return cls(
@@ -117,7 +131,7 @@ class PartialFractions:
     def _with_rounding(self, samples: Array, terms: Array) -> tuple[Array, Array]:
         """The noise with this form's own errors, and where along its second axis those do not matter."""
         noise, rounding = samples[:-1], np.abs(samples[-1]) + ROUNDING * terms
-        sharp = (rounding <= SHARP * level(noise)).reshape(len(rounding), -1).all(axis=1)
+        sharp = (rounding <= level(noise)).reshape(len(rounding), -1).all(axis=1)
         noise += rounding * phases((1, *rounding.shape[1:]), "remainder")
         return noise, sharp
 
@@ -157,3 +171,37 @@ class PartialFractions:
         noise, sharp = self._with_rounding(samples, summed(np.abs(weights), np.abs(self.residues)))
         stack = np.concatenate([coeffs[None, :, :-1], noise])
         return stack.reshape(*stack.shape[:3], *self.shape), sharp
+
+
+class RoughFractions:
+    """The same sum from the eigenvectors as they are, with errors as large as any normwise method's."""
+
+    def __init__(self, model: Uncertain, basis: Basis) -> None:
+        (_, B, C, self.D, _), (self.poles, V, W, condition) = model.matrices, basis
+        self.c, self.b, self.errors, n = times(C, V), times(W, B), model.errors, len(V)
+        # The rounding errors of different modes are unrelated, and so escape what cancels between them.
+        self.slack = max(condition * ROUNDING / DEFAULT_TOL, 1)
+        self.a, self.e = model.normwise
+        # The error of A is a column times a row; these are the two in modal coordinates.
+        self.g, self.h = times(W, phases((n,), "A rows").T), times(V.T, phases((n,), "A columns").T).T
+        self.rounding = ROUNDING * condition * np.abs(self.c).max(axis=1), np.abs(self.b)
+
+    def probe(self, z: Array) -> tuple[Probe, Array]:
+        """G at the points z. It makes no claim to be sharp."""
+        K, (p, m) = 1 / (z[:, None] - self.poles), self.D.shape
+        c, b = np.vstack([self.c, self.h]), np.hstack([self.b, self.g])
+        if p >= m:
+            sums, slope = times(c, K[:, :, None] * b), times(self.c, -(K * K)[:, :, None] * self.b)
+        else:
+            sums = times(b.T, K[:, :, None] * c.T).swapaxes(1, 2)
+            slope = times(self.b.T, -(K * K)[:, :, None] * self.c.T).swapaxes(1, 2)
+        G = sums[:, :p, :m] + self.D
+        g, h = sums[:, :p, m:].transpose(2, 0, 1)[..., None], sums[:, p:, :m].swapaxes(0, 1)[:, :, None]
+        inputs, outputs = self.errors.B.max(axis=0), self.errors.C.max(axis=1)
+        pencil = self.slack * (self.a + self.e * np.abs(z))[:, None, None]
+        noise = (g * pencil + scatter(outputs, "C")[:, None, :, None]) * h + g * scatter(inputs, "B")[
+            :, None, None
+        ]
+        floor = self.errors.D + self.rounding[0][:, None] * (np.abs(K) @ self.rounding[1])[:, None]
+        noise += floor * phases((1, p, m), "D")
+        return Probe(G, slope, noise), np.zeros(len(z), bool)

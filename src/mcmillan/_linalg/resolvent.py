@@ -13,13 +13,13 @@ from functools import cached_property
 import numpy as np
 
 from .._arrays import BATCH, Array
-from .._constants import ROUNDING
+from .._constants import DEFAULT_TOL, ROUNDING
 from .._engine.expansion import Expansion, Probe, convolve
 from .._engine.noise import SAMPLES, level, phases, scatter
 from .._progress import report
 from .balance import Balance
 from .lu import factorize
-from .matrices import Matrices, time_scale, times
+from .matrices import Matrices, compact, time_scale, times
 
 #: Allowance for non-normality when the error of a solve is estimated from eigenvalue gaps.
 SOLVE_SLACK = 1e3
@@ -42,8 +42,28 @@ class Uncertain:
         return time_scale(self.matrices.A, self.matrices.E)
 
     @cached_property
+    def operators(self) -> Matrices:
+        """The matrices, with A and E in the form that multiplies fastest."""
+        return self.matrices._replace(A=compact(self.matrices.A), E=compact(self.matrices.E))
+
+    @cached_property
     def sizes(self) -> Matrices:
-        return self.matrices.map(abs)
+        return self.operators.map(abs)
+
+    @cached_property
+    def _errors(self) -> Matrices:
+        return self.errors._replace(A=compact(self.errors.A), E=compact(self.errors.E))
+
+    @cached_property
+    def normwise(self) -> tuple[float, float]:
+        """Bounds on the error of any entry of A and of E, in any orthonormal basis."""
+
+        def bound(M: Array | None, U: Array | None) -> float:
+            if M is None or U is None:
+                return 0.0
+            return max(U.max(initial=0), DEFAULT_TOL * np.linalg.norm(M) / max(len(M), 1) ** 0.5)
+
+        return bound(self.matrices.A, self.errors.A), bound(self.matrices.E, self.errors.E)
 
     def scaled(self, units: Balance) -> Uncertain:
         return Uncertain(units.apply(self.matrices), units.apply(self.errors), self.tol)
@@ -53,7 +73,7 @@ class Uncertain:
 
     def perturb(self, name: str, X: Array) -> Array:
         """Samples of the error of the matrix of that name, times X."""
-        U, ones = getattr(self.errors, name), (1,) * (X.ndim - 2)
+        U, ones = getattr(self._errors, name), (1,) * (X.ndim - 2)
         # The entries of diag(g) U diag(h) are uncorrelated, and it is applied without being formed.
         noise = times(U, phases((*ones, U.shape[1], 1), name + " columns") * X)
         noise *= phases((*ones, U.shape[0], 1), name + " rows")
@@ -72,7 +92,7 @@ class Uncertain:
 
     def _forcing(self, X: Array, lam_X: Array, constant: slice) -> Array:
         """The residual of X and samples of its noise, side by side; B belongs to ``X[constant]``."""
-        A, B, _, _, E = self.matrices
+        A, B, _, _, E = self.operators
         residual = times(A, X) - times(E, lam_X) + 0j
         residual[constant] += B
         noise = self.disturb("A", X) - self.disturb("E", lam_X)
@@ -125,23 +145,32 @@ class Uncertain:
         remainder = RESIDUAL_WEIGHT * np.minimum(np.abs(Y), Y_error) @ np.abs(forcing[:, :, : X.shape[2]])
         G, noise = self._outputs(X, slice(None), Y @ forcing, remainder)
         sharp = (remainder <= SHARP * level(noise)).all(axis=(1, 2))
-        return Probe(G, -Y @ times(self.matrices.E, X), noise), sharp
+        return Probe(G, -Y @ times(self.operators.E, X), noise), sharp
 
     def markov(self, order: int, unit: float) -> Expansion:
         """The expansion at infinity, when E is invertible; exact zeros stay exact."""
-        A, B, C, D, E = self.matrices
+        A, B, C, D, E = self.operators
         solve = None if E is None else factorize(-E, None, 0.0)
         series = np.zeros((1 + SAMPLES, order + 1, *D.shape), complex)
         series[0, 0], series[1:, 0] = D, scatter(self.errors.D, "D")
-        X = np.concatenate([B[None], scatter(self.errors.B, "B")])
-        for j in range(1, order + 1):
-            X = X * unit
-            if solve:
-                X[0] = solve(X[0])
-                X[1:] = [solve(R) for R in X[1:] - self.disturb("E", X[0])]
-            series[:, j] = times(C, X)
-            series[1:, j] += self.disturb("C", X[0])
-            if j < order:
-                noise, X = self.disturb("A", X[0]), times(A, X)
-                X[1:] += noise
+        if order:
+            # The terms of (lam E - A)^-1 B and of C (lam E - A)^-1, from the first power of 1 / lam on.
+            X, Y = (
+                np.empty((order, *R.shape), np.result_type(*(M.dtype for M in self.matrices.present)))
+                for R in (B, C.T)
+            )
+            for terms, M, R, transposed in ((X, A, B, False), (Y, A.T, C.T, True)):
+                for j in range(order):
+                    R = unit * (M @ terms[j - 1] if j else R)
+                    terms[j] = solve(R, transposed) if solve else R
+            forcing = np.concatenate(
+                [scatter(self.errors.B, "B")[:, None], self.disturb("A", X[:-1])], axis=1
+            )
+            if E is not None:
+                forcing -= self.disturb("E", X / unit)
+            driven = convolve(Y.swapaxes(1, 2), np.concatenate(forcing, axis=2), order)
+            series[0, 1:] = times(C, X)
+            series[1:, 1:] = self.disturb("C", X) + driven.reshape(order, len(C), SAMPLES, -1).transpose(
+                2, 0, 1, 3
+            )
         return Expansion(series[0], series[1:], 0, unit)

@@ -14,15 +14,19 @@ from functools import cached_property
 import numpy as np
 
 from .._arrays import BATCH, Array
-from .._constants import DEFAULT_TOL, EPS, ROUNDING, TINY
+from .._constants import EPS, ROUNDING, TINY
 from .._engine.expansion import Probe
 from .._engine.noise import SAMPLES, phases, scatter
 from .._progress import report
-from .lu import Band
+from .lu import NARROW_BAND, Band
 from .matrices import times
-from .modal import PartialFractions
+from .modal import Basis, PartialFractions, RoughFractions
 from .resolvent import SOLVE_SLACK
+from .schur import FEW_POINTS
 from .spectrum import Spectrum
+
+#: The modal form with its noise costs about as much as this many points without it.
+MANY_POINTS = 12
 
 _Method = Callable[[Array], tuple[Probe, Array]]
 
@@ -48,9 +52,33 @@ class Response:
         self.states, self.shape = len(self.model.matrices.A), self.model.matrices.D.shape
 
     @cached_property
+    def basis(self) -> Basis | None:
+        """The eigenvectors, if they are a good basis and the model is large enough to gain by one."""
+        return Basis.of(self.spectrum) if self.states > NARROW_BAND else None
+
+    @cached_property
     def fractions(self) -> PartialFractions | None:
-        """The modal form, if the model has a good one."""
-        return PartialFractions.of(self.spectrum)
+        if not self.basis or self.states * math.prod(self.shape) > BATCH:
+            return None
+        return PartialFractions.of(self.model, self.basis)
+
+    def fractions_for(self, points: int) -> PartialFractions | None:
+        """The modal form, if the model has a good one, and it is at hand or pays for so many points."""
+        return self.fractions if points >= MANY_POINTS or "fractions" in vars(self) else None
+
+    @cached_property
+    def _rough_fractions(self) -> RoughFractions | None:
+        return RoughFractions(self.model, self.basis) if self.basis else None
+
+    def quick(self, z: Array) -> Probe:
+        """G by the fastest method, whose noise may be far above that of the data."""
+        if len(z) > FEW_POINTS and self._rough_fractions:
+            return _in_batches(self._rough_fractions.probe, z, self._rough_numbers)[0]
+        return self.rough(z)
+
+    @property
+    def _rough_numbers(self) -> int:
+        return (self.states + max(self.shape)) * (min(self.shape) + SAMPLES)
 
     @cached_property
     def band(self) -> Band:
@@ -80,8 +108,8 @@ class Response:
         methods: list[tuple[_Method, int]] = [(self._by_lu, solved)]
         if not self.band.cheap:
             methods.insert(0, (self._by_schur, solved))
-        if self.fractions:
-            methods.insert(0, (self.fractions.probe, self.states + SAMPLES * math.prod(self.shape)))
+        if fractions := self.fractions_for(len(z)):
+            methods.insert(0, (fractions.probe, self.states + SAMPLES * math.prod(self.shape)))
         probe, sharp = _in_batches(methods[0][0], z, methods[0][1])
         left = np.flatnonzero(~sharp)
         for method, numbers in methods[1:]:
@@ -94,18 +122,10 @@ class Response:
     @cached_property
     def _normwise(self) -> tuple[float, float, Array, Array]:
         """Bounds on the errors of any entry of T, of S, and of a column of B or a row of C in their basis."""
-        (A, _, _, _, E), errors, schur = self.model.matrices, self.model.errors, self.spectrum.schur
-        left, right = (np.abs(M).max(initial=1) for M in (schur.QH, schur.Z))
-
-        def bound(M: Array | None, U: Array | None) -> float:
-            if M is None or U is None:
-                return 0.0
-            return (
-                left * right * max(U.max(initial=0), DEFAULT_TOL * np.linalg.norm(M) / max(len(M), 1) ** 0.5)
-            )
-
+        (a, e), errors, schur = self.model.normwise, self.model.errors, self.spectrum.schur
+        left, right = (1.0 if errors.E is None else np.abs(M).max(initial=1) for M in (schur.QH, schur.Z))
         b, c = errors.B.max(axis=0, initial=0), errors.C.max(axis=1, initial=0)
-        return bound(A, errors.A), bound(E, errors.E), left * b, right * c
+        return left * right * a, left * right * e, left * b, right * c
 
     def _rough(self, z: Array) -> tuple[Probe, Array]:
         (_, B, C, D, _), (a, e, b, c), schur = self.model.matrices, self._normwise, self.spectrum.schur
@@ -128,4 +148,4 @@ class Response:
 
     def rough(self, z: Array) -> Probe:
         """G without leaving the triangular basis, and so with the normwise errors that other tools have."""
-        return _in_batches(self._rough, z, (self.states + max(self.shape)) * (min(self.shape) + SAMPLES))[0]
+        return _in_batches(self._rough, z, self._rough_numbers)[0]

@@ -14,7 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._arrays import BATCH, Array
-from .._constants import EPS, ROUNDING, TINY
+from .._constants import EPS, ROUNDING, SHORTCUT, TINY
 from .._engine.noise import evidence, level, phases
 from .._progress import report
 from .clusters import Cluster, cluster, nearest, pair_up
@@ -76,13 +76,16 @@ def polish(problem: RootProblem, points: Array, radii: Array) -> tuple[Array, Ar
         report("refining zeros", len(points) - len(moving), len(points))
         z = points[moving]
         step, radius = problem.step(z, points, problem.probe(z))
-        stalled = (np.abs(step) <= radius) & (np.abs(step) >= last[moving])
-        done = problem.settled(step, radius) | stalled
-        radii[moving], last[moving] = radius + np.abs(step), np.abs(step)
+        size, gaps = np.abs(step), nearest(np.concatenate([points, problem.known]), among=moving)[0]
+        # Near a lone root the steps shrink fast, unless they are noise. At a multiple root they never do.
+        stalled = (size >= last[moving] / 2) & (size <= np.maximum(radius, gaps / SHORTCUT))
+        crawling = (size >= last[moving] / SHORTCUT) & (size <= EPS * problem.scale)
+        done = problem.settled(step, radius) | stalled | crawling
+        radii[moving], last[moving] = radius + size, size
         if count % (ABERTH_STEPS // 8) == 1:  # a conjugate pair cannot become two real roots unaided
             step = step * np.where(done, 1, 1 + JITTER * phases(step.shape, "jitter")[0])
         # Inside a cluster the step is noise, and as likely to harm as to help.
-        safe = ~done | (radius < JITTER * nearest(points)[0][moving])
+        safe = ~done | (radius < JITTER * gaps)
         points[moving] -= np.where(safe, step, 0)
         moving = moving[~done]
     return points, radii

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -10,14 +11,19 @@ import scipy.linalg
 from scipy.linalg import lapack
 
 from .._arrays import Array
-from .._constants import EPS, TINY
-from .matrices import ORDINARY_RCOND, rcond, times
+from .._constants import EPS, ROUNDING, TINY
+from .lu import factorize
+from .matrices import ORDINARY_RCOND, is_hermitian, rcond, times
 from .staircase import Staircase
 
 #: Rows that the shifted triangular solver takes one by one; above, it uses matrix products.
 SOLVE_BLOCK = 16
 #: The decomposition at a cluster of more eigenvalues than this is slow enough to be worth keeping.
 KEPT_CLUSTER = 4
+#: The share of the modes that may be slower than the typical slow one: integrators and the like.
+SLOW_MODES = 0.1
+#: Up to this many points, LAPACK's triangular solver at each is faster than one pass over the rows.
+FEW_POINTS = 4
 
 
 def _block_order(A: Array, E: Array | None) -> Array | None:
@@ -53,19 +59,45 @@ class Schur:
     Z: Array
     mirror: Array | None  # for a real pencil, the position of each eigenvalue's conjugate
     flipped: bool = False  # the rows of QH and the columns of Z are stored in reverse
+    diagonal: bool = False  # T is, and there is no S
 
     @classmethod
     def of(cls, A: Array, E: Array | None) -> Schur:
         """The form of a pencil whose E is invertible."""
         if E is None or not len(E):
-            return cls._unitary(A, None)
-        if rcond(E) < ORDINARY_RCOND:
-            form = cls._unitary(A, E)
-            if np.isfinite(form.eigenvalues).all():  # QZ rounds the tiny pivots of a graded E to zero
-                return form
-        F, (units, _) = scipy.linalg.matrix_balance(np.linalg.solve(E, A), permute=False, separate=True)
+            return cls._hermitian(A, None) if len(A) and is_hermitian(A) else cls._unitary(A, None)
+        conditioning = rcond(E)
+        if conditioning >= ORDINARY_RCOND and is_hermitian(A) and is_hermitian(E):
+            with contextlib.suppress(np.linalg.LinAlgError):  # E may be indefinite
+                return cls._hermitian(A, E)
+        ordinary = cls._ordinary(A, E) if conditioning else None
+        if ordinary:  # its errors are relative to the fastest modes, which must leave the others their digits
+            slow = np.quantile(np.abs(ordinary.eigenvalues), SLOW_MODES)
+            if conditioning >= ORDINARY_RCOND or slow >= ORDINARY_RCOND * np.abs(ordinary.T).max():
+                return ordinary
+        form = cls._unitary(A, E)
+        if np.isfinite(form.eigenvalues).all():
+            return form
+        return ordinary or cls._ordinary(
+            A, E + ROUNDING * np.abs(E).max() * np.eye(len(E))
+        )  # QZ rounds tiny pivots to zero
+
+    @classmethod
+    def _ordinary(cls, A: Array, E: Array) -> Schur:
+        solve = factorize(-E, None, 0.0)
+        F, (units, _) = scipy.linalg.matrix_balance(solve(A), permute=False, separate=True)
         form = cls._unitary(F, None)
-        return replace(form, QH=times(np.linalg.inv(E).T, (form.QH / units).T).T, Z=units[:, None] * form.Z)
+        return replace(form, QH=solve((form.QH / units).T, True).T, Z=units[:, None] * form.Z)
+
+    @classmethod
+    def _hermitian(cls, A: Array, E: Array | None) -> Schur:
+        order = _block_order(A, E)
+        if order is not None:
+            A, E = A[order[:, None], order], E if E is None else E[order[:, None], order]
+        values, Z = scipy.linalg.eigh(A, E, driver="evd" if E is None else "gvd", check_finite=False)
+        Z = Z if order is None else Z[np.argsort(order)]
+        mirror = None if np.iscomplexobj(Z) else np.arange(len(A))
+        return cls(np.diag(values + 0j), None, Z.conj().T, Z, mirror, diagonal=True)
 
     @classmethod
     def after(cls, stairs: Staircase, A: Array, E: Array) -> Schur:
@@ -130,7 +162,7 @@ class Schur:
     def dual(self) -> Schur:
         """The Schur form of the transposed pencil; position i becomes ``n - 1 - i``."""
         S = None if self.S is None else self.S.T[::-1, ::-1].copy()
-        return Schur(self.T.T[::-1, ::-1].copy(), S, self.Z.T, self.QH.T, None, True)
+        return Schur(self.T.T[::-1, ::-1].copy(), S, self.Z.T, self.QH.T, None, True, self.diagonal)
 
     @cached_property
     def reversed(self) -> Schur:
@@ -178,18 +210,33 @@ class Schur:
     def solve(self, z: Array, R: Array) -> Array:
         """``(z[k] S - T)^-1 R[k]`` for all k at once; one R may serve them all."""
         n, m = R.shape[-2:]
+        if self.diagonal:
+            return self._pivots(z).T[:, :, None] * R
+        if len(z) <= FEW_POINTS:
+            none, R = np.zeros(0, int), np.broadcast_to(R, (len(z), n, m))
+            return np.array(
+                [_triangular_solve(self._bordered(x, none, self.T[:, :0], n), r) for x, r in zip(z, R)]
+            )
         X = np.empty((n, m, len(z)), complex)
         X[:] = R[:, :, None] if R.ndim == 2 else R.transpose(1, 2, 0)
         self._substitute(X.reshape(n, m * len(z)), np.tile(z, m), np.tile(self._pivots(z), m), 0, n)
         return X.transpose(2, 0, 1)
 
-    def eigenvectors(self, positions: Array) -> Array:
+    def _eigenvectors(self, positions: Array) -> Array:
         """Right eigenvectors in the triangular basis, each 1 at its own position."""
         z, own = self.eigenvalues[positions], (positions, np.arange(len(positions)))
         X, pivots = np.zeros((len(self.T), len(z)), complex), self._pivots(z)
         X[own] = pivots[own] = 1
         self._substitute(X, z, pivots, 0, positions.max() + 1)
         return X
+
+    def eigenvector_pairs(self, positions: Array) -> tuple[Array, Array]:
+        """Right and left eigenvectors in the model's basis, as columns with ``w^T E v = 1``."""
+        if self.diagonal:
+            return self.Z[:, positions], self.QH[positions].T
+        V = self.outward(self._eigenvectors(positions))
+        W = self.dual.outward(self.dual._eigenvectors(len(self.T) - 1 - positions))
+        return V, W if self.S is None else W / self.S.diagonal()[positions]
 
     def _bordered(self, z: complex, members: Array, SV: Array, size: int) -> Array:
         """``z S - T`` with the members' columns replaced by ``S V``: triangular, and invertible."""
@@ -208,6 +255,8 @@ class Schur:
         V, SV = np.zeros((2, len(self.T), k), complex)
         V[members, np.arange(k)] = 1
         L = np.diag(self.eigenvalues[members])
+        if self.diagonal:
+            return V, L
         lead = int((members == np.arange(k)).sum())  # these have no other eigenvalue before them
         own = self.T[:lead, :lead]
         L[:lead, :lead] = own if self.S is None else _triangular_solve(self.S[:lead, :lead], own)

@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays import BATCH, Array
+from .._arrays import BATCH, Array, floating
 from .._constants import CLEAR, EPS, ROUNDING, SHORTCUT
 from .._engine.noise import SAMPLES, evidence, level, scatter
 from .._progress import report
 from .clusters import Disc, cluster
-from .matrices import times
+from .matrices import compact, times
 from .resolvent import RESIDUAL_WEIGHT, SOLVE_SLACK, Uncertain
 from .schur import Schur
 from .site import INFINITY, Site
@@ -95,17 +95,14 @@ class Spectrum:
 
     def _simple(self, positions: Array) -> tuple[Array, Array, Array, Array]:
         """For each eigenvalue taken as simple: its correction, its uncertainty and its two vectors."""
-        (A, _, _, _, E), errors, schur = self.model.matrices, self.model.errors, self.schur
-        z = schur.eigenvalues[positions]
-        V = schur.outward(schur.eigenvectors(positions))
-        W = schur.dual.outward(schur.dual.eigenvectors(len(A) - 1 - positions))
-        if schur.S is not None:
-            W /= schur.S.diagonal()[positions]
+        (A, _, _, _, E), errors, schur = self.model.operators, self.model.errors, self.schur
+        z = floating(schur.eigenvalues[positions])
+        V, W = schur.eigenvector_pairs(positions)
         step = (W * (times(A, V) - times(E, V) * z)).sum(axis=0)
         right, left = np.abs(V) ** 2, np.abs(W) ** 2
-        variance = errors.A**2 @ right
+        variance = compact(errors.A**2) @ right
         if errors.E is not None:
-            variance += errors.E**2 @ right * np.abs(z) ** 2
+            variance += compact(errors.E**2) @ right * np.abs(z) ** 2
         return step, np.sqrt((left * variance).sum(axis=0)) + np.abs(step) + ROUNDING * np.abs(z), V, W
 
     @cached_property
@@ -114,7 +111,7 @@ class Spectrum:
         n, mirror, finite = len(self.schur.T), self.schur.mirror, self.finite
         chosen = finite if mirror is None else finite[finite <= mirror[finite]]
         points, steps, radii = self.schur.eigenvalues.copy(), np.zeros(n, complex), np.zeros(n)
-        V, W = np.empty((2, n, len(chosen)), complex)
+        V, W = np.empty((2, n, len(chosen)), self.schur.Z.dtype)
         batch = BATCH // max(n, 1)
         for i in range(0, len(chosen), batch):
             report("eigenvectors", i, len(chosen))
@@ -132,13 +129,14 @@ class Spectrum:
         pairs, mirror = self.pairs, self.schur.mirror
         source = positions if mirror is None else np.minimum(positions, mirror[positions])
         V, W = (X[:, np.searchsorted(pairs.chosen, source)] for X in (pairs.V, pairs.W))
-        for X in (V, W):
-            np.conjugate(X, out=X, where=source != positions)
+        if (source != positions).any():
+            for X in (V, W):
+                np.conjugate(X, out=X, where=source != positions)
         return V, W
 
     def _block(self, groups: Array, V: Array, W: Array, L: Array) -> _Block:
         """From bases with ``A V = E V L`` and ``W E V = I`` for each group, to first order."""
-        model, (A, _, _, _, E), k = self.model, self.model.matrices, groups.shape[1]
+        model, (A, _, _, _, E), k = self.model, self.model.operators, groups.shape[1]
         residual = times(A, V) - times(E, V @ L)
         L = L + W @ residual
         centres = np.trace(L, axis1=1, axis2=2) / k
@@ -169,15 +167,15 @@ class Spectrum:
         """Of groups of one size, those that are clearly one eigenvalue with a full set of vectors."""
         V, W = (X.swapaxes(0, 1) for X in self.vectors(groups))
         condition = (
-            np.linalg.norm(V, axis=1) * np.linalg.norm(times(self.model.matrices.transposed().E, W), axis=1)
+            np.linalg.norm(V, axis=1) * np.linalg.norm(times(self.model.operators.transposed().E, W), axis=1)
         ).max(axis=1)
         fit = np.flatnonzero(condition <= BASIS_CONDITION**0.5)
         if not len(fit):
             return {}
         (V, R), W, groups = np.linalg.qr(V[fit]), W[fit].swapaxes(1, 2), groups[fit]
         try:
-            L = R * self.pairs.points[groups][:, None] @ np.linalg.inv(R)
-            W = np.linalg.solve(W @ times(self.model.matrices.E, V), W)
+            L = R * floating(self.pairs.points[groups])[:, None] @ np.linalg.inv(R)
+            W = np.linalg.solve(W @ times(self.model.operators.E, V), W)
         except np.linalg.LinAlgError:
             return {}
         block = self._block(groups, V, W, L)

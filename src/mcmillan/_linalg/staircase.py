@@ -18,7 +18,7 @@ from .._engine.expansion import Expansion
 from .._engine.noise import scatter
 from .._engine.search import rank_search
 from .._progress import report
-from .matrices import REGULAR_RCOND, rcond
+from .matrices import OFF_AXES, REGULAR_RCOND, rcond
 from .resolvent import Uncertain
 
 
@@ -42,7 +42,7 @@ class _NullSpace:
 
     @classmethod
     def of(cls, stack: Array) -> _NullSpace:
-        search = rank_search(Expansion(stack[:1], stack[1:, None], 0), min(stack.shape[1:]))
+        search = rank_search(Expansion(stack[:1], stack[1:, None], 0), min(stack.shape[1:]), keep_units=True)
         kept, N = search.transformation(complex)
         free = np.delete(np.arange(stack.shape[2]), kept)
         pivots = stack[:, [i for pivot in search.pivots for i in pivot.rows[0]]]
@@ -92,7 +92,10 @@ def staircase(model: Uncertain) -> Staircase | None:
         image = null.image(A)
         rest = _NullSpace.of(image.swapaxes(1, 2))
         if len(rest.kept) < len(null.free):
-            raise SingularPencil
+            if rcond(model.scale * OFF_AXES * matrices.E - matrices.A) <= model.tol:
+                raise SingularPencil
+            margin = 0.0  # the noise has swamped a pencil that is not singular
+            break
         margin = min(margin, rest.margin)
         rows.append(np.linalg.solve(image[0, rest.kept], left[rest.kept]))
         columns.append(null.image(right[None])[0])

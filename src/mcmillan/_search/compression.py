@@ -14,8 +14,9 @@ import numpy as np
 from .._adapters.protocol import Adapter
 from .._arrays import BATCH, Array
 from .._constants import EPS, ROUNDING, TINY
+from .._engine.compact_form import tidy
 from .._engine.expansion import Probe
-from .._engine.noise import SAMPLES, SEED, level, phases, scatter
+from .._engine.noise import SAMPLES, SEED, evidence, level, phases, scatter
 from .._progress import report
 from .finding import NormalRank
 
@@ -112,3 +113,25 @@ class Compression:
         # One step of inverse iteration squares the error that comes from being beside the zero.
         u, w = (inverse @ (slope @ u[:, :, None]))[:, :, 0], (w[:, None] @ slope @ inverse)[:, 0]
         return u * self.normal.columns, w * self.normal.rows
+
+    def zero_directions(self, probe: Probe) -> tuple[Array, Array, Array]:
+        """At simple zeros: the input and output directions as columns, and how clearly the order is 1."""
+        rank, (G, slope, noise) = self.normal.rank, probe
+        U, s, VH = np.linalg.svd(G, full_matrices=False)
+        U, V = U[:, :, : rank - 1], VH[:, : rank - 1].conj().swapaxes(1, 2)
+        # Outside the ranges of G, its slope has rank one: it joins the two directions.
+        rest = slope - U @ (U.conj().swapaxes(1, 2) @ slope)
+        rest -= rest @ V @ V.conj().swapaxes(1, 2)
+        size, k = np.abs(rest), np.arange(len(G))
+        y, u = rest[k, :, size.max(axis=1).argmax(axis=1)], rest[k, size.max(axis=2).argmax(axis=1)].conj()
+        blur = level(noise).max(axis=(1, 2)) + ROUNDING * s[:, 0]
+        tilt = blur / s[:, rank - 2] if rank > 1 else ROUNDING
+        margins = evidence(size.max(axis=(1, 2)), tilt * np.abs(slope).max(axis=(1, 2)))
+        return _beyond(V, u, self.normal.columns), _beyond(U, y, self.normal.rows), margins
+
+
+def _beyond(basis: Array, vectors: Array, weights: Array) -> Array:
+    """In the user's units, the direction that each vector adds to its basis; as columns."""
+    order = np.argsort(weights)  # large rows first keep the small ones accurate
+    spans = np.concatenate([basis, vectors[:, :, None]], axis=2) / weights[:, None]
+    return tidy(np.linalg.qr(spans[:, order])[0][:, np.argsort(order), -1].T)

@@ -13,7 +13,7 @@ from .._adapters.protocol import Adapter, Expandable
 from .._arrays import Array
 from .._constants import CLEAR, EPS, SHORTCUT
 from .._engine.expansion import Probe
-from .._engine.noise import equilibrate, level, rounding_share
+from .._engine.noise import equilibrate, evidence, level, rounding_share
 from .._engine.search import structural_indices, verdicts
 from .._linalg.clusters import nearest
 from .._linalg.matrices import OFF_AXES
@@ -120,16 +120,25 @@ def _sample_points(model: Adapter) -> Array:
     return points
 
 
-def normal_rank(model: Adapter) -> NormalRank:
-    """The rank of G at generic points."""
-    if model.shape[0] == model.shape[1]:  # no weights are needed if the rank is full
-        probe = model.quick_probe(np.array([model.scale * OFF_AXES]))
-        rank, margin = best_rank(probe)
-        if rank == model.shape[0] and margin >= SHORTCUT:
-            return NormalRank(rank, margin, *equilibrate(np.abs(probe.value[0])))
-    probe = model.probe(_sample_points(model))
-    size = np.nan_to_num(np.abs(probe.value) + level(probe.noise) / model.tol, posinf=0)[:RANK_SAMPLES]
-    # Each of the points spread over the frequencies counts alike, whatever the gain there.
+def _even_weights(model: Adapter, probe: Probe) -> tuple[Array, Array]:
+    """Each point counts alike, whatever the gain there."""
+    size = np.nan_to_num(np.abs(probe.value) + level(probe.noise) / model.tol, posinf=0)
     rows, columns = equilibrate(np.median(size, axis=0))
     total = (rows @ size @ columns)[:, None, None]
-    return NormalRank(*best_rank(probe), *equilibrate((size / np.where(total > 0, total, 1)).mean(axis=0)))
+    return equilibrate((size / np.where(total > 0, total, 1)).mean(axis=0))
+
+
+def normal_rank(model: Adapter) -> NormalRank:
+    """The rank of G at generic points."""
+    square = model.shape[0] == model.shape[1]  # then no weights are needed if the rank is full
+    points = np.array([model.scale * OFF_AXES]) if square else _sample_points(model)[:RANK_SAMPLES]
+    probe = model.quick_probe(points)
+    rank, margin = best_rank(probe.at(np.array([len(points) // 2])))
+    if rank == min(model.shape) and margin >= SHORTCUT:
+        if square:
+            return NormalRank(rank, margin, *equilibrate(np.abs(probe.value[0])))
+        size, noise = np.abs(probe.value), level(probe.noise)
+        if all((evidence(size.max(axis), noise.max(axis)) >= SHORTCUT).all() for axis in (1, 2)):
+            return NormalRank(rank, margin, *_even_weights(model, probe._replace(noise=probe.noise[:1] * 0)))
+    probe = model.probe(_sample_points(model))
+    return NormalRank(*best_rank(probe), *_even_weights(model, probe.at(np.arange(RANK_SAMPLES))))

@@ -19,6 +19,8 @@ from .finding import UNCLEAR_GROUP, UNCLEAR_RANK, Finding, examine
 #: Terms that the search at a pole may take beyond the number of zeros seeded near it, since the
 #: seeds of a multiple zero can scatter past other poles.
 SPARE_TERMS = 14
+#: Terms of its second try, which suit all usual zeros.
+FIRST_TERMS = 4
 
 BLURRED = "rounding scatters the modes here too far to tell which of them cancel"
 
@@ -62,7 +64,10 @@ def _examine_pole(model: Adapter, site: Site, rank: int, limit: int) -> Finding:
     if len(first.indices) == rank:
         finding.weigh(first.margin, UNCLEAR_RANK).weigh(site.margin, UNCLEAR_GROUP)
     else:
-        finding = examine(model, site, rank, 4, limit)
+        # Once a decision has been a close call, more terms add work and no certainty.
+        finding = examine(
+            model, site, rank, FIRST_TERMS, limit if first.margin >= CLEAR else min(limit, FIRST_TERMS)
+        )
     if finding.pole_degree > site.size:
         orders = _within(finding.indices, site.size)
         finding.indices = orders + tuple(max(index, 0) for index in finding.indices[len(orders) :])

@@ -18,7 +18,7 @@ from .compression import Compression
 from .finding import Finding, NormalRank, examine, tidied
 from .minimal_indices import minimal_indices
 from .poles import BLURRED, blurred, examine_poles, presumed
-from .zeros import Zeros, find_zeros, from_eigenvalues, with_conjugates
+from .zeros import Zeros, find_zeros, from_eigenvalues, probe_at, with_conjugates
 
 #: Random square compressions tried on a system before its doubts are reported, if it has at most
 #: `RETRIED_ORDER` poles. A larger one is searched again only if the compression is to blame.
@@ -29,6 +29,7 @@ ROUNDS = 4
 #: Near the origin, the size of a point counts as at least this share of the distance to the next.
 POINT_FLOOR = 1e-2
 
+INCONCLUSIVE = "the search for zeros was inconclusive, so one may be missing"
 UNSEPARATED = "a pole and a zero are too close to tell apart"
 
 
@@ -52,8 +53,9 @@ class Survey:
 
     @property
     def unlucky(self) -> bool:
-        """Whether the doubts are of the kind that a compression can cause: none is at a pole or zero."""
-        return not any(x.doubt for x in self.special)
+        """Whether a few roots are in doubt that seem to be the compression's own, and no other point is."""
+        strays = sum(not any(x.indices) for x in self.zeros) + (INCONCLUSIVE in self.doubts)
+        return 0 < strays <= COMPRESSIONS and not any(x.doubt for x in self.poles + self.special)
 
     @property
     def trouble(self) -> int:
@@ -134,6 +136,9 @@ def _checked(square: Compression, infinity: Finding, poles: list[Finding], zeros
     """The survey with these findings, and the doubts that they raise together."""
     model, normal = square.model, square.normal
     left, right, margin = minimal_indices(square, zeros)
+    if margin < CLEAR and zeros.rough:
+        probes = [probe_at(square, zeros.spurious[part]) for part in square.batches(len(zeros.spurious))]
+        left, right, margin = minimal_indices(square, replace(zeros, probes=probes))
     survey = Survey(normal.rank, normal.margin, infinity, poles, zeros.findings, left, right)
     everything = [infinity, *poles, *zeros.findings]
     _weigh_locations(model, [x for x in everything[1:] if any(x.indices)])
@@ -145,7 +150,7 @@ def _checked(square: Compression, infinity: Finding, poles: list[Finding], zeros
             f"add up to {sum(left + right)}, infinity included"
         )
     if any(c.margin < CLEAR for c in zeros.spurious):
-        survey.doubts.append("the search for zeros was inconclusive, so one may be missing")
+        survey.doubts.append(INCONCLUSIVE)
     elif margin < CLEAR:
         survey.doubts.append("the minimal indices are uncertain, though their sum is not")
     return survey
@@ -169,7 +174,7 @@ def survey(model: Adapter, normal: NormalRank) -> Survey:
         poles = [Finding(x, ()).weigh(1.0 if blurred(x) else math.inf, BLURRED) for x in model.pole_sites]
         p, m = model.shape
         return Survey(0, normal.margin, Finding(model.infinity, ()), poles, [], (0,) * p, (0,) * m)
-    infinity = examine(model, model.infinity, normal.rank)
+    infinity = examine(model, model.infinity, normal.rank, model.relative_degree)
     inherent = (normal.margin < CLEAR) + bool(infinity.doubt)
     attempts = []
     for attempt in _attempts(model, normal, infinity):

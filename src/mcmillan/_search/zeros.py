@@ -24,7 +24,7 @@ from .._linalg.roots import RootProblem, locate
 from .._linalg.site import Site
 from .._progress import report
 from .compression import Compression
-from .finding import UNCLEAR_GROUP, Finding, examine, ranks_at
+from .finding import UNCLEAR_GROUP, UNCLEAR_RANK, Finding, examine, ranks_at
 
 MISCOUNT = "the orders do not match the number of zeros found here"
 
@@ -39,6 +39,7 @@ class Zeros:
     findings: list[Finding] = field(default_factory=list)
     spurious: list[Cluster] = field(default_factory=list)
     probes: list[Probe] = field(default_factory=list)
+    rough: bool = False  # whether some of the probes are quick ones
 
 
 def with_conjugates(points: Array, values: Array, real: bool) -> tuple[Array, Array]:
@@ -70,31 +71,64 @@ def _unclaimed(seeds: Array, poles: list[Finding], count: int, model: Adapter) -
     return seeds
 
 
-def _shortcut(square: Compression, problem: RootProblem, seeds: Array) -> tuple[Array, Array, _Vectors]:
-    """Settle in one step the seeds that are simple roots beyond doubt; the others get radius NaN."""
+@dataclass
+class _Roots:
+    """Roots of the determinant, and what is known of those that are settled."""
+
+    points: Array
+    radii: Array  # NaN for those that are not
+    vectors: _Vectors = field(default_factory=dict)
+    spurious: list[complex] = field(default_factory=list)  # where G plainly keeps its rank
+    probes: list[Probe] = field(default_factory=list)  # at those
+
+
+def _blurred(probe: Probe, radii: Array) -> Probe:
+    """A probe at roots, with the noise that their uncertainty adds."""
+    noise = probe.slope * (radii * phases(radii.shape, "spurious"))[..., None, None]
+    noise += probe.noise
+    return Probe(probe.value, probe.slope, noise)
+
+
+def _keeps_rank(square: Compression, probe: Probe) -> Array:
+    """Where G is far from any loss of rank."""
+    return np.array(
+        [x.rank == square.normal.rank and x.no_less >= SHORTCUT for x in ranks_at(probe, square.normal.rank)]
+    )
+
+
+def _shortcut(square: Compression, problem: RootProblem, seeds: Array) -> _Roots:
+    """Settle in one step the seeds that are simple roots beyond doubt."""
     mirror = np.arange(len(seeds))
     if problem.real:
         seeds, mirror = pair_up(seeds)
     upper = np.flatnonzero(np.arange(len(seeds)) <= mirror)
     upper = np.where(seeds[upper].imag < 0, mirror[upper], upper)
     gaps = nearest(np.concatenate([seeds, problem.known]))[0]
-    points, radii, vectors = seeds.copy(), np.full(len(seeds), np.nan), _Vectors()
+    roots = _Roots(seeds.copy(), np.full(len(seeds), np.nan))
     for part in square.batches(len(upper)):
         chosen = upper[part]
         z = seeds[chosen]
         probe = square.even(z, quick=True)
         inverse = square.inverse(probe)
         step, radius = problem.step(z, seeds, square.logarithmic(probe, inverse))
-        sure = problem.settled(step, radius) & (SHORTCUT * radius < gaps[chosen])
+        lone = SHORTCUT * (radius + np.abs(step)) < gaps[chosen]
         error = np.abs(step) + radius * problem.rounding_share * (EPS / DEFAULT_TOL)
-        sure &= error <= SHORTCUT_ACCURACY * np.abs(z)
-        z, chosen = (z - np.where((z.imag == 0) & problem.real, step.real, step))[sure], chosen[sure]
-        points[mirror[chosen]] = z.conj()
-        points[chosen] = z
-        radii[chosen] = radii[mirror[chosen]] = (radius + np.abs(step))[sure]
+        sure = lone & problem.settled(step, radius) & (error <= SHORTCUT_ACCURACY * np.abs(z))
+        radius, moved = radius + np.abs(step), z - np.where((z.imag == 0) & problem.real, step.real, step)
         if square.trivial:
-            vectors.update(zip(z.tolist(), zip(*square.null_vectors(inverse[sure], probe.slope[sure]))))
-    return points, radii, vectors
+            vectors = square.null_vectors(inverse[sure], probe.slope[sure])
+            roots.vectors.update(zip(moved[sure].tolist(), zip(*vectors)))
+        elif lone.any():  # a root of the compression alone needs no accuracy
+            probe = _blurred(probe, radius)
+            spurious = lone & _keeps_rank(square, probe)
+            roots.spurious += moved[spurious].tolist()
+            roots.probes.append(probe if spurious.all() else probe.at(spurious))
+            sure |= spurious
+        chosen = chosen[sure]
+        roots.points[mirror[chosen]] = moved[sure].conj()
+        roots.points[chosen] = moved[sure]
+        roots.radii[chosen] = roots.radii[mirror[chosen]] = radius[sure]
+    return roots
 
 
 def _simple_zeros(square: Compression, sites: list[Site], vectors: _Vectors) -> list[Finding]:
@@ -119,24 +153,33 @@ def _simple_zeros(square: Compression, sites: list[Site], vectors: _Vectors) -> 
     return findings
 
 
-def _blurred_probe(square: Compression, clusters: list[Cluster]) -> Probe:
-    """G at roots, with the noise that their uncertainty adds."""
+def probe_at(square: Compression, clusters: list[Cluster]) -> Probe:
+    """G at roots of the determinant, as well as it can be had."""
     z, radii = np.array([c.point for c in clusters], complex), np.array([c.radius for c in clusters])
-    value, slope, noise = square.even(z)
-    noise += slope * (radii * phases(z.shape, "spurious"))[..., None, None]
-    return Probe(value, slope, noise)
+    return _blurred(square.even(z), radii)
 
 
 def _sift(square: Compression, lone: list[Cluster], zeros: Zeros) -> list[Cluster]:
-    """Add to the spurious roots those at which G plainly keeps its rank, and return the others."""
-    rest: list[Cluster] = []
+    """Add the lone roots at which G clearly keeps its rank, or clearly loses it; return the others."""
+    rest, rank = list[Cluster](), square.normal.rank
     for part in square.batches(len(lone)):
-        probe = _blurred_probe(square, lone[part])
-        ranks = ranks_at(probe, square.normal.rank)
-        regular = np.array([x.rank == square.normal.rank and x.no_less >= CLEAR for x in ranks])
+        probe = probe_at(square, lone[part])
+        ranks = ranks_at(probe, rank)
+        regular = np.array([x.rank == rank and x.no_less >= CLEAR for x in ranks])
         zeros.spurious += itertools.compress(lone[part], regular)
         zeros.probes.append(probe if regular.all() else probe.at(regular))
-        rest += itertools.compress(lone[part], ~regular)
+        # The determinant allows no higher order. But beside a pole, the noise alone can take a rank away.
+        simple = np.array([x.rank == rank - 1 and min(x.no_less, x.no_more) >= CLEAR for x in ranks])
+        if simple.any():
+            U, Y, margins = square.zero_directions(probe.at(simple))
+            for k, i in enumerate(np.flatnonzero(simple)):
+                c, simple[i] = lone[part][i], margins[k] >= SHORTCUT
+                if simple[i]:
+                    finding = Finding(Site(c.point, c.radius), (0,) * (rank - 1) + (1,))
+                    finding.directions = U[:, k : k + 1], Y[:, k : k + 1]
+                    finding.weigh(min(ranks[i].no_less, ranks[i].no_more), UNCLEAR_RANK)
+                    zeros.findings.append(finding.weigh(c.margin, UNCLEAR_GROUP))
+        rest += itertools.compress(lone[part], ~regular & ~simple)
     return rest
 
 
@@ -150,8 +193,13 @@ def _examine_root(square: Compression, site: Site, multiplicity: int) -> Finding
     return finding
 
 
-def _at_roots(square: Compression, clusters: list[Cluster], vectors: _Vectors) -> Zeros:
-    zeros = Zeros()
+def _at_roots(square: Compression, problem: RootProblem, roots: _Roots) -> Zeros:
+    zeros, clusters, vectors = Zeros(), locate(problem, roots.points, roots.radii), roots.vectors
+    found = {c.point: c for c in clusters if len(c.members) == 1}
+    if all(z in found for z in roots.spurious):  # unless another root has come to join one
+        zeros.spurious, zeros.probes = [found[z] for z in roots.spurious], roots.probes
+        zeros.rough, settled = bool(roots.spurious), set(roots.spurious)
+        clusters = [c for c in clusters if c.point not in settled]
     lone, rest = [c for c in clusters if len(c.members) == 1], [c for c in clusters if len(c.members) > 1]
     if square.trivial:
         zeros.findings = _simple_zeros(
@@ -166,7 +214,7 @@ def _at_roots(square: Compression, clusters: list[Cluster], vectors: _Vectors) -
             zeros.findings.append(finding)
         else:
             zeros.spurious.append(c)
-            zeros.probes.append(_blurred_probe(square, [c]))
+            zeros.probes.append(probe_at(square, [c]))
     return zeros
 
 
@@ -175,8 +223,9 @@ def find_zeros(square: Compression, seeds: Array, poles: list[Finding], count: i
     if count <= 0:
         return Zeros()
     problem = _problem(square, poles)
-    points, radii, vectors = _shortcut(square, problem, _unclaimed(seeds, poles, count, square.model))
-    return _at_roots(square, locate(problem, points, radii), vectors)
+    return _at_roots(
+        square, problem, _shortcut(square, problem, _unclaimed(seeds, poles, count, square.model))
+    )
 
 
 def _multiple_zero(square: Compression, zero: Eigenzero) -> Finding:
@@ -198,5 +247,10 @@ def from_eigenvalues(square: Compression, found: list[Eigenzero]) -> Zeros:
     findings = _simple_zeros(square, [x.site._replace(size=0) for x in simple], vectors)
     findings += [_multiple_zero(square, x) for x in found if x.site.size > 1]
     seeds = np.array([x.site.point for x in found if not x.settled], complex)
+    if not len(seeds):
+        return Zeros(findings)
     seeds = with_conjugates(seeds, seeds, square.model.real)[0]
-    return Zeros(findings + _at_roots(square, locate(_problem(square, findings), seeds), {}).findings)
+    return Zeros(
+        findings
+        + _at_roots(square, _problem(square, findings), _Roots(seeds, np.full(len(seeds), np.nan))).findings
+    )
