@@ -15,6 +15,7 @@ from .._engine.expansion import Expansion, Probe
 from .._linalg.matrices import Matrices
 from .._linalg.site import INFINITY, Site
 from .._linalg.slicot import zero_seeds
+from .._linalg.work import ENTRY_COST
 from .._uncertainty.accuracy import Accuracy
 from .._uncertainty.reading import Reading
 
@@ -96,6 +97,11 @@ class Adapter(Expandable):
     def plain_poles(self) -> Array:
         """The poles as an ordinary eigenvalue solver scatters them, if that can exceed their `spread`."""
         return np.zeros(0)
+
+    @property
+    def point_cost(self) -> float:
+        """Roughly the multiplications that a probe takes at one point, and an inverse of its value."""
+        return math.prod(self.shape) * (min(self.shape) + ENTRY_COST)
 
     @abstractmethod
     def probe(self, points: Array) -> Probe:

@@ -13,16 +13,18 @@ import scipy.linalg
 from .._arrays import Array
 from .._constants import EPS
 from .._engine.expansion import Expansion, Probe
-from .._engine.noise import power_of_two, scatter
+from .._engine.noise import SAMPLES, power_of_two, scatter
 from .._linalg.balance import balance
 from .._linalg.clusters import LINK, nearest
-from .._linalg.lu import AtPole
+from .._linalg.lu import AtPole, factorize
 from .._linalg.matrices import Matrices, connected_states, is_hermitian, restricted, shortest_path
 from .._linalg.resolvent import SOLVE_SLACK, Uncertain
-from .._linalg.response import Response
+from .._linalg.response import SERIES_POINTS, Response
 from .._linalg.site import Site
+from .._linalg.slicot import zero_seeds
 from .._linalg.spectrum import Spectrum
 from .._linalg.staircase import staircase
+from .._linalg.work import ENTRY_COST
 from .._models.descriptor import Descriptor, dense_matrices
 from .._uncertainty.accuracy import Accuracy
 from .._uncertainty.realizations import RealizationReading
@@ -104,6 +106,13 @@ class StateSpaceAdapter(Adapter):
     def realization(self) -> Matrices:
         return self.model.matrices
 
+    def zero_seeds(self, L: Array, R: Array, count: int) -> Array:
+        A, B, C, D, E = self.model.matrices
+        if E is not None and self.spectrum.schur.S is None:  # E has been found safe to invert
+            solve = factorize(-E, None, 0.0)
+            A, B, E = solve(A), solve(B), None
+        return zero_seeds(Matrices(A, B @ R, L @ C, L @ D @ R, E), count)
+
     def _unit(self, site: Site) -> float:
         """A power of two near the radius of convergence at a finite site."""
         own = np.array(site.members, int) - self.infinity.size
@@ -169,10 +178,15 @@ class StateSpaceAdapter(Adapter):
         return self.model.series(site.point, unit, X, Y, poles, accuracy).blurred(site.radius)
 
     def expand_poles(self, sites: list[Site], order: int) -> tuple[Array, Array] | None:
-        if not (fractions := self.response.fractions_for(len(sites))):
+        if not (fractions := self.response.fractions_for(SERIES_POINTS * len(sites))):
             return None
         points, radii = np.array([x.point for x in sites], complex), np.array([x.radius for x in sites])
         return fractions.expansions(points, radii, order)
+
+    @property
+    def point_cost(self) -> float:
+        (p, m), n = self.shape, self.max_order
+        return super().point_cost + n * (SAMPLES * n + ENTRY_COST) * (p + m)
 
     def probe(self, points: Array) -> Probe:
         return self.response.probe(points)

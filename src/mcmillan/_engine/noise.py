@@ -36,10 +36,10 @@ def _pool(stream: str) -> Array:
 
 def phases(shape: tuple[int, ...], stream: str, samples: int = SAMPLES) -> Array:
     """Fixed random numbers of modulus 1, of shape ``(samples, *shape)``; streams are independent."""
-    size, pool = math.prod(shape), _pool(stream)[:samples]
+    size, pool = math.prod(shape), _pool(stream)
     if size > _POOL:
-        pool = np.tile(pool, size // _POOL + 1)
-    return pool[:, :size].reshape(samples, *shape)
+        pool = np.tile(pool[:samples], size // _POOL + 1)
+    return pool[:samples, :size].reshape((samples, *shape))
 
 
 def scatter(uncertainty: Array, stream: str) -> Array:

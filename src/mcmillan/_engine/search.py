@@ -22,8 +22,10 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from .._arrays import Array
+from .._constants import EPS
 from .elimination import Pivot, best_entries, clear_block, eliminate, entry_weights
 from .expansion import Expansion
+from .noise import level
 
 #: A pivot may be this much less certain than the most certain one, if it is larger.
 PIVOT_SLACK = 1e-4
@@ -182,7 +184,7 @@ def rank_search(
     stack = np.concatenate([expansion.coeffs[None], expansion.noise])
     search = Search.start(stack[:, None], expansion.lowest, known is None)
     if keep_units:
-        size = np.abs(expansion.coeffs).max(axis=(0, 2))[:, None]
+        size = (EPS * np.abs(expansion.coeffs) + level(expansion.noise)).max(axis=(0, 2))[:, None]
         search.weights[0] = 1 / np.where(size > 0, size, 1)
     if rank:
         search.advance(rank, known)

@@ -18,6 +18,8 @@ from .._engine.noise import evidence
 LINK = 2 * THRESHOLD * CLEAR
 #: A cluster that is not one point is cut at all gaps above this share of its widest.
 CUT = 0.5
+#: A group takes one more neighbour in a round for each so many members.
+GROWTH = 6
 #: Pairs of points up to which comparing them all is faster than building a search tree.
 PAIRWISE = 2**15
 
@@ -154,7 +156,16 @@ def cluster(points: Array, radii: Array, mirror: Array | None, measure: Measure)
             break
         first = {z: i for i, z in enumerate(centres.tolist())}  # equal points all join at once
         neighbour = np.where(distance == 0, [first[z] for z in centres.tolist()], neighbour)
-        groups = state.merged(groups, [(groups[i][0], groups[neighbour[i]][0]) for i in reaching])
+        links = [(groups[i][0], groups[neighbour[i]][0]) for i in reaching]
+        for i in reaching:  # a large group grows by a share of its size, so that the rounds stay few
+            if more := len(groups[i]) // GROWTH:
+                gaps = np.abs(centres - centres[i])
+                links += [
+                    (groups[i][0], groups[j][0])
+                    for j in np.argsort(gaps)[: more + 2]
+                    if gaps[j] <= LINK * radii[i]
+                ]
+        groups = state.merged(groups, links)
         centres, radii = state.discs(groups)
     if len(groups) < len(points):
         groups = [part for group in groups for part in state.split(group)]

@@ -7,6 +7,7 @@ model's own matrices, so a small entry keeps its relative accuracy although a Sc
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -73,11 +74,16 @@ class Uncertain:
 
     def perturb(self, name: str, X: Array) -> Array:
         """Samples of the error of the matrix of that name, times X."""
-        U, ones = getattr(self._errors, name), (1,) * (X.ndim - 2)
+        U = getattr(self._errors, name)
         # The entries of diag(g) U diag(h) are uncorrelated, and it is applied without being formed.
-        noise = times(U, phases((*ones, U.shape[1], 1), name + " columns") * X)
-        noise *= phases((*ones, U.shape[0], 1), name + " rows")
-        return noise
+        g, h = phases((U.shape[0],), name + " rows").T, phases((U.shape[1],), name + " columns").T
+        X = X.swapaxes(0, -2)
+        width = math.prod(X.shape[1:])
+        operand = np.empty((len(X), SAMPLES, width), complex)
+        np.multiply(h[:, :, None], X.reshape(len(X), 1, width), out=operand)
+        noise = times(U, operand.reshape(len(X), SAMPLES * width)).reshape(len(g), SAMPLES, width)
+        noise *= g[:, :, None]
+        return noise.swapaxes(0, 1).reshape(SAMPLES, len(g), *X.shape[1:]).swapaxes(1, -2)
 
     def rounding(self, name: str, X: Array) -> Array:
         """The size of the rounding errors in the product of that matrix and X."""
@@ -92,12 +98,21 @@ class Uncertain:
 
     def _forcing(self, X: Array, lam_X: Array, constant: slice) -> Array:
         """The residual of X and samples of its noise, side by side; B belongs to ``X[constant]``."""
-        A, B, _, _, E = self.operators
-        residual = times(A, X) - times(E, lam_X) + 0j
-        residual[constant] += B
-        noise = self.disturb("A", X) - self.disturb("E", lam_X)
-        noise[:, constant] += scatter(self.errors.B, "B")[:, None]
-        return np.concatenate([residual, *noise], axis=2)
+        (A, B, _, _, E), (count, n, m) = self.operators, X.shape
+        # With the terms side by side, each product is a single one.
+        X, lam_X = (x.swapaxes(0, 1).reshape(n, count * m) for x in (X, lam_X))
+        forcing = np.empty((1 + SAMPLES, n, count * m), complex)
+        forcing[0] = times(A, X) - times(E, lam_X)
+        np.multiply(
+            self.rounding("A", X) + self.rounding("E", lam_X), phases(X.shape, "A product"), out=forcing[1:]
+        )
+        forcing[1:] += self.perturb("A", X)
+        if E is not None:
+            forcing[1:] -= self.perturb("E", lam_X)
+        forcing = forcing.reshape(1 + SAMPLES, n, count, m)
+        forcing[0, :, constant] += B[:, None]
+        forcing[1:, :, constant] += scatter(self.errors.B, "B")[:, :, None]
+        return forcing.transpose(2, 1, 0, 3).reshape(count, n, (1 + SAMPLES) * m)
 
     def _outputs(self, X: Array, constant: slice, driven: Array, remainder: Array) -> tuple[Array, Array]:
         """G and its noise, from X and from Y times the forcing; D belongs to ``X[constant]``."""

@@ -24,9 +24,14 @@ from .modal import Basis, PartialFractions, RoughFractions
 from .resolvent import SOLVE_SLACK
 from .schur import FEW_POINTS
 from .spectrum import Spectrum
+from .work import LEAST_WORK
 
-#: The modal form with its noise costs about as much as this many points without it.
-MANY_POINTS = 12
+#: The modal form with its noise costs about as much as this many points for each state; and a series
+#: about as much as `SERIES_POINTS` points.
+POINTS_A_STATE = 0.25
+SERIES_POINTS = 10
+#: Dense LUs in one probe may take this part of a search's work. Past that, the noise stays larger.
+DENSE_LU_SHARE = 8
 
 _Method = Callable[[Array], tuple[Probe, Array]]
 
@@ -64,7 +69,7 @@ class Response:
 
     def fractions_for(self, points: int) -> PartialFractions | None:
         """The modal form, if the model has a good one, and it is at hand or pays for so many points."""
-        return self.fractions if points >= MANY_POINTS or "fractions" in vars(self) else None
+        return self.fractions if points >= POINTS_A_STATE * self.states or "fractions" in vars(self) else None
 
     @cached_property
     def _rough_fractions(self) -> RoughFractions | None:
@@ -113,7 +118,8 @@ class Response:
         probe, sharp = _in_batches(methods[0][0], z, methods[0][1])
         left = np.flatnonzero(~sharp)
         for method, numbers in methods[1:]:
-            if len(left):
+            dense_lu = method == self._by_lu and not self.band.cheap
+            if len(left) and not (dense_lu and len(left) * self.states**3 > LEAST_WORK / DENSE_LU_SHARE):
                 better, sharp = _in_batches(method, z[left], numbers)
                 probe.value[left], probe.slope[left], probe.noise[:, left] = better
                 left = left[~sharp]

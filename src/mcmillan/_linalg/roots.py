@@ -17,13 +17,15 @@ from .._arrays import BATCH, Array
 from .._constants import EPS, ROUNDING, SHORTCUT, TINY
 from .._engine.noise import evidence, level, phases
 from .._progress import report
-from .clusters import Cluster, cluster, nearest, pair_up
+from .clusters import Cluster, Disc, cluster, nearest, pair_up
 from .resolvent import RESIDUAL_WEIGHT
+from .schur import FEW_POINTS
+from .work import Allowance
 
 #: Aberth steps. Good seeds need one; a seed in the wrong place needs tens.
 ABERTH_STEPS = 80
-#: Steps for each root on average, when there are more roots than that. The rest stay in doubt.
-ABERTH_WORK = 40
+#: Steps in which conjugate seeds stay conjugate, and so share the work.
+SYMMETRIC_STEPS = 4
 #: Share of the distance to its neighbour by which a seed is moved to break a false symmetry.
 JITTER = 0.05
 #: Nodes on the circle around a cluster of zeros, besides two for each zero.
@@ -42,6 +44,8 @@ class RootProblem:
     real: bool
     scale: float  # a typical size of the roots, for when nothing else sets one
     rounding_share: float  # the part of the noise that is there whatever the tolerance
+    cost: float = 0.0  # multiplications for each point of a probe
+    order: int = 0  # of the model, which sets how many of those it may have
 
     def deflation(self, z: Array, others: Array) -> Array:
         """What the known points and ``others`` add to ``f'/f`` at ``z``, itself left out."""
@@ -64,25 +68,43 @@ class RootProblem:
         return np.abs(step) <= radius * self.rounding_share + TINY**0.5 * self.scale
 
 
+def _symmetric_step(problem: RootProblem, z: Array, everyone: Array) -> tuple[Array, Array]:
+    """`RootProblem.step` for a real function, worked out at one of each exactly conjugate pair."""
+    lower = z.imag < 0
+    own, position = np.unique(np.where(lower, z.conj(), z), return_inverse=True)
+    if len(own) + FEW_POINTS > len(z):
+        return problem.step(z, everyone, problem.probe(z))
+    slope, noise = (x[..., position] for x in problem.probe(own))
+    step, radius = problem.step(z, everyone, (np.where(lower, slope.conj(), slope), noise))
+    shared = np.empty(len(own), complex)
+    shared[position] = np.where(lower, step.conj(), step)
+    return np.where(lower, shared[position].conj(), shared[position]), radius
+
+
 def polish(problem: RootProblem, points: Array, radii: Array) -> tuple[Array, Array]:
     """Iterate on the roots whose radius is NaN, until each is as good as the noise allows."""
     points, radii = points.astype(complex), radii.copy()
     moving, last = np.flatnonzero(np.isnan(radii)), np.full(len(points), math.inf)
-    work = 0
+    allowance = Allowance(problem.order)
     for count in range(ABERTH_STEPS):
-        work += len(moving)
-        if not len(moving) or (count and work > ABERTH_WORK * max(len(points), ABERTH_STEPS)):
+        if not len(moving) or (count > 1 and not allowance.spend((len(moving) + FEW_POINTS) * problem.cost)):
             break
         report("refining zeros", len(points) - len(moving), len(points))
         z = points[moving]
-        step, radius = problem.step(z, points, problem.probe(z))
+        step, radius = (
+            problem.step(z, points, problem.probe(z))
+            if count >= SYMMETRIC_STEPS or not problem.real
+            else _symmetric_step(problem, z, points)
+        )
         size, gaps = np.abs(step), nearest(np.concatenate([points, problem.known]), among=moving)[0]
         # Near a lone root the steps shrink fast, unless they are noise. At a multiple root they never do.
         stalled = (size >= last[moving] / 2) & (size <= np.maximum(radius, gaps / SHORTCUT))
         crawling = (size >= last[moving] / SHORTCUT) & (size <= EPS * problem.scale)
         done = problem.settled(step, radius) | stalled | crawling
         radii[moving], last[moving] = radius + size, size
-        if count % (ABERTH_STEPS // 8) == 1:  # a conjugate pair cannot become two real roots unaided
+        if (
+            count % (ABERTH_STEPS // 8) == SYMMETRIC_STEPS
+        ):  # a conjugate pair cannot become two real roots unaided
             step = step * np.where(done, 1, 1 + JITTER * phases(step.shape, "jitter")[0])
         # Inside a cluster the step is noise, and as likely to harm as to help.
         safe = ~done | (radius < JITTER * gaps)
@@ -104,15 +126,15 @@ def _circle(problem: RootProblem, centre: complex, spread: float, others: Array)
     return radii[np.abs(known / radii[:, None] - 1).min(axis=1).clip(max=CONTOUR_SHARE).argmax()]
 
 
-def _measure(problem: RootProblem, points: Array, members: Array) -> tuple[complex, float, float]:
+def _measure(problem: RootProblem, allowance: Allowance, points: Array, members: Array) -> Disc:
     """Centre a group of roots by the moments of ``f'/f`` on a circle around it."""
     k, centre = len(members), points[members].mean()
     others = np.delete(points, members)
     spread = np.abs(points[members] - centre).max()
     rho = _circle(problem, centre, spread, others)
-    if rho <= spread:
-        return centre, math.inf, math.inf
     nodes = CONTOUR_NODES + 2 * k
+    if rho <= spread or not allowance.spend(nodes * problem.cost):
+        return centre, math.inf, math.inf
     w = np.exp(2j * np.pi * (np.arange(nodes) + 0.5) / nodes)
     slope, noise = problem.probe(centre + rho * w)
     weight = rho * w * (slope - problem.deflation(centre + rho * w, others)) / nodes
@@ -148,4 +170,7 @@ def locate(problem: RootProblem, seeds: Array, radii: Array | None = None) -> li
         paired, mirror = pair_up(points)
         radii = np.maximum(radii, np.abs(paired - points))
         points, radii = paired, np.maximum(radii, radii[mirror])
-    return cluster(points, radii, mirror, lambda groups: [_measure(problem, points, g) for g in groups])
+    allowance = Allowance(problem.order)
+    return cluster(
+        points, radii, mirror, lambda groups: [_measure(problem, allowance, points, g) for g in groups]
+    )

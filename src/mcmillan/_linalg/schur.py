@@ -12,8 +12,9 @@ from scipy.linalg import lapack
 
 from .._arrays import Array
 from .._constants import EPS, ROUNDING, TINY
+from .balance import balance
 from .lu import factorize
-from .matrices import ORDINARY_RCOND, is_hermitian, rcond, times
+from .matrices import ORDINARY_RCOND, Matrices, is_hermitian, rcond, times
 from .staircase import Staircase
 
 #: Rows that the shifted triangular solver takes one by one; above, it uses matrix products.
@@ -104,7 +105,11 @@ class Schur:
         """The form of a pencil with that staircase. Its infinite eigenvalues come first."""
         n, k = len(A), sum(stairs.steps)
         T, S = (stairs.left @ M @ stairs.right for M in (A, E))
-        finite = cls.of(T[k:, k:], S[k:, k:])
+        pencil = Matrices(T[k:, k:], np.zeros((n - k, 0)), np.zeros((0, n - k)), np.zeros((0, 0)), S[k:, k:])
+        units = balance(pencil)
+        pencil = units.apply(pencil)
+        finite = cls.of(pencil.A, pencil.E)
+        finite = replace(finite, QH=finite.QH / units.equations, Z=units.states[:, None] * finite.Z)
         step = np.repeat(np.arange(len(stairs.steps) + 1), [*stairs.steps, n - k])
         T, S = (np.where(step[:, None] < step, M, 0j) for M in (T, S))
         T[:k, :k] += np.eye(k)

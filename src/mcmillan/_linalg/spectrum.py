@@ -12,18 +12,21 @@ from .._arrays import BATCH, Array, floating
 from .._constants import CLEAR, EPS, ROUNDING, SHORTCUT
 from .._engine.noise import SAMPLES, evidence, level, scatter
 from .._progress import report
-from .clusters import Disc, cluster
+from .clusters import LINK, Disc, cluster
 from .matrices import compact, times
 from .resolvent import RESIDUAL_WEIGHT, SOLVE_SLACK, Uncertain
 from .schur import Schur
 from .site import INFINITY, Site
 from .staircase import staircase
+from .work import Allowance
 
 #: Eigenvectors serve as a basis up to this condition. Its square times a rounding, which is what a
 #: correction from the residual leaves, is then still far below half the digits.
 BASIS_CONDITION = 1e4
-#: Multiplications that the test of one cluster may take, some seconds' worth; then it is in doubt.
-CLUSTER_WORK = 1e10
+#: The evidence that a cluster is not one point, where that cannot be found out: it stays whole, in doubt.
+UNDECIDED = CLEAR**-0.5
+#: Each member of a cluster takes several passes over the Schur form, which are slow beside a product.
+MEMBER_COST = 40
 
 
 class Eigenpairs(NamedTuple):
@@ -51,7 +54,7 @@ class _Block(NamedTuple):
         return evidence(np.abs(self.N), level(self.noise)).max(axis=(1, 2)) < 1 / CLEAR
 
 
-def _power_misfit(N: Array, noise: Array, centre: complex, tol: float) -> float:
+def _power_misfit(N: Array, noise: Array, centre: complex, tol: float, allowance: Allowance) -> float:
     """The evidence that a matrix of trace zero is not nilpotent, from the traces of its powers."""
     k, size = len(N), np.abs(N).max()
     if not np.tril(N).any():
@@ -60,8 +63,8 @@ def _power_misfit(N: Array, noise: Array, centre: complex, tol: float) -> float:
     for j in range(2, k + 1):
         if misfit > 1 or not power.any():
             break
-        if j * k**3 > CLUSTER_WORK:
-            return max(misfit, CLEAR**-0.5)
+        if not allowance.spend(k**3):
+            return max(misfit, UNDECIDED)
         blur = j * level((noise * power.T).reshape(SAMPLES, -1).sum(axis=1))
         blur += ROUNDING * (np.abs(power.T) * whole).sum()
         power, drift = power @ N, drift @ N + power @ noise[0]
@@ -91,6 +94,7 @@ class Spectrum:
         self.finite = np.arange(self.infinity.size, len(A))
         self.eigenvalues = self.schur.eigenvalues[self.infinity.size :]
         self.fastest = float(np.abs(self.eigenvalues).max(initial=model.scale))
+        self._allowance = Allowance(len(A))
         self._diagonal: dict[frozenset[int], bool] = {}  # and whether the eigenvectors are a good basis
 
     def _simple(self, positions: Array) -> tuple[Array, Array, Array, Array]:
@@ -186,13 +190,18 @@ class Spectrum:
 
     def _disc(self, group: Array) -> Disc:
         """Centre a cluster by its trace; it is one point if the higher power sums vanish within noise."""
+        if not self._allowance.spend(MEMBER_COST * len(group) * len(self.schur.T) ** 2):
+            z = self.schur.eigenvalues[group]
+            return z.mean(), float(np.abs(z - z.mean()).max()) / LINK, UNDECIDED
         _, V, W, L = self.schur.blocks(group)[0]
         block = self._block(group[None], self.schur.outward(V)[None], (W @ self.schur.QH)[None], L[None])
         if block.diagonal[0]:
             self._note_diagonal(group, False)
-        misfit = _power_misfit(block.N[0], block.noise[:, 0], block.centres[0], self.model.tol)
+        misfit = _power_misfit(
+            block.N[0], block.noise[:, 0], block.centres[0], self.model.tol, self._allowance
+        )
         if block.blurred[0]:
-            misfit = max(misfit, CLEAR**-0.5)
+            misfit = max(misfit, UNDECIDED)
         return block.centres[0], float(level(block.shift[:, 0])), misfit
 
     def _measure(self, groups: list[Array]) -> list[Disc]:

@@ -18,9 +18,12 @@ from .._engine.search import structural_indices, verdicts
 from .._linalg.clusters import nearest
 from .._linalg.matrices import OFF_AXES
 from .._linalg.site import Site
+from .._linalg.work import ENTRY_COST, LEAST_WORK
 
 #: Points at which the normal rank is sampled when the first does not show full rank.
 RANK_SAMPLES = 8
+#: Terms that any search may take, which suit all usual zeros.
+FIRST_TERMS = 4
 
 UNCLEAR_RANK = "a rank decision was too close to call"
 UNCLEAR_GROUP = "it is unclear whether this is one point or several"
@@ -62,8 +65,11 @@ def tidied(site: Site, tol: float) -> Site:
 
 
 def examine(model: Expandable, site: Site, rank: int, order: int = 1, limit: int | None = None) -> Finding:
-    """Run the rank search at a site, from ``order`` terms up to as many as it takes."""
-    limit = model.max_order if limit is None else limit
+    """Run the rank search at a site, from ``order`` terms up to as many as it takes or can afford."""
+    affordable = max(
+        math.isqrt(int(LEAST_WORK / (ENTRY_COST * max(rank, 1) * math.prod(model.shape)))), order, FIRST_TERMS
+    )
+    limit = min(model.max_order if limit is None else limit, affordable)
     indices, margin = structural_indices(partial(model.expand, site), rank, min(order, limit), limit)
     return Finding(site, indices).weigh(margin, UNCLEAR_RANK).weigh(site.margin, UNCLEAR_GROUP)
 

@@ -18,9 +18,9 @@ import scipy.linalg
 from scipy.linalg import lapack
 
 from .._arrays import Array
-from .._constants import CLEAR, ROUNDING, SHORTCUT
+from .._constants import CLEAR, ROUNDING, THRESHOLD, TINY
 from .._engine.expansion import Expansion
-from .._engine.noise import evidence, level, phases, scatter
+from .._engine.noise import phases, scatter
 from .._engine.search import rank_search
 from .compression import Compression
 from .zeros import Zeros
@@ -31,20 +31,44 @@ def _even(count: int, width: int, least: int) -> list[int]:
     return [least + (count + j) // width for j in range(width)]
 
 
+def _clear_rows(values: Array) -> tuple[Array, float]:
+    """Rows that span a tall stack of matrices, and the evidence that they do."""
+    width = values.shape[2]
+    lu, swaps, singular = lapack.zgetrf(values[0])
+    order = list(range(len(lu)))
+    for i, j in enumerate(swaps.tolist()):
+        order[i], order[j] = order[j], order[i]
+    rows = np.array(order[:width])
+    probes = phases((width,), "rank probes").T
+    inverse = lapack.zgetrs(lu[:width], np.arange(width, dtype=swaps.dtype), probes)[0]
+    return rows, 0.0 if singular else 1 / (THRESHOLD * np.abs(values[1:, rows] @ inverse).max() + TINY)
+
+
 def _pivots(values: Array) -> tuple[Array, Array, float]:
     """Rows and columns that span a stack of matrices, and the margin of that rank."""
     count, width = values.shape[1:]
     if count >= width:  # usually the rank is plainly full
-        rows = np.argsort(scipy.linalg.lu(values[0], p_indices=True, check_finite=False)[0])[:width]
-        _, _, inverse, singular = lapack.zgesv(values[0, rows], np.eye(width))
-        proof = float(evidence(1.0, level(np.abs(values[1:, rows] @ inverse).sum(axis=2).max(axis=1))))
-        if not singular and proof >= SHORTCUT:
+        rows, proof = _clear_rows(values)
+        if proof >= CLEAR**2:
             return rows, np.arange(width), proof
+    if not np.isfinite(values).all():
+        return np.zeros(0, int), np.zeros(0, int), 0.0
     search = rank_search(Expansion(values[:1], values[1:, None], 0), min(count, width))
-    rows, columns = (
-        np.array([i for x in search.pivots for i in getattr(x, side)[0]], int) for side in ("rows", "columns")
-    )
-    return rows, columns, search.verdicts()[0].margin
+    rows = np.array([i for pivot in search.pivots for i in pivot.rows[0]], int)
+    columns = np.array([j for pivot in search.pivots for j in pivot.columns[0]], int)
+    return rows, columns, search.verdicts()[0].margin if len(rows) else 0.0  # the conditions are independent
+
+
+def _next_degree(z: Array, values: Array, rows: Array) -> Array:
+    """What the columns leave of the conditions, once each meets those in ``rows``. Those rows become zero."""
+    inverse = lapack.zgesv(values[0, rows], np.eye(len(rows)))[2]
+    left = (values.reshape(-1, len(rows)) @ inverse).reshape(values.shape)
+    left[1:] -= left[0] @ left[1:, rows]
+    gaps = z[:, :, None] - z[:, None, rows]
+    gaps[1:] *= left[0]
+    left *= gaps[0]
+    left[1:] += gaps[1:]
+    return left
 
 
 def _degrees(z: Array, values: Array) -> tuple[tuple[int, ...], float]:
@@ -61,24 +85,18 @@ def _degrees(z: Array, values: Array) -> tuple[tuple[int, ...], float]:
         count, width = values.shape[1:]
         if width <= 1 or count <= 1:
             break
-        values = values / np.abs(values[0]).max(axis=1, keepdims=True)
-        rows, columns, proof = _pivots(values) if np.isfinite(values).all() else (values[:0], values[:0], 0.0)
-        margin = min(margin, proof if len(rows) else 0.0)  # the conditions are known to be independent
+        values = values * (1 / np.abs(values[0]).sum(axis=1, keepdims=True))
+        rows, columns, proof = _pivots(values)
+        margin = min(margin, proof)
         if margin < CLEAR:
             break
         degrees += [degree] * (width - len(columns))
+        values = values if len(columns) == width else values[:, :, columns]
         rest = np.ones(count, bool)
         rest[rows] = False
-        chosen, values = values[:, rows][:, :, columns], values[:, rest][:, :, columns]
-        if rest.any():
-            inverse = np.linalg.inv(chosen[0])
-            left = values[0] @ inverse
-            noise = (values[1:] - left @ chosen[1:]) @ inverse
-            noise += scatter(ROUNDING * np.abs(values[0]) @ np.abs(inverse), "staircase")
-            gaps = z[:, rest, None] - z[:, None, rows]
-            values = np.concatenate([left[None], noise]) * gaps[0]
-            values[1:] += left * gaps[1:]
-        z = z[:, rest]
+        if len(rows) < count:
+            values = _next_degree(z, values, rows)
+        z, values = z.compress(rest, axis=1), values.compress(rest, axis=1)
     return tuple(sorted(degrees + _even(count, width, degree))), margin
 
 

@@ -13,14 +13,13 @@ from .._engine.expansion import Expansion
 from .._engine.search import structural_indices, verdict, verdicts
 from .._linalg.clusters import nearest
 from .._linalg.site import Site
+from .._linalg.work import Allowance
 from .._progress import report
-from .finding import UNCLEAR_GROUP, UNCLEAR_RANK, Finding, examine
+from .finding import FIRST_TERMS, UNCLEAR_GROUP, UNCLEAR_RANK, Finding, examine
 
 #: Terms that the search at a pole may take beyond the number of zeros seeded near it, since the
 #: seeds of a multiple zero can scatter past other poles.
 SPARE_TERMS = 14
-#: Terms of its second try, which suit all usual zeros.
-FIRST_TERMS = 4
 
 BLURRED = "rounding scatters the modes here too far to tell which of them cancel"
 
@@ -36,14 +35,15 @@ def blurred(site: Site) -> bool:
     return any(THRESHOLD * site.radius < abs(site.point - z) < site.spread for z in (0, 1))
 
 
-def _at_face_value(model: Adapter, site: Site, rank: int, limit: int) -> tuple[int, ...]:
+def _at_face_value(model: Adapter, site: Site, rank: int) -> tuple[int, ...]:
     """The indices if the numbers are taken at their word, so that nothing cancels by mere blurring."""
 
     def expand(order: int) -> Expansion:
         series = model.expand(site._replace(radius=0.0), order)
         return replace(series, noise=series.noise / SHORTCUT)
 
-    return structural_indices(expand, rank, min(1, limit), limit)[0]
+    orders = _within(structural_indices(expand, rank, 0, 0)[0], site.size)
+    return orders + (0,) * (rank - len(orders))
 
 
 def _within(indices: tuple[int, ...], modes: int) -> tuple[int, ...]:
@@ -69,14 +69,15 @@ def _examine_pole(model: Adapter, site: Site, rank: int, limit: int) -> Finding:
             model, site, rank, FIRST_TERMS, limit if first.margin >= CLEAR else min(limit, FIRST_TERMS)
         )
     if finding.pole_degree > site.size:
-        orders = _within(finding.indices, site.size)
-        finding.indices = orders + tuple(max(index, 0) for index in finding.indices[len(orders) :])
         finding.weigh(0.0, "the orders exceed the number of modes here")
     elif finding.pole_degree < site.size and (finding.margin < 1 or blurred(site)):
         finding.weigh(1.0, BLURRED)
-        kept = replace(finding, indices=_at_face_value(model, site, rank, limit))
+        kept = replace(finding, indices=_at_face_value(model, site, rank))
         if finding.pole_degree < kept.pole_degree <= site.size:
-            return kept
+            finding = kept
+    if not finding.margin:  # of a guess, keep the poles that can be; the root finder will find the zeros
+        orders = _within(finding.indices, site.size)
+        finding.indices = orders + (0,) * (rank - len(orders))
     return finding
 
 
@@ -99,16 +100,30 @@ def _in_one_batch(model: Adapter, sites: list[Site], rank: int) -> dict[int, Fin
     return found
 
 
-def examine_poles(model: Adapter, sites: list[Site], rank: int, seeds: Array) -> list[Finding]:
-    """Run the rank search at these sites; ``seeds`` are rough zeros."""
+def needs_search(site: Site, rank: int) -> bool:
+    """Whether nothing can be presumed of the orders."""
+    return site.size > (rank if site.diagonal else 1)
+
+
+def examine_poles(
+    model: Adapter, sites: list[Site], rank: int, seeds: Array, allowance: Allowance
+) -> list[Finding]:
+    """Run the rank search at these sites, in their order and as far as the allowance goes.
+
+    ``seeds`` are rough zeros.
+    """
     if not sites:
         return []
     found = _in_one_batch(model, sites, rank)
     reach = 2 * nearest(seeds, model.pole_points)[0]
     for i, site in enumerate(sites):
-        if i not in found:
-            report("orders of poles", i, len(sites))
+        if i in found:
+            continue
+        report("orders of poles", i, len(sites))
+        if allowance.spend(FIRST_TERMS * model.point_cost) or needs_search(site, rank):
             # A zero here has its seeds close by, which bounds the terms worth trying.
             own = int((np.abs(seeds - site.point) <= reach).sum())
             found[i] = _examine_pole(model, site, rank, min(own + SPARE_TERMS, model.max_order))
+        else:
+            found[i] = presumed(site, rank)
     return [found[i] for i in range(len(sites))]

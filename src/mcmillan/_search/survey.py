@@ -14,10 +14,11 @@ from .._constants import CLEAR, DEFAULT_TOL, EPS, POINT_ACCURACY, SHORTCUT
 from .._engine.noise import evidence, rounding_share
 from .._linalg.clusters import Cluster, nearest
 from .._linalg.site import Site
+from .._linalg.work import Allowance
 from .compression import Compression
 from .finding import Finding, NormalRank, examine, tidied
 from .minimal_indices import minimal_indices
-from .poles import BLURRED, blurred, examine_poles, presumed
+from .poles import BLURRED, blurred, examine_poles, needs_search, presumed
 from .zeros import Zeros, find_zeros, from_eigenvalues, probe_at, with_conjugates
 
 #: Random square compressions tried on a system before its doubts are reported, if it has at most
@@ -85,13 +86,13 @@ def _poles_and_zeros(
     copies = [_copies(model, site) for site in sites]
     seeds = square.seeds(sum(k * site.size for k, site in zip(copies, sites)) - sum(infinity.indices))
     apart = _distances(poles, seeds, np.full(len(seeds), model.tol * model.scale)).tolist()
-    suspects = [
-        i for i, site in enumerate(sites) if site.size > (rank if site.diagonal else 1) or apart[i] < SHORTCUT
-    ]
-    zeros = None
+    suspects = [i for i, site in enumerate(sites) if needs_search(site, rank) or apart[i] < SHORTCUT]
+    zeros, allowance = None, Allowance(model.max_order)
     for _ in range(ROUNDS):
-        suspects = [i for i in suspects if i not in examined]
-        examined.update(zip(suspects, examine_poles(model, [sites[i] for i in suspects], rank, seeds)))
+        suspects = sorted((i for i in suspects if i not in examined), key=apart.__getitem__)
+        examined.update(
+            zip(suspects, examine_poles(model, [sites[i] for i in suspects], rank, seeds, allowance))
+        )
         changed = any(poles[i].indices != examined[i].indices for i in suspects)
         for i in suspects:
             poles[i] = replace(examined[i])

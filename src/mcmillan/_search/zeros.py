@@ -18,7 +18,7 @@ from .._arrays import Array
 from .._constants import CLEAR, DEFAULT_TOL, EPS, SHORTCUT, SHORTCUT_ACCURACY
 from .._engine.compact_form import standard_basis, tidy
 from .._engine.expansion import Probe
-from .._engine.noise import phases, rounding_share
+from .._engine.noise import evidence, level, phases, rounding_share
 from .._linalg.clusters import Cluster, nearest, pair_up
 from .._linalg.roots import RootProblem, locate
 from .._linalg.site import Site
@@ -51,7 +51,16 @@ def with_conjugates(points: Array, values: Array, real: bool) -> tuple[Array, Ar
 def _problem(square: Compression, known: list[Finding]) -> RootProblem:
     model, points = square.model, np.array([x.site.point for x in known], complex)
     points, orders = with_conjugates(points, np.array([sum(x.indices) for x in known]), model.real)
-    return RootProblem(square.determinant, points, orders, model.real, model.scale, rounding_share(model.tol))
+    return RootProblem(
+        square.determinant,
+        points,
+        orders,
+        model.real,
+        model.scale,
+        rounding_share(model.tol),
+        model.point_cost,
+        model.max_order,
+    )
 
 
 def _unclaimed(seeds: Array, poles: list[Finding], count: int, model: Adapter) -> Array:
@@ -90,10 +99,11 @@ def _blurred(probe: Probe, radii: Array) -> Probe:
 
 
 def _keeps_rank(square: Compression, probe: Probe) -> Array:
-    """Where G is far from any loss of rank."""
-    return np.array(
-        [x.rank == square.normal.rank and x.no_less >= SHORTCUT for x in ranks_at(probe, square.normal.rank)]
-    )
+    """Where G is so far from any loss of rank that norms can tell."""
+    finite = np.isfinite(probe.value).all(axis=(1, 2), keepdims=True)
+    least = np.linalg.svd(np.where(finite, probe.value, 0), compute_uv=False)[:, square.normal.rank - 1]
+    blur = np.linalg.norm(level(probe.noise), axis=(1, 2))
+    return evidence(least, blur) >= CLEAR**2
 
 
 def _shortcut(square: Compression, problem: RootProblem, seeds: Array) -> _Roots:
@@ -183,13 +193,25 @@ def _sift(square: Compression, lone: list[Cluster], zeros: Zeros) -> list[Cluste
     return rest
 
 
+def _with_total(indices: tuple[int, ...], total: int) -> tuple[int, ...]:
+    """The nearest orders of zeros that add up to ``total``."""
+    orders = np.maximum(indices, 0)
+    while orders.sum() > total:
+        orders[orders.argmax()] -= 1
+    orders[-1] += total - orders.sum()
+    return tuple(sorted(orders.tolist()))
+
+
 def _examine_root(square: Compression, site: Site, multiplicity: int) -> Finding:
     """The finding at a root of the determinant."""
-    finding = examine(square.model, site, square.normal.rank, multiplicity, multiplicity)
-    if sum(finding.indices) != multiplicity and (square.trivial or multiplicity > 1 or any(finding.indices)):
-        finding.weigh(0.0, MISCOUNT)
-    if square.trivial and not any(finding.indices):  # the zeros are there, whatever their orders
-        finding.indices = (*finding.indices[:-1], multiplicity)
+    rank = square.normal.rank
+    finding = examine(square.model, site, rank, math.ceil(multiplicity / rank), multiplicity)
+    if square.trivial or multiplicity > 1 or any(finding.indices):
+        finding.weigh(math.inf if sum(finding.indices) == multiplicity else 0.0, MISCOUNT)
+    if square.trivial:  # the zeros are there, whatever their orders
+        finding.indices = _with_total(finding.indices, multiplicity)
+    elif not finding.margin:  # and here they may all be the compression's own
+        finding.indices = (0,) * rank
     return finding
 
 

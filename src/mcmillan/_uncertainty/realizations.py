@@ -100,7 +100,7 @@ class RealizationReading(Reading):
         elif accuracy.atol is None:
             self.suspects = _Suspects(given, accuracy.residue_level, computed=True)
             self.residue = np.ones(len(self.suspects.sizes), bool) if residue is None else residue
-            self.arguable = np.zeros(len(self.residue), bool)
+            self.arguable, self.borne_out = np.zeros(len(self.residue), bool), np.zeros(0)
             self.provisional = bool(len(self.residue))
             masks = self.suspects.masks(self.residue) if self.residue.any() else None
         if masks:
@@ -123,10 +123,14 @@ class RealizationReading(Reading):
         return np.geomspace(sizes.min(), sizes.max(), PROBES) * OFF_AXES
 
     def revised(self, landmarks: Array) -> Reading:
-        shares = self.suspects.shares(self._probes(landmarks))
+        probes = self._probes(landmarks)
+        if np.array_equal(probes, self.borne_out):
+            return self
+        shares = self.suspects.shares(probes)
         residue, self.arguable = judge(shares, self.suspects.sizes, self.accuracy.residue_level)
         refuted = self.residue & ~residue
         if not refuted.any():
+            self.borne_out = probes
             return self
         # Numbers that plainly count go back first: without them, the landmarks may have misled.
         plain = refuted & ~(shares.least <= self.accuracy.residue_level)
