@@ -63,6 +63,8 @@ class ShiftedAdapter(Expandable):
         _, B, _, _, E = self.model.matrices.transposed() if transposed else self.model.matrices
         first = solve(B, transposed)
         terms = np.empty((order + 1, *first.shape), first.dtype)
+        if transposed:  # stored as the rows that the series takes, which spares it a copy
+            terms = terms.reshape(order + 1, *first.shape[::-1]).swapaxes(1, 2)
         terms[0] = first
         for k in range(order):
             terms[k + 1] = solve(-unit * times(E, terms[k]), transposed)

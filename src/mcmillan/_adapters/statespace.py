@@ -185,8 +185,9 @@ class StateSpaceAdapter(Adapter):
 
     @property
     def point_cost(self) -> float:
-        (p, m), n = self.shape, self.max_order
-        return super().point_cost + n * (SAMPLES * n + ENTRY_COST) * (p + m)
+        n, matrices = self.max_order, 1 if self.model.matrices.E is None else 2
+        products = 0 if self.response.basis else matrices * SAMPLES * n
+        return super().point_cost + n * (products + ENTRY_COST) * sum(self.shape)
 
     def probe(self, points: Array) -> Probe:
         return self.response.probe(points)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -91,3 +92,11 @@ def clear_block(lead: Array, weights: Array, most: int) -> tuple[Array, Array, A
         proof = evidence(1.0, level(((left @ noise) * right.T).sum(axis=2)))
         count = int(np.cumprod(proof >= SHORTCUT).sum())
     return (rows[None, :count], columns[None, :count], proof[:count].min(keepdims=True)) if count else None
+
+
+def invertibility(M: Array, errors: Array) -> float:
+    """A lower bound on the evidence that a square matrix with errors of these sizes is invertible."""
+    _, _, inverse, singular = lapack.zgesv(M, np.eye(len(M)))
+    growth = np.abs(inverse) @ (errors + ROUNDING * np.abs(M))
+    proof = float(evidence(1.0, growth.sum(axis=1).max()))  # a norm bounds the spectral radius
+    return 0.0 if singular or math.isnan(proof) else proof

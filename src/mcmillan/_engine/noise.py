@@ -67,10 +67,10 @@ def power_of_two(x: Array | float) -> Array:
     return np.ldexp(1.0, np.frexp(x)[1] - 1)
 
 
-def equilibrate(size: Array) -> tuple[Array, Array]:
+def equilibrate(size: Array, sweeps: int = SCALING_SWEEPS) -> tuple[Array, Array]:
     """Row and column weights that bring each row and column sum near 1; of each matrix of a stack."""
     columns = np.ones((*size.shape[:-2], size.shape[-1], 1))
-    for _ in range(SCALING_SWEEPS if min(size.shape[-2:]) > 1 else 1):
+    for _ in range(sweeps if min(size.shape[-2:]) > 1 else 1):
         # Sums, unlike maxima, lead to the same scaled matrix from any starting units.
         total = size @ columns
         rows = 1 / (total + (total == 0))

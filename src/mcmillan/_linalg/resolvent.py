@@ -132,7 +132,7 @@ class Uncertain:
         np.minimum(Y_error, accuracy * Y_error.max(axis=(0, 2), initial=0, keepdims=True), out=Y_error)
         driven = np.zeros((terms - poles, Y.shape[1], (1 + SAMPLES) * m), complex)
         remainder, parts = np.zeros((terms - poles, Y.shape[1], m)), []
-        batch = max(BATCH // max((1 + SAMPLES) * n * m, 1), 1)
+        batch = max(BATCH // max((1 + SAMPLES) ** 2 * n * m, 1), 1)  # the forcing takes several copies
         for start in range(0, terms, batch):
             report("terms of a series", start, terms)
             stop = min(start + batch, terms)

@@ -18,7 +18,7 @@ from .._constants import EPS, ROUNDING, TINY
 from .._engine.expansion import Probe
 from .._engine.noise import SAMPLES, phases, scatter
 from .._progress import report
-from .lu import NARROW_BAND, Band
+from .lu import Band
 from .matrices import times
 from .modal import Basis, PartialFractions, RoughFractions
 from .resolvent import SOLVE_SLACK
@@ -30,6 +30,8 @@ from .work import LEAST_WORK
 #: about as much as `SERIES_POINTS` points.
 POINTS_A_STATE = 0.25
 SERIES_POINTS = 10
+#: Up to this many states, a modal form saves too little time to be worth a digit or two.
+MODAL_STATES = 64
 #: Dense LUs in one probe may take this part of a search's work. Past that, the noise stays larger.
 DENSE_LU_SHARE = 8
 
@@ -59,7 +61,7 @@ class Response:
     @cached_property
     def basis(self) -> Basis | None:
         """The eigenvectors, if they are a good basis and the model is large enough to gain by one."""
-        return Basis.of(self.spectrum) if self.states > NARROW_BAND else None
+        return Basis.of(self.spectrum) if self.states > MODAL_STATES else None
 
     @cached_property
     def fractions(self) -> PartialFractions | None:

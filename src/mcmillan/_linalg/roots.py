@@ -122,19 +122,22 @@ def _circle(problem: RootProblem, centre: complex, spread: float, others: Array)
     if spread < CONTOUR_SHARE * radius or radius == widest:
         return radius
     # The known points are divided out, so a wide group may have some of them inside its circle.
-    radii = np.geomspace(min(spread / CONTOUR_SHARE**0.5, widest), widest, CONTOUR_NODES)
+    radii = np.geomspace(widest, min(spread / CONTOUR_SHARE, widest), CONTOUR_NODES)
     return radii[np.abs(known / radii[:, None] - 1).min(axis=1).clip(max=CONTOUR_SHARE).argmax()]
 
 
-def _measure(problem: RootProblem, allowance: Allowance, points: Array, members: Array) -> Disc:
+def _measure(problem: RootProblem, allowance: Allowance, points: Array, radii: Array, members: Array) -> Disc:
     """Centre a group of roots by the moments of ``f'/f`` on a circle around it."""
     k, centre = len(members), points[members].mean()
     others = np.delete(points, members)
     spread = np.abs(points[members] - centre).max()
     rho = _circle(problem, centre, spread, others)
     nodes = CONTOUR_NODES + 2 * k
-    if rho <= spread or not allowance.spend(nodes * problem.cost):
+    if rho <= spread:
         return centre, math.inf, math.inf
+    if not allowance.spend(nodes * problem.cost):
+        radius = radii[members].max()
+        return centre, radius, float(evidence(spread, radius))
     w = np.exp(2j * np.pi * (np.arange(nodes) + 0.5) / nodes)
     slope, noise = problem.probe(centre + rho * w)
     weight = rho * w * (slope - problem.deflation(centre + rho * w, others)) / nodes
@@ -172,5 +175,5 @@ def locate(problem: RootProblem, seeds: Array, radii: Array | None = None) -> li
         points, radii = paired, np.maximum(radii, radii[mirror])
     allowance = Allowance(problem.order)
     return cluster(
-        points, radii, mirror, lambda groups: [_measure(problem, allowance, points, g) for g in groups]
+        points, radii, mirror, lambda groups: [_measure(problem, allowance, points, radii, g) for g in groups]
     )

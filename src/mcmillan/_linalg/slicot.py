@@ -20,7 +20,8 @@ _BLOCK = 64  # columns of extra workspace; the default is too small for some sha
 def smallest_eigenvalues(A: Array, E: Any, count: int) -> Array:
     """Up to ``count`` finite eigenvalues, by the faster method if E allows it."""
     if rcond(E) >= ORDINARY_RCOND:
-        z = scipy.linalg.eigvals(np.linalg.solve(E, A), overwrite_a=True, check_finite=False)
+        F = np.linalg.solve(E, A)
+        z = np.linalg.eigvals(F).astype(complex) if np.isfinite(F).all() else np.zeros(0, complex)
     else:
         z = scipy.linalg.eigvals(A, E, check_finite=False)
     z = z[np.isfinite(z)]

@@ -115,7 +115,7 @@ class Spectrum:
         n, mirror, finite = len(self.schur.T), self.schur.mirror, self.finite
         chosen = finite if mirror is None else finite[finite <= mirror[finite]]
         points, steps, radii = self.schur.eigenvalues.copy(), np.zeros(n, complex), np.zeros(n)
-        V, W = np.empty((2, n, len(chosen)), self.schur.Z.dtype)
+        V, W = np.empty((2, n, len(chosen)), self.schur.Z.dtype if self.schur.diagonal else complex)
         batch = BATCH // max(n, 1)
         for i in range(0, len(chosen), batch):
             report("eigenvectors", i, len(chosen))

@@ -12,6 +12,7 @@ import numpy as np
 from .._adapters.protocol import Adapter, Expandable
 from .._arrays import Array
 from .._constants import CLEAR, EPS, SHORTCUT
+from .._engine.elimination import invertibility
 from .._engine.expansion import Probe
 from .._engine.noise import equilibrate, evidence, level, rounding_share
 from .._engine.search import structural_indices, verdicts
@@ -109,6 +110,7 @@ class NormalRank:
     margin: float
     rows: Array
     columns: Array
+    infinity: Finding | None = None  # if that came with it
 
 
 def _sample_points(model: Adapter) -> Array:
@@ -134,9 +136,24 @@ def _even_weights(model: Adapter, probe: Probe) -> tuple[Array, Array]:
     return equilibrate((size / np.where(total > 0, total, 1)).mean(axis=0))
 
 
+def _full_at_infinity(model: Adapter) -> NormalRank | None:
+    """A square G has full rank if the first term at infinity that is not exactly zero plainly has."""
+    series = model.expand(model.infinity, model.relative_degree)
+    first = int(series.coeffs.any(axis=(1, 2)).argmax())
+    lead, size = series.coeffs[first], model.shape[0]
+    margin = invertibility(lead, level(series.noise[:, first]))
+    if margin < SHORTCUT:
+        return None
+    finding = Finding(model.infinity, (series.lowest + first,) * size, margin)
+    finding.weigh(model.infinity.margin, UNCLEAR_GROUP)
+    return NormalRank(size, margin, *equilibrate(np.abs(lead), sweeps=2), finding)
+
+
 def normal_rank(model: Adapter) -> NormalRank:
     """The rank of G at generic points."""
     square = model.shape[0] == model.shape[1]  # then no weights are needed if the rank is full
+    if square and not model.infinity.size and (full := _full_at_infinity(model)):
+        return full
     points = np.array([model.scale * OFF_AXES]) if square else _sample_points(model)[:RANK_SAMPLES]
     probe = model.quick_probe(points)
     rank, margin = best_rank(probe.at(np.array([len(points) // 2])))

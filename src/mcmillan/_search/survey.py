@@ -175,7 +175,7 @@ def survey(model: Adapter, normal: NormalRank) -> Survey:
         poles = [Finding(x, ()).weigh(1.0 if blurred(x) else math.inf, BLURRED) for x in model.pole_sites]
         p, m = model.shape
         return Survey(0, normal.margin, Finding(model.infinity, ()), poles, [], (0,) * p, (0,) * m)
-    infinity = examine(model, model.infinity, normal.rank, model.relative_degree)
+    infinity = normal.infinity or examine(model, model.infinity, normal.rank, model.relative_degree)
     inherent = (normal.margin < CLEAR) + bool(infinity.doubt)
     attempts = []
     for attempt in _attempts(model, normal, infinity):
