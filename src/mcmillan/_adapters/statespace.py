@@ -193,7 +193,7 @@ class StateSpaceAdapter(Adapter):
         return self.response.probe(points)
 
     def rough_probe(self, points: Array) -> Probe:
-        return self.response.rough(points)
+        return self.unpruned.response.rough(points)
 
     def quick_probe(self, points: Array) -> Probe:
         return self.response.quick(points)

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from .._arrays import Array
-from .._constants import CLEAR, THRESHOLD, TINY
+from .._constants import CLEAR, EPS, THRESHOLD, TINY
 from .._engine.noise import evidence
 
 #: Two candidates are tested as one point when either radius times this covers their distance:
@@ -79,7 +79,8 @@ def pair_up(points: Array) -> tuple[Array, Array]:
 
 class _Grouping:
     def __init__(self, points: Array, radii: Array, mirror: Array | None, measure: Measure) -> None:
-        self.points, self.mirror, self.measure = points, mirror, measure
+        self.points, self.radii, self.mirror, self.measure = points, radii, mirror, measure
+        self.rounding = EPS * np.abs(points).max()
         self.known: dict[_Group, Disc] = {
             (i,): (z, r, 0.0) for i, (z, r) in enumerate(zip(points.tolist(), radii.tolist()))
         }
@@ -100,6 +101,9 @@ class _Grouping:
         for group, (centre, radius, misfit) in zip(new, self.measure([np.array(group) for group in new])):
             if not (np.isfinite(centre) and radius >= 0 and misfit >= 0):
                 centre, radius, misfit = self.points[list(group)].mean(), math.inf, math.inf
+            # A root that is sharp by itself, and far from the centre, is no part of a multiple one.
+            reach = LINK * len(group) * self.radii[list(group)] + radius / THRESHOLD + self.rounding
+            misfit = max(misfit, float(evidence(np.abs(self.points[list(group)] - centre), reach).max()))
             image = self.image(group)
             if self.mirror is not None:
                 centre = centre.real if image == group else centre

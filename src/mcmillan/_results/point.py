@@ -14,7 +14,6 @@ import numpy as np
 from .._adapters.protocol import Adapter, Expandable
 from .._arrays import Array, frozen
 from .._constants import CLEAR, ROUNDING, THRESHOLD
-from .._display.blocks import TABLE_ROWS
 from .._models.labels import Labels
 from .._models.series import PolynomialMatrix
 from .._search.finding import Finding
@@ -24,8 +23,9 @@ from .._uncertainty.reading import Reading
 from .doubts import UNCLEAR_NORMAL_RANK, survey_doubts
 from .factors import Side, View
 
-#: A point is far if it lies this many times beyond all the others.
+#: A point is far if it lies this many times beyond all the others, with at most so many like it.
 FAR = 1e5
+FAR_POINTS = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,12 +46,16 @@ class Setting:
         """The points far beyond the others that rest on tiny numbers, each with the size of those."""
         if not (self.survey and isinstance(self.model, Adapter)):
             return {}
-        points = sorted((x.site.point for x in self.survey.special if x.site.point), key=abs)
-        # Where all the others are at the origin, the model's own time scale stands for them.
-        sizes = [min([self.model.scale, *map(abs, points)]), *map(abs, points)]
-        first = next((k for k in range(len(points)) if sizes[k + 1] >= FAR * sizes[k]), len(points))
+        points = sorted((x.site.point for x in self.survey.special), key=abs)
+        # Where all the others are at the origin, the unit of time stands for them.
+        sizes = [abs(z) or min(self.model.scale, 1.0) for z in points]
+        gaps = [
+            k for k in range(max(len(points) - FAR_POINTS, 1), len(points)) if sizes[k] >= FAR * sizes[k - 1]
+        ]
         with np.errstate(all="ignore"):
-            support = {z: self.model.reading.slight_support(z) for z in points[first:][:TABLE_ROWS]}
+            support = {
+                z: self.model.reading.slight_support(z) for z in points[min(gaps, default=len(points)) :]
+            }
         return {z: size for z, size in support.items() if size}
 
 

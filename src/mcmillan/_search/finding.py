@@ -11,7 +11,7 @@ import numpy as np
 
 from .._adapters.protocol import Adapter, Expandable
 from .._arrays import Array
-from .._constants import CLEAR, EPS, SHORTCUT
+from .._constants import CLEAR, DEFAULT_TOL, EPS, POINT_ACCURACY, SHORTCUT
 from .._engine.elimination import invertibility
 from .._engine.expansion import Probe
 from .._engine.noise import equilibrate, evidence, level, rounding_share
@@ -25,6 +25,8 @@ from .._linalg.work import ENTRY_COST, LEAST_WORK
 RANK_SAMPLES = 8
 #: Terms that any search may take, which suit all usual zeros.
 FIRST_TERMS = 4
+#: Near the origin, the size of a point counts as at least this share of the distance to the next.
+POINT_FLOOR = 1e-2
 
 UNCLEAR_RANK = "a rank decision was too close to call"
 UNCLEAR_GROUP = "it is unclear whether this is one point or several"
@@ -56,6 +58,13 @@ class Finding:
     @property
     def zero_degree(self) -> int:
         return sum(index for index in self.indices if index > 0)
+
+
+def is_vague(points: Array, radii: Array, gaps: Array | float, tol: float) -> Array:
+    """Where rounding alone leaves points few right digits; ``gaps`` are the distances to their neighbours."""
+    sizes = np.abs(points)
+    errors = np.minimum(radii * rounding_share(tol) * (EPS / DEFAULT_TOL), sizes)  # none lands on 0 by chance
+    return errors > POINT_ACCURACY * np.maximum(sizes, POINT_FLOOR * gaps)
 
 
 def tidied(site: Site, tol: float) -> Site:

@@ -2,20 +2,18 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 
 from .._adapters.protocol import Adapter
 from .._arrays import Array
-from .._constants import CLEAR, SHORTCUT, THRESHOLD
-from .._engine.expansion import Expansion
-from .._engine.search import structural_indices, verdict, verdicts
+from .._constants import CLEAR, THRESHOLD
+from .._engine.search import verdict, verdicts
 from .._linalg.clusters import nearest
+from .._linalg.roots import CONTOUR_SHARE
 from .._linalg.site import Site
 from .._linalg.work import Allowance
 from .._progress import report
-from .finding import FIRST_TERMS, UNCLEAR_GROUP, UNCLEAR_RANK, Finding, examine
+from .finding import FIRST_TERMS, UNCLEAR_GROUP, UNCLEAR_RANK, Finding, examine, is_vague
 
 #: Terms that the search at a pole may take beyond the number of zeros seeded near it, since the
 #: seeds of a multiple zero can scatter past other poles.
@@ -30,20 +28,25 @@ def presumed(site: Site, rank: int) -> Finding:
     return Finding(site, indices, searched=False).weigh(site.margin, UNCLEAR_GROUP)
 
 
-def blurred(site: Site) -> bool:
-    """Whether modes scatter as far as 0 or 1 and yet are not there. Then they cancel whatever comes near."""
-    return any(THRESHOLD * site.radius < abs(site.point - z) < site.spread for z in (0, 1))
+def blurred(model: Adapter, site: Site) -> bool:
+    """Whether rounding has spread the modes of a site so far that they cancel whatever comes near."""
+    if any(THRESHOLD * site.radius < abs(site.point - z) < site.spread / CONTOUR_SHARE for z in (0, 1)):
+        return True
+    gaps = np.sort(np.abs(model.pole_points - site.point))
+    return bool(
+        is_vague(
+            np.array(site.point), np.array(site.radius), gaps[1] if len(gaps) > 1 else model.scale, model.tol
+        )
+    )
 
 
-def _at_face_value(model: Adapter, site: Site, rank: int) -> tuple[int, ...]:
-    """The indices if the numbers are taken at their word, so that nothing cancels by mere blurring."""
-
-    def expand(order: int) -> Expansion:
-        series = model.expand(site._replace(radius=0.0), order)
-        return replace(series, noise=series.noise / SHORTCUT)
-
-    orders = _within(structural_indices(expand, rank, 0, 0)[0], site.size)
-    return orders + (0,) * (rank - len(orders))
+def _uncancelled(finding: Finding, highest: int) -> tuple[int, ...]:
+    """The indices with as many of the site's modes kept as poles as an order up to ``highest`` allows."""
+    site, (first, *rest) = finding.site, finding.indices
+    if site.diagonal and site.size <= len(finding.indices):
+        return presumed(site, len(finding.indices)).indices
+    order = min(max(-first, 0) + site.size - finding.pole_degree, highest)
+    return (-order, *(min(index, 0) for index in rest))
 
 
 def _within(indices: tuple[int, ...], modes: int) -> tuple[int, ...]:
@@ -70,11 +73,9 @@ def _examine_pole(model: Adapter, site: Site, rank: int, limit: int) -> Finding:
         )
     if finding.pole_degree > site.size:
         finding.weigh(0.0, "the orders exceed the number of modes here")
-    elif finding.pole_degree < site.size and (finding.margin < 1 or blurred(site)):
+    elif finding.pole_degree < site.size and (finding.margin < 1 or blurred(model, site)):
         finding.weigh(1.0, BLURRED)
-        kept = replace(finding, indices=_at_face_value(model, site, rank))
-        if finding.pole_degree < kept.pole_degree <= site.size:
-            finding = kept
+        finding.indices = _uncancelled(finding, -series.lowest)
     if not finding.margin:  # of a guess, keep the poles that can be; the root finder will find the zeros
         orders = _within(finding.indices, site.size)
         finding.indices = orders + (0,) * (rank - len(orders))
@@ -90,6 +91,8 @@ def _in_one_batch(model: Adapter, sites: list[Site], rank: int) -> dict[int, Fin
     for i, (site, outcome) in enumerate(zip(sites, verdicts(stack, -1, rank))):
         finding = Finding(site, outcome.indices).weigh(outcome.margin, UNCLEAR_RANK)
         plain = outcome.indices == presumed(site, rank).indices and outcome.margin >= CLEAR
+        if finding.pole_degree < site.size and blurred(model, site):
+            continue
         if (
             len(outcome.indices) == rank
             and finding.pole_degree <= site.size

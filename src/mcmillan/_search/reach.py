@@ -21,12 +21,15 @@ def _reaches(model: Adapter, rank: int, site: Site, indices: tuple[int, ...], z:
     blur = REACH * (site.radius + ROUNDING * abs(z))
     if distance <= max(blur, CLEAR * site.spread, min(REACH * DEFAULT_TOL * model.scale, gap / SHORTCUT)):
         return True
+    if not indices or distance > CONTOUR_SHARE * min(gap, max(abs(site.point), model.scale)):
+        return False
+    # Other tools find zeros from the system pencil, in which any hidden modes here count as well.
+    modes = max(site.size, int((np.abs(model.plain_poles - site.point) <= CLEAR * distance).sum()))
+    order = max(-indices[0], indices[-1], modes + sum(indices))
     # An error e scatters a point of order k over a circle of radius e**(1/k).
-    # Other tools find zeros from the system pencil, in which the hidden modes here count as well.
-    order = max(*map(abs, indices), site.size + sum(indices) if site.size else 0, 0)
     scale = min(gap, max(abs(site.point), model.scale))
-    if order < 2 or distance > scale * min(
-        (max(blur / scale, REACH * DEFAULT_TOL)) ** (1 / order), CONTOUR_SHARE
+    if order < 2 or distance > scale * (max(blur, REACH * DEFAULT_TOL * max(scale, model.scale)) / scale) ** (
+        1 / order
     ):
         return False
     # Other tools find zeros with normwise errors, and so does a rough probe. Their poles can be far

@@ -10,13 +10,13 @@ import numpy as np
 
 from .._adapters.protocol import Adapter
 from .._arrays import Array
-from .._constants import CLEAR, DEFAULT_TOL, EPS, POINT_ACCURACY, SHORTCUT
+from .._constants import CLEAR, SHORTCUT
 from .._engine.noise import evidence, rounding_share
 from .._linalg.clusters import Cluster, nearest
 from .._linalg.site import Site
 from .._linalg.work import Allowance
 from .compression import Compression
-from .finding import Finding, NormalRank, examine, tidied
+from .finding import Finding, NormalRank, examine, is_vague, tidied
 from .minimal_indices import minimal_indices
 from .poles import BLURRED, blurred, examine_poles, needs_search, presumed
 from .zeros import Zeros, find_zeros, from_eigenvalues, probe_at, with_conjugates
@@ -27,8 +27,6 @@ COMPRESSIONS = 3
 RETRIED_ORDER = 48
 #: Times that zeros are sought, each after searching the poles that the last ones came near.
 ROUNDS = 4
-#: Near the origin, the size of a point counts as at least this share of the distance to the next.
-POINT_FLOOR = 1e-2
 
 INCONCLUSIVE = "the search for zeros was inconclusive, so one may be missing"
 UNSEPARATED = "a pole and a zero are too close to tell apart"
@@ -123,12 +121,9 @@ def _weigh_locations(model: Adapter, findings: list[Finding]) -> None:
     apart = evidence(gaps, radii + spreads[neighbours])
     for i in np.flatnonzero(apart <= 1):
         findings[i].weigh(apart[i], UNSEPARATED)
-    rounding = radii * rounding_share(model.tol)
-    sizes = np.maximum(np.abs(points), POINT_FLOOR * (gaps if len(everything) > 1 else model.scale))
-    errors = np.minimum(rounding * (EPS / DEFAULT_TOL), np.abs(points))  # no error lands on 0 by chance
-    for i in np.flatnonzero(errors > POINT_ACCURACY * sizes):
+    for i in np.flatnonzero(is_vague(points, radii, gaps if len(everything) > 1 else model.scale, model.tol)):
         findings[i].weigh(1.0, "its location is so sensitive that few digits are right")
-    for i in np.flatnonzero(np.abs(points.real) <= rounding):
+    for i in np.flatnonzero(np.abs(points.real) <= radii * rounding_share(model.tol)):
         if not findings[i].doubt:
             findings[i].site = tidied(findings[i].site, model.tol)
 
@@ -172,7 +167,9 @@ def _attempts(model: Adapter, normal: NormalRank, infinity: Finding) -> Iterator
 def survey(model: Adapter, normal: NormalRank) -> Survey:
     """Find every pole and zero. Doubts that may come from an unlucky compression get further tries."""
     if not normal.rank:
-        poles = [Finding(x, ()).weigh(1.0 if blurred(x) else math.inf, BLURRED) for x in model.pole_sites]
+        poles = [
+            Finding(x, ()).weigh(1.0 if blurred(model, x) else math.inf, BLURRED) for x in model.pole_sites
+        ]
         p, m = model.shape
         return Survey(0, normal.margin, Finding(model.infinity, ()), poles, [], (0,) * p, (0,) * m)
     infinity = normal.infinity or examine(model, model.infinity, normal.rank, model.relative_degree)

@@ -62,12 +62,12 @@ def judge(shares: Shares, sizes: Array, level: float, peers: bool = False) -> Ju
         """A number that counts shows that the model has a use for numbers of about its size."""
         return SEPARATION * sizes >= sizes[~chosen].min(initial=np.inf)
 
-    slight = shares.least <= level
+    slight = shares.least <= level + CONVERSION**2 * sizes
     residue = slight & (shares.most <= POINT_ACCURACY)
     if peers or residue.any():
         residue |= shares.faint <= max(CONVERSION * sizes[residue].max(initial=0), DEFAULT_TOL)
     arguable = residue | slight & (shares.most <= ARGUABLE) | (shares.faint <= DEFAULT_TOL)
-    residue &= ~vouched_for(residue)
+    residue &= ~vouched_for(residue | (shares.most <= POINT_ACCURACY))
     return Judgement(residue, arguable & ~vouched_for(arguable) & ~residue)
 
 

@@ -28,6 +28,8 @@ from .reading import (
 PROBES = 3
 #: The highest of them in discrete time, in radians a sample: near -1, where sampling puts zeros.
 NYQUIST = 2.5
+#: A cloud of residue ends where the next size is this much larger.
+GAP = 10.0
 
 
 def _references(matrices: Matrices) -> list[float]:
@@ -38,19 +40,32 @@ def _references(matrices: Matrices) -> list[float]:
     return sizes
 
 
+def _residue_level(matrices: Matrices, level: float) -> float:
+    """The relative size up to which computed entries are suspects; 0 if none is as small as ``level``.
+
+    A cloud of residue that reaches somewhat past that level, and then ends in a gap, is taken whole.
+    """
+    sizes = np.sort(_Suspects(matrices, level * GAP**2, computed=True).sizes)
+    cloud = sizes[max(np.searchsorted(sizes, level, "right") - 1, 0) :]
+    if not len(cloud) or cloud[0] > level:
+        return 0.0
+    top = cloud[np.argmax(np.append(cloud[1:] > GAP * cloud[:-1], True))]
+    return max(top, level) if top <= level * GAP else level
+
+
 class _Suspects:
     """The nonzero entries up to a share of their matrix's largest, in one list."""
 
     def __init__(self, matrices: Matrices, level: float, computed: bool) -> None:
         self.matrices, self.places, sizes = matrices, [], []
         for M, reference in zip(matrices.present, _references(matrices)):
-            size = np.abs(M)
-            i, j = np.nonzero((size > 0) & (size <= level * reference))
+            size = np.abs(M) / (reference or 1)
+            i, j = np.nonzero((size > 0) & (size <= level))
             if computed and len(i):
                 chosen = looks_computed(M[i, j])
                 i, j = i[chosen], j[chosen]
             self.places.append((i, j))
-            sizes.append(size[i, j] / (reference or 1))
+            sizes.append(size[i, j])
         self.sizes = np.concatenate(sizes)
 
     def values(self) -> Array:
@@ -97,8 +112,9 @@ class RealizationReading(Reading):
         self.numbers, masks = given, None
         if accuracy.atol:
             masks = given.map(lambda M: (M != 0) & (np.abs(M) <= accuracy.atol))
-        elif accuracy.atol is None:
-            self.suspects = _Suspects(given, accuracy.residue_level, computed=True)
+        elif accuracy.atol is None and (level := _residue_level(given, accuracy.residue_level)):
+            self.level = level
+            self.suspects = _Suspects(given, level, computed=True)
             self.residue = np.ones(len(self.suspects.sizes), bool) if residue is None else residue
             self.arguable, self.borne_out = np.zeros(len(self.residue), bool), np.zeros(0)
             self.provisional = bool(len(self.residue))
@@ -107,9 +123,13 @@ class RealizationReading(Reading):
             self.numbers = given.map(lambda M, mask: np.where(mask, 0, M), masks)
             self.cleared = sum(int(mask.sum()) for mask in masks.present)
         self.errors = self.numbers.map(lambda M: stated_errors(M, accuracy))
-        if self.provisional and self.residue.all():  # else the model is too uneven for one absolute error
-            measured = self.suspects.sizes[self.residue].max()
+        if self.provisional and self.residue.all():
+            measured = self.suspects.sizes.max()
             self.errors = self.errors.map(partial(_with_inherited, measured), self.numbers)
+        elif masks and self.provisional:  # the model is too uneven for one absolute error, or for certainty
+            self.errors = self.errors.map(
+                lambda U, M, read: U + CONVERSION * np.abs(M - read), given, self.numbers
+            )
         self.tol = relative_level(self.numbers.present, accuracy)
 
     def _probes(self, landmarks: Array) -> Array:
@@ -127,13 +147,13 @@ class RealizationReading(Reading):
         if np.array_equal(probes, self.borne_out):
             return self
         shares = self.suspects.shares(probes)
-        residue, self.arguable = judge(shares, self.suspects.sizes, self.accuracy.residue_level)
+        residue, self.arguable = judge(shares, self.suspects.sizes, self.level)
         refuted = self.residue & ~residue
         if not refuted.any():
             self.borne_out = probes
             return self
         # Numbers that plainly count go back first: without them, the landmarks may have misled.
-        plain = refuted & ~(shares.least <= self.accuracy.residue_level)
+        plain = refuted & ~(shares.least <= self.level)
         kept = self.residue & ~(plain if plain.any() else refuted)
         return RealizationReading(self.given, self.accuracy, self.discrete, kept)
 
