@@ -51,8 +51,8 @@ def evenings(gain: Array) -> list[tuple[Array, Array]]:
     return [equilibrate(gain), (rows, np.ones(columns.shape)), (np.ones(rows.shape), columns)]
 
 
-def judge(shares: Shares, sizes: Array, level: float, peers: bool = False) -> Judgement:
-    """Which suspects are residue; ``sizes`` are relative to the numbers beside them, and up to ``level``.
+def judge(shares: Shares, sizes: Array, level: Array | float, peers: bool = False) -> Judgement:
+    """Which suspects are residue; ``sizes`` are relative, and ``level`` is the share that rounding makes.
 
     A whole row or column of residue looks like a choice of units, unless the model has other residue as
     large, among the suspects or as ``peers`` elsewhere. Without any, both readings stand.
@@ -62,7 +62,7 @@ def judge(shares: Shares, sizes: Array, level: float, peers: bool = False) -> Ju
         """A number that counts shows that the model has a use for numbers of about its size."""
         return SEPARATION * sizes >= sizes[~chosen].min(initial=np.inf)
 
-    slight = shares.least <= level + CONVERSION**2 * sizes
+    slight = shares.least <= level
     residue = slight & (shares.most <= POINT_ACCURACY)
     if peers or residue.any():
         residue |= shares.faint <= max(CONVERSION * sizes[residue].max(initial=0), DEFAULT_TOL)

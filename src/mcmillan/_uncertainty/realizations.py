@@ -40,17 +40,18 @@ def _references(matrices: Matrices) -> list[float]:
     return sizes
 
 
-def _residue_level(matrices: Matrices, level: float) -> float:
-    """The relative size up to which computed entries are suspects; 0 if none is as small as ``level``.
+def _cloud(matrices: Matrices, level: float) -> tuple[float, bool]:
+    """The relative size up to which computed entries are suspects, and whether a gap follows them.
 
-    A cloud of residue that reaches somewhat past that level, and then ends in a gap, is taken whole.
+    A cloud that starts below ``level``, and ends in a gap not far above, is taken whole. The size is 0
+    if there is no cloud.
     """
     sizes = np.sort(_Suspects(matrices, level * GAP**2, computed=True).sizes)
     cloud = sizes[max(np.searchsorted(sizes, level, "right") - 1, 0) :]
     if not len(cloud) or cloud[0] > level:
-        return 0.0
+        return 0.0, False
     top = cloud[np.argmax(np.append(cloud[1:] > GAP * cloud[:-1], True))]
-    return max(top, level) if top <= level * GAP else level
+    return (max(top, level), True) if top <= level * GAP else (level, False)
 
 
 class _Suspects:
@@ -110,11 +111,13 @@ class RealizationReading(Reading):
     ) -> None:
         self.given, self.accuracy, self.discrete = given, accuracy, discrete
         self.numbers, masks = given, None
+        level, apart = _cloud(given, accuracy.residue_level) if accuracy.atol is None else (0.0, False)
         if accuracy.atol:
             masks = given.map(lambda M: (M != 0) & (np.abs(M) <= accuracy.atol))
-        elif accuracy.atol is None and (level := _residue_level(given, accuracy.residue_level)):
-            self.level = level
+        elif level:
             self.suspects = _Suspects(given, level, computed=True)
+            # Apart from the other numbers, residue may well do a little more than its size suggests.
+            self.level = level + CONVERSION**2 * self.suspects.sizes if apart else level
             self.residue = np.ones(len(self.suspects.sizes), bool) if residue is None else residue
             self.arguable, self.borne_out = np.zeros(len(self.residue), bool), np.zeros(0)
             self.provisional = bool(len(self.residue))
