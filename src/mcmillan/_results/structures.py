@@ -18,17 +18,11 @@ from .._display.displayed import Displayed
 from .._models.labels import Labels
 from .._models.series import PolynomialMatrix
 from .._search.hidden_modes import repeated
+from .charts import plot_directions, plot_portrait
 from .factors import CompactForm
 from .labelled import Labelled
 from .point import Point, Portrait, Setting
-from .printouts import (
-    describe_point,
-    describe_portrait,
-    direction_table,
-    plot_directions,
-    plot_portrait,
-    remarks,
-)
+from .printouts import describe_point, describe_portrait, direction_table, remarks
 
 if TYPE_CHECKING:
     from control import ControlPlot
