@@ -15,6 +15,9 @@ from ._interpolation.projection import tangential_reduce
 from ._models.descriptor import Descriptor
 from ._models.rational import RationalMatrix
 from ._models.series import LaurentSeries, PolynomialMatrix
+from ._realization.inverse import inverse
+from ._realization.lowest_terms import minimal_tf
+from ._realization.minimal import minimal_realization
 from ._results.doubts import StructureWarning
 from ._results.factors import CompactForm, RationalFactor
 from ._results.structures import GlobalStructure, LocalStructure, StructureTable
@@ -41,8 +44,11 @@ __all__ = [
     "allpass_factorization",
     "blocking_input",
     "global_structure",
+    "inverse",
     "laurent",
     "local_structure",
+    "minimal_realization",
+    "minimal_tf",
     "performance_limits",
     "smith_mcmillan",
     "tangential_data",

@@ -26,7 +26,8 @@ from .._realization.chains import (
     orthonormal,
     zero_chains,
 )
-from .._realization.realization import Realization, States, as_system, realize
+from .._realization.minimal import realize
+from .._realization.realization import Realization, States, as_system
 from .._results.doubts import warn
 from .._results.point import Point, Portrait, unstable, upper
 from .._search.subject import Subject

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from decimal import Decimal
 from fractions import Fraction
 
+from .._arrays import Array
 from .words import POINT_DIGITS
 
 #: Digits of a numerator or denominator above which a formula shows the fraction rounded.
@@ -91,3 +92,13 @@ class Diagonal:
         rows = (" & ".join(entries[i] if i == j < len(entries) else "0" for j in range(m)) for i in range(p))
         body, sign = r" \\ ".join(rows), r"\approx " if self.rounded else ""
         return rf"$${sign}\begin{{bmatrix}} {body} \end{{bmatrix}}$$"
+
+
+def polynomial_rows(coeffs: Array, variable: str) -> list[str]:
+    """A matrix polynomial of Fractions, lowest power first, with its columns aligned."""
+    cells = [
+        [_polynomial([*map(Fraction, c[::-1])], variable, False) for c in row]
+        for row in coeffs.transpose(1, 2, 0)
+    ]
+    widths = [max(map(len, column)) for column in zip(*cells)]
+    return ["[ " + ",  ".join(map(str.rjust, row, widths)) + " ]" for row in cells]

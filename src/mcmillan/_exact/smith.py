@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import control as ct
 import numpy as np
@@ -14,7 +14,7 @@ from .._display import text
 from .._display.blocks import Content
 from .._display.formulas import Diagonal, Product
 from .._models.labels import Labels
-from .._models.series import PolynomialMatrix
+from .._models.series import PolynomialMatrix, in_variable
 from .._progress import progress
 
 if TYPE_CHECKING:
@@ -82,7 +82,8 @@ class SmithMcMillanForm:
                 f"{self.shape[0]} x {self.shape[1]}, of degree {degree}"
             )
         with progress():
-            return transformations(self._matrix)
+            U, V = transformations(self._matrix)
+        return in_variable(U, self._labels.variable), in_variable(V, self._labels.variable)
 
     @property
     def U(self) -> PolynomialMatrix:
@@ -101,6 +102,21 @@ class SmithMcMillanForm:
         for i, (n, d) in enumerate(zip(self.numerators, self.denominators)):
             num[i][i], den[i][i] = [float(c) for c in n], [float(c) for c in d]
         return ct.tf(num, den, self._labels.dt)
+
+    def to_sympy(self) -> Any:
+        """The form as a ``sympy.Matrix``, factored: in the system's own symbol, or else in s or z."""
+        try:
+            import sympy
+        except ImportError:
+            raise ImportError("to_sympy needs SymPy: pip install sympy") from None
+        symbol = sympy.Symbol(self._labels.variable) if self._labels.symbol is None else self._labels.symbol
+        form = sympy.zeros(*self.shape)
+        for i in range(self._rank):
+            factors = (
+                sympy.Poly(f, symbol, domain="QQ").as_expr() ** indices[i] for f, indices in self._factors
+            )
+            form[i, i] = sympy.Mul(*factors)
+        return form
 
     @property
     def _diagonal(self) -> Diagonal:

@@ -5,21 +5,23 @@ from __future__ import annotations
 import cmath
 import math
 from fractions import Fraction
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
+from .._adapters.statespace import StateSpaceAdapter
 from .._arrays import Array
 from .._constants import DEFAULT_TOL, REACH, ROUNDING
 from .._linalg.roots import CONTOUR_SHARE
 from .._linalg.site import INFINITY, Site
+from .._models.descriptor import Descriptor, dense_matrices
 from .._models.labels import Labels
 from .._models.read import Model
 from .._models.series import LaurentSeries
 from .._results.point import Point, Portrait, Setting
 from .._results.structures import LocalStructure, local_result
 from .._search.finding import Finding
-from .._search.hidden_modes import Modes, repeated
+from .._search.hidden_modes import Mode, Modes, repeated
 from .._search.local import check_center, too_short
 from .._search.survey import Survey
 from .adapter import ExactAdapter
@@ -36,23 +38,35 @@ def _transfer(model: Model, reader: Reader) -> tuple[ExactMatrix, ExactStateSpac
 
 
 class ExactModes(Modes):
-    def __init__(self, model: ExactAdapter) -> None:
-        self.model = model
+    real = True
 
-    def _unused(self, found: Invariants) -> Array:
+    def __init__(self, adapter: ExactAdapter, model: Model) -> None:
+        self.adapter, self.model = adapter, model
+
+    def _unused(self, found: Invariants) -> list[Mode]:
         """The eigenvalues that are not poles of a matrix with these invariants."""
-        model, points = self.model, []
-        for (f, _), roots in zip(model.found.factors if model.states else [], model.points):
+        adapter, modes = self.adapter, []
+        for (f, _), roots in zip(adapter.found.factors if adapter.states else [], adapter.points):
             poles = sum(-k for g, indices in found.factors if g == f for k in indices if k < 0)
-            points += [(z, multiplicity(f, model.G.den) - poles) for z in roots]
-        return repeated(points, True)
+            modes += [Mode(z, multiplicity(f, adapter.G.den) - poles, 0.0, poles) for z in roots]
+        return modes
 
-    def _hidden(self) -> Array:
-        return self._unused(self.model.found)
+    def _find(self) -> list[Mode]:
+        return self._unused(self.adapter.found)
 
     def _unreached(self, transposed: bool) -> Array:
-        assert self.model.states
-        return self._unused(invariants(self.model.states.state_response(transposed)))
+        assert self.adapter.states
+        return repeated(
+            [x[:2] for x in self._unused(invariants(self.adapter.states.state_response(transposed)))], True
+        )
+
+    @cached_property
+    def _floating(self) -> StateSpaceAdapter:
+        assert isinstance(self.model, Descriptor)
+        return StateSpaceAdapter.of(dense_matrices(self.model), DEFAULT_TOL, prune=False)
+
+    def _realization(self) -> StateSpaceAdapter:
+        return self._floating
 
 
 def _adapter(model: Model, reader: Reader) -> ExactAdapter:
@@ -73,7 +87,7 @@ def exact_global(model: Model, reader: Reader, labels: Labels) -> Portrait:
         [],
         *minimal_indices(adapter.G, found),
     )
-    return Portrait(adapter, survey, ExactModes(adapter), labels, 0.0)
+    return Portrait(adapter, survey, ExactModes(adapter, model), labels, 0.0)
 
 
 def exact_form(model: Model, reader: Reader, labels: Labels) -> SmithMcMillanForm:
@@ -146,7 +160,7 @@ def exact_local(
         check_center(model, z, radius)
         return local_result(_series_structure(model, reader, labels), z)
     adapter = _adapter(model, reader)
-    setting = Setting(adapter, labels)
+    setting = Setting(adapter, labels, known_modes=ExactModes(adapter, model))
     if cmath.isinf(z):
         return local_result(Point(setting, Finding(INFINITY, adapter.found.infinity)))
     finding = _finding_at(adapter, z.conjugate() if z.imag < 0 else z, given, radius)

@@ -19,7 +19,8 @@ from .._models.descriptor import Descriptor, dense_matrices, is_sparse, sparse_m
 from .._models.limits import SMALL_STATES
 from .._progress import report, working
 from .._realization.chains import DESIGN_ACCURACY, Chain, joined, pair
-from .._realization.realization import Realization, as_descriptor, as_system, jordan_realization
+from .._realization.minimal import jordan_realization
+from .._realization.realization import Realization, as_descriptor, as_system
 from .._search.subject import Subject
 from .._structure import quiet_portrait
 from .._uncertainty.reading import without_small

@@ -45,6 +45,10 @@ class Matrices(NamedTuple):
     def transposed(self) -> Matrices:
         return Matrices(self.A.T, self.C.T, self.B.T, self.D.T, None if self.E is None else self.E.T)
 
+    def entry(self, i: int, j: int) -> Matrices:
+        """From input j to output i."""
+        return self._replace(B=self.B[:, [j]], C=self.C[[i]], D=self.D[[i]][:, [j]])
+
     def map(self, f: Callable[..., Array], *others: Matrices) -> Matrices:
         """f of each matrix that is present, and of its counterparts in ``others``."""
         return Matrices._make(None if M is None else f(M, *rest) for M, *rest in zip(self, *others))
@@ -125,3 +129,11 @@ def restricted(matrices: Matrices, keep: Array) -> Matrices:
         return matrices
     A, B, C, D, E = matrices if keep.any() else matrices._replace(E=None)
     return Matrices(A[keep][:, keep], B[keep], C[:, keep], D, E if E is None else E[keep][:, keep])
+
+
+def invert_each(M: Array) -> Array:
+    """The inverse of each matrix; NaN where there is none."""
+    try:
+        return np.linalg.inv(M)
+    except np.linalg.LinAlgError:
+        return np.linalg.inv(np.where(np.isfinite(np.linalg.slogdet(M)[1])[:, None, None], M, np.nan))

@@ -82,7 +82,7 @@ class Spectrum:
     def __init__(self, model: Uncertain) -> None:
         A, _, _, _, E = model.matrices
         self.model, self.infinity = model, INFINITY
-        stairs = staircase(model)
+        stairs = self.stairs = staircase(model)
         report("Schur form")
         if stairs and stairs.steps and E is not None:
             self.schur = Schur.after(stairs, A, E)

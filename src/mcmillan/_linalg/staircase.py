@@ -18,7 +18,7 @@ from .._engine.expansion import Expansion
 from .._engine.noise import scatter
 from .._engine.search import rank_search
 from .._progress import report
-from .matrices import OFF_AXES, REGULAR_RCOND, rcond
+from .matrices import OFF_AXES, REGULAR_RCOND, Matrices, rcond
 from .resolvent import Uncertain
 
 
@@ -72,6 +72,17 @@ class Staircase:
     right: Array
     steps: tuple[int, ...]
     margin: float
+
+    def finite_part(self, matrices: Matrices) -> Matrices:
+        """A realization without E or D of the strictly proper part of a model with this pencil."""
+        A, B, C, D, E = matrices
+        T, S, k = self.left @ A @ self.right, self.left @ E @ self.right, sum(self.steps)
+        F, G = (np.linalg.solve(S[k:, k:], M) for M in (T[k:, k:], self.left[k:] @ B))
+        # But for derivatives of the input, the other states are X times these. Each pass settles one step.
+        X = np.zeros((k, len(F)))
+        for _ in self.steps:
+            X = np.linalg.solve(T[:k, :k], (S[:k, :k] @ X + S[:k, k:]) @ F - T[:k, k:])
+        return Matrices(F, G, C @ (self.right[:, :k] @ X + self.right[:, k:]), np.zeros(D.shape))
 
 
 def staircase(model: Uncertain) -> Staircase | None:

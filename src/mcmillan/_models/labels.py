@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from . import validation as check
 
@@ -19,6 +20,7 @@ class Labels:
     dt: float | bool | None
     states: int | None = None  # their number, if the model has a state
     state_names: tuple[str, ...] | None = None
+    symbol: Any = None  # the variable, if the system came from SymPy
 
     @property
     def discrete(self) -> bool:
@@ -26,6 +28,8 @@ class Labels:
 
     @property
     def variable(self) -> str:
+        if self.symbol is not None:
+            return str(self.symbol)
         return "z" if self.discrete else "s"
 
     def shares_time_base(self, other: Labels) -> bool:

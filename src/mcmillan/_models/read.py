@@ -17,6 +17,7 @@ from .labels import Labels, checked_names, control_names
 from .limits import check_degree, check_states, check_total_degree
 from .rational import RationalMatrix
 from .series import LaurentSeries, PolynomialMatrix, origin_of
+from .symbolic import from_sympy, is_symbolic, symbol_of
 
 #: The models that are known everywhere, and all models.
 WholeModel = Descriptor | RationalMatrix | PolynomialMatrix | Factored
@@ -50,13 +51,15 @@ def _as_model(sys: Any) -> Model:
         return _from_scipy(sys)
     if any(c.__name__ == "LTIModel" and c.__module__.startswith("pymor.") for c in type(sys).__mro__):
         return _from_pymor(sys)
+    if is_symbolic(sys):
+        return from_sympy(sys)
     if isinstance(sys, ct.FrequencyResponseData):
         raise TypeError("frequency response data has no poles or zeros; fit a rational model to it first")
     if isinstance(sys, ct.NonlinearIOSystem):
         raise TypeError("a nonlinear system has no transfer matrix; use its linearize method first")
     raise TypeError(
         "expected a TransferFunction, StateSpace, Descriptor, RationalMatrix, PolynomialMatrix, "
-        f"LaurentSeries, scipy.signal system or pyMOR LTIModel, not {type(sys).__name__}"
+        f"LaurentSeries, scipy.signal system, pyMOR LTIModel or SymPy matrix, not {type(sys).__name__}"
     )
 
 
@@ -70,7 +73,12 @@ def _labels(sys: Any, model: Model) -> Labels:
         inputs, outputs = control_names(sys.input_index, m), control_names(sys.output_index, p)
         return Labels(sys.name, tuple(inputs), tuple(outputs), sys.dt)
     inputs_and_outputs = checked_names(None, m, "u", "inputs"), checked_names(None, p, "y", "outputs")
-    return Labels(None, *inputs_and_outputs, getattr(model, "dt", 0))
+    return Labels(
+        None,
+        *inputs_and_outputs,
+        getattr(model, "dt", 0),
+        symbol=symbol_of(sys) if is_symbolic(sys) else None,
+    )
 
 
 def _degree(c: Array) -> int:

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._arrays import Array, floating
+from .._display.formulas import polynomial_rows
 from .._engine.expansion import Expansion
 from . import validation as check
 from .frozen import Frozen
@@ -64,6 +65,7 @@ class PolynomialMatrix(Frozen):
     coeffs: Array
     center: complex
     _given_center: Any
+    _variable: str | None = None  # if it has one, it prints its entries
 
     def __init__(self, coeffs: Any, center: Number = 0) -> None:
         self._set(coeffs=_coefficients(coeffs), center=check.point(center, "center"), _given_center=center)
@@ -87,7 +89,10 @@ class PolynomialMatrix(Frozen):
 
     def __repr__(self) -> str:
         p, m = self.shape
-        return f"<PolynomialMatrix {p} x {m}, degree {self.degree}, about {self.center:.9g}>"
+        title = f"<PolynomialMatrix {p} x {m}, degree {self.degree}, about {self.center:.9g}>"
+        if self._variable is None:
+            return title
+        return "\n".join([title, *polynomial_rows(self.coeffs, self._variable)])
 
 
 class Origin(NamedTuple):
@@ -182,3 +187,9 @@ def origin_of(series: LaurentSeries) -> Origin | None:
 def given_center(polynomial: PolynomialMatrix) -> Any:
     """The centre as it was given, which may be a Fraction."""
     return polynomial._given_center
+
+
+def in_variable(polynomial: PolynomialMatrix, variable: str) -> PolynomialMatrix:
+    """The same polynomial of Fractions about 0, which now prints its entries in that variable."""
+    polynomial._set(_variable=variable)
+    return polynomial

@@ -58,6 +58,8 @@ def point(value: Any, name: str = "lam0") -> complex:
     """A float if the point is real, else a complex; any infinity becomes ``inf``."""
     if isinstance(value, np.ndarray) and value.size == 1:
         value = value.item()
+    if getattr(value, "is_number", False) is True and not isinstance(value, numbers.Complex):  # SymPy's
+        value = math.inf if value.is_infinite else complex(value)
     if isinstance(value, bool) or not isinstance(value, numbers.Complex):
         raise TypeError(f"{name} must be one real or complex number, not {type(value).__name__}")
     try:

@@ -8,18 +8,17 @@ from typing import Any, NamedTuple
 import control as ct
 import numpy as np
 
-from .._adapters.protocol import Adapter
 from .._adapters.statespace import StateSpaceAdapter
 from .._arrays import Array
-from .._engine.noise import equilibrate, level
 from .._linalg.matrices import Matrices
 from .._linalg.site import Site
-from .._models.descriptor import Descriptor, explicit_matrices
+from .._models.descriptor import Descriptor
 from .._models.labels import acceptable_names
-from .._models.read import Model
+from .._models.series import horner
 from .._results.factors import driven_states
-from .._results.point import Point, Portrait, upper
-from .chains import Chain, joined, pair, pole_chains
+from .._results.point import Point
+from .chains import joined
+from .check import values_of
 
 
 class Realization(NamedTuple):
@@ -33,51 +32,14 @@ class Realization(NamedTuple):
     def transposed(self) -> Realization:
         return Realization(self.A.T, self.C.T, self.B.T, self.P.swapaxes(1, 2))
 
+    def values(self, z: Array) -> Array:
+        """The transfer matrix at each point."""
+        proper = Matrices(self.A, self.B, self.C, np.zeros(self.P.shape[1:]))
+        return values_of(proper, z) + np.moveaxis(horner(self.P, z), -1, 0)
+
     def __call__(self, lam: complex) -> Array:
         X = np.linalg.solve(lam * np.eye(len(self.A)) - self.A, self.B)
         return self.C @ X + np.polynomial.polynomial.polyval(lam, self.P)
-
-
-def _principal_part(model: Adapter, x: Point) -> Matrices:
-    """A minimal realization of the principal part at a pole, and at its conjugate."""
-    chains, order, (p, m) = pole_chains(x), x.pole_orders[0], model.shape
-    series = model.expand(x.site, 0).between(-order, -1)
-    C, N = joined([pair(Chain(0, terms), False) for _, terms in chains], p)
-    observed = np.vstack([C @ np.linalg.matrix_power(N / series.unit, k) for k in range(order)])
-    # Weighed by their uncertainty, outputs that hold only rounding errors here stay small.
-    rows = np.tile(equilibrate(level(series.noise).max(axis=0))[0], order)[:, None]
-    columns = 1 / np.abs(rows * observed).max(axis=0)
-    terms = series.unit * series.coeffs[::-1].reshape(-1, m)
-    B = np.linalg.lstsq(rows * observed * columns, rows * terms, rcond=None)[0] * columns[:, None]
-    if model.real:
-        B = np.stack([2 * B.real, -2 * B.imag], axis=1).reshape(-1, m) if x.point.imag else B.real
-    C, A = joined([pair(chain, model.real) for chain in chains], p)
-    return Matrices(A, B, C, np.zeros((p, m)))
-
-
-def jordan_realization(S: Portrait) -> Realization:
-    """The sum of the principal parts at all poles, with A in Jordan form."""
-    model, degree = S.model, max(S.infinity.pole_orders, default=0)
-    assert isinstance(model, Adapter)
-    parts = [_principal_part(model, x) for x in upper(S.poles)]
-    C, A = joined([(part.C, part.A) for part in parts], model.shape[0])
-    B = np.vstack([np.zeros((0, model.shape[1])), *(part.B for part in parts)])
-    series = model.expand(model.infinity, 0).between(-degree, 0)
-    P = series.coeffs[::-1] * series.unit ** np.arange(degree + 1)[:, None, None]
-    return Realization(A, B, C, P.real if model.real else P)
-
-
-def realize(model: Model, S: Portrait) -> Realization:
-    """The model's own states if it has them and E is invertible, and otherwise as few as possible."""
-    adapter = S.model
-    assert isinstance(adapter, Adapter)
-    if isinstance(model, Descriptor) and (explicit := explicit_matrices(model)):
-        return Realization(*explicit[:3], explicit.D[None])
-    if not isinstance(model, Descriptor) and 0 < adapter.max_order == S.degree - sum(S.infinity.pole_orders):
-        A, B, C, D, E = adapter.realization()  # companion blocks hold the coefficients unrounded
-        if E is None:
-            return Realization(A, B, C, D[None])
-    return jordan_realization(S)
 
 
 class States:

@@ -17,7 +17,7 @@ from .._constants import CLEAR, ROUNDING, THRESHOLD
 from .._models.labels import Labels
 from .._models.series import PolynomialMatrix
 from .._search.finding import Finding
-from .._search.hidden_modes import Modes, reading_order
+from .._search.hidden_modes import FloatingModes, Modes, reading_order
 from .._search.survey import Survey
 from .._uncertainty.reading import Reading
 from .doubts import UNCLEAR_NORMAL_RANK, survey_doubts
@@ -28,6 +28,16 @@ FAR = 1e5
 FAR_POINTS = 4
 
 
+def region_of(z: complex, uncertainty: float, discrete: bool) -> str:
+    """One of "stable", "boundary" and "unstable"."""
+    if cmath.isinf(z):
+        return "unstable" if discrete else "boundary"
+    beyond = abs(z) - 1 if discrete else z.real
+    if abs(beyond) <= uncertainty + (ROUNDING if discrete else 0):
+        return "boundary"
+    return "unstable" if beyond > 0 else "stable"
+
+
 @dataclass(frozen=True, eq=False)
 class Setting:
     """What the points of one analysis share."""
@@ -36,6 +46,14 @@ class Setting:
     labels: Labels
     rank_margin: float = math.inf
     survey: Survey | None = None
+    known_modes: Modes | None = None
+
+    @cached_property
+    def modes(self) -> Modes | None:
+        """The hidden modes, if a survey has found them."""
+        if self.known_modes is None and self.survey and isinstance(self.model, Adapter):
+            return FloatingModes(self.model, self.survey.poles)
+        return self.known_modes
 
     @property
     def reading(self) -> Reading | None:
@@ -115,17 +133,8 @@ class Point:
         return tuple(-index for index in self.indices[: bisect.bisect_left(self.indices, 0)])
 
     @property
-    def beyond_boundary(self) -> float:
-        """The signed distance of a finite point from the stability boundary."""
-        return abs(self.point) - 1 if self.labels.discrete else self.point.real
-
-    @property
     def region(self) -> str:
-        if cmath.isinf(self.point):
-            return "unstable" if self.labels.discrete else "boundary"
-        if abs(self.beyond_boundary) <= self.uncertainty + ROUNDING * self.labels.discrete:
-            return "boundary"
-        return "unstable" if self.beyond_boundary > 0 else "stable"
+        return region_of(self.point, self.uncertainty, self.labels.discrete)
 
     def _own(self, U: Array, conjugate: bool = False) -> Array:
         """Vectors of the upper point, or their conjugates, as this point has them."""
@@ -189,7 +198,7 @@ class Portrait:
 
     def __init__(self, model: Expandable, survey: Survey, modes: Modes, labels: Labels, tol: float) -> None:
         self.model, self.survey, self.modes, self.labels, self.tol = model, survey, modes, labels, tol
-        self.setting = Setting(model, labels, survey.rank_margin, survey)
+        self.setting = Setting(model, labels, survey.rank_margin, survey, modes)
         points = [Point(self.setting, x) for x in survey.special]
         if model.real:
             points += [x.mirrored() for x in points if x.point.imag]

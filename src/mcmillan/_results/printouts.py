@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from .._display.blocks import TABLE_ROWS, Content, left_out, table
 from .._display.words import counted, format_point, format_points, listed, orders_in_words
 from .._models.labels import Labels
+from .hidden import describe_modes, mode_table
 from .point import Point, Portrait, Setting
 
 
@@ -87,6 +88,9 @@ def describe_point(x: Point, requested: complex, neighbour: Point | None) -> Con
     for kind, orders in (("pole", x.pole_orders), ("zero", x.zero_orders)):
         if orders:
             content += direction_table([x], kind, x.labels)
+    modes = x.setting.modes or (neighbour.setting.modes if neighbour else None)
+    if modes and cmath.isfinite(x.point) and (mode := modes.at(x.point, x.uncertainty)):
+        content += ["this is a hidden mode of the realization", mode_table([mode], modes, x.labels)]
     content += remarks(x.setting, [x])
     if x.doubts:
         content.append(f"IN DOUBT: {'; '.join(x.doubts)} (margin {x.margin:.2g})")
@@ -110,8 +114,8 @@ def describe_portrait(S: Portrait) -> Content:
     for name, items in (
         ("right minimal indices", S.survey.right),
         ("left minimal indices", S.survey.left),
-        ("hidden modes", [format_point(z) for z in S.modes.hidden]),
     ):
         if items:
             content.append(f"{name}: {listed(items)}")
+    content += describe_modes(S.modes, S.labels)
     return [*content, *remarks(S.setting, S.points), *(f"IN DOUBT: {doubt}" for doubt in S.doubts)]

@@ -20,6 +20,7 @@ from .._models.series import PolynomialMatrix
 from .._search.hidden_modes import repeated
 from .charts import plot_directions, plot_portrait
 from .factors import CompactForm
+from .hidden import all_stable
 from .labelled import Labelled
 from .point import Point, Portrait, Setting
 from .printouts import describe_point, describe_portrait, direction_table, remarks
@@ -273,6 +274,16 @@ class GlobalStructure(Displayed, Labelled):
     def unobservable_modes(self) -> Array:
         """The hidden modes that no output sees. A mode can be uncontrollable as well."""
         return self._portrait.modes.unobservable
+
+    @property
+    def stabilizable(self) -> bool:
+        """Whether all uncontrollable modes are stable. A model without states has none."""
+        return all_stable(self._portrait.modes, self._labels, False)
+
+    @property
+    def detectable(self) -> bool:
+        """Whether all unobservable modes are stable."""
+        return all_stable(self._portrait.modes, self._labels, True)
 
     def plot(self, ax: Axes | None = None, *, title: str | None = None) -> ControlPlot:
         """Draw the pole-zero map, with orders, hidden modes and the stability boundary."""

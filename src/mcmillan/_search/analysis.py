@@ -23,7 +23,7 @@ from .survey import Survey, survey
 TWO_READINGS = "some tiny numbers may be rounding residue, and the structure is simpler without them"
 
 
-def _landmarks(sites: list[Site]) -> Array:
+def landmarks(sites: list[Site]) -> Array:
     """The points, with those that cannot be told from 0 or 1 put there."""
     z, reach = np.array([x.point for x in sites], complex), np.array([CLEAR * x.radius for x in sites])
     return np.where(np.abs(z) <= reach, 0, np.where(np.abs(z - 1) <= reach, 1, z))
@@ -73,9 +73,9 @@ class Analysis:
 def _revision(analysis: Analysis) -> Reading:
     """The reading that the poles call for; if they leave it, the one that the zeros call for."""
     reading, poles = analysis.adapter.reading, analysis.adapter.pole_sites
-    revised = reading.revised(_landmarks(poles))
+    revised = reading.revised(landmarks(poles))
     if revised is reading and reading.cleared:
-        return reading.revised(_landmarks(poles + [x.site for x in analysis.own_survey.zeros]))
+        return reading.revised(landmarks(poles + [x.site for x in analysis.own_survey.zeros]))
     return revised
 
 

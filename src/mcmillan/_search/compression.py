@@ -17,16 +17,9 @@ from .._constants import EPS, ROUNDING, TINY
 from .._engine.compact_form import tidy
 from .._engine.expansion import Probe
 from .._engine.noise import SAMPLES, SEED, evidence, level, phases, scatter
+from .._linalg.matrices import invert_each
 from .._progress import report
 from .finding import NormalRank
-
-
-def _invert(M: Array) -> Array:
-    """The inverse of each matrix; NaN where there is none."""
-    try:
-        return np.linalg.inv(M)
-    except np.linalg.LinAlgError:
-        return np.linalg.inv(np.where(np.isfinite(np.linalg.slogdet(M)[1])[:, None, None], M, np.nan))
 
 
 def _oblique_inverse(G: Array, L: Array, R: Array) -> Array:
@@ -34,7 +27,7 @@ def _oblique_inverse(G: Array, L: Array, R: Array) -> Array:
     G = G @ R
     order = np.argsort(-np.abs(G).max(axis=2), axis=1)[:, :, None]
     Q, T = np.linalg.qr(np.take_along_axis(G, order, axis=1))
-    return R @ _invert(T) @ (_invert(L @ np.take_along_axis(Q, order.argsort(axis=1), axis=1)) @ L)
+    return R @ invert_each(T) @ (invert_each(L @ np.take_along_axis(Q, order.argsort(axis=1), axis=1)) @ L)
 
 
 @dataclass(frozen=True)
@@ -82,7 +75,7 @@ class Compression:
 
     def _inverse(self, G: Array) -> Array:
         if self.trivial:
-            return _invert(G)
+            return invert_each(G)
         if self.model.shape[0] > self.normal.rank:
             return _oblique_inverse(G, self.L, self.R)
         return _oblique_inverse(G.swapaxes(1, 2), self.R.T, self.L.T).swapaxes(1, 2)

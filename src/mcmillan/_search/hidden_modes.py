@@ -4,34 +4,60 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from .._adapters.protocol import Adapter
 from .._adapters.statespace import StateSpaceAdapter
 from .._arrays import Array, floating, frozen
+from .._constants import REACH, ROUNDING, THRESHOLD
 from .._display.words import POINT_DIGITS
 from .._engine.noise import SEED
 from .._engine.search import rank_search
 from .._linalg.clusters import nearest
+from .._linalg.kalman import Sizes, Subspace
 from .._linalg.matrices import Matrices, restricted
 from .._linalg.site import Site
+from .._progress import working
 from .finding import Finding, tidied
 
 
+class Mode(NamedTuple):
+    """Hidden modes at one point; of a real model, the upper one of a conjugate pair."""
+
+    point: complex
+    count: int  # type: ignore[assignment]
+    uncertainty: float = 0.0
+    poles: int = 0  # the modes here that are not hidden
+
+
 class Modes(ABC):
-    """Three sorted arrays with multiplicities, worked out when first read."""
+    """The hidden modes of a model, and why they are hidden; worked out when first read."""
+
+    real: bool
 
     @abstractmethod
-    def _hidden(self) -> Array: ...
+    def _find(self) -> list[Mode]: ...
 
     @abstractmethod
     def _unreached(self, transposed: bool) -> Array:
         """The hidden modes that no input reaches; of the transposed model, if asked."""
 
+    @abstractmethod
+    def _realization(self) -> StateSpaceAdapter:
+        """The model with all its states."""
+
+    @cached_property
+    def sites(self) -> list[Mode]:
+        """Both of each conjugate pair, in reading order."""
+        found = [x for x in self._find() if x.count > 0]
+        found += [x._replace(point=x.point.conjugate()) for x in found if self.real and x.point.imag]
+        return [found[i] for i in reading_order(np.array([x.point for x in found], complex))]
+
     @cached_property
     def hidden(self) -> Array:
-        return self._hidden()
+        return repeated([(x.point, x.count) for x in self.sites], False)
 
     @cached_property
     def uncontrollable(self) -> Array:
@@ -40,6 +66,30 @@ class Modes(ABC):
     @cached_property
     def unobservable(self) -> Array:
         return self._unreached(True) if len(self.hidden) else self.hidden
+
+    def at(self, z: complex, reach: float) -> Mode | None:
+        """The hidden modes that z stands for."""
+        closest = min(self.sites, key=lambda x: abs(x.point - z), default=None)
+        if closest and abs(
+            closest.point - z
+        ) <= reach + REACH / THRESHOLD * closest.uncertainty + ROUNDING * abs(z):
+            return closest
+        return None
+
+    def participation(self, mode: Mode) -> Array:
+        """The share of each state in the hidden modes at a point. It does not depend on the units."""
+        with np.errstate(all="ignore"):
+            model = self._realization()
+            G, spectrum = model.realization(), model.spectrum
+            closest = np.argsort(np.abs(spectrum.eigenvalues - mode.point), kind="stable")[
+                : mode.count + mode.poles
+            ]
+            subspace = Subspace.of(spectrum.schur, spectrum.finite[closest], G, False)
+            hidden = subspace.hidden(G, Sizes.of(G), mode.poles)
+            basis = np.hstack([hidden.unseen, hidden.unreached.conj().T])
+            left = basis.conj().T @ (subspace.W if G.E is None else subspace.W @ G.E)
+            shares = np.abs((subspace.V @ basis * left.T).sum(axis=1))
+            return np.nan_to_num(shares / shares.sum())
 
 
 def reading_order(z: Array) -> Array:
@@ -54,37 +104,53 @@ def repeated(points: list[tuple[complex, int]], real: bool) -> Array:
     return frozen(floating(found[reading_order(found)]))
 
 
-def _disconnected(model: StateSpaceAdapter) -> list[tuple[complex, int]]:
+def _disconnected(model: StateSpaceAdapter) -> list[Mode]:
+    """The modes of the states that lie on no path from an input to an output."""
     if model.kept.all():
         return []
     rest = StateSpaceAdapter.of(restricted(model.reading.numbers, ~model.kept), model.tol, prune=False)
-    sites = [(tidied(site, model.tol).point, site.size) for site in rest.pole_sites]
+    modes = [Mode(tidied(x, model.tol).point, x.size, THRESHOLD * x.radius) for x in rest.pole_sites]
     # What is left of a complex model may be real, and then lists half of its pairs.
-    return sites + [(z.conjugate(), k) for z, k in sites if z.imag and rest.real and not model.real]
+    return modes + [
+        x._replace(point=x.point.conjugate()) for x in modes if x.point.imag and rest.real and not model.real
+    ]
+
+
+def _merged(modes: list[Mode], others: list[Mode]) -> list[Mode]:
+    """Both lists, where each of the others joins a mode that it cannot be told from."""
+    modes, count = list(modes), len(modes)
+    points = np.array([x.point for x in modes], complex)
+    for other in others:
+        i = int(np.abs(points - other.point).argmin()) if count else 0
+        if count and abs(points[i] - other.point) <= modes[i].uncertainty + other.uncertainty:
+            modes[i] = modes[i]._replace(count=modes[i].count + other.count)
+        else:
+            modes.append(other)
+    return modes
 
 
 class FloatingModes(Modes):
     def __init__(self, model: Adapter, poles: list[Finding]) -> None:
-        self.model, self.poles = model, poles
+        self.model, self.poles, self.real = model, poles, model.real
 
-    def _hidden(self) -> Array:
+    def _find(self) -> list[Mode]:
         if not isinstance(self.model, StateSpaceAdapter):
-            return repeated([], True)
-        with np.errstate(all="ignore"):
-            unused = [
-                (
-                    x.site.point if any(x.indices) else tidied(x.site, self.model.tol).point,
-                    x.site.size - x.pole_degree,
-                )
-                for x in self.poles
-            ]
-            return repeated(unused + _disconnected(self.model), self.model.real)
+            return []
+        modes = []
+        for x in self.poles:
+            site = x.site if any(x.indices) else tidied(x.site, self.model.tol)
+            modes.append(Mode(site.point, site.size - x.pole_degree, THRESHOLD * site.radius, x.pole_degree))
+        with working():
+            return _merged(modes, _disconnected(self.model))
+
+    def _realization(self) -> StateSpaceAdapter:
+        assert isinstance(self.model, StateSpaceAdapter)
+        return self.model.unpruned
 
     def _unreached(self, transposed: bool) -> Array:
         """The hidden modes of the model whose outputs are generic, and so see all that inputs reach."""
-        assert isinstance(self.model, StateSpaceAdapter)
-        with np.errstate(all="ignore"):
-            whole = self.model.unpruned.realization()
+        with working():
+            whole = self._realization().realization()
             A, B, _, _, E = whole.transposed() if transposed else whole
             m = B.shape[1]
             C = np.random.default_rng(SEED).standard_normal((m, len(A)))
@@ -95,7 +161,7 @@ class FloatingModes(Modes):
             ]
             if model.real and not self.model.real:
                 unused = [(site.point, _unused(model, site)) for site in model.pole_sites]
-            found = repeated(unused + _disconnected(model), model.real)
+            found = repeated(unused + [x[:2] for x in _disconnected(model)], model.real)
         # Report them by the values in `hidden`, so that the arrays can be compared.
         left = list(self.hidden)
         chosen = [left.pop(int(np.abs(np.array(left) - z).argmin())) for z in found[: len(left)]]

@@ -49,5 +49,10 @@ class FactorReading(Reading):
     def errors(self, roots: Array) -> Array:
         return stated_errors(roots, self.accuracy)
 
+    def entry(self, i: int, j: int) -> Reading:
+        return FactorReading(
+            Factored(self.zeros[[i]], self.poles, self.gains[[i]], self.real, None), self.accuracy
+        )
+
     def slight_support(self, z: complex) -> float:
         return 0.0

@@ -44,6 +44,11 @@ class Fractions(NamedTuple):
     which: Array
     origin: complex = 0.0
 
+    def entry(self, i: int, j: int) -> Fractions:
+        return Fractions(
+            self.num[[i]][:, [j]], self.den[[self.which[i, j]]], np.zeros((1, 1), int), self.origin
+        )
+
     @classmethod
     def polynomial(cls, coeffs: Array, origin: complex = 0.0) -> Fractions:
         """From matrix coefficients."""
@@ -238,6 +243,11 @@ class PolynomialReading(Reading):
 
     def rival(self) -> Reading | None:
         return PolynomialReading(self.given, self.accuracy, lenient=True) if self.arguable else None
+
+    def entry(self, i: int, j: int) -> Reading:
+        part = PolynomialReading(self.numbers.entry(i, j), Accuracy(self.tol, 0.0))
+        part.errors = self.errors.entry(i, j)
+        return part
 
     def slight_support(self, z: complex) -> float:
         sizes = [0.0]

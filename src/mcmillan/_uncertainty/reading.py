@@ -107,5 +107,9 @@ class Reading(ABC):
         return None
 
     @abstractmethod
+    def entry(self, i: int, j: int) -> Reading:
+        """The same reading of one entry of G."""
+
+    @abstractmethod
     def slight_support(self, z: complex) -> float:
         """The size of the tiny numbers on which a far pole or zero rests, or 0 if there are none."""

@@ -32,6 +32,11 @@ NYQUIST = 2.5
 GAP = 10.0
 
 
+def circle_probes(angles: Array) -> Array:
+    """Points a little outside the unit circle, at about these angles."""
+    return 1 + angles * OFF_AXES * np.exp(0.5j * angles)
+
+
 def _references(matrices: Matrices) -> list[float]:
     """For each matrix, the size of the numbers beside which its entries were computed."""
     sizes = [float(np.abs(M).max(initial=0)) for M in matrices.present]
@@ -139,8 +144,7 @@ class RealizationReading(Reading):
         sizes = np.abs(landmarks - self.discrete)
         sizes = sizes[sizes > 0]
         if self.discrete:
-            angles = np.geomspace(sizes.min(initial=NYQUIST), NYQUIST, PROBES)
-            return 1 + angles * OFF_AXES * np.exp(0.5j * angles)
+            return circle_probes(np.geomspace(sizes.min(initial=NYQUIST), NYQUIST, PROBES))
         if not len(sizes):
             sizes = np.array([time_scale(self.numbers.A, self.numbers.E)])
         return np.geomspace(sizes.min(), sizes.max(), PROBES) * OFF_AXES
@@ -164,6 +168,11 @@ class RealizationReading(Reading):
         if not self.provisional or not (self.arguable & ~self.residue).any():
             return None
         return RealizationReading(self.given, self.accuracy, self.discrete, self.residue | self.arguable)
+
+    def entry(self, i: int, j: int) -> Reading:
+        part = RealizationReading(self.numbers.entry(i, j), Accuracy(self.tol, 0.0), self.discrete)
+        part.errors = self.errors.entry(i, j)
+        return part
 
     def slight_support(self, z: complex) -> float:
         slight = _Suspects(self.numbers, SLIGHT, computed=False)

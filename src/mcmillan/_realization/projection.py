@@ -1,0 +1,88 @@
+"""A minimal realization by removing, from the model's own, the modes that the analysis found hidden."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+import scipy.optimize
+
+from .._adapters.protocol import Adapter
+from .._adapters.statespace import StateSpaceAdapter
+from .._arrays import Array
+from .._linalg.balance import balanced
+from .._linalg.kalman import Sizes, Subspace, without_unseen
+from .._linalg.matrices import Matrices, compact
+from .._linalg.resolvent import Uncertain
+from .._linalg.schur import Schur
+from .._linalg.site import Site
+from .._linalg.staircase import staircase
+from .._progress import report
+from .._results.point import Portrait
+
+
+def _finite_part(model: Adapter) -> Matrices:
+    """A realization without E, with the finite modes of the adapter's own."""
+    A, B, C, D, E = matrices = model.realization()
+    if E is None:
+        return matrices
+    if isinstance(model, StateSpaceAdapter):
+        stairs = model.spectrum.stairs
+    else:
+        stairs = staircase(Uncertain(matrices, matrices.map(lambda M: model.tol * np.abs(M)), model.tol))
+    if stairs:
+        return balanced(stairs.finite_part(matrices))
+    return balanced(Matrices(np.linalg.solve(E, A), np.linalg.solve(E, B), C, D))
+
+
+def _members(schur: Schur, sites: list[Site], real: bool) -> list[Array]:
+    """For each site, the positions of its eigenvalues in a Schur form of the same modes."""
+    points = np.repeat(np.array([x.point for x in sites], complex), [x.size for x in sites])
+    if real:
+        points = np.concatenate([points, points[points.imag > 0].conj()])
+    if len(points) != len(schur.T):
+        raise np.linalg.LinAlgError("the realization does not have the modes of the analysis")
+    positions = scipy.optimize.linear_sum_assignment(np.abs(points[:, None] - schur.eigenvalues) ** 2)[1]
+    return np.split(positions, np.cumsum([x.size for x in sites]))[:-1]
+
+
+def _subspaces(model: Adapter, G: Matrices, chosen: list[int]) -> Iterator[Subspace]:
+    """The invariant subspaces of G at the chosen pole sites."""
+    sites, fast = model.pole_sites, G._replace(A=compact(G.A))
+    own = isinstance(model, StateSpaceAdapter) and G is model.realization()
+    spectrum = model.spectrum if isinstance(model, StateSpaceAdapter) and own else None
+    schur = spectrum.schur if spectrum else Schur.of(G.A, None)
+    members = [np.array(x.members) for x in sites] if spectrum else _members(schur, sites, model.real)
+    for k, i in enumerate(chosen):
+        report("hidden modes", k, len(chosen))
+        real = model.real and not sites[i].point.imag
+        if spectrum and (sites[i].size == 1 or spectrum.has_basis(sites[i])):
+            V, W = spectrum.vectors(members[i])
+            yield Subspace.spanned(V, W.T, fast, real)
+        else:
+            yield Subspace.of(schur, members[i], fast, real)
+
+
+def projected(S: Portrait) -> Matrices:
+    """The strictly proper part of G, but for its D. Raises LinAlgError if the modes do not come apart."""
+    model = S.model
+    assert isinstance(model, Adapter)
+    G, findings = _finite_part(model), S.survey.poles
+    chosen = [i for i, x in enumerate(findings) if x.pole_degree < x.site.size]
+    if not chosen:
+        return G
+    unseen, unreached, sizes = [], [], Sizes.of(G)
+    for i, subspace in zip(chosen, _subspaces(model, G, chosen)):
+        hidden = subspace.hidden(G, sizes, findings[i].pole_degree)
+        unseen.append(subspace.V @ hidden.unseen)
+        unreached.append((hidden.unreached @ subspace.W).T)
+    columns, rows = (_side_by_side(part, model.real) for part in (unseen, unreached))
+    G, rows = without_unseen(G, columns, rows.T)
+    return without_unseen(G.transposed(), rows.T, rows)[0].transposed()
+
+
+def _side_by_side(parts: list[Array], real: bool) -> Array:
+    """All the columns; for a real model, complex ones stand for their conjugates too."""
+    if real:
+        parts = [x for X in parts for x in ((X.real, X.imag) if np.iscomplexobj(X) else (X,))]
+    return np.hstack(parts)

@@ -1,0 +1,81 @@
+"""How hidden modes describe themselves."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._display.blocks import TABLE_ROWS, Content, Table, left_out, table
+from .._display.words import POINT_DIGITS, format_point, listed
+from .._models.labels import Labels
+from .._search.hidden_modes import Mode, Modes
+from .point import region_of
+
+#: States named for a mode: at most so many, each with at least this share of the largest part.
+NAMED_STATES = 3
+NAMED_SHARE = 0.2
+
+
+def lasting(modes: Modes, labels: Labels) -> list[Mode]:
+    """The hidden modes that are not stable."""
+    return [x for x in modes.sites if region_of(x.point, x.uncertainty, labels.discrete) != "stable"]
+
+
+def all_stable(modes: Modes, labels: Labels, transposed: bool) -> bool:
+    """Whether the uncontrollable modes are; or of the transposed model, the unobservable ones."""
+    points = [x.point for x in lasting(modes, labels)]
+    return not points or not np.isin(points, modes.unobservable if transposed else modes.uncontrollable).any()
+
+
+def _cause(mode: Mode, modes: Modes) -> str:
+    causes = []
+    for name, found in (("uncontrollable", modes.uncontrollable), ("unobservable", modes.unobservable)):
+        if count := int((found == mode.point).sum()):
+            causes.append(name if count == mode.count else f"{count} {name}")
+    return ", ".join(causes)
+
+
+def _states(mode: Mode, modes: Modes, labels: Labels) -> str:
+    shares = modes.participation(mode)
+    names = labels.state_names or [f"x[{i}]" for i in range(len(shares))]
+    large = [
+        i
+        for i in np.argsort(-shares.round(POINT_DIGITS), kind="stable")
+        if shares[i] > NAMED_SHARE * shares.max()
+    ]
+    return ", ".join(
+        [names[i] for i in large[:NAMED_STATES]] + (["..."] if len(large) > NAMED_STATES else [])
+    )
+
+
+def mode_table(shown: list[Mode], modes: Modes, labels: Labels) -> Table:
+    """One row for each point."""
+    rows = [
+        [
+            format_point(x.point),
+            str(x.count),
+            region_of(x.point, x.uncertainty, labels.discrete),
+            _cause(x, modes),
+            _states(x, modes, labels),
+        ]
+        for x in shown
+    ]
+    return table(["hidden mode", "multiplicity", "region", "cause", "main states"], rows)
+
+
+def describe_modes(modes: Modes, labels: Labels) -> Content:
+    """The hidden modes, those that are not stable first if not all fit; and what follows from them."""
+    if not modes.sites:
+        return []
+    first = lasting(modes, labels)
+    chosen = set(list(dict.fromkeys(first + modes.sites))[:TABLE_ROWS])
+    title = f"hidden modes: {listed([format_point(z) for z in modes.hidden])}"
+    lacks = [
+        name
+        for name, side in (("not stabilizable", False), ("not detectable", True))
+        if not all_stable(modes, labels, side)
+    ]
+    return [
+        f"{title} ({' and '.join(lacks)})" if lacks else title,
+        mode_table([x for x in modes.sites if x in chosen], modes, labels),
+        *left_out(len(modes.sites) - len(chosen), "hidden modes"),
+    ]
