@@ -6,6 +6,10 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
+import scipy.io
+import scipy.sparse
+
 EXAMPLES = Path(__file__).parents[1] / "examples"
 
 
@@ -63,3 +67,31 @@ def test_the_accuracy_benchmark_tells_right_from_wrong(tmp_path):
 
 def test_the_speed_benchmark_runs():
     assert run("benchmarks/speed.py", "--quick").count("x baseline") == 5
+
+
+def test_the_accuracy_benchmark_counts_computed_models():
+    lines = run("benchmarks/accuracy.py", "--built", "0", "--seeds", "1").splitlines()
+    *families, total = (line.split() for line in lines[1:])
+    assert families[0][:7] == ["computed", "loops", "8", "8", "0", "0", "0"]
+    assert total[:3] == ["computed", "all", str(sum(int(row[2]) for row in families))]
+
+
+def test_the_speed_benchmark_sorts_files_into_groups(tmp_path):
+    A, B = np.diag([-1, -2, -3]), np.ones((3, 1), np.uint8)
+    files = {
+        "plain": {"A": scipy.sparse.csc_array(A), "B": B},
+        "mass": {"A": A, "B": B, "C": B.T, "D": 1, "E": 2 * np.eye(3)},
+        "singular": {"A": A, "B": B, "E": np.diag([1, 1, 0])},
+        "quadratic": {"coeffs": np.array([A, np.ones((3, 3)), np.eye(3)])},
+        "long": {"A": -scipy.sparse.eye_array(4001, format="csc"), "B": np.ones((4001, 1))},
+    }
+    for name, data in files.items():
+        scipy.io.savemat(tmp_path / f"{name}.mat", data)
+    text = run("benchmarks/speed.py", "--only", "files", *(tmp_path / f"{name}.mat" for name in files))
+    assert re.findall(r"(\w+) .* (\d) poles, (\d) zeros", text) == [
+        ("plain", "3", "2"),
+        ("mass", "3", "3"),
+        ("singular", "2", "2"),
+        ("quadratic", "0", "6"),
+    ]
+    assert text.count("geometric mean") == 3 and "long, 4001 states" in text

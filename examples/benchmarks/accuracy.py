@@ -1,7 +1,8 @@
-"""Count right answers, beside python-control's: python accuracy.py [--built N] [-v] [CASES.jsonl ...]
+"""Count right answers, beside python-control's: python accuracy.py [options] [CASES.jsonl ...]
 
 Ours is right when the normal rank and all indices are, with the points to six digits. python-control
 (ss, minreal, poles, zeros) gives no orders, and is right when it finds the points to two digits.
+The computed models of families.py are judged by as much of the answer as theory gives.
 """
 
 import argparse
@@ -11,6 +12,7 @@ from pathlib import Path
 
 import cases
 import control as ct
+import families
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
@@ -42,18 +44,30 @@ def is_right(truth, points, scale, S):
     return bool(matches.any(axis=0).all())
 
 
-def control_is_right(G, points, scale):
+def control_points(G):
+    """The poles and the zeros by python-control, or None if it fails."""
     try:
         reduced = ct.ss(G).minreal()
-        answers = {-1: reduced.poles(), 1: reduced.zeros()}
+        return reduced.poles(), reduced.zeros()
     except (ValueError, ArithmeticError, NotImplementedError):
+        return None
+
+
+def control_is_right(G, points, scale):
+    if (answers := control_points(G)) is None:
         return False
-    for sign, found in answers.items():
+    for sign, found in zip((-1, 1), answers):
         true = [z for z, indices in points for index in indices for _ in range(sign * index)]
         close = near(true, found, 2, scale)
         if len(true) != len(found) or not close[linear_sum_assignment(close, maximize=True)].all():
             return False
     return True
+
+
+def verdict_of(right, S):
+    if right:
+        return "right" if S.reliable else "right, warned"
+    return "wrong, silent" if S.reliable else "wrong, warned"
 
 
 def tally(collection, form, verbose):
@@ -64,10 +78,7 @@ def tally(collection, form, verbose):
         points = [(complex(*x["point"]), x["indices"]) for x in case["truth"]["points"]]
         scale = np.median([abs(z) for z, _ in points if z] or [1])
         S = mm.global_structure(G)
-        if is_right(case["truth"], points, scale, S):
-            verdict = "right" if S.reliable else "right, warned"
-        else:
-            verdict = "wrong, silent" if S.reliable else "wrong, warned"
+        verdict = verdict_of(is_right(case["truth"], points, scale, S), S)
         counts.update(["cases", verdict])
         if isinstance(G, ct.LTI):
             counts.update(tried=1, control=int(control_is_right(G, points, scale)))
@@ -76,22 +87,49 @@ def tally(collection, form, verbose):
     return counts
 
 
+def tally_family(family, seeds, verbose):
+    counts = Counter()
+    for seed in range(seeds):
+        for case in family(np.random.default_rng(seed)):
+            S = mm.global_structure(case.model, atol=case.atol)
+            fault = case.fault(S)
+            verdict = verdict_of(not fault, S)
+            counts.update(["cases", verdict])
+            if isinstance(case.model, ct.LTI):
+                answers = control_points(case.model)
+                counts.update(tried=1, control=int(bool(answers) and not case.misplaced(*answers, digits=2)))
+            if verbose and verdict != "right":
+                print(f"  {case.name} (seed {seed}): {verdict}: {fault or S.doubts[0]}")
+    return counts
+
+
+def print_row(name, form, counts):
+    if counts:
+        ours = (f"{counts[verdict]:{len(verdict)}}" for verdict in VERDICTS)
+        theirs = f"{counts['control']} of {counts['tried']}"
+        print(f"{name:12}{form:12}{counts['cases']:5}", *ours, f"{theirs:>20}", sep="  ")
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("files", nargs="*", type=Path)
     parser.add_argument("--built", type=int, default=400, metavar="N", help="how many cases to build")
+    parser.add_argument("--seeds", type=int, help="draws of each computed family; by default N / 40")
     parser.add_argument("-v", action="store_true", help="name every case that is not simply right")
     args = parser.parse_args()
     warnings.simplefilter("ignore")
     collections = [("own", [cases.build(seed) for seed in range(args.built)])]
     collections += [(path.stem, cases.read(path)) for path in args.files]
-    print(f"{'set':12}{'form':9}cases", *VERDICTS, "python-control right", sep="  ")
+    print(f"{'set':12}{'form':12}cases", *VERDICTS, "python-control right", sep="  ")
     for name, collection in collections:
         for form in FORMS:
-            if counts := tally(collection, form, args.v):
-                ours = (f"{counts[verdict]:{len(verdict)}}" for verdict in VERDICTS)
-                theirs = f"{counts['control']} of {counts['tried']}"
-                print(f"{name:12}{form:9}{counts['cases']:5}", *ours, f"{theirs:>20}", sep="  ")
+            print_row(name, form, tally(collection, form, args.v))
+    total = Counter()
+    for family in families.FAMILIES:
+        counts = tally_family(family, args.built // 40 if args.seeds is None else args.seeds, args.v)
+        print_row("computed", family.__name__, counts)
+        total += counts
+    print_row("computed", "all", total)
 
 
 if __name__ == "__main__":
