@@ -28,8 +28,6 @@ def test_families_have_the_structure_that_theory_gives(family, seed):
     cases = list(family(np.random.default_rng(seed)))
     assert cases
     for case in cases:
-        if case.name == "inverse, QZ coordinates":
-            continue  # QZ splits its chains at infinity into poles near 1e8; the accuracy benchmark counts it
         S = mm.global_structure(case.model, atol=case.atol)
         assert case.fault(S) is None, case.name
         assert S.reliable or family.__name__ == "h_infinity", case.name

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._arrays import Array
-from .._constants import ROUNDING
+from .._constants import ROUNDING, SHORTCUT, TINY
 from .._engine.expansion import Expansion
 from .._engine.noise import scatter
 from .._engine.search import rank_search
@@ -88,7 +88,9 @@ class Staircase:
 def staircase(model: Uncertain) -> Staircase | None:
     """The form of the model's pencil, or None if its E is plainly invertible."""
     matrices, errors = model.matrices, model.errors
-    if matrices.E is None or errors.E is None or rcond(matrices.E) >= REGULAR_RCOND:
+    if matrices.E is None or errors.E is None:
+        return None
+    if rcond(matrices.E) >= max(REGULAR_RCOND, SHORTCUT * errors.E.max() / (np.abs(matrices.E).max() + TINY)):
         return None
     A = np.concatenate([matrices.A[None], scatter(errors.A, "A entries")])
     E = np.concatenate([matrices.E[None], scatter(errors.E, "E entries")])

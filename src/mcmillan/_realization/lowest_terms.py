@@ -14,6 +14,7 @@ from .._constants import DEFAULT_TOL, THRESHOLD
 from .._display.words import NAMED
 from .._models.labels import acceptable_names
 from .._models.rational import RationalMatrix
+from .._models.read import check_size
 from .._progress import report, working
 from .._results.doubts import survey_doubts
 from .._search.analysis import Analysis
@@ -60,7 +61,7 @@ def _own_coefficients(entry: Adapter, survey: Survey) -> tuple[Array, Array] | N
 
 def _lowest_terms(entry: Adapter, whole: Adapter, discrete: bool) -> tuple[Array, Array, Survey, float]:
     """Numerator and monic denominator of one entry, its survey, and the misfit of their quotient."""
-    survey = Analysis(entry).own_survey
+    survey = Analysis(entry).final.survey
     if not survey.rank:
         return np.zeros(1), np.ones(1), survey, 0.0
     if given := _own_coefficients(entry, survey):
@@ -115,7 +116,8 @@ def minimal_tf(sys: Any, *, tol: float | None = None, atol: float | None = None)
     num, den = [[np.zeros(1)] * m for _ in range(p)], [[np.ones(1)] * m for _ in range(p)]
     doubts, worst = [], 0.0
     with working():
-        whole = subject.surveyable.adapter
+        check_size(subject.whole, everywhere=True)
+        whole = subject.analysis.adapter
         kind: Any = type(whole)
         for i, j in np.ndindex(p, m):
             report("entries", i * m + j, p * m)

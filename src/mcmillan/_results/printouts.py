@@ -49,6 +49,10 @@ def remarks(setting: Setting, points: Sequence[Point]) -> Content:
             lines.append(f"{what} within atol read as zero")
         else:
             lines.append(f"{what} cleared as rounding residue (atol=0 keeps every number)")
+    if setting.reading and setting.reading.inexact_zeros:
+        lines.append(
+            "points that rounding had scattered in a ring are taken as one (atol=0 keeps them apart)"
+        )
     if far := [x for x in points if x.site.point in setting.far_points]:
         size = max(setting.far_points[x.site.point] for x in far)
         lines.append(

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -11,16 +10,18 @@ import numpy as np
 from .._adapters.protocol import Adapter
 from .._adapters.registry import adapter_class
 from .._arrays import Array
-from .._constants import CLEAR
+from .._constants import CLEAR, EPS, POINT_ACCURACY
 from .._linalg.site import Site
 from .._linalg.staircase import SingularPencil
 from .._models.read import WholeModel
 from .._uncertainty.accuracy import Accuracy
 from .._uncertainty.reading import Reading
-from .finding import NormalRank, normal_rank
-from .survey import Survey, survey
+from .._uncertainty.rings import ring_error
+from .finding import Finding, NormalRank, normal_rank
+from .survey import RETRIED_ORDER, Survey, survey
+from .zeros import with_conjugates
 
-TWO_READINGS = "some tiny numbers may be rounding residue, and the structure is simpler without them"
+TWO_READINGS = "some tiny numbers may be rounding errors, and the structure is simpler without them"
 
 
 def landmarks(sites: list[Site]) -> Array:
@@ -29,10 +30,25 @@ def landmarks(sites: list[Site]) -> Array:
     return np.where(np.abs(z) <= reach, 0, np.where(np.abs(z - 1) <= reach, 1, z))
 
 
-def _complexity(found: Survey) -> tuple[int, ...]:
-    """Residue raises a rank or a degree, splits a point, or brings one in from infinity."""
-    degree = sum(x.pole_degree for x in (*found.special, found.infinity))
-    return found.rank, degree, len(found.special)
+def _complexity(found: Survey, real: bool) -> tuple[int, ...]:
+    """Errors raise a rank or a degree, split a point, or bring one in from infinity."""
+    return found.rank, int(_counts(found.special, real)[0]) + found.infinity.pole_degree, len(found.special)
+
+
+def _simple_points(found: Survey, sign: int, real: bool) -> Array:
+    """The simple poles for the sign -1, or the simple zeros for 1, with their conjugates."""
+    z = np.array([x.site.point for x in found.special if sum(x.indices) == sign], complex)
+    return with_conjugates(z, z, real)[0]
+
+
+def _counts(findings: list[Finding], real: bool) -> Array:
+    """The numbers of poles and of zeros, with their conjugates."""
+    each = [
+        (x.pole_degree, x.zero_degree)
+        for x in findings
+        for _ in range(2 if real and x.site.point.imag else 1)
+    ]
+    return np.array([(0, 0), *each]).sum(axis=0)
 
 
 class Analysis:
@@ -43,31 +59,66 @@ class Analysis:
 
     @property
     def surveyed(self) -> bool:
-        return "survey" in vars(self)
+        return "_replacement" in vars(self)
 
     @cached_property
     def normal(self) -> NormalRank:
         return normal_rank(self.adapter)
 
     @cached_property
-    def own_survey(self) -> Survey:
-        """The survey of this reading, with no thought of any other."""
+    def survey(self) -> Survey:
         return survey(self.adapter, self.normal)
 
-    @cached_property
-    def survey(self) -> Survey:
-        """The survey, in doubt if another reading is as plausible and gives a simpler structure."""
-        found, rival = self.own_survey, self.adapter.reading.rival()
-        if rival is None or found.trouble:
-            return found
+    def _surveyed_as(self, reading: Reading | None) -> Analysis | None:
+        """The analysis of another reading, if that gives a simpler structure."""
+        if reading is None:
+            return None
         kind: Any = type(self.adapter)
         try:
-            other = Analysis(kind(rival)).own_survey
+            other = Analysis(kind(reading))
+            return (
+                other
+                if _complexity(other.survey, self.adapter.real) < _complexity(self.survey, self.adapter.real)
+                else None
+            )
         except SingularPencil:
-            return found
-        if _complexity(other) < _complexity(found):
-            return replace(found, doubts=[TWO_READINGS])
-        return found
+            return None
+
+    def _doubt(self) -> None:
+        if not self.survey.trouble:
+            self.survey.doubts.append(TWO_READINGS)
+
+    def _scatter(self) -> tuple[float, Array]:
+        """The error that scattered points show, or 0; and how many poles and zeros came in from infinity."""
+        found, real = self.survey, self.adapter.real
+        every = np.array([x.site.point for x in found.special], complex)
+        everywhere = self.adapter.max_order <= RETRIED_ORDER
+        errors, far = zip(
+            *(ring_error(_simple_points(found, sign, real), every, everywhere) for sign in (-1, 1))
+        )
+        strays = [
+            x for x in found.special if x.doubt and abs(x.site.point) > self.adapter.scale / POINT_ACCURACY
+        ]
+        return max(*errors, EPS if strays else 0.0), far + _counts(strays, real)
+
+    @cached_property
+    def _replacement(self) -> Analysis | None:
+        found, reading, real = self.survey, self.adapter.reading, self.adapter.real
+        error, far = self._scatter()
+        if error and (other := self._surveyed_as(reading.normwise(error))):
+            # Gathering the scattered points must be all that it does.
+            lost = _counts(found.special, real) - _counts(other.survey.special, real)
+            if not other.survey.trouble and other.survey.rank == found.rank and (lost <= far).all():
+                return other
+            self._doubt()
+        if not found.trouble and self._surveyed_as(reading.rival()):
+            self._doubt()
+        return None
+
+    @property
+    def final(self) -> Analysis:
+        """After its survey: this analysis, in doubt if another reading is as plausible; or a better one."""
+        return self._replacement or self
 
 
 def _revision(analysis: Analysis) -> Reading:
@@ -75,7 +126,7 @@ def _revision(analysis: Analysis) -> Reading:
     reading, poles = analysis.adapter.reading, analysis.adapter.pole_sites
     revised = reading.revised(landmarks(poles))
     if revised is reading and reading.cleared:
-        return reading.revised(landmarks(poles + [x.site for x in analysis.own_survey.zeros]))
+        return reading.revised(landmarks(poles + [x.site for x in analysis.survey.zeros]))
     return revised
 
 

@@ -79,7 +79,9 @@ def pole_site_at(analysis: Analysis, z: complex) -> Site:
     if cmath.isinf(z):
         return model.infinity
     found = _within_reach(model, rank, [Finding(site, (-site.size,)) for site in model.pole_sites], z)
-    if found and found.site.size > 1 and found.site.point != z:
-        # How far a multiple mode reaches depends on its orders, and z may be a zero beside it.
+    if found and abs(found.site.point - z) > (
+        0 if found.site.size > 1 else REACH * found.site.radius + ROUNDING * abs(z)
+    ):
+        # How far a mode reaches depends on its orders, and z may be a zero beside it.
         found = _within_reach(model, rank, analysis.survey.poles + analysis.survey.zeros, z)
     return tidied(found.site, model.tol) if found and found.site.size else Site(z)

@@ -49,14 +49,14 @@ class Subject:
 
     @cached_property
     def surveyable(self) -> Analysis:
-        """The analysis, of a model that is not too large for a survey."""
+        """The analysis, with its survey made, of a model that is not too large for one."""
         check_size(self.whole, everywhere=True)
-        return self.analysis
+        return self.analysis.final
 
     def finished(self) -> Analysis | None:
         """The analysis, if an earlier call has surveyed this model."""
         known = known_analysis(self.whole, self.accuracy, self.labels.discrete)
-        return known if known and known.surveyed else None
+        return known.final if known and known.surveyed else None
 
     def upper(self, z: complex) -> complex:
         """Of z and its conjugate, the one at which a real model is analysed."""

@@ -12,13 +12,14 @@ from .._adapters.protocol import Adapter
 from .._arrays import Array
 from .._constants import CLEAR, SHORTCUT
 from .._engine.noise import evidence, rounding_share
+from .._engine.search import verdict
 from .._linalg.clusters import Cluster, nearest
 from .._linalg.site import Site
 from .._linalg.work import Allowance
 from .compression import Compression
 from .finding import Finding, NormalRank, examine, is_vague, tidied
 from .minimal_indices import minimal_indices
-from .poles import BLURRED, blurred, examine_poles, needs_search, presumed
+from .poles import BLURRED, SPARE_TERMS, blurred, examine_poles, needs_search, presumed
 from .zeros import Zeros, find_zeros, from_eigenvalues, probe_at, with_conjugates
 
 #: Random square compressions tried on a system before its doubts are reported, if it has at most
@@ -152,6 +153,17 @@ def _checked(square: Compression, infinity: Finding, poles: list[Finding], zeros
     return survey
 
 
+def _at_infinity(model: Adapter, rank: int) -> Finding:
+    """In a close call here, a term is taken as zero: the points that it would add have no right digit."""
+    finding = examine(model, model.infinity, rank, model.relative_degree)
+    if 0 < finding.margin < CLEAR <= model.infinity.margin:
+        series = model.expand(model.infinity, min(finding.indices[-1] + SPARE_TERMS, model.max_order))
+        strict = verdict(replace(series, noise=CLEAR * series.noise), rank)
+        if len(strict.indices) == rank:
+            finding.indices = strict.indices
+    return finding
+
+
 def _attempts(model: Adapter, normal: NormalRank, infinity: Finding) -> Iterator[Survey]:
     """Surveys by each way of finding the zeros, the fastest first."""
     square = Compression.draw(model, normal, 0)
@@ -172,7 +184,7 @@ def survey(model: Adapter, normal: NormalRank) -> Survey:
         ]
         p, m = model.shape
         return Survey(0, normal.margin, Finding(model.infinity, ()), poles, [], (0,) * p, (0,) * m)
-    infinity = normal.infinity or examine(model, model.infinity, normal.rank, model.relative_degree)
+    infinity = normal.infinity or _at_infinity(model, normal.rank)
     inherent = (normal.margin < CLEAR) + bool(infinity.doubt)
     attempts = []
     for attempt in _attempts(model, normal, infinity):

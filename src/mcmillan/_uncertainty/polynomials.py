@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._arrays import Array
-from .._constants import CLEAR, DEFAULT_TOL, POINT_ACCURACY, THRESHOLD
+from .._constants import CLEAR, DEFAULT_TOL, POINT_ACCURACY, THRESHOLD, TINY
 from .._linalg.matrices import OFF_AXES
 from .._linalg.polygon import Polygons, log_sizes
 from .accuracy import NEAR_MISS, ROUNDING_TOL, Accuracy, looks_computed, near_misses
@@ -171,6 +171,12 @@ class PolynomialReading(Reading):
             den = np.where((np.abs(den) <= accuracy.atol) & (_relative(log_sizes(den), 0.0) < 1), 0, den)
         polygons = [Polygons(num), Polygons(den)]
         self.band = _band(polygons[0], polygons[1], self.log_level)
+        if not self.rational:  # among many entries, the roots of some are extreme by chance
+            roots = _finite(Polygons(np.abs(num).max(axis=0, keepdims=True)).roots)
+            typical = self.band.typical
+            self.band = _Band(
+                roots.min(initial=typical), typical, min(roots.max(initial=typical), self.band.fastest)
+            )
         if accuracy.atol is None and (looks_computed(num).any() or looks_computed(den).any()):
             num, den, floors = self._without_residue(polygons[0], polygons[1])
         errors = [np.maximum(stated_errors(c, accuracy), floor) for c, floor in zip((num, den), floors)]
@@ -184,6 +190,8 @@ class PolynomialReading(Reading):
         # The time scale of the units counts too: slow poles may come from a computation at that scale.
         frequencies = {band.slowest, band.typical, 0.0} if self.rational else {band.typical}
         sizes = np.min([_relative(logs, x) for x in frequencies], axis=0)
+        if not self.rational:  # its coefficients were computed as matrices
+            sizes = np.minimum(sizes, np.abs(c) / (np.abs(c).max(axis=0) + TINY))
         suspects = (c != 0) & (sizes <= self.level)
         if not heads:
             suspects &= np.cumsum(c[:, ::-1] != 0, axis=1)[:, ::-1] > 1
@@ -207,7 +215,8 @@ class PolynomialReading(Reading):
             self.band = _band(above, below, self.log_level)
         num = self._cleaned(rows, above.logs, self.band, True)
         marked |= bool((num != rows).any())
-        num[self._vanishing_entries(num, above.logs, below.logs, marked)] = 0
+        # An entry that had residue of its own is none itself.
+        num[self._vanishing_entries(num, above.logs, below.logs, marked) & (num == rows).all(axis=1)] = 0
         if not self.rational:
             cancelled = DEFAULT_TOL * np.exp(above.heights) * looks_computed(num)
             return num, den, [np.maximum(cancelled, CONVERSION * np.abs(rows - num)), np.zeros(den.shape)]

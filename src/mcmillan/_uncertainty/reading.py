@@ -96,6 +96,7 @@ class Reading(ABC):
     accuracy: Accuracy
     tol: float  # see `relative_level`
     cleared = 0  # how many numbers were read as zero
+    inexact_zeros = False  # whether it is a `normwise` one
     provisional = False  # whether the poles and zeros that it leads to may still revise it
 
     def revised(self, landmarks: Array) -> Reading:
@@ -104,6 +105,10 @@ class Reading(ABC):
 
     def rival(self) -> Reading | None:
         """The reading that also clears the numbers that could be either."""
+        return None
+
+    def normwise(self, error: float) -> Reading | None:
+        """For computed numbers, the reading in which even a zero may be off by that share of the largest."""
         return None
 
     @abstractmethod

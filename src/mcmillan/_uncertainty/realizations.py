@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from functools import partial
 
@@ -168,6 +169,17 @@ class RealizationReading(Reading):
         if not self.provisional or not (self.arguable & ~self.residue).any():
             return None
         return RealizationReading(self.given, self.accuracy, self.discrete, self.residue | self.arguable)
+
+    def normwise(self, error: float) -> Reading | None:
+        if self.accuracy.atol is not None or not any(
+            looks_computed(M[M != 0]).any() for M in self.given.present
+        ):
+            return None
+        other = copy.copy(self)
+        floors = [CONVERSION * error * size for size in _references(self.given)]
+        other.errors = Matrices(*map(np.maximum, self.errors.present, floors))
+        other.provisional, other.inexact_zeros = False, True
+        return other
 
     def entry(self, i: int, j: int) -> Reading:
         part = RealizationReading(self.numbers.entry(i, j), Accuracy(self.tol, 0.0), self.discrete)
