@@ -52,5 +52,7 @@ def test_imports_point_up_the_table_in_the_architecture_page():
     for path in set(source.rglob("*.py")) - {source / "__init__.py"}:
         parts = path.relative_to(source).with_suffix("").parts
         outward = r"\." * len(parts)
-        for name in re.findall(rf"^ *from {outward}(?: import )?(_\w+)", path.read_text("utf-8"), re.MULTILINE):
+        for name in re.findall(
+            rf"^ *from {outward}(?: import )?(_\w+)", path.read_text("utf-8"), re.MULTILINE
+        ):
             assert layer[name] <= layer[parts[0]], f"{path.name} imports {name}"

@@ -2,10 +2,12 @@
 
 Ours is right when the normal rank and all indices are, with the points to six digits. python-control
 (ss, minreal, poles, zeros) gives no orders, and is right when it finds the points to two digits.
-The computed models of families.py are judged by as much of the answer as theory gives.
+The computed models of families.py are judged by as much of the answer as theory gives. The rows
+"minimal" count the realizations with the exact degree that match G to 1e-8.
 """
 
 import argparse
+import contextlib
 import warnings
 from collections import Counter
 from pathlib import Path
@@ -64,10 +66,10 @@ def control_is_right(G, points, scale):
     return True
 
 
-def verdict_of(right, S):
+def verdict_of(right, reliable):
     if right:
-        return "right" if S.reliable else "right, warned"
-    return "wrong, silent" if S.reliable else "wrong, warned"
+        return "right" if reliable else "right, warned"
+    return "wrong, silent" if reliable else "wrong, warned"
 
 
 def tally(collection, form, verbose):
@@ -78,7 +80,7 @@ def tally(collection, form, verbose):
         points = [(complex(*x["point"]), x["indices"]) for x in case["truth"]["points"]]
         scale = np.median([abs(z) for z, _ in points if z] or [1])
         S = mm.global_structure(G)
-        verdict = verdict_of(is_right(case["truth"], points, scale, S), S)
+        verdict = verdict_of(is_right(case["truth"], points, scale, S), S.reliable)
         counts.update(["cases", verdict])
         if isinstance(G, ct.LTI):
             counts.update(tried=1, control=int(control_is_right(G, points, scale)))
@@ -93,13 +95,44 @@ def tally_family(family, seeds, verbose):
         for case in family(np.random.default_rng(seed)):
             S = mm.global_structure(case.model, atol=case.atol)
             fault = case.fault(S)
-            verdict = verdict_of(not fault, S)
+            verdict = verdict_of(not fault, S.reliable)
             counts.update(["cases", verdict])
             if isinstance(case.model, ct.LTI):
                 answers = control_points(case.model)
                 counts.update(tried=1, control=int(bool(answers) and not case.misplaced(*answers, digits=2)))
             if verbose and verdict != "right":
                 print(f"  {case.name} (seed {seed}): {verdict}: {fault or S.doubts[0]}")
+    return counts
+
+
+def realizes(G, R, degree, scale):
+    """Whether R has that many states, and matches G to 1e-8 around its typical frequency."""
+    z = (0.6 + 0.8j) * scale * np.geomspace(0.08, 12, 5)
+    wanted, found = (np.reshape(system(z), (-1, len(z))) for system in (G, R))
+    errors, sizes = np.linalg.norm(found - wanted, axis=0), np.linalg.norm(wanted, axis=0)
+    return R.nstates == degree and bool((errors <= 1e-8 * np.where(sizes > 0, sizes, 1)).all())
+
+
+def tally_realizations(collection, verbose):
+    """minimal_realization on the proper systems, beside ct.ss(G).minreal()."""
+    counts = Counter()
+    for k, case in enumerate(collection):
+        G, truth = cases.system(case, "given", np.random.default_rng(k)), case["truth"]
+        if min(truth.get("infinity") or [0]) < 0 or case["kind"] == "poly":
+            continue
+        degree = -sum(index for x in truth["points"] for index in x["indices"] if index < 0)
+        scale = np.median([abs(complex(*x["point"])) for x in truth["points"] if any(x["point"])] or [1])
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", mm.StructureWarning)
+            R = mm.minimal_realization(G)
+        verdict = verdict_of(realizes(G, R, degree, scale), not caught)
+        counts.update(["cases", verdict])
+        if isinstance(G, ct.LTI):
+            counts.update(tried=1)
+            with contextlib.suppress(ValueError, ArithmeticError):
+                counts.update(control=int(realizes(G, ct.ss(G).minreal(), degree, scale)))
+        if verbose and verdict != "right":
+            print(f"  {case['id']} (minimal): {verdict}")
     return counts
 
 
@@ -124,6 +157,7 @@ def main():
     for name, collection in collections:
         for form in FORMS:
             print_row(name, form, tally(collection, form, args.v))
+        print_row(name, "minimal", tally_realizations(collection, args.v))
     total = Counter()
     for family in families.FAMILIES:
         counts = tally_family(family, args.built // 40 if args.seeds is None else args.seeds, args.v)

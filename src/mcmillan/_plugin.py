@@ -54,17 +54,14 @@ def _property(doc: str, find: Callable[[Any], Any]) -> property:
 
 def _document() -> None:
     """python-control wants each attribute of a system in the docstring of one of its classes."""
-    doc = ct.LTI.__doc__
-    if doc and "zero_structure" not in doc:
-        lines = ["Attributes", "----------"]
-        for name, (kind, text, _) in _PROPERTIES.items():
-            lines += [
-                f"{name} : {kind}",
-                f"    {text}",
-                "    Added to `StateSpace` and `TransferFunction` by mcmillan.",
-            ]
-        summary, see_also, rest = inspect.cleandoc(doc).partition("See Also")
-        ct.LTI.__doc__ = "\n".join([summary.rstrip(), "", *lines, "", see_also + rest, "", ""])
+    doc = inspect.cleandoc(ct.InputOutputSystem.__doc__ or "")
+    before, heading, after = doc.partition("Attributes\n----------\n")
+    if heading and "zero_structure" not in doc:
+        where = "Added to `StateSpace` and `TransferFunction` by mcmillan."
+        entries = [
+            f"{name} : {kind}\n    {text}\n    {where}\n" for name, (kind, text, _) in _PROPERTIES.items()
+        ]
+        ct.InputOutputSystem.__doc__ = "".join([before, heading, *entries, after, "\n\n"])
 
 
 def install() -> None:

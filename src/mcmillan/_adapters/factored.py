@@ -54,7 +54,7 @@ class FactoredAdapter(Adapter):
 
     @classmethod
     def read(cls, model: Factored, accuracy: Accuracy, discrete: bool) -> FactorReading:
-        return FactorReading(model, accuracy)
+        return FactorReading(model, accuracy, discrete)
 
     def _find_poles(self) -> list[Site]:
         radii, mirror = self.reading.errors(self.poles), pair_up(self.poles)[1] if self.real else None
@@ -115,7 +115,7 @@ class FactoredAdapter(Adapter):
 
     def realization(self) -> Matrices:
         if len(self.zeros) == 1 and 0 < len(self.poles) >= self.zeros.shape[1]:
-            return cascade(self.zeros[0], self.poles, self.gains[0], self.real)
+            return cascade(self.zeros[0], self.poles, self.gains[0], self.real, self.reading.discrete)
         num = np.array(
             [gain * np.atleast_1d(np.poly(row))[::-1] for gain, row in zip(self.gains, self.zeros)]
         )

@@ -1,4 +1,8 @@
-"""The right compact form ``G N = M Lambda`` in normal form; the left one is that of the transpose."""
+"""The right compact form ``G N = M Lambda`` in normal form; the left one is that of the transpose.
+
+These are equations (2) and (3) of the paper, extracted from the search as in its section 3.3. The paper
+leaves N free up to operations that keep the indices, and here those make ``N[0]`` orthonormal.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""A Laurent expansion with its uncertainty: what adapters hand to the rank search."""
+"""A Laurent expansion, equation (7) of the paper, with its uncertainty: the rank search's input."""
 
 from __future__ import annotations
 

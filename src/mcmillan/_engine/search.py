@@ -1,9 +1,15 @@
 """The Toeplitz rank search of Noferini and Van Dooren, with uncertainty carried through it.
 
-At each power, the leading coefficients of the unfinished columns are reduced against the finished
-ones. A column with something left is finished, and that power is a structural index. The others
-are divided by the local variable and go round again. The column operations make up the unimodular
-N of the compact form ``G N = M Lambda``, and the finished columns are those of M.
+Numbers in parentheses are equations of their paper. The ranks of the Toeplitz matrices (8) of the
+Laurent series (7) give the structural indices, and the search finds them one power at a time (9):
+
+1. `Search.reduce` reduces the leading coefficients of the unfinished columns against the finished
+   ones. That is the block Z of the transformation (12).
+2. `Search.finish` takes each column with something left as finished, which is the block Q of (12).
+   The power at which that happens is a structural index.
+3. `Search.divide` divides the other columns by the local variable, as in (10) and (11).
+
+The column operations multiply up to the unimodular N of (13), which is `Search.transformation`.
 
 The paper reduces by least squares. Here it is Gaussian elimination with complete pivoting, which
 commutes with a change of input and output units, keeps exact zeros, and runs unchanged on

@@ -7,8 +7,6 @@ import math
 from fractions import Fraction
 from functools import cached_property, partial
 
-import numpy as np
-
 from .._adapters.statespace import StateSpaceAdapter
 from .._arrays import Array
 from .._constants import DEFAULT_TOL, REACH, ROUNDING
@@ -104,33 +102,40 @@ def _nearest_special(adapter: ExactAdapter, z: complex) -> Finding | None:
     return min(special, key=lambda x: abs(x.site.point - z), default=None)
 
 
+def _typed_finding(
+    adapter: ExactAdapter, findings: list[Finding], x: Fraction, y: Fraction
+) -> Finding | None:
+    """The finding at exactly ``x + y j``."""
+    f = VARIABLE - rational(x)
+    if y:
+        f = f * f + rational(y * y)
+    return next((c for c in findings if adapter.found.factors[c.site.members[0]][0] == f), None)
+
+
+def _scatter(near: Finding, findings: list[Finding]) -> float:
+    """How far rounding errors scatter a computed value of that point."""
+    gap = min((abs(c.site.point - near.site.point) for c in findings if c is not near), default=math.inf)
+    size = max(abs(near.site.point), gap if gap < math.inf else 0) or 1.0
+    order = max(1, *map(abs, near.indices), 1)
+    return min(size * (REACH * DEFAULT_TOL) ** (1 / order), CONTOUR_SHARE * gap)
+
+
 def _finding_at(adapter: ExactAdapter, z: complex, given: object, radius: float | None) -> Finding:
     """A typed point is taken at its word. A computed one reaches as far as rounding scatters."""
-    findings = [Finding(*x) for x in adapter.sites()]
+    findings, found = [Finding(*x) for x in adapter.sites()], None
+    near = min(findings, key=lambda c: abs(c.site.point - z), default=None)
     x, y = meant(given if isinstance(given, Fraction) else z.real), meant(z.imag)
-    found = None
     if x is not None and y is not None:
-        f = VARIABLE - rational(x)
-        f = f * f + rational(y * y) if y else f
-        found = next((c for c in findings if adapter.found.factors[c.site.members[0]][0] == f), None)
-    if not found and findings:
-        distances = np.array([abs(c.site.point - z) for c in findings])
-        near, closest = findings[int(distances.argmin())], distances.min()
-        gap = np.abs([c.site.point - near.site.point for c in findings if c is not near]).min(
-            initial=math.inf
-        )
-        size = max(abs(near.site.point), gap if gap < math.inf else 0) or 1.0
-        scatter = size * (REACH * DEFAULT_TOL) ** (1 / max(1, *map(abs, near.indices), 1))
-        typed = x is not None and y is not None
-        if closest <= (
-            ROUNDING * abs(z) * (not isinstance(given, Fraction))
-            if typed
-            else min(scatter, CONTOUR_SHARE * gap)
-        ):
-            found = near
+        found = _typed_finding(adapter, findings, x, y)
+        reach = 0.0 if isinstance(given, Fraction) else ROUNDING * abs(z)
+    else:
+        reach = _scatter(near, findings) if near else 0.0
+    if not found and near and abs(near.site.point - z) <= reach:
+        found = near
     if radius and not (found and any(found.indices)):
         special = _nearest_special(adapter, z)
-        found = special if special and abs(special.site.point - z) <= radius else found
+        if special and abs(special.site.point - z) <= radius:
+            found = special
     return found or Finding(Site(z), (0,) * adapter.found.rank)
 
 

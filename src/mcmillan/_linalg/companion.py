@@ -10,6 +10,9 @@ from .._arrays import Array, floating
 from .balance import balanced
 from .matrices import Matrices
 
+#: A cascade's signals are measured with this much negative damping, to miss poles on the boundary.
+PASSBAND_OFFSET = 0.0137
+
 
 def degrees(c: Array) -> Array:
     """Of polynomials along the last axis, lowest power first."""
@@ -68,16 +71,30 @@ def _factors(roots: Array, real: bool) -> list[Array]:
     return [floating(np.poly(x)[::-1]) for x in pairs + [rest[k : k + 2] for k in range(0, len(rest), 2)]]
 
 
-def cascade(zeros: Array, poles: Array, gain: complex, real: bool) -> Matrices:
-    """A proper scalar system as a chain of sections of order two."""
-    above, A, B, C, D = (
-        _factors(zeros, real),
-        *(np.zeros(x) for x in ((0, 0), (0, 1), (1, 0))),
-        np.array([[gain]]),
+def cascade(zeros: Array, poles: Array, gain: complex, real: bool, discrete: bool) -> Matrices:
+    """A proper scalar system as a chain of sections of order two.
+
+    The signal between two sections is scaled to a peak of 1 at the frequencies of the poles, so that no
+    section amplifies the rounding errors of those before it.
+    """
+    above = _factors(zeros, real)
+    moving = poles[poles != 0]
+    angles = np.abs(np.log(moving + 0j)) if discrete else np.abs(moving)
+    z = (angles if angles.any() else np.ones(1)) * (PASSBAND_OFFSET + 1j)
+    z = np.exp(z[z != 0]) if discrete else z
+    A, B, C, D, signal = (
+        np.zeros((0, 0)),
+        np.zeros((0, 1)),
+        np.zeros((1, 0)),
+        np.ones((1, 1)),
+        np.ones(len(z)),
     )
     for k, den in enumerate(_factors(poles, real)):
         num = above[k] if k < len(above) else np.ones(1)
-        a, b, c, d, _ = companion_blocks(num[None, None], den[None], np.zeros((1, 1), int))
+        signal = signal * np.abs(np.polyval(num[::-1], z) / np.polyval(den[::-1], z))
+        peak = signal.max()
+        signal, gain = signal / peak, gain * peak
+        a, b, c, d, _ = balanced(companion_blocks(num[None, None] / peak, den[None], np.zeros((1, 1), int)))
         A = np.block([[A, np.zeros((len(A), len(a)))], [b @ C, a]])
         B, C, D = np.vstack([B, b @ D]), np.hstack([d @ C, c]), d @ D
-    return balanced(Matrices(A, B, C, D))
+    return Matrices(A, B, gain * C, gain * D)

@@ -137,7 +137,7 @@ class Uncertain:
             report("terms of a series", start, terms)
             stop = min(start + batch, terms)
             lam_X = z * X[start:stop]
-            lam_X[not start :] += unit * X[max(start - 1, 0) : stop - 1]
+            lam_X[0 if start else 1 :] += unit * X[max(start - 1, 0) : stop - 1]
             constant = slice(max(poles - start, 0), max(poles + 1 - start, 0))
             forcing = self._forcing(X[start:stop], lam_X, constant)
             driven += convolve(Y, forcing, terms - start, poles - start)

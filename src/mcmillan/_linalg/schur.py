@@ -227,7 +227,7 @@ class Schur:
         self._substitute(X.reshape(n, m * len(z)), np.tile(z, m), np.tile(self._pivots(z), m), 0, n)
         return X.transpose(2, 0, 1)
 
-    def _eigenvectors(self, positions: Array) -> Array:
+    def eigenvectors(self, positions: Array) -> Array:
         """Right eigenvectors in the triangular basis, each 1 at its own position."""
         z, own = self.eigenvalues[positions], (positions, np.arange(len(positions)))
         X, pivots = np.zeros((len(self.T), len(z)), complex), self._pivots(z)
@@ -239,8 +239,8 @@ class Schur:
         """Right and left eigenvectors in the model's basis, as columns with ``w^T E v = 1``."""
         if self.diagonal:
             return self.Z[:, positions], self.QH[positions].T
-        V = self.outward(self._eigenvectors(positions))
-        W = self.dual.outward(self.dual._eigenvectors(len(self.T) - 1 - positions))
+        V = self.outward(self.eigenvectors(positions))
+        W = self.dual.outward(self.dual.eigenvectors(len(self.T) - 1 - positions))
         return V, W if self.S is None else W / self.S.diagonal()[positions]
 
     def _bordered(self, z: complex, members: Array, SV: Array, size: int) -> Array:

@@ -48,6 +48,7 @@ class Reference:
     def inverted(self) -> Reference:
         """The same for the inverse of a square system."""
         other = copy.copy(self)
+        other.slack = max(self.slack, 1.0)  # the values were themselves computed, and this amplifies it
         other.values = invert_each(self.values)
         other.noise = (
             other.values @ (self.noise + scatter(ROUNDING * np.abs(self.values), "inverse")) @ other.values

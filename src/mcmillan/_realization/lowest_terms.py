@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import control as ct
 import numpy as np
 
 from .._adapters.protocol import Adapter
 from .._arrays import Array
-from .._constants import DEFAULT_TOL, THRESHOLD
+from .._constants import DEFAULT_TOL, ROUNDING, THRESHOLD
 from .._display.words import NAMED
 from .._models.labels import acceptable_names
 from .._models.rational import RationalMatrix
@@ -23,7 +24,8 @@ from .._search.subject import Subject
 from .._search.survey import Survey
 from .._structure import warn_of
 from .._uncertainty.polynomials import PolynomialReading
-from .check import Reference, warn_of_misfit
+from .._uncertainty.reading import Reading
+from .check import MATCH, Reference, warn_of_misfit
 
 
 def _monic(roots: list[complex], real: bool) -> Array:
@@ -59,16 +61,26 @@ def _own_coefficients(entry: Adapter, survey: Survey) -> tuple[Array, Array] | N
     return num / den[0], den / den[0]
 
 
-def _lowest_terms(entry: Adapter, whole: Adapter, discrete: bool) -> tuple[Array, Array, Survey, float]:
-    """Numerator and monic denominator of one entry, its survey, and the misfit of their quotient."""
+class _Quotient(NamedTuple):
+    """One entry in lowest terms, with a monic denominator."""
+
+    num: Array
+    den: Array
+    doubts: tuple[str, ...]
+    misfit: float
+
+
+def _lowest_terms(entry: Adapter, standard: Adapter, whole: Adapter, discrete: bool) -> _Quotient:
+    """The entry from its poles and zeros, with the gain and the check from the values of ``standard``."""
     survey = Analysis(entry).final.survey
+    doubts = tuple(survey_doubts(survey, entry.real))
     if not survey.rank:
-        return np.zeros(1), np.ones(1), survey, 0.0
+        return _Quotient(np.zeros(1), np.ones(1), doubts, 0.0 if entry is standard else math.inf)
     if given := _own_coefficients(entry, survey):
-        return *given, survey, 0.0
+        return _Quotient(*given, doubts, 0.0)
     zeros = _roots(survey.special, 1, entry.real)
     poles = _roots(_shared([x for x in survey.poles if x.pole_degree], whole), -1, entry.real)
-    reference = Reference(entry, [x.site for x in survey.special], discrete)
+    reference = Reference(standard, [x.site for x in survey.special], discrete)
     surest = reference.evidence.argmax()
     z = reference.points[surest]
     gain = reference.values[surest, 0, 0] * np.exp(np.log(z - poles).sum() - np.log(z - zeros).sum())
@@ -77,7 +89,25 @@ def _lowest_terms(entry: Adapter, whole: Adapter, discrete: bool) -> tuple[Array
         raise ValueError(
             f"an entry has degree {len(den) - 1}, and its coefficients leave the range of doubles"
         )
-    return num, den, survey, reference.misfit(_quotient_values(num, den, reference.points)[:, None, None])
+    misfit = reference.misfit(_quotient_values(num, den, reference.points)[:, None, None])
+    return _Quotient(num, den, doubts, misfit)
+
+
+def _entry(whole: Adapter, rounded: Reading | None, i: int, j: int, discrete: bool) -> _Quotient:
+    """Entry (i, j), without the terms that the rounding of a computed model leaves at its ends.
+
+    Such terms hide in G beside the other entries, and show only in the entry alone. In ``rounded``, the
+    normwise reading, they are noise. It stands if it still gives the entry's values, or ends a doubt.
+    """
+    kind: Any = type(whole)
+    entry = kind(whole.reading.entry(i, j))
+    simpler = rounded and _lowest_terms(kind(rounded.entry(i, j)), entry, whole, discrete)
+    if simpler and not simpler.doubts and simpler.misfit <= MATCH:
+        return simpler
+    literal = _lowest_terms(entry, entry, whole, discrete)
+    if literal.doubts and simpler and not simpler.doubts and not simpler.num.any():
+        return simpler._replace(misfit=0.0)
+    return literal
 
 
 def _quotient_values(num: Array, den: Array, z: Array) -> Array:
@@ -118,12 +148,11 @@ def minimal_tf(sys: Any, *, tol: float | None = None, atol: float | None = None)
     with working():
         check_size(subject.whole, everywhere=True)
         whole = subject.analysis.adapter
-        kind: Any = type(whole)
+        rounded = whole.reading.normwise(ROUNDING)
         for i, j in np.ndindex(p, m):
             report("entries", i * m + j, p * m)
-            entry = kind(whole.reading.entry(i, j))
-            num[i][j], den[i][j], survey, misfit = _lowest_terms(entry, whole, labels.discrete)
-            doubts += [f"in entry ({i}, {j}), {doubt}" for doubt in survey_doubts(survey, entry.real)]
+            num[i][j], den[i][j], own, misfit = _entry(whole, rounded, i, j, labels.discrete)
+            doubts += [f"in entry ({i}, {j}), {doubt}" for doubt in own]
             worst = max(worst, misfit)
     warn_of(doubts[:NAMED], subject)
     warn_of_misfit(worst, "transfer function", labels)

@@ -14,7 +14,8 @@ from .rings import gathered
 class FactorReading(Reading):
     """The roots are the numbers. Only ``atol`` makes one zero, but a root finder may have scattered some."""
 
-    def __init__(self, given: Factored, accuracy: Accuracy) -> None:
+    def __init__(self, given: Factored, accuracy: Accuracy, discrete: bool) -> None:
+        self.discrete = discrete
         self.accuracy, self.gains, self.real = accuracy, given.gains, given.real
         self.zeros, self.poles = (without_small(x, accuracy) for x in (given.zeros, given.poles))
         self.cleared = int((self.zeros != given.zeros).sum() + (self.poles != given.poles).sum())
@@ -27,7 +28,9 @@ class FactorReading(Reading):
 
     def entry(self, i: int, j: int) -> Reading:
         return FactorReading(
-            Factored(self.zeros[[i]], self.poles, self.gains[[i]], self.real, None), self.accuracy
+            Factored(self.zeros[[i]], self.poles, self.gains[[i]], self.real, None),
+            self.accuracy,
+            self.discrete,
         )
 
     def slight_support(self, z: complex) -> float:

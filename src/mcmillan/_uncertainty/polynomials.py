@@ -155,6 +155,11 @@ def _difference_errors(num: Array, den: Array, tol: float) -> Array:
     return np.fmin(errors, den * most / (THRESHOLD * CLEAR**0.5))
 
 
+def _between_others(kept: Array) -> Array:
+    """The mask of the places with a kept coefficient on either side."""
+    return (np.cumsum(kept, axis=1) > 0) & (np.cumsum(kept[:, ::-1], axis=1)[:, ::-1] > 0)
+
+
 class PolynomialReading(Reading):
     """The coefficients as they are read, their errors, and a typical frequency."""
 
@@ -201,6 +206,8 @@ class PolynomialReading(Reading):
             arguable = _residue(c, suspects, band.slowest, band.fastest, ARGUABLE)
             self.arguable |= bool((arguable != residue).any())
             residue = arguable if self.lenient else residue
+        if self.rational:  # inside a polynomial, a tiny coefficient is light damping, and changes no order
+            residue &= ~_between_others((c != 0) & ~residue)
         return np.where(residue, 0, c)
 
     def _without_residue(self, above: Polygons, below: Polygons) -> tuple[Array, Array, list[Array]]:
@@ -224,7 +231,8 @@ class PolynomialReading(Reading):
             [num, den], self.band.typical, marked or _near_twins(den, self.band.typical)
         )
         differences = _difference_errors(rows, given_den[which.ravel()], min(self.accuracy.tol, ROUNDING_TOL))
-        return num, den, [np.maximum(floors[0], differences * (num != 0)), floors[1]]
+        floors[0] = np.maximum(floors[0], differences * (num != 0))
+        return num, den, floors
 
     def _vanishing_entries(self, num: Array, above: Array, below: Array, peers: bool) -> Array:
         """The mask of the entries that are all residue; ``peers`` tells if the others held some."""

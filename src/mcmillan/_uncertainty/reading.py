@@ -24,8 +24,9 @@ ARGUABLE = 1e-2
 #: A model that shows the marks of a conversion may be off by this many times what they show, and by
 #: as many times the default `tol`.
 CONVERSION = 4.0
-#: Residue lies at least this far below the smallest number that counts.
-SEPARATION = 100.0
+#: A cloud of residue ends where the next size is this much larger, and two such gaps below any
+#: number that counts.
+GAP = 10.0
 #: A point rests on tiny numbers if some that are this far below their neighbours decide it.
 SLIGHT = 1e-4
 
@@ -60,7 +61,7 @@ def judge(shares: Shares, sizes: Array, level: Array | float, peers: bool = Fals
 
     def vouched_for(chosen: Array) -> Array:
         """A number that counts shows that the model has a use for numbers of about its size."""
-        return SEPARATION * sizes >= sizes[~chosen].min(initial=np.inf)
+        return GAP**2 * sizes >= sizes[~chosen].min(initial=np.inf)
 
     slight = shares.least <= level
     residue = slight & (shares.most <= POINT_ACCURACY)

@@ -16,6 +16,7 @@ from .accuracy import Accuracy, looks_computed
 from .reading import (
     ARGUABLE,
     CONVERSION,
+    GAP,
     SLIGHT,
     Reading,
     Shares,
@@ -29,8 +30,6 @@ from .reading import (
 PROBES = 3
 #: The highest of them in discrete time, in radians a sample: near -1, where sampling puts zeros.
 NYQUIST = 2.5
-#: A cloud of residue ends where the next size is this much larger.
-GAP = 10.0
 
 
 def circle_probes(angles: Array) -> Array:
@@ -183,7 +182,7 @@ class RealizationReading(Reading):
 
     def entry(self, i: int, j: int) -> Reading:
         part = RealizationReading(self.numbers.entry(i, j), Accuracy(self.tol, 0.0), self.discrete)
-        part.errors = self.errors.entry(i, j)
+        part.errors, part.inexact_zeros = self.errors.entry(i, j), self.inexact_zeros
         return part
 
     def slight_support(self, z: complex) -> float:

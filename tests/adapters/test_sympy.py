@@ -1,0 +1,89 @@
+"""SymPy's objects as systems, and the Smith-McMillan form back in SymPy."""
+
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+import sympy
+from support import assert_points, close
+from sympy.physics.control import Feedback, TransferFunction, TransferFunctionMatrix
+
+import mcmillan as mm
+
+x, z, k = sympy.symbols("x z k")
+THIRD = sympy.Rational(1, 3)
+MATRIX = sympy.Matrix([[1 / (x + 1), x / (x + THIRD) ** 2], [0, 2 * x]])
+
+
+@pytest.mark.parametrize("exact", [False, True])
+def test_a_matrix(exact):
+    assert_points(mm.global_structure(MATRIX, exact=exact), {-1: (-1, 0), -1 / 3: (-2, 2), 0: (0, 1)})
+    assert mm.local_structure(MATRIX, -THIRD, exact=exact).indices == (-2, 2)
+    assert mm.local_structure(MATRIX, sympy.oo, exact=exact).indices == (-1, 1)
+
+
+def test_scalars_and_transfer_functions():
+    g = TransferFunction(x + 1, x**2 + 2, x)
+    assert mm.local_structure(1 / (x**2 + 1) ** 2, sympy.I).indices == (-2,)
+    assert close(mm.laurent(g, 0, 1).coeffs.ravel(), [0.5, 0.5])
+    assert mm.global_structure(TransferFunctionMatrix([[g, g], [g, g]])).mcmillan_degree == 2
+    assert mm.minimal_realization(Feedback(g, TransferFunction(1, 1, x))).nstates == 2
+    assert close(mm.global_structure(x - sympy.sqrt(2) * sympy.I).zeros, [2**0.5 * 1j])
+    assert mm.global_structure(sympy.Matrix([[1, 2], [2, 4]])).normal_rank == 1
+
+
+def test_z_means_discrete_time():
+    assert [mm.global_structure(1 / (v - 0.5)).pole_structure[0].region for v in (z, x)] == [
+        "stable",
+        "unstable",
+    ]
+
+
+def test_rationals_stay_exact():
+    gap = sympy.Rational(1, 10**30)
+    assert len(mm.global_structure((x - 1) * (x - 1 - gap), exact=True).points) == 2
+
+
+def test_the_form_comes_back_in_the_same_symbol():
+    v = sympy.Symbol("v", real=True)
+    G = MATRIX.subs(x, v)
+    form = mm.smith_mcmillan(G)
+    U, V = (
+        sum((sympy.Matrix(c) * v**j for j, c in enumerate(P.coeffs)), sympy.zeros(2))
+        for P in (form.U, form.V)
+    )
+    assert (U * G * V - form.to_sympy()).applyfunc(sympy.cancel) == sympy.zeros(2)
+
+
+def test_u_and_v_print_their_entries():
+    form = mm.smith_mcmillan(MATRIX)
+    for P in (form.U, form.V):
+        rows = [line.strip("[ ]").split(",") for line in repr(P).splitlines()[1:]]
+        entries = [
+            [sympy.parse_expr(cell.replace("^", "**"), transformations="all") for cell in row] for row in rows
+        ]
+        assert close(np.array(sympy.Matrix(entries).subs(x, 2), float), P(2))
+
+
+@pytest.mark.parametrize(
+    ("system", "cause"),
+    [
+        (k / (x + 1), "not k, x"),
+        (TransferFunction(k, x, x), "free symbols k"),
+        (sympy.Matrix([sympy.exp(-x) / (x + 1)]), r"exp\(-x\) is not a rational function of x"),
+        (sympy.sqrt(x), r"sqrt\(x\)"),
+        (sympy.zoo * x, "NaN or inf"),
+    ],
+)
+def test_the_error_names_what_is_wrong(system, cause):
+    with pytest.raises(ValueError, match=cause):
+        mm.global_structure(system)
+
+
+def test_sympy_is_not_imported_for_other_systems():
+    script = (
+        "import sys, mcmillan as mm; mm.global_structure(mm.PolynomialMatrix([1, 2])); "
+        "assert 'sympy' not in sys.modules"
+    )
+    subprocess.run([sys.executable, "-c", script], check=True)
