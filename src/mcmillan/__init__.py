@@ -12,6 +12,7 @@ from ._exact.smith import SmithMcMillanForm
 from ._interpolation.conditions import TangentialData
 from ._interpolation.data import tangential_data, zero_interpolation_data
 from ._interpolation.projection import tangential_reduce
+from ._interpolation.reduction import zero_preserving_reduction
 from ._models.descriptor import Descriptor
 from ._models.rational import RationalMatrix
 from ._models.series import LaurentSeries, PolynomialMatrix
@@ -48,6 +49,7 @@ __all__ = [
     "tangential_data",
     "tangential_reduce",
     "zero_interpolation_data",
+    "zero_preserving_reduction",
 ]
 
 _plugin.install()

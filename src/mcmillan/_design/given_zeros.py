@@ -5,17 +5,37 @@ from __future__ import annotations
 import cmath
 from typing import Any
 
-from .._display.words import format_point
+import numpy as np
+
+from .._display.words import POINT_DIGITS, format_point
 from .._models import validation as check
 from .._results.point import Point
 from .._results.structures import LocalStructure
 from .._search.subject import Subject
-from .._structure import nearest_point, point_at
+from .._structure import nearest_point, point_at, quiet_portrait
+
+#: A point as the tables print it is off by at most half this share of its size.
+PRINTED = 10.0 ** (1 - POINT_DIGITS)
+
+
+def as_list(value: Any) -> list[Any]:
+    """Several items, or one, as a list."""
+    return list(value) if np.iterable(value) and not isinstance(value, str) else [value]
 
 
 def point_of(value: Any, name: str) -> complex:
     """A number, or the point of a result."""
     return check.point(value.point if isinstance(value, LocalStructure) else value, name)
+
+
+def _printed_as(subject: Subject, z: complex) -> Point:
+    """The point that tables print as z; a zero, if a pole prints the same."""
+    reach = PRINTED * abs(z)
+    x = point_at(subject, z, reach)
+    if x.pole_orders and not x.zero_orders:
+        near = (y for y in quiet_portrait(subject).zeros if abs(y.point - z) <= reach)
+        return min(near, key=lambda y: abs(y.point - z), default=x)
+    return x
 
 
 def zero_at(subject: Subject, zero: Any, radius: float | None) -> Point:
@@ -24,6 +44,8 @@ def zero_at(subject: Subject, zero: Any, radius: float | None) -> Point:
     if cmath.isinf(z):
         raise ValueError("the zero must be finite")
     x = point_at(subject, z, None if radius is None else check.nonnegative(radius, "radius"))
+    if not x.zero_orders:
+        x = _printed_as(subject, z)
     if not x.zero_orders:
         near = None if x.pole_orders else nearest_point(subject, z)
         hint = (

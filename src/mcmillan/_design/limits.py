@@ -1,9 +1,4 @@
-"""The least peaks of the sensitivity and the complementary sensitivity.
-
-Chen (2000) gives both as ``sqrt(1 + norm(Qz^-1/2 Qzp Qp^-1/2)**2)`` for simple poles and zeros. The
-three matrices solve Lyapunov and Sylvester equations in the output chains, which extends the formula
-to any order. In orthonormal bases of the chains, Qz and Qp are identities.
-"""
+"""What no stabilising controller can beat."""
 
 from __future__ import annotations
 
@@ -11,35 +6,44 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import scipy.linalg
 
 from .._arrays import Array, floating, frozen
-from .._constants import DEFAULT_TOL, REACH
-from .._display.blocks import TABLE_ROWS, Content, left_out, table
+from .._display.blocks import Content, Table
 from .._display.displayed import Displayed
-from .._display.words import format_point, format_points
+from .._display.words import format_points
 from .._models.labels import Labels
 from .._progress import working
-from .._realization.chains import half_plane_pair, orthonormal, pole_chains, zero_chains
+from .._realization.chains import DESIGN_ACCURACY
+from .._results.doubts import warn
 from .._results.labelled import Labelled
-from .._results.point import Point, Portrait, unstable, upper
+from .._results.point import Point, Portrait, unstable
 from .._search.subject import Subject
 from .._structure import portrait_of
+from .boundary import hidden_by_region, lost_digits, on_boundary
+from .causes import bandwidth_table, in_words, least_angles, pair_table
+from .peaks import Tradeoff, input_peak
+from .weights import UNWEIGHTED, Weight, checked_weight
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class PerformanceLimits(Displayed, Labelled):
     """What no stabilising controller K can beat, for ``S = (I + G K)^-1`` and ``T = I - S``.
 
+    The printout names the causes of each peak, and the bandwidth that each allows or demands.
+
     Attributes
     ----------
     sensitivity_peak, complementary_peak : float
-        The infima of the H-infinity norms of S and of T, each taken by itself.
+        The infima of the H-infinity norms of S and of T, each taken by itself, and times its weight
+        if it has one.
     zeros, poles : ndarray
         The finite unstable ones, once for each direction.
     angles : ndarray
-        In degrees, between the output direction of ``zeros[i]`` and that of ``poles[j]``. At 90
-        they do not interact.
+        In degrees, the least principal angle between the output directions at ``zeros[i]`` and
+        those at ``poles[j]``. A zero and a pole of order 1 interact least at 90. From order 2 on,
+        the higher terms of a chain add to the peaks, at any angle.
+    input_peak : float
+        The infimum of the H-infinity norm of ``K S``: the effort that stabilising takes.
     """
 
     sensitivity_peak: float
@@ -47,105 +51,124 @@ class PerformanceLimits(Displayed, Labelled):
     zeros: Array
     poles: Array
     angles: Array
+    input_peak: float
+    _explanation: tuple[str | Table, ...]
     _labels: Labels
 
     def _content(self) -> Content:
-        content: Content = [
-            self._labels.heading("Performance limits"),
-            f"least peak of S: {self.sensitivity_peak:.5g}",
-            f"least peak of T: {self.complementary_peak:.5g}",
-        ]
-        closest = np.argsort(self.angles, axis=None, kind="stable")[:TABLE_ROWS]
-        rows = [
-            [format_point(self.zeros[i]), format_point(self.poles[j]), f"{self.angles[i, j]:.1f}"]
-            for i, j in zip(*np.unravel_index(closest, self.angles.shape))
-        ]
-        if rows:
-            content.append(table(["unstable zero", "unstable pole", "angle in degrees"], rows))
-        else:
-            found = (("zeros", self.zeros), ("poles", self.poles))
-            content += [f"finite unstable {kind}: {format_points(z) or 'none'}" for kind, z in found]
-        return content + left_out(self.angles.size - len(rows), "pairs, at wider angles")
+        return [self._labels.heading("Performance limits"), *self._explanation]
 
 
-def _check_assumptions(S: Portrait) -> None:
-    hidden = S.modes.hidden
-    lasting = hidden[np.abs(hidden) >= 1 - REACH * DEFAULT_TOL if S.labels.discrete else hidden.real >= 0]
-    marginal = [x.point for x in S.points if x.region == "boundary"]
+def _check_assumptions(subject: Subject, S: Portrait) -> None:
+    if lost := lost_digits(subject, S.points):
+        raise ValueError(lost)
+    hidden, p = hidden_by_region(S), len(S.labels.outputs)
     shared = [x.point for x in unstable(S.points) if x.pole_orders and x.zero_orders]
-    p = len(S.labels.outputs)
     for fails, reason in (
-        (len(lasting), f"no controller stabilises the hidden modes at {format_points(lasting)}"),
+        (
+            len(hidden["unstable"]),
+            f"no controller stabilises the hidden modes at {format_points(hidden['unstable'])}",
+        ),
         (S.infinity.pole_orders, "the system is improper"),
         (
             S.survey.rank < p,
             f"the normal rank is {S.survey.rank}, so the {p} outputs cannot all be controlled",
         ),
-        (
-            marginal,
-            f"there are poles or zeros on the stability boundary, at {format_points(marginal)}; move them "
-            "slightly into the stable region",
-        ),
         (shared, f"an unstable pole and a zero coincide at {format_points(shared)}"),
     ):
         if fails:
             raise ValueError(f"the formula for the least peaks does not apply: {reason}")
-
-
-def _peak(zeros: list[Point], poles: list[Point], S: Portrait) -> float:
-    real, p = S.model.real, len(S.labels.outputs)
-    (W, Jz), (C, Jp) = (
-        orthonormal([half_plane_pair(chain, real, S.labels.discrete) for chain in chains], p)
-        for chains in (
-            [chain for x in upper(zeros) for chain in zero_chains(x, True)],
-            [chain for x in upper(poles) for chain in pole_chains(x)],
+    if len(hidden["boundary"]):
+        warn(
+            f"no controller moves the hidden modes at {format_points(hidden['boundary'])} off the stability "
+            "boundary; these are the limits of the transfer matrix, which leaves them out",
+            UserWarning,
         )
-    )
-    return float(np.hypot(1, np.linalg.norm(scipy.linalg.solve_sylvester(Jz.T, -Jp, W.T @ C), 2)))
 
 
-def performance_limits(sys: Any, *, tol: float | None = None, atol: float | None = None) -> PerformanceLimits:
-    """The least peaks of S and T, from all unstable poles and zeros and their output directions.
+def _peak(
+    name: str, w: Weight, inside: float, cause: str, marginal: list[Point], kind: str
+) -> tuple[float, str]:
+    """The larger of the peak from the unstable points and the gains of w on the boundary; and its line."""
+    gains = [w.gain(x.point) for x in marginal]
+    peak = max([inside, *gains])
+    if not peak:
+        cause = f"since no unstable {kind} holds it up"
+    elif inside >= (1 - DESIGN_ACCURACY) * peak:
+        cause = f"from {cause}"
+    else:
+        highest = [x for x, gain in zip(marginal, gains) if gain >= (1 - DESIGN_ACCURACY) * peak]
+        cause = f"from {in_words(highest, kind)}"
+    return peak, f"least peak of {name if w is UNWEIGHTED else 'w ' + name}: {peak:.5g}, {cause}"
+
+
+def performance_limits(
+    sys: Any,
+    *,
+    sensitivity_weight: Any = None,
+    complementary_weight: Any = None,
+    tol: float | None = None,
+    atol: float | None = None,
+) -> PerformanceLimits:
+    """The least peaks of S, T and K S, from all poles and zeros that are not stable, with their directions.
 
     In discrete time the delays count too, as unstable zeros at infinity. The peaks depend on the
-    units of the outputs, so scale those first.
+    units of the signals, so scale those first.
 
     Parameters
     ----------
     sys : system
+    sensitivity_weight, complementary_weight : SISO system or number, optional
+        A stable, minimum-phase weight w. The peak is then that of ``w S``, or of ``w T``, and the
+        specification cannot be met if it is above 1.
     tol, atol
-        As in `local_structure`.
+        As in `local_structure`; they describe the system, and not the weights.
 
     Raises
     ------
     ValueError
-        If the system is improper or lacks full row rank, has a pole or zero on the stability
-        boundary or a hidden mode that is not stable, or an unstable pole is also a zero.
+        If the system is improper, lacks full row rank or has an unstable hidden mode, or an unstable
+        pole is also a zero.
+
+    Warns
+    -----
+    UserWarning
+        If a hidden mode lies on the stability boundary. The limits are those of the transfer matrix.
 
     Examples
     --------
-    >>> round(mm.performance_limits(ct.tf([1, -2], [1, -2, -3])).sensitivity_peak, 9)
-    5.0
+    >>> limits = mm.performance_limits(ct.tf([1, -2], [1, -2, -3]))
+    >>> round(limits.sensitivity_peak, 9), round(limits.input_peak, 9)
+    (5.0, 24.0)
     """
-    S = portrait_of(Subject.of(sys, tol, atol))
-    _check_assumptions(S)
-    zeros, poles = unstable(S.zeros), unstable(S.poles)
-    delays = [S.infinity] * bool(S.infinity.zero_orders)
-    binding = zeros + delays * S.labels.discrete
-    # With nothing to trade off, a zero (also at infinity) pins S to 1 somewhere, and a pole pins T.
-    peaks = float(bool(zeros + delays)), float(bool(poles))
+    subject = Subject.of(sys, tol, atol)
+    wS = checked_weight(sensitivity_weight, "sensitivity_weight", subject)
+    wT = checked_weight(complementary_weight, "complementary_weight", subject)
+    S = portrait_of(subject)
+    _check_assumptions(subject, S)
+    every_zero = [*S.zeros, S.infinity] if S.infinity.zero_orders else S.zeros
+    binding, zeros, poles = unstable(every_zero), unstable(S.zeros), unstable(S.poles)
     with working():
-        if binding and poles:
-            peaks = (_peak(binding, poles, S),) * 2
-        none = np.zeros((len(S.labels.outputs), 0))
-        Y = np.hstack([none, *(x.zero_directions(True) for x in zeros)])
-        C = np.hstack([none, *(x.pole_directions(False) for x in poles)])
-    cosines = Y.conj().T @ C
-    sines = np.linalg.norm(C[:, None] - Y[:, :, None] * cosines, axis=0)
+        tradeoff = Tradeoff.of(binding, poles, len(S.labels.outputs))
+        by_zeros, by_poles = in_words(binding, "zero"), in_words(poles, "pole")
+        for_s, for_t = by_zeros, by_poles
+        if np.abs(tradeoff.coupling).max(initial=0) > DESIGN_ACCURACY:
+            for_s, for_t = f"{by_zeros} with {by_poles}", f"{by_poles} with {by_zeros}"
+        s_peak, s_line = _peak("S", wS, tradeoff.sensitivity(wS), for_s, on_boundary(every_zero), "zero")
+        t_peak, t_line = _peak("T", wT, tradeoff.complementary(wT), for_t, on_boundary(S.poles), "pole")
+        effort = input_peak(poles, S.labels.discrete)
+        _, effort_line = _peak("K S", UNWEIGHTED, effort, by_poles, [], "pole")
+        tables = [*bandwidth_table(binding, poles), *pair_table(binding, poles)]
+        angles = least_angles(zeros, poles)
+    rows = [i for i, x in enumerate(zeros) for _ in x.zero_orders]
+    columns = [j for j, x in enumerate(poles) for _ in x.pole_orders]
     return PerformanceLimits(
-        *peaks,
-        frozen(floating(np.array([x.point for x in zeros for _ in x.zero_orders]))),
-        frozen(floating(np.array([x.point for x in poles for _ in x.pole_orders]))),
-        frozen(np.degrees(np.arctan2(sines, np.abs(cosines)))),
+        s_peak,
+        t_peak,
+        frozen(floating(np.array([zeros[i].point for i in rows]))),
+        frozen(floating(np.array([poles[j].point for j in columns]))),
+        frozen(angles[rows][:, columns]),
+        effort,
+        (s_line, t_line, effort_line, *tables),
         S.labels,
     )

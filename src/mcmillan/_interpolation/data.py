@@ -9,7 +9,7 @@ import numpy as np
 
 from .._arrays import Array, floating
 from .._constants import ROUNDING
-from .._design.given_zeros import point_of, zero_at
+from .._design.given_zeros import as_list, point_of, zero_at
 from .._display.words import format_point
 from .._engine.compact_form import TIE, tidy, unit_phase
 from .._models import validation as check
@@ -20,10 +20,6 @@ from .._search.series import series_at
 from .._search.subject import Subject
 from .._structure import portrait_of
 from .conditions import Condition, TangentialData, as_data
-
-
-def _listed(value: Any) -> list[Any]:
-    return list(value) if np.iterable(value) and not isinstance(value, str) else [value]
 
 
 def zero_interpolation_data(
@@ -57,7 +53,7 @@ def zero_interpolation_data(
     if points is None:
         zeros = unstable(portrait_of(subject).zeros)
     else:
-        zeros = [zero_at(subject, z, radius) for z in _listed(points)]
+        zeros = [zero_at(subject, z, radius) for z in as_list(points)]
     with working():
         conditions = [
             Condition(x.point, right, left, np.zeros_like(left), np.zeros_like(right), x.model.tol)
@@ -134,8 +130,8 @@ def tangential_data(
     (array([0.+0.j, 0.+1.j, 0.-1.j]), array([2.+0.j, 1.-1.j, 1.+1.j]))
     """
     subject = Subject.of(sys, tol, atol)
-    points = [point_of(z, "a point") for z in _listed(points)]
-    orders = [check.power(k, "order") for k in (_listed(order) if np.ndim(order) else [order] * len(points))]
+    points = [point_of(z, "a point") for z in as_list(points)]
+    orders = [check.power(k, "order") for k in (as_list(order) if np.ndim(order) else [order] * len(points))]
     if len(orders) != len(points) or min(orders, default=1) < 1:
         raise ValueError(f"order must be at least 1, given once or for each of the {len(points)} points")
     U = _directions(right, "right", len(points), subject.model.shape[1])

@@ -1,0 +1,51 @@
+"""What lies on the stability boundary, and what only seems to because digits were lost."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from .._arrays import Array
+from .._constants import DEFAULT_TOL, REACH, THRESHOLD
+from .._display.words import some
+from .._results.doubts import advice, sampled_too_fast
+from .._results.point import Point, Portrait
+from .._search.subject import Subject
+
+#: A point in doubt is not known to be on the boundary if it may be off by this share of its size:
+#: a damping ratio of one per cent is an ordinary one.
+VAGUE = 1e-2
+
+
+def on_boundary(points: Iterable[Point]) -> list[Point]:
+    """The points that lie within their uncertainty of the stability boundary."""
+    return [x for x in points if x.region == "boundary"]
+
+
+def lost_digits(subject: Subject, points: Iterable[Point]) -> str | None:
+    """What to tell the user if some points are too vague to be placed on either side of the boundary."""
+    vague = [x for x in on_boundary(points) if not x.reliable]
+    if vague and not sampled_too_fast(subject):
+        vague = [x for x in vague if x.point and x.uncertainty > VAGUE * abs(x.point)]
+    if not vague:
+        return None
+    where = some(f"{x.point:.5g} (give or take {x.uncertainty:.1g})" for x in vague)
+    return f"too many digits are lost to tell what is stable near {where}. {advice(subject, (), False)}"
+
+
+def hidden_by_region(S: Portrait) -> dict[str, Array]:
+    """The hidden modes that are "stable", on the "boundary" and "unstable"."""
+    hidden = S.modes.hidden
+    beyond = np.abs(hidden) - 1 if S.labels.discrete else hidden.real
+    band = np.full(len(hidden), REACH * DEFAULT_TOL if S.labels.discrete else 0.0)
+    for x in S.survey.poles:
+        here = (hidden == x.site.point) | (hidden == x.site.point.conjugate())
+        # A stable mode is taken at its word unless it is also a pole, which is judged the same way.
+        judged = here if any(x.indices) else here & (beyond > 0)
+        band[judged] = np.maximum(band[judged], THRESHOLD * x.site.radius)
+    return {
+        "stable": hidden[beyond < -band],
+        "boundary": hidden[np.abs(beyond) <= band],
+        "unstable": hidden[beyond > band],
+    }

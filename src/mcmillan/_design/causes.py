@@ -1,0 +1,142 @@
+"""How the performance limits explain themselves: causes, bandwidths, and the pairs that interact."""
+
+from __future__ import annotations
+
+import cmath
+import itertools
+import math
+from collections.abc import Sequence
+
+import numpy as np
+import scipy.linalg
+
+from .._arrays import Array
+from .._display.blocks import TABLE_ROWS, Content, left_out, table
+from .._display.words import counted, format_point, listed, some
+from .._results.point import Point, upper
+from .peaks import Tradeoff
+from .weights import UNWEIGHTED
+
+#: The peak of S or T that the bandwidths allow for, as in Skogestad and Postlethwaite's rules.
+USUAL_PEAK = 2.0
+
+
+def name_of(x: Point) -> str:
+    """A point, with its conjugate if the system is real."""
+    if x.model.real and x.point.imag:
+        return f"{format_point(x.point.real) if x.point.real else ''}+-{format_point(1j * abs(x.point.imag))}"
+    return format_point(x.point)
+
+
+def _delay(x: Point) -> str:
+    if len(orders := sorted(set(x.zero_orders))) == 1:
+        return f"delay of {counted(orders[0], 'sample')}"
+    return f"delays of {listed(orders)} samples"
+
+
+def in_words(points: Sequence[Point], kind: str) -> str:
+    """As in "the zeros at 1, 2+-1j and the delay of 1 sample"."""
+    finite, parts = [x for x in points if cmath.isfinite(x.point)], []
+    if finite:
+        parts.append(f"the {kind if len(finite) == 1 else kind + 's'} at {some(map(name_of, finite))}")
+    for x in points:
+        if cmath.isinf(x.point):
+            parts.append(f"the {_delay(x)}" if x.labels.discrete else "the roll-off at high frequency")
+    return " and ".join(parts)
+
+
+def principal_angles(zero: Point, pole: Point) -> Array:
+    """In degrees and increasing, between the spaces of their output directions."""
+    Y, C = zero.zero_directions(True), pole.pole_directions(False)
+    return np.sort(np.degrees(scipy.linalg.subspace_angles(Y, C)))
+
+
+def least_angles(zeros: Sequence[Point], poles: Sequence[Point]) -> Array:
+    """The least principal angle for each zero and pole."""
+    angles = np.zeros((len(zeros), len(poles)))
+    if not angles.size:
+        return angles
+    C = np.array([x.pole_directions(False)[:, 0] for x in poles])
+    several = [j for j, x in enumerate(poles) if len(x.pole_orders) > 1]
+    for i, zero in enumerate(zeros):
+        Y = zero.zero_directions(True)
+        along = C @ Y.conj()
+        sines, cosines = np.linalg.norm(C - along @ Y.T, axis=1), np.linalg.norm(along, axis=1)
+        angles[i] = np.degrees(np.arctan2(sines, cosines))
+        angles[i, several] = [principal_angles(zero, poles[j])[0] for j in several]
+    return angles
+
+
+def _nearness(zero: Point, pole: Point) -> float:
+    """The peak of a simple zero and pole in one direction."""
+    z, p = zero.point, pole.point
+    if cmath.isinf(z):
+        return abs(p)
+    return abs(z * p.conjugate() - 1 if zero.labels.discrete else z + p.conjugate()) / abs(z - p)
+
+
+def _pair_row(zero: Point, pole: Point) -> tuple[float, list[str]]:
+    peak = Tradeoff.of([zero], [pole], len(zero.labels.outputs)).sensitivity(UNWEIGHTED)
+    twins = [pole, pole.mirrored()] if pole.model.real and pole.point.imag else [pole]
+    angles = min((principal_angles(zero, x) for x in twins), key=min)
+    name = _delay(zero) if cmath.isinf(zero.point) else name_of(zero)
+    return peak, [name, name_of(pole), ", ".join(f"{a:.1f}" for a in angles), f"{peak:.5g}"]
+
+
+def _has_chain(zero: Point, pole: Point) -> bool:
+    return max(*zero.zero_orders, *pole.pole_orders) > 1
+
+
+def pair_table(zeros: Sequence[Point], poles: Sequence[Point]) -> Content:
+    """The pairs of an unstable zero and pole, the worst first."""
+    zeros, poles = upper(zeros), upper(poles)
+    pairs = list(itertools.product(zeros, poles))
+    if not pairs:
+        return []
+    cosines = np.cos(np.radians(least_angles(zeros, poles))).ravel()
+    # Only the pairs that are shown are worked out; the angle says too little of a chain to rank it.
+    scores = [_nearness(*x) * (1 if _has_chain(*x) else cosine) for x, cosine in zip(pairs, cosines)]
+    shown = [pairs[k] for k in np.argsort(np.negative(scores), kind="stable")[:TABLE_ROWS]]
+    rows = [row for _, row in sorted((_pair_row(*x) for x in shown), key=lambda row: -row[0])]
+    content: Content = [
+        table(["unstable zero", "unstable pole", "angle in degrees", "peak of the pair"], rows)
+    ]
+    content += left_out(len(pairs) - len(rows), "pairs, further apart")
+    if any(_has_chain(*x) for x in shown):
+        content.append(
+            "from order 2 on, the higher terms of a chain add to the peak, even at an angle of 90 degrees"
+        )
+    return content
+
+
+def _period(x: Point) -> float:
+    return 1.0 if x.labels.dt is True else float(x.labels.dt or 0)
+
+
+def _bandwidth(x: Point, kind: str) -> float:
+    """The w at which ``1 / USUAL_PEAK + w / s`` has size 1 at a zero, or ``1 / USUAL_PEAK + s / w`` at a pole."""
+    if cmath.isinf(x.point):
+        return 1 / (max(x.zero_orders) * _period(x))
+    s = cmath.log(x.point) / _period(x) if x.labels.discrete else complex(x.point)
+    allowed = math.hypot(s.real, s.imag * math.sqrt(1 - USUAL_PEAK**-2)) - s.real / USUAL_PEAK
+    return allowed if kind == "zero" else abs(s) ** 2 / allowed
+
+
+def bandwidth_table(zeros: Sequence[Point], poles: Sequence[Point]) -> Content:
+    """What each unstable zero allows and each unstable pole demands, the tightest first."""
+    rows, total = [], 0
+    for kind, points, bound in (("zero", upper(zeros), "below"), ("pole", upper(poles), "above")):
+        found = sorted(
+            ((_bandwidth(x, kind), x) for x in points), key=lambda row: row[0], reverse=kind == "pole"
+        )
+        for bandwidth, x in found[: TABLE_ROWS // 2]:
+            name = _delay(x) if cmath.isinf(x.point) else f"{kind} at {name_of(x)}"
+            rows.append(
+                [name, listed(x.zero_orders if kind == "zero" else x.pole_orders), f"{bound} {bandwidth:.4g}"]
+            )
+        total += len(points)
+    if not rows:
+        return []
+    unit = "rad/sample" if [*zeros, *poles][0].labels.dt is True else "rad/s"
+    body = table(["cause", "order", f"bandwidth in its direction, {unit}"], rows)
+    return [body, *left_out(total - len(rows), "points, with looser bounds")]

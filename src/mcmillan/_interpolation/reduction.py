@@ -1,0 +1,249 @@
+"""Reduction that is stable by construction, and keeps zeros.
+
+The poles that are not stable are kept whole. The stable part gets the A of its balanced truncation,
+and the B and C of least H2 error among those that keep the zeros.
+"""
+
+from __future__ import annotations
+
+import cmath
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.linalg
+
+from .._design.boundary import lost_digits
+from .._design.causes import in_words
+from .._design.given_zeros import as_list, point_of, zero_at
+from .._display.words import format_points
+from .._linalg.matrices import Matrices
+from .._models import validation as check
+from .._models.descriptor import Descriptor
+from .._progress import report, working
+from .._realization.chains import DESIGN_ACCURACY
+from .._realization.realization import Realization, as_system, realize
+from .._results.doubts import warn
+from .._results.point import Point, Portrait, unstable
+from .._search.subject import Subject
+from .._structure import portrait_of, quiet_portrait
+from .stable_part import lasting_part, stable_part
+from .truncation import Fitted, H2Problem, Truncation
+from .zero_equations import ZeroEquations
+
+#: Orders that compete with the one asked for; an odd order can cut a resonance in half.
+ORDERS = 3
+#: A model that gains no unstable zero is preferred up to this factor in the H2 error.
+WORTH_OF_NO_NEW_ZERO = 1.05
+
+
+class Reduced(NamedTuple):
+    """A model that passed the check, and the unstable zeros that it has beyond those of the system."""
+
+    model: Matrices
+    gained: list[complex]
+
+
+def _counterpart(x: Point, S: Portrait) -> Point | None:
+    """The same zero in another system."""
+    if cmath.isinf(x.point):
+        return S.infinity if S.infinity.zero_orders == x.zero_orders else None
+    y = min(S.zeros, key=lambda y: abs(y.point - x.point), default=None)
+    if y is None or y.zero_orders != x.zero_orders:
+        return None
+    reach = DESIGN_ACCURACY * abs(x.point) if x.point else y.uncertainty
+    return y if abs(y.point - x.point) <= max(reach, x.uncertainty) else None
+
+
+def _count(zeros: list[Point]) -> int:
+    return sum(sum(x.zero_orders) for x in zeros)
+
+
+class _Search:
+    """The reduced models of one system with one list of zeros, by their number of stable states."""
+
+    def __init__(self, subject: Subject, S: Portrait, zeros: list[Point]) -> None:
+        self.S, self.zeros = S, zeros
+        A, B, C, P = realize(subject.model, S)
+        G = Matrices(A, B, C, P[0]).map(lambda M: M if subject.real else M.astype(complex))
+        self.lasting, self.stable = lasting_part(G, S), stable_part(G, S, len(A) > S.degree)
+        self.equations = ZeroEquations(zeros, self.lasting, self.stable, subject.real)
+        self.own = G if len(A) == S.degree else None
+        self.known: dict[int, list[Fitted]] = {}
+        self.verdicts: dict[int, Reduced | None] = {}
+
+    @property
+    def fewest(self) -> int:
+        """No model has fewer states: its poles number at least its zeros, those at infinity included."""
+        at_infinity = 0
+        if self.zeros and self.S.infinity not in self.zeros:
+            at_infinity = len(self.S.infinity.zero_orders)
+        return max(len(self.lasting.A), _count(self.zeros) + at_infinity)
+
+    @cached_property
+    def problem(self) -> H2Problem:
+        return H2Problem(self.stable, self.S.labels.discrete)
+
+    @cached_property
+    def truncations(self) -> list[Truncation]:
+        """In the system's units, and in units that make all signals count, as a zero in a weak one needs."""
+        units: list[Any] = [(1.0, 1.0)]
+        if self.zeros and self.stable.D.size > 1:
+            norms = self.problem.columns, self.problem.rows
+            units.append([1 / np.where(x > DESIGN_ACCURACY * x.max(), x, x.max()) for x in norms])
+        return [Truncation(self.stable, self.S.labels.discrete, *each) for each in units]
+
+    def _fits(self, order: int) -> list[Fitted]:
+        """The candidates with exactly that many states."""
+        if order not in self.known:
+            report("reduced models of order", order, self.S.degree)
+            if states := order - len(self.lasting.A):
+                starts = [cut(states) for cut in self.truncations if states <= cut.rank]
+                self.known[order] = [x for start in starts for x in self.problem.fits(start, self.equations)]
+            else:
+                A, B, C, D, _ = self.stable
+                self.known[order] = [Fitted(1.0, Matrices(A[:0, :0], B[:0], C[:, :0], D))]
+        return self.known[order]
+
+    def _checked(self, part: Matrices) -> Reduced | None:
+        """The whole model, if an analysis of its own finds the zeros in it and no new lasting pole."""
+        A, B, C, D, _ = self.lasting
+        G = Matrices(scipy.linalg.block_diag(A, part.A), np.vstack([B, part.B]), np.hstack([C, part.C]), D)
+        S = quiet_portrait(Subject.of(Descriptor(*G, dt=self.S.labels.dt)))
+        kept = [_counterpart(x, S) for x in self.zeros]
+        if not all(kept) or (self.zeros and S.survey.rank < self.S.survey.rank):
+            return None
+        if sum(sum(x.pole_orders) for x in S.poles if x.region != "stable") != len(A):
+            return None
+        new = [x for x in unstable(S.zeros) if x not in kept]
+        unlisted = [x for x in unstable(self.S.zeros) if x not in self.zeros]
+        return Reduced(G, [x.point for x in new] if _count(new) > _count(unlisted) else [])
+
+    def _passing(self, orders: range) -> Iterator[tuple[float, Reduced]]:
+        """By increasing error."""
+        for fit in sorted((x for order in orders for x in self._fits(order)), key=lambda x: x.error):
+            if id(fit) not in self.verdicts:
+                self.verdicts[id(fit)] = self._checked(fit.model)
+            if reduced := self.verdicts[id(fit)]:
+                yield fit.error, reduced
+
+    def _best_of(self, orders: range) -> Reduced | None:
+        passing = self._passing(orders)
+        least, best = next(passing, (0.0, None))
+        if best and best.gained:
+            for error, other in passing:
+                if error > WORTH_OF_NO_NEW_ZERO * least:
+                    break
+                if not other.gained:
+                    return other
+        return best
+
+    def at_most(self, order: int) -> Reduced | None:
+        if order >= self.S.degree and self.own:
+            return Reduced(self.own, [])
+        order = min(order, self.S.degree)
+        if order > len(self.lasting.A):
+            order = min(order, len(self.lasting.A) + max(cut.rank for cut in self.truncations))
+        for top in range(order, self.fewest - 1, -ORDERS):
+            if best := self._best_of(range(top, max(top - ORDERS, self.fewest - 1), -1)):
+                return best
+        return None
+
+    def least_above(self, order: int) -> int | None:
+        """The least order that works, given that this one does not."""
+        for higher in range(max(order + 1, self.fewest), self.S.degree + 1):
+            if (higher == self.S.degree and self.own) or self._best_of(range(higher, higher + 1)):
+                return higher
+        return None
+
+
+def _chosen_zeros(subject: Subject, S: Portrait, zeros: Any) -> list[Point]:
+    """The points of the portrait, with their conjugates."""
+    delays = [S.infinity] if S.infinity.zero_orders else []
+    if zeros is None:
+        return [x for x in S.zeros if x.region != "stable"] + unstable(delays)
+    chosen: list[Point] = []
+    for zero in as_list(zeros):
+        if cmath.isinf(point_of(zero, "a zero")):
+            if not delays:
+                raise ValueError("infinity is not a zero of the system")
+            chosen += delays
+        else:
+            z = zero_at(subject, zero, None).point
+            nearest = min(S.zeros, key=lambda x: abs(x.point - z))
+            chosen += [x for x in S.zeros if x.finding is nearest.finding]
+    return list(dict.fromkeys(chosen))
+
+
+def _too_low(order: int, least: int | None, S: Portrait, zeros: list[Point]) -> ValueError:
+    poles = [x for x in S.poles if x.region != "stable"]
+    kept = " and ".join(filter(None, [in_words(poles, "pole"), in_words(zeros, "zero")]))
+    if least is None:
+        return ValueError(
+            f"no reduced model was found that keeps {kept} in double precision; list fewer zeros"
+        )
+    return ValueError(f"order {order} is too low to keep {kept}; the least order that does is {least}")
+
+
+def zero_preserving_reduction(
+    sys: Any, order: int, zeros: Any = None, *, tol: float | None = None, atol: float | None = None
+) -> Any:
+    """A ``StateSpace`` of at most that order, which keeps zeros and every pole that is not stable.
+
+    Its other poles are stable, and its H2 error is usually close to that of balanced truncation. It
+    keeps D and the signal names. With the default zeros it keeps the `performance_limits` too, unless
+    it gains an unstable zero. The result is a `Descriptor` for a complex model.
+
+    Parameters
+    ----------
+    sys : system
+        It must be proper.
+    order : int
+        The most states that the result may have.
+    zeros : numbers or LocalStructure objects, optional
+        The zeros to keep, with their orders and directions. By default all that are not stable,
+        and in discrete time the delays. ``np.inf`` stands for the delays, or the relative degree.
+    tol, atol
+        As in `local_structure`.
+
+    Raises
+    ------
+    ValueError
+        If the order is too low; the message names the least that works.
+
+    Warns
+    -----
+    UserWarning
+        If the model has more unstable zeros than the system.
+
+    Examples
+    --------
+    >>> G = ct.tf([1, -1], [1, 10, 35, 50, 24, 0])
+    >>> small = mm.zero_preserving_reduction(G, 4, [1, np.inf])
+    >>> small.nstates, small.transmission_zeros.round(9)
+    (4, array([1.]))
+    """
+    subject, order = Subject.of(sys, tol, atol), check.integer(order, "order")
+    if order < 0:
+        raise ValueError(f"order must be at least 0, not {order}")
+    S, labels = portrait_of(subject), subject.labels
+    if S.infinity.pole_orders:
+        raise ValueError("the system is improper, so no StateSpace is close to it")
+    if lost := lost_digits(subject, S.points):
+        raise ValueError(lost)
+    kept = _chosen_zeros(subject, S, zeros)
+    with working():
+        search = _Search(subject, S, kept)
+        reduced = search.at_most(order)
+        if reduced is None:
+            raise _too_low(order, search.least_above(order), S, kept)
+    if reduced.gained:
+        warn(
+            f"the reduced model gains unstable zeros, at {format_points(reduced.gained)}, which add to its "
+            "performance limits; try another order, or list np.inf among the zeros to keep the relative degree",
+            UserWarning,
+        )
+    A, B, C, D, _ = reduced.model
+    name = labels.derived_name("reduced")
+    return as_system(Realization(A, B, C, D[None]), labels.dt, name, labels.inputs, labels.outputs)

@@ -1,0 +1,156 @@
+"""Balanced truncation of a stable system, and the B and C of least H2 error under linear equations."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+import scipy.linalg
+
+from .._arrays import Array
+from .._constants import EPS
+from .._linalg.gramians import CrossGramian, gramian_factor
+from .._linalg.matrices import Matrices
+from .zero_equations import ZeroEquations
+
+#: Hankel singular values below this share of the largest are rounding errors.
+HANKEL_RANK = 4 * EPS
+#: Singular values of the equations, each scaled to norm 1, below which they repeat one another.
+EQUATION_RANK = 256 * EPS
+#: The equations are met if each is off by at most this share of its terms.
+EQUATION_ACCURACY = 1e-11
+#: Rounds of choosing B and then C; they end sooner once the squared error falls by less than this share.
+ROUNDS = 12
+STALLED = 2e-3
+#: Newton steps on B and C together, which settle in a few if they do at all.
+NEWTON_STEPS = 20
+#: Relative H2 errors below this cannot be told apart, since their squares come from a difference.
+ERROR_FLOOR = 1e-7
+
+
+class Fitted(NamedTuple):
+    """A stable part that meets the equations, and its relative H2 error."""
+
+    error: float
+    model: Matrices
+
+
+class Truncation:
+    """The balanced truncations of a stable system, after scaling its inputs and outputs."""
+
+    def __init__(self, G: Matrices, discrete: bool, inputs: Array | float, outputs: Array | float) -> None:
+        reach = gramian_factor(G.A, G.B * inputs, discrete)
+        sight = gramian_factor(G.A.T, G.C.T * outputs, discrete)
+        U, s, VH = np.linalg.svd(sight.T @ reach, full_matrices=False)
+        self.rank = rank = min(int((s > HANKEL_RANK * s[0]).sum()), len(G.A))
+        V, W = reach @ VH[:rank].conj().T / np.sqrt(s[:rank]), sight @ U[:, :rank].conj() / np.sqrt(s[:rank])
+        self.whole = Matrices(W.T @ G.A @ V, W.T @ G.B, G.C @ V, G.D)
+
+    def __call__(self, order: int) -> Matrices:
+        A, B, C, D, _ = self.whole
+        return Matrices(A[:order, :order], B[:order], C[:, :order], D)
+
+
+class _Metric(NamedTuple):
+    """With A and C fixed, the squared H2 error is a constant plus ``norm(R B - best)**2``."""
+
+    R: Array
+    best: Array
+
+    def inverse(self) -> Array:
+        """``R^-1``, for B with its rows laid end to end."""
+        return np.kron(scipy.linalg.solve_triangular(self.R, np.eye(len(self.R))), np.eye(self.best.shape[1]))
+
+    def explained(self, B: Array) -> float:
+        """The squared norm of the system, less the squared error."""
+        return float(np.linalg.norm(self.best) ** 2 - np.linalg.norm(self.R @ B - self.best) ** 2)
+
+
+def _least_change(M: Array, inverse: Array) -> Array:
+    """The map from what ``M x`` lacks to the change in x that is least in the metric."""
+    scaled = M @ inverse
+    sizes = np.linalg.norm(scaled, axis=1)
+    sizes[sizes == 0] = 1
+    return inverse @ np.linalg.pinv(scaled / sizes[:, None], EQUATION_RANK) / sizes
+
+
+def _met(M: Array, x: Array, target: Array) -> bool:
+    sizes = np.linalg.norm(M, axis=1) * np.linalg.norm(x) + np.abs(target)
+    return bool((np.abs(M @ x - target) <= EQUATION_ACCURACY * sizes).all())
+
+
+class H2Problem:
+    """A stable system, ready to be compared with many small ones."""
+
+    def __init__(self, G: Matrices, discrete: bool) -> None:
+        self.discrete = discrete
+        self.sides = [(H, CrossGramian(H.A.T, discrete)) for H in (G, G.transposed())]
+        #: The H2 norms of the rows of G, and of its columns.
+        self.rows, self.columns = (
+            np.linalg.norm(H.C @ gramian_factor(H.A, H.B, discrete), axis=1) for H, _ in self.sides
+        )
+
+    def metric(self, small: Matrices, transposed: bool) -> _Metric:
+        """For the B of the small system, or for its C as the B of its transpose."""
+        G, cross = self.sides[1 if transposed else 0]
+        A, _, C, _, _ = small.transposed() if transposed else small
+        own = CrossGramian(A.T, self.discrete)
+        R = scipy.linalg.cholesky(own(C.T, own, C.T).conj())
+        best = scipy.linalg.solve_triangular(R, cross(G.C.T, own, C.T).T @ G.B, trans="C")
+        return _Metric(R.real, best.real) if G.real else _Metric(R, best)
+
+    def _step(self, small: Matrices, equations: ZeroEquations, transposed: bool) -> Fitted | None:
+        """The best B, or C, that meets the equations."""
+        metric, target = self.metric(small, transposed), equations.target
+        M = equations.in_outputs(small) if transposed else equations.in_inputs(small)
+        inverse = metric.inverse()
+        x, change = inverse @ metric.best.ravel(), _least_change(M, inverse)
+        for _ in range(3):  # the solution, and two refinements that keep a multiple zero whole
+            x = x + change @ (target - M @ x)
+        if not _met(M, x, target):
+            return None
+        B = x.reshape(metric.best.shape)
+        error = np.sqrt(max(1 - metric.explained(B) / (self.rows**2).sum(), ERROR_FLOOR**2))
+        return Fitted(float(error), small._replace(C=B.T) if transposed else small._replace(B=B))
+
+    def _alternated(self, small: Matrices, equations: ZeroEquations, transposed: bool) -> Fitted | None:
+        best = self._step(small, equations, transposed)
+        for _ in range(2 * ROUNDS):
+            transposed = not transposed
+            found = best and self._step(best.model, equations, transposed)
+            if not (best and found and found.error**2 < (1 - STALLED) * best.error**2):
+                break
+            best = found
+        return best
+
+    def _on_both_sides(self, small: Matrices, equations: ZeroEquations) -> Matrices:
+        """Meet the equations by changing B and C together, which takes fewer states than either alone."""
+        inverse = scipy.linalg.block_diag(*(self.metric(small, side).inverse() for side in (False, True)))
+        for _ in range(NEWTON_STEPS):
+            M, B, C = equations.in_inputs(small), small.B, small.C
+            change = _least_change(np.hstack([M, equations.in_outputs(small)]), inverse)
+            step = change @ (equations.target - M @ B.ravel())
+            small = small._replace(
+                B=B + step[: B.size].reshape(B.shape), C=C + step[B.size :].reshape(C.T.shape).T
+            )
+            if np.linalg.norm(step) <= EQUATION_ACCURACY * (np.linalg.norm(B) + np.linalg.norm(C)):
+                break
+        return small
+
+    def fits(self, small: Matrices, equations: ZeroEquations) -> Iterator[Fitted]:
+        """Models with the A of the small system that meet the equations, from several starts."""
+        poles = np.linalg.eigvals(small.A)
+        if (np.abs(poles) >= 1 if self.discrete else poles.real >= 0).any():
+            return  # the cut fell between equal Hankel singular values
+        starts = [(False, False)]
+        if small.D.size > 1:
+            starts += [(False, True), (True, False)] if len(equations.target) else []
+        for jointly, transposed in starts:
+            try:
+                start = self._on_both_sides(small, equations) if jointly else small
+                found = self._alternated(start, equations, transposed)
+            except (np.linalg.LinAlgError, ValueError):  # the equations left a state unused
+                continue
+            if found:
+                yield found

@@ -1,0 +1,93 @@
+"""The equations that keep zeros when the stable part of a system is replaced.
+
+They are linear in the B of the new part when its A and C are fixed, and likewise in its C.
+"""
+
+from __future__ import annotations
+
+import cmath
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from .._arrays import Array
+from .._linalg.matrices import Matrices
+from .._realization.chains import zero_chains
+from .._results.point import Point, upper
+
+
+class Chains(NamedTuple):
+    """The Taylor terms, as columns, of the right and the left root vector of one zero."""
+
+    point: complex
+    right: Array
+    left: Array
+
+    def transposed(self) -> Chains:
+        return Chains(self.point, self.left, self.right)
+
+
+def _resolvent_terms(A: Array, z: complex, count: int) -> list[Array]:
+    """Of ``(lam - A)^-1`` at z; at infinity in powers of ``1 / lam``."""
+    if cmath.isinf(z):
+        return [0 * A, *(np.linalg.matrix_power(A, k) for k in range(count - 1))]
+    R = np.linalg.inv(z * np.eye(len(A)) - A)
+    return [R @ np.linalg.matrix_power(-R, k) for k in range(count)]
+
+
+def _slopes(A: Array, C: Array, x: Chains) -> tuple[Array, Array]:
+    """The terms of ``G x`` and of ``w G``, as matrices that act on B with its rows laid end to end."""
+    order, identity = x.right.shape[1], np.eye(len(x.right))
+    CR = [C @ R for R in _resolvent_terms(A, x.point, order)]
+    right = [sum(np.kron(CR[i], x.right[:, k - i]) for i in range(k + 1)) for k in range(order)]
+    left = [np.kron(sum(x.left[:, k - i] @ CR[i] for i in range(k + 1)), identity) for k in range(order)]
+    return np.array(right), np.array(left)
+
+
+def _values(G: Matrices, x: Chains) -> tuple[Array, Array]:
+    """The terms of ``G x`` and of ``w G``, one in each row."""
+    right, left = _slopes(G.A, G.C, x)
+    return right @ G.B.ravel() + (G.D @ x.right).T, left @ G.B.ravel() + x.left.T @ G.D
+
+
+class ZeroEquations:
+    """What a new stable part must do along the chains, for the sum with the lasting part to keep the zeros."""
+
+    def __init__(self, zeros: Sequence[Point], lasting: Matrices, stable: Matrices, real: bool) -> None:
+        self.real = real
+        self.chains: list[Chains] = []
+        targets = []
+        for x in upper(zeros):
+            for (_, right), (_, left) in zip(zero_chains(x, False), zero_chains(x, True)):
+                self.chains.append(chains := Chains(x.point, right, left))
+                if x.pole_orders and x.region != "stable":  # the lasting part has no value here
+                    targets.append(_values(stable, chains))
+                else:
+                    on_right, on_left = _values(lasting, chains)
+                    targets.append((-on_right, -on_left))
+        self.target = self._stacked(targets) if targets else np.zeros(0)
+
+    def _stacked(self, sides: Sequence[tuple[Array, Array]]) -> Array:
+        """One real equation a row, if the system is real."""
+        rows = []
+        for x, both in zip(self.chains, sides):
+            for terms in both:
+                terms = terms[1:] if cmath.isinf(x.point) else terms  # D meets the first by itself
+                terms = terms.reshape(terms.shape[0] * terms.shape[1], *terms.shape[2:])
+                rows.append(terms.real if self.real else terms)
+                if self.real and x.point.imag:
+                    rows.append(terms.imag)
+        return np.concatenate(rows)
+
+    def in_inputs(self, G: Matrices) -> Array:
+        """The M of ``M @ G.B.ravel() == target``."""
+        if not self.chains:
+            return np.zeros((0, G.B.size))
+        return self._stacked([_slopes(G.A, G.C, x) for x in self.chains])
+
+    def in_outputs(self, G: Matrices) -> Array:
+        """The M of ``M @ G.C.T.ravel() == target``."""
+        if not self.chains:
+            return np.zeros((0, G.C.size))
+        return self._stacked([_slopes(G.A.T, G.B.T, x.transposed())[::-1] for x in self.chains])
