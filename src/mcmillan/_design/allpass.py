@@ -10,12 +10,16 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any
 
+import control as ct
 import numpy as np
 
 from .._arrays import Array
 from .._constants import REACH
+from .._display.blocks import Content, table
+from .._display.displayed import Displayed
 from .._display.words import format_points
 from .._linalg.matrices import OFF_AXES
+from .._models.descriptor import Descriptor
 from .._progress import working
 from .._realization.chains import (
     DESIGN_ACCURACY,
@@ -31,10 +35,25 @@ from .._results.doubts import warn
 from .._results.point import Point, Portrait, unstable, upper
 from .._search.subject import Subject
 from .._structure import portrait_of, quiet_portrait
+from .boundary import lost_digits, on_boundary
 
 
-@dataclass(frozen=True, eq=False)
-class AllpassFactorization:
+def _portable(system: Any) -> Any:
+    """A ``StateSpace`` does not pickle, but its `Descriptor` does."""
+    return Descriptor.from_statespace(system) if isinstance(system, ct.StateSpace) else system
+
+
+def _states(system: Any) -> str:
+    return "" if isinstance(system, ct.TransferFunction) else str(system.nstates)
+
+
+def _restored(factors: list[tuple[Any, bool]], side: str, summary: tuple[str, ...]) -> AllpassFactorization:
+    minimum_phase, allpass = (x.to_statespace() if converted else x for x, converted in factors)
+    return AllpassFactorization(minimum_phase, allpass, side, summary)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class AllpassFactorization(Displayed):
     """``G = minimum_phase * allpass``, or ``allpass * minimum_phase`` on the output side.
 
     Attributes
@@ -51,6 +70,20 @@ class AllpassFactorization:
     minimum_phase: Any
     allpass: Any
     side: str
+    _summary: tuple[str, ...] = ("All-pass factorization",)
+
+    def _content(self) -> Content:
+        title, *remarks = self._summary
+        product = "minimum_phase * allpass" if self.side == "input" else "allpass * minimum_phase"
+        rows = [
+            [name, type(G).__name__, f"{len(G.output_labels)} x {len(G.input_labels)}", _states(G)]
+            for name, G in (("minimum_phase", self.minimum_phase), ("allpass", self.allpass))
+        ]
+        return [title, f"G = {product}", table(["factor", "type", "shape", "states"], rows), *remarks]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        factors = [(_portable(G), isinstance(G, ct.StateSpace)) for G in (self.minimum_phase, self.allpass)]
+        return _restored, (factors, self.side, self._summary)
 
 
 def _zero_pair(G: Realization, zeros: list[Point], S: Portrait, left: bool) -> Pair:
@@ -132,7 +165,13 @@ def allpass_factorization(
             f"the zeros cannot be mirrored on the {side} side: that needs a normal rank equal to the "
             f"{len(signals)} {side}s, and it is {S.survey.rank}{hint}"
         )
-    if marginal := [x.point for x in S.zeros if x.region == "boundary"]:
+    summary = [labels.heading("All-pass factorization")]
+    summary.append(f"mirrored zeros: {format_points(x.point for x in zeros) or 'none'}")
+    if lost := lost_digits(subject, S.zeros):
+        summary.append(f"IN DOUBT: {lost}")
+        warn(f"minimum_phase may have unstable zeros: {lost}")
+    elif marginal := [x.point for x in on_boundary(S.zeros)]:
+        summary.append(f"zeros left on the stability boundary: {format_points(marginal)}")
         warn(
             f"the zeros at {format_points(marginal)} lie on the stability boundary, and stay in minimum_phase"
         )
@@ -161,4 +200,5 @@ def allpass_factorization(
         minimum_phase,
         as_system(allpass, labels.dt, labels.derived_name("allpass"), signals, signals),
         side,
+        tuple(summary),
     )

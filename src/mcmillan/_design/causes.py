@@ -114,7 +114,7 @@ def _period(x: Point) -> float:
 
 
 def _bandwidth(x: Point, kind: str) -> float:
-    """The w at which ``1 / USUAL_PEAK + w / s`` has size 1 at a zero, or ``1 / USUAL_PEAK + s / w`` at a pole."""
+    """For the usual peak M, the w at which ``1/M + w/s`` has size 1 at a zero, or ``1/M + s/w`` at a pole."""
     if cmath.isinf(x.point):
         return 1 / (max(x.zero_orders) * _period(x))
     s = cmath.log(x.point) / _period(x) if x.labels.discrete else complex(x.point)

@@ -84,7 +84,8 @@ def checked_weight(value: Any, name: str, plant: Subject) -> Weight:
         raise ValueError(f"{name} must be stable, but it is improper; add a fast pole")
     if poles := [x.point for x in S.poles if x.region != "stable"]:
         raise ValueError(
-            f"{name} must be stable, but has poles at {format_points(poles)}; move them into the stable region"
+            f"{name} must be stable, but has poles at {format_points(poles)}; move them into the "
+            "stable region"
         )
     if zeros := [x.point for x in unstable(S.zeros)]:
         raise ValueError(

@@ -31,17 +31,19 @@ class Condition(NamedTuple):
     right_values: Array
     left_values: Array
     tol: float
+    keeps_zero: bool = False
 
     @property
     def order(self) -> int:
         return self.right.shape[1]
 
     def conjugate(self) -> Condition:
-        z, x, w, Gx, wG, tol = self
-        return Condition(z.conjugate(), x.conj(), w.conj(), Gx.conj(), wG.conj(), tol)
+        z, x, w, Gx, wG, tol, keeps_zero = self
+        return Condition(z.conjugate(), x.conj(), w.conj(), Gx.conj(), wG.conj(), tol, keeps_zero)
 
     def transposed(self) -> Condition:
-        return Condition(self.point, self.left, self.right, self.left_values, self.right_values, self.tol)
+        z, x, w, Gx, wG, tol, keeps_zero = self
+        return Condition(z, w, x, wG, Gx, tol, keeps_zero)
 
     def implies(self, other: Condition) -> bool:
         """Whether the other condition is this one, or its first terms, up to rounding and scale."""

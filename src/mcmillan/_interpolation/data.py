@@ -56,7 +56,7 @@ def zero_interpolation_data(
         zeros = [zero_at(subject, z, radius) for z in as_list(points)]
     with working():
         conditions = [
-            Condition(x.point, right, left, np.zeros_like(left), np.zeros_like(right), x.model.tol)
+            Condition(x.point, right, left, np.zeros_like(left), np.zeros_like(right), x.model.tol, True)
             for x in zeros
             for (_, right), (_, left) in zip(zero_chains(x, False), zero_chains(x, True))
         ]

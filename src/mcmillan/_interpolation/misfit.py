@@ -43,6 +43,14 @@ class Fit:
         self.sizes = np.array([_uncancelled(H, X, U) for H, X, U, _ in sides])
         self.accuracy = max(DESIGN_ACCURACY, REACH * c.tol)
 
+    def rounding_explains(self, G: Matrices, c: Condition) -> bool:
+        """Whether errors of the size of ``tol`` in A and E could cause the miss, to first order."""
+        x, y = np.abs(self.X[:, :1]), np.abs(self.Y[:, 0])
+        pencil = abs(G.A) @ x + abs(c.point) * (x if G.E is None else abs(G.E) @ x)
+        shift = c.tol * float(y @ pencil[:, 0])
+        missed = self.errors[0, 0] * np.abs(c.left[:, 0]).max()
+        return shift >= max(missed, self.accuracy * self.sizes[0, 0] * np.abs(c.left[:, 0]).max())
+
     def misfit(self, reference: Fit) -> float:
         """The error over the allowed one; a reduced model is measured by the sizes in the full one."""
         return float(np.where(self.errors == 0, 0, self.errors / reference.sizes).max()) / self.accuracy

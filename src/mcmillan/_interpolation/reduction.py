@@ -241,7 +241,7 @@ def zero_preserving_reduction(
     if reduced.gained:
         warn(
             f"the reduced model gains unstable zeros, at {format_points(reduced.gained)}, which add to its "
-            "performance limits; try another order, or list np.inf among the zeros to keep the relative degree",
+            "performance limits; try another order",
             UserWarning,
         )
     A, B, C, D, _ = reduced.model

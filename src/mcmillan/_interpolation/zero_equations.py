@@ -52,7 +52,7 @@ def _values(G: Matrices, x: Chains) -> tuple[Array, Array]:
 
 
 class ZeroEquations:
-    """What a new stable part must do along the chains, for the sum with the lasting part to keep the zeros."""
+    """What a new stable part must do along the chains, for the whole model to keep the zeros."""
 
     def __init__(self, zeros: Sequence[Point], lasting: Matrices, stable: Matrices, real: bool) -> None:
         self.real = real

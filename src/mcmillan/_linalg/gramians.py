@@ -48,7 +48,7 @@ class CrossGramian:
             self.T, self.entry = inverse @ (self.T - identity), np.sqrt(2) * inverse @ self.entry
 
     def __call__(self, B: Array, other: CrossGramian, other_B: Array) -> Array:
-        """The X of ``A X + X F^H + B G^H = 0`` or ``A X F^H - X + B G^H = 0``, for the other system (F, G)."""
+        """The X of ``A X + X F^H + B G^H = 0``, or ``A X F^H - X + B G^H = 0``; the other is (F, G)."""
         drive = (self.entry @ B) @ (other.entry @ other_B).conj().T
         X, scale, _ = scipy.linalg.lapack.ztrsyl(self.T, other.T, -drive, tranb="C")
         return self.Z @ (X / scale) @ other.Z.conj().T

@@ -7,38 +7,42 @@ from typing import Any
 
 import control as ct
 
-from .._display import plots
+from .._display.direction_chart import CHART_BARS, DirectionChart, directions
+from .._display.figures import Title
+from .._display.pole_zero_map import Mark, PoleZeroMap, pole_zero_map
 from .._display.words import orders_in_words
 from .._models.labels import Labels
 from .point import Point, Portrait
 from .printouts import most_telling
 
 
-def plot_portrait(S: Portrait, ax: Any, title: str | None) -> ct.ControlPlot:
+def plot_portrait(S: Portrait, ax: Any, title: Title, scale: str | None) -> ct.ControlPlot:
     """The pole-zero map."""
-    marks = [plots.Mark(x.point, x.pole_orders, x.zero_orders, x.reliable) for x in S.points]
+    marks = [Mark(x.point, x.pole_orders, x.zero_orders, x.reliable) for x in S.points]
     infinity = orders_in_words(S.infinity.pole_orders, S.infinity.zero_orders)
-    chart = plots.PoleZeroMap(marks, S.modes.hidden, infinity, S.labels.discrete)
-    return plots.pole_zero_map(chart, ax, S.labels.title("Poles and zeros") if title is None else title)
+    chart = PoleZeroMap(
+        marks, S.modes.hidden, infinity, S.labels.discrete, S.labels.name, S.labels.title("Poles and zeros")
+    )
+    return pole_zero_map(chart, ax, title, scale)
 
 
 def plot_directions(
-    points: Sequence[Point], kinds: tuple[str, ...], labels: Labels, ax: Any, title: str | None
+    points: Sequence[Point], kinds: tuple[str, ...], labels: Labels, ax: Any, title: Title
 ) -> ct.ControlPlot:
     """The chart of directions; a conjugate pair is drawn once."""
     present = {x.point for x in points}
     own = [x for x in points if not (x.conjugate and x.point.conjugate() in present)]
     found = [
         (x, kind, *each)
-        for x in most_telling(own, plots.CHART_BARS)
+        for x in most_telling(own, CHART_BARS)
         for kind in kinds
         for each in x.directions(kind)
     ]
     total = sum(len(x.zero_orders if kind == "zero" else x.pole_orders) for x in own for kind in kinds)
-    chart = plots.DirectionChart([], [], [], labels.inputs, labels.outputs, total, " or ".join(kinds))
-    for x, kind, order, u, y in found[: plots.CHART_BARS]:
+    chart = DirectionChart([], [], [], labels.inputs, labels.outputs, total, " or ".join(kinds))
+    for x, kind, order, u, y in found[:CHART_BARS]:
         name = f"{kind} at {x.point:.4g}" if order == 1 else f"{kind} at {x.point:.4g}, order {order}"
         chart.series.append(name if x.reliable else f"{name} (in doubt)")
         chart.inputs.append(u)
         chart.outputs.append(y)
-    return plots.directions(chart, ax, labels.title("Directions") if title is None and ax is None else title)
+    return directions(chart, ax, labels.title("Directions") if title is None and ax is None else title)

@@ -15,6 +15,7 @@ from .._arrays import Array, frozen
 from .._constants import CLEAR
 from .._display.blocks import Content
 from .._display.displayed import Displayed
+from .._display.figures import Title
 from .._models.labels import Labels
 from .._models.series import PolynomialMatrix
 from .._search.hidden_modes import repeated
@@ -147,7 +148,7 @@ class LocalStructure(Displayed, Labelled):
     def _content(self) -> Content:
         return describe_point(self._source, self.requested, self._neighbour and self._neighbour())
 
-    def plot(self, ax: Axes | Sequence[Axes] | None = None, *, title: str | None = None) -> ControlPlot:
+    def plot(self, ax: Axes | Sequence[Axes] | None = None, *, title: Title = None) -> ControlPlot:
         """Chart the directions by signal name: inputs on one axes and outputs on another."""
         return plot_directions([self._source], ("zero", "pole"), self._labels, ax, title)
 
@@ -183,7 +184,7 @@ class StructureTable(Displayed, Sequence[LocalStructure]):
         )
         return [title, *body, *remarks(self._setting, self._sources)]
 
-    def plot(self, ax: Axes | Sequence[Axes] | None = None, *, title: str | None = None) -> ControlPlot:
+    def plot(self, ax: Axes | Sequence[Axes] | None = None, *, title: Title = None) -> ControlPlot:
         """Chart the directions by signal name: inputs on one axes and outputs on another."""
         return plot_directions(self._sources, (self._kind,), self._labels, ax, title)
 
@@ -274,9 +275,13 @@ class GlobalStructure(Displayed, Labelled):
         """The hidden modes that no output sees. A mode can be uncontrollable as well."""
         return self._portrait.modes.unobservable
 
-    def plot(self, ax: Axes | None = None, *, title: str | None = None) -> ControlPlot:
-        """Draw the pole-zero map, with orders, hidden modes and the stability boundary."""
-        return plot_portrait(self._portrait, ax, title)
+    def plot(self, ax: Axes | None = None, *, title: Title = None, scale: str | None = None) -> ControlPlot:
+        """Draw the pole-zero map, with orders, hidden modes and the stability boundary.
+
+        ``scale`` is "linear", or "symlog" for axes that are logarithmic on both sides of 0, or of 1 in
+        discrete time. By default the points decide. ``title=False`` leaves the title out.
+        """
+        return plot_portrait(self._portrait, ax, title, scale)
 
 
 def local_result(

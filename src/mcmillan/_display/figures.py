@@ -1,0 +1,82 @@
+"""What all plots share: their axes, their title, and labels that keep clear of one another."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from typing import Any, Literal
+
+import matplotlib.pyplot as plt
+import numpy as np
+from control import ControlPlot
+from matplotlib.axes import Axes
+from matplotlib.text import Annotation
+
+#: A title as users give it: None for the default, and False for none.
+Title = str | Literal[False] | None
+#: Users' names are text, not formulas.
+PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
+#: Pixels kept free around a label, since the layout may still shift a little.
+LABEL_GAP = 1.0
+
+
+class Plot(ControlPlot):
+    """A ``ControlPlot`` whose title may stand on its axes."""
+
+    def set_plot_title(self, title: Title, frame: str = "axes") -> None:
+        """Replace the title. As in python-control, the new one is the figure's."""
+        if frame not in ("axes", "figure"):
+            raise ValueError(f'frame must be "axes" or "figure", not {frame!r}')
+        if title is None:
+            return
+        if self.axes.size == 1:
+            self.axes[0, 0].set_title("")
+        boxes = [ax.get_position() for ax in self.figure.axes]
+        middle = (min(box.x0 for box in boxes) + max(box.x1 for box in boxes)) / 2
+        self.figure.suptitle(title or "", x=middle if frame == "axes" else 0.5, **PLAIN)
+
+
+def check_title(title: Any) -> None:
+    if not (title is None or title is False or isinstance(title, str)):
+        raise TypeError(f"title must be a string, or False for none, not {type(title).__name__}")
+
+
+def axes_for(ax: Any, count: int, size: tuple[float, float]) -> list[Axes]:
+    """The user's axes, or new ones."""
+    if ax is None:
+        figure = plt.gcf() if plt.get_fignums() and not plt.gcf().axes else plt.figure(figsize=size)
+        figure.set_layout_engine("constrained")
+        ax = figure.subplots(1, count, sharey=True)
+    axes = list(np.ravel(ax))
+    if len(axes) != count or not all(isinstance(x, Axes) for x in axes):
+        raise ValueError("ax must be " + ("one Axes" if count == 1 else "two Axes, for inputs and outputs"))
+    return axes
+
+
+def control_plot(lines: list[list[Any]], axes: list[Axes], legend: Any) -> ControlPlot:
+    table, legends = np.empty((1, len(lines)), object), np.full((1, len(axes)), None)
+    for k, artists in enumerate(lines):
+        table[0, k] = artists
+    legends[0, -1] = legend
+    return Plot(table, np.array([axes], object), axes[0].figure, legends)
+
+
+def spread(ax: Any, labels: Iterable[tuple[Annotation, Sequence[tuple[float, float]]]]) -> int:
+    """Move each label to the first of its offsets that is free, or remove it; return how many were removed."""
+    labels, removed = list(labels), 0
+    if len(labels) < 2:
+        return 0
+    for label, _ in labels:
+        label.set_in_layout(False)
+    ax.figure.figure.draw_without_rendering()
+    taken: list[Any] = []
+    for label, offsets in labels:
+        for offset in offsets:
+            label.xyann = offset
+            box = label.get_window_extent().padded(LABEL_GAP)
+            if not box.count_overlaps(taken):
+                taken.append(box)
+                break
+        else:
+            label.remove()
+            removed += 1
+    return removed

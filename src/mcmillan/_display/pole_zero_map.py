@@ -1,0 +1,187 @@
+"""The pole-zero map, in python-control's manner."""
+
+from __future__ import annotations
+
+import textwrap
+from typing import Any, NamedTuple
+
+import numpy as np
+from control import ControlPlot
+from matplotlib.layout_engine import ConstrainedLayoutEngine
+from matplotlib.patches import Polygon
+
+from .._arrays import Array
+from .figures import PLAIN, Title, axes_for, check_title, control_plot, spread
+from .scales import DECADES, crowded, limits, make_logarithmic
+from .words import counted
+
+#: Characters in a line of the legend's title.
+LEGEND_WIDTH = 28
+
+_UNSTABLE = "#fbeeec"
+_MARKERS: dict[str, dict[str, Any]] = {
+    "pole": {"marker": "x", "color": "C0", "markersize": 7},
+    "zero": {"marker": "o", "color": "C1", "markersize": 8},
+    "pole and zero": {"marker": "D", "color": "C4", "markersize": 12},
+    "hidden mode": {"marker": "s", "color": "0.5", "markersize": 11},
+    "in doubt": {"marker": "^", "color": "C3", "markersize": 15},
+}
+_LATER_COLORS = ("C2", "C5", "C6", "C8", "C9")  # one for each further map on the same axes
+# Where an order may stand, in points from its marker.
+_OFFSETS = {
+    "pole": [(6, 8), (-14, 8), (6, 20), (-14, 20)],
+    "zero": [(6, -15), (-14, -15), (6, -27), (-14, -27)],
+}
+# The ids by which a later map finds the artists of the earlier ones.
+_POINTS, _REGION = "mcmillan-points", "mcmillan-region"
+
+
+class Mark(NamedTuple):
+    """A point of the map."""
+
+    point: complex
+    pole_orders: tuple[int, ...]
+    zero_orders: tuple[int, ...]
+    reliable: bool
+
+
+class PoleZeroMap(NamedTuple):
+    marks: list[Mark]
+    hidden: Array
+    infinity: str  # in words
+    discrete: bool
+    name: str | None
+    title: str  # the default
+
+
+def _own_lines(ax: Any) -> list[Any]:
+    return [line for line in ax.lines if (line.get_gid() or "").startswith(_POINTS)]
+
+
+def _draw_points(ax: Any, chart: PoleZeroMap, number: int) -> list[list[Any]]:
+    """Orders stand beside their marker, unless the point is simple: poles above, zeros below."""
+    styles = _MARKERS
+    if number:
+        color = _LATER_COLORS[(number - 1) % len(_LATER_COLORS)]
+        styles = {kind: {**style, "color": color} for kind, style in styles.items()}
+    places = {
+        "pole": [x.point for x in chart.marks if x.pole_orders],
+        "zero": [x.point for x in chart.marks if x.zero_orders],
+        "pole and zero": [x.point for x in chart.marks if x.pole_orders and x.zero_orders],
+        "hidden mode": list(chart.hidden),
+        "in doubt": [x.point for x in chart.marks if not x.reliable],
+    }
+    lines = []
+    for k, (kind, z) in enumerate(places.items()):
+        label = f"{kind} of {chart.name or f'system {number + 1}'}" if number else kind
+        style = {"linestyle": "", "fillstyle": "none", "gid": f"{_POINTS}-{k}-{number}", **styles[kind]}
+        lines.append(ax.plot(np.real(z), np.imag(z), label=label, **style) if z else [])
+    # The least stable come first, and keep their labels where there is no room for all.
+    for x in sorted(chart.marks, key=lambda x: -abs(x.point) if chart.discrete else -x.point.real):
+        for kind, orders in (("pole", x.pole_orders), ("zero", x.zero_orders)):
+            if orders and sum(x.pole_orders + x.zero_orders) > 1:
+                ax.annotate(
+                    ", ".join(map(str, orders)),
+                    (x.point.real, x.point.imag),
+                    _OFFSETS[kind][0],
+                    textcoords="offset points",
+                    color=styles[kind]["color"],
+                )
+    return lines
+
+
+def _set_scales(ax: Any, points: Array, discrete: bool, scale: str | None) -> None:
+    """Around 0; in discrete time around 1, and on both axes or neither."""
+    framed = np.concatenate([points, [1 + 1j, -1 - 1j] if discrete else [0]])
+    parts = {"x": framed.real, "y": framed.imag}
+    for name, values in parts.items():
+        needed = crowded(points - 1, np.ptp(framed.real)) if discrete else crowded(values, np.ptp(values))
+        if scale == "symlog" or (scale is None and needed):
+            make_logarithmic(ax, name, values, 1.0 if discrete and name == "x" else 0.0)
+        elif getattr(ax, f"get_{name}scale")() != "linear":
+            getattr(ax, f"set_{name}scale")("linear")
+    width, height = np.ptp(framed.real), np.ptp(framed.imag)
+    ax.set(xlim=limits(ax.xaxis, framed.real, height or 1), ylim=limits(ax.yaxis, framed.imag, width or 1))
+
+
+def _draw_regions(ax: Any, discrete: bool) -> None:
+    """The stability boundary, with a tint on its unstable side."""
+    for artist in [*ax.lines, *ax.patches]:
+        if (artist.get_gid() or "").startswith(_REGION):
+            artist.remove()
+    ax.axhline(0, color="0.85", linewidth=0.8, zorder=0.5, gid=f"{_REGION}-axis")
+    style = {
+        "color": "0.35",
+        "linestyle": "--",
+        "linewidth": 1,
+        "label": "stability boundary",
+        "gid": _REGION,
+    }
+    if not discrete:
+        ax.axvspan(0, ax.get_xlim()[1], color=_UNSTABLE, zorder=0, gid=f"{_REGION}-tint")
+        ax.axvline(0, **style)
+        return
+    # A logarithmic scale stretches the circle where it meets the real axis.
+    near = np.geomspace(10.0**-DECADES, 1, 20 * DECADES)
+    half = np.unique(np.concatenate([np.radians(np.arange(181)), near, np.pi - near]))
+    circle = np.exp(1j * np.concatenate([half, -half[::-1]]))
+    ax.set_facecolor(_UNSTABLE)
+    ax.add_artist(Polygon(np.c_[circle.real, circle.imag], color="white", zorder=0, gid=f"{_REGION}-tint"))
+    ax.plot(circle.real, circle.imag, **style)
+
+
+def _frame(ax: Any, discrete: bool, scale: str | None, earlier: list[Any]) -> None:
+    """Fit the axes to the points of all their maps, and to the limits that they had."""
+    points = np.concatenate([np.zeros(0), *(line.get_xydata() @ [1, 1j] for line in _own_lines(ax))])
+    _set_scales(ax, points, discrete, scale)
+    for name, before in zip("xy", earlier):
+        both = [*before, *getattr(ax, f"get_{name}lim")()]
+        getattr(ax, f"set_{name}lim")(min(both), max(both))
+    ax.set_aspect("equal" if discrete and ax.get_xscale() == "linear" else "auto", adjustable="box")
+    _draw_regions(ax, discrete)
+
+
+def _legend(ax: Any, notes: list[str]) -> Any:
+    """Beside the map if the layout makes room for it, so that it hides no point."""
+    beside = len(ax.figure.axes) == 1 and isinstance(
+        ax.figure.figure.get_layout_engine(), ConstrainedLayoutEngine
+    )
+    place = {"loc": "upper left", "bbox_to_anchor": (1, 1)} if beside else {}
+    title = "\n".join(textwrap.fill(note, LEGEND_WIDTH) for note in notes)
+    legend = ax.legend(title=title, fontsize="small", title_fontsize="small", labelspacing=0.8, **place)
+    for text in [legend.get_title(), *legend.get_texts()]:
+        text.set(**PLAIN)
+    return legend
+
+
+def pole_zero_map(chart: PoleZeroMap, ax: Any, title: Title, scale: str | None) -> ControlPlot:
+    """A further map on the same axes gets a colour of its own, and widens the limits."""
+    check_title(title)
+    if scale not in (None, "linear", "symlog"):
+        raise ValueError(f'scale must be "linear", "symlog" or None, not {scale!r}')
+    (axes,) = axes_for(ax, 1, (8.5, 4.8))
+    number = max((int(line.get_gid().rpartition("-")[2]) + 1 for line in _own_lines(axes)), default=0)
+    earlier = [axes.get_xlim(), axes.get_ylim()] if axes.has_data() else []
+    lines = _draw_points(axes, chart, number)
+    _frame(axes, chart.discrete, scale, earlier)
+    axes.set(xlabel="Real", ylabel="Imaginary")
+    if title is None and not number:
+        axes.set_title(chart.title, **PLAIN)
+    elif title is None and axes.get_title().startswith("Poles and zeros of ") and chart.name:
+        axes.set_title(f"{axes.get_title()}, {chart.name}", **PLAIN)
+    elif title:
+        axes.set_title(title, **PLAIN)
+    whose = f" ({chart.name or f'system {number + 1}'})" if number else ""
+    notes = [f"at infinity{whose}: {chart.infinity}"]
+    legend = _legend(axes, notes)
+    labels = [
+        (text, offsets) for text in axes.texts for offsets in _OFFSETS.values() if _stands_at(text, offsets)
+    ]
+    if removed := spread(axes, labels):
+        legend = _legend(axes, [*notes, f"no room for {counted(removed, 'label')}"])
+    return control_plot(lines, [axes], legend)
+
+
+def _stands_at(text: Any, offsets: list[tuple[int, int]]) -> bool:
+    """Whether this is an order that a map wrote, and not some text of the user's."""
+    return getattr(text, "anncoords", None) == "offset points" and tuple(text.xyann) in offsets
