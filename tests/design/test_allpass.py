@@ -1,4 +1,7 @@
+import pickle
+
 import control as ct
+import dask
 import numpy as np
 import pytest
 from support import Mixed, close, random_plant, response, rotated, s, same_points, tank
@@ -109,3 +112,20 @@ def test_a_fast_zero_leaves_the_relative_degree_alone(convert, side, zero, order
         convert((zero - s) / (s + 1) ** order), side
     ).minimum_phase.global_structure()
     assert same_points(S.zeros, [-zero]) and S.infinity.indices == (order - 1,)
+
+
+@pytest.mark.parametrize("G", [tank(), s - 1, mm.RationalMatrix([[[1, -1 - 2j]]], [1, 1])])
+def test_the_result_prints_a_summary_and_travels(G):
+    F = mm.allpass_factorization(G, "output")
+    assert "G = allpass * minimum_phase" in repr(F) and "mirrored zeros" in F._repr_html_()
+    for copy in (pickle.loads(pickle.dumps(F)), *dask.compute(F)):
+        assert repr(copy) == repr(F) and copy.allpass.input_labels == F.allpass.input_labels
+        assert close(response(copy.minimum_phase, 1j), response(F.minimum_phase, 1j))
+
+
+@pytest.mark.filterwarnings("ignore::scipy.signal.BadCoefficients")
+def test_lost_digits_are_not_called_the_boundary():
+    with pytest.warns(mm.StructureWarning) as caught:
+        mm.allpass_factorization(ct.c2d(1 / (s + 1) ** 4, 1e-4))
+    messages = " ".join(str(x.message) for x in caught)
+    assert "digits are lost" in messages and "boundary" not in messages

@@ -74,3 +74,12 @@ def test_bad_input(zero, t, options, cause):
 def test_a_transfer_function_with_a_zero_at_the_origin(G):
     t = np.linspace(0, 1, 50)
     assert leak(ct.ss(G), t, *mm.blocking_input(G, 0, t)) < 1e-9
+
+
+def test_a_zero_is_taken_as_the_tables_print_it():
+    G = ct.ss(tank()) * ct.append(*[ct.ss((s**2 - s / 3 + 7) / (s + 1) ** 2)] * 2)
+    for x in G.zero_structure:
+        printed = complex(repr(x).splitlines()[0].split()[-1])
+        assert close(mm.blocking_input(G, printed, [0, 1]).inputs, mm.blocking_input(G, x, [0, 1]).inputs)
+        assert x.point in mm.zero_interpolation_data(G, printed).points
+    assert mm.blocking_input(tank(), 0.0130004656, [0, 1]).inputs.shape == (2, 2)

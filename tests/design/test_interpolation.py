@@ -1,4 +1,5 @@
 import pickle
+import warnings
 
 import control as ct
 import numpy as np
@@ -6,9 +7,11 @@ import pytest
 import scipy.linalg
 from pymor.models.iosys import LTIModel
 from pymor.reductors.interpolation import TFBHIReductor
-from support import Mixed, close, contour_series, heat_rod, random_plant, response, rotated, s, tank
+from support import Mixed, close, contour_series, heat_rod, matrix, random_plant, response, rotated, s, tank
 
 import mcmillan as mm
+
+pytestmark = pytest.mark.filterwarnings("ignore:the reduced model is unstable")
 
 
 def plant(seed=0, p=2, m=2, dt=0):
@@ -203,3 +206,40 @@ def test_a_failed_sparse_reduction_forms_no_dense_matrix(monkeypatch):
     monkeypatch.delattr(mm.Descriptor, "_dense")
     with pytest.raises(ValueError, match="another system"):
         mm.tangential_reduce(mm.Descriptor(A, B, C), data)
+
+
+@pytest.mark.parametrize("dt", [0, 1])
+def test_an_unstable_interpolant_of_a_stable_system_comes_with_a_plain_warning(dt):
+    seen = set()
+    for seed in range(12):
+        G = random_plant(seed, 8, 2, 2, dt=dt)
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            poles = mm.tangential_reduce(G, mm.tangential_data(G, [1j, 1.5])).poles()
+        seen.add(unstable := bool((abs(poles) > 1 if dt else poles.real > 0).any()))
+        assert [x.category for x in caught] == ([UserWarning] if unstable else [])
+    assert seen == {True, False}
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("G", [1 / (s - 1) / (s + 2), 1 / s**2 / (s + 1)])
+def test_the_systems_own_poles_are_no_cause_for_a_warning(G):
+    mm.tangential_reduce(G, mm.tangential_data(G, [1j, 2]))
+
+
+@pytest.mark.parametrize("points", [[0], [0, 1j], [1j, 2j, 3j]])
+def test_default_directions_that_miss_the_channel_of_a_zero(points):
+    G = matrix([[100 / (s + 1), 0], [0, (s - 1) / ((s + 2) * (s + 3) * (s + 4))]])
+    zeros = mm.zero_interpolation_data(G)
+    with pytest.raises(ValueError, match=r"direction lies in u\[1\].*in u\[0\].*right= and left="):
+        mm.tangential_reduce(G, zeros + mm.tangential_data(G, points))
+    small = mm.tangential_reduce(G, zeros + mm.tangential_data(G, [1j, 2j], [1, 1], [1, 1]))
+    assert small.local_structure(1, radius=1e-6).zero_orders == (1,)
+
+
+@pytest.mark.filterwarnings("ignore::mcmillan.StructureWarning", "ignore::scipy.signal.BadCoefficients")
+@pytest.mark.parametrize("dt", [1, 0.1, 0.01])
+def test_lost_digits_are_not_blamed_on_another_system(dt):
+    G = ct.c2d(1 / s**15, dt)
+    with pytest.raises(ValueError, match="digits are lost"):
+        mm.tangential_reduce(G, mm.tangential_data(G, np.exp([0.3j, 1j])))

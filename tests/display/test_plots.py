@@ -1,8 +1,10 @@
+import itertools
+
 import control as ct
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
-from support import Mixed, close, random_plant, same_points, tank
+from support import Mixed, close, random_plant, s, same_points, tank
 
 
 def drawn(ax, label):
@@ -47,3 +49,75 @@ def test_labels_are_not_read_as_formulas():
 def test_the_wrong_number_of_axes_is_refused():
     with pytest.raises(ValueError, match="two Axes"):
         tank().zero_structure.plot(ax=plt.gca())
+
+
+def pixels(ax, points):
+    ax.figure.canvas.draw()
+    return ax.transData.transform(np.c_[np.real(points), np.imag(points)]) @ [1, 1j]
+
+
+def overprinted(texts):
+    boxes = [text.get_window_extent() for text in texts if text.get_text()]
+    return any(a.overlaps(b) for a, b in itertools.combinations(boxes, 2))
+
+
+@pytest.mark.parametrize("dt", [0, 1e-4])
+def test_slow_points_stay_apart_beside_a_fast_one(dt):
+    G = ct.ss(np.diag([0.1, -1, -3, -1e4]), np.ones((4, 1)), np.ones((1, 4)), 0)
+    S = (ct.c2d(G, dt) if dt else G).global_structure()
+    for scale, apart in ((None, True), ("symlog", True), ("linear", False)):
+        ax = S.plot(scale=scale).axes[0, 0]
+        where = pixels(ax, [*S.poles, 1 if dt else 0])
+        assert (min(abs(a - b) for a, b in itertools.combinations(where, 2)) > 15) == apart
+        assert all(ax.bbox.contains(z.real, z.imag) for z in where)
+        assert not overprinted(ax.get_xticklabels()) and not overprinted(ax.get_yticklabels())
+    assert tank().global_structure().plot().axes[0, 0].get_xscale() == "linear"
+
+
+def test_labels_do_not_overprint():
+    G = ct.append(*(ct.ss(1 / (s + p) ** 2) for p in [*np.linspace(1, 1.02, 7), 2]))
+    ax = G.global_structure().plot().axes[0, 0]
+    ax.figure.canvas.draw()
+    assert len(ax.texts) > 2 and not overprinted(ax.texts)
+    assert f"no room for {8 - len(ax.texts)} labels" in ax.get_legend().get_title().get_text()
+    ax = random_plant(0, 30, 12, 12).pole_structure.plot().axes[0, 0]
+    ax.figure.canvas.draw()
+    assert ax.texts and not overprinted(ax.texts)
+
+
+def test_the_chart_keeps_an_unstable_pole_among_many_multiple_ones():
+    G = ct.ss(np.diag([*np.repeat([-4, -3, -2, -1], 2), 5]), np.eye(9), np.eye(9), 0)
+    assert "pole at 5" in [x.get_text() for x in G.pole_structure.plot().legend[0, 1].get_texts()]
+
+
+@pytest.mark.parametrize("dt", [0, 1])
+def test_a_second_map_widens_the_limits(dt):
+    _, ax = plt.subplots()
+    for zero, pole in ((0.5, -0.5), (40, -9), (0.2, 0.3)):
+        ct.tf([1, -zero], [1, -pole], dt).global_structure().plot(ax)
+    assert ax.get_xlim()[0] < -9 and ax.get_xlim()[1] > 40
+    assert len(drawn(ax, "stability boundary")) and len(ax.patches) == 1
+
+
+def test_titles_follow_python_control():
+    def titles(plot):
+        return [x for x in (plot.figure.get_suptitle(), *(ax.get_title() for ax in plot.axes.flat)) if x]
+
+    for result, fixed in ((tank().global_structure(), 0), (tank().zero_structure, 2)):
+        assert len(titles(result.plot(title=False))) == fixed
+        plot = result.plot()
+        plot.set_plot_title("mine")
+        assert titles(plot)[0] == "mine" and len(titles(plot)) == fixed + 1
+
+
+def test_bad_options_draw_nothing():
+    with pytest.raises(ValueError, match="scale must be"):
+        tank().global_structure().plot(scale="log")
+    with pytest.raises(TypeError, match="title must be"):
+        tank().zero_structure.plot(title=3)
+    assert not plt.get_fignums()
+
+
+def test_html_cells_bring_their_own_spacing():
+    page = tank().zero_structure._repr_html_()
+    assert page.count("padding") == page.count("</td>") + page.count("</th>")

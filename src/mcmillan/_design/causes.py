@@ -5,7 +5,7 @@ from __future__ import annotations
 import cmath
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import scipy.linalg
@@ -19,6 +19,10 @@ from .weights import UNWEIGHTED
 
 #: The peak of S or T that the bandwidths allow for, as in Skogestad and Postlethwaite's rules.
 USUAL_PEAK = 2.0
+#: Points are not named as causes if together they add less than this share to a peak.
+NEGLIGIBLE = 1e-3
+#: Of more points than this all are named, since sifting them takes time in the cube of their number.
+SIFTED_POINTS = 20
 
 
 def name_of(x: Point) -> str:
@@ -43,6 +47,23 @@ def in_words(points: Sequence[Point], kind: str) -> str:
         if cmath.isinf(x.point):
             parts.append(f"the {_delay(x)}" if x.labels.discrete else "the roll-off at high frequency")
     return " and ".join(parts)
+
+
+def chief_causes(
+    zeros: Sequence[Point], poles: Sequence[Point], peak_of: Callable[[Tradeoff], float], peak: float
+) -> tuple[list[Point], list[Point]]:
+    """The zeros and poles without which the peak would be lower; the mildest are dropped first."""
+    if not peak or len(upper(zeros)) + len(upper(poles)) > SIFTED_POINTS:
+        return list(zeros), list(poles)
+    outputs, kept = len([*zeros, *poles][0].labels.outputs), [list(zeros), list(poles)]
+    trials = [(1, x) for x in sorted(upper(poles), key=lambda x: _bandwidth(x, "pole"))]
+    trials += [(0, x) for x in sorted(upper(zeros), key=lambda x: -_bandwidth(x, "zero"))]
+    for side, x in trials:
+        fewer = kept.copy()
+        fewer[side] = [y for y in kept[side] if y.finding is not x.finding]
+        if peak_of(Tradeoff.of(fewer[0], fewer[1], outputs)) >= (1 - NEGLIGIBLE) * peak:
+            kept = fewer
+    return kept[0], kept[1]
 
 
 def principal_angles(zero: Point, pole: Point) -> Array:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -20,7 +21,7 @@ from .._results.point import Point, Portrait, unstable
 from .._search.subject import Subject
 from .._structure import portrait_of
 from .boundary import hidden_by_region, lost_digits, on_boundary
-from .causes import bandwidth_table, in_words, least_angles, pair_table
+from .causes import bandwidth_table, chief_causes, in_words, least_angles, pair_table
 from .peaks import Tradeoff, input_peak
 from .weights import UNWEIGHTED, Weight, checked_weight
 
@@ -86,20 +87,28 @@ def _check_assumptions(subject: Subject, S: Portrait) -> None:
         )
 
 
+def _line(name: str, peak: float, cause: str, kind: str) -> str:
+    return f"least peak of {name}: {peak:.5g}, " + (
+        f"from {cause}" if peak else f"as no unstable {kind} holds it up"
+    )
+
+
 def _peak(
-    name: str, w: Weight, inside: float, cause: str, marginal: list[Point], kind: str
+    kind: str, w: Weight, zeros: list[Point], poles: list[Point], tradeoff: Tradeoff
 ) -> tuple[float, str]:
-    """The larger of the peak from the unstable points and the gains of w on the boundary; and its line."""
-    gains = [w.gain(x.point) for x in marginal]
-    peak = max([inside, *gains])
-    if not peak:
-        cause = f"since no unstable {kind} holds it up"
-    elif inside >= (1 - DESIGN_ACCURACY) * peak:
-        cause = f"from {cause}"
+    """The least peak of w S, which each "zero" holds up, or of w T, which each "pole" does; and its line."""
+    name, own, peak_of = "S", zeros, partial(Tradeoff.sensitivity, w=w)
+    if kind == "pole":
+        name, own, peak_of = "T", poles, partial(Tradeoff.complementary, w=w)
+    inside, gains = peak_of(tradeoff), {x: w.gain(x.point) for x in on_boundary(own)}
+    peak = max([inside, *gains.values()])
+    if inside >= (1 - DESIGN_ACCURACY) * peak:
+        zeros, poles = chief_causes(unstable(zeros), unstable(poles), peak_of, inside)
+        causes = [in_words(zeros, "zero"), in_words(poles, "pole")]
+        cause = " with ".join(filter(None, causes if kind == "zero" else causes[::-1]))
     else:
-        highest = [x for x, gain in zip(marginal, gains) if gain >= (1 - DESIGN_ACCURACY) * peak]
-        cause = f"from {in_words(highest, kind)}"
-    return peak, f"least peak of {name if w is UNWEIGHTED else 'w ' + name}: {peak:.5g}, {cause}"
+        cause = in_words([x for x, gain in gains.items() if gain >= (1 - DESIGN_ACCURACY) * peak], kind)
+    return peak, _line(name if w is UNWEIGHTED else f"w {name}", peak, cause, kind)
 
 
 def performance_limits(
@@ -150,14 +159,10 @@ def performance_limits(
     binding, zeros, poles = unstable(every_zero), unstable(S.zeros), unstable(S.poles)
     with working():
         tradeoff = Tradeoff.of(binding, poles, len(S.labels.outputs))
-        by_zeros, by_poles = in_words(binding, "zero"), in_words(poles, "pole")
-        for_s, for_t = by_zeros, by_poles
-        if np.abs(tradeoff.coupling).max(initial=0) > DESIGN_ACCURACY:
-            for_s, for_t = f"{by_zeros} with {by_poles}", f"{by_poles} with {by_zeros}"
-        s_peak, s_line = _peak("S", wS, tradeoff.sensitivity(wS), for_s, on_boundary(every_zero), "zero")
-        t_peak, t_line = _peak("T", wT, tradeoff.complementary(wT), for_t, on_boundary(S.poles), "pole")
+        s_peak, s_line = _peak("zero", wS, every_zero, S.poles, tradeoff)
+        t_peak, t_line = _peak("pole", wT, every_zero, S.poles, tradeoff)
         effort = input_peak(poles, S.labels.discrete)
-        _, effort_line = _peak("K S", UNWEIGHTED, effort, by_poles, [], "pole")
+        effort_line = _line("K S", effort, in_words(poles, "pole"), "pole")
         tables = [*bandwidth_table(binding, poles), *pair_table(binding, poles)]
         angles = least_angles(zeros, poles)
     rows = [i for i, x in enumerate(zeros) for _ in x.zero_orders]

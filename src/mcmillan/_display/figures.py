@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import Any, Literal
 
 import matplotlib.pyplot as plt
 import numpy as np
 from control import ControlPlot
 from matplotlib.axes import Axes
-from matplotlib.text import Annotation
 
 #: A title as users give it: None for the default, and False for none.
 Title = str | Literal[False] | None
@@ -60,23 +59,28 @@ def control_plot(lines: list[list[Any]], axes: list[Axes], legend: Any) -> Contr
     return Plot(table, np.array([axes], object), axes[0].figure, legends)
 
 
-def spread(ax: Any, labels: Iterable[tuple[Annotation, Sequence[tuple[float, float]]]]) -> int:
-    """Move each label to the first of its offsets that is free, or remove it; return how many were removed."""
-    labels, removed = list(labels), 0
-    if len(labels) < 2:
+def _box_at(label: Any, offset: tuple[float, float]) -> Any:
+    """Move the label there; on the left of its point, it ends at the offset."""
+    label.xyann = offset
+    if offset[0]:
+        label.set_horizontalalignment("right" if offset[0] < 0 else "left")
+    return label.get_window_extent().padded(LABEL_GAP)
+
+
+def spread(ax: Any, labels: Sequence[tuple[Any, Sequence[tuple[float, float]]]]) -> int:
+    """Move each annotation to a free offset, inside its axes if possible; remove and count the rest."""
+    if not labels:
         return 0
     for label, _ in labels:
         label.set_in_layout(False)
     ax.figure.figure.draw_without_rendering()
     taken: list[Any] = []
     for label, offsets in labels:
-        for offset in offsets:
-            label.xyann = offset
-            box = label.get_window_extent().padded(LABEL_GAP)
-            if not box.count_overlaps(taken):
-                taken.append(box)
-                break
+        boxes = {offset: _box_at(label, offset) for offset in offsets}
+        free = [offset for offset, box in boxes.items() if not box.count_overlaps(taken)]
+        inside = [offset for offset in free if label.axes.bbox.count_contains(boxes[offset].corners()) == 4]
+        if free:
+            taken.append(_box_at(label, (inside or free)[0]))
         else:
             label.remove()
-            removed += 1
-    return removed
+    return len(labels) - len(taken)

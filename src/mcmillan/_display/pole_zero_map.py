@@ -29,8 +29,8 @@ _MARKERS: dict[str, dict[str, Any]] = {
 _LATER_COLORS = ("C2", "C5", "C6", "C8", "C9")  # one for each further map on the same axes
 # Where an order may stand, in points from its marker.
 _OFFSETS = {
-    "pole": [(6, 8), (-14, 8), (6, 20), (-14, 20)],
-    "zero": [(6, -15), (-14, -15), (6, -27), (-14, -27)],
+    "pole": [(6, 8), (-6, 8), (6, 20), (-6, 20)],
+    "zero": [(6, -15), (-6, -15), (6, -27), (-6, -27)],
 }
 # The ids by which a later map finds the artists of the earlier ones.
 _POINTS, _REGION = "mcmillan-points", "mcmillan-region"
@@ -95,9 +95,12 @@ def _set_scales(ax: Any, points: Array, discrete: bool, scale: str | None) -> No
     framed = np.concatenate([points, [1 + 1j, -1 - 1j] if discrete else [0]])
     parts = {"x": framed.real, "y": framed.imag}
     for name, values in parts.items():
-        needed = crowded(points - 1, np.ptp(framed.real)) if discrete else crowded(values, np.ptp(values))
-        if scale == "symlog" or (scale is None and needed):
-            make_logarithmic(ax, name, values, 1.0 if discrete and name == "x" else 0.0)
+        offsets = points - 1 if discrete else values
+        if scale == "symlog" or (
+            scale is None and crowded(offsets, np.ptp(framed.real if discrete else values))
+        ):
+            closest = min(np.abs(offsets[offsets != 0]), default=1.0)
+            make_logarithmic(ax, name, values, 1.0 if discrete and name == "x" else 0.0, closest)
         elif getattr(ax, f"get_{name}scale")() != "linear":
             getattr(ax, f"set_{name}scale")("linear")
     width, height = np.ptp(framed.real), np.ptp(framed.imag)
@@ -173,6 +176,8 @@ def pole_zero_map(chart: PoleZeroMap, ax: Any, title: Title, scale: str | None) 
         axes.set_title(title, **PLAIN)
     whose = f" ({chart.name or f'system {number + 1}'})" if number else ""
     notes = [f"at infinity{whose}: {chart.infinity}"]
+    if number and (earlier_legend := axes.get_legend()):
+        notes = earlier_legend.get_title().get_text().splitlines() + notes
     legend = _legend(axes, notes)
     labels = [
         (text, offsets) for text in axes.texts for offsets in _OFFSETS.values() if _stands_at(text, offsets)

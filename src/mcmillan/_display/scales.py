@@ -19,7 +19,7 @@ CROWDED = 0.05
 #: Decades on each side of the centre; points that are closer still fall in the linear part.
 DECADES = 12
 #: Steps between ticks along a logarithmic axis, beyond which their labels would touch.
-TICKS = 6
+TICKS = 7
 #: Space around the points, as a share of their extent on the screen.
 MARGIN = 0.08
 
@@ -39,18 +39,16 @@ def _tick(center: float, sign: int, power: int) -> str:
     return f"${center:g}{{{'-' if sign < 0 else '+'}}}10^{{{power}}}$"
 
 
-def make_logarithmic(ax: Any, name: str, values: Array, center: float) -> None:
-    """Give the axis "x" or "y" a symmetric-log scale around the centre, with ticks that do not touch."""
-    offsets = values[values != center] - center
-    powers = np.log10(np.abs(offsets)) if len(offsets) else np.zeros(1)
-    top = math.ceil(powers.max())
-    low = max(math.floor(powers.min()), top - DECADES)
-    tops = {sign: math.ceil(powers[np.sign(offsets) == sign].max()) for sign in set(np.sign(offsets))}
-    decades = sum(max(each - low, 0) for each in tops.values())
-    step = max(math.ceil(decades / (TICKS - len(tops) + 1)), 1)
+def make_logarithmic(ax: Any, name: str, values: Array, center: float, closest: float) -> None:
+    """Give the axis "x" or "y" a symmetric-log scale that is linear within ``closest`` of the centre."""
+    sides = {sign: (sign * (values - center)).max() for sign in (-1, 1)}
+    tops = {sign: math.ceil(math.log10(reach)) for sign, reach in sides.items() if reach > 0} or {1: 0}
+    top = max(tops.values())
+    low = min(max(math.floor(math.log10(closest)), top - DECADES), top)
+    step = math.ceil(sum(max(each - low, 0) + 1 for each in tops.values()) / TICKS)
     set_scale, axis = getattr(ax, f"set_{name}scale"), getattr(ax, f"{name}axis")
     if center:
-        forward = SymmetricalLogTransform(10, 10.0**low, step)
+        forward: Any = SymmetricalLogTransform(10, 10.0**low, 1)
         backward = forward.inverted()
         set_scale(
             "function",
@@ -60,9 +58,9 @@ def make_logarithmic(ax: Any, name: str, values: Array, center: float) -> None:
             ),
         )
     else:
-        set_scale("symlog", linthresh=10.0**low, linscale=step)
+        set_scale("symlog", linthresh=10.0**low)
     ticks = {center: f"${center:g}$"}
-    for power in range(low, top + 1, step):
+    for power in range(low + step - 1, top + 1, step):  # the linear part is as wide as one decade
         ticks.update({center + sign * 10.0**power: _tick(center, sign, power) for sign in (-1, 1)})
     axis.set_ticks(sorted(ticks), [ticks[x] for x in sorted(ticks)])
     axis.set_minor_locator(NullLocator())
@@ -70,8 +68,10 @@ def make_logarithmic(ax: Any, name: str, values: Array, center: float) -> None:
 
 def limits(axis: Any, values: Array, fallback: float) -> tuple[float, float]:
     """Limits that leave a margin around the values; ``fallback`` is their extent if they are all equal."""
+    if values.min() == values.max():
+        return float(values[0] - MARGIN * fallback), float(values[0] + MARGIN * fallback)
     transform = axis.get_transform()
     low, high = transform.transform(np.array([[values.min()], [values.max()]])).ravel()
-    margin = MARGIN * (high - low or fallback)
+    margin = MARGIN * (high - low)
     low, high = transform.inverted().transform(np.array([[low - margin], [high + margin]])).ravel()
     return float(low), float(high)

@@ -1,4 +1,4 @@
-"""Directions that the conditions leave out, as the default ones do where one channel is much the strongest."""
+"""Directions that the conditions leave out, as the default ones do if one channel dominates."""
 
 from __future__ import annotations
 
@@ -45,7 +45,7 @@ def _blind(reduced: Realization, u: Array, frequency: float) -> bool:
 
 
 def neglected_zero(given: Conditions, reduced: Realization | None) -> str | None:
-    """The error for a zero along whose direction no gain is matched; a model that has gain there passes."""
+    """The error for a zero in whose direction no gain is matched, unless the model has some there."""
     frequency = max(abs(c.point) for c in given.items) or 1.0
     for side, conditions, names in _sides(given):
         covered = _covered(conditions, given.real)
@@ -57,9 +57,8 @@ def neglected_zero(given: Conditions, reduced: Realization | None) -> str | None
             if model is None or _blind(model, u, frequency):
                 return (
                     f"the zero at {format_point(c.point)} cannot be kept: its {side} direction lies in "
-                    f"{_signals(u[:, None], names)}, and the directions at all other points are orthogonal to "
-                    f"it, in {_signals(covered, names)}. More points will not help; {_ADVICE}, with a part "
-                    "along the zero's"
+                    f"{_signals(u[:, None], names)}, and the directions at all other points are "
+                    f"orthogonal to it, in {_signals(covered, names)}. To cover the zero's too, {_ADVICE}"
                 )
     return None
 
@@ -72,7 +71,7 @@ def narrow_directions(given: Conditions) -> str | None:
         covered = _covered(conditions, given.real)
         if covered.shape[1] < min(len(given.labels.inputs), len(given.labels.outputs), 2):
             return (
-                f"The {side} directions at all points are the same, in {_signals(covered, names)}; {_ADVICE}, "
-                "or drop a point"
+                f"The {side} directions at all points are the same, in {_signals(covered, names)}; "
+                f"{_ADVICE}, or drop a point"
             )
     return None

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._arrays import Array, floating
-from .._constants import ROUNDING
+from .._constants import POINT_ACCURACY, ROUNDING
 from .._design.given_zeros import as_list, point_of, zero_at
 from .._display.words import format_point
 from .._engine.compact_form import TIE, tidy, unit_phase
@@ -20,6 +20,7 @@ from .._search.series import series_at
 from .._search.subject import Subject
 from .._structure import portrait_of
 from .conditions import Condition, TangentialData, as_data
+from .misfit import FEWER_LOST_DIGITS
 
 
 def zero_interpolation_data(
@@ -144,6 +145,11 @@ def tangential_data(
         most = max(k for other, k in zip(points, orders) if subject.upper(other) == z)
         with working():
             series = series_at(subject, z, most - 1, with_rank=False)
+        if z and series.center and abs(series.center - z) > POINT_ACCURACY * abs(z):
+            raise ValueError(
+                f"too many digits are lost to tell {format_point(z)} from the poles around "
+                f"{format_point(series.center)}. {FEWER_LOST_DIGITS}"
+            )
         if series.lowest < 0 and series.coeffs[: -series.lowest].any():
             raise ValueError(f"{format_point(z)} is a pole of the system, so it has no value there")
         terms[z] = series.coeffs[-most:]

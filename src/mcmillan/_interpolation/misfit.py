@@ -15,6 +15,11 @@ from .conditions import Condition
 #: cancels upstream. At full weight they would excuse any error where the gain is low.
 INSIDE_SHARE = 1e-3
 
+FEWER_LOST_DIGITS = (
+    "Move the point away from the poles, or give a better conditioned model: rather than a transfer "
+    "function, sample the state-space model"
+)
+
 
 def _states(G: Matrices, solve: Solver, U: Array, transposed: bool) -> Array:
     """The Taylor terms of ``(lam E - A)^-1 B x`` for the terms U of x; or of the transposed model."""

@@ -11,7 +11,7 @@ import scipy.linalg
 
 from .._arrays import Array
 from .._constants import EPS
-from .._display.words import counted, format_point, format_points
+from .._display.words import format_point, format_points
 from .._linalg.balance import balanced
 from .._linalg.lu import AtPole, factorize
 from .._linalg.matrices import Matrices, times
@@ -20,14 +20,13 @@ from .._models.limits import SMALL_STATES
 from .._progress import report, working
 from .._realization.chains import DESIGN_ACCURACY, Chain, joined, pair
 from .._realization.realization import Realization, as_descriptor, as_system, jordan_realization
-from .._results.doubts import warn
-from .._results.point import Portrait, unstable
 from .._search.subject import Subject
 from .._structure import quiet_portrait
 from .._uncertainty.reading import without_small
 from .conditions import Condition, Conditions, TangentialData, conditions_of
 from .coverage import narrow_directions, neglected_zero
-from .misfit import Fit
+from .misfit import FEWER_LOST_DIGITS, Fit
+from .stability import warn_if_unstable
 
 #: A reduced model has a pole at a point where its shifted A has at most this reciprocal condition.
 SINGULAR_SHIFT = 1e3 * EPS
@@ -45,6 +44,10 @@ class _Unmet(ValueError):
 
 class _Singular(_Unmet):
     """The same, because of the choice of points or directions."""
+
+
+class _LostDigits(_Unmet):
+    """The same, because rounding errors swamp the value of the system."""
 
 
 def _basis(X: Array) -> Array:
@@ -118,10 +121,8 @@ def _fits(G: Matrices, conditions: list[Condition]) -> Iterator[Fit]:
             raise _Unmet(f"projection cannot meet {where}, which is a pole") from None
         if not r.misfit(r) <= 1:
             if r.rounding_explains(G, c):
-                raise _Unmet(
-                    f"too many digits are lost in the system's value at {format_point(c.point)} to meet the "
-                    "condition there. Move the point away from the poles, or give a better conditioned model; "
-                    "rather than a transfer function, sample the state-space model"
+                raise _LostDigits(
+                    f"too many digits are lost in the system's own value to meet {where}. {FEWER_LOST_DIGITS}"
                 )
             raise _Unmet(
                 f"the system itself misses {where}: that point is a pole, or the data were taken from "
@@ -151,49 +152,15 @@ def _reduce(G: Matrices, conditions: list[Condition], real: bool) -> Realization
             frequency = max(abs(c.point) for c in conditions) or 1.0
             _check(reduced := _with_infinite_modes(_projected(G, V, W), s, frequency), conditions, fits)
         except ValueError:
-            raise _Singular(f"{failure}, since the projection is singular or nearly so") from None
+            raise _Singular(
+                f"{failure}, since the projection is singular, or so nearly that too many digits are lost"
+            ) from None
     return reduced
 
 
 def _remedy(given: Conditions) -> str:
     usual = "Add a point where the gain is not zero, or drop or move those where it is smallest"
     return narrow_directions(given) or usual
-
-
-def _warn_if_unstable(reduced: Realization, subject: Subject) -> None:
-    """Unless the system is known to have as many unstable poles."""
-    if not len(reduced.A):
-        return
-    labels, model = subject.labels, subject.whole
-    poles = np.linalg.eigvals(reduced.A)
-    beyond = np.abs(poles) - 1 if labels.discrete else poles.real
-    poles = poles[beyond > SINGULAR_SHIFT * np.abs(poles).max()]
-    if not len(poles):
-        return
-    own = ""
-    if not (isinstance(model, Descriptor) and model.nstates > SMALL_STATES and not subject.finished()):
-        S = quiet_portrait(subject)
-        if any(x.region == "boundary" for x in S.poles):  # rounding scatters a multiple one
-            poles = np.array([z for z in poles if not _is_marginal(z, S)])
-        count = sum(sum(x.pole_orders) for x in unstable(S.poles))
-        if len(poles) <= count:
-            return
-        own = f", while the system has {counted(count, 'unstable pole') if count else 'none'}"
-    warn(
-        f"the reduced model is unstable, with poles at {format_points(poles)}{own}. Move the points, or use "
-        "zero_preserving_reduction, which adds no unstable pole",
-        UserWarning,
-    )
-
-
-def _is_marginal(z: complex, S: Portrait) -> bool:
-    """Whether z is a pole of the system on the stability boundary, but for rounding."""
-    size = max(abs(x.point) for x in S.poles) or 1.0
-    return any(
-        abs(z - x.point) <= size * SINGULAR_SHIFT ** (1 / x.pole_orders[0])
-        for x in S.poles
-        if x.region == "boundary"
-    )
 
 
 def _realizations(subject: Subject) -> Iterator[Matrices]:
@@ -269,9 +236,9 @@ def tangential_reduce(
             reduced = reduced.transposed() if wide else reduced
             if neglect := neglected_zero(given, reduced):
                 raise ValueError(neglect)
-            _warn_if_unstable(reduced, subject)
+            warn_if_unstable(reduced, subject)
             name = labels.derived_name("reduced")
             return as_system(reduced, labels.dt, name, labels.inputs, labels.outputs)
     if isinstance(failures[-1], _Singular):
         raise ValueError(neglected_zero(given, None) or f"{failures[-1]}. {_remedy(given)}")
-    raise ValueError(str(failures[-1]))
+    raise ValueError(str(next((x for x in failures if isinstance(x, _LostDigits)), failures[-1])))

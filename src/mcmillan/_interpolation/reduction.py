@@ -34,8 +34,10 @@ from .zero_equations import ZeroEquations
 
 #: Orders that compete with the one asked for; an odd order can cut a resonance in half.
 ORDERS = 3
-#: A model that gains no unstable zero is preferred up to this factor in the H2 error.
-WORTH_OF_NO_NEW_ZERO = 1.05
+#: A model that gains no unstable zero is preferred up to this factor in the H2 error. Beside an
+#: unstable pole, such a zero raises the least peaks, so more is given to avoid it.
+WORTH_IF_STABLE = 1.05
+WORTH_IF_UNSTABLE = 1.5
 
 
 class Reduced(NamedTuple):
@@ -68,7 +70,13 @@ class _Search:
         A, B, C, P = realize(subject.model, S)
         G = Matrices(A, B, C, P[0]).map(lambda M: M if subject.real else M.astype(complex))
         self.lasting, self.stable = lasting_part(G, S), stable_part(G, S, len(A) > S.degree)
-        self.equations = ZeroEquations(zeros, self.lasting, self.stable, subject.real)
+        self.worth = WORTH_IF_UNSTABLE if unstable(S.poles) else WORTH_IF_STABLE
+        # A model of lower rank has zeros in name only, and no performance limits.
+        self.keeps_rank = bool(zeros or (len(self.lasting.A) and S.survey.rank == len(G.D)))
+        lists = [zeros]
+        if unstable(S.poles) and max(S.infinity.zero_orders, default=0) > 1 and S.infinity not in zeros:
+            lists.append([*zeros, S.infinity])  # new zeros mostly come in from infinity
+        self.equations = [ZeroEquations(each, self.lasting, self.stable, subject.real) for each in lists]
         self.own = G if len(A) == S.degree else None
         self.known: dict[int, list[Fitted]] = {}
         self.verdicts: dict[int, Reduced | None] = {}
@@ -77,7 +85,7 @@ class _Search:
     def fewest(self) -> int:
         """No model has fewer states: its poles number at least its zeros, those at infinity included."""
         at_infinity = 0
-        if self.zeros and self.S.infinity not in self.zeros:
+        if self.keeps_rank and self.S.infinity not in self.zeros:
             at_infinity = len(self.S.infinity.zero_orders)
         return max(len(self.lasting.A), _count(self.zeros) + at_infinity)
 
@@ -89,7 +97,7 @@ class _Search:
     def truncations(self) -> list[Truncation]:
         """In the system's units, and in units that make all signals count, as a zero in a weak one needs."""
         units: list[Any] = [(1.0, 1.0)]
-        if self.zeros and self.stable.D.size > 1:
+        if self.keeps_rank and self.stable.D.size > 1:
             norms = self.problem.columns, self.problem.rows
             units.append([1 / np.where(x > DESIGN_ACCURACY * x.max(), x, x.max()) for x in norms])
         return [Truncation(self.stable, self.S.labels.discrete, *each) for each in units]
@@ -100,7 +108,9 @@ class _Search:
             report("reduced models of order", order, self.S.degree)
             if states := order - len(self.lasting.A):
                 starts = [cut(states) for cut in self.truncations if states <= cut.rank]
-                self.known[order] = [x for start in starts for x in self.problem.fits(start, self.equations)]
+                self.known[order] = [
+                    x for start in starts for each in self.equations for x in self.problem.fits(start, each)
+                ]
             else:
                 A, B, C, D, _ = self.stable
                 self.known[order] = [Fitted(1.0, Matrices(A[:0, :0], B[:0], C[:, :0], D))]
@@ -112,7 +122,7 @@ class _Search:
         G = Matrices(scipy.linalg.block_diag(A, part.A), np.vstack([B, part.B]), np.hstack([C, part.C]), D)
         S = quiet_portrait(Subject.of(Descriptor(*G, dt=self.S.labels.dt)))
         kept = [_counterpart(x, S) for x in self.zeros]
-        if not all(kept) or (self.zeros and S.survey.rank < self.S.survey.rank):
+        if not all(kept) or (self.keeps_rank and S.survey.rank < self.S.survey.rank):
             return None
         if sum(sum(x.pole_orders) for x in S.poles if x.region != "stable") != len(A):
             return None
@@ -133,7 +143,7 @@ class _Search:
         least, best = next(passing, (0.0, None))
         if best and best.gained:
             for error, other in passing:
-                if error > WORTH_OF_NO_NEW_ZERO * least:
+                if error > self.worth * least:
                     break
                 if not other.gained:
                     return other
@@ -176,9 +186,12 @@ def _chosen_zeros(subject: Subject, S: Portrait, zeros: Any) -> list[Point]:
     return list(dict.fromkeys(chosen))
 
 
-def _too_low(order: int, least: int | None, S: Portrait, zeros: list[Point]) -> ValueError:
-    poles = [x for x in S.poles if x.region != "stable"]
-    kept = " and ".join(filter(None, [in_words(poles, "pole"), in_words(zeros, "zero")]))
+def _too_low(order: int, search: _Search) -> ValueError:
+    S, least = search.S, search.least_above(order)
+    parts = [in_words([x for x in S.poles if x.region != "stable"], "pole"), in_words(search.zeros, "zero")]
+    if search.keeps_rank and S.survey.rank > 1:
+        parts.append(f"the normal rank of {S.survey.rank}")
+    kept = " and ".join(filter(None, parts))
     if least is None:
         return ValueError(
             f"no reduced model was found that keeps {kept} in double precision; list fewer zeros"
@@ -237,7 +250,7 @@ def zero_preserving_reduction(
         search = _Search(subject, S, kept)
         reduced = search.at_most(order)
         if reduced is None:
-            raise _too_low(order, search.least_above(order), S, kept)
+            raise _too_low(order, search)
     if reduced.gained:
         warn(
             f"the reduced model gains unstable zeros, at {format_points(reduced.gained)}, which add to its "

@@ -32,13 +32,12 @@ def plot_directions(
     """The chart of directions; a conjugate pair is drawn once."""
     present = {x.point for x in points}
     own = [x for x in points if not (x.conjugate and x.point.conjugate() in present)]
-    found = [
-        (x, kind, *each)
-        for x in most_telling(own, CHART_BARS)
-        for kind in kinds
-        for each in x.directions(kind)
-    ]
-    total = sum(len(x.zero_orders if kind == "zero" else x.pole_orders) for x in own for kind in kinds)
+    bars = {x: sum(len(x.zero_orders if kind == "zero" else x.pole_orders) for kind in kinds) for x in own}
+    shown = most_telling(own, CHART_BARS)
+    while len(shown) > 1 and sum(bars[x] for x in shown) > CHART_BARS:  # cut the dullest, not the last
+        shown = most_telling(shown, len(shown) - 1)
+    found = [(x, kind, *each) for x in shown for kind in kinds for each in x.directions(kind)]
+    total = sum(bars.values())
     chart = DirectionChart([], [], [], labels.inputs, labels.outputs, total, " or ".join(kinds))
     for x, kind, order, u, y in found[:CHART_BARS]:
         name = f"{kind} at {x.point:.4g}" if order == 1 else f"{kind} at {x.point:.4g}, order {order}"

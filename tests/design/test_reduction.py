@@ -1,0 +1,179 @@
+import re
+import warnings
+
+import control as ct
+import numpy as np
+import pytest
+import scipy.linalg
+from support import Mixed, close, heat_rod, matrix, random_plant, response, rotated, s, same_points, tank
+
+import mcmillan as mm
+
+pytestmark = pytest.mark.filterwarnings("ignore:the reduced model gains")
+
+
+def plant(seed=0, p=2, m=2, dt=0):
+    """24 states, with a double zero at 1.5 and a pair at 1 +- 2j."""
+    front = Mixed.of([([1.5, 1.5], [-0.2, -0.3]), ([1 + 2j], [-0.4 + 0.1j])], seed=seed).ss(dt)
+    G = random_plant(seed, 20, p, m, dt=dt)
+    return rotated(G * front if m == 2 else front * G, seed)
+
+
+def structure(seed, modes):
+    """A lightly damped 2 x 2 model behind an unstable zero at 3."""
+    rng = np.random.default_rng(seed)
+    w = np.geomspace(1, 50, modes)
+    A = scipy.linalg.block_diag(*([[-0.02 * x, x], [-x, -0.02 * x]] for x in w))
+    B = rng.standard_normal((2 * modes, 2)) / np.repeat(w, 2)[:, None]
+    return ct.ss(A, B, B.T, 0) * Mixed.of([([3], [-3]), ([], [])], seed=seed).ss()
+
+
+def h2(G):
+    solve = scipy.linalg.solve_discrete_lyapunov if G.dt else scipy.linalg.solve_continuous_lyapunov
+    return np.sqrt(np.trace(G.C @ solve(G.A, G.B @ G.B.T * (1 if G.dt else -1)) @ G.C.T))
+
+
+def peaks(G):
+    limits = mm.performance_limits(G)
+    return limits.sensitivity_peak, limits.complementary_peak, limits.input_peak
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(("p", "m", "dt"), [(2, 2, 0), (3, 2, 0), (2, 3, 0), (2, 2, 0.1), (3, 2, 0.1)])
+def test_it_is_stable_and_keeps_zeros_with_orders_and_directions(seed, p, m, dt):
+    G = plant(seed, p, m, dt)
+    small = mm.zero_preserving_reduction(G, 10, [1.5, 1 + 2j])
+    assert small.nstates <= 10 and small.dt == dt and np.array_equal(small.D, G.D)
+    assert (abs(small.poles()) < 1 if dt else small.poles().real < 0).all()
+    for z, indices in ((1.5, (0, 2)), (1 - 2j, (0, 1))):
+        x, y = G.local_structure(z), small.local_structure(z)
+        assert x.indices == y.indices == indices and abs(y.point - z) < 1e-9
+        assert m > 2 or close(x.input_directions, y.input_directions, 1e-7)
+        assert p > 2 or close(x.output_directions, y.output_directions, 1e-7)
+
+
+@pytest.mark.parametrize("dt", [0, 0.02])
+@pytest.mark.parametrize("order", [9, 16])
+def test_the_error_is_close_to_that_of_balanced_truncation(order, dt):
+    G = ct.c2d(structure(0, 20), dt) if dt else structure(0, 20)
+    P, Q = (
+        scipy.linalg.solve_discrete_lyapunov(A, B @ B.T) if dt else ct.lyap(A, B @ B.T)
+        for A, B in ((G.A, G.B), (G.A.T, G.C.T))
+    )
+    values, V = np.linalg.eig(P @ Q)
+    V = V[:, np.argsort(-values.real)].real
+    W, V = np.linalg.inv(V)[:order], V[:, :order]
+    truncated = ct.ss(W @ G.A @ V, W @ G.B, G.C @ V, G.D, dt)
+    assert h2(G - mm.zero_preserving_reduction(G, order)) < 1.15 * h2(G - truncated)
+
+
+LASTING = {
+    "unstable": [1, 0.5 + 1j],
+    "double integrator": [0, 0, 1],
+    "double pole and oscillator": [1, 1, 2j],
+}
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("dt", [0, 0.1])
+@pytest.mark.parametrize("name", LASTING)
+def test_it_keeps_the_poles_that_are_not_stable_and_the_limits(name, dt):
+    poles = LASTING[name]
+    lasting = Mixed.of([([-1] * sum(2 if np.imag(z) else 1 for z in poles), poles), ([], [])], seed=1).ss()
+    G = lasting * structure(1, 8)
+    G = rotated(ct.c2d(G, dt) if dt else G)
+    small = mm.zero_preserving_reduction(G, 14)
+    ours, theirs = ([x for x in H.pole_structure if x.region != "stable"] for H in (small, G))
+    assert same_points([x.point for x in ours], [x.point for x in theirs])
+    assert sorted(x.pole_orders for x in ours) == sorted(x.pole_orders for x in theirs)
+    assert peaks(small) == pytest.approx(peaks(G), rel=1e-6)
+
+
+def test_it_keeps_the_delays_of_a_discrete_system():
+    G = ct.ss(ct.tf(1, [1, -2, 0], 1)) * (random_plant(0, 12, 1, 1, dt=1) * 0.1 + 1)
+    small = mm.zero_preserving_reduction(G, 6)
+    assert small.local_structure(np.inf).zero_orders == (2,) and peaks(small) == pytest.approx(peaks(G))
+
+
+@pytest.mark.parametrize("z", [0, 1, -1])
+def test_a_zero_that_is_also_a_pole(z):
+    G = Mixed.of([([z], [-2, -3, -4, -5]), ([-6], [z, -7, -8, -9])]).ss()
+    assert mm.zero_preserving_reduction(G, 6, [z]).local_structure(z).zero_orders == (1,)
+
+
+def test_hidden_modes_are_dropped_even_if_unstable():
+    G = rotated(ct.parallel(plant(), ct.ss(np.diag([0, 2]), np.eye(2), np.zeros((2, 2)), 0)))
+    for order in (12, 99):
+        small = mm.zero_preserving_reduction(G, order, [1.5])
+        assert small.poles().real.max() < 0 and close(response(small, 1j), response(G, 1j), 1e-2)
+
+
+MIXED = Mixed.of([([1], [-1, -2, -3, -1 + 2j]), ([], [0, -5, -6])], seed=1)
+MODELS = {
+    "tf": MIXED.tf(),
+    "descriptor": MIXED.descriptor(),
+    "complex": mm.Descriptor(MIXED.ss().A + 1j * np.eye(8), MIXED.ss().B, MIXED.ss().C * [[1], [1j]]),
+    "sparse": mm.Descriptor(*heat_rod(100)),
+}
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_any_model(name):
+    G = MODELS[name]
+    small = mm.zero_preserving_reduction(G, 7)
+    assert isinstance(small, mm.Descriptor if name == "complex" else ct.StateSpace) and small.nstates <= 7
+    assert close(response(small, 0.5j), response(G, 0.5j), 1e-2)
+    assert peaks(small)[1:] == pytest.approx(peaks(G)[1:])
+
+
+def test_a_zero_in_a_weak_channel():
+    G = ct.append(random_plant(0, 12, 1, 1) * 1e4, ct.ss((s - 1) / (s + 2) / (s + 3) / (s + 4)))
+    assert mm.zero_preserving_reduction(G, 5, [1]).local_structure(1).indices == (0, 1)
+
+
+def test_names_are_kept_and_a_high_order_gives_the_system():
+    for order in (3, 4, 9):
+        small = mm.zero_preserving_reduction(tank(), order, 0.0130004656)
+        assert (small.input_labels, small.output_labels) == (tank().input_labels, tank().output_labels)
+        assert small.nstates == min(order, 4)
+    assert close(response(small, 0.01j), response(tank(), 0.01j))
+    assert mm.zero_preserving_reduction(ct.ss([], [], [], 2), 1).D == 2
+    assert mm.zero_preserving_reduction(1 / (s + 1), 0).nstates == 0
+
+
+@pytest.mark.parametrize(
+    "G", [plant(), plant(dt=1), (s - 1) / (s + 1) ** 5, matrix([[1 / s, 0], [0, 1 / (s + 1) ** 3]])]
+)
+def test_too_low_an_order_names_the_least(G):
+    with pytest.raises(ValueError, match="order 1 is too low") as error:
+        mm.zero_preserving_reduction(G, 1)
+    least = int(re.search(r"\d+$", str(error.value))[0])
+    assert mm.zero_preserving_reduction(G, least).nstates == least
+    with pytest.raises(ValueError, match=f"least order that does is {least}"):
+        mm.zero_preserving_reduction(G, least - 1)
+
+
+def test_it_warns_exactly_when_it_gains_an_unstable_zero():
+    seen = set()
+    for G, order in ((1 / (s + 1) ** 6, 3), (1 / (s + 1) ** 6, 1), (tank(), 3)):
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            small = mm.zero_preserving_reduction(G, order)
+        seen.add(gained := (small.zeros().real > 0).sum() > (G.transmission_zeros.real > 0).sum())
+        assert [x.category for x in caught] == ([UserWarning] if gained else [])
+    assert seen == {True, False}
+
+
+@pytest.mark.parametrize(
+    ("G", "arguments", "cause"),
+    [
+        (s + 1, [1], "improper"),
+        (tank(), [-1], "at least 0"),
+        (tank(), [2.5], "must be an integer"),
+        (tank(), [3, [5]], "5 is not a zero"),
+        ((s - 1) / (s + 1), [1, np.inf], "infinity is not a zero"),
+    ],
+)
+def test_bad_input(G, arguments, cause):
+    with pytest.raises((ValueError, TypeError), match=cause):
+        mm.zero_preserving_reduction(G, *arguments)
