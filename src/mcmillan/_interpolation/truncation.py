@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -25,8 +26,9 @@ ROUNDS = 12
 STALLED = 2e-3
 #: Newton steps on B and C together, which settle in a few if they do at all.
 NEWTON_STEPS = 20
-#: Relative H2 errors below this cannot be told apart, since their squares come from a difference.
-ERROR_FLOOR = 1e-7
+#: A relative H2 error below this is computed anew from the difference of the systems, since the
+#: quick way subtracts squares and leaves too few digits.
+SMALL_ERROR = 1e-4
 
 
 class Fitted(NamedTuple):
@@ -62,9 +64,9 @@ class _Metric(NamedTuple):
         """``R^-1``, for B with its rows laid end to end."""
         return np.kron(scipy.linalg.solve_triangular(self.R, np.eye(len(self.R))), np.eye(self.best.shape[1]))
 
-    def explained(self, B: Array) -> float:
-        """The squared norm of the system, less the squared error."""
-        return float(np.linalg.norm(self.best) ** 2 - np.linalg.norm(self.R @ B - self.best) ** 2)
+    def excess(self, B: Array) -> float:
+        """By how much the squared error exceeds that of the best B."""
+        return float(np.linalg.norm(self.R @ B - self.best) ** 2)
 
 
 def _least_change(M: Array, inverse: Array) -> Array:
@@ -90,6 +92,7 @@ class H2Problem:
         self.rows, self.columns = (
             np.linalg.norm(H.C @ gramian_factor(H.A, H.B, discrete), axis=1) for H, _ in self.sides
         )
+        self.norm = float(np.linalg.norm(self.rows))
 
     def metric(self, small: Matrices, transposed: bool) -> _Metric:
         """For the B of the small system, or for its C as the B of its transpose."""
@@ -100,8 +103,22 @@ class H2Problem:
         best = scipy.linalg.solve_triangular(R, cross(G.C.T, own, C.T).T @ G.B, trans="C")
         return _Metric(R.real, best.real) if G.real else _Metric(R, best)
 
-    def _step(self, small: Matrices, equations: ZeroEquations, transposed: bool) -> Fitted | None:
-        """The best B, or C, that meets the equations."""
+    def _error(self, small: Matrices, transposed: bool) -> float:
+        metric, G = self.metric(small, transposed), self.sides[0][0]
+        square = (
+            self.norm**2
+            - np.linalg.norm(metric.best) ** 2
+            + metric.excess(small.C.T if transposed else small.B)
+        )
+        if square > (SMALL_ERROR * self.norm) ** 2:
+            return float(np.sqrt(square) / self.norm)
+        L = gramian_factor(scipy.linalg.block_diag(G.A, small.A), np.vstack([G.B, small.B]), self.discrete)
+        return float(np.linalg.norm(np.hstack([G.C, -small.C]) @ L) / self.norm)
+
+    def _step(
+        self, small: Matrices, equations: ZeroEquations, transposed: bool
+    ) -> tuple[Matrices | None, float]:
+        """With the best B, or C, that meets the equations; and the fall in the squared relative error."""
         metric, target = self.metric(small, transposed), equations.target
         M = equations.in_outputs(small) if transposed else equations.in_inputs(small)
         inverse = metric.inverse()
@@ -109,20 +126,25 @@ class H2Problem:
         for _ in range(3):  # the solution, and two refinements that keep a multiple zero whole
             x = x + change @ (target - M @ x)
         if not _met(M, x, target):
-            return None
+            return None, 0.0
         B = x.reshape(metric.best.shape)
-        error = np.sqrt(max(1 - metric.explained(B) / (self.rows**2).sum(), ERROR_FLOOR**2))
-        return Fitted(float(error), small._replace(C=B.T) if transposed else small._replace(B=B))
+        fall = (metric.excess(small.C.T if transposed else small.B) - metric.excess(B)) / self.norm**2
+        return small._replace(C=B.T) if transposed else small._replace(B=B), fall
 
-    def _alternated(self, small: Matrices, equations: ZeroEquations, transposed: bool) -> Fitted | None:
-        best = self._step(small, equations, transposed)
+    def _alternated(self, start: Matrices, equations: ZeroEquations, transposed: bool) -> Fitted | None:
+        small, _ = self._step(start, equations, transposed)
+        if small is None:
+            return None
+        first = best = Fitted(self._error(small, transposed), small)
         for _ in range(2 * ROUNDS):
             transposed = not transposed
-            found = best and self._step(best.model, equations, transposed)
-            if not (best and found and found.error**2 < (1 - STALLED) * best.error**2):
+            small, fall = self._step(best.model, equations, transposed)
+            if small is None or not STALLED * best.error**2 < fall < best.error**2:
                 break
-            best = found
-        return best
+            best = Fitted(math.sqrt(best.error**2 - fall), small)
+        if best is not first and best.error < SMALL_ERROR:
+            best = Fitted(self._error(best.model, transposed), best.model)
+        return min(first, best, key=lambda x: x.error)
 
     def _on_both_sides(self, small: Matrices, equations: ZeroEquations) -> Matrices:
         """Meet the equations by changing B and C together, which takes fewer states than either alone."""
