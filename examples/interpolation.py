@@ -1,7 +1,7 @@
 """A reduced model that keeps the unstable zeros: python interpolation.py [FOLDER FOR THE PICTURE]
 
-The plant has 34 states, a double zero at 1 and a pair at 1 +- 2j. Tangential interpolation keeps
-them, with their orders and directions. Balanced truncation to the same order moves them.
+The plant has 34 states, a double zero at 1 and a pair at 1 +- 2j. zero_preserving_reduction and
+tangential interpolation keep them, with their orders and directions. Balanced truncation moves them.
 """
 
 import sys
@@ -44,12 +44,15 @@ def picture(G, models):
 
 def main(folder=None):
     G = plant()
-    data = mm.zero_interpolation_data(G) + mm.tangential_data(G, [0.2j, 2j])
-    small = mm.tangential_reduce(G, data)
-    truncated = ct.balanced_reduction(G, small.nstates)
-    for H, name in ((small, "interpolation"), (truncated, "balanced truncation")):
+    small, truncated = mm.zero_preserving_reduction(G, 8), ct.balanced_reduction(G, 8)
+    interpolant = mm.tangential_reduce(G, mm.zero_interpolation_data(G) + mm.tangential_data(G, [0.2j, 2j]))
+    for H, name in (
+        (small, "zero-preserving"),
+        (interpolant, "interpolation"),
+        (truncated, "balanced truncation"),
+    ):
         H.update_names(name=name, inputs=G.input_labels, outputs=G.output_labels)
-    print(data)
+        print(f"{name}: H2 error {ct.norm(G - H, 2):.3f}")
     for H in (G, small, truncated):
         stable = "stable" if H.poles().real.max() < 0 else "unstable"
         print(f"\n{H.nstates} states, {stable}, largest error {ct.linfnorm(G - H)[0]:.2f}")

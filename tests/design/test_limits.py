@@ -1,6 +1,7 @@
 import pickle
 
 import control as ct
+import dask
 import numpy as np
 import pytest
 import scipy.linalg
@@ -288,3 +289,8 @@ def test_a_bandwidth_is_where_the_usual_weight_stops_being_met():
     G = (s**2 - 2 * s + 5) / (s + 1) ** 3
     bandwidth = float(repr(mm.performance_limits(G)).split("below")[1])
     assert abs(0.5 + bandwidth / (1 + 2j)) == pytest.approx(1, rel=1e-3)
+
+
+def test_the_result_survives_dask():
+    limits = mm.performance_limits(coupled([3], [1]))
+    assert repr(dask.compute(limits)[0]) == repr(limits)

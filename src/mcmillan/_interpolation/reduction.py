@@ -232,10 +232,10 @@ def zero_preserving_reduction(
 
     Examples
     --------
-    >>> G = ct.tf([1, -1], [1, 10, 35, 50, 24, 0])
-    >>> small = mm.zero_preserving_reduction(G, 4, [1, np.inf])
+    >>> G = ct.tf([1, -1], [1, 10, 35, 50, 24])
+    >>> small = mm.zero_preserving_reduction(G, 2)
     >>> small.nstates, small.transmission_zeros.round(9)
-    (4, array([1.]))
+    (2, array([1.]))
     """
     subject, order = Subject.of(sys, tol, atol), check.integer(order, "order")
     if order < 0:
