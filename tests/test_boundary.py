@@ -119,7 +119,7 @@ def test_a_system_that_cannot_be_analysed_can_still_be_inspected(states, inputs)
 
 def test_the_added_properties_are_documented_where_python_control_looks():
     for name in ("zero_structure", "pole_structure", "transmission_zeros", "mcmillan_degree", "normal_rank"):
-        assert f"\n{name} : " in inspect.getdoc(ct.LTI)
+        assert f"\n{name} : " in inspect.getdoc(ct.InputOutputSystem)
 
 
 def test_models_pass_through_dask_inside_a_dict():

@@ -188,6 +188,7 @@ def test_a_regular_point_needs_no_eigenvalues(monkeypatch, kind):
     assert calls or others
 
 
+@pytest.mark.filterwarnings("ignore:the reduced model is unstable")
 def test_directions_at_one_point_share_one_sparse_lu(monkeypatch):
     A, _, _ = heat_rod(2000)
     rng = np.random.default_rng(6)

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from .._arrays import Array, floating
-from .._constants import ROUNDING
-from .._design.given_zeros import point_of, zero_at
+from .._constants import POINT_ACCURACY, ROUNDING
+from .._design.given_zeros import as_list, point_of, zero_at
 from .._display.words import format_point
 from .._engine.compact_form import TIE, tidy, unit_phase
 from .._models import validation as check
@@ -20,10 +20,7 @@ from .._search.series import series_at
 from .._search.subject import Subject
 from .._structure import portrait_of
 from .conditions import Condition, TangentialData, as_data
-
-
-def _listed(value: Any) -> list[Any]:
-    return list(value) if np.iterable(value) and not isinstance(value, str) else [value]
+from .misfit import FEWER_LOST_DIGITS
 
 
 def zero_interpolation_data(
@@ -57,10 +54,10 @@ def zero_interpolation_data(
     if points is None:
         zeros = unstable(portrait_of(subject).zeros)
     else:
-        zeros = [zero_at(subject, z, radius) for z in _listed(points)]
+        zeros = [zero_at(subject, z, radius) for z in as_list(points)]
     with working():
         conditions = [
-            Condition(x.point, right, left, np.zeros_like(left), np.zeros_like(right), x.model.tol)
+            Condition(x.point, right, left, np.zeros_like(left), np.zeros_like(right), x.model.tol, True)
             for x in zeros
             for (_, right), (_, left) in zip(zero_chains(x, False), zero_chains(x, True))
         ]
@@ -134,8 +131,8 @@ def tangential_data(
     (array([0.+0.j, 0.+1.j, 0.-1.j]), array([2.+0.j, 1.-1.j, 1.+1.j]))
     """
     subject = Subject.of(sys, tol, atol)
-    points = [point_of(z, "a point") for z in _listed(points)]
-    orders = [check.power(k, "order") for k in (_listed(order) if np.ndim(order) else [order] * len(points))]
+    points = [point_of(z, "a point") for z in as_list(points)]
+    orders = [check.power(k, "order") for k in (as_list(order) if np.ndim(order) else [order] * len(points))]
     if len(orders) != len(points) or min(orders, default=1) < 1:
         raise ValueError(f"order must be at least 1, given once or for each of the {len(points)} points")
     U = _directions(right, "right", len(points), subject.model.shape[1])
@@ -148,6 +145,11 @@ def tangential_data(
         most = max(k for other, k in zip(points, orders) if subject.upper(other) == z)
         with working():
             series = series_at(subject, z, most - 1, with_rank=False)
+        if z and series.center and abs(series.center - z) > POINT_ACCURACY * abs(z):
+            raise ValueError(
+                f"too many digits are lost to tell {format_point(z)} from the poles around "
+                f"{format_point(series.center)}. {FEWER_LOST_DIGITS}"
+            )
         if series.lowest < 0 and series.coeffs[: -series.lowest].any():
             raise ValueError(f"{format_point(z)} is a pole of the system, so it has no value there")
         terms[z] = series.coeffs[-most:]

@@ -15,6 +15,11 @@ from .conditions import Condition
 #: cancels upstream. At full weight they would excuse any error where the gain is low.
 INSIDE_SHARE = 1e-3
 
+FEWER_LOST_DIGITS = (
+    "Move the point away from the poles, or give a better conditioned model: rather than a transfer "
+    "function, sample the state-space model"
+)
+
 
 def _states(G: Matrices, solve: Solver, U: Array, transposed: bool) -> Array:
     """The Taylor terms of ``(lam E - A)^-1 B x`` for the terms U of x; or of the transposed model."""
@@ -42,6 +47,14 @@ class Fit:
         self.errors = np.array([np.abs(H.C @ X + H.D @ U - values).max(axis=0) for H, X, U, values in sides])
         self.sizes = np.array([_uncancelled(H, X, U) for H, X, U, _ in sides])
         self.accuracy = max(DESIGN_ACCURACY, REACH * c.tol)
+
+    def rounding_explains(self, G: Matrices, c: Condition) -> bool:
+        """Whether errors of the size of ``tol`` in A and E could cause the miss, to first order."""
+        x, y = np.abs(self.X[:, :1]), np.abs(self.Y[:, 0])
+        pencil = abs(G.A) @ x + abs(c.point) * (x if G.E is None else abs(G.E) @ x)
+        shift = c.tol * float(y @ pencil[:, 0])
+        missed = self.errors[0, 0] * np.abs(c.left[:, 0]).max()
+        return shift >= max(missed, self.accuracy * self.sizes[0, 0] * np.abs(c.left[:, 0]).max())
 
     def misfit(self, reference: Fit) -> float:
         """The error over the allowed one; a reduced model is measured by the sizes in the full one."""

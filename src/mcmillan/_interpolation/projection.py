@@ -19,13 +19,15 @@ from .._models.descriptor import Descriptor, dense_matrices, is_sparse, sparse_m
 from .._models.limits import SMALL_STATES
 from .._progress import report, working
 from .._realization.chains import DESIGN_ACCURACY, Chain, joined, pair
-from .._realization.minimal import jordan_realization
+from .._realization.minimal import minimal_parts
 from .._realization.realization import Realization, as_descriptor, as_system
 from .._search.subject import Subject
 from .._structure import quiet_portrait
 from .._uncertainty.reading import without_small
-from .conditions import Condition, TangentialData, conditions_of
-from .misfit import Fit
+from .conditions import Condition, Conditions, TangentialData, conditions_of
+from .coverage import narrow_directions, neglected_zero
+from .misfit import FEWER_LOST_DIGITS, Fit
+from .stability import warn_if_unstable
 
 #: A reduced model has a pole at a point where its shifted A has at most this reciprocal condition.
 SINGULAR_SHIFT = 1e3 * EPS
@@ -39,6 +41,14 @@ BASIS_RANK = 16 * EPS
 
 class _Unmet(ValueError):
     """A condition that this realization cannot be made to meet."""
+
+
+class _Singular(_Unmet):
+    """The same, because of the choice of points or directions."""
+
+
+class _LostDigits(_Unmet):
+    """The same, because rounding errors swamp the value of the system."""
 
 
 def _basis(X: Array) -> Array:
@@ -77,7 +87,7 @@ def _with_infinite_modes(G: Matrices, s: Array, frequency: float) -> Realization
     rank = min(int((x > PROJECTION_RANK * x.max(initial=0)).sum()) for x in (a, b))
     V, W = (np.eye(rank),) * 2 if rank == len(s) else (right[:rank].conj().T, left[:, :rank].conj())
     model = Descriptor(*_projected(G, V, W)[:4], W.T @ E @ V)
-    return jordan_realization(quiet_portrait(Subject.of(model)))
+    return minimal_parts(quiet_portrait(Subject.of(model)))
 
 
 def _keep_zeros(G: Matrices, X: Array, U: Array, J: Array) -> Matrices:
@@ -111,6 +121,10 @@ def _fits(G: Matrices, conditions: list[Condition]) -> Iterator[Fit]:
         except AtPole:
             raise _Unmet(f"projection cannot meet {where}, which is a pole") from None
         if not r.misfit(r) <= 1:
+            if r.rounding_explains(G, c):
+                raise _LostDigits(
+                    f"too many digits are lost in the system's own value to meet {where}. {FEWER_LOST_DIGITS}"
+                )
             raise _Unmet(
                 f"the system itself misses {where}: that point is a pole, or the data were taken from "
                 "another system"
@@ -139,11 +153,15 @@ def _reduce(G: Matrices, conditions: list[Condition], real: bool) -> Realization
             frequency = max(abs(c.point) for c in conditions) or 1.0
             _check(reduced := _with_infinite_modes(_projected(G, V, W), s, frequency), conditions, fits)
         except ValueError:
-            raise _Unmet(
-                f"{failure}, since the projection is singular or nearly so. Add a point where the gain is "
-                "not zero, or drop or move those where it is smallest"
+            raise _Singular(
+                f"{failure}, since the projection is singular, or so nearly that too many digits are lost"
             ) from None
     return reduced
+
+
+def _remedy(given: Conditions) -> str:
+    usual = "Add a point where the gain is not zero, or drop or move those where it is smallest"
+    return narrow_directions(given) or usual
 
 
 def _realizations(subject: Subject) -> Iterator[Matrices]:
@@ -161,7 +179,7 @@ def _realizations(subject: Subject) -> Iterator[Matrices]:
         yield balanced(dense_matrices(model).map(lambda M: without_small(M, subject.accuracy)))
     S = quiet_portrait(subject)
     if not isinstance(model, Descriptor) or len(S.modes.hidden):
-        yield as_descriptor(jordan_realization(S))
+        yield as_descriptor(minimal_parts(S))
 
 
 def tangential_reduce(
@@ -170,7 +188,8 @@ def tangential_reduce(
     """The reduced ``StateSpace`` that meets the conditions on both sides.
 
     It has at most ``sum(data.orders)`` states, and it keeps the signal names, and D if E is
-    invertible. It is checked against every condition. Like any interpolant it need not be stable.
+    invertible. It is checked against every condition. Like any interpolant it need not be stable;
+    `zero_preserving_reduction` is.
     A sparse `Descriptor` takes one sparse LU for each point. The result is a `Descriptor` for a
     complex model, and a ``TransferFunction`` if the conditions call for an improper one.
 
@@ -186,6 +205,11 @@ def tangential_reduce(
     ------
     ValueError
         If a condition cannot be met; the message says which, and why.
+
+    Warns
+    -----
+    UserWarning
+        If the reduced model has more unstable poles than the system is known to have.
 
     Examples
     --------
@@ -208,9 +232,14 @@ def tangential_reduce(
             try:
                 reduced = _reduce(G.transposed() if wide else G, conditions, given.real)
             except _Unmet as failure:
-                failures.append(str(failure))
+                failures.append(failure)
                 continue
             reduced = reduced.transposed() if wide else reduced
+            if neglect := neglected_zero(given, reduced):
+                raise ValueError(neglect)
+            warn_if_unstable(reduced, subject)
             name = labels.derived_name("reduced")
             return as_system(reduced, labels.dt, name, labels.inputs, labels.outputs)
-    raise ValueError(failures[-1])
+    if isinstance(failures[-1], _Singular):
+        raise ValueError(neglected_zero(given, None) or f"{failures[-1]}. {_remedy(given)}")
+    raise ValueError(str(next((x for x in failures if isinstance(x, _LostDigits)), failures[-1])))

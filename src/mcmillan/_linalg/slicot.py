@@ -1,4 +1,4 @@
-"""Seeds for the zeros of a square system. Every call to SLICOT is in this file."""
+"""Seeds for the zeros of a square system, from SLICOT."""
 
 from __future__ import annotations
 

@@ -15,7 +15,7 @@ import numpy as np
 from .._arrays import Array
 from .._constants import ROUNDING, SHORTCUT, TINY
 from .._engine.expansion import Expansion
-from .._engine.noise import scatter
+from .._engine.noise import equilibrate, scatter
 from .._engine.search import rank_search
 from .._progress import report
 from .matrices import OFF_AXES, REGULAR_RCOND, Matrices, rcond
@@ -47,7 +47,9 @@ class _NullSpace:
         free = np.delete(np.arange(stack.shape[2]), kept)
         pivots = stack[:, [i for pivot in search.pivots for i in pivot.rows[0]]]
         X = N[0][:, free]
-        noise = -np.linalg.solve(pivots[0][:, kept], pivots[1:, :, free] + pivots[1:, :, kept] @ X)
+        residual = pivots[1:, :, free] + pivots[1:, :, kept] @ X
+        weights = equilibrate(np.abs(pivots[0][:, kept]))[0][:, None]  # so that LU pivots as the search did
+        noise = -np.linalg.solve(weights * pivots[0][:, kept], weights * residual) if len(free) else residual
         return cls(kept, free, np.concatenate([X[None], noise]), search.verdicts()[0].margin)
 
     def image(self, stack: Array) -> Array:

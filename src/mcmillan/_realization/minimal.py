@@ -74,7 +74,7 @@ def _closest(S: Portrait, reference: Reference) -> tuple[Realization, float]:
     return min(found, key=lambda x: x[1])
 
 
-def jordan_realization(S: Portrait) -> Realization:
+def minimal_parts(S: Portrait) -> Realization:
     """A realization with one state for each finite pole, beside the polynomial part."""
     return _closest(S, Reference.of(S))[0]
 
@@ -83,7 +83,7 @@ def realize(model: Model, S: Portrait) -> Realization:
     """The model's own states if it has them and E is invertible, and otherwise as few as possible."""
     if isinstance(model, Descriptor) and (explicit := explicit_matrices(model)):
         return Realization(*explicit[:3], explicit.D[None])
-    return jordan_realization(S)
+    return minimal_parts(S)
 
 
 def minimal_matrices(subject: Subject, S: Portrait, reference: Reference) -> tuple[Matrices, bool, float]:
