@@ -203,3 +203,12 @@ def test_a_table_that_is_cut_short_keeps_the_doubtful_points():
     for text in (str(S), str(S.pole_structure)):
         assert "more points" in text
         assert any(line.split()[0].startswith("-1") and "in doubt" in line for line in text.splitlines())
+
+
+@pytest.mark.parametrize("damping", [1e-7, 1e-9])
+@pytest.mark.parametrize("unit", [0.01, 1, 100])
+def test_light_damping_is_no_residue(damping, unit):
+    poles = unit * np.arange(1, 6) ** 2 * (1j - damping)
+    S = ct.tf(1, np.poly([*poles, *poles.conj()]).real * np.sqrt(2)).global_structure()
+    assert {x.region for x in S.pole_structure} == {"stable"}
+    assert np.allclose(np.sort(S.poles.real)[::2], np.sort(poles.real), rtol=1e-3, atol=0)

@@ -131,3 +131,12 @@ def test_coefficients_that_cannot_hold_the_system_warn():
         warnings.simplefilter("always")
         H = mm.minimal_tf(G)
     assert close(H(2j), G(2j), 1e-8) or any("is off by" in str(x.message) for x in caught)
+
+
+@pytest.mark.parametrize("lags", [(2, 3, 7), (39, 63, 91), (0.01, 0.3, 0.7)])
+def test_each_entry_of_a_converted_model_gets_its_degrees_back(lags):
+    a, b, c = (1 / (lag * s + 1) for lag in lags)
+    G = ct.combine_tf([[1.5 * a, 2.5 * a * b], [0.7 * b * c, 1.6 * c]])
+    H = mm.minimal_tf(ct.ss(G))
+    for i, j in np.ndindex(2, 2):
+        assert (len(H.num[i][j]), len(H.den[i][j])) == (1, len(G.den[i][j]))
