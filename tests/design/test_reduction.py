@@ -177,3 +177,36 @@ def test_it_warns_exactly_when_it_gains_an_unstable_zero():
 def test_bad_input(G, arguments, cause):
     with pytest.raises((ValueError, TypeError), match=cause):
         mm.zero_preserving_reduction(G, *arguments)
+
+
+def simple_plant(seed):
+    """A 2 x 2 plant with integrators, unstable poles and direct terms among its entries."""
+    entries = [1 + 0 * s, 1 / s, 1 / (s - 1), 2 / (s + 2), (s - 2) / (s + 1), 1 / ((s + 1) * (s + 3))]
+    entries += [(s - 1) / ((s + 2) * (s + 3)), 1 / (s * (s + 1))]
+    picks = np.random.default_rng(seed).choice(len(entries), 4, replace=False)
+    return ct.combine_tf([[entries[k] for k in row] for row in picks.reshape(2, 2)])
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_hidden_states_do_not_change_what_a_high_order_gives(seed):
+    G = mm.minimal_realization(simple_plant(seed))
+    H = mm.zero_preserving_reduction(G + ct.ss(-5, [[0, 0]], [[1], [1]], 0), 10)
+    assert H.nstates == G.nstates and np.allclose(H(1j), G(1j))
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_a_low_order_keeps_the_directions_and_adds_no_zero_unannounced(seed):
+    G = simple_plant(seed)
+    lasting = [x for x in G.zero_structure if x.region != "stable"]
+    for order in range(G.mcmillan_degree):
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            try:
+                H = mm.zero_preserving_reduction(G, order)
+            except ValueError as error:
+                assert "is too low" in str(error)
+                continue
+        for x in lasting:
+            y = mm.local_structure(H, x.point, radius=1e-6)
+            assert np.allclose(abs(y.output_directions.conj().T @ x.output_directions), 1)
+        assert caught or sum(x.region != "stable" for x in H.zero_structure) == len(lasting)

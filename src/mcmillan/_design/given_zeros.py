@@ -38,7 +38,7 @@ def _printed_as(subject: Subject, z: complex) -> Point:
     return x
 
 
-def zero_at(subject: Subject, zero: Any, radius: float | None) -> Point:
+def zero_at(subject: Subject, zero: Any, radius: float | None, advice: str = " (see radius=)") -> Point:
     """The point at a number or at a result, which must be a finite zero."""
     z = point_of(zero, "a zero")
     if cmath.isinf(z):
@@ -48,8 +48,6 @@ def zero_at(subject: Subject, zero: Any, radius: float | None) -> Point:
         x = _printed_as(subject, z)
     if not x.zero_orders:
         near = None if x.pole_orders else nearest_point(subject, z)
-        hint = (
-            f"; the nearest is {format_point(near.point)} (see radius=)" if near and near.zero_orders else ""
-        )
+        hint = f"; the nearest is {format_point(near.point)}{advice}" if near and near.zero_orders else ""
         raise ValueError(f"{format_point(z)} is not a zero of the system{hint}")
     return x

@@ -81,7 +81,7 @@ def checked_weight(value: Any, name: str, plant: Subject) -> Weight:
     if not S.survey.rank:
         raise ValueError(f"{name} is zero")
     if S.infinity.pole_orders:
-        raise ValueError(f"{name} must be stable, but it is improper; add a fast pole")
+        raise ValueError(f"{name} is improper; add a fast pole")
     if poles := [x.point for x in S.poles if x.region != "stable"]:
         raise ValueError(
             f"{name} must be stable, but has poles at {format_points(poles)}; move them into the "

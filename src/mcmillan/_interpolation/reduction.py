@@ -7,7 +7,7 @@ and the B and C of least H2 error among those that keep the zeros.
 from __future__ import annotations
 
 import cmath
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -23,10 +23,12 @@ from .._models import validation as check
 from .._models.descriptor import Descriptor
 from .._progress import report, working
 from .._realization.chains import DESIGN_ACCURACY
-from .._realization.minimal import realize
+from .._realization.check import Reference, warn_of_misfit
+from .._realization.minimal import minimal_matrices
 from .._realization.realization import Realization, as_system
-from .._results.doubts import warn
+from .._results.doubts import UNCLEAR_NORMAL_RANK, warn
 from .._results.point import Point, Portrait, unstable
+from .._search.analysis import TWO_READINGS
 from .._search.subject import Subject
 from .._structure import portrait_of, quiet_portrait
 from .stable_part import lasting_part, stable_part
@@ -42,7 +44,7 @@ WORTH_IF_UNSTABLE = 1.5
 
 
 class Reduced(NamedTuple):
-    """A model that passed the check, and the unstable zeros that it has beyond those of the system."""
+    """A model that passed the check, and those of its new zeros that are not stable."""
 
     model: Matrices
     gained: list[complex]
@@ -63,14 +65,26 @@ def _count(zeros: list[Point]) -> int:
     return sum(sum(x.zero_orders) for x in zeros)
 
 
+def _lasting_zeros(S: Portrait, excepted: Sequence[Point | None]) -> list[complex]:
+    """The other zeros that are not stable, each as often as it counts."""
+    others = (x for x in S.zeros if x.region != "stable" and x not in excepted)
+    return [x.point for x in others for _ in range(sum(x.zero_orders))]
+
+
+def _has_rank(S: Portrait, rank: int) -> bool:
+    """Whether the normal rank is that high, and does not rest on what may be rounding errors."""
+    return S.survey.rank >= rank and not {UNCLEAR_NORMAL_RANK, TWO_READINGS} & set(S.doubts)
+
+
 class _Search:
     """The reduced models of one system with one list of zeros, by their number of stable states."""
 
     def __init__(self, subject: Subject, S: Portrait, zeros: list[Point]) -> None:
         self.S, self.zeros = S, zeros
-        A, B, C, P = realize(subject.model, S)
-        G = Matrices(A, B, C, P[0]).map(lambda M: M if subject.real else M.astype(complex))
-        self.lasting, self.stable = lasting_part(G, S), stable_part(G, S, len(A) > S.degree)
+        G, _, misfit = minimal_matrices(subject, S, Reference.of(S))
+        warn_of_misfit(misfit, "minimal realization", S.labels)
+        self.whole = G = G.map(lambda M: M if subject.real else M.astype(complex))
+        self.lasting, self.stable = lasting_part(G, S), stable_part(G, S)
         self.worth = WORTH_IF_UNSTABLE if unstable(S.poles) else WORTH_IF_STABLE
         # A model of lower rank has zeros in name only, and no performance limits.
         self.keeps_rank = bool(zeros or (len(self.lasting.A) and S.survey.rank == len(G.D)))
@@ -78,7 +92,6 @@ class _Search:
         if unstable(S.poles) and max(S.infinity.zero_orders, default=0) > 1 and S.infinity not in zeros:
             lists.append([*zeros, S.infinity])  # new zeros mostly come in from infinity
         self.equations = [ZeroEquations(each, self.lasting, self.stable, subject.real) for each in lists]
-        self.own = G if len(A) == S.degree else None
         self.known: dict[int, list[Fitted]] = {}
         self.verdicts: dict[int, Reduced | None] = {}
 
@@ -123,13 +136,14 @@ class _Search:
         G = Matrices(scipy.linalg.block_diag(A, part.A), np.vstack([B, part.B]), np.hstack([C, part.C]), D)
         S = quiet_portrait(Subject.of(Descriptor(*G, dt=self.S.labels.dt)))
         kept = [_counterpart(x, S) for x in self.zeros]
-        if not all(kept) or (self.keeps_rank and S.survey.rank < self.S.survey.rank):
+        if not all(kept) or (self.keeps_rank and not _has_rank(S, self.S.survey.rank)):
             return None
         if sum(sum(x.pole_orders) for x in S.poles if x.region != "stable") != len(A):
             return None
-        new = [x for x in unstable(S.zeros) if x not in kept]
-        unlisted = [x for x in unstable(self.S.zeros) if x not in self.zeros]
-        return Reduced(G, [x.point for x in new] if _count(new) > _count(unlisted) else [])
+        new = _lasting_zeros(S, kept)
+        for z in _lasting_zeros(self.S, self.zeros)[: len(new)]:  # those not listed may move
+            new.pop(int(np.abs(np.array(new) - z).argmin()))
+        return Reduced(G, list(dict.fromkeys(new)))
 
     def _passing(self, orders: range) -> Iterator[tuple[float, Reduced]]:
         """By increasing error."""
@@ -151,9 +165,8 @@ class _Search:
         return best
 
     def at_most(self, order: int) -> Reduced | None:
-        if order >= self.S.degree and self.own:
-            return Reduced(self.own, [])
-        order = min(order, self.S.degree)
+        if order >= self.S.degree:
+            return Reduced(self.whole, [])
         if order > len(self.lasting.A):
             order = min(order, len(self.lasting.A) + max(cut.rank for cut in self.truncations))
         for top in range(order, self.fewest - 1, -ORDERS):
@@ -161,12 +174,12 @@ class _Search:
                 return best
         return None
 
-    def least_above(self, order: int) -> int | None:
+    def least_above(self, order: int) -> int:
         """The least order that works, given that this one does not."""
-        for higher in range(max(order + 1, self.fewest), self.S.degree + 1):
-            if (higher == self.S.degree and self.own) or self._best_of(range(higher, higher + 1)):
+        for higher in range(max(order + 1, self.fewest), self.S.degree):
+            if self._best_of(range(higher, higher + 1)):
                 return higher
-        return None
+        return self.S.degree
 
 
 def _chosen_zeros(subject: Subject, S: Portrait, zeros: Any) -> list[Point]:
@@ -181,7 +194,7 @@ def _chosen_zeros(subject: Subject, S: Portrait, zeros: Any) -> list[Point]:
                 raise ValueError("infinity is not a zero of the system")
             chosen += delays
         else:
-            z = zero_at(subject, zero, None).point
+            z = zero_at(subject, zero, None, advice="").point
             nearest = min(S.zeros, key=lambda x: abs(x.point - z))
             chosen += [x for x in S.zeros if x.finding is nearest.finding]
     return list(dict.fromkeys(chosen))
@@ -193,10 +206,6 @@ def _too_low(order: int, search: _Search) -> ValueError:
     if search.keeps_rank and S.survey.rank > 1:
         parts.append(f"the normal rank of {S.survey.rank}")
     kept = " and ".join(filter(None, parts))
-    if least is None:
-        return ValueError(
-            f"no reduced model was found that keeps {kept} in double precision; list fewer zeros"
-        )
     return ValueError(f"order {order} is too low to keep {kept}; the least order that does is {least}")
 
 
@@ -229,7 +238,7 @@ def zero_preserving_reduction(
     Warns
     -----
     UserWarning
-        If the model has more unstable zeros than the system.
+        If the model has more zeros that are not stable than the system.
 
     Examples
     --------

@@ -5,7 +5,6 @@ from __future__ import annotations
 import numpy as np
 import scipy.linalg
 
-from .._design.boundary import hidden_by_region
 from .._design.pole_blocks import principal_blocks
 from .._linalg.balance import balanced
 from .._linalg.matrices import Matrices
@@ -22,11 +21,9 @@ def lasting_part(G: Matrices, S: Portrait) -> Matrices:
     return Matrices(A, np.vstack([G.B[:0], *(block.B for block in blocks)]), C, G.D)
 
 
-def stable_part(G: Matrices, S: Portrait, with_hidden: bool) -> Matrices:
-    """The strictly proper part with the stable eigenvalues; G may hold the hidden modes of S too."""
+def stable_part(G: Matrices, S: Portrait) -> Matrices:
+    """The strictly proper part with the stable poles, of a minimal realization."""
     modes = [(x.point, x.region == "stable") for x in S.poles for _ in range(sum(x.pole_orders))]
-    if with_hidden:
-        modes += [(z, region == "stable") for region, found in hidden_by_region(S).items() for z in found]
     points, stable = np.array([z for z, _ in modes]), np.array([kind for _, kind in modes], bool)
     A, B, C, D, _ = balanced(G)
     if stable.all() or not stable.any():

@@ -86,7 +86,7 @@ def values_of(G: Matrices, z: Array) -> Array:
     return D + (C @ Band(A, E).solves(z, B, C[:1])[0] if len(A) else np.zeros((len(z), 1, 1)))
 
 
-def warn_of_misfit(misfit: float, what: str, labels: Labels) -> None:
+def warn_of_misfit(misfit: float, what: str, labels: Labels, cause: str = "") -> None:
     """Warn if a result misses its system."""
     if not misfit <= MATCH:
-        warn(f"the {what} of {labels.name or 'the system'} is off by a relative {misfit:.1g}")
+        warn(f"the {what} of {labels.name or 'the system'} is off by a relative {misfit:.1g}{cause}")

@@ -27,6 +27,10 @@ from .._uncertainty.polynomials import PolynomialReading
 from .._uncertainty.reading import Reading
 from .check import MATCH, Reference, warn_of_misfit
 
+LOST_IN_COEFFICIENTS = (
+    "; coefficients lose digits at a high order or a fast sampling rate, so keep the states"
+)
+
 
 def _monic(roots: list[complex], real: bool) -> Array:
     """The polynomial with these roots, without what rounding leaves where its terms cancel."""
@@ -155,7 +159,7 @@ def minimal_tf(sys: Any, *, tol: float | None = None, atol: float | None = None)
             doubts += [f"in entry ({i}, {j}), {doubt}" for doubt in own]
             worst = max(worst, misfit)
     warn_of(doubts[:NAMED], subject)
-    warn_of_misfit(worst, "transfer function", labels)
+    warn_of_misfit(worst, "transfer function", labels, LOST_IN_COEFFICIENTS)
     if not subject.real:
         return RationalMatrix(num, den, labels.dt)
     name = labels.derived_name("minimal")
