@@ -13,16 +13,20 @@ from ._interpolation.conditions import TangentialData
 from ._interpolation.data import tangential_data, zero_interpolation_data
 from ._interpolation.projection import tangential_reduce
 from ._interpolation.reduction import zero_preserving_reduction
+from ._models.delay import DelaySystem
 from ._models.descriptor import Descriptor
+from ._models.function import MatrixFunction
 from ._models.rational import RationalMatrix
+from ._models.regions import Disc, Rectangle
 from ._models.series import LaurentSeries, PolynomialMatrix
 from ._realization.inverse import inverse
 from ._realization.lowest_terms import minimal_tf
 from ._realization.minimal import minimal_realization
 from ._results.doubts import StructureWarning
 from ._results.factors import CompactForm, RationalFactor
+from ._results.regional import RegionalStructure
 from ._results.structures import GlobalStructure, LocalStructure, StructureTable
-from ._structure import global_structure, laurent, local_structure, smith_mcmillan
+from ._structure import global_structure, laurent, local_structure, smith_mcmillan, structure_in
 
 __version__ = "0.1.0"
 
@@ -30,14 +34,19 @@ __all__ = [
     "AllpassFactorization",
     "BlockingInput",
     "CompactForm",
+    "DelaySystem",
     "Descriptor",
+    "Disc",
     "GlobalStructure",
     "LaurentSeries",
     "LocalStructure",
+    "MatrixFunction",
     "PerformanceLimits",
     "PolynomialMatrix",
     "RationalFactor",
     "RationalMatrix",
+    "Rectangle",
+    "RegionalStructure",
     "SmithMcMillanForm",
     "StructureTable",
     "StructureWarning",
@@ -52,6 +61,7 @@ __all__ = [
     "minimal_tf",
     "performance_limits",
     "smith_mcmillan",
+    "structure_in",
     "tangential_data",
     "tangential_reduce",
     "zero_interpolation_data",

@@ -16,15 +16,18 @@ from ._exact.smith import SmithMcMillanForm
 from ._models import validation as check
 from ._models.descriptor import Descriptor
 from ._models.limits import SMALL_STATES
-from ._models.read import Model
+from ._models.read import Model, WholeModel
+from ._models.regions import Disc, Rectangle, checked_region, vicinity
 from ._models.series import LaurentSeries
 from ._models.validation import Number
 from ._progress import working
 from ._results.doubts import UNCLEAR_NORMAL_RANK, advice, warn
 from ._results.point import Point, Portrait, Setting
+from ._results.regional import RegionalStructure, portrait_within, tally_within
 from ._results.structures import GlobalStructure, LocalStructure, global_result, local_result
 from ._search.hidden_modes import FloatingModes
 from ._search.local import locate_point
+from ._search.region import is_searched, search_region
 from ._search.series import series_at
 from ._search.subject import Subject
 
@@ -67,7 +70,7 @@ def point_at(subject: Subject, z: complex, radius: float | None) -> Point:
 
 def nearest_point(subject: Subject, z: complex) -> Point | None:
     """The finite pole or zero nearest to z, if a survey can tell and has been made or is quick."""
-    if isinstance(subject.model, LaurentSeries) or cmath.isinf(z):
+    if not isinstance(subject.model, WholeModel) or cmath.isinf(z):
         return None
     if (
         isinstance(subject.model, Descriptor)
@@ -114,7 +117,8 @@ def local_structure(
     sys : system
         Any supported model.
     lam0 : number
-        The point; it may be ``np.inf``. Within the numerical uncertainty of a pole or zero, the
+        The point; for a rational model it may be ``np.inf``.
+        Within the numerical uncertainty of a pole or zero, the
         answer is that of the pole or zero.
     tol : float, optional
         The relative uncertainty of the model's numbers. The default suits data exact to rounding;
@@ -140,7 +144,8 @@ def local_structure(
     >>> G.local_structure(-1).indices
     (-1, 1)
     """
-    subject, z = Subject.of(sys, tol, atol), check.point(lam0)
+    z = check.point(lam0)
+    subject = Subject.of(sys, tol, atol, vicinity([z]))
     radius = None if radius is None else check.nonnegative(radius, "radius")
     if exact:
         with _reading_exactly(subject.model, tol, atol) as reader:
@@ -161,7 +166,7 @@ def global_structure(
     Parameters
     ----------
     sys : system
-        Any supported model but a `LaurentSeries`.
+        Any rational model but a `LaurentSeries`. For the others, see `structure_in`.
     tol, atol, exact
         As in `local_structure`.
 
@@ -185,6 +190,50 @@ def global_structure(
     return global_result(portrait_of(subject))
 
 
+def structure_in(
+    sys: Any, region: Disc | Rectangle, *, tol: float | None = None, atol: float | None = None
+) -> RegionalStructure:
+    """Every pole and zero in a bounded region, with its orders and directions.
+
+    A `DelaySystem`, a `MatrixFunction` and a sparse `Descriptor` are searched in the region, and the
+    count is checked by the argument principle. For other models this is `global_structure`, filtered.
+
+    Parameters
+    ----------
+    sys : system
+        Any supported model but a `LaurentSeries`.
+    region : Disc or Rectangle
+    tol, atol
+        As in `local_structure`. For a `MatrixFunction`, they are the errors of its values.
+
+    Raises
+    ------
+    ValueError
+        If the search meets a branch cut, an essential singularity or NaN, or more than 500 poles or
+        zeros; for a sparse model, more than 200 eigenvalues.
+
+    Warns
+    -----
+    StructureWarning
+        Once, if the result is not `reliable`, as when a point lies on the edge.
+
+    Examples
+    --------
+    >>> G = mm.MatrixFunction(lambda s: s + np.exp(-s))
+    >>> mm.structure_in(G, mm.Disc(0, 3)).zeros.round(6)
+    array([-0.318132-1.337236j, -0.318132+1.337236j])
+    """
+    region = checked_region(region)
+    subject = Subject.of(sys, tol, atol, region)
+    if is_searched(subject):
+        with working():
+            result = tally_within(search_region(subject, region), region, subject.labels)
+    else:
+        result = portrait_within(quiet_portrait(subject), region)
+    warn_of(result.doubts, subject)
+    return result
+
+
 def laurent(
     sys: Any, lam0: Number, order: int, *, tol: float | None = None, atol: float | None = None
 ) -> LaurentSeries:
@@ -206,7 +255,8 @@ def laurent(
     >>> S.lowest, S.coeffs.ravel().round(9)
     (-1, array([ 1., -1.,  1., -1.]))
     """
-    subject, z, order = Subject.of(sys, tol, atol), check.point(lam0), check.power(order, "order")
+    z, order = check.point(lam0), check.power(order, "order")
+    subject = Subject.of(sys, tol, atol, vicinity([z]))
     with working():
         return series_at(subject, z, order)
 
@@ -217,7 +267,7 @@ def smith_mcmillan(sys: Any) -> SmithMcMillanForm:
     Parameters
     ----------
     sys : system
-        Any supported real model but a `LaurentSeries`. Its numbers are read as in exact mode.
+        Any real rational model but a `LaurentSeries`. Its numbers are read as in exact mode.
 
     Examples
     --------

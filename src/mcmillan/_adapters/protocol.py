@@ -12,6 +12,7 @@ import numpy as np
 
 from .._arrays import Array
 from .._engine.expansion import Expansion, Probe
+from .._linalg.cells import Cell
 from .._linalg.matrices import Matrices
 from .._linalg.site import INFINITY, Site
 from .._linalg.slicot import zero_seeds
@@ -58,10 +59,51 @@ class Eigenzero(NamedTuple):
     vectors: tuple[Array, Array] | None  # if it forms no Jordan block
 
 
-class Adapter(Expandable):
-    """A rational matrix that is known everywhere."""
+class Probed(Expandable):
+    """A matrix function whose zeros can be sought."""
 
     scale: float  # a typical frequency
+
+    @property
+    def point_cost(self) -> float:
+        """Roughly the multiplications that a probe takes at one point, and an inverse of its value."""
+        return math.prod(self.shape) * (min(self.shape) + ENTRY_COST)
+
+    @abstractmethod
+    def probe(self, points: Array) -> Probe:
+        """G at many regular points."""
+
+    def quick_probe(self, points: Array) -> Probe:
+        """The same by the fastest method, whose noise may be larger."""
+        return self.probe(points)
+
+    def __call__(self, lam: complex) -> Array:
+        return self.probe(np.array([lam], complex)).value[0]
+
+
+class Regional(Probed):
+    """A matrix function that is meromorphic in a cell, and if it is real, in the mirror image as well."""
+
+    cell: Cell
+    pole_sites: list[Site]  # every point there that may be a pole; if it is real, the upper ones
+    sizes_are_modes = False  # whether the orders of the poles at a site add up to no more than its size
+    doubts: tuple[str, ...] = ()  # reasons why some may be missing
+
+    @abstractmethod
+    def values(self, points: Array) -> Array:
+        """G alone at many points of the cell, along the first axis."""
+
+    @abstractmethod
+    def distant_probe(self) -> Probe:
+        """G at the model's own scale, where it shows its rank even if the cell is too small for that."""
+
+    def retain(self, sites: list[Site]) -> None:
+        """Keep only what results need at these sites, now that the search is over."""
+
+
+class Adapter(Probed):
+    """A rational matrix that is known everywhere."""
+
     reading: Reading
 
     @classmethod
@@ -98,25 +140,9 @@ class Adapter(Expandable):
         """The poles as an ordinary eigenvalue solver scatters them, if that can exceed their `spread`."""
         return np.zeros(0)
 
-    @property
-    def point_cost(self) -> float:
-        """Roughly the multiplications that a probe takes at one point, and an inverse of its value."""
-        return math.prod(self.shape) * (min(self.shape) + ENTRY_COST)
-
-    @abstractmethod
-    def probe(self, points: Array) -> Probe:
-        """G at many regular points."""
-
     def rough_probe(self, points: Array) -> Probe:
-        """The same with the normwise errors that other tools have, if those are larger."""
+        """A probe with the normwise errors that other tools have, if those are larger."""
         return self.probe(points)
-
-    def quick_probe(self, points: Array) -> Probe:
-        """The same by the fastest method, whose noise may be larger."""
-        return self.probe(points)
-
-    def __call__(self, lam: complex) -> Array:
-        return self.probe(np.array([lam], complex)).value[0]
 
     def expand_poles(self, sites: list[Site], order: int) -> tuple[Array, Array] | None:
         """If it is quick: the stack of the powers from -1 at these sites, and where `expand` is no better."""

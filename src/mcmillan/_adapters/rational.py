@@ -18,18 +18,11 @@ from .._linalg.matrices import Matrices
 from .._linalg.roots import RootProblem, locate
 from .._linalg.site import Site
 from .._linalg.taylor import lowered, quotient, shifted, values
-from .._models.rational import RationalMatrix
+from .._models.rational import RationalMatrix, coefficient_tables
 from .._models.series import PolynomialMatrix
 from .._uncertainty.accuracy import Accuracy
 from .._uncertainty.polynomials import Fractions, PolynomialReading
 from .protocol import Adapter
-
-
-def _padded(polynomials: list[Array]) -> Array:
-    table = np.zeros((len(polynomials), max(map(len, polynomials))), complex)
-    for row, c in zip(table, polynomials):
-        row[: len(c)] = c
-    return floating(table)
 
 
 class RationalAdapter(Adapter):
@@ -64,12 +57,7 @@ class RationalAdapter(Adapter):
         if isinstance(model, PolynomialMatrix):  # in powers of 1 / lam
             num, _, which, _ = Fractions.polynomial(floating(model.coeffs)[::-1])
             return PolynomialReading(Fractions(num, np.eye(num.shape[2])[-1:], which), accuracy)
-        num, den = (_padded([floating(c)[::-1] for row in x for c in row]) for x in (model.num, model.den))
-        den[~num.any(axis=1)] = np.eye(1, den.shape[1])
-        den, which = np.unique(den, axis=0, return_inverse=True)
-        return PolynomialReading(
-            Fractions(num.reshape(*model.shape, -1), den, which.reshape(model.shape)), accuracy
-        )
+        return PolynomialReading(Fractions(*coefficient_tables(model)), accuracy)
 
     def _roots(self, d: int) -> list[Cluster]:
         """The roots of a denominator, both of each conjugate pair."""

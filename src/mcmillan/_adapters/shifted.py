@@ -11,10 +11,12 @@ from .._constants import EPS, REACH, TINY
 from .._engine.expansion import Expansion, Probe
 from .._engine.noise import phases, power_of_two
 from .._linalg.lu import AtPole, Solver, factorize
-from .._linalg.matrices import times
+from .._linalg.matrices import Matrices, times
 from .._linalg.resolvent import SOLVE_SLACK, Uncertain
 from .._linalg.site import Site
 from .._progress import report
+from .._uncertainty.accuracy import Accuracy
+from .._uncertainty.reading import stated_errors, without_small
 from .protocol import Expandable
 
 
@@ -101,3 +103,10 @@ class ShiftedAdapter(Expandable):
     def __call__(self, lam: complex) -> Array:
         A, B, C, D, E = self.model.matrices
         return C @ factorize(A, E, lam)(B) + D
+
+
+def shifted_adapter(matrices: Matrices, accuracy: Accuracy) -> ShiftedAdapter:
+    """The adapter for matrices with the errors that the user states."""
+    matrices = matrices.map(lambda M: without_small(M, accuracy))
+    errors = matrices.map(lambda M: stated_errors(M, accuracy))
+    return ShiftedAdapter(Uncertain(matrices, errors, accuracy.tol))

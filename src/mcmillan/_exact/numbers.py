@@ -14,7 +14,8 @@ from .._linalg.polygon import envelope
 from .._models.descriptor import Descriptor
 from .._models.factored import Factored
 from .._models.rational import RationalMatrix
-from .._models.read import Model, is_real
+from .._models.read import Meromorphic, Model, WholeModel, is_real, not_rational
+from .._models.series import LaurentSeries
 from .._uncertainty.accuracy import TYPED_DIGITS
 
 #: States (or total degree) and normal rank in exact mode, where a run can take minutes.
@@ -94,7 +95,7 @@ class Reader:
         return [self.number(x, size) for x, size in zip(c, envelope(floating(c)).tolist())]
 
 
-def _degree(model: Model) -> int:
+def _degree(model: WholeModel | LaurentSeries) -> int:
     """A bound on the number of poles."""
     if isinstance(model, Descriptor):
         return model.nstates
@@ -113,6 +114,8 @@ def _degree(model: Model) -> int:
 
 def obstacle(model: Model) -> str | None:
     """Why exact mode cannot take the model, if it cannot."""
+    if isinstance(model, Meromorphic):
+        return not_rational(model, "exact mode")
     if (degree := _degree(model)) > MAX_EXACT_DEGREE:
         return (
             f"exact mode is limited to {MAX_EXACT_DEGREE} states or total degree, and this model has {degree}"

@@ -13,15 +13,20 @@ MAX_STATES = 4000
 #: Degree of a polynomial; binomial coefficients overflow near 1000.
 MAX_DEGREE = 500
 
+#: Poles, or zeros, in a region that is searched; and eigenvalues there of a sparse model, each of which
+#: takes several vectors of its size.
+MAX_POINTS = 500
+MAX_SPARSE_POINTS = 200
+
 
 def check_states(count: int) -> None:
     """Refuse a dense decomposition of too many states."""
     if count > MAX_STATES:
         raise ValueError(
             f"this needs a dense decomposition, and {count} states exceed its limit of {MAX_STATES}. On a "
-            "sparse Descriptor, laurent and local_structure at a finite point that is not a pole, "
-            "zero_interpolation_data at given points, tangential_data and tangential_reduce have no such "
-            "limit"
+            "sparse Descriptor, structure_in, laurent and local_structure at a finite point that is not a "
+            "pole, zero_interpolation_data at given points, tangential_data and tangential_reduce have no "
+            "such limit"
         )
 
 

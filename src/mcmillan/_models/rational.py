@@ -80,3 +80,18 @@ class RationalMatrix:
 
     def __repr__(self) -> str:
         return f"<RationalMatrix {self.shape[0]} x {self.shape[1]}, dt={self.dt}>"
+
+
+def _padded(polynomials: list[Array]) -> Array:
+    table = np.zeros((len(polynomials), max(map(len, polynomials))), complex)
+    for row, c in zip(table, polynomials):
+        row[: len(c)] = c
+    return floating(table)
+
+
+def coefficient_tables(model: RationalMatrix) -> tuple[Array, Array, Array]:
+    """Arrays for which G is ``num[i, j] / den[which[i, j]]``, in doubles with the lowest power first."""
+    num, den = (_padded([floating(c)[::-1] for row in x for c in row]) for x in (model.num, model.den))
+    den[~num.any(axis=1)] = np.eye(1, den.shape[1])
+    den, which = np.unique(den, axis=0, return_inverse=True)
+    return num.reshape(*model.shape, -1), den, which.reshape(model.shape)

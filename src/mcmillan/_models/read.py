@@ -1,4 +1,4 @@
-"""From anything users call a system to one of the package's own four model classes."""
+"""From anything users call a system to one of the package's own model classes."""
 
 from __future__ import annotations
 
@@ -11,17 +11,21 @@ import scipy.signal
 import scipy.sparse
 
 from .._arrays import Array, floating
+from .delay import DelaySystem, delay_labels, rational_part
 from .descriptor import Descriptor, descriptor_labels, is_sparse
 from .factored import Factored
+from .function import MatrixFunction, TriedFunction
 from .labels import Labels, checked_names, control_names
 from .limits import check_degree, check_states, check_total_degree
 from .rational import RationalMatrix
+from .regions import ANYWHERE, Region, cell_around
 from .series import LaurentSeries, PolynomialMatrix, origin_of
 from .symbolic import from_sympy, is_symbolic, symbol_of
 
-#: The models that are known everywhere, and all models.
+#: The rational models that are known everywhere, those that need not be rational, and all models.
 WholeModel = Descriptor | RationalMatrix | PolynomialMatrix | Factored
-Model = WholeModel | LaurentSeries
+Meromorphic = DelaySystem | TriedFunction
+Model = WholeModel | LaurentSeries | Meromorphic
 
 
 def _from_scipy(sys: Any) -> Model:
@@ -40,7 +44,9 @@ def _from_pymor(sys: Any) -> Descriptor:
     return Descriptor(A, B, C, D, E, sys.sampling_time, name=sys.name)
 
 
-def _as_model(sys: Any) -> Model:
+def _as_model(sys: Any, where: Region) -> Model:
+    if isinstance(sys, MatrixFunction):
+        return TriedFunction.of(sys, cell_around(where).interior())
     if isinstance(sys, Model):  # a deep copy or an unpickled one has arrays that can be written to
         return copy.copy(sys)
     if isinstance(sys, ct.StateSpace):
@@ -59,13 +65,16 @@ def _as_model(sys: Any) -> Model:
         raise TypeError("a nonlinear system has no transfer matrix; use its linearize method first")
     raise TypeError(
         "expected a TransferFunction, StateSpace, Descriptor, RationalMatrix, PolynomialMatrix, "
-        f"LaurentSeries, scipy.signal system, pyMOR LTIModel or SymPy matrix, not {type(sys).__name__}"
+        "LaurentSeries, DelaySystem, MatrixFunction, scipy.signal system, pyMOR LTIModel or SymPy matrix, "
+        f"not {type(sys).__name__}"
     )
 
 
 def _labels(sys: Any, model: Model) -> Labels:
     if isinstance(model, Descriptor):
         return descriptor_labels(model)
+    if isinstance(model, DelaySystem):
+        return delay_labels(model)
     if isinstance(model, LaurentSeries) and (origin := origin_of(model)):
         return origin.labels
     p, m = model.shape
@@ -119,17 +128,43 @@ def check_size(model: WholeModel, everywhere: bool) -> None:
         check_total_degree(sum(orders))
 
 
-def read(sys: Any) -> tuple[Model, Labels]:
-    """A checked copy of the system's numbers, and its labels."""
-    model = _as_model(sys)
+def read(sys: Any, where: Region = ANYWHERE) -> tuple[Model, Labels]:
+    """A checked copy of the system's numbers, and its labels. A function is tried ``where`` it is wanted."""
+    model = _as_model(sys, where)
     p, m = model.shape
     if not p or not m:
         raise ValueError(f"the system has no {'outputs' if m else 'inputs'}")
     return model, _labels(sys, model)
 
 
+def read_rational(sys: Any) -> tuple[WholeModel, Labels]:
+    """The same, of a system that must be rational and known everywhere."""
+    if isinstance(sys, (LaurentSeries, DelaySystem, MatrixFunction)):
+        raise TypeError(f"sys must be a rational model, not a {type(sys).__name__}")
+    model, labels = read(sys)
+    assert isinstance(model, WholeModel)
+    return model, labels
+
+
+def not_rational(model: Meromorphic, what: str) -> str:
+    """Why something that needs a rational model refuses this one, and what to use instead."""
+    if isinstance(model, DelaySystem):
+        return (
+            f"{what} needs a rational model, and a DelaySystem is not one. Use structure_in for its poles "
+            "and zeros in a region, or its .pade(order) for a rational approximation"
+        )
+    return (
+        f"{what} needs a rational model, and a MatrixFunction is known only by its values. Use "
+        "structure_in for its poles and zeros in a region"
+    )
+
+
 def arrays(model: Model) -> list[Any]:
     """Every array of the model, dense or sparse."""
+    if isinstance(model, TriedFunction):
+        return []
+    if isinstance(model, DelaySystem):
+        return [*arrays(rational_part(model)), model.delays]
     if isinstance(model, Descriptor):
         return [M for M in (model.A, model.B, model.C, model.D, model.E) if M is not None]
     if isinstance(model, RationalMatrix):
@@ -146,7 +181,9 @@ def numbers(model: Model) -> list[Array]:
 
 def is_real(model: Model) -> bool:
     """Whether all the model's numbers are real."""
-    if isinstance(model, Factored):
+    if isinstance(model, (Factored, TriedFunction)):
         return model.real
+    if isinstance(model, DelaySystem):
+        return is_real(rational_part(model))
     center = getattr(model, "center", 0)
     return not (center.imag or any(np.iscomplexobj(floating(M)) for M in numbers(model)))

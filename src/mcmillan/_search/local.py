@@ -1,7 +1,8 @@
 """The structure at one point, by the cheapest route that is sure.
 
 A plainly regular point takes one evaluation of G, and for a realization one LU. A large sparse model
-is searched near the point. Anything else is looked up in the survey of the whole model.
+is searched near the point, and so is one that is not rational. Anything else is looked up in the
+survey of the whole model.
 """
 
 from __future__ import annotations
@@ -13,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._adapters.protocol import Expandable
-from .._adapters.shifted import ShiftedAdapter
+from .._adapters.shifted import ShiftedAdapter, shifted_adapter
 from .._adapters.truncated import SeriesAdapter
 from .._constants import CLEAR, DEFAULT_TOL, SHORTCUT
 from .._engine.expansion import Probe
@@ -21,17 +22,15 @@ from .._engine.noise import phases
 from .._engine.search import verdict
 from .._linalg.balance import balanced
 from .._linalg.lu import AtPole
-from .._linalg.matrices import Matrices
-from .._linalg.resolvent import Uncertain
 from .._linalg.site import Site
 from .._models.descriptor import Descriptor, dense_matrices, is_sparse, sparse_matrices
 from .._models.limits import MAX_STATES, SMALL_STATES
-from .._models.read import check_size
+from .._models.read import Meromorphic, check_size
 from .._models.series import LaurentSeries, PolynomialMatrix, origin_of
 from .._uncertainty.accuracy import Accuracy
-from .._uncertainty.reading import stated_errors, without_small
 from .analysis import Analysis
 from .finding import UNCLEAR_RANK, Finding, examine, ranks_at
+from .neighbourhood import finding_near
 from .reach import finding_at
 from .subject import Subject
 from .surrogate import sparse_finding, sparse_rank
@@ -77,13 +76,6 @@ def _in_series(series: LaurentSeries, accuracy: Accuracy) -> Located:
     return Located(
         model, Finding(Site(series.center), found.indices).weigh(found.margin, UNCLEAR_RANK), math.inf
     )
-
-
-def shifted_adapter(matrices: Matrices, accuracy: Accuracy) -> ShiftedAdapter:
-    """The adapter for matrices with the errors that the user states."""
-    matrices = matrices.map(lambda M: without_small(M, accuracy))
-    errors = matrices.map(lambda M: stated_errors(M, accuracy))
-    return ShiftedAdapter(Uncertain(matrices, errors, accuracy.tol))
 
 
 def _full_rank(model: Expandable, z: complex, probe: Probe) -> Located | None:
@@ -172,6 +164,8 @@ def locate_point(subject: Subject, z: complex, radius: float | None) -> Located:
     if isinstance(subject.model, LaurentSeries):
         check_center(subject.model, z, radius)
         return _in_series(subject.model, subject.accuracy)
+    if isinstance(subject.model, Meromorphic):
+        return Located(*finding_near(subject, subject.upper(z), radius))
     model, z = subject.whole, subject.upper(z)
     if sparse := sparse_at(subject, z):
         return _in_sparse(sparse, z, radius) or _in_survey(subject.surveyable, z, radius)

@@ -12,9 +12,10 @@ from .._constants import CLEAR
 from .._engine.expansion import Expansion
 from .._engine.noise import evidence, level
 from .._linalg.site import Site
-from .._models.read import check_size
+from .._models.read import Meromorphic, check_size
 from .._models.series import LaurentSeries, Origin, with_origin
 from .local import check_center, plainly_regular, sparse_at
+from .neighbourhood import site_near
 from .reach import pole_site_at
 from .subject import Subject
 from .surrogate import sparse_rank
@@ -22,6 +23,8 @@ from .surrogate import sparse_rank
 
 def _expansion_site(subject: Subject, z: complex, with_rank: bool) -> tuple[Expandable, Site, int | None]:
     """Where to expand for the upper point z; and the normal rank, if it is asked for and clear."""
+    if isinstance(subject.model, Meromorphic):
+        return site_near(subject, z, with_rank)
     if sparse := sparse_at(subject, z):
         rank, margin, _ = sparse_rank(sparse, z) if with_rank else (0, 0.0, 0.0)
         return sparse, Site(z), rank if margin >= CLEAR else None

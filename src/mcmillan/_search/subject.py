@@ -7,7 +7,8 @@ from functools import cached_property
 from typing import Any
 
 from .._models.labels import Labels
-from .._models.read import Model, WholeModel, check_size, is_real, read
+from .._models.read import Meromorphic, Model, WholeModel, check_size, is_real, not_rational, read
+from .._models.regions import ANYWHERE, Region
 from .._models.series import LaurentSeries
 from .._uncertainty.accuracy import Accuracy, accuracy_of
 from .analysis import Analysis
@@ -23,8 +24,10 @@ class Subject:
     accuracy: Accuracy
 
     @classmethod
-    def of(cls, sys: Any, tol: float | None = None, atol: float | None = None) -> Subject:
-        model, labels = read(sys)
+    def of(
+        cls, sys: Any, tol: float | None = None, atol: float | None = None, where: Region = ANYWHERE
+    ) -> Subject:
+        model, labels = read(sys, where)
         return cls(model, labels, accuracy_of(model, tol, atol))
 
     def __getstate__(self) -> dict[str, Any]:
@@ -36,9 +39,11 @@ class Subject:
 
     @property
     def whole(self) -> WholeModel:
-        """The model, which must be known everywhere."""
+        """The model, which must be rational and known everywhere."""
         if isinstance(self.model, LaurentSeries):
             raise TypeError("a LaurentSeries is known only at its centre; use local_structure there")
+        if isinstance(self.model, Meromorphic):
+            raise TypeError(not_rational(self.model, "this"))
         return self.model
 
     @cached_property

@@ -1,0 +1,163 @@
+"""Integrals around a cell, by Clenshaw-Curtis panels that are halved until the function is resolved."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+import scipy.fft
+
+from .._arrays import BATCH, Array
+from .._constants import EPS
+from .cells import Cell
+
+#: Degree of a panel, and the number of its last Chebyshev coefficients that measure its error.
+DEGREE = 32
+TAIL = 6
+#: The tail is rounding noise if it is within the first factor of the coefficients before it, and within
+#: the second of the tail in the other half of its panel. A singularity shows in one half alone.
+FLAT = 4.0
+ALIKE = 16.0
+#: Panels around one cell. A few suffice for each point nearby, so more mean thousands of points.
+MAX_PANELS = 4096
+#: Noise beyond what is tolerated is still below this share of the values. It blocks a path once it shows
+#: in so many panels that together are no longer than the last share of an edge.
+ROUGH = 0.02
+ROUGH_PANELS = 32
+CONFINED = 0.05
+#: A panel this small beside its distance from the origin has too few distinct numbers in it to be halved.
+FINEST = 2**12 * EPS
+
+#: Nodes on [0, 1] include both ends, so that no jump can hide between two panels.
+_NODES = (1 - np.cos(np.pi * np.arange(DEGREE + 1) / DEGREE)) / 2
+_ENDS = np.r_[0.5, np.ones(DEGREE - 1), 0.5]
+_WEIGHTS = (
+    _ENDS * scipy.fft.dct([0 if k % 2 else 1 / (1 - k * k) for k in range(DEGREE + 1)], type=1) / DEGREE
+)
+
+T = TypeVar("T")
+
+
+class Unresolved(ValueError):
+    """Double precision cannot follow a function near some point."""
+
+    @classmethod
+    def near(cls, z: complex) -> Unresolved:
+        return cls(
+            f"the matrix cannot be resolved near {complex(z):.6g}: it has a branch cut or an essential "
+            "singularity there, or rounding errors swamp it. Leave that place out, or give the accuracy of "
+            "noisy values as tol"
+        )
+
+    @classmethod
+    def not_finite(cls, z: complex) -> Unresolved:
+        return cls(
+            f"the matrix is NaN or infinite at {complex(z):.6g}: it is undefined there, or out of the range "
+            "of double precision, as beside an essential singularity. Leave that place out"
+        )
+
+
+class Blocked(Unresolved):
+    """The trouble lies on the path, so another path may avoid it."""
+
+
+class Crowded(ValueError):
+    """A cell has more points than the caller allows."""
+
+
+class Path(NamedTuple):
+    """A function around a cell. The axes are panel, node and component."""
+
+    points: Array
+    weights: Array  # of ``dz / (2 pi i)``
+    values: Array
+    errors: Array  # by panel and component
+
+    def integral(self, values: Array) -> Array:
+        """Of each component of these values, by length."""
+        return np.einsum("pn,pnq->q", np.abs(self.weights), values)
+
+    @property
+    def varying(self) -> Array:
+        """The values less their mean, which adds nothing to a moment but rounding errors."""
+        return self.values - self.integral(self.values) / np.abs(self.weights).sum()
+
+    def moments(self, center: complex, unit: float, count: int) -> Array:
+        """The integrals of ``t**k`` times the function, by ``dt / (2 pi i)``, for t about that centre."""
+        powers = np.vander((self.points.ravel() - center) / unit, count, increasing=True)
+        return (powers.T * self.weights.ravel() / unit) @ self.varying.reshape(self.points.size, -1)
+
+
+class Goal(NamedTuple):
+    """Errors beside the size of the values on a panel."""
+
+    wanted: float
+    tolerated: float  # if they are noise
+    floor: Array | float = 0.0  # noise that is tolerated however small the values
+    least: float = 0.0  # the size counts as at least this
+
+
+def _judged(values: Array, goal: Goal) -> tuple[Array, Array, Array]:
+    """The errors of panels that come in pairs of halves; which are resolved, and which too noisy."""
+    terms = np.abs(scipy.fft.dct(values, type=1, axis=1)) / DEGREE
+    tail, before = terms[:, -TAIL:].max(axis=1), terms[:, -2 * TAIL - 2 : -TAIL - 2].max(axis=1)
+    size = np.maximum(np.abs(values).max(axis=1), goal.least)
+    other = np.arange(len(values)) ^ 1
+    noise = (FLAT * tail >= before) & (ALIKE * tail[other] >= tail)
+    good = (tail <= goal.wanted * size) | (noise & (tail <= goal.tolerated * size + goal.floor))
+    return tail, good.all(axis=1), (~good & noise & (tail <= ROUGH * size)).any(axis=1)
+
+
+def _nodes(cell: Cell, edges: Array, starts: Array, width: float) -> tuple[Array, Array]:
+    points, weights = np.empty((2, len(edges), DEGREE + 1), complex)
+    for k in np.unique(edges):
+        points[edges == k], weights[edges == k] = cell.edges[k].at(starts[edges == k, None] + width * _NODES)
+    return points, weights * (width * _WEIGHTS / (2j * np.pi))
+
+
+def trace(cell: Cell, function: Callable[[Array], Array], goal: Goal) -> Path:
+    """Follow a function, which takes the nodes of panels as rows, once around the cell."""
+    edges, starts, width = np.arange(len(cell.edges)), np.zeros(len(cell.edges)), 1.0
+    done: list[tuple[Array, ...]] = []
+    count, most = len(edges), MAX_PANELS
+    while len(edges):
+        count, width = count + len(edges), width / 2
+        edges, starts = edges.repeat(2), (starts[:, None] + [0, width]).ravel()
+        points, weights = _nodes(cell, edges, starts, width)
+        if count > most:
+            raise Crowded
+        values = function(points)
+        most = min(MAX_PANELS, max(BATCH // values.shape[2], MAX_PANELS // TAIL))  # which bounds memory
+        if not (finite := np.isfinite(values).all(axis=2)).all():
+            raise Blocked.not_finite(points[~finite][0])
+        errors, resolved, rough = _judged(values, goal)
+        done.append(tuple(x[resolved] for x in (edges, starts, points, weights, values, errors)))
+        edges, starts, points = edges[~resolved], starts[~resolved], points[~resolved]
+        short = np.abs(points[:, 0] - points[:, -1]) <= FINEST * np.maximum(np.abs(points[:, 0]), cell.size)
+        if short.any():
+            raise Blocked.near(points[short][0, 0])
+        # Fast oscillation looks like noise until it is resolved, but it is not confined to one place.
+        confined = len(edges) * width < CONFINED and rough.sum() > ROUGH_PANELS
+        if confined or (count + len(edges) > most and rough.sum() > len(edges) / 2):
+            raise Blocked.near(points[0, 0])
+    edges, starts, *parts = (np.concatenate(part) for part in zip(*done))
+    order = np.lexsort((starts, edges))
+    return Path(*(part[order] for part in parts))
+
+
+def is_divisible(cell: Cell, whole: Cell) -> bool:
+    """Whether its parts would still hold enough distinct numbers; at the origin, a bound on the depth."""
+    return cell.size > DEGREE * FINEST * max(abs(cell.center), FINEST**0.5 * whole.size)
+
+
+def halves(cell: Cell, whole: Cell, measure: Callable[[Cell], T]) -> list[T]:
+    """The measures of the two parts of a cell, by the first cut that is not blocked."""
+    failure = Unresolved.near(cell.center)
+    if is_divisible(cell, whole):
+        for parts in cell.halvings():
+            try:
+                return [measure(part) for part in parts]
+            except Blocked as error:
+                failure = Unresolved(*error.args)
+    raise failure

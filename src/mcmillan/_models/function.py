@@ -1,0 +1,133 @@
+"""Matrices that are known only by their values."""
+
+from __future__ import annotations
+
+import pickle
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+
+from .._arrays import Array
+from .._constants import ROUNDING
+from . import validation as check
+from .frozen import Frozen
+from .series import local_variable
+
+#: A function is real if conjugate points give conjugate values to within this share of each entry.
+SYMMETRY = 16 * ROUNDING
+#: A small region can hide an imaginary part, so that is also tried at these distances, in units of 1 or of
+#: the region's distance from the origin.
+FARTHER = (0.1, 1.0)
+
+
+def _value(f: Callable[[complex], Any], z: complex) -> Array:
+    given = f(z)
+    try:
+        M = np.array(given.toarray() if scipy.sparse.issparse(given) else given)
+        if given is None or M.dtype.kind not in "biufcO":
+            raise TypeError
+        M = M.astype(complex, copy=False)
+    except (TypeError, ValueError):
+        raise TypeError(
+            f"f must return a matrix of numbers, but at {z:.6g} it returned {given!r:.80}"
+        ) from None
+    if M.ndim == 2:
+        return M
+    if M.size != 1:
+        raise ValueError(f"f must return a matrix or one number, not an array of shape {M.shape}")
+    return M.reshape(1, 1)
+
+
+def _values(f: Callable[[complex], Any], points: Array, shape: tuple[int, ...] | None = None) -> Array:
+    values = [_value(f, z) for z in points.astype(complex).tolist()]
+    if len(shapes := {M.shape for M in values} | ({shape} if shape else set())) > 1:
+        raise ValueError(f"f must return matrices of one shape, not {' and '.join(map(str, sorted(shapes)))}")
+    return np.array(values)
+
+
+def _symmetry(f: Callable[[complex], Any], points: Array, values: Array | None = None) -> bool | None:
+    """Whether the conjugate points give the conjugate values; None if f does not tell."""
+    try:
+        values = _values(f, points) if values is None else values
+        misfit = np.abs(_values(f, points.conj(), values.shape[1:]) - values.conj())
+    except Exception:  # nothing was promised of these points
+        return None
+    known = np.isfinite(values)
+    return bool((misfit <= SYMMETRY * np.abs(values))[known].all()) if known.any() else None
+
+
+class MatrixFunction(Frozen):
+    """A matrix that is meromorphic where it is analysed, given as a function.
+
+    Its poles need not be known. Its exceptions reach the caller.
+
+    Parameters
+    ----------
+    f : callable
+        Takes one complex number, and returns a matrix or one number.
+    dt : float, True or None
+        The time base, as in python-control.
+
+    Examples
+    --------
+    >>> G = mm.MatrixFunction(lambda z: [[np.exp(1j * z**2), 1], [1, 1]])
+    >>> mm.local_structure(G, 0).indices
+    (0, 2)
+    """
+
+    f: Callable[[complex], Any]
+    dt: float | bool | None
+
+    def __init__(self, f: Callable[[complex], Any], dt: float | bool | None = 0) -> None:
+        if not callable(f):
+            raise TypeError(f"f must be callable, not {type(f).__name__}")
+        self._set(f=f, dt=check.time_base(dt))
+
+    def __call__(self, lam: Any) -> Array:
+        """The matrix at ``lam``. The axes of an array of points come last."""
+        lam = local_variable(lam, 0)
+        values = _values(self.f, lam.ravel())
+        return np.moveaxis(values, 0, -1).reshape(values.shape[1:] + lam.shape)
+
+    def __repr__(self) -> str:
+        return f"<MatrixFunction {getattr(self.f, '__name__', type(self.f).__name__)}, dt={self.dt}>"
+
+
+def _left_behind(z: complex) -> Array:
+    raise ValueError("this needs the function, which could not be pickled; define it with def in a module")
+
+
+@dataclass(frozen=True, eq=False)
+class TriedFunction:
+    """A `MatrixFunction`, with what a few of its values have shown."""
+
+    f: Callable[[complex], Any]
+    dt: float | bool | None
+    shape: tuple[int, int]
+    real: bool
+
+    @classmethod
+    def of(cls, function: MatrixFunction, points: Array) -> TriedFunction:
+        """From points where it is to be analysed."""
+        with np.errstate(all="ignore"):
+            values = _values(function.f, points)
+            real = _symmetry(function.f, points, values) is True
+            center = points.mean()
+            spokes = (points - center) * (max(abs(center), 1.0) / np.abs(points - center).max())
+            real = real and all(_symmetry(function.f, center + k * spokes) is not False for k in FARTHER)
+        return cls(function.f, function.dt, (values.shape[1], values.shape[2]), real)
+
+    def values(self, points: Array) -> Array:
+        """The axes are point, row and column."""
+        return _values(self.f, points, self.shape)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A result must pickle even if a lambda does not; it holds the series at its points."""
+        try:
+            pickle.dumps(self.f)
+        except (pickle.PicklingError, AttributeError, TypeError):
+            return {**vars(self), "f": _left_behind}
+        return vars(self)

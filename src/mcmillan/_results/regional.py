@@ -1,0 +1,149 @@
+"""The structure of a system in a region, as users get it."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .._arrays import Array
+from .._constants import ROUNDING
+from .._display.blocks import Content
+from .._display.displayed import Displayed
+from .._display.figures import Title
+from .._display.words import counted, format_point, format_points
+from .._models.labels import Labels
+from .._models.regions import Disc, Rectangle, Region, depth
+from .._search.finding import Finding
+from .._search.hidden_modes import reading_order, repeated
+from .._search.region import Tally
+from .charts import plot_region
+from .doubts import ON_EDGE, finding_doubts
+from .labelled import Labelled
+from .point import Point, Portrait, Setting
+from .printouts import point_table, remarks
+from .structures import LocalStructure, StructureTable, local_result
+
+if TYPE_CHECKING:
+    from control import ControlPlot
+    from matplotlib.axes import Axes
+
+
+def _in_words(region: Region) -> str:
+    if isinstance(region, Disc):
+        return f"within {region.radius:g} of {format_point(region.center)}"
+    real, imag = (f"[{low:g}, {high:g}]" for low, high in (region.real, region.imag))
+    return f"with real part in {real} and imaginary part in {imag}"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class RegionalStructure(Displayed, Labelled):
+    """The structure of a system at every point of a region.
+
+    Arrays of points are sorted by real and then imaginary part, and real when all their entries are.
+
+    Attributes
+    ----------
+    points : tuple of LocalStructure
+        One for each pole or zero in the region, or on its edge to within its uncertainty.
+    region : Disc or Rectangle
+    normal_rank : int
+        The rank of the transfer matrix at almost every point.
+    doubts : tuple of str
+        Why the result is not `reliable`; empty if it is.
+    """
+
+    points: tuple[LocalStructure, ...]
+    region: Disc | Rectangle
+    normal_rank: int
+    doubts: tuple[str, ...]
+    _sources: tuple[Point, ...]
+    _setting: Setting
+    _labels: Labels
+
+    def _content(self) -> Content:
+        counts = f"{counted(len(self.poles), 'pole')} and {counted(len(self.zeros), 'zero')}"
+        return [
+            self._labels.heading("Structure"),
+            f"normal rank {self.normal_rank}; {counts} {_in_words(self.region)}",
+            *point_table(self._sources),
+            *remarks(self._setting, self._sources),
+            *(f"IN DOUBT: {doubt}" for doubt in self.doubts),
+        ]
+
+    def _table(self, kind: str, chosen: list[bool]) -> StructureTable:
+        items = tuple(itertools.compress(self.points, chosen))
+        sources = tuple(itertools.compress(self._sources, chosen))
+        return StructureTable(items, sources, self._setting, kind, self._labels)
+
+    @property
+    def reliable(self) -> bool:
+        """Whether every decision was clear, and no point lies on the edge."""
+        return not self.doubts
+
+    @cached_property
+    def zeros(self) -> Array:
+        """The zeros, repeated by multiplicity."""
+        return repeated([(x.point, sum(x.zero_orders)) for x in self.points], False)
+
+    @cached_property
+    def poles(self) -> Array:
+        """The poles, repeated by multiplicity."""
+        return repeated([(x.point, sum(x.pole_orders)) for x in self.points], False)
+
+    @property
+    def zero_structure(self) -> StructureTable:
+        """The points that are zeros."""
+        return self._table("zero", [bool(x.zero_orders) for x in self.points])
+
+    @property
+    def pole_structure(self) -> StructureTable:
+        """The points that are poles."""
+        return self._table("pole", [bool(x.pole_orders) for x in self.points])
+
+    def plot(self, ax: Axes | None = None, *, title: Title = None, scale: str | None = None) -> ControlPlot:
+        """Draw the pole-zero map, with the outline of the region. The options are as in `GlobalStructure`."""
+        return plot_region(self._sources, self.region, self._labels, ax, title, scale)
+
+
+def _blur(x: Point, region: Region) -> float:
+    """How far the point and the edge together may be off."""
+    own = region.radius if isinstance(region, Disc) else 0.0
+    return x.uncertainty + ROUNDING * (abs(x.point) + own)
+
+
+def _within(
+    setting: Setting, rank: int, findings: Sequence[Finding], doubts: Sequence[str], region: Region
+) -> RegionalStructure:
+    """From upper findings anywhere, and the doubts that belong to no one point."""
+    real = setting.model.real
+    points = [Point(setting, x) for x in findings]
+    points += [x.mirrored() for x in points if real and x.point.imag]
+    points = [x for x in points if not depth(region, x.point) < -_blur(x, region)]
+    # A guess elsewhere may have taken the place of a point in the region. A close call there has not.
+    inside = {id(x.finding) for x in points}
+    relevant = [x for x in findings if id(x) in inside or x.margin < 1]
+    points = [x for x in points if any(x.indices)]
+    points = [points[i] for i in reading_order(np.array([x.point for x in points], complex))]
+    doubts = [*finding_doubts(relevant, setting.rank_margin, real), *doubts]
+    if edge := [x.point for x in points if depth(region, x.point) <= _blur(x, region)]:
+        doubts.append(f"at {format_points(edge)}, {ON_EDGE}")
+    results = tuple(map(local_result, points))
+    return RegionalStructure(results, region, rank, tuple(doubts), tuple(points), setting, setting.labels)
+
+
+def tally_within(tally: Tally, region: Region, labels: Labels) -> RegionalStructure:
+    """The public form of a search."""
+    setting = Setting(tally.model, labels, tally.normal.margin)
+    return _within(setting, tally.normal.rank, tally.findings, tally.doubts, region)
+
+
+def portrait_within(S: Portrait, region: Region) -> RegionalStructure:
+    """The part of a portrait that lies in a region. The count of its zeros rests on infinity."""
+    survey = S.survey
+    doubts = [*finding_doubts([survey.infinity], np.inf, S.model.real), *survey.doubts]
+    return _within(S.setting, survey.rank, survey.poles + survey.zeros, doubts, region)

@@ -1,0 +1,183 @@
+"""Every pole and zero in a region, for a model that has no survey: one search for all such kinds.
+
+The adapter names the candidate poles, and the rank search gives all indices there, so zeros that a pole
+cancels in the determinant are seen too. With those divided out, the determinant of a square compression
+is analytic. The argument principle counts its roots, and the rank search on G tells which are zeros.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._adapters.delay import DelayAdapter
+from .._adapters.function import FunctionAdapter
+from .._adapters.projected import ProjectedAdapter
+from .._adapters.protocol import Adapter, Regional
+from .._adapters.shifted import shifted_adapter
+from .._constants import CLEAR, SHORTCUT
+from .._engine.expansion import SERIES_SHARE, Probe
+from .._engine.noise import rounding_share
+from .._engine.search import verdict
+from .._linalg.cells import Cell
+from .._linalg.contour import Blocked, Crowded, Unresolved
+from .._linalg.site import Site
+from .._linalg.winding import Miscount, roots_in
+from .._models.delay import DelaySystem, rational_part
+from .._models.descriptor import Descriptor, is_sparse, sparse_matrices
+from .._models.function import TriedFunction
+from .._models.limits import MAX_POINTS, MAX_SPARSE_POINTS
+from .._models.read import Meromorphic
+from .._models.regions import Region, cell_around
+from .._progress import report
+from .compression import Compression
+from .finding import UNCLEAR_GROUP, UNCLEAR_RANK, Finding, NormalRank, best_rank, even_weights, examine
+from .poles import SPARE_TERMS, TOO_MANY_POLES
+from .subject import Subject
+from .survey import COMPRESSIONS, INCONCLUSIVE, weigh_locations
+from .zeros import root_problem, zeros_at
+
+#: The path runs outside the region by these shares of its width, until one passes clear of every point:
+#: first close, since a branch cut or thousands of poles may lie just beyond.
+MARGINS = (1.13e-4, 3.7e-3, 0.061)
+
+
+@dataclass
+class Tally:
+    """All findings in a cell. Of a real model, the upper ones of the cell and of its mirror image."""
+
+    model: Regional
+    normal: NormalRank
+    findings: list[Finding]  # also where a candidate pole turns out to be none
+    doubts: tuple[str, ...]  # those that belong to no one point
+
+    @property
+    def trouble(self) -> int:
+        return len(self.doubts) + sum(bool(x.doubt) for x in self.findings)
+
+
+def is_searched(subject: Subject) -> bool:
+    """Whether a region of this model is searched, and not looked up in a survey."""
+    model = subject.model
+    if isinstance(model, Descriptor):
+        return is_sparse(model) and model.nstates > 0
+    return isinstance(model, Meromorphic)
+
+
+def rational_adapter(subject: Subject) -> Adapter:
+    """That of a system with dead times, without them."""
+    assert isinstance(subject.model, DelaySystem)
+    return replace(subject, model=rational_part(subject.model)).surveyable.adapter
+
+
+def adapter_in(subject: Subject, cell: Cell, most: int) -> Regional:
+    """The model within a cell that has no more than ``most`` poles."""
+    model = subject.model
+    if isinstance(model, DelaySystem):
+        return DelayAdapter(rational_adapter(subject), model.delays, cell, most)
+    if isinstance(model, TriedFunction):
+        return FunctionAdapter(model, subject.accuracy, cell, most)
+    assert isinstance(model, Descriptor)
+    shifted = shifted_adapter(sparse_matrices(model), subject.accuracy)
+    return ProjectedAdapter(shifted.model, cell, min(most, MAX_SPARSE_POINTS))
+
+
+def rank_in(model: Regional) -> NormalRank:
+    """The rank at generic points."""
+    points = model.cell.interior()
+    probe = model.probe(points[:1] if model.shape[0] == model.shape[1] else points[::2])
+    rank, margin = best_rank(probe)
+    if rank == min(model.shape) and margin >= SHORTCUT:
+        return NormalRank(rank, margin, *even_weights(model, probe))
+    probe = model.probe(points)
+    if not (finite := np.isfinite(probe.value).all(axis=(1, 2))).all():
+        raise Unresolved.not_finite(points[~finite][0])
+    return NormalRank(*best_rank(Probe.joined([probe, model.distant_probe()])), *even_weights(model, probe))
+
+
+def _at_pole(model: Regional, site: Site, rank: int) -> Finding:
+    finding = examine(model, site, rank, limit=site.size + SPARE_TERMS)
+    if model.sizes_are_modes and finding.pole_degree > site.size:
+        return finding.weigh(0.0, TOO_MANY_POLES)
+    if model.sizes_are_modes and finding.pole_degree == site.size and finding.doubt and finding.margin:
+        # Every mode is spoken for, so it was no close call that there is no further pole.
+        found = verdict(model.expand(site, max(*finding.indices, 0)), rank)
+        last = max(index for index in finding.indices if index < 0)
+        found.dropped = {power: proof for power, proof in found.dropped.items() if not last <= power < 0}
+        if found.indices == finding.indices:
+            return (
+                Finding(site, found.indices)
+                .weigh(found.margin, UNCLEAR_RANK)
+                .weigh(site.margin, UNCLEAR_GROUP)
+            )
+    return finding
+
+
+def _with_zeros(model: Regional, square: Compression, poles: list[Finding], most: int) -> Tally:
+    cell = model.cell
+    # The roots beyond the cell are unknown, so a circle about a cluster stays well inside it.
+    problem = replace(
+        root_problem(square, [x for x in poles if sum(x.indices)]),
+        widest=lambda z: SERIES_SHARE * float(cell.depth(z, model.real)),
+    )
+    points, radii = roots_in(
+        cell, lambda z: square.log_determinant(model.values(z)), replace(problem, real=False), most
+    )
+    lone = (cell.depth(points.conj()) < 0) & model.real
+    points, radii = np.concatenate([points, points[lone].conj()]), np.concatenate([radii, radii[lone]])
+    zeros = zeros_at(square, problem, points, radii)
+    findings = [replace(x) for x in poles] + zeros.findings
+    weigh_locations(model, [x for x in findings if any(x.indices)])
+    for x in findings:  # as with a real part, no rounding error is shown as an imaginary one
+        if abs(x.site.point.imag) <= x.site.radius * rounding_share(model.tol) and not x.doubt:
+            x.site = x.site._replace(point=x.site.point.real)
+    unclear = (INCONCLUSIVE,) if any(c.margin < CLEAR for c in zeros.spurious) else ()
+    return Tally(model, square.normal, findings, model.doubts + unclear)
+
+
+def tally(model: Regional, normal: NormalRank, most: int) -> Tally:
+    """Search the model's cell. Trouble that may come from an unlucky compression gets further tries."""
+    if not normal.rank:
+        return Tally(model, normal, [], model.doubts)
+    poles = []
+    for i, site in enumerate(model.pole_sites):
+        report("orders of poles", i, len(model.pole_sites))
+        poles.append(_at_pole(model, site, normal.rank))
+    inherent, found = Tally(model, normal, poles, model.doubts).trouble, list[Tally]()
+    for attempt in range(COMPRESSIONS):
+        square = Compression.draw(model, normal, attempt)
+        found.append(_with_zeros(model, square, poles, most))
+        if square.trivial or found[-1].trouble <= inherent:
+            break
+    return min(found, key=lambda x: x.trouble)
+
+
+def too_many(subject: Subject) -> ValueError:
+    """The error for a crowded region."""
+    if isinstance(subject.model, Descriptor):
+        what = f"{MAX_SPARSE_POINTS} eigenvalues of the sparse model, or too many lie just outside it"
+    else:
+        what = f"{MAX_POINTS} poles or zeros, or the matrix oscillates or is noisy all along its edge"
+    return ValueError(f"the region holds more than the limit of {what}. Search smaller regions")
+
+
+def search_region(subject: Subject, region: Region) -> Tally:
+    """The findings in a region and just around it."""
+    failures: list[ValueError] = []
+    for margin in MARGINS:
+        # A double point that the stated errors could move into the region must lie within the path.
+        cell = cell_around(region, margin + min(math.sqrt(subject.accuracy.tol), MARGINS[-1]))
+        try:
+            model = adapter_in(subject, cell, MAX_POINTS)
+            found = tally(model, rank_in(model), MAX_POINTS)
+            model.retain([x.site for x in found.findings if any(x.indices)])
+            return found
+        except Crowded:
+            raise (failures[0] if failures else too_many(subject)) from None
+        except (Blocked, Miscount) as error:
+            failures.append(ValueError(*error.args))
+        except Unresolved as error:
+            raise ValueError(*error.args) from None
+    raise failures[0]
