@@ -131,15 +131,7 @@ class StateSpaceAdapter(Adapter):
             )
         else:
             unit = self._unit(site)
-        sides = list(zip((schur, schur.dual), schur.blocks(np.array(site.members, int)), (B, C.T)))
-        principal = [form.principal(z, unit, block, form.inward(R)) for form, block, R in sides]
-        poles, series = max(map(len, principal)), []
-        for (form, block, R), low in zip(sides, principal):
-            regular = form.regular(z, unit, block, form.inward(R), order + poles)
-            series.append(
-                form.outward(np.concatenate([np.zeros((poles - len(low), *R.shape)), low, regular]))
-            )
-        return _Resolvents(unit, series[0], series[1].swapaxes(1, 2), poles)
+        return _Resolvents(unit, *schur.resolvents(z, site.members, unit, B, C, order))
 
     @cached_property
     def relative_degree(self) -> int:

@@ -12,12 +12,13 @@ from .._arrays import Array, floating
 from .._constants import REACH
 from .._models import validation as check
 from .._models.labels import Labels
+from .._models.regions import vicinity
 from .._progress import working
 from .._realization.chains import DESIGN_ACCURACY, zero_chains
 from .._realization.realization import States
 from .._results.point import Point
 from .._search.subject import Subject
-from .given_zeros import zero_at
+from .given_zeros import point_of, zero_at
 
 
 class BlockingInput(NamedTuple):
@@ -98,7 +99,7 @@ def blocking_input(
     t, j = floating(check.number_array(t, "t")), check.integer(direction, "direction")
     if t.ndim != 1 or not t.size or np.iscomplexobj(t) or (np.diff(t) <= 0).any():
         raise ValueError("t must be a flat, non-empty list of increasing times")
-    x = zero_at(Subject.of(sys, tol, atol), zero, radius)
+    x = zero_at(Subject.of(sys, tol, atol, vicinity([point_of(zero, "a zero")])), zero, radius)
     if not -len(x.zero_orders) <= j < len(x.zero_orders):
         raise ValueError(f"direction is {j}, but the zero has the orders {x.zero_orders}")
     with working():

@@ -9,6 +9,7 @@ import numpy as np
 
 from .._display.words import POINT_DIGITS, format_point
 from .._models import validation as check
+from .._models.read import WholeModel
 from .._results.point import Point
 from .._results.structures import LocalStructure
 from .._search.subject import Subject
@@ -32,7 +33,7 @@ def _printed_as(subject: Subject, z: complex) -> Point:
     """The point that tables print as z; a zero, if a pole prints the same."""
     reach = PRINTED * abs(z)
     x = point_at(subject, z, reach)
-    if x.pole_orders and not x.zero_orders:
+    if x.pole_orders and not x.zero_orders and isinstance(subject.model, WholeModel):
         near = (y for y in quiet_portrait(subject).zeros if abs(y.point - z) <= reach)
         return min(near, key=lambda y: abs(y.point - z), default=x)
     return x

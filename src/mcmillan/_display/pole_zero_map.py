@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from control import ControlPlot
+from matplotlib.collections import LineCollection
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.patches import Polygon
 
@@ -48,10 +49,11 @@ class Mark(NamedTuple):
 class PoleZeroMap(NamedTuple):
     marks: list[Mark]
     hidden: Array
-    infinity: str  # in words
+    infinity: str | None  # in words
     discrete: bool
     name: str | None
     title: str  # the default
+    outline: tuple[complex, ...] = ()  # of the region that was searched
 
 
 def _own_lines(ax: Any) -> list[Any]:
@@ -76,6 +78,11 @@ def _draw_points(ax: Any, chart: PoleZeroMap, number: int) -> list[list[Any]]:
         label = f"{kind} of {chart.name or f'system {number + 1}'}" if number else kind
         style = {"linestyle": "", "fillstyle": "none", "gid": f"{_POINTS}-{k}-{number}", **styles[kind]}
         lines.append(ax.plot(np.real(z), np.imag(z), label=label, **style) if z else [])
+    if chart.outline:  # not as a line, since a legend would sooner hide the points than cross it
+        path = np.c_[np.real(chart.outline), np.imag(chart.outline)]
+        ax.add_collection(LineCollection([path], colors="0.35", linestyles=":", label="region"))
+        corners = np.c_[path.min(axis=0), [np.nan, np.nan], path.max(axis=0)]
+        ax.plot(*corners, linestyle="", gid=f"{_POINTS}-corners-{number}")
     # The least stable come first, and keep their labels where there is no room for all.
     for x in sorted(chart.marks, key=lambda x: -abs(x.point) if chart.discrete else -x.point.real):
         for kind, orders in (("pole", x.pole_orders), ("zero", x.zero_orders)):
@@ -136,7 +143,7 @@ def _draw_regions(ax: Any, discrete: bool) -> None:
 def _frame(ax: Any, discrete: bool, scale: str | None, earlier: list[Any]) -> None:
     """Fit the axes to the points of all their maps, and to the limits that they had."""
     points = np.concatenate([np.zeros(0), *(line.get_xydata() @ [1, 1j] for line in _own_lines(ax))])
-    _set_scales(ax, points, discrete, scale)
+    _set_scales(ax, points[~np.isnan(points)], discrete, scale)
     for name, before in zip("xy", earlier):
         both = [*before, *getattr(ax, f"get_{name}lim")()]
         getattr(ax, f"set_{name}lim")(min(both), max(both))
@@ -175,7 +182,7 @@ def pole_zero_map(chart: PoleZeroMap, ax: Any, title: Title, scale: str | None) 
     elif title:
         axes.set_title(title, **PLAIN)
     whose = f" ({chart.name or f'system {number + 1}'})" if number else ""
-    notes = [f"at infinity{whose}: {chart.infinity}"]
+    notes = [f"at infinity{whose}: {chart.infinity}"] if chart.infinity else []
     if number and (earlier_legend := axes.get_legend()):
         notes = earlier_legend.get_title().get_text().splitlines() + notes
     legend = _legend(axes, notes)

@@ -15,7 +15,7 @@ from .._models.descriptor import Descriptor
 from .._models.factored import Factored
 from .._models.rational import RationalMatrix
 from .._models.read import Model
-from .._models.series import LaurentSeries, given_center
+from .._models.series import LaurentSeries, PolynomialMatrix, given_center
 from .._progress import report
 from .numbers import Reader
 
@@ -142,6 +142,7 @@ def exact_model(model: Model, reader: Reader) -> ExactMatrix | ExactStateSpace:
         return _from_entries(
             [[(read(n[::-1]), read(d[::-1])) for n, d in zip(*rows)] for rows in zip(model.num, model.den)]
         )
+    assert isinstance(model, (PolynomialMatrix, LaurentSeries))
     coeffs, up, down = model.coeffs.transpose(1, 2, 0), VARIABLE, ONE
     if isinstance(model, LaurentSeries):
         entries = [[read(c) * VARIABLE ** max(model.lowest, 0) for c in row] for row in coeffs]

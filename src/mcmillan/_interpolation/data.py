@@ -13,6 +13,7 @@ from .._design.given_zeros import as_list, point_of, zero_at
 from .._display.words import format_point
 from .._engine.compact_form import TIE, tidy, unit_phase
 from .._models import validation as check
+from .._models.regions import vicinity
 from .._progress import working
 from .._realization.chains import leading, zero_chains
 from .._results.point import unstable
@@ -50,11 +51,12 @@ def zero_interpolation_data(
     >>> data.points.round(9), data.orders
     (array([1.]), (2,))
     """
-    subject = Subject.of(sys, tol, atol)
+    points = None if points is None else as_list(points)
+    subject = Subject.of(sys, tol, atol, vicinity([point_of(z, "a zero") for z in points or []]))
     if points is None:
         zeros = unstable(portrait_of(subject).zeros)
     else:
-        zeros = [zero_at(subject, z, radius) for z in as_list(points)]
+        zeros = [zero_at(subject, z, radius) for z in points]
     with working():
         conditions = [
             Condition(x.point, right, left, np.zeros_like(left), np.zeros_like(right), x.model.tol, True)
@@ -130,8 +132,8 @@ def tangential_data(
     >>> data.points, data.right_values.ravel()
     (array([0.+0.j, 0.+1.j, 0.-1.j]), array([2.+0.j, 1.-1.j, 1.+1.j]))
     """
-    subject = Subject.of(sys, tol, atol)
     points = [point_of(z, "a point") for z in as_list(points)]
+    subject = Subject.of(sys, tol, atol, vicinity(points))
     orders = [check.power(k, "order") for k in (as_list(order) if np.ndim(order) else [order] * len(points))]
     if len(orders) != len(points) or min(orders, default=1) < 1:
         raise ValueError(f"order must be at least 1, given once or for each of the {len(points)} points")

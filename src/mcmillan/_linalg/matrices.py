@@ -91,9 +91,14 @@ def rcond(M: Any) -> float:
     return 0.0 if singular else float(gecon(lu, np.abs(M).sum(axis=0).max())[0])
 
 
+def largest(M: Any) -> float:
+    """The size of the largest entry of a matrix, dense or sparse."""
+    return float(np.abs(M.data if scipy.sparse.issparse(M) else M).max(initial=0))
+
+
 def time_scale(A: Array, E: Array | None) -> float:
     """The frequency at which the two matrices of a pencil weigh the same."""
-    return float(np.abs(A).max(initial=0) / (1 if E is None else np.abs(E).max(initial=0) or 1)) or 1.0
+    return largest(A) / (1.0 if E is None else largest(E) or 1.0) or 1.0
 
 
 def _reached(pattern: Array, B: Array) -> Array:

@@ -46,6 +46,7 @@ class RootProblem:
     rounding_share: float  # the part of the noise that is there whatever the tolerance
     cost: float = 0.0  # multiplications for each point of a probe
     order: int = 0  # of the model, which sets how many of those it may have
+    widest: Callable[[complex], float] | None = None  # of a circle about a point, if it is no polynomial
 
     def deflation(self, z: Array, others: Array) -> Array:
         """What the known points and ``others`` add to ``f'/f`` at ``z``, itself left out."""
@@ -117,6 +118,8 @@ def _circle(problem: RootProblem, centre: complex, spread: float, others: Array)
     """The radius of a circle that holds a group of roots and no other, and keeps off the known points."""
     widest = max(2 * abs(centre), problem.scale, spread / CONTOUR_SHARE**2)
     widest = CONTOUR_SHARE * np.abs(others - centre).min(initial=widest)
+    if problem.widest:
+        widest = min(widest, problem.widest(centre))
     known = np.abs(problem.known - centre)
     radius = min(widest, CONTOUR_SHARE * known.min(initial=math.inf))
     if spread < CONTOUR_SHARE * radius or radius == widest:

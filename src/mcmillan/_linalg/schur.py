@@ -296,6 +296,20 @@ class Schur:
             R = -unit * times(self.S, terms[-1])
         return np.array(terms)
 
+    def resolvents(
+        self, z: complex, members: tuple[int, ...], unit: float, B: Array, C: Array, order: int
+    ) -> tuple[Array, Array, int]:
+        """The resolvent times B, and C times it, from the power ``-poles`` to ``order + poles``."""
+        sides = list(zip((self, self.dual), self.blocks(np.array(members, int)), (B, C.T)))
+        principal = [form.principal(z, unit, block, form.inward(R)) for form, block, R in sides]
+        poles, series = max(map(len, principal)), []
+        for (form, block, R), low in zip(sides, principal):
+            regular = form.regular(z, unit, block, form.inward(R), order + poles)
+            series.append(
+                form.outward(np.concatenate([np.zeros((poles - len(low), *R.shape)), low, regular]))
+            )
+        return series[0], series[1].swapaxes(1, 2), poles
+
     def blocks(self, members: Array) -> tuple[Block, Block]:
         """The spectral decomposition at a cluster, for this form and for its dual."""
         key = members.tobytes()

@@ -6,24 +6,44 @@ from collections.abc import Sequence
 from typing import Any
 
 import control as ct
+import numpy as np
 
 from .._display.direction_chart import CHART_BARS, DirectionChart, directions
 from .._display.figures import Title
 from .._display.pole_zero_map import Mark, PoleZeroMap, pole_zero_map
 from .._display.words import orders_in_words
 from .._models.labels import Labels
+from .._models.regions import Region, cell_around
 from .point import Point, Portrait
 from .printouts import most_telling
+
+#: Points on each quarter of the outline of a region.
+OUTLINE_POINTS = 46
+
+
+def _marks(points: Sequence[Point]) -> list[Mark]:
+    return [Mark(x.point, x.pole_orders, x.zero_orders, x.reliable) for x in points]
 
 
 def plot_portrait(S: Portrait, ax: Any, title: Title, scale: str | None) -> ct.ControlPlot:
     """The pole-zero map."""
-    marks = [Mark(x.point, x.pole_orders, x.zero_orders, x.reliable) for x in S.points]
+    marks = _marks(S.points)
     infinity = orders_in_words(S.infinity.pole_orders, S.infinity.zero_orders)
     chart = PoleZeroMap(
         marks, S.modes.hidden, infinity, S.labels.discrete, S.labels.name, S.labels.title("Poles and zeros")
     )
     return pole_zero_map(chart, ax, title, scale)
+
+
+def plot_region(
+    points: Sequence[Point], region: Region, labels: Labels, ax: Any, title: Title, scale: str | None
+) -> ct.ControlPlot:
+    """The pole-zero map of a region, whose outline sets the scale."""
+    shares = np.linspace(0, 1, OUTLINE_POINTS)
+    outline = tuple(z for edge in cell_around(region).edges for z in edge.at(shares)[0])
+    heading = labels.title("Poles and zeros")
+    chart = PoleZeroMap(_marks(points), np.zeros(0), None, labels.discrete, labels.name, heading, outline)
+    return pole_zero_map(chart, ax, title, "linear" if scale is None else scale)
 
 
 def plot_directions(

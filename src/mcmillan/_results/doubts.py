@@ -10,11 +10,13 @@ from .._constants import CLEAR
 from .._display.words import format_point, some
 from .._models.rational import RationalMatrix
 from .._search.analysis import TWO_READINGS
+from .._search.finding import Finding
 from .._search.subject import Subject
 from .._search.survey import Survey
 from .._uncertainty.accuracy import looks_typed
 
 UNCLEAR_NORMAL_RANK = "the normal rank was too close to call"
+ON_EDGE = "the point is on the edge of the region to within its uncertainty; it is listed"
 #: Sampled poles this close to 1 have lost digits in the coefficients of a transfer function.
 FAST_SAMPLING = 0.1
 
@@ -31,18 +33,23 @@ def warn(message: str, category: type[Warning] = StructureWarning) -> None:
     warnings.warn(message, category, stacklevel=level)
 
 
-def survey_doubts(survey: Survey, real: bool) -> tuple[str, ...]:
+def finding_doubts(findings: Sequence[Finding], rank_margin: float, real: bool) -> list[str]:
     """One sentence for each reason, with the points that it concerns."""
     places: dict[str, list[str]] = {}
-    for x in (*survey.poles, *survey.zeros, survey.infinity):
+    for x in findings:
         if x.doubt:
             name = format_point(x.site.point)
             if real and x.site.point.imag:
                 name = f"{format_point(x.site.point.real)}+-{format_point(1j * x.site.point.imag)}"
             places.setdefault(x.doubt, []).append(name)
-    doubts = [UNCLEAR_NORMAL_RANK] if survey.rank_margin < CLEAR else []
-    doubts += [f"at {some(names)}, {reason}" for reason, names in places.items()]
-    return (*doubts, *survey.doubts)
+    doubts = [UNCLEAR_NORMAL_RANK] if rank_margin < CLEAR else []
+    return doubts + [f"at {some(names)}, {reason}" for reason, names in places.items()]
+
+
+def survey_doubts(survey: Survey, real: bool) -> tuple[str, ...]:
+    """Those of its findings, and those that belong to no one point."""
+    findings = [*survey.poles, *survey.zeros, survey.infinity]
+    return (*finding_doubts(findings, survey.rank_margin, real), *survey.doubts)
 
 
 def sampled_too_fast(subject: Subject) -> bool:
@@ -55,6 +62,8 @@ def sampled_too_fast(subject: Subject) -> bool:
 
 def advice(subject: Subject, doubts: Sequence[str], exact: bool) -> str:
     """What to do about these doubts; ``exact`` tells whether exact mode can take the model."""
+    if doubts and all(doubt.endswith(ON_EDGE) for doubt in doubts):
+        return "Move the edge a little"
     if TWO_READINGS in doubts:
         return "Give atol above the size of those numbers to clear them, or atol=0 to keep them"
     if sampled_too_fast(subject):

@@ -101,19 +101,23 @@ def describe_point(x: Point, requested: complex, neighbour: Point | None) -> Con
     return content
 
 
+def point_table(points: Sequence[Point]) -> Content:
+    """One row for each point."""
+    if not points:
+        return []
+    shown = most_telling(points, TABLE_ROWS)
+    rows = [[format_point(x.point), listed(x.pole_orders), listed(x.zero_orders), x.region] for x in shown]
+    body = table(["point", "pole orders", "zero orders", "region"], rows)
+    return [body.with_notes([_note(x) for x in shown]), *_rest(points, shown)]
+
+
 def describe_portrait(S: Portrait) -> Content:
     """The printout of a whole system."""
     content: Content = [
         S.labels.heading("Structure"),
         f"normal rank {S.survey.rank}, McMillan degree {S.degree}",
+        *point_table(S.points),
     ]
-    if S.points:
-        shown = most_telling(S.points, TABLE_ROWS)
-        rows = [
-            [format_point(x.point), listed(x.pole_orders), listed(x.zero_orders), x.region] for x in shown
-        ]
-        body = table(["point", "pole orders", "zero orders", "region"], rows)
-        content += [body.with_notes([_note(x) for x in shown]), *_rest(S.points, shown)]
     content.append(f"at infinity: {orders_in_words(S.infinity.pole_orders, S.infinity.zero_orders)}")
     for name, items in (
         ("right minimal indices", S.survey.right),

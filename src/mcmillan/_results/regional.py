@@ -2,31 +2,26 @@
 
 from __future__ import annotations
 
-import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._arrays import Array
 from .._constants import ROUNDING
 from .._display.blocks import Content
-from .._display.displayed import Displayed
 from .._display.figures import Title
 from .._display.words import counted, format_point, format_points
 from .._models.labels import Labels
 from .._models.regions import Disc, Rectangle, Region, depth
 from .._search.finding import Finding
-from .._search.hidden_modes import reading_order, repeated
+from .._search.hidden_modes import reading_order
 from .._search.region import Tally
 from .charts import plot_region
 from .doubts import ON_EDGE, finding_doubts
-from .labelled import Labelled
 from .point import Point, Portrait, Setting
 from .printouts import point_table, remarks
-from .structures import LocalStructure, StructureTable, local_result
+from .structures import LocalStructure, PolesAndZeros, local_result
 
 if TYPE_CHECKING:
     from control import ControlPlot
@@ -41,7 +36,7 @@ def _in_words(region: Region) -> str:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class RegionalStructure(Displayed, Labelled):
+class RegionalStructure(PolesAndZeros):
     """The structure of a system at every point of a region.
 
     Arrays of points are sorted by real and then imaginary part, and real when all their entries are.
@@ -75,35 +70,14 @@ class RegionalStructure(Displayed, Labelled):
             *(f"IN DOUBT: {doubt}" for doubt in self.doubts),
         ]
 
-    def _table(self, kind: str, chosen: list[bool]) -> StructureTable:
-        items = tuple(itertools.compress(self.points, chosen))
-        sources = tuple(itertools.compress(self._sources, chosen))
-        return StructureTable(items, sources, self._setting, kind, self._labels)
+    @property
+    def _origin(self) -> tuple[Sequence[Point], Setting]:
+        return self._sources, self._setting
 
     @property
     def reliable(self) -> bool:
         """Whether every decision was clear, and no point lies on the edge."""
         return not self.doubts
-
-    @cached_property
-    def zeros(self) -> Array:
-        """The zeros, repeated by multiplicity."""
-        return repeated([(x.point, sum(x.zero_orders)) for x in self.points], False)
-
-    @cached_property
-    def poles(self) -> Array:
-        """The poles, repeated by multiplicity."""
-        return repeated([(x.point, sum(x.pole_orders)) for x in self.points], False)
-
-    @property
-    def zero_structure(self) -> StructureTable:
-        """The points that are zeros."""
-        return self._table("zero", [bool(x.zero_orders) for x in self.points])
-
-    @property
-    def pole_structure(self) -> StructureTable:
-        """The points that are poles."""
-        return self._table("pole", [bool(x.pole_orders) for x in self.points])
 
     def plot(self, ax: Axes | None = None, *, title: Title = None, scale: str | None = None) -> ControlPlot:
         """Draw the pole-zero map, with the outline of the region. The options are as in `GlobalStructure`."""

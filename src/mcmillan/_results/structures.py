@@ -190,8 +190,44 @@ class StructureTable(Displayed, Sequence[LocalStructure]):
         return plot_directions(self._sources, (self._kind,), self._labels, ax, title)
 
 
+class PolesAndZeros(Displayed, Labelled):
+    """The base of the results that list points."""
+
+    points: tuple[LocalStructure, ...]
+
+    @property
+    def _origin(self) -> tuple[Sequence[Point], Setting]:
+        """What each of `points` shows, and what they share."""
+        raise NotImplementedError
+
+    def _table(self, kind: str, chosen: list[bool]) -> StructureTable:
+        sources, setting = self._origin
+        items = tuple(itertools.compress(self.points, chosen))
+        return StructureTable(items, tuple(itertools.compress(sources, chosen)), setting, kind, self._labels)
+
+    @cached_property
+    def zeros(self) -> Array:
+        """The finite zeros, repeated by multiplicity."""
+        return repeated([(x.point, sum(x.zero_orders)) for x in self.points], False)
+
+    @cached_property
+    def poles(self) -> Array:
+        """The finite poles, repeated by multiplicity."""
+        return repeated([(x.point, sum(x.pole_orders)) for x in self.points], False)
+
+    @property
+    def zero_structure(self) -> StructureTable:
+        """The points that are zeros."""
+        return self._table("zero", [x.indices[-1] > 0 for x in self.points])
+
+    @property
+    def pole_structure(self) -> StructureTable:
+        """The points that are poles."""
+        return self._table("pole", [x.indices[0] < 0 for x in self.points])
+
+
 @dataclass(frozen=True, eq=False, repr=False)
-class GlobalStructure(Displayed, Labelled):
+class GlobalStructure(PolesAndZeros):
     """The structure of a system at every point.
 
     Arrays of points are sorted by real and then imaginary part, and real when all their entries are.
@@ -221,10 +257,9 @@ class GlobalStructure(Displayed, Labelled):
     def _content(self) -> Content:
         return describe_portrait(self._portrait)
 
-    def _table(self, kind: str, chosen: list[bool]) -> StructureTable:
-        items = tuple(itertools.compress(self.points, chosen))
-        sources = tuple(itertools.compress(self._portrait.points, chosen))
-        return StructureTable(items, sources, self._portrait.setting, kind, self._labels)
+    @property
+    def _origin(self) -> tuple[Sequence[Point], Setting]:
+        return self._portrait.points, self._portrait.setting
 
     @property
     def reliable(self) -> bool:
@@ -240,26 +275,6 @@ class GlobalStructure(Displayed, Labelled):
     def mcmillan_degree(self) -> int:
         """The number of poles, those at infinity included."""
         return self._portrait.degree
-
-    @cached_property
-    def zeros(self) -> Array:
-        """The finite zeros, repeated by multiplicity."""
-        return repeated([(x.point, sum(x.zero_orders)) for x in self.points], False)
-
-    @cached_property
-    def poles(self) -> Array:
-        """The finite poles, repeated by multiplicity."""
-        return repeated([(x.point, sum(x.pole_orders)) for x in self.points], False)
-
-    @property
-    def zero_structure(self) -> StructureTable:
-        """The points that are zeros."""
-        return self._table("zero", [x.indices[-1] > 0 for x in self.points])
-
-    @property
-    def pole_structure(self) -> StructureTable:
-        """The points that are poles."""
-        return self._table("pole", [x.indices[0] < 0 for x in self.points])
 
     @property
     def hidden_modes(self) -> Array:

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._adapters.protocol import Adapter
+from .._adapters.protocol import Adapter, Probed
 from .._arrays import BATCH, Array
 from .._constants import EPS, ROUNDING, TINY
 from .._engine.compact_form import tidy
@@ -22,25 +22,31 @@ from .._progress import report
 from .finding import NormalRank
 
 
-def _oblique_inverse(G: Array, L: Array, R: Array) -> Array:
-    """``R (L G R)^-1 L`` without adding large rows of G to small ones, which would drown them."""
+def _factors(G: Array, L: Array, R: Array) -> tuple[Array, Array]:
+    """Square factors of ``L G R``, without adding large rows of G to small ones, which would drown them."""
     G = G @ R
     order = np.argsort(-np.abs(G).max(axis=2), axis=1)[:, :, None]
     Q, T = np.linalg.qr(np.take_along_axis(G, order, axis=1))
-    return R @ invert_each(T) @ (invert_each(L @ np.take_along_axis(Q, order.argsort(axis=1), axis=1)) @ L)
+    return L @ np.take_along_axis(Q, order.argsort(axis=1), axis=1), T
+
+
+def _oblique_inverse(G: Array, L: Array, R: Array) -> Array:
+    """``R (L G R)^-1 L``."""
+    LQ, T = _factors(G, L, R)
+    return R @ invert_each(T) @ (invert_each(LQ) @ L)
 
 
 @dataclass(frozen=True)
 class Compression:
     """``L G R``, square and of full normal rank. L and R act on G with even rows and columns."""
 
-    model: Adapter
+    model: Probed
     normal: NormalRank
     L: Array
     R: Array
 
     @classmethod
-    def draw(cls, model: Adapter, normal: NormalRank, attempt: int) -> Compression:
+    def draw(cls, model: Probed, normal: NormalRank, attempt: int) -> Compression:
         def basis(size: int, side: int) -> Array:
             if size == normal.rank:
                 return np.eye(size)
@@ -54,6 +60,7 @@ class Compression:
         return self.model.shape == (self.normal.rank,) * 2
 
     def seeds(self, count: int) -> Array:
+        assert isinstance(self.model, Adapter)
         report("zeros")
         return self.model.zero_seeds(self.L * self.normal.rows, self.normal.columns[:, None] * self.R, count)
 
@@ -72,6 +79,18 @@ class Compression:
         """`logarithmic` at any number of points."""
         slopes, noise = zip(*(self.logarithmic(self.even(z[part])) for part in self.batches(len(z))))
         return np.concatenate(slopes), np.concatenate(noise, axis=1)
+
+    def log_determinant(self, G: Array) -> Array:
+        """Some logarithm of the determinant, from values of G in the user's units."""
+        G = G * (self.normal.rows[:, None] * self.normal.columns)
+        if self.trivial:
+            factors: tuple[Array, ...] = (G,)
+        elif self.model.shape[0] > self.normal.rank:
+            factors = _factors(G, self.L, self.R)
+        else:
+            factors = _factors(G.swapaxes(1, 2), self.R.T, self.L.T)
+        signs, sizes = np.linalg.slogdet(factors)
+        return (sizes + 1j * np.angle(signs)).sum(axis=0)
 
     def _inverse(self, G: Array) -> Array:
         if self.trivial:

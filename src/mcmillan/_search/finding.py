@@ -137,7 +137,7 @@ def _sample_points(model: Adapter) -> Array:
     return points
 
 
-def _even_weights(model: Adapter, probe: Probe) -> tuple[Array, Array]:
+def even_weights(model: Expandable, probe: Probe) -> tuple[Array, Array]:
     """Each point counts alike, whatever the gain there."""
     size = np.nan_to_num(np.abs(probe.value) + level(probe.noise) / model.tol, posinf=0)
     rows, columns = equilibrate(np.median(size, axis=0))
@@ -171,6 +171,6 @@ def normal_rank(model: Adapter) -> NormalRank:
             return NormalRank(rank, margin, *equilibrate(np.abs(probe.value[0])))
         size, noise = np.abs(probe.value), level(probe.noise)
         if all((evidence(size.max(axis), noise.max(axis)) >= SHORTCUT).all() for axis in (1, 2)):
-            return NormalRank(rank, margin, *_even_weights(model, probe._replace(noise=probe.noise[:1] * 0)))
+            return NormalRank(rank, margin, *even_weights(model, probe._replace(noise=probe.noise[:1] * 0)))
     probe = model.probe(_sample_points(model))
-    return NormalRank(*best_rank(probe), *_even_weights(model, probe.at(np.arange(RANK_SAMPLES))))
+    return NormalRank(*best_rank(probe), *even_weights(model, probe.at(np.arange(RANK_SAMPLES))))

@@ -19,6 +19,7 @@ from .finding import FIRST_TERMS, UNCLEAR_GROUP, UNCLEAR_RANK, Finding, examine,
 #: seeds of a multiple zero can scatter past other poles.
 SPARE_TERMS = 14
 
+TOO_MANY_POLES = "the orders exceed the number of modes here"
 BLURRED = "rounding scatters the modes here too far to tell which of them cancel"
 
 
@@ -72,7 +73,7 @@ def _examine_pole(model: Adapter, site: Site, rank: int, limit: int) -> Finding:
             model, site, rank, FIRST_TERMS, limit if first.margin >= CLEAR else min(limit, FIRST_TERMS)
         )
     if finding.pole_degree > site.size:
-        finding.weigh(0.0, "the orders exceed the number of modes here")
+        finding.weigh(0.0, TOO_MANY_POLES)
     elif finding.pole_degree < site.size and (finding.margin < 1 or blurred(model, site)):
         finding.weigh(1.0, BLURRED)
         finding.indices = _uncancelled(finding, -series.lowest)

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from .._adapters.protocol import Adapter
+from .._adapters.protocol import Adapter, Probed
 from .._arrays import Array
 from .._constants import CLEAR, SHORTCUT
 from .._engine.noise import evidence, rounding_share
@@ -64,7 +64,7 @@ class Survey:
         return doubtful + len(self.doubts) + (self.rank_margin < CLEAR)
 
 
-def _copies(model: Adapter, site: Site) -> int:
+def _copies(model: Probed, site: Site) -> int:
     return 2 if model.real and site.point.imag else 1
 
 
@@ -77,10 +77,10 @@ def _distances(poles: list[Finding], points: Array, radii: Array) -> Array:
 
 
 def _poles_and_zeros(
-    square: Compression, infinity: Finding, examined: dict[int, Finding]
+    model: Adapter, square: Compression, infinity: Finding, examined: dict[int, Finding]
 ) -> tuple[list[Finding], Zeros]:
     """Search the poles that a Jordan block or a nearby zero makes suspect, and find the other zeros."""
-    model, rank, sites = square.model, square.normal.rank, square.model.pole_sites
+    rank, sites = square.normal.rank, model.pole_sites
     poles = [replace(examined[i]) if i in examined else presumed(site, rank) for i, site in enumerate(sites)]
     copies = [_copies(model, site) for site in sites]
     seeds = square.seeds(sum(k * site.size for k, site in zip(copies, sites)) - sum(infinity.indices))
@@ -112,7 +112,7 @@ def _discs(sites: Sequence[Site | Cluster]) -> tuple[Array, Array]:
     return np.array([x.point for x in sites], complex), np.array([x.radius for x in sites])
 
 
-def _weigh_locations(model: Adapter, findings: list[Finding]) -> None:
+def weigh_locations(model: Probed, findings: list[Finding]) -> None:
     """Doubt points that are vague or cover a neighbour; of the others, clear real parts that are noise."""
     if not findings:
         return
@@ -138,7 +138,7 @@ def _checked(square: Compression, infinity: Finding, poles: list[Finding], zeros
         left, right, margin = minimal_indices(square, replace(zeros, probes=probes))
     survey = Survey(normal.rank, normal.margin, infinity, poles, zeros.findings, left, right)
     everything = [infinity, *poles, *zeros.findings]
-    _weigh_locations(model, [x for x in everything[1:] if any(x.indices)])
+    weigh_locations(model, [x for x in everything[1:] if any(x.indices)])
     pole_count = sum(_copies(model, x.site) * x.pole_degree for x in everything)
     zero_count = sum(_copies(model, x.site) * x.zero_degree for x in everything)
     if pole_count != zero_count + sum(left + right):
@@ -173,7 +173,7 @@ def _attempts(model: Adapter, normal: NormalRank, infinity: Finding) -> Iterator
     examined: dict[int, Finding] = {}
     for attempt in range(1 if square.trivial else COMPRESSIONS):
         square = Compression.draw(model, normal, attempt) if attempt else square
-        yield _checked(square, infinity, *_poles_and_zeros(square, infinity, examined))
+        yield _checked(square, infinity, *_poles_and_zeros(model, square, infinity, examined))
 
 
 def survey(model: Adapter, normal: NormalRank) -> Survey:

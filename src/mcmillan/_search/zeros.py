@@ -13,7 +13,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from .._adapters.protocol import Adapter, Eigenzero
+from .._adapters.protocol import Eigenzero, Probed
 from .._arrays import Array
 from .._constants import CLEAR, DEFAULT_TOL, EPS, SHORTCUT, SHORTCUT_ACCURACY
 from .._engine.compact_form import standard_basis, tidy
@@ -48,7 +48,8 @@ def with_conjugates(points: Array, values: Array, real: bool) -> tuple[Array, Ar
     return np.concatenate([points, points[upper].conj()]), np.concatenate([values, values[upper]])
 
 
-def _problem(square: Compression, known: list[Finding]) -> RootProblem:
+def root_problem(square: Compression, known: list[Finding]) -> RootProblem:
+    """The determinant, with the known poles and zeros divided out."""
     model, points = square.model, np.array([x.site.point for x in known], complex)
     points, orders = with_conjugates(points, np.array([sum(x.indices) for x in known]), model.real)
     return RootProblem(
@@ -63,7 +64,7 @@ def _problem(square: Compression, known: list[Finding]) -> RootProblem:
     )
 
 
-def _unclaimed(seeds: Array, poles: list[Finding], count: int, model: Adapter) -> Array:
+def _unclaimed(seeds: Array, poles: list[Finding], count: int, model: Probed) -> Array:
     """``count`` seeds, after each pole has taken those of its hidden modes and its own zeros."""
     free = np.ones(len(seeds), bool)
     for x in poles:
@@ -240,11 +241,16 @@ def _at_roots(square: Compression, problem: RootProblem, roots: _Roots) -> Zeros
     return zeros
 
 
+def zeros_at(square: Compression, problem: RootProblem, points: Array, radii: Array) -> Zeros:
+    """The zeros among roots of the determinant that are polished already."""
+    return _at_roots(square, problem, _Roots(points, radii))
+
+
 def find_zeros(square: Compression, seeds: Array, poles: list[Finding], count: int) -> Zeros:
     """The ``count`` zeros of the compression that are not at the poles."""
     if count <= 0:
         return Zeros()
-    problem = _problem(square, poles)
+    problem = root_problem(square, poles)
     return _at_roots(
         square, problem, _shortcut(square, problem, _unclaimed(seeds, poles, count, square.model))
     )
@@ -274,5 +280,7 @@ def from_eigenvalues(square: Compression, found: list[Eigenzero]) -> Zeros:
     seeds = with_conjugates(seeds, seeds, square.model.real)[0]
     return Zeros(
         findings
-        + _at_roots(square, _problem(square, findings), _Roots(seeds, np.full(len(seeds), np.nan))).findings
+        + _at_roots(
+            square, root_problem(square, findings), _Roots(seeds, np.full(len(seeds), np.nan))
+        ).findings
     )
