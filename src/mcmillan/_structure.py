@@ -32,11 +32,11 @@ from ._search.series import series_at
 from ._search.subject import Subject
 
 
-def warn_of(doubts: Sequence[str], subject: Subject) -> None:
-    """Issue the one warning of a result that is in doubt."""
+def warn_of(doubts: Sequence[str], subject: Subject, has_exact: bool = True) -> None:
+    """Issue the one warning of a result that is in doubt; ``has_exact`` tells if the call takes ``exact``."""
     if doubts:
         with working():
-            remedy = advice(subject, doubts, not obstacle(subject.model))
+            remedy = advice(subject, doubts, has_exact and not obstacle(subject.model))
         name = subject.labels.name or "the system"
         warn(f"the structure of {name} is in doubt: {'; '.join(doubts)}. {remedy}.")
 
@@ -230,7 +230,7 @@ def structure_in(
             result = tally_within(search_region(subject, region), region, subject.labels)
     else:
         result = portrait_within(quiet_portrait(subject), region)
-    warn_of(result.doubts, subject)
+    warn_of(result.doubts, subject, has_exact=False)
     return result
 
 

@@ -138,3 +138,32 @@ def test_it_is_a_frozen_copy_that_travels():
         assert mm.local_structure(twin, 0).sysname == "wb"
     with pytest.raises(AttributeError):
         plant.delays = 0
+
+
+@pytest.mark.parametrize("delay", [8, 20, 42])
+@pytest.mark.parametrize("pole", [1, 2])
+def test_a_long_delay_at_an_unstable_pole(pole, delay):
+    wide = mm.DelaySystem(ct.tf([[[1], [1]]], [[[1, 1], [1, -pole]]]), [[0, delay]])
+    S = mm.structure_in(wide, mm.Disc(0, 3))
+    assert_allclose(S.poles, [-1, pole])
+    assert S.reliable and not len(S.zeros)
+
+
+@pytest.mark.filterwarnings("ignore::mcmillan.StructureWarning")
+@pytest.mark.parametrize("delay", [20, 42])
+def test_a_root_that_lands_on_a_pole_is_never_a_reliable_zero(delay):
+    s = ct.tf("s")
+    rational = ct.combine_tf([[1 / (s + 1), 1 / (s - 2), 1 / (s + 4)], [1 / (s + 5), 1 / (s + 6), 0 * s]])
+    S = mm.structure_in(mm.DelaySystem(rational, [[0, delay, 0], [0, 0, 0]]), mm.Disc(2, 0.5))
+    assert_allclose(S.poles, [2])
+    assert not any(x.reliable for x in S.zero_structure)
+
+
+def test_delays_of_whole_rows_and_columns_turn_the_directions_alone():
+    delayed = mm.DelaySystem(COLUMN, DELAYS + np.add.outer([0, 2], [5, 0]))
+    S, plain = (mm.structure_in(x, mm.Disc(0, 2.5)) for x in (delayed, G))
+    assert_allclose(S.zeros, plain.zeros)
+    for x in S.zero_structure:
+        value = delayed(x.point)
+        assert np.abs(value @ x.input_directions).max() < 1e-9 * np.abs(value).max()
+        assert np.abs(x.output_directions.conj().T @ value).max() < 1e-9 * np.abs(value).max()

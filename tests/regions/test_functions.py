@@ -146,3 +146,17 @@ def test_a_result_pickles_even_if_its_function_does_not():
     twin = pickle.loads(pickle.dumps(S))
     assert twin.dt == 0.1 and str(twin.zero_structure) == str(S.zero_structure)
     assert_allclose(twin.points[0].pole_output_directions, S.points[0].pole_output_directions)
+
+
+@pytest.mark.parametrize("radius", [1, 1e3, 1e6, 1e8])
+def test_a_wide_region_does_not_merge_a_cluster(radius):
+    S = mm.structure_in(F(lambda s: (s - 0.0101) / (s - 0.01) / (s + 0.03)), mm.Disc(0, radius))
+    assert_points(S, [(0.0101, (1,)), (0.01, (-1,)), (-0.03, (-1,))])
+    S = mm.structure_in(F(lambda s: 1 / (s**2 + 1e-4)), mm.Disc(0, radius))
+    assert_points(S, [(0.01j, (-1,)), (-0.01j, (-1,))])
+
+
+@pytest.mark.parametrize("tiny", [lambda s: np.exp(-100 * s), lambda s: cmath.exp(-9 * s**2)])
+def test_underflow_is_no_loss_of_rank(tiny):
+    with pytest.raises(ValueError, match=r"entry \(0, 0\) of the matrix underflows"):
+        mm.structure_in(F(lambda s: [[tiny(s) * (s - 10), 0], [0, 1]]), mm.Disc(10, 0.5))

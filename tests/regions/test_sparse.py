@@ -99,3 +99,10 @@ def test_too_many_eigenvalues():
     A = scipy.sparse.diags_array(-np.linspace(1, 2, 700))
     with pytest.raises(ValueError, match="limit of 200"):
         mm.structure_in(mm.Descriptor(A, np.ones(700), np.ones(700)), mm.Disc(0, 3))
+
+
+@pytest.mark.parametrize("radius", [1e2, 1e4])
+def test_a_generous_region_parts_a_cluster_of_zeros(radius):
+    G = mm.Descriptor(scipy.sparse.diags_array(-np.arange(1.0, 31)), np.ones((30, 1)), np.ones((1, 30)))
+    S = mm.structure_in(G, mm.Disc(0, radius))
+    assert S.reliable and np.array_equal(np.floor(S.zeros.real), np.arange(-30, -1)) and not S.zeros.imag.any()

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import copy
+
 import numpy as np
 
 from .._arrays import Array
@@ -33,6 +35,13 @@ class DelayAdapter(Regional):
         if len(self.pole_sites) > most:
             raise Crowded
         self._errors = scatter(rational.reading.accuracy.tol * delays, "delays")
+
+    def tamed(self) -> DelayAdapter:
+        """Without the delays of whole rows and columns, which only make the values grow and turn."""
+        other = copy.copy(self)
+        delays = self.delays - self.delays.min(axis=1, keepdims=True)
+        other.delays = delays - delays.min(axis=0)
+        return other
 
     def _factors(self, points: Array) -> tuple[Array, Array]:
         """The exponentials, and samples of their relative errors."""

@@ -97,6 +97,10 @@ class Regional(Probed):
     def distant_probe(self) -> Probe:
         """G at the model's own scale, where it shows its rank even if the cell is too small for that."""
 
+    def tamed(self) -> Regional:
+        """A matrix with the same points and indices, but maybe other directions, that is easier to search."""
+        return self
+
     def retain(self, sites: list[Site]) -> None:
         """Keep only what results need at these sites, now that the search is over."""
 

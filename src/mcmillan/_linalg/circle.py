@@ -76,7 +76,7 @@ def circle(f: Sampled, center: complex, radius: float, poles: int, order: int = 
     """The series with so many negative powers, on the widest circle up to that radius where it decays."""
     nodes = max(NODES, 2 ** math.ceil(math.log2((order + poles + 1) / KEPT)))
     kept, radius = int(KEPT * nodes), float(power_of_two(radius))
-    least = FINEST * max(abs(center), radius)
+    least, terms = FINEST * max(abs(center), radius), np.zeros(0)
     while radius >= least:
         terms = _terms(f, center, radius, nodes)
         coeffs, rest = (

@@ -46,8 +46,8 @@ class Unresolved(ValueError):
     def near(cls, z: complex) -> Unresolved:
         return cls(
             f"the matrix cannot be resolved near {complex(z):.6g}: it has a branch cut or an essential "
-            "singularity there, or rounding errors swamp it. Leave that place out, or give the accuracy of "
-            "noisy values as tol"
+            "singularity there, or a pole of very high order, or rounding errors swamp it. Leave that "
+            "place out, or give the accuracy of noisy values as tol"
         )
 
     @classmethod

@@ -61,8 +61,14 @@ class _Measured(NamedTuple):
         """In the same units."""
         return float((_variation(self.path) / self.noise).max())
 
-    def is_faint(self, pole: Site) -> bool:
-        """Whether the pole is small beside the values, so that a smaller disc would place it better."""
+    def is_too_wide(self, pole: Site) -> bool:
+        """Whether a smaller disc would tell more: the pole may be a cluster, or is faint beside the values.
+
+        A cluster shows only in a disc of about its own distance from the origin, or of radius 1 around it.
+        """
+        distance = abs(pole.point)
+        if self.cell.size > (distance if distance > THRESHOLD * pole.radius else 1.0):
+            return True
         top = np.abs(self.moments(pole.point)[pole.size - 1])
         return not (top * self.noise >= RULING * self.path.integral(np.abs(self.path.values)))[top > 1].any()
 
@@ -186,7 +192,7 @@ def poles_in(f: Sampled, cell: Cell, most: int) -> list[Site]:
         elif not len(poles):
             parts = [] if search.is_analytic(x) else search.halved(x)
         elif x.is_disc and (site := search.ruling_pole(x, poles)):
-            parts = (search.zoomed(x, np.array([site.point])) if x.is_faint(site) else None) or []
+            parts = (search.zoomed(x, np.array([site.point])) if x.is_too_wide(site) else None) or []
             if not parts:
                 found.append(site)
         else:

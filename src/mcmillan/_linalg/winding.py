@@ -27,6 +27,8 @@ FEW_ROOTS = 6
 #: of the size of their cell.
 MOST_TOGETHER = 64
 TOGETHER = 0.03
+#: Their seeds form a ring that may be far too wide, and it shrinks slowly: it is polished so many times.
+POLISHES = 6
 
 
 class Miscount(ValueError):
@@ -85,7 +87,9 @@ def _converged(x: _Counted, problem: RootProblem) -> tuple[Array, Array] | None:
     seeds = x.seeds()
     if seeds is None or not (x.cell.depth(seeds) > 0).all():
         return None
-    points, radii = polish(problem, seeds, np.full(len(seeds), np.nan))
+    points = seeds
+    for _ in range(POLISHES if len(seeds) > FEW_ROOTS else 1):
+        points, radii = polish(problem, points, np.full(len(seeds), np.nan))
     drift = abs((points - seeds).sum())  # their mean was known well, even if they were not
     inside = (x.cell.depth(points) > 0).all() and np.isfinite(radii).all()
     return (points, radii) if inside and drift <= radii.sum() + TOGETHER * x.cell.size else None

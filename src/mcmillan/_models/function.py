@@ -22,6 +22,11 @@ SYMMETRY = 16 * ROUNDING
 #: the region's distance from the origin.
 FARTHER = (0.1, 1.0)
 
+#: An entry that is 0 throughout a region is tried at these shares of the way there from the origin. It has
+#: underflowed if it passes through values as small as the second constant, which no rounding error is.
+NEARER = 0.43 ** np.arange(1, 25)
+FADING = 1e-50
+
 
 def _value(f: Callable[[complex], Any], z: complex) -> Array:
     given = f(z)
@@ -57,6 +62,22 @@ def _symmetry(f: Callable[[complex], Any], points: Array, values: Array | None =
         return None
     known = np.isfinite(values)
     return bool((misfit <= SYMMETRY * np.abs(values))[known].all()) if known.any() else None
+
+
+def _check_underflow(f: Callable[[complex], Any], points: Array, values: Array) -> None:
+    """A meromorphic entry that is 0 in one place is 0 everywhere, unless it has left the range of doubles."""
+    vanishing = ~values.any(axis=0)
+    if not vanishing.any():
+        return
+    try:
+        sizes = np.abs(_values(f, points[0] * NEARER, values.shape[1:]))
+    except Exception:  # nothing was promised of these points
+        return
+    if (lost := vanishing & ((sizes > 0) & (sizes < FADING)).any(axis=0)).any():
+        raise ValueError(
+            f"entry {tuple(np.argwhere(lost)[0].tolist())} of the matrix underflows to 0 around "
+            f"{points.mean():.6g}, so its poles and zeros cannot be seen. Divide out what makes it so small"
+        )
 
 
 class MatrixFunction(Frozen):
@@ -114,6 +135,7 @@ class TriedFunction:
         """From points where it is to be analysed."""
         with np.errstate(all="ignore"):
             values = _values(function.f, points)
+            _check_underflow(function.f, points, values)
             real = _symmetry(function.f, points, values) is True
             center = points.mean()
             spokes = (points - center) * (max(abs(center), 1.0) / np.abs(points - center).max())

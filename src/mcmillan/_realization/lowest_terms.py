@@ -158,7 +158,7 @@ def minimal_tf(sys: Any, *, tol: float | None = None, atol: float | None = None)
             num[i][j], den[i][j], own, misfit = _entry(whole, rounded, i, j, labels.discrete)
             doubts += [f"in entry ({i}, {j}), {doubt}" for doubt in own]
             worst = max(worst, misfit)
-    warn_of(doubts[:NAMED], subject)
+    warn_of(doubts[:NAMED], subject, has_exact=False)
     warn_of_misfit(worst, "transfer function", labels, LOST_IN_COEFFICIENTS)
     if not subject.real:
         return RationalMatrix(num, den, labels.dt)

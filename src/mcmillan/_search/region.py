@@ -127,13 +127,17 @@ def _with_zeros(model: Regional, square: Compression, poles: list[Finding], most
     )
     lone = (cell.depth(points.conj()) < 0) & model.real
     points, radii = np.concatenate([points, points[lone].conj()]), np.concatenate([radii, radii[lone]])
-    zeros = zeros_at(square, problem, points, radii)
+    # Only the count tells of a root that lands on a pole, and for a compression that is not enough.
+    seen = np.ones(len(points), bool)
+    if len(points) and not square.trivial:
+        seen = np.isfinite(model.probe(points).value).all(axis=(1, 2))
+    zeros = zeros_at(square, problem, points[seen], radii[seen])
     findings = [replace(x) for x in poles] + zeros.findings
     weigh_locations(model, [x for x in findings if any(x.indices)])
     for x in findings:  # as with a real part, no rounding error is shown as an imaginary one
         if abs(x.site.point.imag) <= x.site.radius * rounding_share(model.tol) and not x.doubt:
             x.site = x.site._replace(point=x.site.point.real)
-    unclear = (INCONCLUSIVE,) if any(c.margin < CLEAR for c in zeros.spurious) else ()
+    unclear = (INCONCLUSIVE,) if not seen.all() or any(c.margin < CLEAR for c in zeros.spurious) else ()
     return Tally(model, square.normal, findings, model.doubts + unclear)
 
 
@@ -154,12 +158,21 @@ def tally(model: Regional, normal: NormalRank, most: int) -> Tally:
     return min(found, key=lambda x: x.trouble)
 
 
+def _tamely(model: Regional) -> Tally:
+    """The tally of a model, by that of its tamed form."""
+    tamed = model.tamed()
+    found = tally(tamed, rank_in(tamed), MAX_POINTS)
+    if tamed is not model and model.shape != (1, 1):
+        found.findings = [replace(x, directions=None) for x in found.findings]
+    return replace(found, model=model)
+
+
 def too_many(subject: Subject) -> ValueError:
     """The error for a crowded region."""
     if isinstance(subject.model, Descriptor):
         what = f"{MAX_SPARSE_POINTS} eigenvalues of the sparse model, or too many lie just outside it"
     else:
-        what = f"{MAX_POINTS} poles or zeros, or the matrix oscillates or is noisy all along its edge"
+        what = f"{MAX_POINTS} poles or zeros, or along its edge the matrix oscillates or is not smooth"
     return ValueError(f"the region holds more than the limit of {what}. Search smaller regions")
 
 
@@ -171,7 +184,7 @@ def search_region(subject: Subject, region: Region) -> Tally:
         cell = cell_around(region, margin + min(math.sqrt(subject.accuracy.tol), MARGINS[-1]))
         try:
             model = adapter_in(subject, cell, MAX_POINTS)
-            found = tally(model, rank_in(model), MAX_POINTS)
+            found = _tamely(model)
             model.retain([x.site for x in found.findings if any(x.indices)])
             return found
         except Crowded:
