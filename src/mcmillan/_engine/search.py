@@ -228,4 +228,6 @@ def structural_indices(
             return found.indices, found.margin
         if order >= limit:
             return found.completed(rank), 0.0
-        order = min(2 * order + 2, limit)
+        order = 2 * order + 2
+        if 3 * order > 2 * limit:  # stopping so near the limit would mostly mean doing the work twice
+            order = limit

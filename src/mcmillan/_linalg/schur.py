@@ -289,10 +289,11 @@ class Schur:
         """Its powers from 0 to ``order``."""
         members, V, W, _ = block
         terms, M = [], self._bordered(z, members, times(self.S, V), len(self.T))
+        WS = W if self.S is None else W @ self.S
         for _ in range(order + 1):
             X = _triangular_solve(M, R)
             X[members] = 0
-            terms.append(X - V @ (W @ times(self.S, X)))
+            terms.append(X - V @ (WS @ X))
             R = -unit * times(self.S, terms[-1])
         return np.array(terms)
 
