@@ -105,4 +105,5 @@ def test_too_many_eigenvalues():
 def test_a_generous_region_parts_a_cluster_of_zeros(radius):
     G = mm.Descriptor(scipy.sparse.diags_array(-np.arange(1.0, 31)), np.ones((30, 1)), np.ones((1, 30)))
     S = mm.structure_in(G, mm.Disc(0, radius))
-    assert S.reliable and np.array_equal(np.floor(S.zeros.real), np.arange(-30, -1)) and not S.zeros.imag.any()
+    assert S.reliable and not S.zeros.imag.any()
+    assert np.array_equal(np.floor(S.zeros.real), np.arange(-30, -1))
