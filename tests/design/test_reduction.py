@@ -210,3 +210,11 @@ def test_a_low_order_keeps_the_directions_and_adds_no_zero_unannounced(seed):
             y = mm.local_structure(H, x.point, radius=1e-6)
             assert np.allclose(abs(y.output_directions.conj().T @ x.output_directions), 1)
         assert caught or sum(x.region != "stable" for x in H.zero_structure) == len(lasting)
+
+
+def test_a_long_rod_with_hidden_modes_is_reduced_as_well_as_by_truncation():
+    n = 200
+    A = 404.01 * (np.eye(n, k=1) + np.eye(n, k=-1) - 2 * np.eye(n))
+    G, z = ct.ss(A, np.eye(n)[:, [66]], np.eye(n)[[132]], 0), 1j * np.geomspace(1e-3, 1e2, 20)
+    ours, truncated = mm.zero_preserving_reduction(G, 8), ct.balanced_reduction(G, 8)
+    assert np.abs(G(z) - ours(z)).max() < 2 * np.abs(G(z) - truncated(z)).max()

@@ -23,7 +23,7 @@ from .._models import validation as check
 from .._models.descriptor import Descriptor
 from .._progress import report, working
 from .._realization.chains import DESIGN_ACCURACY
-from .._realization.check import Reference, warn_of_misfit
+from .._realization.check import FADED, MATCH, Reference, values_of, warn_of_misfit
 from .._realization.minimal import minimal_matrices
 from .._realization.realization import Realization, as_system
 from .._results.doubts import UNCLEAR_NORMAL_RANK, warn
@@ -81,7 +81,10 @@ class _Search:
 
     def __init__(self, subject: Subject, S: Portrait, zeros: list[Point]) -> None:
         self.S, self.zeros = S, zeros
-        G, _, misfit = minimal_matrices(subject, S, Reference.of(S))
+        reference = Reference.of(S)
+        G, _, misfit = minimal_matrices(subject, S, reference)
+        if not misfit <= MATCH:  # a reduced model does not follow a faded gain anyway
+            misfit = reference.misfit(values_of(G, reference.points), FADED)
         warn_of_misfit(misfit, "minimal realization", S.labels)
         self.whole = G = G.map(lambda M: M if subject.real else M.astype(complex))
         self.lasting, self.stable = lasting_part(G, S), stable_part(G, S)

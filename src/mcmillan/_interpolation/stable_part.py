@@ -25,7 +25,8 @@ def stable_part(G: Matrices, S: Portrait) -> Matrices:
     """The strictly proper part with the stable poles, of a minimal realization."""
     modes = [(x.point, x.region == "stable") for x in S.poles for _ in range(sum(x.pole_orders))]
     points, stable = np.array([z for z, _ in modes]), np.array([kind for _, kind in modes], bool)
-    A, B, C, D, _ = balanced(G)
+    # Balancing that blows up rounding residue takes A further from normal, which shows in its norm.
+    A, B, C, D, _ = min(G, balanced(G), key=lambda x: float(np.linalg.norm(x.A)))
     if stable.all() or not stable.any():
         n = len(A) if stable.any() else 0
         return Matrices(A[:n, :n], B[:n], C[:, :n], 0 * D)

@@ -25,6 +25,8 @@ MATCH = 1e-8
 #: The check takes so many frequencies, from this factor below the slowest point to as far above the fastest.
 CHECKS = 9
 BEYOND = 10.0
+#: Below this share of its peak, rounding errors in a change of state may keep G from being matched.
+FADED = 1e-6
 
 
 def _frequencies(sizes: Array, discrete: bool, count: int) -> Array:
@@ -69,14 +71,21 @@ class Reference:
         """Enough other points to fit so many states, so that the check stays a check."""
         return _frequencies(self.sizes, self.discrete, 2 * (count + CHECKS))
 
-    def misfit(self, values: Array) -> float:
+    @property
+    def fades_away(self) -> bool:
+        """Whether G falls below the rounding errors of its peak, as it does at a high relative degree."""
+        sizes = np.abs(self.values).max(axis=(1, 2))
+        return bool(sizes.min() < ROUNDING * sizes.max())
+
+    def misfit(self, values: Array, floor: float = 0.0) -> float:
         """The largest relative error of these values at the points.
 
-        What lies within the uncertainty of G is no error.
+        What lies within the uncertainty of G is no error. G counts as at least ``floor`` of its peak.
         """
         excused = self.slack * level(self.noise)
         errors, usable = np.maximum(np.abs(values - self.values) - excused, 0), self.evidence > 1
         errors, sizes = (x[usable].max(axis=(1, 2)) for x in (errors, np.abs(self.values)))
+        sizes = np.maximum(sizes, floor * sizes.max(initial=0))
         return float(np.nan_to_num(errors / sizes, nan=math.inf).max(initial=0))
 
 

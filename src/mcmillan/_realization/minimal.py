@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.linalg
@@ -23,7 +23,7 @@ from .._progress import working
 from .._results.point import Portrait
 from .._search.subject import Subject
 from .._structure import portrait_of
-from .check import MATCH, Reference, values_of, warn_of_misfit
+from .check import FADED, MATCH, Reference, values_of, warn_of_misfit
 from .principal_parts import block_diagonal, infinite_part, polynomial_part
 from .projection import projected
 from .realization import Realization
@@ -64,14 +64,27 @@ def _candidates(S: Portrait, P: Array, reference: Reference) -> Iterator[Realiza
     yield Realization(A, B, C, P)
 
 
+class _Fit(NamedTuple):
+    """A realization, its misfit, and its misfit where G has not faded."""
+
+    parts: Realization
+    misfit: float
+    strong_misfit: float
+
+
 def _closest(S: Portrait, reference: Reference) -> tuple[Realization, float]:
     """The first realization that matches G well, or else the closest; and its misfit."""
-    P, found = polynomial_part(S), []
+    P, fits = polynomial_part(S), []
     for G in _candidates(S, P, reference):
-        found.append((G, reference.misfit(G.values(reference.points))))
-        if found[-1][1] <= MATCH / CLEAR**2:
+        values = G.values(reference.points)
+        fits.append(fit := _Fit(G, reference.misfit(values), reference.misfit(values, FADED)))
+        hopeless_tail = reference.fades_away and fit.misfit > 1
+        if fit.misfit <= MATCH / CLEAR**2 or (hopeless_tail and fit.strong_misfit <= MATCH):
             break
-    return min(found, key=lambda x: x[1])
+    best = min(fits, key=lambda x: x.misfit)
+    if not best.misfit <= MATCH:  # a better tail must not be bought with a worse peak
+        best = min(fits, key=lambda x: x.strong_misfit)
+    return best.parts, best.misfit
 
 
 def minimal_parts(S: Portrait) -> Realization:
@@ -139,8 +152,11 @@ def minimal_realization(sys: Any, *, tol: float | None = None, atol: float | Non
     subject = Subject.of(sys, tol, atol)
     S, labels = portrait_of(subject), subject.labels
     with working():
-        G, own_states, misfit = minimal_matrices(subject, S, Reference.of(S))
-    warn_of_misfit(misfit, "minimal realization", labels)
+        reference, where = Reference.of(S), ""
+        G, own_states, misfit = minimal_matrices(subject, S, reference)
+        if misfit > MATCH and reference.misfit(values_of(G, reference.points), FADED) <= MATCH:
+            where = f", but only where the gain is below {FADED:g} of its peak"
+    warn_of_misfit(misfit, "minimal realization", labels, where)
     labels = replace(
         labels, name=labels.derived_name("minimal"), state_names=labels.state_names if own_states else None
     )
