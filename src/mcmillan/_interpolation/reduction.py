@@ -7,6 +7,7 @@ and the B and C of least H2 error among those that keep the zeros.
 from __future__ import annotations
 
 import cmath
+import itertools
 from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -17,7 +18,7 @@ import scipy.linalg
 from .._design.boundary import lost_digits
 from .._design.causes import in_words
 from .._design.given_zeros import as_list, point_of, zero_at
-from .._display.words import format_points
+from .._display.words import format_point, format_points
 from .._linalg.matrices import Matrices
 from .._models import validation as check
 from .._models.descriptor import Descriptor
@@ -203,6 +204,16 @@ def _chosen_zeros(subject: Subject, S: Portrait, zeros: Any) -> list[Point]:
     return list(dict.fromkeys(chosen))
 
 
+def _check_apart(zeros: list[Point], S: Portrait) -> None:
+    """Refuse a zero that was listed apart from a lasting pole, yet lies within its uncertainty."""
+    for x, pole in itertools.product(zeros, (x for x in S.poles if x.region != "stable")):
+        if x.finding is not pole.finding and abs(x.point - pole.point) <= x.uncertainty + pole.uncertainty:
+            raise ValueError(
+                f"the zero at {format_point(x.point)} cannot be told from a pole that is not stable, so it "
+                "cannot be kept; list the others as zeros="
+            )
+
+
 def _too_low(order: int, search: _Search) -> ValueError:
     S, least = search.S, search.least_above(order)
     parts = [in_words([x for x in S.poles if x.region != "stable"], "pole"), in_words(search.zeros, "zero")]
@@ -259,6 +270,7 @@ def zero_preserving_reduction(
     if lost := lost_digits(subject, S.points):
         raise ValueError(lost)
     kept = _chosen_zeros(subject, S, zeros)
+    _check_apart(kept, S)
     with working():
         search = _Search(subject, S, kept)
         reduced = search.at_most(order)
