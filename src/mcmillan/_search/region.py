@@ -17,7 +17,6 @@ from .._adapters.function import FunctionAdapter
 from .._adapters.projected import ProjectedAdapter
 from .._adapters.protocol import Adapter, Regional
 from .._adapters.shifted import shifted_adapter
-from .._arrays import Array
 from .._constants import CLEAR, SHORTCUT
 from .._engine.expansion import SERIES_SHARE, Probe
 from .._engine.noise import rounding_share
@@ -129,9 +128,9 @@ def _with_zeros(model: Regional, square: Compression, poles: list[Finding], most
     lone = (cell.depth(points.conj()) < 0) & model.real
     points, radii = np.concatenate([points, points[lone].conj()]), np.concatenate([radii, radii[lone]])
     # Only the count tells of a root that lands on a pole, and for a compression that is not enough.
-    seen: Array = np.ones(len(points), bool)
+    seen = np.ones(len(points), bool)
     if len(points) and not square.trivial:
-        seen = np.isfinite(model.probe(points).value).all(axis=(1, 2))
+        seen &= np.isfinite(model.probe(points).value).all(axis=(1, 2))
     zeros = zeros_at(square, problem, points[seen], radii[seen])
     findings = [replace(x) for x in poles] + zeros.findings
     weigh_locations(model, [x for x in findings if any(x.indices)])
