@@ -34,11 +34,14 @@ class PerformanceLimits(Displayed, Labelled):
 
     Attributes
     ----------
-    sensitivity_peak, complementary_peak : float
-        The infima of the H-infinity norms of S and of T, each taken by itself, and times its weight
-        if it has one.
-    zeros, poles : ndarray
-        The finite unstable ones, once for each direction.
+    sensitivity_peak : float
+        The infimum of the H-infinity norm of S, times its weight if it has one.
+    complementary_peak : float
+        The same of T. Each infimum is taken by itself.
+    zeros : ndarray
+        The finite unstable zeros, once for each direction.
+    poles : ndarray
+        The unstable poles, likewise.
     angles : ndarray
         In degrees, the least principal angle between the output directions at ``zeros[i]`` and
         those at ``poles[j]``. A zero and a pole of order 1 interact least at 90. From order 2 on,
