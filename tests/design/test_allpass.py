@@ -152,8 +152,6 @@ def test_the_delays_of_an_improper_system_stay():
 
 
 def test_the_check_objects_to_a_delay_that_is_left(monkeypatch):
-    monkeypatch.setattr(
-        "mcmillan._design.allpass._without_delay", lambda rest, allpass, count: (rest, allpass)
-    )
+    monkeypatch.setattr("mcmillan._design.allpass.without_lags", lambda G, orders, pole: (G, []))
     with pytest.warns(mm.StructureWarning, match="has left minimum_phase with unstable zeros"):
         mm.allpass_factorization(ct.tf(1, [1, -0.5], 1), delays=True)

@@ -1,7 +1,7 @@
 import control as ct
 import numpy as np
 import pytest
-import slycot
+from riccati import reached_disturbance
 from support import matrix, rotated, s
 
 import mcmillan as mm
@@ -13,37 +13,60 @@ COLUMN = ct.ss(-2, 1, [[3], [1]], 0)
 SQUARE = ct.ss(matrix([[(s - 4) / (s + 2), 1 / (s + 3)], [0, (s + 5) / (s + 1)]]))  # it shares a zero with G
 
 
-def riccati_peak(G, Gd, effort, gamma, small):
-    """The norm of S Gd or K S Gd under SLICOT's controller for that level, with slight noise and effort."""
-    (p, m), k = G.shape, Gd.ninputs
-    d, noise, u = np.split(np.eye(k + p + m), [k, k + p])
-    y = G * u + Gd * d
-    outputs, controls = (small, 1) if effort else (1, small)
-    C, D = (
-        np.vstack([outputs * y.C, np.zeros((m, y.nstates)), y.C]),
-        np.vstack([outputs * y.D, controls * u, y.D + small * noise]),
-    )
-    D[-p:, -m:] = 0
-    K = ct.ss(*slycot.sb10fd(y.nstates, k + p + m, len(C), m, p, gamma, y.A, y.B, C, D)[:4])
-    K = K.feedback(ct.ss([], [], [], G.D))
-    loop = ct.feedback(K, G, sign=1) if effort else ct.feedback(ct.ss([], [], [], np.eye(p)), G * K, sign=1)
-    assert loop.poles().real.max() < 0
-    return ct.linfnorm(loop * Gd)[0]
-
-
 def peaks(G, Gd):
     limits = mm.performance_limits(G, disturbance=Gd)
     return limits.disturbance_peak, limits.disturbance_input_peak
 
 
-@pytest.mark.parametrize("effort", [False, True])
-@pytest.mark.parametrize(
-    ("G", "Gd"), [(PLANT, COLUMN), (PLANT, SQUARE), (ct.ss((s - 2) / (s - 1)), ct.ss((s - 3) / (s + 1) ** 2))]
+WIDE = ct.ss(
+    matrix([[(s - 1) / (s + 2) ** 2, 1 / (s + 3), 1 / (s + 1)], [2 / (s + 1) ** 2, 0, -1 / (s + 1)]])
 )
-def test_a_riccati_controller_reaches_the_limit_in_both_time_bases(G, Gd, effort):
+SISO = ct.ss((s - 2) / (s - 1) / (s + 4))
+CASES = {
+    "column": (PLANT, COLUMN),
+    "square": (PLANT, SQUARE),
+    "own zero": (SISO, ct.ss((s - 3) / (s + 1) ** 2)),
+    "wide": (PLANT, WIDE),
+    "wide with a zero": (SISO, ct.ss((s - 3) / (s + 2) * matrix([[1 / (s + 1), 2 / (s + 5)]]))),
+    "low rank": (PLANT, COLUMN * ct.ss(matrix([[(s - 3) / (s + 1), (s - 3) / (s + 2)]]))),
+    "at the input": (PLANT, PLANT),
+    "at the states": (PLANT, ct.ss(PLANT.A, np.eye(PLANT.nstates)[:, -3:], PLANT.C, 0)),
+    "one shared pole": (PLANT, np.array([[1], [-1]]) * ct.ss(1 / (s - 0.5)) + COLUMN),
+    "shared integrator": (ct.ss((s - 5) / (s * (s + 1))), ct.ss(matrix([[1 / s, 3 / (s * (s + 2))]]))),
+}
+
+
+@pytest.mark.parametrize("dt", [0, 0.2])
+@pytest.mark.parametrize("effort", [False, True])
+@pytest.mark.parametrize("name", CASES)
+def test_a_riccati_controller_reaches_the_limit(name, effort, dt):
+    G, Gd = (ct.c2d(x, dt) if dt else x for x in CASES[name])
     limit = peaks(G, Gd)[effort]
-    assert limit * (1 - 1e-9) <= riccati_peak(G, Gd, effort, 1.04 * limit + 0.01, 1e-4) <= 1.05 * limit + 0.01
-    assert peaks(*(ct.c2d(x, 0.1, "bilinear") for x in (G, Gd)))[effort] == pytest.approx(limit)
+    norm = reached_disturbance(G, Gd, effort, 1.04 * limit + 0.01)
+    assert limit * (1 - 1e-6) <= norm <= 1.05 * limit + 0.01
+
+
+@pytest.mark.parametrize("method", [None, "zoh", "bilinear"])
+@pytest.mark.parametrize("shape", [1, 1 / (s + 1) ** 2, s / (s + 1), (s**2 + 4) / (s + 1) ** 2, 1 / s])
+def test_disturbances_count_only_by_their_spectrum(shape, method):
+    """The two wide ones are the first times a row of gain 1."""
+    row = ct.ss(matrix([[s / (s + 2), 2 / (s + 2)]]))
+    models = [PLANT, COLUMN * ct.ss(shape + 0 * s), row]
+    G, Gd, row = (
+        (ct.c2d(x, 0.1, method if x is not row else "bilinear") for x in models) if method else models
+    )
+    assert peaks(G, Gd * row) == pytest.approx(peaks(G, Gd), rel=1e-6)
+    assert peaks(G, Gd * np.array([[0.6, 0, 0.8]])) == pytest.approx(peaks(G, Gd), rel=1e-6)
+
+
+def test_integrators_of_the_disturbance():
+    assert peaks((2 - s) / (s + 2), 1 / s) == pytest.approx((1 / 2, 0))
+    assert peaks(s / (s + 1), 1 / s) == (np.inf, 0)
+    assert peaks(2 / s**2, 3 / s**2) == pytest.approx((0, 3 / 2))
+    assert peaks(2 / s**2, 3 / s) == pytest.approx((0, 0))
+    assert mm.performance_limits(1 / s, disturbance=1 / s**2).lower_bounds == ("disturbance_input_peak",)
+    G = matrix([[1 / s, 0], [0, s / (s + 1)]])
+    assert mm.performance_limits(G, disturbance=G[:, 0]).lower_bounds == ("disturbance_peak",)
 
 
 @pytest.mark.parametrize("dt", [0, 0.1])
@@ -82,8 +105,10 @@ def test_a_tall_plant_has_only_the_effort():
         ("wind", "disturbance must be a rational system"),
         (COLUMN, "1 outputs, not 2"),
         (s + 1, "improper"),
-        (1 / s, "poles at 0"),
-        (np.ones((1, 2)), "fewer at a time"),
+        (1 / (s - 2), "at 2, which the system does not share"),
+        (1 / (s - 1) ** 2, "at 1, which the system does not share"),
+        (0 * s, "disturbance is zero"),
+        (mm.feedback(mm.DelaySystem(1 / (s + 2), 1)), "one dead time in each entry"),
         (ct.tf(1, [1, 0], 1), "time base"),
     ],
 )

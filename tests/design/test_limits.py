@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 import scipy.linalg
 import slycot
+from riccati import reached_peak
 from support import Mixed, close, matrix, random_plant, real_polynomial, rotated, s, tank
 
 import mcmillan as mm
@@ -36,27 +37,17 @@ def coupled(zeros, poles):
     return second.ss() * first.ss()
 
 
-def synthesis(G, complementary, gamma):
-    """The peak that the H-infinity controller for that level reaches, if D has full row rank."""
-    (p, m), n, small = G.D.shape, G.nstates, 1e-3
-    B = np.hstack([np.zeros((n, p)), small * np.eye(n), G.B])
-    C = np.vstack([G.C, np.zeros((m, n)), G.C])
-    rows = [(not complementary) * np.eye(p), np.zeros((m, p)), np.eye(p)]
-    D = np.hstack([np.vstack(rows), np.zeros((2 * p + m, n)), np.vstack([G.D, small * np.eye(m), 0 * G.D])])
-    K = ct.ss(*slycot.sb10fd(n, B.shape[1], len(C), m, p, gamma, G.A, B, C, D)[:4])
-    K = K.feedback(ct.ss([], [], [], G.D))  # it was designed for the measurement less D u
-    S = ct.feedback(ct.ss([], [], [], np.eye(p)), G * K, sign=1)
-    assert S.poles().real.max() < 0
-    return ct.linfnorm(S - np.eye(p) if complementary else S)[0]
-
-
 @pytest.mark.parametrize("complementary", [False, True])
 @pytest.mark.parametrize(("zeros", "poles"), [([2], [1]), ([4, 4], [1, 1]), ([3 + 2j, 5], [0.5, 1 + 1j])])
 def test_an_h_infinity_synthesis_reaches_the_limit(zeros, poles, complementary):
     G = rotated(coupled(zeros, poles))
     limit = mm.performance_limits(G).sensitivity_peak
     assert limit > 1.1
-    assert limit * (1 - 1e-9) <= synthesis(G, complementary, 1.02 * limit) <= 1.025 * limit
+    assert (
+        limit * (1 - 1e-9)
+        <= reached_peak(G, "output", complementary, 1.02 * limit, small=1e-3)
+        <= 1.025 * limit
+    )
 
 
 def test_scalar_systems_match_the_blaschke_product():
@@ -95,8 +86,7 @@ def test_with_nothing_to_trade_off(G, peaks):
     ("G", "cause"),
     [
         (ct.c2d(1 / (s + 1) ** 4, 1e-4), "digits are lost.*sample the state-space model"),
-        (s + 1, "improper"),
-        (matrix([[1 / (s - 1), 0], [0, (s - 1) / (s + 1)]]), "coincide at 1"),
+        (ct.tf([1, 1], 1, 1), "improper"),
         (ct.ss(np.diag([-1, 2]), [[1], [0]], [[1, 1]], 0), "hidden modes at 2"),
     ],
 )

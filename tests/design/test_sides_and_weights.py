@@ -1,40 +1,14 @@
 import control as ct
 import numpy as np
 import pytest
-import slycot
+from riccati import reached_peak, static
 from support import close, matrix, random_plant, s
 
 import mcmillan as mm
 
 
-def static(D):
-    return ct.ss([], [], [], D)
-
-
 def transposed(G):
     return ct.ss(G.A.T, G.C.T, G.B.T, G.D.T, G.dt)
-
-
-def riccati_peak(G, W, side, complementary, gamma, small=1e-4):
-    """The norm of W S or W T under SLICOT's controller for that level, with slight noise and effort."""
-    (p, m), k = G.shape, W.ninputs
-    noisy = ct.ss(G.A, np.c_[G.B, small * np.eye(G.nstates)], G.C, np.c_[G.D, np.zeros((p, G.nstates))])
-    d, v, noise, u = np.split(np.eye(k + G.nstates + p + m), np.cumsum([k, G.nstates, p]))
-    y = noisy * static(np.vstack([u + d if side == "input" else u, v]))
-    # The plant's two outputs are the measurement and the weighted signal; they share its states.
-    keeps = not complementary
-    if side == "input":
-        both = ct.ss(y.A, y.B, np.vstack([0 * G.B.T, y.C]), np.vstack([u + keeps * d, y.D]))
-    else:
-        both = ct.ss(y.A, y.B, np.vstack([y.C, y.C]), np.vstack([y.D + keeps * d, y.D + d]))
-    P = ct.append(W, static(np.eye(p))) * both
-    C, D = np.insert(P.C, [k] * m, 0, axis=0), np.vstack([P.D[:k], small * u, P.D[k:] + small * noise])
-    feedthrough, D[-p:, -m:] = D[-p:, -m:].copy(), 0
-    K = ct.ss(*slycot.sb10fd(P.nstates, D.shape[1], len(D), m, p, gamma, P.A, P.B, C, D)[:4])
-    K = K.feedback(static(feedthrough))
-    S = ct.feedback(static(np.eye(k)), K * G if side == "input" else G * K, sign=1)
-    assert S.poles().real.max() < 0
-    return ct.linfnorm(W * (S - np.eye(k) if complementary else S))[0]
 
 
 def plant():
@@ -61,12 +35,13 @@ def peak(G, W, side, complementary):
 @pytest.mark.parametrize("complementary", [False, True])
 @pytest.mark.parametrize("side", ["input", "output"])
 @pytest.mark.parametrize("W", [static(np.eye(2)), WEIGHT])
-def test_a_riccati_controller_reaches_the_limit_in_both_time_bases(W, side, complementary):
+@pytest.mark.parametrize("dt", [0, 0.1])
+def test_a_riccati_controller_reaches_the_limit(dt, W, side, complementary):
     G = plant()
+    if dt:  # with a delay in one channel
+        G, W = ct.c2d(G * ct.append(static(1), ct.ss(9 / (s + 9))), dt), ct.c2d(W, dt) if W.nstates else W
     limit = peak(G, W, side, complementary)
-    assert limit * (1 - 1e-9) <= riccati_peak(G, W, side, complementary, 1.02 * limit) <= 1.025 * limit
-    sampled = (ct.c2d(x, 0.1, "bilinear") if x.nstates else x for x in (G, W))
-    assert peak(*sampled, side, complementary) == pytest.approx(limit)
+    assert limit * (1 - 1e-9) <= reached_peak(G, side, complementary, 1.02 * limit, W) <= 1.025 * limit
 
 
 @pytest.mark.parametrize("complementary", [False, True])
@@ -104,6 +79,21 @@ def test_a_plant_of_low_rank_has_only_its_input_peak():
     limits = mm.performance_limits(matrix([[1 / (s - 3)] * 2] * 2))
     assert limits.sensitivity_peak is limits.complementary_peak is None
     assert limits.input_peak == pytest.approx(3) and "neither side" in repr(limits)
+
+
+def test_an_improper_plant_has_a_pole_on_the_boundary():
+    limits = mm.performance_limits((s + 1) ** 2 / (s - 3), complementary_weight=(2 * s + 1) / (s + 1))
+    assert (limits.complementary_peak, limits.input_peak) == pytest.approx((2, 6 / 16))
+    assert "rise at high frequency" in repr(limits)
+
+
+def test_a_pole_on_a_zero_gives_the_effort_and_lower_bounds():
+    G = np.array([[1, 2], [0, 1]]) * ct.append(ct.ss((s + 1) / (s - 1)), ct.ss((s - 1) / (s + 1)))
+    limits = mm.performance_limits(G)
+    assert limits.lower_bounds == ("sensitivity_peak", "complementary_peak") and "coincide at 1" in repr(
+        limits
+    )
+    assert (limits.sensitivity_peak, limits.complementary_peak, limits.input_peak) == pytest.approx((1, 1, 1))
 
 
 def test_textbook_weights():

@@ -7,6 +7,8 @@ mirror images, so G times it is the minimum-phase factor. Discrete time follows 
 
 from __future__ import annotations
 
+import functools
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -82,15 +84,14 @@ class AllpassFactorization(Displayed):
         return _restored, (factors, self.side, self._summary)
 
 
-def _zero_pair(G: Realization, zeros: list[Point], S: Structure, left: bool) -> Pair:
-    """The input chains on top of the state chains, with J in the right half-plane."""
-    real, pairs = S.model.real, []
-    states = States(G.A, G.B, S.model.tol, real)
-    for x in upper(zeros):
-        for (z, U), vector in zip(zero_chains(x, left), x.root_vectors(left)):
-            chain = Chain(z, np.vstack([U, states(x, vector.coeffs, U.shape[1])]))
-            pairs.append(half_plane_pair(chain, real, S.labels.discrete))
-    return orthonormal(pairs, G.B.shape[1])
+def chains_with_states(G: Realization, zeros: list[Point], S: Structure, left: bool) -> list[Chain]:
+    """The input chains of these zeros on top of their state chains; with ``left``, G is the transpose."""
+    states = States(G.A, G.B, S.model.tol, S.model.real)
+    return [
+        Chain(z, np.vstack([U, states(x, vector.coeffs, U.shape[1])]))
+        for x in upper(zeros)
+        for (z, U), vector in zip(zero_chains(x, left), x.root_vectors(left))
+    ]
 
 
 def _unit_at_infinity(A: Array, B: Array, C: Array, discrete: bool) -> Realization:
@@ -102,7 +103,7 @@ def _unit_at_infinity(A: Array, B: Array, C: Array, discrete: bool) -> Realizati
     return Realization(A, B, C, D[None])
 
 
-def _cancelling(G: Realization, inverse: Realization, X: Array) -> Realization:
+def cancelling(G: Realization, inverse: Realization, X: Array) -> Realization:
     """``G * inverse``, whose poles are zeros of G with the state chains X, on the states of G."""
     J, K, U, (D,) = inverse
     P, carry = (G.P @ D).astype(np.result_type(G.P, U)), np.zeros((len(G.C), len(J)))
@@ -112,19 +113,21 @@ def _cancelling(G: Realization, inverse: Realization, X: Array) -> Realization:
     return Realization(G.A, G.B @ D - X @ K, G.C, P)
 
 
-def _without_delay(rest: Realization, allpass: Realization, count: int) -> tuple[Realization, Realization]:
-    """Move one sample of delay to the all-pass factor, in the ``count`` directions V where D vanishes.
+def without_lags(G: Realization, orders: Sequence[int], pole: float) -> tuple[Realization, list[Realization]]:
+    """G without its zeros at infinity, and the lags that are split off at its input, the first applied first.
 
-    With ``Q = V V^H``, that factor gains ``I - Q + Q / z``, and ``z G V = C B V + C (z - A)^-1 A B V``.
+    ``orders`` are all its indices there. Each step takes the directions V in which D vanishes. With
+    ``Q = V V^H`` the lag is ``I - Q + Q / (lam - pole)``, and ``lam G V = C B V + C (lam - A)^-1 A B V``.
     """
-    A, B, C, (D,) = rest
-    sizes = np.hstack([abs(D), abs(C) @ abs(B)]).max(axis=1, keepdims=True)  # of the outputs
-    VH = np.linalg.svd(D / np.where(sizes, sizes, 1))[2][-count:]
-    V = VH.conj().T
-    Q = V @ VH
-    others = np.eye(len(Q)) - Q
-    delay = Realization(np.zeros((count, count)), VH, V, others[None])
-    return Realization(A, B @ others + A @ B @ Q, C, (D @ others + C @ B @ Q)[None]), allpass.then(delay)
+    (A, B, C, (D,)), lags = G, []
+    for step in range(max(orders, default=0)):
+        sizes = np.hstack([abs(D), abs(C) @ abs(B)]).max(axis=1, keepdims=True)  # of the outputs
+        VH = np.linalg.svd(D / np.where(sizes, sizes, 1))[2][sum(order <= step for order in orders) :]
+        Q = VH.conj().T @ VH
+        others = np.eye(len(Q)) - Q
+        lags.append(Realization(pole * np.eye(len(VH)), VH, VH.conj().T, others[None]))
+        B, D = B @ others + (A @ B - pole * B) @ Q, D @ others + C @ B @ Q
+    return Realization(A, B, C, D[None]), lags
 
 
 def allpass_with_zeros(zeros: Pair, discrete: bool) -> Realization:
@@ -134,18 +137,22 @@ def allpass_with_zeros(zeros: Pair, discrete: bool) -> Realization:
 
 
 def split(S: Structure, left: bool, delays: bool) -> tuple[Realization, Realization]:
-    """The minimum-phase and the all-pass factor, of a system with full rank on that side."""
+    """The minimum-phase and the all-pass factor.
+
+    Without full rank on that side, the first still has the gain of G and no unstable zero.
+    """
     rest, discrete = realize(S).transposed() if left else realize(S), S.labels.discrete
     m = rest.B.shape[1]
     allpass = Realization(np.zeros((0, 0)), np.zeros((0, m)), np.zeros((m, 0)), np.eye(m)[None])
     if zeros := unstable(S.zeros):
-        UX, J = _zero_pair(rest, zeros, S, left)
+        chains = chains_with_states(rest, zeros, S, left)
+        UX, J = orthonormal([half_plane_pair(x, S.model.real, discrete) for x in chains], m)
         U, X = UX[:m], UX[m:]
         allpass = allpass_with_zeros(Pair(U, J), discrete)
-        rest = _cancelling(rest, _unit_at_infinity(J, U.conj().T, U, discrete), X)
-    lags = S.infinity.zero_orders if delays and discrete else ()
-    for sample in range(max(lags, default=0)):
-        rest, allpass = _without_delay(rest, allpass, sum(lag > sample for lag in lags))
+        rest = cancelling(rest, _unit_at_infinity(J, U.conj().T, U, discrete), X)
+    if delays and discrete and S.infinity.zero_orders:
+        rest, lags = without_lags(rest, S.infinity.indices, 0.0)
+        allpass = functools.reduce(Realization.then, lags, allpass)
     return (rest.transposed(), allpass.transposed()) if left else (rest, allpass)
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import cmath
 from collections.abc import Iterable, Sequence
 
 from .._display.words import some
@@ -14,6 +15,13 @@ from .._statespace.stability import region_of
 def on_boundary(points: Iterable[Point]) -> list[Point]:
     """The points that lie within their uncertainty of the stability boundary."""
     return [x for x in points if x.region == "boundary"]
+
+
+def coincide(x: Point, y: Point) -> bool:
+    """Whether two points, maybe of different systems, are equal to within their uncertainties."""
+    if cmath.isinf(x.point) or cmath.isinf(y.point):
+        return cmath.isinf(x.point) and cmath.isinf(y.point)
+    return abs(x.point - y.point) <= x.uncertainty + y.uncertainty
 
 
 def lost_digits(system: CheckedSystem, points: Sequence[Point], *, most_error: float = 1e-2) -> str | None:

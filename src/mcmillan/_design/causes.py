@@ -13,6 +13,7 @@ import scipy.linalg
 from .._arrays import Array
 from .._display.blocks import TABLE_ROWS, Content, left_out, table
 from .._display.words import counted, format_point, listed, some
+from .._models.labels import Labels
 from .._results.point import Point, upper
 from .peaks import End, Tradeoff
 from .weights import UNWEIGHTED
@@ -38,7 +39,8 @@ def in_words(points: Sequence[Point], kind: str) -> str:
         parts.append(f"the {kind if len(finite) == 1 else kind + 's'} at {some(map(name_of, finite))}")
     for x in points:
         if cmath.isinf(x.point):
-            parts.append(f"the {_delay(x)}" if x.labels.discrete else "the roll-off at high frequency")
+            trend = "roll-off" if kind == "zero" else "rise"
+            parts.append(f"the {_delay(x)}" if x.labels.discrete else f"the {trend} at high frequency")
     return " and ".join(parts)
 
 
@@ -51,14 +53,14 @@ def chief_causes(
     *,
     negligible: float = 1e-3,
     most_points: int = 20,
-) -> tuple[list[Point], list[Point]]:
-    """The zeros and poles without which the peak would be lower; the mildest are dropped first.
+) -> tuple[list[Point], list[Point], bool]:
+    """The zeros and poles without which the peak would be lower, and whether the dead times add to it.
 
-    Those that are dropped together add less than the share ``negligible`` to it. Of more than
+    The mildest are dropped first. Together those add less than the share ``negligible`` to it. Of more than
     ``most_points``, all are named, since this takes time in the cube of their number.
     """
     if not peak or len(upper(zeros)) + len(upper(poles)) > most_points:
-        return list(zeros), list(poles)
+        return list(zeros), list(poles), bool(end.delays.longest)
     kept = [list(zeros), list(poles)]
     trials = [(1, x) for x in sorted(upper(poles), key=lambda x: _bandwidth(x, "pole"))]
     trials += [(0, x) for x in sorted(upper(zeros), key=lambda x: -_bandwidth(x, "zero"))]
@@ -67,7 +69,10 @@ def chief_causes(
         fewer[side] = [y for y in kept[side] if y.form is not x.form]
         if peak_of(Tradeoff.of(fewer[0], fewer[1], end)) >= (1 - negligible) * peak:
             kept = fewer
-    return kept[0], kept[1]
+    if not end.delays.longest:
+        return kept[0], kept[1], False
+    undelayed = Tradeoff.of(kept[0], kept[1], end.without_delays())
+    return kept[0], kept[1], peak_of(undelayed) < (1 - negligible) * peak
 
 
 def principal_angles(zero: Point, pole: Point, end: End) -> Array:
@@ -101,7 +106,7 @@ def _nearness(zero: Point, pole: Point) -> float:
 
 
 def _pair_row(zero: Point, pole: Point, end: End) -> tuple[float, list[str]]:
-    peak = Tradeoff.of([zero], [pole], end).sensitivity(UNWEIGHTED)
+    peak = Tradeoff.of([zero], [pole], end.without_delays()).sensitivity(UNWEIGHTED)
     twins = [pole, pole.mirrored()] if pole.model.real and pole.point.imag else [pole]
     angles = min((principal_angles(zero, x, end) for x in twins), key=min)
     name = _delay(zero) if cmath.isinf(zero.point) else name_of(zero)
@@ -115,10 +120,11 @@ def _has_chain(zero: Point, pole: Point) -> bool:
 def pair_table(zeros: Sequence[Point], poles: Sequence[Point], end: End) -> Content:
     """The pairs of an unstable zero and pole, the worst first."""
     zeros, poles = upper(zeros), upper(poles)
-    pairs = list(itertools.product(zeros, poles))
+    is_apart = np.array([x.point != y.point for x, y in itertools.product(zeros, poles)], bool)
+    pairs = list(itertools.compress(itertools.product(zeros, poles), is_apart))
     if not pairs:
         return []
-    cosines = np.cos(np.radians(least_angles(zeros, poles, end))).ravel()
+    cosines = np.cos(np.radians(least_angles(zeros, poles, end))).ravel()[is_apart]
     # Only the pairs that are shown are worked out; the angle says too little of a chain to rank it.
     scores = [_nearness(*x) * (1 if _has_chain(*x) else cosine) for x, cosine in zip(pairs, cosines)]
     shown = [pairs[k] for k in np.argsort(np.negative(scores), kind="stable")[:TABLE_ROWS]]
@@ -153,9 +159,21 @@ def _bandwidth(x: Point, kind: str, *, peak: float = 2.0) -> float:
     return allowed if kind == "zero" else abs(s) ** 2 / allowed
 
 
-def bandwidth_table(zeros: Sequence[Point], poles: Sequence[Point]) -> Content:
-    """What each unstable zero allows and each unstable pole demands, the tightest first."""
-    rows, total = [], 0
+def _dead_time_rows(end: End, labels: Labels) -> list[list[str]]:
+    """The longest first. A dead time of theta allows a bandwidth of ``1 / theta``."""
+    near, far = (labels.inputs, labels.outputs) if end.is_input else (labels.outputs, labels.inputs)
+    found = [(t, f"dead time of {t:.6g} at {name}") for t, name in zip(end.delays.near, near)]
+    found += [
+        (t, f"further dead time of {t:.6g} at {far[j]}")
+        for t, j in zip(end.delays.far, end.delays.far_signals)
+    ]
+    return [[cause, "", f"below {1 / t:.4g}"] for t, cause in sorted(found, key=lambda row: -row[0]) if t]
+
+
+def bandwidth_table(zeros: Sequence[Point], poles: Sequence[Point], end: End, labels: Labels) -> Content:
+    """What each dead time and unstable zero allows and each unstable pole demands, the tightest first."""
+    rows = _dead_time_rows(end, labels)
+    rows, total = rows[: TABLE_ROWS // 2], len(rows)
     for kind, points, bound in (("zero", upper(zeros), "below"), ("pole", upper(poles), "above")):
         found = sorted(
             ((_bandwidth(x, kind), x) for x in points), key=lambda row: row[0], reverse=kind == "pole"
@@ -168,6 +186,6 @@ def bandwidth_table(zeros: Sequence[Point], poles: Sequence[Point]) -> Content:
         total += len(points)
     if not rows:
         return []
-    unit = "rad/sample" if [*zeros, *poles][0].labels.dt is True else "rad/s"
+    unit = "rad/sample" if labels.dt is True else "rad/s"
     body = table(["cause", "order", f"bandwidth in its direction, {unit}"], rows)
     return [body, *left_out(total - len(rows), "points, with looser bounds")]

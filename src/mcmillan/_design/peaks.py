@@ -11,6 +11,7 @@ At the plant's input, S and T are the transposes of those of the transposed plan
 
 from __future__ import annotations
 
+import cmath
 import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
@@ -22,6 +23,7 @@ from .._linalg.sylvester import sylvester
 from .._realization.jordan import Chain, Pair, cayley, half_plane_pair, orthonormal, pole_chains, zero_chains
 from .._realization.principal_parts import principal_blocks
 from .._results.point import Point, upper
+from .dead_times import Delays
 from .weights import Weight
 
 
@@ -30,8 +32,15 @@ class End(NamedTuple):
 
     is_input: bool
     signals: int
+    delays: Delays = Delays()
+    roll_off: Array | None = None  # with dead times: the directions in which G vanishes at infinity
+
+    def without_delays(self) -> End:
+        return self._replace(delays=Delays())
 
     def zero_directions(self, x: Point) -> Array:
+        if self.roll_off is not None and cmath.isinf(x.point):
+            return self.roll_off
         return x.zero_directions(not self.is_input)
 
     def pole_directions(self, x: Point) -> Array:
@@ -48,8 +57,8 @@ class Tradeoff(NamedTuple):
     @classmethod
     def of(cls, zeros: Sequence[Point], poles: Sequence[Point], end: End) -> Tradeoff:
         return cls(
-            _joined(zeros, lambda x: zero_chains(x, not end.is_input), end.signals),
-            _joined(poles, lambda x: pole_chains(x, end.is_input), end.signals),
+            end.delays.with_zeros(_pairs(zeros, lambda x: zero_chains(x, not end.is_input)), end.signals),
+            orthonormal(_pairs(poles, lambda x: pole_chains(x, end.is_input)), end.signals),
             end,
         )
 
@@ -106,21 +115,21 @@ def _norm(M: Array) -> float:
     return float(np.linalg.norm(M, 2)) if M.size else 0.0
 
 
-def _joined(points: Sequence[Point], chains_of: Callable[[Point], list[Chain]], signals: int) -> Pair:
-    pairs = [
+def _pairs(points: Sequence[Point], chains_of: Callable[[Point], list[Chain]]) -> list[Pair]:
+    return [
         half_plane_pair(chain, x.model.real, x.labels.discrete)
         for x in upper(points)
         for chain in chains_of(x)
     ]
-    return orthonormal(pairs, signals)
 
 
-def _normalizing(pairs: list[Pair]) -> Array:
-    """The change of basis that makes the Gramian of the pairs the identity."""
+def _normalized(pairs: list[Pair]) -> tuple[Pair, Array]:
+    """The orthonormal pair of these, and the change of basis that gives it."""
     signals, sizes = len(pairs[0].U), [len(J) for _, J in pairs]
     units = np.split(np.eye(sum(sizes)), np.cumsum(sizes)[:-1], axis=1)
     stacked = [Pair(np.vstack([U, unit]), J) for (U, J), unit in zip(pairs, units)]
-    return orthonormal(stacked, signals).U[signals:]
+    U, J = orthonormal(stacked, signals)
+    return Pair(U[:signals], J), U[signals:]
 
 
 def _unstable_part(poles: Sequence[Point], discrete: bool) -> tuple[list[Pair], list[Pair]]:
@@ -138,7 +147,7 @@ def _unstable_part(poles: Sequence[Point], discrete: bool) -> tuple[list[Pair], 
 def input_peak(poles: Sequence[Point], discrete: bool) -> float:
     """The norm of the inverse Hankel operator, which is accurate where its least singular value is not."""
     outputs, inputs = _unstable_part(poles, discrete)
-    return _norm(_normalizing(inputs).T @ _normalizing(outputs)) if outputs else 0.0
+    return _norm(_normalized(inputs)[1].T @ _normalized(outputs)[1]) if outputs else 0.0
 
 
 def effort_condition(poles: Sequence[Point], discrete: bool) -> Pair:
@@ -146,6 +155,5 @@ def effort_condition(poles: Sequence[Point], discrete: bool) -> Pair:
 
     With (C, J) orthonormal, ``M = I - C (s + J^H)^-1 C^H``, and ``(s - J)^-1 (B R - C^H)`` must be stable.
     """
-    outputs, inputs = _unstable_part(poles, discrete)
-    C, J = orthonormal(outputs, len(outputs[0].U)).U, orthonormal(inputs, len(inputs[0].U)).J
-    return Pair(C.conj() @ _normalizing(outputs).T @ _normalizing(inputs), J)
+    (outputs, output_basis), (inputs, input_basis) = map(_normalized, _unstable_part(poles, discrete))
+    return Pair(outputs.U.conj() @ output_basis.T @ input_basis, inputs.J)

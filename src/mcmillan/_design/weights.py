@@ -10,8 +10,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.linalg
+import scipy.signal
 
 from .._arrays import Array
+from .._constants import MATCH
 from .._display.words import format_point, format_points
 from .._models import validation as check
 from .._models.descriptor import Descriptor
@@ -23,11 +25,11 @@ from .._results.concerns import NOT_STABLE
 from .._results.point import Point, Structure, unstable
 from .._search.system import CheckedSystem
 from .._structure import structure_of
-from .boundary import on_boundary
+from .boundary import coincide, on_boundary
 
 
 class Weight(NamedTuple):
-    """``C (lam - T)^-1 B + sum(P[k] * lam**k)``, with T upper triangular."""
+    """``C (lam - T)^-1 B + sum(P[k] * lam**k)``, with T upper triangular; each entry may have a delay."""
 
     T: Array
     B: Array
@@ -35,6 +37,7 @@ class Weight(NamedTuple):
     P: Array
     discrete: bool
     marginal: tuple[Point, ...] = ()  # its poles and zeros on the stability boundary
+    delays: Array = np.zeros((1, 1))
 
     @classmethod
     def of_parts(cls, parts: Realization, discrete: bool) -> Weight:
@@ -47,9 +50,8 @@ class Weight(NamedTuple):
 
     def transposed(self) -> Weight:
         """Its states are in reverse order, which keeps T upper triangular."""
-        return self._replace(
-            T=self.T.T[::-1, ::-1], B=self.C.T[::-1], C=self.B.T[:, ::-1], P=self.P.swapaxes(1, 2)
-        )
+        T, B, C = self.T.T[::-1, ::-1], self.C.T[::-1], self.B.T[:, ::-1]
+        return self._replace(T=T, B=B, C=C, P=self.P.swapaxes(1, 2), delays=self.delays.T)
 
     @property
     def is_scalar(self) -> bool:
@@ -57,16 +59,29 @@ class Weight(NamedTuple):
 
     def value(self, lam: complex) -> Array:
         if cmath.isinf(lam):
-            return self.P[0]
+            return self.P[0] * (self.delays == 0)
         proper = self.C @ np.linalg.solve(lam * np.eye(len(self.T)) - self.T, self.B)
-        return proper + sum(P * lam**k for k, P in enumerate(self.P))
+        return (proper + sum(P * lam**k for k, P in enumerate(self.P))) * np.exp(-self.delays * lam)
+
+    def highest_resonance(self, level: float, *, samples: int = 200) -> float:
+        """The highest frequency at which the gain has a local maximum above that level; 0 if there is none.
+
+        It is sought at the poles, and at so many ``samples`` from the slowest to the fastest.
+        """
+        poles = self.T.diagonal()
+        if not len(poles := poles[poles != 0]):
+            return 0.0
+        grid = np.geomspace(np.abs(poles).min() / 2, 2 * np.abs(poles).max(), samples)
+        grid = np.unique(np.r_[grid, np.abs(poles.imag[poles.imag != 0]) * (1 + MATCH)])
+        gains = np.array([np.linalg.norm(self.value(1j * omega), 2) for omega in grid])
+        return float(grid[scipy.signal.find_peaks(gains, level, prominence=MATCH * level)[0]].max(initial=0))
 
     def gain(self, x: Point, Y: Array, left: bool) -> float:
         """The least norm of ``W F`` at a point of the boundary, if ``F Y = Y``; on the left, ``Y^H F = Y^H``.
 
         On the left F is free in the complement N of Y, so only the part of ``W Y`` outside ``W N`` counts.
         """
-        own = [y for y in self.marginal if _coincide(x, y)]
+        own = [y for y in self.marginal if coincide(x, y)]
         everywhere = self.is_scalar or Y.shape[1] == len(Y)
         has_pole = any(y.pole_orders for y in own)
         if has_pole and everywhere:
@@ -95,7 +110,8 @@ class Weight(NamedTuple):
             drive = np.multiply.outer(self.B[k], identity) + np.tensordot(self.T[k], X, 1)
             X[k] = np.linalg.solve(above - self.T[k, k] * below, below @ drive)
         powers = (np.multiply.outer(P, np.linalg.matrix_power(J, k)) for k, P in enumerate(self.P))
-        return np.tensordot(self.C, X, 1) + sum(powers)
+        values = np.tensordot(self.C, X, 1) + sum(powers)
+        return values @ scipy.linalg.expm(-np.multiply.outer(self.delays, J)) if self.delays.any() else values
 
     def times(self, chains: Pair) -> Array:
         """The chains of ``W u``, from those of the columns u."""
@@ -109,12 +125,6 @@ class Weight(NamedTuple):
 
 
 UNWEIGHTED = Weight(np.zeros((0, 0)), np.zeros((0, 1)), np.zeros((1, 0)), np.ones((1, 1, 1)), False)
-
-
-def _coincide(x: Point, y: Point) -> bool:
-    if cmath.isinf(x.point) or cmath.isinf(y.point):
-        return cmath.isinf(x.point) and cmath.isinf(y.point)
-    return abs(x.point - y.point) <= x.uncertainty + y.uncertainty
 
 
 def _weight_system(value: Any, name: str, plant: CheckedSystem, signals: int) -> CheckedSystem:

@@ -70,7 +70,7 @@ class NormalRank:
     infinity: LocalForm | None = None  # if that came with it
 
 
-def _sample_points(model: Adapter, *, beyond: float = 6.0) -> Array:
+def sample_points(model: Adapter, *, beyond: float = 6.0) -> Array:
     """Points from a factor ``beyond`` below the slowest pole to as far above the fastest; and by poles."""
     turn, poles = OFF_AXES, model.pole_points
     sizes = np.abs(poles)
@@ -114,7 +114,7 @@ def normal_rank(model: Adapter) -> NormalRank:
     square = model.shape[0] == model.shape[1]  # then no weights are needed if the rank is full
     if square and not model.infinity.size and (full := _full_at_infinity(model)):
         return full
-    points = np.array([model.scale * OFF_AXES]) if square else _sample_points(model)[:RANK_SAMPLES]
+    points = np.array([model.scale * OFF_AXES]) if square else sample_points(model)[:RANK_SAMPLES]
     evaluation = model.evaluate_fast(points)
     rank = min(model.shape)
     if margin := full_rank_margin(evaluation.at(np.array([len(points) // 2]))):
@@ -127,7 +127,7 @@ def normal_rank(model: Adapter) -> NormalRank:
                 margin,
                 *equilibrating_weights(model, evaluation._replace(noise=evaluation.noise[:1] * 0)),
             )
-    evaluation = model.evaluate(_sample_points(model))
+    evaluation = model.evaluate(sample_points(model))
     return NormalRank(
         *best_rank(evaluation), *equilibrating_weights(model, evaluation.at(np.arange(RANK_SAMPLES)))
     )

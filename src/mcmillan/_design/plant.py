@@ -1,0 +1,177 @@
+"""What the performance limits need to know of a plant, be it rational or one with dead times."""
+
+from __future__ import annotations
+
+import cmath
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import scipy.linalg
+
+from .._arrays import Array
+from .._constants import RANK_TOL
+from .._display.words import format_points
+from .._engine.scaling import equilibrate
+from .._local.disc import generic_rank
+from .._models.delay import DeadTimes, EntryDelays
+from .._progress import working
+from .._realization.principal_parts import polynomial_part
+from .._regions.protocol import Regional
+from .._results.advice import Call
+from .._results.concerns import NOT_STABLE
+from .._results.doubts import NONE_NEAR, Doubts, warn
+from .._results.hidden import cancellation_remarks, not_stable_modes
+from .._results.point import Point, Structure, unstable
+from .._results.printouts import far_remarks
+from .._search.system import CheckedSystem
+from .._stability.unstable import Listing, quiet_listing
+from .._statespace.stability import region_of
+from .._structure import quiet_structure, structure_of, warn_of
+from .boundary import hidden_in, lost_digits, on_boundary
+from .dead_times import Delays, LeadingTerms
+from .peaks import End
+from .weights import Weight, minimal_parts
+
+
+class Plant(NamedTuple):
+    """Its zeros and poles are those that are not stable, with infinity."""
+
+    system: CheckedSystem
+    rank: int
+    zeros: list[Point]
+    poles: list[Point]
+    remarks: list[str]
+    missing_zeros: str = ""  # why there may be more
+    missing_poles: str = ""
+
+    @classmethod
+    def of(cls, system: CheckedSystem) -> Plant:
+        return _with_dead_times(system) if isinstance(system.model, DeadTimes) else _rational(system)
+
+    def _signals(self, side: str) -> int:
+        return len(self.system.labels.inputs if side == "input" else self.system.labels.outputs)
+
+    def end_at(self, side: str) -> End:
+        """The "input" or the "output", where G must have full rank."""
+        if (signals := self._signals(side)) > self.rank:
+            raise ValueError(
+                f"the least peaks at the {side} need a normal rank equal to the {signals} {side}s, "
+                f"but the normal rank is {self.rank}; leave side out for the limits that this system has"
+            )
+        end = End(side == "input", signals)
+        with working():
+            return _delayed_end(self.system, end) if isinstance(self.system.model, DeadTimes) else end
+
+    def default_end(self) -> End | None:
+        """The first at which G has full rank."""
+        return next((self.end_at(x) for x in ("output", "input") if self._signals(x) == self.rank), None)
+
+
+def finite(points: list[Point]) -> list[Point]:
+    return [x for x in points if cmath.isfinite(x.point)]
+
+
+def _refuse_lost_digits(system: CheckedSystem, points: list[Point]) -> None:
+    if lost := lost_digits(system, points):
+        raise ValueError(lost)
+
+
+def _inapplicable(reason: str) -> ValueError:
+    return ValueError(f"the formula for the least peaks does not apply: {reason}")
+
+
+def _warn_of_hidden(modes: list[complex], what: str) -> None:
+    if modes:
+        warn(
+            f"no controller moves the hidden modes at {format_points(modes)} {what}; these are the limits of "
+            "the transfer matrix, which leaves them out",
+            UserWarning,
+        )
+
+
+def _rational(system: CheckedSystem) -> Plant:
+    S = structure_of(system, NOT_STABLE)
+    _refuse_lost_digits(system, S.points)
+    if hidden := hidden_in(S, "unstable"):
+        raise _inapplicable(f"no controller stabilises the hidden modes at {format_points(hidden)}")
+    if S.infinity.pole_orders and S.labels.discrete:
+        raise _inapplicable("the system is improper, so it is not causal")
+    _warn_of_hidden(hidden_in(S, "boundary"), "off the stability boundary")
+    points = [x for x in (*S.points, S.infinity) if x.region != "stable"]
+    with working():
+        remarks = far_remarks(S.context, unstable(S.zeros) + unstable(S.poles))
+        remarks += cancellation_remarks(S.modes, S.labels)
+    zeros, poles = [x for x in points if x.zero_orders], [x for x in points if x.pole_orders]
+    return Plant(system, S.global_form.rank, zeros, poles, remarks)
+
+
+def without_dead_times(system: CheckedSystem) -> CheckedSystem:
+    """The rational part; of a network, with its ports open."""
+    assert isinstance(system.model, DeadTimes)
+    return replace(system, model=system.model.rational)
+
+
+def _listings(system: CheckedSystem) -> tuple[Listing, Listing, Doubts]:
+    """The zeros, the poles and their doubts. That a list is not complete is told by the limits themselves."""
+    zeros, poles = quiet_listing(system, "zero"), quiet_listing(system, "pole")
+    reasons = dict.fromkeys([*zeros.doubts.reasons, *poles.doubts.reasons])
+    return zeros, poles, Doubts([x for x in reasons if not x.startswith(NONE_NEAR)])
+
+
+def _hidden_modes(system: CheckedSystem, S: Structure, poles: Listing) -> list[complex]:
+    """Those that are not stable, of a model with dead times whose rational part is S."""
+    if isinstance(system.model, EntryDelays):
+        return [x.point for x in not_stable_modes(S.modes, S.labels)]
+    model = poles.context.model
+    assert isinstance(model, Regional)
+    degrees = {x.site.members: sum(x.pole_orders) for x in poles.points}
+    return [
+        x.point
+        for x in model.pole_sites
+        if region_of(x.point, x.radius, False) != "stable" and x.size > degrees.get(x.members, 0)
+    ]
+
+
+def _with_dead_times(system: CheckedSystem) -> Plant:
+    """Its hidden modes get only a warning, since an interconnection may have made them as copies."""
+    S = quiet_structure(without_dead_times(system))
+    if S.infinity.pole_orders:
+        raise _inapplicable("the system has dead times, and an improper part")
+    zeros, poles, doubts = _listings(system)
+    warn_of(doubts, system, Call(lambda other: not _listings(other)[2].reasons))
+    _refuse_lost_digits(system, zeros.points + poles.points)
+    _warn_of_hidden(_hidden_modes(system, S, poles), "into the stable region")
+    with working():
+        rank, remarks = generic_rank(system).rank, cancellation_remarks(S.modes, S.labels)
+    return Plant(
+        system, rank, [*zeros.points, S.infinity], poles.points, remarks, zeros.shortfall, poles.shortfall
+    )
+
+
+def _left_null_space(D: Array) -> Array:
+    rows, columns = equilibrate(np.abs(D))
+    return rows[:, None] * scipy.linalg.null_space((rows[:, None] * D * columns).conj().T, RANK_TOL)
+
+
+def _delayed_end(system: CheckedSystem, end: End) -> End:
+    """With its dead times, and the directions in which G vanishes far out on the real axis."""
+    model, S = system.model, quiet_structure(without_dead_times(system))
+    assert isinstance(model, DeadTimes)
+    (p, m), has_entries = model.shape, isinstance(model, EntryDelays)
+    D = polynomial_part(S)[0, :p, :m] * (model.delays == 0 if has_entries else 1)
+    leading = LeadingTerms.of(system)
+
+    def rational() -> Weight:
+        G = Weight.of_parts(minimal_parts(S), discrete=False)
+        return G.transposed() if end.is_input else G
+
+    delays = Delays.of(
+        leading.transposed() if end.is_input else leading, rational if has_entries else None, system.real
+    )
+    return end._replace(delays=delays, roll_off=_left_null_space(D.conj().T if end.is_input else D))
+
+
+def boundary_zeros(plant: Plant, end: End) -> list[Point]:
+    """The points of the stability boundary at which S is fixed in some direction."""
+    return [x for x in on_boundary(plant.zeros) if end.zero_directions(x).size]

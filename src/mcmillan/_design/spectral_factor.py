@@ -1,0 +1,90 @@
+"""The spectral factor of a matrix F with dependent columns: an H of full column rank with ``H H~ = F F~``.
+
+Take as many independent rows of F as its rank, and divide out their zeros that are not stable, those at
+infinity included. That gives F' on the states of F, with the same row space. The innovations filter of F'
+is a wide all-pass matrix Phi without zeros, and ``F = H Phi``. Its Riccati equation is regular, although that
+of F is not.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+import scipy.linalg
+
+from .._adapters.protocol import Adapter
+from .._arrays import Array
+from .._constants import OFF_AXES
+from .._engine.scaling import equilibrate
+from .._models.descriptor import Descriptor
+from .._progress import working
+from .._realization.jordan import joined, pair
+from .._realization.realization import Realization
+from .._results.concerns import NOT_STABLE
+from .._results.point import Structure
+from .._search.system import CheckedSystem
+from .._statespace.balance import balanced
+from .._statespace.matrices import Matrices
+from .._structure import structure_of
+from .allpass import cancelling, chains_with_states, without_lags
+
+
+def _innovations(F: Realization, rows: Realization, discrete: bool) -> Realization:
+    """``F Phi~``, for ``rows`` on the states of F that have a D of full row rank and no zero on the boundary.
+
+    P is the error covariance of the Kalman filter that measures those rows, and R that of its innovations.
+    """
+    (A, B, C, (D,)), (_, _, C1, (D1,)) = F, rows
+    units = np.linalg.inv(np.linalg.qr(D1.conj().T, "r")).conj().T  # this makes the rows of D1 orthonormal
+    C1H, D1H, R = (units @ C1).conj().T, (units @ D1).conj().T, np.eye(len(D1))
+    if not len(A):
+        return Realization(A, B @ D1H, C, (D @ D1H)[None])
+    solve = scipy.linalg.solve_discrete_are if discrete else scipy.linalg.solve_continuous_are
+    P = solve(A.conj().T, C1H, B @ B.conj().T, R, s=B @ D1H)
+    if not discrete:
+        return Realization(A, P @ C1H + B @ D1H, C, (D @ D1H)[None])
+    whitening = np.linalg.inv(scipy.linalg.cholesky(R + C1H.conj().T @ P @ C1H))
+    return Realization(A, (A @ P @ C1H + B @ D1H) @ whitening, C, ((C @ P @ C1H + D @ D1H) @ whitening)[None])
+
+
+def _with_stable_zeros(J: Array, U: Array, rate: float, discrete: bool) -> Realization:
+    """``D + U (lam - J)^-1 K``: the innovations form for a process noise that has that ``rate``."""
+    n, p = len(J), len(U)
+    noisy = Realization(J, rate * np.eye(n, n + p), U, np.eye(p, n + p, n)[None])
+    return _innovations(noisy, noisy, discrete)
+
+
+def _regular_rows(F: Realization, S: Structure) -> Realization:
+    """F, whose structure is S, with its zeros at infinity and on or beyond the boundary divided out."""
+    G, discrete, p = F.transposed(), S.labels.discrete, len(F.C)
+    assert isinstance(S.model, Adapter)
+    rate = 1.0 if discrete else S.model.scale
+    if zeros := [x for x in S.zeros if x.region != "stable"]:
+        pairs = [pair(x, S.model.real) for x in chains_with_states(G, zeros, S, True)]
+        UX, J = joined(pairs, p + len(G.A))
+        G = cancelling(G, _with_stable_zeros(J, UX[:p], rate, discrete), UX[p:])
+    return without_lags(G, S.infinity.indices, 0.0 if discrete else -rate)[0].transposed()
+
+
+def _independent_rows(F: Realization, rank: int, z: complex) -> Realization:
+    (value,) = F.values(np.array([z]))
+    rows, columns = equilibrate(np.abs(value))
+    chosen = scipy.linalg.qr((rows[:, None] * value * columns).T, mode="r", pivoting=True)[1][:rank]
+    return F._replace(C=F.C[chosen], P=F.P[:, chosen])
+
+
+def spectral_factor(F: Realization, S: Structure) -> Realization:
+    """H, for an F that has the rank and the poles of S, and no unstable zero."""
+    assert isinstance(S.model, Adapter)
+    A, B, C, D, _ = balanced(Matrices(F.A, F.B, F.C, F.P[0]))
+    F = Realization(A, B, C, D[None])
+    rows = _independent_rows(F, S.global_form.rank, S.model.scale * OFF_AXES)
+    system = CheckedSystem.of(Descriptor(*rows[:3], rows.P[0], dt=S.labels.dt, name=S.labels.name))
+    T = structure_of(system, NOT_STABLE, through="global_structure")
+    try:
+        with working():
+            return _innovations(F, _regular_rows(rows, T), S.labels.discrete)
+    except (np.linalg.LinAlgError, ValueError):
+        raise ValueError(
+            "the spectral factor of the disturbance cannot be found in double precision; give no more "
+            "disturbances at a time than are independent"
+        ) from None
