@@ -4,7 +4,7 @@ import control as ct
 import dask
 import numpy as np
 import pytest
-from support import Mixed, close, random_plant, response, rotated, s, same_points, tank
+from support import Mixed, close, matrix, random_plant, response, rotated, s, same_points, tank
 
 import mcmillan as mm
 
@@ -151,7 +151,32 @@ def test_the_delays_of_an_improper_system_stay():
         mm.allpass_factorization(G, delays=True)
 
 
+def sampled_with_delays(samples):
+    """Unequal delays, and unequal orders of the lags, put many zeros outside the unit circle."""
+    z = ct.tf([1, 0], 1, 0.1)
+    G = matrix([[1 / (s - 0.2), 0.1 / (s + 0.5) ** 2], [2 / (s + 1) / (s + 0.1), -0.02 / (s + 0.3)]])
+    return ct.combine_tf([[ct.c2d(G[i, j], 0.1) / z ** samples[i][j] for j in (0, 1)] for i in (0, 1)])
+
+
+@pytest.mark.parametrize(
+    "samples", [[[9, 3], [4, 7]], [[3, 8], [11, 14]], [[38, 15], [22, 39]], [[12, 12], [12, 12]]]
+)
+def test_long_delays_beside_unstable_zeros(samples):
+    """T is the all-pass factor times a stable matrix, and is the identity along the pole."""
+    G = sampled_with_delays(samples)
+    F = mm.allpass_factorization(G, "output", delays=True)
+    assert close(F.allpass(1j) @ F.minimum_phase(1j), G(1j), 1e-7)
+    peak = np.linalg.norm(np.linalg.solve(F.allpass(np.exp(0.02)), [1, 0]))
+    assert mm.performance_limits(G).complementary_peak == pytest.approx(peak, rel=1e-7)
+
+
+def test_the_limits_warn_if_their_factors_are_wrong(monkeypatch):
+    monkeypatch.setattr("mcmillan._design.deflation.cancelling", lambda G, inverse, X: G)
+    with pytest.warns(mm.StructureWarning, match="factorization behind the limits"):
+        mm.performance_limits(sampled_with_delays([[9, 3], [4, 7]]))
+
+
 def test_the_check_objects_to_a_delay_that_is_left(monkeypatch):
-    monkeypatch.setattr("mcmillan._design.allpass.without_lags", lambda G, orders, pole: (G, []))
+    monkeypatch.setattr("mcmillan._design.deflation.without_lags", lambda G, orders, pole: (G, []))
     with pytest.warns(mm.StructureWarning, match="has left minimum_phase with unstable zeros"):
         mm.allpass_factorization(ct.tf(1, [1, -0.5], 1), delays=True)

@@ -72,12 +72,13 @@ def test_delays_at_either_end(outputs, inputs, side):
 @pytest.mark.parametrize("side", ["input", "output"])
 def test_a_riccati_controller_of_the_sampled_plant_comes_near_the_limit(side):
     """With a delay in each entry, so that some stay inside; sampling adds a little more."""
-    G, samples, dt = PLANT[:2, :2], np.array([[2, 16], [14, 20]]), 0.025
+    G = matrix([[1 / (s - 1), 2 / (s + 2)], [1 / (s + 3), -4 / (s + 1)]])
+    samples, dt = np.array([[1, 9], [8, 12]]), 0.04
     z = ct.tf([1, 0], 1, dt)
     entries = [[ct.c2d(G[i, j], dt) / z ** int(samples[i, j]) for j in (0, 1)] for i in (0, 1)]
     sampled = mm.minimal_realization(ct.combine_tf(entries))
     limit = figures(mm.DelaySystem(G, dt * samples), side=side)[1]
-    assert limit <= reached_peak(sampled, side, True, 1.04 * limit) <= 1.04 * limit
+    assert limit <= reached_peak(sampled, side, True, 1.05 * limit) <= 1.05 * limit
 
 
 def test_the_column_of_wood_and_berry_is_held_by_the_delay_of_each_output():

@@ -1,39 +1,30 @@
-"""The split of a system into a minimum-phase and an all-pass factor.
-
-Let (U, J) be the unstable zeros with their input chains, in the basis where ``J^H + J = U^H U``.
-Then ``I + U (s - J)^-1 U^H`` is all-pass. Its poles cancel those zeros, and its zeros are their
-mirror images, so G times it is the minimum-phase factor. Discrete time follows by a Cayley map.
-"""
+"""The split of a system into a minimum-phase and an all-pass factor."""
 
 from __future__ import annotations
 
-import functools
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import control as ct
 import numpy as np
 
-from .._arrays import Array
 from .._display.blocks import Content, table
 from .._display.displayed import Displayed
 from .._display.words import format_points, listed
 from .._models.descriptor import Descriptor
 from .._progress import working
 from .._realization.check import DESIGN_MATCH, CheckResult, reanalysed, response_of
-from .._realization.jordan import Chain, Pair, cayley, half_plane_pair, orthonormal, zero_chains
-from .._realization.minimal import realize
-from .._realization.realization import Realization, States, as_system
+from .._realization.realization import as_system
 from .._realization.reference import Reference, norms, onto_boundary
 from .._results.concerns import NOT_STABLE
 from .._results.doubts import warn
-from .._results.point import Point, Structure, unstable, upper
+from .._results.point import Structure, unstable
 from .._results.printouts import far_remarks
 from .._search.system import CheckedSystem
 from .._structure import structure_of
 from .._uncertainty.accuracy import Accuracy
 from .boundary import lost_digits, on_boundary
+from .deflation import split
 
 
 def _portable(system: Any) -> Any:
@@ -82,78 +73,6 @@ class AllpassFactorization(Displayed):
     def __reduce__(self) -> tuple[Any, ...]:
         factors = [(_portable(G), isinstance(G, ct.StateSpace)) for G in (self.minimum_phase, self.allpass)]
         return _restored, (factors, self.side, self._summary)
-
-
-def chains_with_states(G: Realization, zeros: list[Point], S: Structure, left: bool) -> list[Chain]:
-    """The input chains of these zeros on top of their state chains; with ``left``, G is the transpose."""
-    states = States(G.A, G.B, S.model.tol, S.model.real)
-    return [
-        Chain(z, np.vstack([U, states(x, vector.coeffs, U.shape[1])]))
-        for x in upper(zeros)
-        for (z, U), vector in zip(zero_chains(x, left), x.root_vectors(left))
-    ]
-
-
-def _unit_at_infinity(A: Array, B: Array, C: Array, discrete: bool) -> Realization:
-    """``I + C (s - A)^-1 B``, with ``s = (z + 1) / (z - 1)`` in discrete time."""
-    D, identity = np.eye(len(C)), np.eye(len(A))
-    if discrete:
-        K, A = np.linalg.solve(identity - A, B), cayley(A)
-        B, D = (A - identity) @ K, D + C @ K
-    return Realization(A, B, C, D[None])
-
-
-def cancelling(G: Realization, inverse: Realization, X: Array) -> Realization:
-    """``G * inverse``, whose poles are zeros of G with the state chains X, on the states of G."""
-    J, K, U, (D,) = inverse
-    P, carry = (G.P @ D).astype(np.result_type(G.P, U)), np.zeros((len(G.C), len(J)))
-    for k in range(len(G.P) - 1, 0, -1):  # the quotient of P(lam) U by lam - J
-        carry = carry @ J + G.P[k] @ U
-        P[k - 1] += carry @ K
-    return Realization(G.A, G.B @ D - X @ K, G.C, P)
-
-
-def without_lags(G: Realization, orders: Sequence[int], pole: float) -> tuple[Realization, list[Realization]]:
-    """G without its zeros at infinity, and the lags that are split off at its input, the first applied first.
-
-    ``orders`` are all its indices there. Each step takes the directions V in which D vanishes. With
-    ``Q = V V^H`` the lag is ``I - Q + Q / (lam - pole)``, and ``lam G V = C B V + C (lam - A)^-1 A B V``.
-    """
-    (A, B, C, (D,)), lags = G, []
-    for step in range(max(orders, default=0)):
-        sizes = np.hstack([abs(D), abs(C) @ abs(B)]).max(axis=1, keepdims=True)  # of the outputs
-        VH = np.linalg.svd(D / np.where(sizes, sizes, 1))[2][sum(order <= step for order in orders) :]
-        Q = VH.conj().T @ VH
-        others = np.eye(len(Q)) - Q
-        lags.append(Realization(pole * np.eye(len(VH)), VH, VH.conj().T, others[None]))
-        B, D = B @ others + (A @ B - pole * B) @ Q, D @ others + C @ B @ Q
-    return Realization(A, B, C, D[None]), lags
-
-
-def allpass_with_zeros(zeros: Pair, discrete: bool) -> Realization:
-    """The stable all-pass matrix whose zeros have these orthonormal input chains."""
-    U, J = zeros
-    return _unit_at_infinity(-J.conj().T, U.conj().T, -U, discrete)
-
-
-def split(S: Structure, left: bool, delays: bool) -> tuple[Realization, Realization]:
-    """The minimum-phase and the all-pass factor.
-
-    Without full rank on that side, the first still has the gain of G and no unstable zero.
-    """
-    rest, discrete = realize(S).transposed() if left else realize(S), S.labels.discrete
-    m = rest.B.shape[1]
-    allpass = Realization(np.zeros((0, 0)), np.zeros((0, m)), np.zeros((m, 0)), np.eye(m)[None])
-    if zeros := unstable(S.zeros):
-        chains = chains_with_states(rest, zeros, S, left)
-        UX, J = orthonormal([half_plane_pair(x, S.model.real, discrete) for x in chains], m)
-        U, X = UX[:m], UX[m:]
-        allpass = allpass_with_zeros(Pair(U, J), discrete)
-        rest = cancelling(rest, _unit_at_infinity(J, U.conj().T, U, discrete), X)
-    if delays and discrete and S.infinity.zero_orders:
-        rest, lags = without_lags(rest, S.infinity.indices, 0.0)
-        allpass = functools.reduce(Realization.then, lags, allpass)
-    return (rest.transposed(), allpass.transposed()) if left else (rest, allpass)
 
 
 def _checked(

@@ -25,7 +25,7 @@ from .._constants import CLEAR, DEFAULT_TOL
 from .._engine.expansion import Evaluation
 from .._engine.noise import noise_level, significance_of
 from .._models.delay import DeadTimes, EntryDelays
-from .._realization.jordan import Pair, joined, orthonormal
+from .._realization.jordan import Pair, cascade, orthonormal
 from .._regions.search import rational_analysis
 from .._search.normal_rank import best_rank, sample_points
 from .._search.system import CheckedSystem
@@ -104,13 +104,6 @@ def pade_pair(delay: float, order: int) -> Pair:
     return Pair(math.sqrt(delay) * J[:1], J)
 
 
-def _cascade(first: Pair, second: Pair) -> Pair:
-    """The orthonormal pair of a product of all-pass factors, from that of each."""
-    U, J = joined([first, second], len(first.U))
-    J[: len(first.J), len(first.J) :] = first.U.conj().T @ second.U
-    return Pair(U, J)
-
-
 class Delays(NamedTuple):
     """The dead times as one end of the plant sees them, and the order of their approximations."""
 
@@ -163,9 +156,9 @@ class Delays(NamedTuple):
         delays, levels = np.unique(self.far, return_inverse=True)
         steps = np.diff(delays)
         orders = np.ceil(self.order * (steps / steps.sum() + 1 / len(steps)) / 2).astype(int)
-        u, J = functools.reduce(_cascade, map(pade_pair, steps, orders))
+        u, J = functools.reduce(cascade, map(pade_pair, steps, orders))
         R, starts = self.rest.of(J), np.r_[0, np.cumsum(orders)][levels]
-        conditions = np.vstack([np.hstack(R[:, j, start:]) for j, start in enumerate(starts)])
+        conditions = np.vstack([np.hstack(list(R[:, j, start:])) for j, start in enumerate(starts)])
         Q = np.linalg.qr((conditions.real if self.real else conditions).conj().T, "complete")[0]
         Z, identity = Q[:, len(conditions) :], np.eye(len(R))
         return Pair(np.kron(identity, u) @ Z, Z.conj().T @ np.kron(identity, J) @ Z)
@@ -180,7 +173,7 @@ class Delays(NamedTuple):
             for unit, delay in zip(np.eye(signals), self.near)
             if delay and (pair := pade_pair(delay, self.order))
         ]
-        return functools.reduce(_cascade, [*factors, orthonormal(pairs, signals)])
+        return functools.reduce(cascade, [*factors, orthonormal(pairs, signals)])
 
     def _shortened(self, *, shares: Sequence[float] = (1 / 2, 1 / 4, 1 / 16, 0)) -> Iterator[Delays]:
         """These delays, then those ``shares`` of the far ones, then of the near ones. Each lowers a peak."""

@@ -35,10 +35,10 @@ from .._statespace.matrices import Matrices
 from .._statespace.network import gain, product, side_by_side
 from .._statespace.stability import beyond_boundary
 from .._structure import structure_of
-from .allpass import allpass_with_zeros, split
 from .boundary import coincide, on_boundary
 from .causes import name_of
 from .dead_times import LeadingTerms
+from .deflation import allpass_with_zeros, split
 from .peaks import End, Tradeoff, coupling, effort_condition, gramian_norm
 from .plant import Plant, without_dead_times
 from .spectral_factor import spectral_factor
@@ -149,7 +149,7 @@ class Disturbance(NamedTuple):
             raise ValueError("disturbance is improper" if S.global_form.rank else "disturbance is zero")
         marginal, Gd = _marginal_poles(plant, system, S), minimal_parts(S)
         with working():
-            poles = Tradeoff.of([], unstable(plant.poles), End(False, len(labels.outputs))).poles
+            poles = End(False, len(labels.outputs)).pole_pair(unstable(plant.poles))
         M, model = allpass_with_zeros(poles, labels.discrete), Weight.of_parts(Gd, labels.discrete)
         if not delayed:
             H = Weight.of_parts(_minimum_phase(Gd, S, M), labels.discrete)

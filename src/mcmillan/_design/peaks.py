@@ -24,6 +24,7 @@ from .._realization.jordan import Chain, Pair, cayley, half_plane_pair, orthonor
 from .._realization.principal_parts import principal_blocks
 from .._results.point import Point, upper
 from .dead_times import Delays
+from .deflation import Deflation
 from .weights import Weight
 
 
@@ -34,6 +35,7 @@ class End(NamedTuple):
     signals: int
     delays: Delays = Delays()
     roll_off: Array | None = None  # with dead times: the directions in which G vanishes at infinity
+    deflation: Deflation | None = None  # of a discrete plant with delays
 
     def without_delays(self) -> End:
         return self._replace(delays=Delays())
@@ -46,6 +48,18 @@ class End(NamedTuple):
     def pole_directions(self, x: Point) -> Array:
         return x.pole_directions(self.is_input)
 
+    def zero_pair(self, zeros: Sequence[Point]) -> Pair:
+        """The orthonormal pair of these unstable zeros, and of the dead times."""
+        if self.deflation:
+            return self.deflation.pair(zeros)
+        return self.delays.with_zeros(
+            _pairs(zeros, lambda x: zero_chains(x, not self.is_input)), self.signals
+        )
+
+    def pole_pair(self, poles: Sequence[Point]) -> Pair:
+        """That of these unstable poles."""
+        return orthonormal(_pairs(poles, lambda x: pole_chains(x, self.is_input)), self.signals)
+
 
 class Tradeoff(NamedTuple):
     """The chains of the unstable zeros and poles at one end, each in an orthonormal basis."""
@@ -56,11 +70,7 @@ class Tradeoff(NamedTuple):
 
     @classmethod
     def of(cls, zeros: Sequence[Point], poles: Sequence[Point], end: End) -> Tradeoff:
-        return cls(
-            end.delays.with_zeros(_pairs(zeros, lambda x: zero_chains(x, not end.is_input)), end.signals),
-            orthonormal(_pairs(poles, lambda x: pole_chains(x, end.is_input)), end.signals),
-            end,
-        )
+        return cls(end.zero_pair(zeros), end.pole_pair(poles), end)
 
     def sensitivity(self, w: Weight) -> float:
         return _least_norm(w, self.zeros, self.poles, left=not self.end.is_input)

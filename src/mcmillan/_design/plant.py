@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.linalg
 
+from .._adapters.protocol import Adapter
 from .._arrays import Array
 from .._constants import RANK_TOL
 from .._display.words import format_points
@@ -16,7 +17,9 @@ from .._engine.scaling import equilibrate
 from .._local.disc import generic_rank
 from .._models.delay import DeadTimes, EntryDelays
 from .._progress import working
+from .._realization.check import CheckResult
 from .._realization.principal_parts import polynomial_part
+from .._realization.reference import Reference, check_points
 from .._regions.protocol import Regional
 from .._results.advice import Call
 from .._results.concerns import NOT_STABLE
@@ -30,6 +33,7 @@ from .._statespace.stability import region_of
 from .._structure import quiet_structure, structure_of, warn_of
 from .boundary import hidden_in, lost_digits, on_boundary
 from .dead_times import Delays, LeadingTerms
+from .deflation import Deflation
 from .peaks import End
 from .weights import Weight, minimal_parts
 
@@ -38,6 +42,7 @@ class Plant(NamedTuple):
     """Its zeros and poles are those that are not stable, with infinity."""
 
     system: CheckedSystem
+    structure: Structure  # without the dead times
     rank: int
     zeros: list[Point]
     poles: list[Point]
@@ -61,7 +66,11 @@ class Plant(NamedTuple):
             )
         end = End(side == "input", signals)
         with working():
-            return _delayed_end(self.system, end) if isinstance(self.system.model, DeadTimes) else end
+            if isinstance(self.system.model, DeadTimes):
+                return _delayed_end(self.system, self.structure, end)
+            if self.structure.labels.discrete and self.structure.infinity.zero_orders:
+                return end._replace(deflation=_checked_deflation(self.structure, not end.is_input))
+        return end
 
     def default_end(self) -> End | None:
         """The first at which G has full rank."""
@@ -103,7 +112,7 @@ def _rational(system: CheckedSystem) -> Plant:
         remarks = far_remarks(S.context, unstable(S.zeros) + unstable(S.poles))
         remarks += cancellation_remarks(S.modes, S.labels)
     zeros, poles = [x for x in points if x.zero_orders], [x for x in points if x.pole_orders]
-    return Plant(system, S.global_form.rank, zeros, poles, remarks)
+    return Plant(system, S, S.global_form.rank, zeros, poles, remarks)
 
 
 def without_dead_times(system: CheckedSystem) -> CheckedSystem:
@@ -145,8 +154,21 @@ def _with_dead_times(system: CheckedSystem) -> Plant:
     with working():
         rank, remarks = generic_rank(system).rank, cancellation_remarks(S.modes, S.labels)
     return Plant(
-        system, rank, [*zeros.points, S.infinity], poles.points, remarks, zeros.shortfall, poles.shortfall
+        system, S, rank, [*zeros.points, S.infinity], poles.points, remarks, zeros.shortfall, poles.shortfall
     )
+
+
+def _checked_deflation(S: Structure, left: bool, *, allowed: float = 1e-5) -> Deflation:
+    """It rests on a realization, so its two factors are compared with G, to the five digits of a printout."""
+    assert isinstance(S.model, Adapter)
+    deflation, reference = Deflation.of(S, left), Reference.at(S.model, check_points(S, ()))
+    rest, allpass = deflation.factors(unstable([*S.zeros, S.infinity]))
+    product = rest.values(reference.points) @ allpass.values(reference.points)
+    mismatch = reference.passband_mismatch(product.swapaxes(1, 2) if left else product)
+    CheckResult(mismatch, mismatch, allowed=allowed).warn(
+        "all-pass factorization behind the limits", S.labels
+    )
+    return deflation
 
 
 def _left_null_space(D: Array) -> Array:
@@ -154,9 +176,9 @@ def _left_null_space(D: Array) -> Array:
     return rows[:, None] * scipy.linalg.null_space((rows[:, None] * D * columns).conj().T, RANK_TOL)
 
 
-def _delayed_end(system: CheckedSystem, end: End) -> End:
+def _delayed_end(system: CheckedSystem, S: Structure, end: End) -> End:
     """With its dead times, and the directions in which G vanishes far out on the real axis."""
-    model, S = system.model, quiet_structure(without_dead_times(system))
+    model = system.model
     assert isinstance(model, DeadTimes)
     (p, m), has_entries = model.shape, isinstance(model, EntryDelays)
     D = polynomial_part(S)[0, :p, :m] * (model.delays == 0 if has_entries else 1)

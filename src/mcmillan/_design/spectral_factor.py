@@ -25,7 +25,7 @@ from .._search.system import CheckedSystem
 from .._statespace.balance import balanced
 from .._statespace.matrices import Matrices
 from .._structure import structure_of
-from .allpass import cancelling, chains_with_states, without_lags
+from .deflation import cancelling, chains_with_states, without_lags
 
 
 def _innovations(F: Realization, rows: Realization, discrete: bool) -> Realization:
@@ -59,7 +59,9 @@ def _regular_rows(F: Realization, S: Structure) -> Realization:
     assert isinstance(S.model, Adapter)
     rate = 1.0 if discrete else S.model.scale
     if zeros := [x for x in S.zeros if x.region != "stable"]:
-        pairs = [pair(x, S.model.real) for x in chains_with_states(G, zeros, S, True)]
+        pairs = [
+            pair(x, S.model.real) for chains in chains_with_states(G, zeros, True).values() for x in chains
+        ]
         UX, J = joined(pairs, p + len(G.A))
         G = cancelling(G, _with_stable_zeros(J, UX[:p], rate, discrete), UX[p:])
     return without_lags(G, S.infinity.indices, 0.0 if discrete else -rate)[0].transposed()

@@ -7,7 +7,6 @@ Sylvester equation ``A X + B U = E X J``. Left chains are right chains of the tr
 
 from __future__ import annotations
 
-import cmath
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -71,6 +70,13 @@ def joined(pairs: Sequence[tuple[Array, Array]], rows: int) -> Pair:
     return Pair(np.hstack([U for U, _ in pairs]), scipy.linalg.block_diag(*(J for _, J in pairs)))
 
 
+def cascade(first: Pair, second: Pair) -> Pair:
+    """The orthonormal pair of a product of all-pass factors, from that of each."""
+    U, J = joined([first, second], len(first.U))
+    J[: len(first.J), len(first.J) :] = first.U.conj().T @ second.U
+    return Pair(U, J)
+
+
 def cayley(J: Array) -> Array:
     """``(J + 1) / (J - 1)``: its own inverse, it swaps the unstable regions of the two time bases."""
     identity = np.eye(len(J))
@@ -78,10 +84,7 @@ def cayley(J: Array) -> Array:
 
 
 def half_plane_pair(chain: Chain, real: bool, discrete: bool) -> Pair:
-    """The pair of an unstable chain, with J mapped to the right half-plane in discrete time."""
-    if cmath.isinf(chain.point):  # the chain is in powers of 1 / z, and that map negates the Cayley map
-        U, J = pair(Chain(0.0, chain.terms), real)
-        return Pair(U, -cayley(J))
+    """The pair of a finite unstable chain, with J mapped to the right half-plane in discrete time."""
     U, J = pair(chain, real)
     return Pair(U, cayley(J) if discrete else J)
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from .._adapters.statespace import StateSpaceAdapter
 from .._arrays import Array
+from .._constants import POINT_ACCURACY
 from .._linalg.site import Site
 from .._models.descriptor import Descriptor
 from .._models.labels import acceptable_names
@@ -56,7 +57,11 @@ class States:
         """The first terms of the state for a root vector at x, as columns."""
         if self.model is None:
             return np.zeros((0, order))
-        site = self.model.site_at(Site(x.point, x.site.radius))
+        own = Site(x.point, x.site.radius)
+        site = self.model.site_at(own)
+        # Rounding scatters the modes of a long delay, and their radius may then cover a regular point.
+        if abs(site.point - x.point) > x.uncertainty + POINT_ACCURACY * self.model.scale:
+            site = own
         column = coeffs.reshape(len(coeffs), -1, 1)
         return driven_states(self.model.state_response(site, order - 1), column, order)[:, :, 0].T
 
