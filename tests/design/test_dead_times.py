@@ -9,7 +9,7 @@ from riccati import reached_peak, static
 from support import close, matrix, random_plant, s
 
 import mcmillan as mm
-from mcmillan._design.dead_times import pade_pair
+from mcmillan._design.dead_times import Delays, pade_pair
 
 W = (s / 2 + 0.3) / s
 PLANT = matrix(
@@ -98,6 +98,12 @@ def test_an_integrating_weight_has_a_closed_form():
 def test_a_resonance_of_the_weight_is_not_missed():
     resonant = 1 / s + 1.5 * 8 * s / (s**2 + 8 * s + 100**2)
     assert figures(mm.DelaySystem(1, 1), sensitivity_weight=resonant)[0] > 1.2
+
+
+def test_a_peak_has_not_settled_while_its_changes_grow():
+    """So it is with fast dynamics between two delays, until the order can follow them."""
+    peaks = {4: 1 + 1e-8, 8: 1 + 1e-7, 16: 1 + 1e-6, 32: 1.01, 64: 1.01}
+    assert Delays(np.ones(1)).settled(lambda x: peaks[x.order], lambda peak: 0)[0] == 1.01
 
 
 def test_a_delay_alone_holds_s_at_the_gain_of_the_weight_at_infinity():

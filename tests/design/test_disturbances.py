@@ -1,6 +1,7 @@
 import control as ct
 import numpy as np
 import pytest
+import scipy.linalg
 from riccati import reached_disturbance
 from support import matrix, rotated, s
 
@@ -57,6 +58,21 @@ def test_disturbances_count_only_by_their_spectrum(shape, method):
     )
     assert peaks(G, Gd * row) == pytest.approx(peaks(G, Gd), rel=1e-6)
     assert peaks(G, Gd * np.array([[0.6, 0, 0.8]])) == pytest.approx(peaks(G, Gd), rel=1e-6)
+
+
+def test_a_pole_that_is_shared_only_within_the_tolerance_gets_a_warning():
+    with pytest.warns(mm.StructureWarning, match="only to a relative"):
+        limits = mm.performance_limits(1 / (s - 1), disturbance=1 / (s - 1.0001), tol=1e-4)
+    assert limits.disturbance_input_peak == pytest.approx(1, rel=1e-3)
+
+
+@pytest.mark.parametrize("spoil", [lambda P: 2 * P, lambda P: np.linalg.inv(0 * P)])
+def test_a_spectral_factor_that_fails_leaves_a_lower_bound(spoil, monkeypatch):
+    exact, solve = peaks(PLANT, WIDE), scipy.linalg.solve_continuous_are
+    monkeypatch.setattr("scipy.linalg.solve_continuous_are", lambda *data: spoil(solve(*data)))
+    limits = mm.performance_limits(PLANT, disturbance=WIDE)
+    assert set(limits.lower_bounds) == {"disturbance_peak", "disturbance_input_peak"}
+    assert 0 < limits.disturbance_peak < exact[0] and 0 < limits.disturbance_input_peak < exact[1]
 
 
 def test_integrators_of_the_disturbance():

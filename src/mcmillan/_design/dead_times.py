@@ -21,7 +21,7 @@ import scipy.linalg
 import scipy.optimize
 
 from .._arrays import Array
-from .._constants import CLEAR, DEFAULT_TOL
+from .._constants import CLEAR, DEFAULT_TOL, WORKING_ACCURACY
 from .._engine.expansion import Evaluation
 from .._engine.noise import noise_level, significance_of
 from .._models.delay import DeadTimes, EntryDelays
@@ -187,24 +187,26 @@ class Delays(NamedTuple):
         peak_of: Callable[[Delays], float],
         frequency: Callable[[float], float],
         *,
-        orders: Sequence[int] = (8, 16, 32, 64, 128),
+        orders: Sequence[int] = (4, 8, 16, 32, 64, 128),
         accuracy: float = 1e-5,
     ) -> tuple[float, Delays]:
         """The peak at the first of the ``orders`` that gives it as the one before did, to that ``accuracy``.
 
-        An order counts if it follows the delays up to ``frequency(peak)``, the highest that can matter. If
-        none does, the delays are shortened.
+        An order counts if it follows the delays up to ``frequency(peak)``, the highest that can matter, and
+        if the changes have begun to fall. If none does, the delays are shortened.
         """
         for delays in self._shortened():
             if not delays.longest:
                 break
-            last = math.nan
+            last = last_change = math.nan
             for order in orders:
                 try:
                     peak = peak_of(delays._replace(order=order))
                 except ValueError:  # the chains are dependent in double precision
                     break
-                if math.isclose(peak, last, rel_tol=accuracy) and order >= delays.longest * frequency(peak):
+                change = abs(peak - last) / (peak or 1) if peak != last else 0.0
+                is_falling = change <= WORKING_ACCURACY or change <= last_change
+                if change <= accuracy and is_falling and order >= delays.longest * frequency(peak):
                     return peak, delays._replace(order=order)
-                last = peak
+                last, last_change = peak, change
         return peak_of(delays), delays

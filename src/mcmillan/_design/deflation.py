@@ -69,16 +69,17 @@ def without_lags(G: Realization, orders: Sequence[int], pole: float) -> tuple[Re
     """G without its zeros at infinity, and the directions V of the lags that are split off at its input.
 
     ``orders`` are all its indices there. Each step takes the V in which D vanishes. With ``Q = V V^H`` the
-    lag is ``I - Q + Q / (lam - pole)``, and ``lam G V = C B V + C (lam - A)^-1 A B V``.
+    lag is ``I - Q + Q / (1 - lam / pole)``, or ``I - Q + Q / lam`` for a pole at 0; and
+    ``lam G V = C B V + C (lam - A)^-1 A B V``.
     """
-    (A, B, C, (D,)), lags = G, []
-    gains = np.abs(G.values(np.array([(abs(pole) or 1) * OFF_AXES]))[0]).max(axis=1, keepdims=True)
+    (A, B, C, (D,)), lags, rate = G, [], abs(pole) or 1
+    gains = np.abs(G.values(np.array([rate * OFF_AXES]))[0]).max(axis=1, keepdims=True)
     for step in range(max(orders, default=0)):
         VH = np.linalg.svd(D / np.where(gains, gains, 1))[2][sum(order <= step for order in orders) :]
         lags.append(VH.conj().T)
         Q = lags[-1] @ VH
         others = np.eye(len(Q)) - Q
-        B, D = B @ others + (A @ B - pole * B) @ Q, D @ others + C @ B @ Q
+        B, D = B @ others + (A @ B - pole * B) @ Q / rate, D @ others + C @ B @ Q / rate
     return Realization(A, B, C, D[None]), lags
 
 

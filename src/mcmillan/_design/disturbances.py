@@ -17,7 +17,7 @@ import numpy as np
 import scipy.linalg
 
 from .._composition.algebra import network_of
-from .._constants import POINT_ACCURACY, RANK_TOL
+from .._constants import OFF_AXES, POINT_ACCURACY, RANK_TOL
 from .._display.blocks import TABLE_ROWS, Content, left_out, table
 from .._display.words import format_point, format_points
 from .._models.delay import EntryDelays, PortDelays, dead_times_of
@@ -26,7 +26,9 @@ from .._models.labels import Labels
 from .._progress import working
 from .._realization.jordan import Pair
 from .._realization.realization import Realization
+from .._realization.reference import norms
 from .._results.concerns import NOT_STABLE
+from .._results.doubts import warn
 from .._results.point import Point, Structure, unstable, upper
 from .._search.system import CheckedSystem
 from .._stability.unstable import quiet_listing
@@ -44,6 +46,7 @@ from .plant import Plant, without_dead_times
 from .spectral_factor import spectral_factor
 from .weights import Weight, in_time_base, minimal_parts
 
+NO_SPECTRAL_FACTOR = "the disturbances are not independent, and their spectral factor loses too many digits"
 UNFACTORED = "the outputs feel a disturbance after different dead times, so its all-pass factor is not known"
 
 
@@ -84,8 +87,8 @@ def _degree_at(x: Point, poles: list[Point]) -> int:
     return sum(sum(y.pole_orders) for y in poles if coincide(x, y))
 
 
-def _marginal_poles(plant: Plant, Gd: CheckedSystem, S: Structure) -> list[Point]:
-    """Those of ``[G, Gd]`` where Gd has a pole on the boundary. Its unstable poles must be G's."""
+def _poles_with_plant(plant: Plant, Gd: CheckedSystem, S: Structure) -> list[Point]:
+    """The poles of ``[G, Gd]`` that are not stable, where Gd has one. The unstable ones must be G's."""
     if all(x.region == "stable" for x in S.poles):
         return []
     if isinstance(Gd.model, EntryDelays) and unstable(S.poles):
@@ -96,28 +99,41 @@ def _marginal_poles(plant: Plant, Gd: CheckedSystem, S: Structure) -> list[Point
             f"no controller stabilises the poles of disturbance at {format_points(own)}, which the system "
             "does not share. If it should, build both from one state-space model"
         )
-    return on_boundary(joint)
+    return joint
 
 
-def _without_unstable_modes(F: Realization, poles: list[Point], discrete: bool) -> Realization:
-    """Without those of these poles, which are unobservable and come first in an ordered Schur form."""
+def _without_unstable_modes(
+    F: Realization, poles: list[Point], discrete: bool, *, allowed: float = 1e-5
+) -> Realization:
+    """Without those of these poles, which are unobservable and come first in an ordered Schur form.
+
+    Beside them, that may change F by ``allowed``: the last digit of a printout.
+    """
     edge = min(beyond_boundary(x.point, discrete) for x in poles) / 2
     A, B, C, D, _ = balanced(Matrices(F.A, F.B, F.C, F.P[0]))
     T, Z, count = scipy.linalg.schur(A, sort=lambda x, y=0: beyond_boundary(x + 1j * y, discrete) > edge)
-    return Realization(T[count:, count:], Z[:, count:].conj().T @ B, C @ Z[:, count:], D[None])
+    rest = Realization(T[count:, count:], Z[:, count:].conj().T @ B, C @ Z[:, count:], D[None])
+    z = np.array([x.point + edge * OFF_AXES for x in poles])
+    if (error := (norms(rest.values(z) - F.values(z)) / norms(F.values(z))).max()) > allowed:
+        warn(f"disturbance shares the unstable poles of the system only to a relative {error:.1g}")
+    return rest
 
 
-def _minimum_phase(Gd: Realization, S: Structure, M: Realization) -> Realization:
-    """H, for the Gd whose structure is S."""
+def _minimum_phase(
+    Gd: Realization, S: Structure, M: Realization, shared: list[Point]
+) -> tuple[Realization, str]:
+    """H, for the Gd that has the structure S and these unstable poles; or a stand-in, and why."""
     if len(M.A):
         F = Gd.then(M)
-        if unstable(S.poles):
-            F = _without_unstable_modes(F, unstable(S.poles), S.labels.discrete)
+        if shared:
+            with working():
+                F = _without_unstable_modes(F, shared, S.labels.discrete)
         system = CheckedSystem.of(Descriptor(*F[:3], F.P[0], dt=S.labels.dt, name=S.labels.name))
         S = structure_of(system, NOT_STABLE, through="global_structure")
     with working():
         H, _ = split(S, left=False, delays=True)
-    return spectral_factor(H, S) if S.global_form.rank < len(S.labels.inputs) else H
+    factor = spectral_factor(H, S) if S.global_form.rank < len(S.labels.inputs) else H
+    return (H, NO_SPECTRAL_FACTOR) if factor is None else (factor, "")
 
 
 def _is_minimum_phase(Gd: CheckedSystem, model: Weight) -> bool:
@@ -147,17 +163,19 @@ class Disturbance(NamedTuple):
         )
         if S.infinity.pole_orders or not S.global_form.rank:
             raise ValueError("disturbance is improper" if S.global_form.rank else "disturbance is zero")
-        marginal, Gd = _marginal_poles(plant, system, S), minimal_parts(S)
+        joint, Gd = _poles_with_plant(plant, system, S), minimal_parts(S)
         with working():
             poles = End(False, len(labels.outputs)).pole_pair(unstable(plant.poles))
         M, model = allpass_with_zeros(poles, labels.discrete), Weight.of_parts(Gd, labels.discrete)
         if not delayed:
-            H = Weight.of_parts(_minimum_phase(Gd, S, M), labels.discrete)
-            return cls(model, labels.inputs, (H,), marginal)
+            H, shortfall = _minimum_phase(Gd, S, M, unstable(joint))
+            return cls(
+                model, labels.inputs, (Weight.of_parts(H, labels.discrete),), on_boundary(joint), shortfall
+            )
         model = model._replace(delays=delayed.delays)
         is_exact = not len(M.A) and _is_minimum_phase(system, model)
         factors = Weight.of_parts(M, labels.discrete), model
-        return cls(model, labels.inputs, factors, marginal, "" if is_exact else UNFACTORED)
+        return cls(model, labels.inputs, factors, on_boundary(joint), "" if is_exact else UNFACTORED)
 
     def _least_norm(self, values: Pair) -> float:
         """``values`` are those of the left factor, on orthonormal chains."""

@@ -14,11 +14,14 @@ import scipy.linalg
 from .._adapters.protocol import Adapter
 from .._arrays import Array
 from .._constants import OFF_AXES
+from .._engine.noise import SEED
 from .._engine.scaling import equilibrate
+from .._linalg.dense import numerical_rank
 from .._models.descriptor import Descriptor
 from .._progress import working
 from .._realization.jordan import joined, pair
 from .._realization.realization import Realization
+from .._realization.reference import FADED, check_points, norms, onto_boundary
 from .._results.concerns import NOT_STABLE
 from .._results.point import Structure
 from .._search.system import CheckedSystem
@@ -39,7 +42,9 @@ def _innovations(F: Realization, rows: Realization, discrete: bool) -> Realizati
     if not len(A):
         return Realization(A, B @ D1H, C, (D @ D1H)[None])
     solve = scipy.linalg.solve_discrete_are if discrete else scipy.linalg.solve_continuous_are
-    P = solve(A.conj().T, C1H, B @ B.conj().T, R, s=B @ D1H)
+    noise = B @ scipy.linalg.null_space(D1H.conj().T)  # the part that is not measured at once
+    Q = noise @ noise.conj().T
+    P = solve(A.conj().T - C1H @ (B @ D1H).conj().T, C1H, (Q + Q.conj().T) / 2, R)
     if not discrete:
         return Realization(A, P @ C1H + B @ D1H, C, (D @ D1H)[None])
     whitening = np.linalg.inv(scipy.linalg.cholesky(R + C1H.conj().T @ P @ C1H))
@@ -68,25 +73,38 @@ def _regular_rows(F: Realization, S: Structure) -> Realization:
 
 
 def _independent_rows(F: Realization, rank: int, z: complex) -> Realization:
-    (value,) = F.values(np.array([z]))
-    rows, columns = equilibrate(np.abs(value))
-    chosen = scipy.linalg.qr((rows[:, None] * value * columns).T, mode="r", pivoting=True)[1][:rank]
-    return F._replace(C=F.C[chosen], P=F.P[:, chosen])
+    """Its own, if they are independent. Otherwise random mixes of them, which keep every pole."""
+    if rank == len(F.C):
+        return F
+    mix = np.random.default_rng(SEED).standard_normal((rank, len(F.C)))
+    mix = mix * equilibrate(np.abs(F.values(np.array([z]))[0]))[0]
+    return F._replace(C=mix @ F.C, P=mix @ F.P)
 
 
-def spectral_factor(F: Realization, S: Structure) -> Realization:
-    """H, for an F that has the rank and the poles of S, and no unstable zero."""
+def _has_spectrum_of(H: Realization, F: Realization, S: Structure, *, allowed: float = 1e-5) -> bool:
+    """Whether ``H H^H = F F^H`` on the boundary, to the five digits of a printout, where F has not faded."""
+    points = onto_boundary(check_points(S, ()), S.labels.discrete)
+    own, wanted = (V @ V.conj().swapaxes(1, 2) for V in (H.values(points), F.values(points)))
+    sizes = norms(wanted)
+    counts = np.isfinite(sizes) & (sizes >= FADED**2 * np.nanmedian(sizes))
+    return bool((norms(own - wanted) <= allowed * sizes)[counts].all())
+
+
+def spectral_factor(F: Realization, S: Structure) -> Realization | None:
+    """H, for an F that has the rank and the poles of S, and no unstable zero; None if digits are lost."""
     assert isinstance(S.model, Adapter)
     A, B, C, D, _ = balanced(Matrices(F.A, F.B, F.C, F.P[0]))
+    _, sizes, VH = np.linalg.svd(np.vstack([B, D]))
+    if numerical_rank(sizes) == S.global_form.rank:  # then Phi is constant
+        V = VH[: S.global_form.rank].conj().T
+        return Realization(A, B @ V, C, (D @ V)[None])
     F = Realization(A, B, C, D[None])
     rows = _independent_rows(F, S.global_form.rank, S.model.scale * OFF_AXES)
     system = CheckedSystem.of(Descriptor(*rows[:3], rows.P[0], dt=S.labels.dt, name=S.labels.name))
     T = structure_of(system, NOT_STABLE, through="global_structure")
     try:
         with working():
-            return _innovations(F, _regular_rows(rows, T), S.labels.discrete)
+            H = _innovations(F, _regular_rows(rows, T), S.labels.discrete)
+            return H if _has_spectrum_of(H, F, S) else None
     except (np.linalg.LinAlgError, ValueError):
-        raise ValueError(
-            "the spectral factor of the disturbance cannot be found in double precision; give no more "
-            "disturbances at a time than are independent"
-        ) from None
+        return None
