@@ -3,6 +3,7 @@ import pickle
 import control as ct
 import pytest
 import slycot
+from riccati import controller
 from support import matrix, rotated, s
 
 import mcmillan as mm
@@ -49,6 +50,27 @@ def test_slicot_succeeds_just_where_all_assumptions_hold(changes, failed):
     except slycot.exceptions.SlycotArithmeticError:
         stabilised = False
     assert stabilised == (not failed)
+
+
+@pytest.mark.parametrize(
+    ("changes", "failed", "code"),
+    [({"pole": -1e-17, "cost": 0}, "P12", 1), ({"pole": -1e-17, "push": 0}, "P21", 2)],
+)
+def test_what_slicot_cannot_tell_from_a_zero_fails(changes, failed, code):
+    P = plant(**changes)
+    with pytest.raises(slycot.exceptions.SlycotArithmeticError) as caught:
+        slycot.sb10fd(2, 3, 3, 1, 1, 1e3, P.A, P.B, P.C, P.D)
+    check = mm.check_synthesis(P, 1, 1, atol=0)
+    assert caught.value.info == code and check.failed == (failed,)
+    assert "singular to working precision (mainly tank)" in repr(check)
+
+
+def test_a_delay_is_no_fault():
+    P = plant(pole=0, push=0)
+    P = ct.ss(P.A, P.B, P.C, P.D, 1)
+    check = mm.check_synthesis(P, 1, 1)
+    assert check.ok and "sb10dd" in repr(check)
+    assert abs(P.lft(controller(P, 1, 1, 100)).poles()).max() < 1
 
 
 def test_a_transmission_zero_on_the_boundary_fails():

@@ -15,13 +15,13 @@ from typing import Any
 import numpy as np
 
 from .._arrays import Array
-from .._constants import CLEAR, EPS
+from .._constants import CLEAR, EPS, ROUNDING
 from .._display.blocks import Content
 from .._display.displayed import Displayed
 from .._display.words import format_point, some
 from .._models import validation as check
 from .._models.descriptor import Descriptor, explicit_matrices
-from .._models.labels import Labels
+from .._models.labels import Labels, checked_names
 from .._progress import working
 from .._realization.minimal import matrices_of
 from .._results.concerns import NOT_STABLE
@@ -30,11 +30,14 @@ from .._results.labelled import Labelled
 from .._results.point import Structure
 from .._search.hidden_modes import Mode
 from .._search.system import CheckedSystem
+from .._statespace.matrices import Matrices
 from .._statespace.network import Network
 from .._statespace.stability import region_of
 from .._structure import structure_of
 from .._uncertainty.reading import without_small
 from .boundary import on_boundary
+
+RESCALE = "Give the states and signals units of like size; or move a very slow mode further from 0"
 
 #: The usual cure for each assumption, in the order in which they are reported.
 CURES = {
@@ -57,7 +60,8 @@ class SynthesisCheck(Displayed, Labelled):
     ----------
     failed : tuple of str
         In this order, those of "stabilizable", "detectable", "D12", "D21", "P12" and "P21" that fail. The
-        last two mean an invariant zero on the stability boundary, or a lack of normal rank.
+        last two mean an invariant zero on the stability boundary, or a lack of normal rank. In continuous
+        time they also fail if the numbers are so badly scaled that SLICOT takes 0 for such a zero.
     """
 
     failed: tuple[str, ...]
@@ -113,6 +117,22 @@ def _boundary_zeros(S: Structure, of_inputs: bool) -> str:
             if count or margin < CLEAR:
                 zeros.append(_mode_in_words(mode, S) + ", in doubt" * (margin < CLEAR))
     return f"it has invariant zeros on the stability boundary, at {some(zeros)}" if zeros else ""
+
+
+def _singular_at_origin(G: Matrices, labels: Labels, of_inputs: bool) -> str:
+    """If P12, or else P21, fails SLICOT's own test in continuous time, which takes the numbers as they are.
+
+    That asks the system matrix at 0 for a reciprocal condition above one rounding error.
+    """
+    (A, B, C, D, _), signals = (G, labels.inputs) if of_inputs else (G.transposed(), labels.outputs)
+    _, sizes, VH = np.linalg.svd(np.block([[A, B], [C, D]]))
+    if sizes[-1] > ROUNDING * sizes[0]:
+        return ""
+    states = labels.state_names or checked_names(None, len(A), "x", "states")
+    return (
+        "SLICOT takes it to have a zero at 0, where its system matrix is singular to working precision "
+        f"(mainly {_involved(VH[-1:].T, [*states, *signals])})"
+    )
 
 
 def _count(value: Any, name: str, signals: int, what: str) -> int:
@@ -175,12 +195,18 @@ def check_synthesis(
             labels.outputs[measured],
             "at high frequency, {} can be read without noise",
         ),
-        "P12": _boundary_zeros(block("P12", errors, controls), of_inputs=True),
-        "P21": _boundary_zeros(block("P21", measured, exogenous), of_inputs=False),
     }
+    cures, notes = dict(CURES), []
+    for name, rows, columns in (("P12", errors, controls), ("P21", measured, exogenous)):
+        S, of_inputs = block(name, rows, columns), name == "P12"
+        causes[name] = _boundary_zeros(S, of_inputs)
+        if not (causes[name] or labels.discrete):
+            part = Network(G).part(rows, columns).matrices
+            causes[name], cures[name] = _singular_at_origin(part, S.labels, of_inputs), RESCALE
     failed = tuple(name for name in CURES if causes[name])
-    lines = [line for name in failed for line in (f"{name} fails: {causes[name]}", f"  {CURES[name]}")]
-    lines = lines or ["all assumptions hold"]
-    if D[errors, exogenous].any() and not labels.discrete:
-        lines.append("D11 is not zero, which suits hinfsyn but not h2syn")
-    return SynthesisCheck(failed, tuple(lines), labels)
+    lines = [line for name in failed for line in (f"{name} fails: {causes[name]}", f"  {cures[name]}")]
+    if labels.discrete:
+        notes.append("hinfsyn and h2syn take any plant to be continuous; slycot.sb10dd takes a discrete one")
+    elif D[errors, exogenous].any():
+        notes.append("D11 is not zero, which suits hinfsyn but not h2syn")
+    return SynthesisCheck(failed, (*(lines or ["all assumptions hold"]), *notes), labels)
