@@ -40,6 +40,12 @@ def test_sparse_integer_models_agree_with_their_system_pencil(seed):
     assert same_points(G.invariant_zeros, expected, 1e-6)
 
 
+def test_a_mode_that_hides_in_a_long_delay():
+    """Its series has a few more signals than G, and not one for each state of the delay."""
+    line = ct.ss(np.eye(60, k=-1), np.eye(60, 1), np.eye(60)[[-1, 30]], 0, 1)
+    assert same_points(hiding(line, [[0.5]], [[0.0]]).invariant_zeros, [0])
+
+
 def test_a_model_without_states_has_its_transmission_zeros():
     assert same_points(((s - 1) * (s + 2) / ((s + 2) * (s + 3))).invariant_zeros, [1])
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import cmath
+import copy
 import math
 from functools import cached_property
 from typing import NamedTuple
@@ -16,14 +17,13 @@ from .._engine.expansion import Evaluation, Expansion
 from .._engine.noise import SAMPLES, error_samples
 from .._engine.scaling import power_of_two
 from .._linalg.clusters import LINK, nearest
-from .._linalg.dense import is_hermitian, times
+from .._linalg.dense import is_hermitian
 from .._linalg.lu import AtPole, factorize
 from .._linalg.site import Site
 from .._linalg.work import ENTRY_COST
 from .._models.descriptor import Descriptor, dense_matrices
 from .._statespace.balance import balance
 from .._statespace.copies import without_copies
-from .._statespace.kalman import Subspace
 from .._statespace.matrices import Matrices, restricted
 from .._statespace.paths import connected_states, path_gain, shortest_path
 from .._statespace.resolvent import SOLVE_SLACK, UncertainRealization
@@ -207,24 +207,19 @@ class StateSpaceAdapter(Adapter):
         accuracy = self._accuracy(site, unit)
         return self.model.series(site.point, unit, X, Y, poles, accuracy).with_point_error(site.radius)
 
-    def expand_with_modes(self, site: Site, order: int) -> Expansion:
-        """The series at a pole site, of the model with one more input and output for each of its modes.
-
-        They come first, and are ``E V`` and ``W E`` for the bases V and W of those modes.
-        """
-        (A, B, C, D, E), errors = self.model.matrices, self.model.errors
-        schur, k, unit = self.spectrum.schur, site.size, self._unit(site)
-        V, W, _ = Subspace.of(schur, np.array(site.members), self.model.operators, False)
-        B, C = np.hstack([times(E, V), B]), np.vstack([W if E is None else W @ E, C])
-        errors = errors._replace(
-            B=np.pad(errors.B, [(0, 0), (k, 0)]),
-            C=np.pad(errors.C, [(k, 0), (0, 0)]),
-            D=np.pad(errors.D, (k, 0)),
+    def with_more_signals(self, matrices: Matrices) -> StateSpaceAdapter:
+        """For its `realization` with further, exact inputs and outputs. It shares the Schur form."""
+        errors, (p, m) = self.model.errors, np.subtract(matrices.D.shape, self.shape)
+        B, C, D = (
+            np.pad(errors.B, [(0, 0), (0, m)]),
+            np.pad(errors.C, [(0, p), (0, 0)]),
+            np.pad(errors.D, [(0, p), (0, m)]),
         )
-        model = UncertainRealization(Matrices(A, B, C, np.pad(D, (k, 0)), E), errors, self.tol)
-        X, Y, poles = schur.resolvents(site.point, site.members, unit, *schur.sides(B, C), order + 1)
-        series = model.series(site.point, unit, X, Y, poles, self._accuracy(site, unit))
-        return series.with_point_error(site.radius)
+        other = copy.copy(self)
+        other.model = UncertainRealization(matrices, errors._replace(B=B, C=C, D=D), self.tol)
+        other.shape, other.response = matrices.D.shape, Response(other.model)
+        other.spectrum = other.response.spectrum = self.spectrum.for_model(other.model)
+        return other
 
     def _accuracy(self, site: Site, unit: float) -> float:
         """A bound on the relative normwise error of a solve with the Schur form at a site."""

@@ -22,7 +22,7 @@ from .._progress import working
 from .._statespace.kalman import Sizes, Subspace
 from .._statespace.matrices import Matrices, restricted
 from .global_form import GlobalForm
-from .invariant_zeros import hidden_zeros
+from .invariant_zeros import Bordered
 from .local_form import snapped_to_axis
 from .reach import is_within_reach
 
@@ -168,13 +168,16 @@ class FloatingModes(Modes):
     def __init__(self, model: Adapter, found: GlobalForm) -> None:
         self.model, self.poles, self.rank, self.real = model, found.poles, found.rank, model.real
 
+    @cached_property
+    def _bordered(self) -> Bordered:
+        return Bordered(self._realization(), self.rank, max(x.count for x in self.sites))
+
     def _hidden_zeros(self, mode: Mode) -> tuple[int, float]:
         if self.model.shape == (self.rank, self.rank):  # the pencil's determinant is det(lam E - A) det(G)
             return mode.count, math.inf
         with working():
-            model = self._realization()
-            site = model.site_at(Site(mode.point, mode.uncertainty / THRESHOLD))
-            count, margin = hidden_zeros(model, site, self.rank) if site.size else (0, 0.0)
+            site = self._realization().site_at(Site(mode.point, mode.uncertainty / THRESHOLD))
+            count, margin = self._bordered.hidden_zeros(site) if site.size else (0, 0.0)
         is_consistent = site.size == mode.count + mode.poles and 0 <= count <= mode.count
         return min(max(count, 0), mode.count), margin if is_consistent else 0.0
 

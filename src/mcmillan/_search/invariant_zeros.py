@@ -1,13 +1,9 @@
 """How many of the hidden modes at a point are invariant zeros: zeros of the system pencil.
 
-Let V and W span the k modes at a site, with ``L = W A V``. Near it ``G = c (lam - L)^-1 b + H``, where H is
-analytic. Eliminating the other states from the system pencil leaves
-
-    [lam - L   -b    ]
-    [   c      H(lam)],
-
-which has the same zeros there, and the normal rank ``k + r``. The rank search gives their number. Those
-beyond the transmission zeros are hidden modes.
+For a square G of full rank, the determinant of the pencil is ``det(lam E - A) det(G)``. So at a site with k
+modes it has ``k + sum(indices of G)`` zeros. Any other model is first bordered with random inputs and
+outputs, as many as its rank lacks. That keeps the zeros of the pencil, and adds others only at random places.
+One for each hidden mode at a site is enough: it leaves none hidden that is not a zero, and the sum holds.
 """
 
 from __future__ import annotations
@@ -20,42 +16,48 @@ import numpy as np
 
 from .._adapters.statespace import StateSpaceAdapter
 from .._engine.expansion import Expansion
+from .._engine.noise import SEED
 from .._engine.search import structural_indices
 from .._linalg.site import Site
+from .._statespace.matrices import Matrices
 from .poles import SPARE_TERMS
 
 
-def _local_pencil(series: Expansion, k: int) -> Expansion:
-    """From the series of G with the further inputs ``E V`` and outputs ``W E``, which come first.
-
-    Its power -1 holds c and b, and the power -2 holds ``L`` less the point.
-    """
-    series = series.between(min(series.lowest, -2), series.order)
-    stack, start = np.concatenate([series.coeffs[None], series.noise]), -series.lowest
-    pencil = np.zeros(stack[:, start:].shape, complex)
-    pencil[..., k:, k:] = stack[:, start:, k:, k:]
-    # In the variable over ``unit``, the residue of the first block is ``W E V / unit``. That is the identity
-    # only to rounding, and a row of roundoff in b is consistent only with the computed value.
-    pencil[:, 0, :k, :k] = -series.unit * stack[:, start - 2, :k, :k]
-    pencil[:, 1, :k, :k] = series.unit * stack[:, start - 1, :k, :k]
-    pencil[:, 0, :k, k:] = -stack[:, start - 1, :k, k:]
-    pencil[:, 0, k:, :k] = series.unit * stack[:, start - 1, k:, :k]
-    return Expansion(pencil[0], pencil[1:], 0, series.unit)
+def _border(model: StateSpaceAdapter, inputs: int, outputs: int) -> Matrices:
+    """The model's matrices with so many more inputs and outputs, of the sizes that its own have."""
+    (A, B, C, D, E), rng = model.realization(), np.random.default_rng(SEED)
+    (p, m), n = D.shape, len(A)
+    B, C = np.hstack([B, rng.standard_normal((n, inputs))]), np.vstack([C, rng.standard_normal((outputs, n))])
+    gains = np.outer(*(np.where(x, x, 1) for x in (np.abs(C).max(axis=1), np.abs(B).max(axis=0))))
+    direct = (rng.standard_normal(gains.shape) * gains / model.scale).astype(B.dtype)
+    direct[:p, :m] = D
+    return Matrices(A, B, C, direct, E)
 
 
-def hidden_zeros(model: StateSpaceAdapter, site: Site, rank: int) -> tuple[int, float]:
-    """Their number at a pole site of a model with all its states, and the margin of that."""
-    k = site.size
+class Bordered:
+    """A model with all its states, bordered for sites with up to ``most`` hidden modes."""
 
-    @cache
-    def series(order: int) -> Expansion:
-        return model.expand_with_modes(site, max(order, 1))
+    def __init__(self, model: StateSpaceAdapter, rank: int, most: int) -> None:
+        inputs, outputs = (min(size - rank, most) for size in model.shape)
+        self.model = model.with_more_signals(_border(model, inputs, outputs))
+        self.rank, self.own_rank, self.own_shape = rank + inputs + outputs, rank, model.shape
 
-    def transfer(order: int) -> Expansion:
-        whole = series(order)
-        return replace(whole, coeffs=whole.coeffs[:, k:, k:], noise=whole.noise[..., k:, k:])
+    def hidden_zeros(self, site: Site) -> tuple[int, float]:
+        """Their number at a pole site, beyond the transmission zeros; and the margin of that."""
+        (p, m), limit = self.own_shape, min(self.model.max_order, site.size + SPARE_TERMS)
 
-    limit = min(model.max_order, k + SPARE_TERMS)
-    invariant, margin = structural_indices(lambda order: _local_pencil(series(order), k), k + rank, 1, limit)
-    own, own_margin = structural_indices(transfer, rank, 1, limit) if rank else ((), math.inf)
-    return sum(invariant) - sum(index for index in own if index > 0), min(margin, own_margin)
+        @cache
+        def series(order: int) -> Expansion:
+            return self.model.expand(site, order)
+
+        def own_series(order: int) -> Expansion:
+            whole = series(order)
+            return replace(whole, coeffs=whole.coeffs[:, :p, :m], noise=whole.noise[..., :p, :m])
+
+        indices, margin = structural_indices(series, self.rank, 1, limit)
+        if not (count := site.size + sum(indices)):
+            return 0, margin
+        own, own_margin = (
+            structural_indices(own_series, self.own_rank, 1, limit) if self.own_rank else ((), math.inf)
+        )
+        return count - sum(index for index in own if index > 0), min(margin, own_margin)

@@ -7,6 +7,7 @@ nilpotent to within its noise.
 
 from __future__ import annotations
 
+import copy
 import math
 from functools import cached_property
 from typing import NamedTuple
@@ -104,6 +105,12 @@ class Spectrum:
         self.fastest = float(np.abs(self.schur.eigenvalues[self.finite]).max(initial=model.scale))
         self._budget = WorkBudget(len(A))
         self._semisimple: dict[frozenset[int], bool] = {}  # and whether the eigenvectors are a good basis
+
+    def for_model(self, model: UncertainRealization) -> Spectrum:
+        """The same, for a model with this pencil and other inputs and outputs."""
+        other = copy.copy(self)
+        other.model, other.sides = model, self.schur.sides(model.matrices.B, model.matrices.C)
+        return other
 
     @cached_property
     def sides(self) -> tuple[Array, Array]:
