@@ -56,3 +56,5 @@ POINT_ACCURACY = 1e-6
 MATCH = 1e-8
 #: The same for a zero or a value on which a later step builds, and in which it may lose a digit.
 WORKING_ACCURACY = MATCH / 10
+#: The relative error that a performance limit may have: the last of the five digits that are printed.
+PEAK_ACCURACY = 1e-5

@@ -24,6 +24,11 @@ def coincide(x: Point, y: Point) -> bool:
     return abs(x.point - y.point) <= x.uncertainty + y.uncertainty
 
 
+def degree_at(x: Point, poles: list[Point]) -> int:
+    """The sum of the orders of those poles that coincide with x."""
+    return sum(sum(y.pole_orders) for y in poles if coincide(x, y))
+
+
 def lost_digits(system: CheckedSystem, points: Sequence[Point], *, most_error: float = 1e-2) -> str | None:
     """What to tell the user if some points are too vague to be placed on either side of the boundary.
 

@@ -21,7 +21,7 @@ import scipy.linalg
 import scipy.optimize
 
 from .._arrays import Array
-from .._constants import CLEAR, DEFAULT_TOL, WORKING_ACCURACY
+from .._constants import CLEAR, DEFAULT_TOL, PEAK_ACCURACY, WORKING_ACCURACY
 from .._engine.expansion import Evaluation
 from .._engine.noise import noise_level, significance_of
 from .._models.delay import DeadTimes, EntryDelays
@@ -188,9 +188,8 @@ class Delays(NamedTuple):
         frequency: Callable[[float], float],
         *,
         orders: Sequence[int] = (4, 8, 16, 32, 64, 128),
-        accuracy: float = 1e-5,
     ) -> tuple[float, Delays]:
-        """The peak at the first of the ``orders`` that gives it as the one before did, to that ``accuracy``.
+        """The peak at the first of the ``orders`` that gives it as the one before did.
 
         An order counts if it follows the delays up to ``frequency(peak)``, the highest that can matter, and
         if the changes have begun to fall. If none does, the delays are shortened.
@@ -206,7 +205,7 @@ class Delays(NamedTuple):
                     break
                 change = abs(peak - last) / (peak or 1) if peak != last else 0.0
                 is_falling = change <= WORKING_ACCURACY or change <= last_change
-                if change <= accuracy and is_falling and order >= delays.longest * frequency(peak):
+                if change <= PEAK_ACCURACY and is_falling and order >= delays.longest * frequency(peak):
                     return peak, delays._replace(order=order)
                 last, last_change = peak, change
         return peak_of(delays), delays

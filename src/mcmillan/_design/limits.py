@@ -16,8 +16,10 @@ from .._results.labelled import Labelled
 from .._results.point import unstable
 from .._search.system import CheckedSystem
 from .causes import bandwidth_table, least_angles, pair_table
+from .disturbance_model import checked_disturbance
 from .disturbances import Disturbance
 from .figures import Figure, complementary, disturbed_input, disturbed_output, effort, sensitivity
+from .peaks import End
 from .plant import Plant, finite
 from .weights import checked_weight
 
@@ -75,13 +77,14 @@ def _shortfall_lines(figures: dict[str, Figure]) -> list[str]:
     return [f"ONLY A LOWER BOUND, since {reason}" for reason in reasons]
 
 
-def _disturbance_figures(plant: Plant, Gd: Disturbance) -> tuple[dict[str, Figure], Content]:
+def _disturbance_figures(plant: Plant, end: End | None, Gd: Disturbance) -> tuple[dict[str, Figure], Content]:
     """Those of S Gd and K S Gd, and their part of the printout."""
     figures = {"disturbance_input_peak": disturbed_input(plant, Gd)}
     line = figures["disturbance_input_peak"].line
     if plant.rank < len(plant.system.labels.outputs):
         return figures, ["S Gd is left out: the system lacks full row rank", line]
-    figures["disturbance_peak"] = output = disturbed_output(plant, plant.end_at("output"), Gd)
+    end = end if end and not end.is_input else plant.end_at("output")
+    figures["disturbance_peak"] = output = disturbed_output(plant, end, Gd)
     zeros = [x for x in finite(unstable(plant.zeros)) if not x.pole_orders]
     return figures, [output.line, line, *Gd.alignment_table(zeros)]
 
@@ -125,7 +128,8 @@ def performance_limits(
     Warns
     -----
     UserWarning
-        If a hidden mode lies on the stability boundary. The limits are those of the transfer matrix.
+        If a hidden mode lies on the stability boundary, or one of a `DelaySystem` is unstable. The limits
+        are those of the transfer matrix.
 
     Examples
     --------
@@ -155,9 +159,9 @@ def performance_limits(
         figures["input_peak"] = effort(plant)
     content: Content = [*heading, *(x.line for x in figures.values()), *tables]
     if disturbance is not None:
-        Gd = Disturbance.of(disturbance, plant)
+        Gd = checked_disturbance(disturbance, plant)
         with working():
-            more, lines = _disturbance_figures(plant, Gd)
+            more, lines = _disturbance_figures(plant, end, Gd)
         figures, content = figures | more, [*content, *lines]
     peaks = {name: x.peak for name, x in figures.items()}
     rows = [i for i, x in enumerate(zeros) for _ in x.zero_orders]

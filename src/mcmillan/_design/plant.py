@@ -11,7 +11,7 @@ import scipy.linalg
 
 from .._adapters.protocol import Adapter
 from .._arrays import Array
-from .._constants import RANK_TOL
+from .._constants import PEAK_ACCURACY, RANK_TOL
 from .._display.words import format_points
 from .._engine.scaling import equilibrate
 from .._local.disc import generic_rank
@@ -158,16 +158,15 @@ def _with_dead_times(system: CheckedSystem) -> Plant:
     )
 
 
-def _checked_deflation(S: Structure, left: bool, *, allowed: float = 1e-5) -> Deflation:
-    """It rests on a realization, so its two factors are compared with G, to the five digits of a printout."""
+def _checked_deflation(S: Structure, left: bool) -> Deflation:
+    """It rests on a realization, so its two factors are compared with G."""
     assert isinstance(S.model, Adapter)
     deflation, reference = Deflation.of(S, left), Reference.at(S.model, check_points(S, ()))
     rest, allpass = deflation.factors(unstable([*S.zeros, S.infinity]))
     product = rest.values(reference.points) @ allpass.values(reference.points)
     mismatch = reference.passband_mismatch(product.swapaxes(1, 2) if left else product)
-    CheckResult(mismatch, mismatch, allowed=allowed).warn(
-        "all-pass factorization behind the limits", S.labels
-    )
+    result = CheckResult(mismatch, mismatch, allowed=PEAK_ACCURACY)
+    result.warn("all-pass factorization behind the limits", S.labels)
     return deflation
 
 

@@ -1,19 +1,21 @@
 """The spectral factor of a matrix F with dependent columns: an H of full column rank with ``H H~ = F F~``.
 
-Take as many independent rows of F as its rank, and divide out their zeros that are not stable, those at
-infinity included. That gives F' on the states of F, with the same row space. The innovations filter of F'
+Take as many independent mixes of its rows as its rank, and divide out their zeros that are not stable, and
+those at infinity. That gives F' on the states of F, with the same row space. The innovations filter of F'
 is a wide all-pass matrix Phi without zeros, and ``F = H Phi``. Its Riccati equation is regular, although that
 of F is not.
 """
 
 from __future__ import annotations
 
+import itertools
+
 import numpy as np
 import scipy.linalg
 
 from .._adapters.protocol import Adapter
 from .._arrays import Array
-from .._constants import OFF_AXES
+from .._constants import OFF_AXES, PEAK_ACCURACY
 from .._engine.noise import SEED
 from .._engine.scaling import equilibrate
 from .._linalg.dense import numerical_rank
@@ -64,10 +66,8 @@ def _regular_rows(F: Realization, S: Structure) -> Realization:
     assert isinstance(S.model, Adapter)
     rate = 1.0 if discrete else S.model.scale
     if zeros := [x for x in S.zeros if x.region != "stable"]:
-        pairs = [
-            pair(x, S.model.real) for chains in chains_with_states(G, zeros, True).values() for x in chains
-        ]
-        UX, J = joined(pairs, p + len(G.A))
+        chains = itertools.chain(*chains_with_states(G, zeros, left=True).values())
+        UX, J = joined([pair(x, S.model.real) for x in chains], p + len(G.A))
         G = cancelling(G, _with_stable_zeros(J, UX[:p], rate, discrete), UX[p:])
     return without_lags(G, S.infinity.indices, 0.0 if discrete else -rate)[0].transposed()
 
@@ -81,13 +81,13 @@ def _independent_rows(F: Realization, rank: int, z: complex) -> Realization:
     return F._replace(C=mix @ F.C, P=mix @ F.P)
 
 
-def _has_spectrum_of(H: Realization, F: Realization, S: Structure, *, allowed: float = 1e-5) -> bool:
-    """Whether ``H H^H = F F^H`` on the boundary, to the five digits of a printout, where F has not faded."""
+def _has_spectrum_of(H: Realization, F: Realization, S: Structure) -> bool:
+    """Whether ``H H^H = F F^H`` on the boundary, where F has not faded."""
     points = onto_boundary(check_points(S, ()), S.labels.discrete)
     own, wanted = (V @ V.conj().swapaxes(1, 2) for V in (H.values(points), F.values(points)))
     sizes = norms(wanted)
     counts = np.isfinite(sizes) & (sizes >= FADED**2 * np.nanmedian(sizes))
-    return bool((norms(own - wanted) <= allowed * sizes)[counts].all())
+    return bool((norms(own - wanted) <= PEAK_ACCURACY * sizes)[counts].all())
 
 
 def spectral_factor(F: Realization, S: Structure) -> Realization | None:
