@@ -149,6 +149,7 @@ def test_an_endless_chain_of_zeros_gives_lower_bounds():
     ("G", "cause"),
     [
         (mm.DelaySystem(1 / (s - 1), 60), "does not settle"),
+        (mm.DelaySystem(PLANT[:2, :2] * (1e4 - s) / (1e4 + s), [[0], [1]]), "underflow"),
         (mm.DelaySystem(PLANT[:2, :2], [0, 1]) * np.array([[1, 1], [1, 2]]), "no one input"),
     ],
 )

@@ -142,6 +142,10 @@ def _hidden_modes(system: CheckedSystem, S: Structure, poles: Listing) -> list[c
     ]
 
 
+def _has_directions(zero: Point) -> bool:
+    return all(np.isfinite(u).all() for _, u, _ in zero.directions("zero"))
+
+
 def _with_dead_times(system: CheckedSystem) -> Plant:
     """Its hidden modes get only a warning, since an interconnection may have made them as copies."""
     S = quiet_structure(without_dead_times(system))
@@ -153,9 +157,12 @@ def _with_dead_times(system: CheckedSystem) -> Plant:
     _warn_of_hidden(_hidden_modes(system, S, poles), "into the stable region")
     with working():
         rank, remarks = generic_rank(system).rank, cancellation_remarks(S.modes, S.labels)
-    return Plant(
-        system, S, rank, [*zeros.points, S.infinity], poles.points, remarks, zeros.shortfall, poles.shortfall
+        kept = [x for x in zeros.points if _has_directions(x)]
+    lost = format_points(x.point for x in zeros.points if x not in kept)
+    missing = zeros.shortfall or (
+        lost and f"the zeros at {lost} are left out: the dead times underflow there"
     )
+    return Plant(system, S, rank, [*kept, S.infinity], poles.points, remarks, missing, poles.shortfall)
 
 
 def _checked_deflation(S: Structure, left: bool) -> Deflation:
