@@ -26,6 +26,22 @@ def tank():
     )
 
 
+def reactor():
+    """The unstable batch reactor of Rosenbrock (1974)."""
+    A = [
+        [1.38, -0.2077, 6.715, -5.676],
+        [-0.5814, -4.29, 0, 0.675],
+        [1.067, 4.273, -6.654, 5.893],
+        [0.048, 4.273, 1.343, -2.104],
+    ]
+    return ct.ss(A, [[0, 0], [5.679, 0], [1.136, -3.146], [1.136, 0]], [[1, 0, 1, -1], [0, 1, 0, 0]], 0)
+
+
+def sampled(G, dt, delays):
+    """With so many samples of delay at each input."""
+    return ct.c2d(ct.ss(G), dt) * ct.append(*(ct.ss(ct.tf(1, [1] + [0] * k, dt)) for k in delays))
+
+
 def matrix(rows, dt=0):
     """A transfer matrix from rows of scalar systems and numbers."""
     entries = [[g if isinstance(g, ct.TransferFunction) else ct.tf(g, 1) for g in row] for row in rows]

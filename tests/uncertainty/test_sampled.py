@@ -3,7 +3,7 @@
 import control as ct
 import numpy as np
 import pytest
-from support import assert_points, s, same_points
+from support import assert_points, reactor, s, same_points, sampled, tank
 
 import mcmillan as mm
 
@@ -45,6 +45,17 @@ def test_a_numerator_that_is_all_noise_is_in_doubt():
     den = np.poly([0.5, 0.25, -0.5])
     with pytest.warns(mm.StructureWarning):
         assert not ct.tf(np.array([3, -5, 7]) * 2.0**-53, den, True).global_structure().reliable
+
+
+@pytest.mark.filterwarnings("ignore::mcmillan.StructureWarning", "ignore::scipy.signal.BadCoefficients")
+@pytest.mark.parametrize(
+    "convert", [ct.StateSpace.minreal, ct.tf, lambda G: ct.ss(ct.tf(G))], ids=["minreal", "tf", "tf and back"]
+)
+@pytest.mark.parametrize("delays", [(0, 1), (0, 2), (1, 3), (3, 4), (5, 2)])
+@pytest.mark.parametrize(("plant", "dt"), [(reactor, 0.005), (reactor, 0.02), (tank, 0.2)])
+def test_roundoff_around_delays_adds_no_reliable_zero(plant, dt, delays, convert):
+    S = convert(sampled(plant(), dt, delays)).global_structure()
+    assert not S.reliable or same_points(S.zeros, ct.c2d(ct.ss(plant()), dt).zeros(), 1e-5)
 
 
 def test_a_series_keeps_the_time_base_and_names_of_its_system():

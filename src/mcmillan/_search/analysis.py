@@ -122,7 +122,10 @@ class Analysis:
             for x in found.poles_and_zeros
             if x.doubt and abs(x.site.point) > self.adapter.scale / POINT_ACCURACY
         ]
-        return max(*errors, EPS if far_in_doubt else 0.0), far + _counts(far_in_doubt, real)
+        # In a model that holds roundoff, a point that only just misses 0 shows such an error too.
+        nearest = np.abs(every[every != 0]).min(initial=math.inf)
+        misses_zero = self.adapter.reading.cleared and nearest < EPS * self.adapter.scale
+        return max(*errors, EPS if far_in_doubt or misses_zero else 0.0), far + _counts(far_in_doubt, real)
 
     @cached_property
     def _without_rings(self) -> Analysis | None:

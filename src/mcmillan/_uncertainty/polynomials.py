@@ -19,6 +19,7 @@ from .accuracy import NEAR_MISS, ROUNDING_TOL, Accuracy, looks_computed, near_mi
 from .reading import (
     AMBIGUOUS,
     CONVERSION,
+    GAP,
     SLIGHT,
     Effects,
     Reading,
@@ -264,6 +265,9 @@ class PolynomialReading(Reading):
             self.band = _band(above, below, self.log_level)
         num = self._cleared(rows, above.logs, self.band, True)
         converted |= bool((num != rows).any())
+        if self.rational and (faint := self._near_roundoff(num, rows, below)).any():
+            self.ambiguous = True
+            num = np.where(faint & self.lenient, 0, num)
         # An entry that has had roundoff cleared from it is not all roundoff.
         num[self._vanishing_entries(num, above.logs, below.logs, converted) & (num == rows).all(axis=1)] = 0
         if not self.rational:
@@ -275,6 +279,21 @@ class PolynomialReading(Reading):
         differences = _difference_errors(rows, given_den[which.ravel()], min(self.accuracy.tol, ROUNDING_TOL))
         floors[0] = np.maximum(floors[0], differences * (num != 0))
         return num, den, floors
+
+    def _near_roundoff(self, num: Array, given: Array, below: Polygons) -> Array:
+        """The mask of the end coefficients whose share of G is within two gaps of the cleared roundoff's.
+
+        A converter's errors are absolute. So in an entry of small gain they can be too large, beside its own
+        coefficients, to be taken for roundoff.
+        """
+        suspects = np.zeros(num.shape, bool)
+        for frequency in (self.band.typical, 0.0):
+            dens = _terms(below.logs, frequency).max(axis=1)[self.given.which.ravel()]
+            shares = _terms(log_sizes(given), frequency) - dens[:, None]
+            suspects |= shares <= shares[num != given].max(initial=-math.inf) + 2 * math.log(GAP)
+        suspects &= (num != 0) & looks_computed(num)
+        faint = _roundoff(num, suspects, self.band.slowest, self.band.fastest, AMBIGUOUS)
+        return faint & ~_between_others((num != 0) & ~faint)
 
     def _vanishing_entries(self, num: Array, above: Array, below: Array, peers: bool) -> Array:
         """The mask of the entries that are all roundoff; ``peers`` tells if the others held some."""

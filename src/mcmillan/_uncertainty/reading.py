@@ -7,8 +7,9 @@ frequencies of the poles and zeros:
 
 - It is *roundoff* if that is at rounding level somewhere, and below `POINT_ACCURACY` everywhere. It is then
   read as zero, and its size measures the absolute error of the numbers around it.
-- It is *ambiguous* if the effect is larger, but below `AMBIGUOUS`. It is kept, and the result is in doubt if
-  clearing it would give a simpler structure.
+- It is *ambiguous* if the effect is larger, but below `AMBIGUOUS`; and so is a number that is too large to be
+  a suspect, but within two gaps of roundoff. It is kept, and the result is in doubt if clearing it would give
+  a simpler structure.
 - Otherwise it is a true number.
 """
 

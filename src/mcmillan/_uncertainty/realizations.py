@@ -116,12 +116,20 @@ class RealizationReading(Reading):
     """The matrices as they are read, and the errors of their entries."""
 
     def __init__(
-        self, given: Matrices, accuracy: Accuracy, discrete: bool = False, roundoff: Array | None = None
+        self,
+        given: Matrices,
+        accuracy: Accuracy,
+        discrete: bool = False,
+        roundoff: Array | None = None,
+        least_level: float = 0.0,
     ) -> None:
+        """The suspects are the computed entries up to the accuracy's level, or up to ``least_level``."""
         self.given, self.accuracy, self.discrete = given, accuracy, discrete
         self.numbers, masks = given, None
         level, apart = (
-            _roundoff_range(given, accuracy.roundoff_level) if accuracy.atol is None else (0.0, False)
+            _roundoff_range(given, max(accuracy.roundoff_level, least_level))
+            if accuracy.atol is None
+            else (0.0, False)
         )
         if accuracy.atol:
             masks = given.map(lambda M: (M != 0) & (np.abs(M) <= accuracy.atol))
@@ -184,9 +192,17 @@ class RealizationReading(Reading):
         return RealizationReading(self.given, accuracy, self.discrete)
 
     def lenient_reading(self) -> Reading | None:
-        if not self.provisional or not (self.ambiguous & ~self.roundoff).any():
+        if not self.provisional:
             return None
-        return RealizationReading(self.given, self.accuracy, self.discrete, self.roundoff | self.ambiguous)
+        if (self.ambiguous & ~self.roundoff).any():
+            return RealizationReading(
+                self.given, self.accuracy, self.discrete, self.roundoff | self.ambiguous
+            )
+        level = GAP**2 * self.suspects.sizes.max()
+        near_roundoff = _Suspects(self.given, level, computed=True).sizes
+        if self.roundoff.all() and len(near_roundoff) > len(self.roundoff):
+            return RealizationReading(self.given, self.accuracy, self.discrete, least_level=level)
+        return None
 
     def normwise(self, error: float) -> Reading | None:
         if self.accuracy.atol is not None or not any_computed(self.given.present):
