@@ -8,7 +8,7 @@ from support import random_plant, rotated, s, tank
 
 import mcmillan as mm
 from mcmillan._composition import pade
-from mcmillan._design import allpass
+from mcmillan._design import allpass, deflation
 from mcmillan._interpolation import interpolant, reduction, stable_part, truncation
 from mcmillan._realization import check, inverse, lowest_terms, minimal
 from mcmillan._realization.reference import Reference, values_of
@@ -117,7 +117,7 @@ TOOLS = {
         lambda x: x._replace(num=1.0001 * x.num),
         mm.minimal_tf,
     ),
-    "all-pass factorization": (allpass, "_cancelling", WRONG, mm.allpass_factorization),
+    "all-pass factorization": (deflation, "cancelling", WRONG, mm.allpass_factorization),
     "Pade approximation": (pade, "with_pade", WRONG, lambda G: mm.DelaySystem(G, 1).pade(2)),
     "interpolant": (
         interpolant,

@@ -3,7 +3,7 @@
 import control as ct
 import numpy as np
 import pytest
-from support import Mixed, assert_points, close, matrix, random_plant, response, s, tank
+from support import Mixed, assert_points, close, matrix, random_plant, reactor, response, s, sampled, tank
 
 import mcmillan as mm
 from mcmillan._realization import inverse
@@ -30,6 +30,14 @@ def test_any_rank_of_d(rank):
     assert isinstance(H, ct.StateSpace if rank == 3 else mm.Descriptor)
     assert (H.nstates, H.dt) == (12 + 3 - rank, 0.1)
     assert close(response(H, 1j), np.linalg.inv(response(G, 1j)))
+
+
+@pytest.mark.filterwarnings("ignore::mcmillan.StructureWarning")
+@pytest.mark.parametrize("delays", [(0, 1), (1, 2), (1, 3)])
+def test_a_proper_inverse_of_our_own_factor_has_no_e(delays):
+    F = mm.allpass_factorization(sampled(reactor(), 0.005, delays).minreal(), delays=True).minimum_phase
+    H = mm.inverse(F)
+    assert isinstance(H, ct.StateSpace) and close(H(1j) @ F(1j), np.eye(2) + 0j, 1e-6)
 
 
 def test_the_signal_names_are_swapped():

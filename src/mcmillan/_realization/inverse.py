@@ -85,13 +85,16 @@ def _candidates(S: Structure) -> Iterator[Matrices]:
 
 
 def _best_candidate(S: Structure) -> tuple[Matrices, CheckResult]:
-    """The first that passes the check, or else the best."""
+    """The first that passes the check, or else the best.
+
+    One without E goes first if its values are right, even where its own analysis would be in doubt.
+    """
     reference, tried = Reference.of(S, beside_zeros=True).inverted(), []
     for H in _candidates(S):
         tried.append((H, result := check_realization(H, S, reference, inverted=True)))
         if result.passed:
             break
-    H, result = min(tried, key=lambda x: x[1].ranking)
+    H, result = min(tried, key=lambda x: (x[1].ranking[:3], x[0].E is not None, x[1].ranking))
     if math.isinf(result.mismatch.error):
         raise ValueError("the system is too nearly singular to invert in double precision")
     return H, result
