@@ -15,10 +15,12 @@ from ._composition.delay_system import DelaySystem
 from ._composition.methods import OPERATORS, frequency_response
 from ._models.descriptor import Descriptor
 from ._models.function import MatrixFunction
+from ._models.kinds import not_rational
 from ._models.rational import RationalMatrix
 from ._models.series import LaurentSeries, PolynomialMatrix
 from ._progress import SWITCH
 from ._results.concerns import POLES, ZEROS
+from ._search.system import CheckedSystem
 from ._structure import global_structure, laurent, local_structure, normal_rank, property_of
 
 _METHODS = (local_structure, global_structure, laurent)
@@ -67,6 +69,15 @@ def _property(doc: str, find: Callable[[Any], Any]) -> property:
     return property(read, doc=doc)
 
 
+def _refusal(name: str) -> property:
+    """In place of a property that needs a rational model, one that says what to use."""
+
+    def read(sys: Any) -> Any:
+        raise Unavailable(not_rational(CheckedSystem.of(sys).model, name))
+
+    return property(read)
+
+
 def _document() -> None:
     """python-control wants each attribute of a system in the docstring of one of its classes."""
     doc = inspect.cleandoc(ct.InputOutputSystem.__doc__ or "")
@@ -95,6 +106,7 @@ def install() -> None:
     local = {name: additions[name] for name in ("local_structure", "laurent")}
     _add(local, LaurentSeries)
     _add({**local, "normal_rank": additions["normal_rank"]}, DelaySystem, MatrixFunction)
+    _add({name: _refusal(name) for name in _PROPERTIES}, DelaySystem, MatrixFunction)
     _add({"frequency_response": frequency_response}, Descriptor, RationalMatrix, DelaySystem, MatrixFunction)
     _add(OPERATORS, Descriptor, DelaySystem)
     _document()

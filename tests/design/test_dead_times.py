@@ -163,6 +163,20 @@ def test_a_disturbance_with_several_delays_and_a_zero_gives_a_lower_bound():
     assert mm.performance_limits(WOOD_BERRY, disturbance=Gd).lower_bounds == ("disturbance_peak",)
 
 
+def test_the_table_gives_the_whole_dead_time_of_an_input():
+    G = mm.DelaySystem(PLANT[:2, :2], [[1, 5], [2, 6]])
+    assert "dead time of 5 at u[1] below 0.2" in " ".join(repr(mm.performance_limits(G)).split())
+
+
+def test_errors_say_what_to_use_instead():
+    with pytest.raises(AttributeError, match=r"invariant_zeros needs a rational model.*unstable_zeros"):
+        _ = WOOD_BERRY.invariant_zeros
+    with pytest.raises(TypeError, match=r"ct\.append"):
+        mm.performance_limits(WOOD_BERRY, sensitivity_weight=[W, W])
+    with pytest.raises(TypeError, match="changes no norm"):
+        mm.performance_limits(WOOD_BERRY, sensitivity_weight=mm.DelaySystem(W, 1))
+
+
 def test_what_is_refused_or_left_out():
     with pytest.raises(ValueError, match="improper"):
         mm.performance_limits(mm.DelaySystem(s + 1, 1))

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 import scipy.linalg
 from riccati import reached_disturbance
-from support import matrix, rotated, s
+from support import matrix, rotated, s, tank
 
 import mcmillan as mm
 
@@ -99,6 +99,11 @@ def test_a_disturbance_along_a_zero_or_the_roll_off_gets_through():
     assert (limits.disturbance_peak, limits.disturbance_input_peak) == pytest.approx((1, 0))
     assert ["2", "feed", "45.0", "1"] in [line.split() for line in repr(limits).splitlines()]
     assert peaks(1 / (s + 1), (3 * s + 1) / (s + 1))[0] == pytest.approx(3)
+
+
+@pytest.mark.parametrize("G", [(s - 2) / (s + 1) / (s + 3), tank()], ids=["SISO", "MIMO"])
+def test_a_disturbance_at_the_input_has_no_gain_along_a_zero(G):
+    assert repr(mm.performance_limits(G, disturbance=G)).split()[-1] == "0"
 
 
 @pytest.mark.parametrize("seed", range(6))

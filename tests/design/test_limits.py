@@ -7,7 +7,7 @@ import pytest
 import scipy.linalg
 import slycot
 from riccati import reached_peak
-from support import Mixed, close, matrix, random_plant, real_polynomial, rotated, s, tank
+from support import Mixed, close, matrix, random_plant, real_polynomial, rotated, s, sampled, tank
 
 import mcmillan as mm
 
@@ -272,6 +272,14 @@ def test_the_printout_names_causes_and_bandwidths():
     text = repr(mm.performance_limits(ct.tf(1, [1, -2, 0, 0], 0.5)))
     assert "S: 8, from the delay of 3 samples with the pole at 2" in text
     assert "below 0.6667" in text and f"above {4 * np.log(2):.4g}" in text
+
+
+def test_each_delay_has_its_own_bandwidth():
+    text = repr(mm.performance_limits(sampled(tank(), 0.5, [1, 3])))
+    assert [line.split()[2::4] for line in text.splitlines() if "delay of" in line] == [
+        ["4", "0.5"],
+        ["2", "1"],
+    ]
 
 
 def test_a_bandwidth_is_where_the_usual_weight_stops_being_met():

@@ -163,26 +163,39 @@ def _dead_time_rows(end: End, labels: Labels) -> list[list[str]]:
     """The longest first. A dead time of theta allows a bandwidth of ``1 / theta``."""
     near, far = (labels.inputs, labels.outputs) if end.is_input else (labels.outputs, labels.inputs)
     found = [(t, f"dead time of {t:.6g} at {name}") for t, name in zip(end.delays.near, near)]
-    found += [
-        (t, f"further dead time of {t:.6g} at {far[j]}")
-        for t, j in zip(end.delays.far, end.delays.far_signals)
-    ]
+    for further, j in zip(end.delays.far, end.delays.far_signals):
+        if further:
+            t = further + end.delays.near.min()
+            found.append((t, f"dead time of {t:.6g} at {far[j]}"))
     return [[cause, "", f"below {1 / t:.4g}"] for t, cause in sorted(found, key=lambda row: -row[0]) if t]
+
+
+def _delay_rows(zeros: Sequence[Point]) -> list[list[str]]:
+    """The same for the delays of a discrete system, which are its zeros at infinity."""
+    return [
+        [
+            f"delay of {counted(k, 'sample')}",
+            listed([k] * x.zero_orders.count(k)),
+            f"below {1 / k / _period(x):.4g}",
+        ]
+        for x in zeros
+        if cmath.isinf(x.point)
+        for k in sorted(set(x.zero_orders), reverse=True)
+    ]
 
 
 def bandwidth_table(zeros: Sequence[Point], poles: Sequence[Point], end: End, labels: Labels) -> Content:
     """What each dead time and unstable zero allows and each unstable pole demands, the tightest first."""
-    rows = _dead_time_rows(end, labels)
+    rows = _dead_time_rows(end, labels) + _delay_rows(zeros)
     rows, total = rows[: TABLE_ROWS // 2], len(rows)
-    for kind, points, bound in (("zero", upper(zeros), "below"), ("pole", upper(poles), "above")):
+    finite = [x for x in upper(zeros) if cmath.isfinite(x.point)]
+    for kind, points, bound in (("zero", finite, "below"), ("pole", upper(poles), "above")):
         found = sorted(
             ((_bandwidth(x, kind), x) for x in points), key=lambda row: row[0], reverse=kind == "pole"
         )
         for bandwidth, x in found[: TABLE_ROWS // 2]:
-            name = _delay(x) if cmath.isinf(x.point) else f"{kind} at {name_of(x)}"
-            rows.append(
-                [name, listed(x.zero_orders if kind == "zero" else x.pole_orders), f"{bound} {bandwidth:.4g}"]
-            )
+            orders = listed(x.zero_orders if kind == "zero" else x.pole_orders)
+            rows.append([f"{kind} at {name_of(x)}", orders, f"{bound} {bandwidth:.4g}"])
         total += len(points)
     if not rows:
         return []

@@ -14,7 +14,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._constants import POINT_ACCURACY, RANK_TOL
+from .._arrays import Array
+from .._constants import MATCH, POINT_ACCURACY, RANK_TOL
 from .._display.blocks import TABLE_ROWS, Content, left_out, table
 from .._display.words import format_point
 from .._realization.jordan import Pair
@@ -83,13 +84,19 @@ class Disturbance(NamedTuple):
                 untested = f"the pole at {format_point(x.point)} is left out, as G shares only part of Gd's"
         return max(gains), untested
 
+    def _gains(self, zero: Point) -> Array:
+        """The gain of each disturbance at a zero, and along it; 0 where the zero's error could cause it."""
+        value, beside = (self.model.value(zero.point * k) for k in (1, 1 + MATCH))
+        along = np.linalg.qr(zero.zero_directions(True))[0].conj().T @ value
+        size, part, error = (np.linalg.norm(M, axis=0) for M in (value, along, beside - value))
+        gains = np.array([size, part])
+        return np.where(gains > error + RANK_TOL * size, gains, 0.0)
+
     def alignment_table(self, zeros: list[Point]) -> Content:
         """How far each disturbance is aligned with each finite unstable zero, the worst first."""
         found = []
         for x in upper(zeros):
-            value = self.model.value(x.point)
-            along = np.linalg.qr(x.zero_directions(True))[0].conj().T @ value
-            for name, size, part in zip(self.names, *(np.linalg.norm(M, axis=0) for M in (value, along))):
+            for name, size, part in zip(self.names, *self._gains(x)):
                 angle = f"{math.degrees(math.acos(min(part / size, 1))):.1f}" if size else ""
                 found.append((part, [name_of(x), name, angle, f"{part:.5g}"]))
         rows = [row for _, row in sorted(found, key=lambda row: -row[0])[:TABLE_ROWS]]

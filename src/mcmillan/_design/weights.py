@@ -8,11 +8,13 @@ import numbers
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+import control as ct
 import numpy as np
 import scipy.linalg
 import scipy.signal
 
 from .._arrays import Array
+from .._composition.delay_system import DelaySystem
 from .._constants import MATCH
 from .._display.words import format_point, format_points
 from .._models import validation as check
@@ -129,6 +131,10 @@ UNWEIGHTED = Weight(np.zeros((0, 0)), np.zeros((0, 1)), np.zeros((1, 0)), np.one
 
 def _weight_system(value: Any, name: str, plant: CheckedSystem, signals: int) -> CheckedSystem:
     value, wanted = check.unwrapped(value, name), f"{name} must be a number, a SISO system or a square one"
+    if isinstance(value, (list, tuple)) and all(isinstance(w, ct.LTI) for w in value):
+        raise TypeError(f"{wanted}; for one weight on each signal, give ct.append(w1, w2, ...)")
+    if isinstance(value, DelaySystem):
+        raise TypeError(f"{name} must be rational; a dead time of all its entries changes no norm")
     try:
         if isinstance(value, numbers.Number) and not isinstance(value, bool):
             value = Descriptor(np.zeros((0, 0)), np.zeros((0, 1)), np.zeros((1, 0)), value, dt=None)

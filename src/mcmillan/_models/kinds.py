@@ -57,12 +57,13 @@ def check_size(model: RationalModel, everywhere: bool) -> None:
         check_total_degree(sum(orders))
 
 
-def not_rational(model: Meromorphic, what: str) -> str:
+def not_rational(model: object, what: str) -> str:
     """Why something that needs a rational model refuses this one, and what to use instead."""
     if isinstance(model, DeadTimes):
         return (
             f"{what} needs a rational model, and a DelaySystem is not one. Use structure_in for its poles "
-            "and zeros in a region, or its .pade(order) for a rational approximation"
+            "and zeros in a region, unstable_poles and unstable_zeros for those that are not stable, or its "
+            ".pade(order) for a rational approximation"
         )
     return (
         f"{what} needs a rational model, and a MatrixFunction is known only by its values. Use "

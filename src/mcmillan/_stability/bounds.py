@@ -55,8 +55,8 @@ class Bound(NamedTuple):
 
 CHAIN = Bound(
     math.inf,
-    "at high frequency the delayed terms are as large as the others, so an endless chain of them is not "
-    "stable, or is not after the least change in the delays",
+    "the delayed terms do not fade at high frequency, so there is an endless chain that is not "
+    "stable, or that the least change in the delays makes unstable",
 )
 NO_BOUND = Bound(math.inf, "no bound on them could be found")
 
