@@ -58,6 +58,13 @@ def test_roundoff_around_delays_adds_no_reliable_zero(plant, dt, delays, convert
     assert not S.reliable or same_points(S.zeros, ct.c2d(ct.ss(plant()), dt).zeros(), 1e-5)
 
 
+@pytest.mark.filterwarnings("ignore::mcmillan.StructureWarning", "ignore::scipy.signal.BadCoefficients")
+@pytest.mark.parametrize("dt", [1e-3, 2e-5, 1e-5, 5e-6, 3e-6, 1e-6])
+def test_no_merge_hides_an_unstable_pole_in_silence(dt):
+    S = ct.c2d((2 - s) / ((s + 1) * (s - 0.5)), dt).global_structure()
+    assert not all(x.reliable and x.region == "stable" for x in S.pole_structure)
+
+
 def test_a_series_keeps_the_time_base_and_names_of_its_system():
     G = ct.tf([1, -2], [1, -1.5, 0.5], 0.1, inputs="valve")
     x = mm.local_structure(G.laurent(0.5, 3), 0.5)

@@ -39,3 +39,10 @@ def test_a_long_rod_has_no_zero_though_its_markov_parameters_underflow(cells, ra
     A = rate * (np.eye(cells, k=1) + np.eye(cells, k=-1) - 2 * np.eye(cells))
     S = ct.ss(A, np.eye(cells, 1), np.eye(cells)[-1:], 0).global_structure()
     assert (len(S.poles), len(S.zeros), S.infinity.indices) == (cells, 0, (cells,))
+
+
+@pytest.mark.parametrize("own", [0, -5.2761234567891e-32])
+def test_an_entry_of_roundoff_vanishes_even_if_that_has_roundoff_of_its_own(own):
+    den, noise = [1, 1.1511234567891e-16, -1, 2], [2.2204460492503e-16, 5.5511151231258e-17, own]
+    G = ct.tf([[[1], noise], [[0], [1, 3]]], [[[1, 1], [1, 1, -3, 5]], [[1], den]])
+    assert G.mcmillan_degree == 4

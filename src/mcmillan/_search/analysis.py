@@ -6,6 +6,7 @@ The first reading of a model's errors is a guess, so the analysis tests it again
 2. A result in doubt is found again with the exact copies among its states removed.
 3. Rings of points show an error that the entries hide. The model is read again with that error.
 4. If another plausible reading is simpler, or a small error would merge a group of points, that is a doubt.
+   So is a merge that decides whether a point is stable.
 """
 
 from __future__ import annotations
@@ -20,10 +21,11 @@ import numpy as np
 from .._adapters.protocol import Adapter
 from .._adapters.registry import adapter_class
 from .._arrays import Array
-from .._constants import EPS, POINT_ACCURACY
+from .._constants import EPS, POINT_ACCURACY, ROUNDING
 from .._linalg.site import Site
 from .._models.form import RationalModel
 from .._statespace.matrices import time_scale
+from .._statespace.stability import beyond_boundary
 from .._statespace.staircase import SingularPencil
 from .._uncertainty.accuracy import Accuracy
 from .._uncertainty.reading import Reading
@@ -38,6 +40,7 @@ from .zeros import with_conjugates
 
 TWO_READINGS = "some tiny numbers may be rounding errors, and the structure is simpler without them"
 SPLIT = "errors in the model's numbers may have split one point into these"
+MERGED = "roots that may lie on both sides of the stability boundary were taken as one"
 
 
 def snapped_points(sites: list[Site], *, radii: float = 6.0) -> Array:
@@ -198,6 +201,14 @@ class Analysis:
             if not x.doubt:
                 x.record_margin(1.0, SPLIT)
 
+    def _doubt_merges_across_boundary(self) -> None:
+        """Doubt a multiple point off the stability boundary, if the roots that it merges reach across."""
+        if not self.adapter.reading.is_guessed:
+            return
+        for x in self.global_form.poles_and_zeros:
+            if x.uncertainty + ROUNDING < abs(beyond_boundary(x.site.point, self.discrete)) <= x.site.spread:
+                x.record_margin(1.0, MERGED)
+
     @cached_property
     def _replacement(self) -> Analysis | None:
         if self.global_form.doubt_count and (uncoupled := self.adapter.uncoupled()):
@@ -209,6 +220,7 @@ class Analysis:
         if not self.global_form.doubt_count and self.has_simpler_reading:
             self.global_form.doubts.append(TWO_READINGS)
         self._doubt_tight_groups()
+        self._doubt_merges_across_boundary()
         return None
 
     @property

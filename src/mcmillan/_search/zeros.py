@@ -235,7 +235,9 @@ def _at_roots(square: Compression, problem: RootProblem, roots: _Roots) -> Zeros
         rest += _sift(square, lone, zeros)
     for i, c in enumerate(rest):
         report("orders of zeros", i, len(rest))
-        form = _examine_root(square, Site(c.point, c.radius, margin=c.margin), len(c.members))
+        form = _examine_root(
+            square, Site(c.point, c.radius, spread=c.spread, margin=c.margin), len(c.members)
+        )
         if any(form.indices) or form.doubt:
             zeros.forms.append(form)
         else:

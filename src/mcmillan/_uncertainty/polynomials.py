@@ -268,8 +268,7 @@ class PolynomialReading(Reading):
         if self.rational and (faint := self._near_roundoff(num, rows, below)).any():
             self.ambiguous = True
             num = np.where(faint & self.lenient, 0, num)
-        # An entry that has had roundoff cleared from it is not all roundoff.
-        num[self._vanishing_entries(num, above.logs, below.logs, converted) & (num == rows).all(axis=1)] = 0
+        num[self._vanishing_entries(num, rows, above.logs, below.logs, converted)] = 0
         if not self.rational:
             cancelled = DEFAULT_TOL * np.exp(above.heights) * looks_computed(num)
             return num, den, [np.maximum(cancelled, CONVERSION * np.abs(rows - num)), np.zeros(den.shape)]
@@ -295,8 +294,11 @@ class PolynomialReading(Reading):
         faint = _roundoff(num, suspects, self.band.slowest, self.band.fastest, AMBIGUOUS)
         return faint & ~_between_others((num != 0) & ~faint)
 
-    def _vanishing_entries(self, num: Array, above: Array, below: Array, peers: bool) -> Array:
-        """The mask of the entries that are all roundoff; ``peers`` tells if the others held some."""
+    def _vanishing_entries(self, num: Array, given: Array, above: Array, below: Array, peers: bool) -> Array:
+        """The mask of the entries that are all roundoff; ``peers`` tells if the others held some.
+
+        One that small units could explain is taken as true, if it had roundoff of its own.
+        """
         which, vanishing = self.given.which, np.zeros(len(num), bool)
         if which.size == 1 or not num.any():
             return vanishing
@@ -320,7 +322,8 @@ class PolynomialReading(Reading):
         )
         roundoff, ambiguous = judge(effects, gains[1, suspects], self.level, peers)
         self.ambiguous |= bool(ambiguous.any())
-        vanishing[suspects] = roundoff | (ambiguous & self.lenient)
+        is_true = (effects.most > AMBIGUOUS) & (num != given).any(axis=1)[suspects]
+        vanishing[suspects] = (roundoff | (ambiguous & self.lenient)) & ~is_true
         return vanishing
 
     def restated(self, accuracy: Accuracy) -> Reading:
