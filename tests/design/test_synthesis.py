@@ -1,6 +1,7 @@
 import pickle
 
 import control as ct
+import numpy as np
 import pytest
 import slycot
 from riccati import controller
@@ -96,3 +97,15 @@ def test_the_printout_names_states_and_signals():
 def test_bad_input(P, nmeas, ncon, cause):
     with pytest.raises(ValueError, match=cause):
         mm.check_synthesis(P, nmeas, ncon)
+
+
+@pytest.mark.filterwarnings("ignore::mcmillan.StructureWarning")
+def test_a_close_call_counts_as_a_failure_and_is_marked():
+    def check(gap):
+        B, C = [[1, 1, 1], [0, 1, 1 + gap]], np.tile(np.eye(2), (2, 1))
+        return mm.check_synthesis(ct.ss(2 * np.eye(2), B, C, 0), 2, 2)
+
+    checks = [check(gap) for gap in np.logspace(-16, -8, 17)]
+    doubtful = [x for x in checks if "in doubt" in repr(x)]
+    assert doubtful and all("stabilizable" in x.failed for x in doubtful)
+    assert "stabilizable" in checks[0].failed and "stabilizable" not in checks[-1].failed

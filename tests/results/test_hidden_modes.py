@@ -69,3 +69,23 @@ def test_the_local_printout_says_so(exact):
     G = plant([-1, 2, 0])
     assert "hidden mode" in repr(mm.local_structure(G, 2, exact=exact))
     assert "hidden mode" not in repr(mm.local_structure(G, 3, exact=exact))
+
+
+@pytest.mark.parametrize(
+    ("transposed", "names"),
+    [(False, ("uncontrollable_modes", "stabilizable")), (True, ("unobservable_modes", "detectable"))],
+)
+def test_a_close_call_on_the_cause_is_a_doubt(transposed, names):
+    def structure(gap):
+        """The modes at 2 are hidden at one end for sure, and one of them at the other if there is no gap."""
+        A, B, C = np.diag([-1, 2, 2]), np.array([[1, 0], [1, 1], [1, 1 + gap]]), np.eye(1, 3)
+        return (ct.ss(A, C.T, B.T, 0) if transposed else ct.ss(A, B, C, 0)).global_structure()
+
+    assert [getattr(structure(gap), names[1]) for gap in (0, 1e-6)] == [False, True]
+    structures = [structure(gap) for gap in np.logspace(-15, -9, 13)]
+    for name in names:
+        with pytest.warns(
+            mm.StructureWarning, match=f"unclear whether the hidden modes at 2 are {names[0][:-6]}"
+        ):
+            _ = [getattr(S, name) for S in structures]
+    assert any("able, in doubt" in repr(S) for S in structures)

@@ -24,11 +24,11 @@ from .._models.descriptor import Descriptor, explicit_matrices
 from .._models.labels import Labels, checked_names
 from .._progress import working
 from .._realization.minimal import matrices_of
-from .._results.concerns import NOT_STABLE
+from .._results.concerns import NOT_STABLE, NOT_STABLE_POLES, Concern
 from .._results.hidden import main_states, not_stable_modes
 from .._results.labelled import Labelled
 from .._results.point import Structure
-from .._search.hidden_modes import Mode
+from .._search.hidden_modes import Mode, Uncontrollable
 from .._search.system import CheckedSystem
 from .._statespace.matrices import Matrices
 from .._statespace.network import Network
@@ -87,10 +87,14 @@ def _mode_in_words(mode: Mode, S: Structure) -> str:
     return f"{format_point(mode.point)} (states {main_states(mode, S.modes, S.labels)})"
 
 
-def _unmoved_modes(S: Structure, found: Array, what: str) -> str:
+def _unmoved_modes(S: Structure, found: Uncontrollable, what: str) -> str:
     """Those of the hidden modes ``found`` that are not stable."""
-    modes = [x for x in not_stable_modes(S.modes, S.labels) if x.point in found]
-    return f"{what} the modes at {some(_mode_in_words(x, S) for x in modes)}" if modes else ""
+    modes = [
+        _mode_in_words(x, S) + ", in doubt" * (x.point in found.unclear)
+        for x in not_stable_modes(S.modes, S.labels)
+        if x.point in found.modes or x.point in found.unclear
+    ]
+    return f"{what} the modes at {some(modes)}" if modes else ""
 
 
 def _lacking_rank(D: Array, names: Sequence[str], what: str) -> str:
@@ -177,16 +181,19 @@ def check_synthesis(
     if G is None:
         raise ValueError("the plant must be proper, with an invertible E")
 
-    def block(name: str, rows: slice, columns: slice) -> Structure:
+    def block(name: str | None, rows: slice, columns: slice, concern: Concern = NOT_STABLE) -> Structure:
         own = replace(labels, name=name, outputs=labels.outputs[rows], inputs=labels.inputs[columns])
         model = Descriptor(*Network(G).part(rows, columns).matrices)
-        return structure_of(CheckedSystem(model, own, system.accuracy), NOT_STABLE)
+        return structure_of(CheckedSystem(model, own, system.accuracy), concern)
 
     errors, measured, exogenous, controls = slice(p), slice(p, None), slice(m), slice(m, None)
-    P22, D = block("P22", measured, controls), without_small(G.D, system.accuracy)
+    # With every signal at the other end, the fewest modes are hidden, and the fewest decisions are needed.
+    reached = block(labels.name, slice(None), controls, NOT_STABLE_POLES)
+    seen = block(labels.name, measured, slice(None), NOT_STABLE_POLES)
+    D = without_small(G.D, system.accuracy)
     causes = {
-        "stabilizable": _unmoved_modes(P22, P22.modes.uncontrollable, "no control reaches"),
-        "detectable": _unmoved_modes(P22, P22.modes.unobservable, "no measurement sees"),
+        "stabilizable": _unmoved_modes(reached, reached.modes.uncontrollable, "no control reaches"),
+        "detectable": _unmoved_modes(seen, seen.modes.unobservable, "no measurement sees"),
         "D12": _lacking_rank(
             D[errors, controls], labels.inputs[controls], "at high frequency, {} can act at no cost"
         ),

@@ -10,7 +10,6 @@ from functools import cached_property, partial
 import numpy as np
 
 from .._adapters.statespace import StateSpaceAdapter
-from .._arrays import Array
 from .._constants import DEFAULT_TOL, REACH, ROUNDING
 from .._linalg.roots import CONTOUR_SHARE
 from .._linalg.site import INFINITY, Site
@@ -24,7 +23,7 @@ from .._models.series import LaurentSeries
 from .._results.point import Context, Point, Structure
 from .._results.structures import LocalStructure, local_result
 from .._search.global_form import GlobalForm
-from .._search.hidden_modes import Mode, Modes, repeated
+from .._search.hidden_modes import Mode, Modes, Uncontrollable, repeated
 from .._search.local_form import LocalForm
 from .._search.reach import ring_radius
 from .adapter import ExactAdapter
@@ -89,11 +88,10 @@ class ExactModes(Modes):
             if z.imag >= 0
         ]
 
-    def _uncontrollable(self, transposed: bool) -> Array:
+    def _uncontrollable(self, transposed: bool) -> Uncontrollable:
         assert self.adapter.states
-        return repeated(
-            [x[:2] for x in self._unused(invariants(self.adapter.states.state_response(transposed)))], True
-        )
+        modes = self._unused(invariants(self.adapter.states.state_response(transposed)))
+        return Uncontrollable(repeated([x[:2] for x in modes], True))
 
     @cached_property
     def _floating(self) -> StateSpaceAdapter:

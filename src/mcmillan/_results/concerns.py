@@ -35,6 +35,7 @@ POLES = Concern(lambda x, discrete: bool(x.site.size or x.pole_degree))
 #: The poles and the zeros that were found, but not a root that may or may not be one more zero.
 FOUND_POINTS = Concern(lambda x, discrete: bool(x.site.size or any(x.indices)))
 NOT_STABLE = Concern(_may_not_be_stable)
+NOT_STABLE_POLES = Concern(lambda x, discrete: POLES.covers(x, discrete) and _may_not_be_stable(x, discrete))
 
 
 def _general(

@@ -8,7 +8,7 @@ from .._constants import CLEAR
 from .._display.blocks import TABLE_ROWS, Content, Table, first_rows, left_out, table
 from .._display.words import POINT_DIGITS, format_point, format_points, listed, some
 from .._models.labels import Labels
-from .._search.hidden_modes import Mode, Modes
+from .._search.hidden_modes import Mode, Modes, Uncontrollable
 from .._statespace.stability import region_of
 
 
@@ -32,14 +32,28 @@ def cancellation_remarks(modes: Modes, labels: Labels) -> list[str]:
 def all_stable(modes: Modes, labels: Labels, transposed: bool) -> bool:
     """Whether the uncontrollable modes are; or of the transposed model, the unobservable ones."""
     points = [x.point for x in not_stable_modes(modes, labels)]
-    return not points or not np.isin(points, modes.unobservable if transposed else modes.uncontrollable).any()
+    return not points or not np.isin(points, _of_side(modes, transposed).modes).any()
+
+
+def _of_side(modes: Modes, transposed: bool) -> Uncontrollable:
+    return modes.unobservable if transposed else modes.uncontrollable
+
+
+def cause_doubts(modes: Modes, among: list[Mode], transposed: bool) -> list[str]:
+    """The doubt about which of these are uncontrollable, or else unobservable, if there is one."""
+    if unclear := [x.point for x in among if x.point in _of_side(modes, transposed).unclear]:
+        cause = "unobservable" if transposed else "uncontrollable"
+        return [f"it is unclear whether the hidden modes at {format_points(unclear)} are {cause}"]
+    return []
 
 
 def _cause(mode: Mode, modes: Modes) -> str:
     causes = []
     for name, found in (("uncontrollable", modes.uncontrollable), ("unobservable", modes.unobservable)):
-        if count := int((found == mode.point).sum()):
+        if count := int((found.modes == mode.point).sum()):
             causes.append(name if count == mode.count else f"{count} {name}")
+    if mode.point in modes.uncontrollable.unclear + modes.unobservable.unclear:
+        causes.append("in doubt")
     return ", ".join(causes)
 
 

@@ -22,7 +22,7 @@ from .._search.hidden_modes import repeated
 from .charts import plot_directions, plot_structure
 from .doubts import warn
 from .factors import CompactForm
-from .hidden import all_stable, cancellation_remarks, hidden_zero_doubts
+from .hidden import all_stable, cancellation_remarks, cause_doubts, hidden_zero_doubts, not_stable_modes
 from .labelled import Labelled
 from .point import Context, Point, Structure
 from .printouts import describe_point, describe_structure, direction_table, remarks
@@ -299,13 +299,19 @@ class GlobalStructure(PolesAndZeros):
 
     @property
     def uncontrollable_modes(self) -> Array:
-        """The hidden modes that no input reaches."""
-        return self._structure.modes.uncontrollable
+        """The hidden modes that no input reaches. A `StructureWarning` says if it is unclear which."""
+        modes = self._structure.modes
+        for doubt in cause_doubts(modes, modes.sites, transposed=False):
+            warn(doubt)
+        return modes.uncontrollable.modes
 
     @property
     def unobservable_modes(self) -> Array:
         """The hidden modes that no output sees. A mode can be uncontrollable as well."""
-        return self._structure.modes.unobservable
+        modes = self._structure.modes
+        for doubt in cause_doubts(modes, modes.sites, transposed=True):
+            warn(doubt)
+        return modes.unobservable.modes
 
     @property
     def stabilizable(self) -> bool:
@@ -322,9 +328,12 @@ class GlobalStructure(PolesAndZeros):
         return self._hides_only_stable_modes(transposed=True)
 
     def _hides_only_stable_modes(self, transposed: bool) -> bool:
-        for remark in cancellation_remarks(self._structure.modes, self._labels):
+        modes = self._structure.modes
+        for remark in cancellation_remarks(modes, self._labels):
             warn(f"a transfer function has no states to hide, but its {remark}", UserWarning)
-        return all_stable(self._structure.modes, self._labels, transposed)
+        for doubt in cause_doubts(modes, not_stable_modes(modes, self._labels), transposed):
+            warn(doubt)
+        return all_stable(modes, self._labels, transposed)
 
     def plot(self, ax: Axes | None = None, *, title: Title = None, scale: str | None = None) -> ControlPlot:
         """Draw the pole-zero map, with orders, hidden modes and the stability boundary.

@@ -12,10 +12,10 @@ import numpy as np
 from .._adapters.protocol import Adapter
 from .._adapters.statespace import StateSpaceAdapter
 from .._arrays import Array, floating, frozen
-from .._constants import THRESHOLD
+from .._constants import CLEAR, THRESHOLD
 from .._display.words import POINT_DIGITS
 from .._engine.noise import SEED
-from .._engine.search import rank_search
+from .._engine.search import decide
 from .._linalg.clusters import nearest
 from .._linalg.site import Site
 from .._progress import working
@@ -36,6 +36,13 @@ class Mode(NamedTuple):
     poles: int = 0  # the modes here that are not hidden
 
 
+class Uncontrollable(NamedTuple):
+    """The uncontrollable modes, and the points of the hidden modes for which that was a close call."""
+
+    modes: Array
+    unclear: tuple[complex, ...] = ()
+
+
 class Modes(ABC):
     """The hidden modes of a model, and why they are hidden; worked out when first read."""
 
@@ -45,8 +52,8 @@ class Modes(ABC):
     def _find(self) -> list[Mode]: ...
 
     @abstractmethod
-    def _uncontrollable(self, transposed: bool) -> Array:
-        """The uncontrollable modes; or those of the transposed model, which are the unobservable ones."""
+    def _uncontrollable(self, transposed: bool) -> Uncontrollable:
+        """Those of the model; or of the transposed model, which are the unobservable ones."""
 
     @abstractmethod
     def _realization(self) -> StateSpaceAdapter:
@@ -91,12 +98,12 @@ class Modes(ABC):
         return repeated([(x.point, x.count) for x in self.sites], False)
 
     @cached_property
-    def uncontrollable(self) -> Array:
-        return self._uncontrollable(False) if len(self.hidden) else self.hidden
+    def uncontrollable(self) -> Uncontrollable:
+        return self._uncontrollable(False) if len(self.hidden) else Uncontrollable(self.hidden)
 
     @cached_property
-    def unobservable(self) -> Array:
-        return self._uncontrollable(True) if len(self.hidden) else self.hidden
+    def unobservable(self) -> Uncontrollable:
+        return self._uncontrollable(True) if len(self.hidden) else Uncontrollable(self.hidden)
 
     def at(self, z: complex, reach: float) -> Mode | None:
         """The hidden modes that z stands for."""
@@ -205,7 +212,7 @@ class FloatingModes(Modes):
         assert isinstance(self.model, StateSpaceAdapter)
         return self.model.unpruned
 
-    def _uncontrollable(self, transposed: bool) -> Array:
+    def _uncontrollable(self, transposed: bool) -> Uncontrollable:
         """The hidden modes of the model with a random C, which makes every controllable mode observable."""
         with working():
             whole = self._realization().realization()
@@ -214,18 +221,14 @@ class FloatingModes(Modes):
             C = np.random.default_rng(SEED).standard_normal((m, len(A)))
             model = StateSpaceAdapter.of(Matrices(A, B, C, np.zeros((m, m)), E), self.model.tol)
             near = set(nearest(self.hidden, model.pole_points)[1]) if model.pole_sites else set()
-            unused = [
-                (site.point, _unused(model, site)) for i, site in enumerate(model.pole_sites) if i in near
-            ]
-            if model.real and not self.model.real:
-                unused = [(site.point, _unused(model, site)) for site in model.pole_sites]
+            everywhere = model.real and not self.model.real
+            sites = [x for i, x in enumerate(model.pole_sites) if everywhere or i in near]
+            decisions = [decide(model.expand(x, 0), m) for x in sites]
+            unused = [(x.point, x.size + sum(min(k, 0) for k in d.indices)) for x, d in zip(sites, decisions)]
             found = repeated(unused + [x[:2] for x in _disconnected(model)], model.real)
+            close = repeated([(x.point, 1) for x, d in zip(sites, decisions) if d.margin < CLEAR], model.real)
         # Report them by the values in `hidden`, so that the arrays can be compared.
         left = list(self.hidden)
         chosen = [left.pop(int(np.abs(np.array(left) - z).argmin())) for z in found[: len(left)]]
-        return repeated([(z, 1) for z in chosen], False)
-
-
-def _unused(model: Adapter, site: Site) -> int:
-    indices = rank_search(model.expand(site, 0), min(model.shape)).indices
-    return site.size + sum(index for index in indices if index < 0)
+        unclear = dict.fromkeys(self.hidden[np.abs(self.hidden - z).argmin()].item() for z in close)
+        return Uncontrollable(repeated([(z, 1) for z in chosen], False), tuple(unclear))
