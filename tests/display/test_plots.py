@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 from support import Mixed, close, random_plant, s, same_points, tank
 
+import mcmillan as mm
+
 
 def drawn(ax, label):
     (line,) = (line for line in ax.lines if line.get_label() == label)
@@ -99,13 +101,42 @@ def test_a_second_map_widens_the_limits(dt):
     assert len(drawn(ax, "stability boundary")) and len(ax.patches) == 1
 
 
-@pytest.mark.parametrize(("name", "title"), [("tank", "tank"), ("G{}", "G0, G1, G2, ...")])
-def test_a_sweep_has_a_short_title_and_legend(name, title):
+@pytest.mark.parametrize("layout", [None, "constrained"])
+@pytest.mark.parametrize("maps", [1, 3, 6])
+def test_a_legend_hides_no_point(maps, layout):
+    figure, (ax, neighbour) = plt.subplots(1, 2, figsize=(10, 4), layout=layout)
+    poles = np.add.outer(np.arange(-4, 1), 1j * np.arange(-2, 3)).ravel()
+    for k in range(maps):
+        mm.Descriptor(np.diag(poles - k / 10), np.ones((25, 1)), np.ones((1, 25))).global_structure().plot(ax)
+    where, box = pixels(ax, poles), ax.get_legend().get_window_extent()
+    assert (
+        not box.count_contains(np.c_[where.real, where.imag]) and box.x1 < neighbour.bbox.x0 < figure.bbox.x1
+    )
+
+
+def test_a_few_maps_are_named_and_share_what_they_agree_on():
+    _, ax = plt.subplots()
+    for name in ("cold", "warm"):
+        ct.tf([1, len(ax.lines)], [1, 3, 20], name=name).global_structure().plot(ax)
+    assert [text.get_text() for text in ax.get_legend().get_texts()][2:4] == ["cold", "warm"]
+    assert ax.get_legend().get_title().get_text() == "at infinity: zero of order 1"
+    ct.tf(1, [1, 1, 1], name="hot").global_structure().plot(ax)
+    assert "(hot)" in ax.get_legend().get_title().get_text() and ax.get_title().endswith("cold, warm, hot")
+    ax.clear()
+    ct.tf(1, [1, 1]).global_structure().plot(ax)
+    assert "(" not in ax.get_legend().get_title().get_text()
+
+
+@pytest.mark.parametrize(
+    ("name", "title", "ends"),
+    [("tank", "tank", ["first", "last of 15"]), ("G{}", "15 systems", ["first: G0", "last of 15: G14"])],
+)
+def test_a_sweep_has_a_short_title_and_legend(name, title, ends):
     _, ax = plt.subplots()
     for k in range(15):
         ct.tf([1, k - 5.5], [1, 20, 1], name=name.format(k)).global_structure().plot(ax)
     labels = [text.get_text() for text in ax.get_legend().get_texts()]
-    assert labels == ["pole", "zero", "first", "last of 15", "stability boundary"]
+    assert labels == ["pole", "zero", *ends, "stability boundary"]
     assert ax.get_title() == f"Poles and zeros of {title}"
     assert len({tuple(line.get_color()) for line in ax.lines if line.get_marker() == "o"}) == 15
 

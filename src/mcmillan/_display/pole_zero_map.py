@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import textwrap
 from typing import Any, NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from control import ControlPlot
@@ -18,8 +19,10 @@ from .figures import PLAIN, Title, axes_for, check_title, control_plot, spread
 from .scales import DECADES, crowded, limits, make_logarithmic
 from .words import counted
 
-#: Characters in a line of the legend's title.
+#: Characters in a line of the legend.
 LEGEND_WIDTH = 28
+#: Characters that the names of several systems may take up in the title.
+TITLE_NAMES_WIDTH = 30
 
 _UNSTABLE = "#fbeeec"
 _MARKERS: dict[str, dict[str, Any]] = {
@@ -29,7 +32,7 @@ _MARKERS: dict[str, dict[str, Any]] = {
     "hidden mode": {"marker": "s", "color": "0.5", "markersize": 11},
     "in doubt": {"marker": "^", "color": "C3", "markersize": 15},
 }
-_LATER_COLORS = ("C2", "C5")  # for the next maps on the same axes; more than that are a sweep
+_MAP_COLORS = ("C0", "C2", "C5")  # of a few maps on the same axes; more than that are a sweep
 _TITLE = "Poles and zeros of "
 # Where an order may stand, in points from its marker.
 _OFFSETS = {
@@ -59,6 +62,10 @@ class PoleZeroMap(NamedTuple):
     outline: tuple[complex, ...] = ()  # of the region that was searched
 
 
+#: The maps that each of the axes shows, by their numbers.
+_SHOWN: WeakKeyDictionary[Any, dict[int, PoleZeroMap]] = WeakKeyDictionary()
+
+
 def _own_lines(ax: Any) -> list[Any]:
     return [line for line in ax.lines if (line.get_gid() or "").startswith(_POINTS)]
 
@@ -70,10 +77,6 @@ def _map_of(artist: Any) -> int:
 
 def _draw_points(ax: Any, chart: PoleZeroMap, number: int) -> list[list[Any]]:
     """Orders stand beside their marker, unless the point is simple: poles above, zeros below."""
-    styles = _MARKERS
-    if number:
-        color = _LATER_COLORS[(number - 1) % len(_LATER_COLORS)]
-        styles = {kind: {**style, "color": color} for kind, style in styles.items()}
     places = {
         "pole": [x.point for x in chart.marks if x.pole_orders],
         "zero": [x.point for x in chart.marks if x.zero_orders],
@@ -84,7 +87,7 @@ def _draw_points(ax: Any, chart: PoleZeroMap, number: int) -> list[list[Any]]:
     lines = []
     for k, (kind, z) in enumerate(places.items()):
         label = f"{kind} of {chart.name or f'system {number + 1}'}" if number else kind
-        style = {"linestyle": "", "fillstyle": "none", "gid": f"{_POINTS}-{k}-{number}", **styles[kind]}
+        style = {"linestyle": "", "fillstyle": "none", "gid": f"{_POINTS}-{k}-{number}", **_MARKERS[kind]}
         lines.append(ax.plot(np.real(z), np.imag(z), label=label, **style) if z else [])
     if chart.outline:  # not as a line, since a legend would sooner hide the points than cross it
         path = np.c_[np.real(chart.outline), np.imag(chart.outline)]
@@ -100,7 +103,7 @@ def _draw_points(ax: Any, chart: PoleZeroMap, number: int) -> list[list[Any]]:
                     (x.point.real, x.point.imag),
                     _OFFSETS[kind][0],
                     textcoords="offset points",
-                    color=styles[kind]["color"],
+                    color=_MARKERS[kind]["color"],
                     gid=f"{_POINTS}-order-{number}",
                 )
     return lines
@@ -160,9 +163,23 @@ def _frame(ax: Any, discrete: bool, scale: str | None, earlier: list[Any]) -> No
     _draw_regions(ax, discrete)
 
 
-def _shade_sweep(ax: Any, maps: int) -> list[Any]:
-    """Colour the maps in their order. The legend then needs each kind of marker once, and the two ends."""
-    colors = colormaps["viridis"](np.linspace(0, 0.9, maps))  # its last tenth is too pale
+def _map_labels(shown: dict[int, PoleZeroMap]) -> dict[int, str]:
+    """What the legend calls each of a few maps, or the two ends of a sweep."""
+    last = max(shown)
+    names = {k: x.name or f"system {k + 1}" for k, x in shown.items()}
+    is_named = len(set(names.values())) == len(names)
+    if last < len(_MAP_COLORS):
+        return names if is_named else {k: f"{name} ({k + 1})" for k, name in names.items()}
+    ends = {min(shown): "first", last: f"last of {last + 1}"}
+    return {k: f"{end}: {names[k]}" if is_named else end for k, end in ends.items()}
+
+
+def _color_maps(ax: Any, labels: dict[int, str]) -> list[Any]:
+    """Give each map one colour. The legend then needs each kind of marker once, and those labels."""
+    maps = max(labels) + 1
+    colors: Any = _MAP_COLORS
+    if maps > len(colors):
+        colors = colormaps["viridis"](np.linspace(0, 0.9, maps))  # its last tenth is too pale
     for artist in [*ax.lines, *ax.texts]:
         if (artist.get_gid() or "").startswith(_POINTS):
             artist.set_color(colors[_map_of(artist)])
@@ -172,32 +189,63 @@ def _shade_sweep(ax: Any, maps: int) -> list[Any]:
         for kind, style in _MARKERS.items()
         if style["marker"] in drawn
     ]
-    ends = [Patch(color=colors[0], label="first"), Patch(color=colors[-1], label=f"last of {maps}")]
+    keys = [Patch(color=colors[k], label=textwrap.fill(label, LEGEND_WIDTH)) for k, label in labels.items()]
     others = {x.get_label(): x for x in ax.get_legend_handles_labels()[0] if x not in _own_lines(ax)}
-    return [*kinds, *ends, *others.values()]
+    return [*kinds, *keys, *others.values()]
 
 
-def _joint_title(title: str, name: str) -> str:
-    """The title with one more name; each stands once, and those of a sweep are cut short."""
-    names = title.removeprefix(_TITLE).split(", ")
-    if f", {name}, " in f", {', '.join(names)}, " or names[-1] == "...":
-        return title
-    return f"{title}, {name if len(names) <= len(_LATER_COLORS) else '...'}"
+def _joint_title(shown: dict[int, PoleZeroMap]) -> str:
+    """Each name once, if all maps have one and there is room."""
+    names = dict.fromkeys(x.name or "" for x in shown.values())
+    fits = len(names) == 1 or len(", ".join(names)) <= TITLE_NAMES_WIDTH
+    return _TITLE + (", ".join(names) if fits and all(names) else counted(max(shown) + 1, "system"))
+
+
+def _infinity_notes(shown: dict[int, PoleZeroMap], labels: dict[int, str]) -> list[str]:
+    """One if all maps agree, and else one for each that has a label."""
+    if len(found := {x.infinity for x in shown.values()}) == 1:
+        return [f"at infinity: {words}" for words in found if words]
+    return [f"at infinity ({label}): {shown[k].infinity}" for k, label in labels.items() if shown[k].infinity]
+
+
+def _hides_a_point(ax: Any, legend: Any) -> bool:
+    ax.apply_aspect()
+    box = legend.get_window_extent()
+    return any(box.count_contains(ax.transData.transform(line.get_xydata())) for line in _own_lines(ax))
+
+
+def _make_room(ax: Any, legend: Any) -> None:
+    """Narrow a subplot, as a colour bar does, so that the legend beside it stays within its cell."""
+    ax.apply_aspect()
+    right = legend.get_window_extent().transformed(ax.figure.transSubfigure.inverted()).x1
+    width = right - ax.get_position().x1
+    box, cell = ax.get_position(original=True), ax.get_subplotspec().get_position(ax.figure)
+    ax.set_position([box.x0, box.y0, max(cell.x1 - width - box.x0, cell.width / 2), box.height])
+    ax.set_in_layout(True)
 
 
 def _legend(ax: Any, notes: list[str], handles: list[Any] | None) -> Any:
-    """Beside the map if the layout makes room for it, so that it hides no point."""
-    beside = len(ax.figure.axes) == 1 and isinstance(
-        ax.figure.figure.get_layout_engine(), ConstrainedLayoutEngine
-    )
-    place = {"loc": "upper left", "bbox_to_anchor": (1, 1)} if beside else {}
-    title = "\n".join(textwrap.fill(note, LEGEND_WIDTH) for note in notes)
-    legend = ax.legend(
-        handles=handles, title=title, fontsize="small", title_fontsize="small", labelspacing=0.8, **place
-    )
-    for text in [legend.get_title(), *legend.get_texts()]:
-        text.set(**PLAIN)
-    return legend
+    """Beside the map if it would hide a point, or if the layout makes room for it at no cost."""
+
+    def draw(**place: Any) -> Any:
+        title = "\n".join(textwrap.fill(note, LEGEND_WIDTH) for note in notes)
+        legend = ax.legend(
+            handles=handles, title=title, fontsize="small", title_fontsize="small", labelspacing=0.8, **place
+        )
+        for text in [legend.get_title(), *legend.get_texts()]:
+            text.set(**PLAIN)
+        return legend
+
+    is_managed = isinstance(ax.figure.figure.get_layout_engine(), ConstrainedLayoutEngine)
+    was_beside = bool(ax.get_legend()) and not ax.get_legend().get_bbox_to_anchor().width
+    if not (was_beside or (is_managed and len(ax.figure.axes) == 1)):
+        inside = draw()
+        if not (ax.get_subplotspec() and _hides_a_point(ax, inside)):
+            return inside
+    beside = draw(loc="upper left", bbox_to_anchor=(1, 1))
+    if ax.get_subplotspec() and not is_managed:
+        _make_room(ax, beside)
+    return beside
 
 
 def pole_zero_map(chart: PoleZeroMap, ax: Any, title: Title, scale: str | None) -> ControlPlot:
@@ -208,26 +256,24 @@ def pole_zero_map(chart: PoleZeroMap, ax: Any, title: Title, scale: str | None) 
     (axes,) = axes_for(ax, 1, (8.5, 4.8))
     number = max((_map_of(line) + 1 for line in _own_lines(axes)), default=0)
     earlier = [axes.get_xlim(), axes.get_ylim()] if axes.has_data() else []
+    shown = _SHOWN[axes] = {**(_SHOWN.get(axes, {}) if number else {}), number: chart}
     lines = _draw_points(axes, chart, number)
     _frame(axes, chart.discrete, scale, earlier)
     axes.set(xlabel="Real", ylabel="Imaginary")
     if title is None and not number:
         axes.set_title(chart.title, **PLAIN)
-    elif title is None and axes.get_title().startswith(_TITLE) and chart.name:
-        axes.set_title(_joint_title(axes.get_title(), chart.name), **PLAIN)
+    elif title is None and axes.get_title().startswith(_TITLE):
+        axes.set_title(_joint_title(shown), **PLAIN)
     elif title:
         axes.set_title(title, **PLAIN)
-    sweep = _shade_sweep(axes, number + 1) if number > len(_LATER_COLORS) else None
-    whose = f" ({'last' if sweep else chart.name or f'system {number + 1}'})" if number else ""
-    notes = [f"at infinity{whose}: {chart.infinity}"] if chart.infinity else []
-    if number and not sweep and (earlier_legend := axes.get_legend()):
-        notes = earlier_legend.get_title().get_text().splitlines() + notes
-    legend = _legend(axes, notes, sweep)
+    names = _map_labels(shown)
+    notes, handles = _infinity_notes(shown, names), _color_maps(axes, names) if number else None
+    legend = _legend(axes, notes, handles)
     labels = [
         (text, offsets) for text in axes.texts for offsets in _OFFSETS.values() if _stands_at(text, offsets)
     ]
     if removed := spread(axes, labels):
-        legend = _legend(axes, [*notes, f"no room for {counted(removed, 'label')}"], sweep)
+        legend = _legend(axes, [*notes, f"no room for {counted(removed, 'label')}"], handles)
     return control_plot(lines, [axes], legend)
 
 
