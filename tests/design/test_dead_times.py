@@ -164,7 +164,7 @@ def test_a_disturbance_with_several_delays_and_a_zero_gives_a_lower_bound():
 
 
 def test_the_table_gives_the_whole_dead_time_of_an_input():
-    G = mm.DelaySystem(PLANT[:2, :2], [[1, 5], [2, 6]])
+    G = mm.DelaySystem(PLANT[:2, :2], [[1, 7], [2, 5]])
     assert "dead time of 5 at u[1] below 0.2" in " ".join(repr(mm.performance_limits(G)).split())
 
 

@@ -291,3 +291,8 @@ def test_a_bandwidth_is_where_the_usual_weight_stops_being_met():
 def test_the_result_survives_dask():
     limits = mm.performance_limits(coupled([3], [1]))
     assert repr(dask.compute(limits)[0]) == repr(limits)
+
+
+def test_the_printout_keeps_a_doubt():
+    with pytest.warns(mm.StructureWarning):
+        assert "IN DOUBT" in repr(mm.performance_limits(ct.tf([1, -2, 1 - 3e-13], [1, 6, 11, 6])))

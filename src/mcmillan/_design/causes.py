@@ -163,9 +163,8 @@ def _dead_time_rows(end: End, labels: Labels) -> list[list[str]]:
     """The longest first. A dead time of theta allows a bandwidth of ``1 / theta``."""
     near, far = (labels.inputs, labels.outputs) if end.is_input else (labels.outputs, labels.inputs)
     found = [(t, f"dead time of {t:.6g} at {name}") for t, name in zip(end.delays.near, near)]
-    for further, j in zip(end.delays.far, end.delays.far_signals):
+    for further, t, j in zip(end.delays.far, end.delays.far_totals, end.delays.far_signals):
         if further:
-            t = further + end.delays.near.min()
             found.append((t, f"dead time of {t:.6g} at {far[j]}"))
     return [[cause, "", f"below {1 / t:.4g}"] for t, cause in sorted(found, key=lambda row: -row[0]) if t]
 

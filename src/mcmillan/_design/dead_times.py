@@ -114,6 +114,7 @@ class Delays(NamedTuple):
     real: bool = True
     shortfall: str = ""  # why these are not all the dead time
     order: int = 0
+    far_totals: Array = np.zeros(0)  # the least dead time of G in each of the far signals
 
     @classmethod
     def of(cls, leading: LeadingTerms, rational: Callable[[], Weight] | None, real: bool) -> Delays:
@@ -135,7 +136,7 @@ class Delays(NamedTuple):
             return cls(near, shortfall=shortfall)
         G = rational()
         rest = G._replace(B=G.B[:, chosen], P=G.P[..., chosen], delays=np.nan_to_num(terms.delays, posinf=0))
-        return cls(near, far, chosen, rest, real, shortfall)
+        return cls(near, far, chosen, rest, real, shortfall, far_totals=leading.delays.min(axis=0)[chosen])
 
     @property
     def longest(self) -> float:

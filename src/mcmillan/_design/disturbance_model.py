@@ -78,7 +78,10 @@ def _poles_with_plant(plant: Plant, Gd: CheckedSystem, S: Structure) -> list[Poi
     if all(x.region == "stable" for x in S.poles):
         return []
     if isinstance(Gd.model, EntryDelays) and unstable(S.poles):
-        raise ValueError("an unstable disturbance must reach all outputs after the same dead time")
+        raise ValueError(
+            "an unstable disturbance must reach all outputs after the same dead time; sample the system and "
+            "the disturbance instead, with their dead times as delays"
+        )
     joint = [x for x in _joint_poles(plant.system, Gd) if degree_at(x, S.poles)]
     if own := [x.point for x in unstable(joint) if sum(x.pole_orders) > degree_at(x, plant.poles)]:
         raise ValueError(

@@ -30,7 +30,7 @@ from .._results.printouts import far_remarks
 from .._search.system import CheckedSystem
 from .._stability.unstable import Listing, quiet_listing
 from .._statespace.stability import region_of
-from .._structure import quiet_structure, structure_of, warn_of
+from .._structure import doubts_of, quiet_structure, structure_of, warn_of
 from .boundary import hidden_in, lost_digits, on_boundary
 from .dead_times import Delays, LeadingTerms
 from .deflation import Deflation
@@ -99,6 +99,10 @@ def _warn_of_hidden(modes: list[complex], what: str) -> None:
         )
 
 
+def _doubt_lines(doubts: Doubts) -> list[str]:
+    return [f"IN DOUBT: {doubt}" for doubt in doubts.reasons]
+
+
 def _rational(system: CheckedSystem) -> Plant:
     S = structure_of(system, NOT_STABLE)
     _refuse_lost_digits(system, S.points)
@@ -111,6 +115,7 @@ def _rational(system: CheckedSystem) -> Plant:
     with working():
         remarks = far_remarks(S.context, unstable(S.zeros) + unstable(S.poles))
         remarks += cancellation_remarks(S.modes, S.labels)
+    remarks += _doubt_lines(doubts_of(system, S, NOT_STABLE))
     zeros, poles = [x for x in points if x.zero_orders], [x for x in points if x.pole_orders]
     return Plant(system, S, S.global_form.rank, zeros, poles, remarks)
 
@@ -158,6 +163,7 @@ def _with_dead_times(system: CheckedSystem) -> Plant:
     with working():
         rank, remarks = generic_rank(system).rank, cancellation_remarks(S.modes, S.labels)
         kept = [x for x in zeros.points if _has_directions(x)]
+    remarks += _doubt_lines(doubts)
     lost = format_points(x.point for x in zeros.points if x not in kept)
     missing = zeros.shortfall or (
         lost and f"the zeros at {lost} are left out: the dead times underflow there"
