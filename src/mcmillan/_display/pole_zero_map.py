@@ -10,17 +10,15 @@ import numpy as np
 from control import ControlPlot
 from matplotlib import colormaps
 from matplotlib.collections import LineCollection
-from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch, Polygon
 
 from .._arrays import Array
 from .figures import PLAIN, Title, axes_for, check_title, control_plot, spread
+from .legends import LEGEND_WIDTH, legend_clear_of
 from .scales import DECADES, crowded, limits, make_logarithmic
 from .words import counted
 
-#: Characters in a line of the legend.
-LEGEND_WIDTH = 28
 #: Characters that the names of several systems may take up in the title.
 TITLE_NAMES_WIDTH = 30
 
@@ -208,46 +206,6 @@ def _infinity_notes(shown: dict[int, PoleZeroMap], labels: dict[int, str]) -> li
     return [f"at infinity ({label}): {shown[k].infinity}" for k, label in labels.items() if shown[k].infinity]
 
 
-def _hides_a_point(ax: Any, legend: Any) -> bool:
-    ax.apply_aspect()
-    box = legend.get_window_extent()
-    return any(box.count_contains(ax.transData.transform(line.get_xydata())) for line in _own_lines(ax))
-
-
-def _make_room(ax: Any, legend: Any) -> None:
-    """Narrow a subplot, as a colour bar does, so that the legend beside it stays within its cell."""
-    ax.apply_aspect()
-    right = legend.get_window_extent().transformed(ax.figure.transSubfigure.inverted()).x1
-    width = right - ax.get_position().x1
-    box, cell = ax.get_position(original=True), ax.get_subplotspec().get_position(ax.figure)
-    ax.set_position([box.x0, box.y0, max(cell.x1 - width - box.x0, cell.width / 2), box.height])
-    ax.set_in_layout(True)
-
-
-def _legend(ax: Any, notes: list[str], handles: list[Any] | None) -> Any:
-    """Beside the map if it would hide a point, or if the layout makes room for it at no cost."""
-
-    def draw(**place: Any) -> Any:
-        title = "\n".join(textwrap.fill(note, LEGEND_WIDTH) for note in notes)
-        legend = ax.legend(
-            handles=handles, title=title, fontsize="small", title_fontsize="small", labelspacing=0.8, **place
-        )
-        for text in [legend.get_title(), *legend.get_texts()]:
-            text.set(**PLAIN)
-        return legend
-
-    is_managed = isinstance(ax.figure.figure.get_layout_engine(), ConstrainedLayoutEngine)
-    was_beside = bool(ax.get_legend()) and not ax.get_legend().get_bbox_to_anchor().width
-    if not (was_beside or (is_managed and len(ax.figure.axes) == 1)):
-        inside = draw()
-        if not (ax.get_subplotspec() and _hides_a_point(ax, inside)):
-            return inside
-    beside = draw(loc="upper left", bbox_to_anchor=(1, 1))
-    if ax.get_subplotspec() and not is_managed:
-        _make_room(ax, beside)
-    return beside
-
-
 def pole_zero_map(chart: PoleZeroMap, ax: Any, title: Title, scale: str | None) -> ControlPlot:
     """A further map on the same axes gets a colour of its own, and widens the limits."""
     check_title(title)
@@ -268,12 +226,13 @@ def pole_zero_map(chart: PoleZeroMap, ax: Any, title: Title, scale: str | None) 
         axes.set_title(title, **PLAIN)
     names = _map_labels(shown)
     notes, handles = _infinity_notes(shown, names), _color_maps(axes, names) if number else None
-    legend = _legend(axes, notes, handles)
+    legend = legend_clear_of(_own_lines(axes), axes, notes, handles)
     labels = [
         (text, offsets) for text in axes.texts for offsets in _OFFSETS.values() if _stands_at(text, offsets)
     ]
     if removed := spread(axes, labels):
-        legend = _legend(axes, [*notes, f"no room for {counted(removed, 'label')}"], handles)
+        notes.append(f"no room for {counted(removed, 'label')}")
+        legend = legend_clear_of(_own_lines(axes), axes, notes, handles)
     return control_plot(lines, [axes], legend)
 
 
