@@ -25,7 +25,7 @@ from .._realization.projection import projected
 from .._realization.reference import Reference, check_points, values_of
 from .._results.doubts import warn
 from .._results.hidden import not_stable_modes
-from .._results.point import Point, Structure
+from .._results.point import Point, Structure, coincide
 from .._search.system import CheckedSystem
 from .._statespace.entry_delays import with_entry_delays
 from .._statespace.matrices import Matrices
@@ -47,10 +47,6 @@ def _proper_matrices(model: RationalModel, S: Structure) -> Matrices:
     return minimal_of(S).matrices if matrices is None or matrices.E is not None else matrices
 
 
-def _has_pole_at(T: Structure, x: Point) -> bool:
-    return any(abs(y.point - x.point) <= x.uncertainty + y.uncertainty for y in T.poles)
-
-
 def _without_unstable_copies(G: Matrices, S: Structure) -> tuple[Matrices, list[str]]:
     """G without its hidden modes that are not stable, and its faults.
 
@@ -67,7 +63,7 @@ def _without_unstable_copies(G: Matrices, S: Structure) -> tuple[Matrices, list[
     if T is None:
         return G, ["cannot be analysed"]
     hidden = [x.point for x in not_stable_modes(T.modes, T.labels)]
-    lost = [x.point for x in S.poles if x.region != "stable" and not _has_pole_at(T, x)]
+    lost = [x.point for x in S.poles if x.region != "stable" and not any(coincide(x, y) for y in T.poles)]
     faults = [f"has hidden copies of the poles at {format_points(hidden)}"] if hidden else []
     if lost and not T.doubts:
         faults.append(f"cancels the poles at {format_points(lost)}; take another order")

@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-import cmath
 from collections.abc import Iterable, Sequence
 
 from .._display.words import some
 from .._results.advice import Call, advice, sampled_too_fast
-from .._results.point import Point, Structure
+from .._results.point import Point, Structure, coincide
 from .._search.system import CheckedSystem
 from .._statespace.stability import region_of
 
@@ -15,13 +14,6 @@ from .._statespace.stability import region_of
 def on_boundary(points: Iterable[Point]) -> list[Point]:
     """The points that lie within their uncertainty of the stability boundary."""
     return [x for x in points if x.region == "boundary"]
-
-
-def coincide(x: Point, y: Point) -> bool:
-    """Whether two points, maybe of different systems, are equal to within their uncertainties."""
-    if cmath.isinf(x.point) or cmath.isinf(y.point):
-        return cmath.isinf(x.point) and cmath.isinf(y.point)
-    return abs(x.point - y.point) <= x.uncertainty + y.uncertainty
 
 
 def degree_at(x: Point, poles: list[Point]) -> int:

@@ -19,8 +19,8 @@ from .._constants import MATCH, POINT_ACCURACY, RANK_TOL
 from .._display.blocks import TABLE_ROWS, Content, left_out, table
 from .._display.words import format_point
 from .._realization.jordan import Pair
-from .._results.point import Point, upper
-from .boundary import coincide, degree_at
+from .._results.point import Point, coincide, upper
+from .boundary import degree_at
 from .causes import name_of
 from .peaks import End, Tradeoff, coupling, effort_condition, gramian_norm
 from .weights import Weight

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import cmath
 import math
-import numbers
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -18,16 +17,15 @@ from .._composition.delay_system import DelaySystem
 from .._constants import MATCH
 from .._display.words import format_point, format_points
 from .._models import validation as check
-from .._models.descriptor import Descriptor
 from .._progress import working
 from .._realization.jordan import Pair
 from .._realization.minimal import minimal_of, realize
 from .._realization.realization import Realization
 from .._results.concerns import NOT_STABLE
-from .._results.point import Point, Structure, unstable
+from .._results.point import Point, Structure, coincide, unstable
 from .._search.system import CheckedSystem
 from .._structure import structure_of
-from .boundary import coincide, on_boundary
+from .boundary import on_boundary
 
 
 class Weight(NamedTuple):
@@ -136,8 +134,6 @@ def _weight_system(value: Any, name: str, plant: CheckedSystem, signals: int) ->
     if isinstance(value, DelaySystem):
         raise TypeError(f"{name} must be rational; a dead time of all its entries changes no norm")
     try:
-        if isinstance(value, numbers.Number) and not isinstance(value, bool):
-            value = Descriptor(np.zeros((0, 0)), np.zeros((0, 1)), np.zeros((1, 0)), value, dt=None)
         system = CheckedSystem.of(value)
         p, m = system.rational.shape
     except (TypeError, ValueError) as error:

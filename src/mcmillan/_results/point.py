@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import bisect
+import cmath
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -220,6 +221,13 @@ class Structure:
     def degree(self) -> int:
         """The number of poles, those at infinity included."""
         return sum(sum(x.pole_orders) for x in (*self.points, self.infinity))
+
+
+def coincide(x: Point, y: Point) -> bool:
+    """Whether two points, maybe of different systems, are equal to within their uncertainties."""
+    if cmath.isinf(x.point) or cmath.isinf(y.point):
+        return cmath.isinf(x.point) and cmath.isinf(y.point)
+    return abs(x.point - y.point) <= x.uncertainty + y.uncertainty
 
 
 def unstable(points: Iterable[Point]) -> list[Point]:

@@ -18,7 +18,7 @@ from .._display.displayed import Displayed
 from .._display.figures import Title
 from .._models.labels import Labels
 from .._models.series import PolynomialMatrix
-from .._search.hidden_modes import repeated
+from .._search.hidden_modes import Mode, repeated
 from .charts import plot_directions, plot_structure
 from .doubts import warn
 from .factors import CompactForm
@@ -300,18 +300,18 @@ class GlobalStructure(PolesAndZeros):
     @property
     def uncontrollable_modes(self) -> Array:
         """The hidden modes that no input reaches. A `StructureWarning` says if it is unclear which."""
-        modes = self._structure.modes
-        for doubt in cause_doubts(modes, modes.sites, transposed=False):
-            warn(doubt)
-        return modes.uncontrollable.modes
+        self._warn_of_causes(self._structure.modes.sites, transposed=False)
+        return self._structure.modes.uncontrollable.modes
 
     @property
     def unobservable_modes(self) -> Array:
         """The hidden modes that no output sees. A mode can be uncontrollable as well."""
-        modes = self._structure.modes
-        for doubt in cause_doubts(modes, modes.sites, transposed=True):
+        self._warn_of_causes(self._structure.modes.sites, transposed=True)
+        return self._structure.modes.unobservable.modes
+
+    def _warn_of_causes(self, among: list[Mode], transposed: bool) -> None:
+        for doubt in cause_doubts(self._structure.modes, among, transposed):
             warn(doubt)
-        return modes.unobservable.modes
 
     @property
     def stabilizable(self) -> bool:
@@ -331,8 +331,7 @@ class GlobalStructure(PolesAndZeros):
         modes = self._structure.modes
         for remark in cancellation_remarks(modes, self._labels):
             warn(f"a transfer function has no states to hide, but its {remark}", UserWarning)
-        for doubt in cause_doubts(modes, not_stable_modes(modes, self._labels), transposed):
-            warn(doubt)
+        self._warn_of_causes(not_stable_modes(modes, self._labels), transposed)
         return all_stable(modes, self._labels, transposed)
 
     def plot(self, ax: Axes | None = None, *, title: Title = None, scale: str | None = None) -> ControlPlot:

@@ -12,7 +12,7 @@ from .._progress import working
 from .._regions.cells import Cell
 from .._regions.search import margins_of, rational_analysis, search_cells
 from .._results.advice import Call
-from .._results.concerns import NOT_STABLE, POLES, Concern
+from .._results.concerns import NOT_STABLE, NOT_STABLE_POLES, Concern
 from .._results.doubts import NONE_NEAR, Doubts, local_doubts
 from .._results.point import Context, Point, points_of
 from .._results.unstable import UnstablePoints, unstable_result
@@ -37,9 +37,7 @@ def _of_kind(points: list[Point], kind: str) -> list[Point]:
 
 
 def _concern(kind: str) -> Concern:
-    if kind == "zero":
-        return NOT_STABLE
-    return Concern(lambda x, discrete: NOT_STABLE.covers(x, discrete) and POLES.covers(x, discrete))
+    return NOT_STABLE if kind == "zero" else NOT_STABLE_POLES
 
 
 def _within(system: CheckedSystem, kind: str, radius: float, scale: float) -> Listing:
