@@ -20,7 +20,6 @@ from ._models.rational import RationalMatrix
 from ._models.series import LaurentSeries, PolynomialMatrix
 from ._progress import SWITCH
 from ._results.concerns import POLES, ZEROS
-from ._search.system import CheckedSystem
 from ._structure import global_structure, laurent, local_structure, normal_rank, property_of
 
 _METHODS = (local_structure, global_structure, laurent)
@@ -73,7 +72,7 @@ def _refusal(name: str) -> property:
     """In place of a property that needs a rational model, one that says what to use."""
 
     def read(sys: Any) -> Any:
-        raise Unavailable(not_rational(CheckedSystem.of(sys).model, name))
+        raise Unavailable(not_rational(sys, name))
 
     return property(read)
 

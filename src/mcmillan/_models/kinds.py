@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from .._arrays import Array, floating
-from .delay import DeadTimes
+from .delay import DeadTimes, DelayModel
 from .descriptor import Descriptor, is_sparse
 from .form import RationalForm, RationalModel
-from .function import TriedFunction
+from .function import MatrixFunction, TriedFunction
 from .limits import SMALL_STATES, check_degree, check_states, check_total_degree
 from .rational import RationalMatrix
 from .series import LaurentSeries, PolynomialMatrix
@@ -57,9 +57,9 @@ def check_size(model: RationalModel, everywhere: bool) -> None:
         check_total_degree(sum(orders))
 
 
-def not_rational(model: object, what: str) -> str:
+def not_rational(model: Meromorphic | DelayModel | MatrixFunction, what: str) -> str:
     """Why something that needs a rational model refuses this one, and what to use instead."""
-    if isinstance(model, DeadTimes):
+    if isinstance(model, DeadTimes | DelayModel):
         return (
             f"{what} needs a rational model, and a DelaySystem is not one. Use structure_in for its poles "
             "and zeros in a region, unstable_poles and unstable_zeros for those that are not stable, or its "

@@ -28,9 +28,10 @@ def is_pymor(sys: Any) -> bool:
 def _first_order(sys: Any) -> Descriptor:
     """``M x'' + E x' + K x = B u`` and ``y = Cp x + Cv x' + D u``, on the states x and x'."""
     M, E, K, B, Cp, Cv, D = sys.to_matrices()
+    is_sparse = any(map(scipy.sparse.issparse, (M, E, K)))
     M, E, K, identity = map(scipy.sparse.csc_array, (M, E, K, scipy.sparse.eye_array(M.shape[0])))
     A, mass = scipy.sparse.block_array([[None, identity], [-K, -E]]), scipy.sparse.block_diag([identity, M])
-    if not any(map(scipy.sparse.issparse, sys.to_matrices()[:3])):
+    if not is_sparse:
         A, mass = A.toarray(), mass.toarray()
     B, Cp = dense(B), dense(Cp)
     C = np.hstack([Cp, 0 * Cp if Cv is None else dense(Cv)])

@@ -265,7 +265,7 @@ class PolynomialReading(Reading):
             self.band = _band(above, below, self.log_level)
         num = self._cleared(rows, above.logs, self.band, True)
         converted |= bool((num != rows).any())
-        if self.rational and (faint := self._near_roundoff(num, rows, below)).any():
+        if self.rational and converted and (faint := self._near_roundoff(num, rows, below)).any():
             self.ambiguous = True
             num = np.where(faint & self.lenient, 0, num)
         num[self._vanishing_entries(num, rows, above.logs, below.logs, converted)] = 0

@@ -198,9 +198,10 @@ class RealizationReading(Reading):
             return RealizationReading(
                 self.given, self.accuracy, self.discrete, self.roundoff | self.ambiguous
             )
+        if not self.roundoff.all():
+            return None
         level = GAP**2 * self.suspects.sizes.max()
-        near_roundoff = _Suspects(self.given, level, computed=True).sizes
-        if self.roundoff.all() and len(near_roundoff) > len(self.roundoff):
+        if len(_Suspects(self.given, level, computed=True).sizes) > len(self.roundoff):
             return RealizationReading(self.given, self.accuracy, self.discrete, least_level=level)
         return None
 
