@@ -2,6 +2,7 @@ import subprocess
 import sys
 
 import control as ct
+import numpy as np
 import pytest
 from support import tank
 
@@ -44,3 +45,9 @@ def test_properties_are_read_only(name):
 
 def test_the_public_names_are_those_listed():
     assert sorted(name for name in vars(mm) if not name.startswith("_")) == sorted(mm.__all__)
+
+
+def test_a_close_call_on_the_normal_rank_warns():
+    with pytest.warns(mm.StructureWarning, match="normal rank was too close"):
+        ranks = [ct.ss([], [], [], [[1, 1], [1, 1 + gap]]).normal_rank for gap in np.logspace(-15, -11, 9)]
+    assert (ranks[0], ranks[-1]) == (1, 2)

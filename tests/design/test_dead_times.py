@@ -196,3 +196,24 @@ def test_a_complex_shift_keeps_the_limits():
     shifted = mm.Descriptor(G.A + 0.5j * np.eye(5), G.B, G.C, G.D)
     found = [figures(mm.DelaySystem(x, [0.1, 0.6]))[:3] for x in (G, shifted)]
     assert found[0] == pytest.approx(found[1], rel=1e-5)
+
+
+def test_a_wide_plant_whose_prompt_inputs_are_dependent_gives_a_lower_bound():
+    G = mm.DelaySystem(np.array([[1, 1, 1], [1, 1, 2]]) * ct.ss(1 / (s + 1)), [0, 0, 1])
+    limits = mm.performance_limits(G, sensitivity_weight=W)
+    assert limits.lower_bounds == ("sensitivity_peak",) and "no one input" in repr(limits)
+
+
+def test_delays_whose_chains_are_dependent_are_shortened_from_the_far_end():
+    def peak_of(delays):
+        if delays.far.max() > 1:
+            raise ValueError
+        return 2.0
+
+    peak, delays = Delays(np.ones(1), np.array([0.0, 4.0])).settled(peak_of, lambda peak: 0)
+    assert (peak, delays.near[0], delays.far[1]) == (2, 1, 1) and "does not settle" in delays.shortfall
+
+
+def test_a_delayed_feedthrough_of_the_disturbance_gives_a_lower_bound():
+    Gd = mm.DelaySystem(matrix([[(s + 2) / (s + 1)], [1 / (s + 2)]]), [[1], [0]])
+    assert mm.performance_limits(WOOD_BERRY, disturbance=Gd).lower_bounds == ("disturbance_peak",)

@@ -127,3 +127,8 @@ def test_textbook_weights():
 def test_bad_input(G, options, cause):
     with pytest.raises(ValueError, match=cause):
         mm.performance_limits(G, **options)
+
+
+def test_a_plant_without_a_time_base_takes_no_discrete_weight():
+    with pytest.raises(ValueError, match="dt=None is analysed in continuous time"):
+        mm.performance_limits(ct.tf([1, -1], [1, 2], None), sensitivity_weight=ct.tf([1, 0], [1, -0.5], 0.1))

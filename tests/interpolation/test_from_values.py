@@ -114,3 +114,11 @@ def test_root_vectors_give_the_conditions_of_their_zero():
 def test_a_bad_polynomial_direction(right, cause):
     with pytest.raises(ValueError, match=cause):
         mm.tangential_data(tank(), 0, right)
+
+
+def test_circles_that_never_clear_the_poles_give_no_polynomial_part(monkeypatch):
+    monkeypatch.setattr("mcmillan._interpolation.at_infinity.POINT_ACCURACY", 0.0)
+    A, B, C = heat_rod(600)
+    G = mm.Descriptor(A, B, C) + mm.Descriptor(-np.eye(2), np.eye(2), np.eye(2), E=np.zeros((2, 2)))
+    with pytest.warns(mm.StructureWarning, match="behaviour at infinity"):
+        mm.tangential_reduce(G, mm.tangential_data(G, 1j))

@@ -6,6 +6,7 @@ import scipy.sparse
 from pymor.models.iosys import LinearDelayModel, SecondOrderModel
 from pymor.models.transfer_function import TransferFunction
 from pymor.operators.numpy import NumpyMatrixOperator as Operator
+from pymor.parameters.functionals import ProjectionParameterFunctional
 from support import close
 
 import mcmillan as mm
@@ -27,3 +28,11 @@ def test_the_model_has_pymors_transfer_matrix_and_name(name):
     value = getattr(model, "transfer_function", model).eval_tf(0.3 + 1j)
     assert close(mm.laurent(model, 0.3 + 1j, 0).coeffs[0], value)
     assert mm.local_structure(model, 0.3 + 1j).sysname == model.name
+
+
+def test_what_cannot_be_taken_is_refused():
+    delayed = MODELS["state delays"]
+    with pytest.raises(ValueError, match="must be in continuous time"):
+        mm.local_structure(delayed.with_(sampling_time=0.1), 1)
+    with pytest.raises(ValueError, match="has parameters"):
+        mm.local_structure(delayed.with_(A=delayed.A * ProjectionParameterFunctional("k")), 1)

@@ -166,3 +166,22 @@ def test_delays_of_whole_rows_and_columns_turn_the_directions_alone():
         value = delayed(x.point)
         assert np.abs(value @ x.input_directions).max() < 1e-9 * np.abs(value).max()
         assert np.abs(x.output_directions.conj().T @ value).max() < 1e-9 * np.abs(value).max()
+
+
+def test_a_region_in_which_the_delays_overflow_is_refused():
+    with pytest.raises(ValueError, match="range of double precision"):
+        mm.structure_in(mm.DelaySystem(COLUMN, [[0, 1], [1, 0]]), mm.Disc(-800, 1))
+
+
+def test_a_function_cannot_be_delayed_and_is_not_called_to_say_what_it_lacks():
+    calls = []
+    f = mm.MatrixFunction(calls.append)
+    with pytest.raises(TypeError, match="this MatrixFunction is not one"):
+        mm.DelaySystem(f, 1)
+    assert not hasattr(f, "transmission_zeros") and not calls
+
+
+def test_an_approximation_that_cannot_be_analysed_says_so(monkeypatch):
+    monkeypatch.setattr("mcmillan._composition.pade.reanalysed", lambda G, S: None)
+    with pytest.warns(mm.StructureWarning, match="cannot be analysed"):
+        mm.DelaySystem(ct.tf(1, [1, -1]), 0.5).pade(2)

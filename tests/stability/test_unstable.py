@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import scipy.linalg
 from scipy.special import lambertw
-from support import close, matrix, s, same_points, tank
+from support import close, matrix, random_plant, s, same_points, tank
 
 import mcmillan as mm
 
@@ -130,3 +130,24 @@ def test_the_zeros_to_keep_are_known_only_if_the_list_is_complete():
 def test_the_zero_system_has_no_points():
     for find in (mm.unstable_poles, mm.unstable_zeros):
         assert_lists(find(0 * PLANTS["column"]), [])
+
+
+def test_a_minor_that_vanishes_gives_no_bound_but_another_does():
+    found = mm.unstable_zeros(mm.DelaySystem(matrix([[0 * s], [(s - 2) / (s + 1)]]), 1))
+    assert found.complete and same_points(found.values, [2])
+
+
+@pytest.mark.parametrize(
+    ("name", "spoiled"), [("CLEAR", np.inf), ("_Resolvent.__call__", lambda self, radius: np.inf)]
+)
+def test_without_a_bound_the_list_is_not_complete(name, spoiled, monkeypatch):
+    monkeypatch.setattr(f"mcmillan._stability.bounds.{name}", spoiled)
+    lag = mm.inverse(random_plant(0, 3, 1, 1)) / (s + 1) ** 2  # its E is singular
+    with pytest.warns(mm.StructureWarning, match="may lie further out"):
+        found = mm.unstable_poles(mm.feedback(mm.DelaySystem(lag, 1)))
+    assert not found.complete and "no bound" in str(found)
+
+
+def test_a_function_that_cannot_be_searched_is_refused():
+    with pytest.raises(ValueError, match="not analytic"):
+        mm.unstable_poles(mm.MatrixFunction(abs))
