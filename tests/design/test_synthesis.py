@@ -109,3 +109,13 @@ def test_a_close_call_counts_as_a_failure_and_is_marked():
     doubtful = [x for x in checks if "in doubt" in repr(x)]
     assert doubtful and all("stabilizable" in x.failed for x in doubtful)
     assert "stabilizable" in checks[0].failed and "stabilizable" not in checks[-1].failed
+
+
+@pytest.mark.parametrize("E", [2 * np.eye(2), np.array([[1.0, 0.5], [0, 1]])])
+def test_an_e_that_the_synthesis_would_ignore_fails(E):
+    P = plant()
+    descriptor = mm.Descriptor(E @ P.A, E @ P.B, P.C, P.D, E)
+    check = mm.check_synthesis(descriptor, 1, 1)
+    assert check.failed == ("E",) and "to_statespace" in str(check)
+    assert mm.check_synthesis(descriptor.to_statespace(), 1, 1).ok
+    assert mm.check_synthesis(mm.Descriptor(P.A, P.B, P.C, P.D, np.eye(2)), 1, 1).ok

@@ -20,7 +20,7 @@ from .._display.blocks import Content
 from .._display.displayed import Displayed
 from .._display.words import format_point, some
 from .._models import validation as check
-from .._models.descriptor import Descriptor, explicit_matrices
+from .._models.descriptor import Descriptor, dense_matrices, explicit_matrices
 from .._models.labels import Labels, checked_names
 from .._progress import working
 from .._realization.minimal import matrices_of
@@ -41,6 +41,7 @@ RESCALE = "Give the states and signals units of like size; or move a very slow m
 
 #: The usual cure for each assumption, in the order in which they are reported.
 CURES = {
+    "E": "Give them the plant's to_statespace()",
     "stabilizable": "If that is a weight's integrator, move its pole a little into the stable region. "
     "Otherwise remove the mode, or add an actuator",
     "detectable": "If that is a weight's integrator, move its pole a little into the stable region. "
@@ -59,9 +60,10 @@ class SynthesisCheck(Displayed, Labelled):
     Attributes
     ----------
     failed : tuple of str
-        In this order, those of "stabilizable", "detectable", "D12", "D21", "P12" and "P21" that fail. The
-        last two mean an invariant zero on the stability boundary, or a lack of normal rank. In continuous
-        time they also fail if the numbers are so badly scaled that SLICOT takes 0 for such a zero.
+        In this order, those of "E", "stabilizable", "detectable", "D12", "D21", "P12" and "P21" that fail.
+        The first means a `Descriptor` whose E is not the identity. The last two mean an invariant zero on the
+        stability boundary, or a lack of normal rank. In continuous time they also fail if the numbers are so
+        badly scaled that SLICOT takes 0 for such a zero.
     """
 
     failed: tuple[str, ...]
@@ -139,6 +141,14 @@ def _singular_at_origin(G: Matrices, labels: Labels, of_inputs: bool) -> str:
     )
 
 
+def _ignored_e(P: Any) -> str:
+    """If P has an E that matters. python-control's syntheses read A, B, C and D of any object, and no E."""
+    E = dense_matrices(P).E if isinstance(P, Descriptor) else None
+    if E is None or np.array_equal(E, np.eye(len(E))):
+        return ""
+    return "hinfsyn and h2syn ignore it, and would design for another plant"
+
+
 def _count(value: Any, name: str, signals: int, what: str) -> int:
     if not 0 < (count := check.integer(value, name)) < signals:
         raise ValueError(f"{name} must be at least 1 and below the plant's {signals} {what}, not {count}")
@@ -192,6 +202,7 @@ def check_synthesis(
     seen = block(labels.name, measured, slice(None), NOT_STABLE_POLES)
     D = without_small(G.D, system.accuracy)
     causes = {
+        "E": _ignored_e(P),
         "stabilizable": _unmoved_modes(reached, reached.modes.uncontrollable, "no control reaches"),
         "detectable": _unmoved_modes(seen, seen.modes.unobservable, "no measurement sees"),
         "D12": _lacking_rank(
