@@ -39,3 +39,27 @@ def test_internal_model_control_leaves_the_filter_and_the_delay(d):
 def test_a_model_that_is_not_quite_the_plant_is_no_copy(d):
     error = (LAG - ct.ss(0.86, 0.13, 1, 0, 1)) * delay(d)
     assert_points(error.global_structure(), {0.87: (-1,), 0.86: (-1,), 0: (-d,)})
+
+
+@pytest.mark.parametrize("plant_first", [False, True])
+@pytest.mark.parametrize(
+    "g, d", [(LAG, 24), (ct.ss(0.87, 0.0013, 100, 0, 1), 70), (ct.c2d(ct.ss(ct.tf(1.3, [21, 10, 1])), 1), 70)]
+)
+def test_a_predictor_of_the_difference_has_copies_of_either_sign(g, d, plant_first):
+    K, P = ct.ss(1, 1, 0.11, 0.7, 1), g * delay(d)
+    C = ct.feedback(K, g * (1 - delay(d)))
+    S = ct.feedback(C * P if plant_first else P * C).global_structure()
+    assert S.reliable and same_points(S.poles, [*ct.feedback(K * g).poles(), *[0] * d])
+
+
+def test_a_predictor_may_have_the_delay_at_the_output():
+    K = ct.ss(1, 1, 0.26, 2, 1)  # its zero cancels the lag, which makes one more copy
+    S = ct.feedback(ct.feedback(K, (1 - delay(70)) * LAG) * delay(70) * LAG).global_structure()
+    assert_points(S, {0.74: (-1,), 0: (-70,)})
+
+
+def test_a_copy_may_be_in_other_units():
+    line, K = delay(24), ct.ss(1, 1, 0.11, 0.7, 1)
+    scaled = ct.ss(line.A, 3 * line.B, line.C / 3, 0, 1)
+    S = ct.feedback(LAG * line * ct.feedback(K, LAG * (1 - scaled))).global_structure()
+    assert S.reliable and same_points(S.poles, [*ct.feedback(K * LAG).poles(), *[0] * 24])

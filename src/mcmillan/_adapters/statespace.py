@@ -124,9 +124,7 @@ class StateSpaceAdapter(Adapter):
         if self.numbers.E is not None or not self.max_order:
             return None
         similar = without_copies(self.reading.numbers, self.reading.errors)
-        if similar is None or connected_states(similar[0]).sum() >= self.max_order:
-            return None
-        return StateSpaceAdapter(self.reading, similar=similar)
+        return StateSpaceAdapter(self.reading, similar=similar) if similar else None
 
     def realization(self) -> Matrices:
         return self.model.matrices
