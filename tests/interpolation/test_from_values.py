@@ -122,3 +122,23 @@ def test_circles_that_never_clear_the_poles_give_no_polynomial_part(monkeypatch)
     G = mm.Descriptor(A, B, C) + mm.Descriptor(-np.eye(2), np.eye(2), np.eye(2), E=np.zeros((2, 2)))
     with pytest.warns(mm.StructureWarning, match="behaviour at infinity"):
         mm.tangential_reduce(G, mm.tangential_data(G, 1j))
+
+
+@pytest.mark.parametrize("dt", [0, 0.1])
+@pytest.mark.parametrize("n", [10, 60])
+def test_a_sum_of_complex_modes_is_real(n, dt):
+    rng = np.random.default_rng(n)
+    A = rng.normal(size=(n, n)) / n**0.5 - 2 * np.eye(n)
+    G = ct.ss(np.eye(n) + dt * A if dt else A, rng.normal(size=(n, 3)), rng.normal(size=(2, n)), 0, dt)
+    poles, V = np.linalg.eig(G.A)
+    left, right, z = G.C @ V, np.linalg.solve(V, G.B), np.exp(0.1j) if dt else 1j
+    F = mm.MatrixFunction(lambda x: left / (x - poles) @ right, dt)
+    data = mm.tangential_data(F, [z], right=[1, 0, 0])
+    small = mm.tangential_reduce(F, data)
+    assert isinstance(small, ct.StateSpace) and len(data.points) == 2
+    assert close(response(small, z)[:, 0], response(G, z)[:, 0], 1e-8)
+
+
+def test_an_imaginary_part_above_rounding_is_kept():
+    F = mm.MatrixFunction(lambda z: [[1 / (z + 1), 1e-20 / (z + 2 + 1e-9j)]])
+    assert len(mm.tangential_data(F, [1j]).points) == 1

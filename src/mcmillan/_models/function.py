@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import pickle
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -12,13 +13,17 @@ import numpy as np
 import scipy.sparse
 
 from .._arrays import Array
-from .._constants import ROUNDING
+from .._constants import DEFAULT_TOL
 from .._progress import FROM_CALLER
 from . import validation as check
 from .descriptor import Descriptor
 from .frozen import Frozen
 from .rational import RationalMatrix
 from .series import local_variable
+
+#: A real function that is computed in complex arithmetic, as from the modes of a few hundred states, misses
+#: ``f(conj(z)) = conj(f(z))`` by up to this share.
+REAL_TOL = 1e3 * DEFAULT_TOL
 
 
 def _value(f: Callable[[complex], Any], z: complex) -> Array:
@@ -54,17 +59,22 @@ def _values(f: Callable[[complex], Any], points: Array, shape: tuple[int, ...] |
     return np.array(values)
 
 
-def _symmetry(
-    f: Callable[[complex], Any], points: Array, values: Array | None = None, *, tol: float = 16 * ROUNDING
-) -> bool | None:
-    """Whether conjugate points give conjugate values, to a relative ``tol``; None if f does not tell."""
+def _asymmetry(f: Callable[[complex], Any], points: Array, values: Array | None = None) -> float | None:
+    """The largest relative misfit in ``f(conj(z)) = conj(f(z))``; None if f does not tell.
+
+    Terms may cancel in a value, so each counts as at least the median of its entry over the points.
+    """
     try:
         values = _values(f, points) if values is None else values
         misfit = np.abs(_values(f, points.conj(), values.shape[1:]) - values.conj())
     except Exception:  # nothing was promised of these points
         return None
     known = np.isfinite(values)
-    return bool((misfit <= tol * np.abs(values))[known].all()) if known.any() else None
+    if not known.any():
+        return None
+    sizes = np.where(known, np.abs(values), 0)
+    shares = misfit / np.maximum(sizes, np.median(sizes, axis=0))
+    return float(np.nan_to_num(shares[known & (misfit != 0)], nan=math.inf).max(initial=0))
 
 
 def _check_underflow(
@@ -148,6 +158,7 @@ class TriedFunction:
     dt: float | bool | None
     shape: tuple[int, int]
     real: bool
+    error: float  # the relative misfit that was taken for rounding, if it is real
 
     @classmethod
     def of(
@@ -161,11 +172,15 @@ class TriedFunction:
         with np.errstate(all="ignore"):
             values = _values(function.f, points)
             _check_underflow(function.f, points, values)
-            real = _symmetry(function.f, points, values) is True
+            asymmetry = _asymmetry(function.f, points, values)
             center = points.mean()
             spokes = (points - center) * (max(abs(center), 1.0) / np.abs(points - center).max())
-            real = real and all(_symmetry(function.f, center + k * spokes) is not False for k in farther)
-        return cls(function.f, function.dt, (values.shape[1], values.shape[2]), real)
+            real = asymmetry is not None and asymmetry <= REAL_TOL
+            real = real and all(
+                (_asymmetry(function.f, center + k * spokes) or 0) <= REAL_TOL for k in farther
+            )
+        error = asymmetry if real and asymmetry else 0.0
+        return cls(function.f, function.dt, (values.shape[1], values.shape[2]), real, error)
 
     def values(self, points: Array) -> Array:
         """The axes are point, row and column."""

@@ -32,7 +32,7 @@ UNPAIRED = "the function takes conjugate values at some conjugate points, but it
 
 
 def sampled(function: TriedFunction, accuracy: Accuracy) -> Sampled:
-    return Sampled(function.values, accuracy.tol, accuracy.atol or 0.0)
+    return Sampled(function.values, max(accuracy.tol, function.error), accuracy.atol or 0.0)
 
 
 def _summed(x: Circle, z: complex) -> Evaluation:
