@@ -6,6 +6,7 @@ import control as ct
 import numpy as np
 import pytest
 import scipy.linalg
+import scipy.signal
 from scipy.special import lambertw
 from support import close, matrix, random_plant, s, same_points, tank
 
@@ -151,3 +152,35 @@ def test_without_a_bound_the_list_is_not_complete(name, spoiled, monkeypatch):
 def test_a_function_that_cannot_be_searched_is_refused():
     with pytest.raises(ValueError, match="not analytic"):
         mm.unstable_poles(mm.MatrixFunction(abs))
+
+
+UNSEEN = ct.ss(np.diag([-1.0, 2]), [[1], [1]], [[1, 0]], 0)
+CANCELLED = (s - 2) / ((s - 2) * (s + 1))
+HIDING = {
+    "states": (UNSEEN, "2 (unstable)"),
+    "series": (ct.ss((s - 2) / (s + 1)) * ct.ss(1 / (s - 2)), "2 (unstable)"),
+    "coefficients": (CANCELLED, "2 (unstable)"),
+    "factors": (scipy.signal.ZerosPolesGain([2], [2, -1], 1), "2 (unstable)"),
+    "sampled": (ct.tf([1, -1], [1, -1.5, 0.5], 1), "1 (boundary)"),
+    "delayed states": (mm.DelaySystem(UNSEEN, 0.3), "2 (unstable)"),
+    "delayed coefficients": (mm.DelaySystem(CANCELLED, 0.3), "2 (unstable)"),
+    "loop": (mm.feedback(mm.DelaySystem(1 / (s - 2), 0.3) * ((s - 2) / (s + 1) ** 2)), "2 (unstable)"),
+    "beside a loop": (mm.feedback(mm.DelaySystem(UNSEEN, 0.3), 0.5), "2 (unstable)"),
+    "pair": (
+        mm.feedback(mm.DelaySystem(1 / (s**2 + 4), 0.3) * ((s**2 + 4) / (s + 2) ** 2)),
+        "-2j (boundary), 2j (boundary)",
+    ),
+}
+
+
+@pytest.mark.parametrize("G, modes", HIDING.values(), ids=HIDING)
+def test_hidden_modes_that_are_not_stable_are_named(G, modes):
+    found = pickle.loads(pickle.dumps(mm.unstable_poles(G)))
+    assert not len(found) and f"hidden modes, which are not poles and not stable: {modes}" in str(found)
+
+
+def test_stable_hidden_modes_and_poles_are_not_named_as_hidden():
+    G = ct.ss((s + 3) / (s - 1)) * ct.ss(1 / (s + 3))
+    for system in (G, mm.DelaySystem(G, 0.3), mm.feedback(mm.DelaySystem(G, 0.3), 0.5)):
+        found = mm.unstable_poles(system)
+        assert len(found) == 1 and "hidden" not in str(found)

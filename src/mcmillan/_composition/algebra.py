@@ -27,8 +27,9 @@ from .._progress import working
 from .._realization.minimal import matrices_of
 from .._search.system import CheckedSystem
 from .._statespace.entry_delays import with_entry_delays
-from .._statespace.matrices import time_scale
+from .._statespace.matrices import Matrices, parallel, restricted, time_scale
 from .._statespace.network import Network, gain, loop, loop_inverse, product, side_by_side, summed
+from .._statespace.paths import connected_states
 from .delay_system import delay_system
 
 
@@ -53,6 +54,14 @@ class Operand(NamedTuple):
         return self.network.shape
 
 
+def _with_disconnected_states(network: Network, G: Matrices) -> Network:
+    """With the states of G that lie on no path, which the network lacks. They are its hidden modes too."""
+    A, *_, E = restricted(G, ~connected_states(G))
+    (p, m), n = network.matrices.D.shape, len(A)
+    rest = Matrices(A, np.zeros((n, m)), np.zeros((p, n)), np.zeros((p, m)), E)
+    return network._replace(matrices=parallel(network.matrices, rest))
+
+
 def network_of(system: CheckedSystem) -> Network:
     """A realization of a rational model, or of one with dead times."""
     model = system.model
@@ -60,7 +69,8 @@ def network_of(system: CheckedSystem) -> Network:
         return model.network
     with working():
         if isinstance(model, EntryDelays):
-            return with_entry_delays(matrices_of(replace(system, model=model.rational)), model.delays)
+            G = matrices_of(replace(system, model=model.rational))
+            return _with_disconnected_states(with_entry_delays(G, model.delays), G)
         return Network(matrices_of(replace(system, model=system.rational)))
 
 

@@ -20,16 +20,15 @@ from .._progress import working
 from .._realization.check import CheckResult
 from .._realization.principal_parts import polynomial_part
 from .._realization.reference import Reference, check_points
-from .._regions.protocol import Regional
 from .._results.advice import Call
 from .._results.concerns import NOT_STABLE
 from .._results.doubts import NONE_NEAR, Doubts, warn
-from .._results.hidden import cancellation_remarks, not_stable_modes
+from .._results.hidden import cancellation_remarks
 from .._results.point import Point, Structure, unstable
 from .._results.printouts import far_remarks
 from .._search.system import CheckedSystem
+from .._stability.hidden import hidden_modes
 from .._stability.unstable import Listing, quiet_listing
-from .._statespace.stability import region_of
 from .._structure import doubts_of, quiet_structure, structure_of, warn_of
 from .boundary import hidden_in, lost_digits, on_boundary
 from .dead_times import Delays, LeadingTerms
@@ -133,20 +132,6 @@ def _listings(system: CheckedSystem) -> tuple[Listing, Listing, Doubts]:
     return zeros, poles, Doubts([x for x in reasons if not x.startswith(NONE_NEAR)])
 
 
-def _hidden_modes(system: CheckedSystem, S: Structure, poles: Listing) -> list[complex]:
-    """Those that are not stable, of a model with dead times whose rational part is S."""
-    if isinstance(system.model, EntryDelays):
-        return [x.point for x in not_stable_modes(S.modes, S.labels)]
-    model = poles.context.model
-    assert isinstance(model, Regional)
-    degrees = {x.site.members: sum(x.pole_orders) for x in poles.points}
-    return [
-        x.point
-        for x in model.pole_sites
-        if region_of(x.point, x.radius, False) != "stable" and x.size > degrees.get(x.members, 0)
-    ]
-
-
 def _has_directions(zero: Point) -> bool:
     return all(np.isfinite(u).all() for _, u, _ in zero.directions("zero"))
 
@@ -159,7 +144,10 @@ def _with_dead_times(system: CheckedSystem) -> Plant:
     zeros, poles, doubts = _listings(system)
     warn_of(doubts, system, Call(lambda other: not _listings(other)[2].reasons))
     _refuse_lost_digits(system, zeros.points + poles.points)
-    _warn_of_hidden(_hidden_modes(system, S, poles), "into the stable region")
+    hidden = [
+        x.point for x in hidden_modes(system, poles.context, poles.points) if x not in S.modes.cancelled
+    ]
+    _warn_of_hidden(hidden, "into the stable region")
     with working():
         rank, remarks = generic_rank(system).rank, cancellation_remarks(S.modes, S.labels)
         kept = [x for x in zeros.points if _has_directions(x)]

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from .._constants import CLEAR
@@ -12,15 +14,26 @@ from .._search.hidden_modes import Mode, Modes, Uncontrollable
 from .._statespace.stability import region_of
 
 
+def not_stable(modes: list[Mode], labels: Labels) -> list[Mode]:
+    """Those that are unstable or on the stability boundary."""
+    return [x for x in modes if region_of(x.point, x.uncertainty, labels.discrete) != "stable"]
+
+
 def not_stable_modes(modes: Modes, labels: Labels) -> list[Mode]:
     """The hidden modes that are not stable."""
-    return [x for x in modes.sites if region_of(x.point, x.uncertainty, labels.discrete) != "stable"]
+    return not_stable(modes.sites, labels)
+
+
+def with_regions(modes: Iterable[Mode], labels: Labels) -> str:
+    """The points, each followed by its region."""
+    return some(
+        f"{format_point(x.point)} ({region_of(x.point, x.uncertainty, labels.discrete)})" for x in modes
+    )
 
 
 def cancellation_remarks(modes: Modes, labels: Labels) -> list[str]:
     """The line on the factors that cancel in a transfer function and are not stable, if there are any."""
-    regions = [(x, region_of(x.point, x.uncertainty, labels.discrete)) for x in modes.cancelled]
-    roots = some(f"{format_point(x.point)} ({region})" for x, region in regions if region != "stable")
+    roots = with_regions(not_stable(modes.cancelled, labels), labels)
     if not roots:
         return []
     return [

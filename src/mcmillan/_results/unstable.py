@@ -8,8 +8,9 @@ from functools import cached_property
 
 from .._arrays import Array
 from .._display.blocks import Content
-from .._search.hidden_modes import repeated
+from .._search.hidden_modes import Mode, repeated
 from .doubts import NONE_NEAR
+from .hidden import with_regions
 from .point import Context, Point
 from .printouts import direction_table, remarks
 from .structures import StructureTable, local_result
@@ -27,6 +28,7 @@ class UnstablePoints(StructureTable):
 
     doubts: tuple[str, ...]
     _shortfall: str
+    _hidden: tuple[Mode, ...]
 
     @property
     def complete(self) -> bool:
@@ -46,18 +48,27 @@ class UnstablePoints(StructureTable):
 
     def _content(self) -> Content:
         body = direction_table(self._sources, self._kind, self._labels) if len(self) else ["none"]
+        hidden = with_regions(self._hidden, self._labels)
         return [
             self._labels.heading(f"Unstable {self._kind}s"),
             *body,
             f"NOT COMPLETE: {self._shortfall}" if self._shortfall else "this list is complete",
+            *([f"hidden modes, which are not poles and not stable: {hidden}"] if hidden else []),
             *remarks(self._context, self._sources),
             *(f"IN DOUBT: {doubt}" for doubt in self.doubts if not doubt.startswith(NONE_NEAR)),
         ]
 
 
 def unstable_result(
-    points: Sequence[Point], context: Context, kind: str, doubts: tuple[str, ...], shortfall: str
+    points: Sequence[Point],
+    context: Context,
+    kind: str,
+    doubts: tuple[str, ...],
+    shortfall: str,
+    hidden: Sequence[Mode],
 ) -> UnstablePoints:
     """The public form of such points."""
     items = tuple(map(local_result, points))
-    return UnstablePoints(items, tuple(points), context, kind, context.labels, doubts, shortfall)
+    return UnstablePoints(
+        items, tuple(points), context, kind, context.labels, doubts, shortfall, tuple(hidden)
+    )

@@ -78,20 +78,14 @@ class Modes(ABC):
             self._known_zeros[mode] = self._hidden_zeros(mode)
         return self._known_zeros[mode]
 
-    def _in_order(self, modes: list[Mode]) -> list[Mode]:
-        """Both of each conjugate pair, in reading order."""
-        found = [x for x in modes if x.count > 0]
-        found += [x._replace(point=x.point.conjugate()) for x in found if self.real and x.point.imag]
-        return [found[i] for i in reading_order(np.array([x.point for x in found], complex))]
-
     @cached_property
     def sites(self) -> list[Mode]:
-        return self._in_order(self._find())
+        return with_conjugate_modes(self._find(), self.real)
 
     @cached_property
     def cancelled(self) -> list[Mode]:
         """Of a model without states: the roots that a denominator has more often than G has the pole."""
-        return self._in_order(self._find_cancelled())
+        return with_conjugate_modes(self._find_cancelled(), self.real)
 
     @cached_property
     def hidden(self) -> Array:
@@ -137,6 +131,13 @@ def reading_order(z: Array) -> Array:
     return np.lexsort((z.real, z.imag, np.array([float(f"{x:.{POINT_DIGITS}g}") for x in z.real.tolist()])))
 
 
+def with_conjugate_modes(modes: list[Mode], real: bool) -> list[Mode]:
+    """Those that count, with both of each conjugate pair of a real model, in reading order."""
+    found = [x for x in modes if x.count > 0]
+    found += [x._replace(point=x.point.conjugate()) for x in found if real and x.point.imag]
+    return [found[i] for i in reading_order(np.array([x.point for x in found], complex))]
+
+
 def repeated(points: list[tuple[complex, int]], real: bool) -> Array:
     """Each point as often as it counts, with the conjugates of a real model, sorted."""
     points = points + [(z.conjugate(), k) for z, k in points if real and z.imag > 0]
@@ -144,7 +145,7 @@ def repeated(points: list[tuple[complex, int]], real: bool) -> Array:
     return frozen(floating(found[reading_order(found)]))
 
 
-def _disconnected(model: StateSpaceAdapter) -> list[Mode]:
+def disconnected(model: StateSpaceAdapter) -> list[Mode]:
     """The modes of the states that lie on no path from an input to an output."""
     if model.kept.all():
         return []
@@ -156,7 +157,7 @@ def _disconnected(model: StateSpaceAdapter) -> list[Mode]:
     ]
 
 
-def _merged(modes: list[Mode], others: list[Mode]) -> list[Mode]:
+def merged(modes: list[Mode], others: list[Mode]) -> list[Mode]:
     """Both lists, where each of the others joins a mode that it cannot be told from."""
     modes, count = list(modes), len(modes)
     points = np.array([x.point for x in modes], complex)
@@ -196,7 +197,7 @@ class FloatingModes(Modes):
             site = x.site if any(x.indices) else snapped_to_axis(x.site, self.model.tol)
             modes.append(Mode(site.point, site.size - x.pole_degree, THRESHOLD * site.radius, x.pole_degree))
         with working():
-            return _merged(modes, _disconnected(self.model))
+            return merged(modes, disconnected(self.model))
 
     def _find_cancelled(self) -> list[Mode]:
         return [
@@ -225,7 +226,7 @@ class FloatingModes(Modes):
             sites = [x for i, x in enumerate(model.pole_sites) if everywhere or i in near]
             decisions = [decide(model.expand(x, 0), m) for x in sites]
             unused = [(x.point, x.size + sum(min(k, 0) for k in d.indices)) for x, d in zip(sites, decisions)]
-            found = repeated(unused + [x[:2] for x in _disconnected(model)], model.real)
+            found = repeated(unused + [x[:2] for x in disconnected(model)], model.real)
             close = repeated([(x.point, 1) for x, d in zip(sites, decisions) if d.margin < CLEAR], model.real)
         # Report them by the values in `hidden`, so that the arrays can be compared.
         left = list(self.hidden)

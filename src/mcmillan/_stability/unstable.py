@@ -19,6 +19,7 @@ from .._results.unstable import UnstablePoints, unstable_result
 from .._search.system import CheckedSystem
 from .._structure import doubts_of, quiet_structure, warn_of
 from .bounds import pole_bound, zero_bound
+from .hidden import hidden_modes
 
 
 class Listing(NamedTuple):
@@ -122,13 +123,15 @@ def warned_listing(system: CheckedSystem, kind: str) -> Listing:
 
 def _unstable(system: CheckedSystem, kind: str) -> UnstablePoints:
     points, context, doubts, shortfall = warned_listing(system, kind)
-    return unstable_result(points, context, kind, tuple(doubts.reasons), shortfall)
+    hidden = hidden_modes(system, context, points) if kind == "pole" else []
+    return unstable_result(points, context, kind, tuple(doubts.reasons), shortfall, hidden)
 
 
 def unstable_poles(sys: Any, *, tol: float | None = None, atol: float | None = None) -> UnstablePoints:
     """The finite poles that are unstable or on the stability boundary.
 
-    The transfer matrix has no such pole if the result is empty and `complete`. Hidden modes are not poles.
+    The transfer matrix has no such pole if the result is empty and `complete`. Hidden modes are not poles,
+    but the printout names those that are not stable, and the roots of such factors that cancel.
     For a model with dead times, a bound on the poles is derived and searched.
 
     Parameters
