@@ -8,6 +8,8 @@ from fractions import Fraction
 import control as ct
 import numpy as np
 import pytest
+import scipy.signal
+import sympy
 from support import Mixed, assert_points, assert_same_structure, close, matrix, random_plant, s, same_points
 
 import mcmillan as mm
@@ -135,3 +137,45 @@ for call in (lambda: G.global_structure(exact=True), lambda: mm.smith_mcmillan(G
 """
     lines = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout.splitlines()
     assert lines[0] == "[-2.]" and ["pip install python-flint" in line for line in lines[1:]] == [True] * 2
+
+
+HAIR = Fraction(1, 10**30)
+
+
+def test_typed_roots_are_multiplied_out_exactly():
+    pair = [-0.7654321 + 1.2345678j, -0.7654321 - 1.2345678j]
+    G = scipy.signal.ZerosPolesGain([0.3141593] * 4, pair * 3, 0.1)
+    assert_points(mm.global_structure(G, exact=True), {0.3141593: (4,), pair[0]: (-3,), pair[1]: (-3,)})
+
+
+@pytest.mark.parametrize("kind", [Fraction, sympy.Rational, lambda x: np.array([x], object)])
+def test_rational_points_are_not_rounded(kind):
+    G = mm.RationalMatrix([1, -2 - HAIR], [1, -2])
+    found = [mm.local_structure(G, kind(2 + k * HAIR), exact=True) for k in range(3)]
+    assert [x.indices for x in found] == [(-1,), (1,), (0,)]
+    P = mm.PolynomialMatrix([0, 1], kind(2 + HAIR))
+    assert mm.smith_mcmillan(P).numerators == [[1, -2 - HAIR]]
+    assert mm.local_structure(P, 2, exact=True).indices == (0,)
+
+
+def test_a_complex_rational_point_is_not_rounded():
+    G = mm.RationalMatrix([1, 0, (1 + HAIR) ** 2], [1, 0, 1])
+    points = [-sympy.I * sympy.Rational(1 + k * HAIR) for k in range(3)]
+    assert [mm.local_structure(G, z, exact=True).indices for z in points] == [(-1,), (1,), (0,)]
+
+
+@pytest.mark.parametrize("side, region", [(-1, "stable"), (0, "boundary"), (1, "unstable")])
+@pytest.mark.parametrize("gap", [HAIR, HAIR**4])
+def test_regions_are_decided_before_rounding(side, region, gap):
+    shift = side * gap
+    for den, dt in (([1, -1 - shift], 1), ([1, -1, 1 + shift], 1), ([1, -shift, 2], 0)):
+        S = mm.global_structure(mm.RationalMatrix([1], den, dt), exact=True)
+        assert {x.region for x in S.points} == {region}
+        printout = str(mm.global_structure(mm.RationalMatrix(den, [*den, 0], dt), exact=True))
+        assert (f"({region})" in printout) if side >= 0 else ("cancel" not in printout)
+
+
+def test_the_clustered_roots_of_a_cancelled_factor_stay_stable():
+    f = np.poly1d([Fraction(1), Fraction(-9995, 10000)]) ** 8 + HAIR  # its roots are 0.0002 from 0.9995
+    G = mm.RationalMatrix(list(f.coeffs), [*f.coeffs, 0], dt=1)
+    assert "cancel" not in str(mm.global_structure(G, exact=True))

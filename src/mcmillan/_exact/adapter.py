@@ -15,13 +15,15 @@ from flint import acb, acb_poly, ctx, fmpq_poly
 
 from .._adapters.protocol import Expandable
 from .._arrays import Array
+from .._constants import ROUNDING
 from .._engine.expansion import Expansion
 from .._engine.scaling import power_of_two
 from .._engine.search import rank_search
 from .._linalg.site import Site
 from .._progress import report
+from .._statespace.stability import beyond_boundary
 from .invariants import Invariants, multiplicity
-from .matrix import VARIABLE, ExactMatrix, ExactStateSpace, Poly, rational
+from .matrix import VARIABLE, ExactMatrix, ExactStateSpace, Poly, monic, rational
 from .numbers import Reader
 
 #: Bits that every pivot must keep for directions to be right in double precision, and the working
@@ -41,13 +43,49 @@ def _precision(bits: int) -> Iterator[None]:
 
 
 def _roots(f: Poly) -> list[Any]:
-    """The real and the upper roots of an irreducible polynomial, in the working precision."""
-    return [z for z, _ in f.numer().complex_roots() if not z.imag < 0]
+    """The real and the upper roots of an irreducible polynomial, in the working precision.
+
+    Their order is the same in every precision.
+    """
+
+    def upper() -> list[Any]:
+        return [z for z, _ in f.numer().complex_roots() if not z.imag < 0]
+
+    fine = upper()
+    if ctx.prec == 2 * EXACT_BITS:
+        return fine
+    with _precision(2 * EXACT_BITS):
+        coarse = upper()
+    return [next(z for z in fine if z.overlaps(ball)) for ball in coarse]
 
 
-def _rounded(z: Any) -> complex:
+def _rounded(z: Any, discrete: bool, *, clearance: float = 2 * ROUNDING) -> complex:
+    """The root as a double in the same region of stability.
+
+    One that would round onto the unit circle is put ``clearance`` off it, beyond what `region_of` allows.
+    """
     real = 0.0 if z.real.contains(0) else float(z.real)
-    return complex(real, float(z.imag)) if float(z.imag) else real
+    point = complex(real, float(z.imag)) if float(z.imag) else real
+    beyond = beyond_boundary(z, discrete)
+    if discrete and not beyond.contains(0) and abs(abs(point) - 1) < clearance:
+        return point / abs(point) * (1 + math.copysign(clearance, float(beyond)))
+    return point
+
+
+def rounded_roots(f: Poly, discrete: bool) -> list[complex]:
+    """The real and the upper roots of an irreducible polynomial, each in its true region of stability.
+
+    A root on the boundary is also one of the polynomial's mirror image, which must then be the polynomial.
+    For any other, the precision is raised until each ball lies on one side.
+    """
+    mirror = _reversed(f, f.degree()) if discrete else f(-VARIABLE)
+    is_symmetric, bits = monic(mirror) == monic(f), 2 * EXACT_BITS
+    while True:
+        with _precision(bits):
+            roots = _roots(f)
+            if is_symmetric or not any(beyond_boundary(z, discrete).contains(0) for z in roots):
+                return [_rounded(z, discrete) for z in roots]
+        bits *= 2
 
 
 def _taylor(f: Poly, z: Any, unit: float, skip: int, terms: int) -> list[Any]:
@@ -65,14 +103,15 @@ class ExactAdapter(Expandable):
 
     real, tol = True, 0.0
 
-    def __init__(self, G: ExactMatrix, found: Invariants, states: ExactStateSpace | None) -> None:
-        self.G, self.found, self.states, self.shape = G, found, states, G.shape
+    def __init__(
+        self, G: ExactMatrix, found: Invariants, states: ExactStateSpace | None, discrete: bool
+    ) -> None:
+        self.G, self.found, self.states, self.shape, self.discrete = G, found, states, G.shape, discrete
         self.degree = max(f.degree() for row in G.N for f in row)
         self.points = []
-        with _precision(2 * EXACT_BITS):
-            for k, (f, _) in enumerate(found.factors):
-                report("roots", k, len(found.factors))
-                self.points.append([_rounded(z) for z in _roots(f)])
+        for k, (f, _) in enumerate(found.factors):
+            report("roots", k, len(found.factors))
+            self.points.append(rounded_roots(f, discrete))
         self._bits: dict[Site, int] = {}
         self._balls: dict[tuple[int, int], list[Any]] = {}
 
@@ -111,10 +150,7 @@ class ExactAdapter(Expandable):
             return acb(*(rational(reader.number(float(x))) for x in (site.point.real, site.point.imag)))
         k, j = site.members
         if (k, ctx.prec) not in self._balls:
-            with _precision(2 * EXACT_BITS):
-                coarse = _roots(self.found.factors[k][0])
-            fine = _roots(self.found.factors[k][0])
-            self._balls[k, ctx.prec] = [next(z for z in fine if z.overlaps(ball)) for ball in coarse]
+            self._balls[k, ctx.prec] = _roots(self.found.factors[k][0])
         return self._balls[k, ctx.prec][j]
 
     @cached_property

@@ -11,6 +11,8 @@ from typing import Any
 
 from flint import fmpq, fmpq_mat, fmpq_poly
 
+from .._adapters.factored import Factored
+from .._arrays import Array
 from .._models.descriptor import Descriptor
 from .._models.form import RationalForm
 from .._models.kinds import Model
@@ -38,6 +40,12 @@ def polynomial(coeffs: Any) -> Poly:
 
 def monic(f: Poly) -> Poly:
     return f / f.leading_coefficient()
+
+
+def minimal_polynomial(x: Fraction, y: Fraction) -> Poly:
+    """The monic real polynomial of least degree with the root ``x + y j``."""
+    f = VARIABLE - rational(x)
+    return f * f + rational(y * y) if y else f
 
 
 def lcm(polynomials: Any) -> Poly:
@@ -135,8 +143,18 @@ def _from_entries(entries: list[list[tuple[Poly, Poly]]]) -> ExactMatrix:
     return ExactMatrix([[n * (den // d) for n, d in row] for row in entries], den)
 
 
+def _with_roots(roots: Array, reader: Reader) -> Poly:
+    """The monic polynomial with these roots, which are real or in conjugate pairs."""
+    upper = [z for z in roots.tolist() if z.imag >= 0]
+    parts = ((reader.number(z.real, abs(z)), reader.number(z.imag)) for z in upper)
+    return reduce(operator.mul, (minimal_polynomial(x, y) for x, y in parts), ONE)
+
+
 def _quotients(model: RationalForm | RationalMatrix, reader: Reader) -> list[list[tuple[Poly, Poly]]]:
     """The numerator and the denominator of each entry, as they were given."""
+    if isinstance(model, Factored):
+        den, gains = _with_roots(model.poles, reader), map(reader.number, model.gains)
+        return [[(rational(k) * _with_roots(row, reader), den)] for k, row in zip(gains, model.zeros)]
     model = model.multiplied_out() if isinstance(model, RationalForm) else model
     return [
         [
@@ -173,7 +191,6 @@ def exact_model(model: Model, reader: Reader) -> ExactMatrix | ExactStateSpace:
     elif cmath.isinf(model.center):
         entries, down = [[read(c[::-1]) for c in row] for row in coeffs], VARIABLE ** (len(model.coeffs) - 1)
     else:
-        given = given_center(model)
-        up = VARIABLE - rational(reader.number(given if isinstance(given, (int, Fraction)) else model.center))
+        up = VARIABLE - rational(reader.number(given_center(model)))
         entries = [[read(c)(up) for c in row] for row in coeffs]
     return _from_entries([[(f, down) for f in row] for row in entries])

@@ -4,10 +4,7 @@ from __future__ import annotations
 
 import cmath
 import math
-from fractions import Fraction
 from functools import cached_property, partial
-
-import numpy as np
 
 from .._adapters.statespace import StateSpaceAdapter
 from .._constants import DEFAULT_TOL, REACH, ROUNDING
@@ -20,23 +17,24 @@ from .._models.kinds import Model
 from .._models.labels import Labels
 from .._models.rational import RationalMatrix
 from .._models.series import LaurentSeries
+from .._models.validation import exact_point
 from .._results.point import Context, Point, Structure
 from .._results.structures import LocalStructure, local_result
 from .._search.global_form import GlobalForm
 from .._search.hidden_modes import Mode, Modes, Uncontrollable, repeated
 from .._search.local_form import LocalForm
 from .._search.reach import ring_radius
-from .adapter import ExactAdapter
+from .adapter import ExactAdapter, rounded_roots
 from .invariants import Invariants, invariants, minimal_indices, multiplicity
 from .matrix import (
     VARIABLE,
     ExactMatrix,
     ExactStateSpace,
+    Poly,
     cancelled_factor,
     exact_model,
     fractions,
-    monic,
-    rational,
+    minimal_polynomial,
 )
 from .numbers import Reader, meant
 from .smith import SmithMcMillanForm
@@ -82,10 +80,9 @@ class ExactModes(Modes):
         if not isinstance(self.model, (RationalForm, RationalMatrix)):
             return []
         return [
-            Mode(z if z.imag else z.real, count, DEFAULT_TOL * abs(z))
+            Mode(z, count)
             for f, count in cancelled_factor(self.model).factor()[1]
-            for z in np.roots([float(c) for c in fractions(monic(f))[::-1]]).tolist()
-            if z.imag >= 0
+            for z in rounded_roots(f, self.adapter.discrete)
         ]
 
     def _uncontrollable(self, transposed: bool) -> Uncontrollable:
@@ -102,14 +99,18 @@ class ExactModes(Modes):
         return self._floating
 
 
-def _adapter(model: Model, reader: Reader) -> ExactAdapter:
+def _adapter(model: Model, reader: Reader, labels: Labels, factor: Poly | None = None) -> ExactAdapter:
+    """With a site at the roots of an irreducible ``factor``, even if G is regular there."""
     G, states = _transfer(model, reader)
-    return ExactAdapter(G, invariants(G), states)
+    found = invariants(G)
+    if factor is not None and all(f != factor for f, _ in found.factors):
+        found = Invariants([*found.factors, (factor, (0,) * found.rank)], found.infinity)
+    return ExactAdapter(G, found, states, labels.discrete)
 
 
 def exact_global(model: Model, reader: Reader, labels: Labels) -> Structure:
     """The global structure, with no tolerance."""
-    adapter = _adapter(model, reader)
+    adapter = _adapter(model, reader, labels)
     found = adapter.found
     forms = [LocalForm(site, indices) for site, indices in adapter.sites()]
     global_form = GlobalForm(
@@ -137,11 +138,8 @@ def _nearest_special(adapter: ExactAdapter, z: complex) -> LocalForm | None:
     return min(special, key=lambda x: abs(x.site.point - z), default=None)
 
 
-def _typed_form(adapter: ExactAdapter, forms: list[LocalForm], x: Fraction, y: Fraction) -> LocalForm | None:
-    """The local form at exactly ``x + y j``."""
-    f = VARIABLE - rational(x)
-    if y:
-        f = f * f + rational(y * y)
+def _form_of(adapter: ExactAdapter, forms: list[LocalForm], f: Poly) -> LocalForm | None:
+    """The local form at the one real or upper root of f, if that is a site."""
     return next((c for c in forms if adapter.found.factors[c.site.members[0]][0] == f), None)
 
 
@@ -153,16 +151,19 @@ def _scatter(near: LocalForm, forms: list[LocalForm]) -> float:
     return min(ring_radius(REACH * DEFAULT_TOL * size, size, order), CONTOUR_SHARE * gap)
 
 
-def _form_at(adapter: ExactAdapter, z: complex, given: object, radius: float | None) -> LocalForm:
-    """A typed point is taken at its word. A computed one reaches as far as rounding scatters."""
-    forms, found = [LocalForm(*x) for x in adapter.sites()], None
+def _form_at(adapter: ExactAdapter, z: complex, factor: Poly | None, radius: float | None) -> LocalForm:
+    """An exact point, the root of ``factor``, is taken at its word, and a typed float to within rounding.
+
+    A computed one reaches as far as rounding scatters.
+    """
+    forms = [LocalForm(*x) for x in adapter.sites()]
     near = min(forms, key=lambda c: abs(c.site.point - z), default=None)
-    x, y = meant(given if isinstance(given, Fraction) else z.real), meant(z.imag)
-    if x is not None and y is not None:
-        found = _typed_form(adapter, forms, x, y)
-        reach = 0.0 if isinstance(given, Fraction) else ROUNDING * abs(z)
+    if factor is None and (x := meant(z.real)) is not None and (y := meant(z.imag)) is not None:
+        factor = minimal_polynomial(x, y)
+    if factor is None:
+        found, reach = None, _scatter(near, forms) if near else 0.0
     else:
-        reach = _scatter(near, forms) if near else 0.0
+        found, reach = _form_of(adapter, forms, factor), ROUNDING * abs(z)
     if not found and near and abs(near.site.point - z) <= reach:
         found = near
     if radius and not (found and any(found.indices)):
@@ -180,7 +181,7 @@ def _series_structure(series: LaurentSeries, reader: Reader, labels: Labels) -> 
     rank = min(series.shape) if series.normal_rank is None else series.normal_rank
     if len(indices) != rank:
         raise too_short(series, len(indices), rank)
-    adapter = ExactAdapter(G, Invariants([(VARIABLE, indices)], indices), None)
+    adapter = ExactAdapter(G, Invariants([(VARIABLE, indices)], indices), None, labels.discrete)
     adapter.known_order = series.order
     return Point(Context(adapter, labels), LocalForm(Site(series.center, members=(0, 0)), indices))
 
@@ -197,10 +198,12 @@ def exact_local(
     if isinstance(model, LaurentSeries):
         check_center(model, z, radius)
         return local_result(_series_structure(model, reader, labels), z)
-    adapter = _adapter(model, reader)
+    exact = exact_point(given)
+    factor = minimal_polynomial(*exact) if exact else None
+    adapter = _adapter(model, reader, labels, factor)
     context = Context(adapter, labels, known_modes=ExactModes(adapter, model))
     if cmath.isinf(z):
         return local_result(Point(context, LocalForm(INFINITY, adapter.found.infinity)))
-    form = _form_at(adapter, z.conjugate() if z.imag < 0 else z, given, radius)
+    form = _form_at(adapter, z.conjugate() if z.imag < 0 else z, factor, radius)
     neighbour = None if any(form.indices) else partial(_neighbour, adapter, z, labels)
     return local_result(Point(context, form).facing(z), z, neighbour)

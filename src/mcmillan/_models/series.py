@@ -68,6 +68,7 @@ class PolynomialMatrix(Frozen):
     _variable: str | None = None  # if it has one, it prints its entries
 
     def __init__(self, coeffs: Any, center: Number = 0) -> None:
+        center = check.unwrapped(center, "center")
         self._set(coeffs=_coefficients(coeffs), center=check.point(center, "center"), _given_center=center)
 
     @property
@@ -185,8 +186,9 @@ def origin_of(series: LaurentSeries) -> Origin | None:
 
 
 def given_center(polynomial: PolynomialMatrix) -> Any:
-    """The centre as it was given, which may be a Fraction."""
-    return polynomial._given_center
+    """A real centre as a Fraction if it was given exactly, and else as a float."""
+    exact = check.exact_point(polynomial._given_center)
+    return exact[0] if exact else polynomial.center
 
 
 def in_variable(polynomial: PolynomialMatrix, variable: str) -> PolynomialMatrix:

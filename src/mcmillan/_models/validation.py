@@ -98,6 +98,16 @@ def point(value: Any, name: str = "lam0") -> complex:
     return z if z.imag else z.real
 
 
+def exact_point(value: Any) -> tuple[Fraction, Fraction] | None:
+    """The real and imaginary part of a valid `point` that was given in integers or fractions; else None."""
+    value = unwrapped(value, "the point")
+    parts = value.as_real_imag() if hasattr(value, "as_real_imag") else (value, 0)  # SymPy's has that
+    if not all(isinstance(x, numbers.Rational) for x in parts):
+        return None
+    x, y = (Fraction(_exact_entry(part, "the point")) for part in parts)
+    return x, y
+
+
 def integer(value: Any, name: str) -> int:
     """``value`` as a Python int. In an array of one entry it may be a whole float, as MATLAB stores it."""
     if isinstance(value, np.ndarray):
