@@ -109,7 +109,7 @@ def each(change):
 PLANT = (s - 1) / ((s + 1) * (s + 2) * (s + 3) * (s + 4))
 WRONG = with_gain(1.0001)
 TOOLS = {
-    "minimal realization": (minimal, "_candidates", each(WRONG), mm.minimal_realization),
+    "minimal realization": (minimal, "_with_poles_at_infinity", WRONG, mm.minimal_realization),
     "inverse": (inverse, "_candidates", each(WRONG), mm.inverse),
     "transfer function": (
         lowest_terms,
@@ -188,7 +188,7 @@ def test_a_reduced_model_is_held_to_its_poles_and_its_rank(monkeypatch):
 
 def test_a_doubtful_degree_does_not_cost_the_transfer_matrix(monkeypatch):
     G = ct.ss(np.diag([-1, -2, -5]), [[1], [1], [0]], [[4 - 2e-12, -9 + 2e-12, 1]], 1)
-    spoil(monkeypatch, minimal, "_candidates", each(WRONG))
+    spoil(monkeypatch, minimal, "_with_poles_at_infinity", WRONG)
     with pytest.warns(mm.StructureWarning) as caught:
         assert np.array_equal(mm.minimal_realization(G).A, G.A)
     assert "keeps all 3 states" in str(caught[-1].message)

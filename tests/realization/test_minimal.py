@@ -1,5 +1,6 @@
 """Minimal realizations and lowest terms, against degrees known by construction."""
 
+import itertools
 import warnings
 
 import control as ct
@@ -164,3 +165,28 @@ def test_each_route_gives_the_system_when_those_before_it_fail(seed, route, monk
     H = mm.minimal_realization(G)
     assert H.nstates == 4
     assert_same(H, G)
+
+
+def chain(n):
+    """A rod of n cells, heated at one end and measured at the other. It has no zero."""
+    return ct.ss(np.eye(n, k=1) + np.eye(n, k=-1) - 2 * np.eye(n), np.eye(n, 1), np.eye(n)[-1:], 0)
+
+
+def assert_has_no_zeros(R, G, states):
+    assert R.nstates == states and not len(R.transmission_zeros)
+    for z in (0.1j, 3j, 30j):  # at the last, the rod's gain is below 1e-40
+        assert np.allclose(response(R, z)[0, 0], response(G, z)[0, 0], rtol=1e-8, atol=0)
+
+
+@pytest.mark.parametrize("order", list(itertools.permutations(range(3))))
+def test_a_rod_keeps_its_relative_degree_wherever_a_mode_cancels(order):
+    parts = chain(28), ct.ss((s + 8) / (s + 10)), ct.ss(1 / (s + 8))
+    G = ct.series(*(parts[k] for k in order))
+    assert_has_no_zeros(mm.minimal_realization(G), G, 29)
+
+
+@pytest.mark.parametrize("transposed", [False, True])
+def test_a_rod_beside_another_channel_keeps_its_relative_degree(transposed):
+    G = ct.append(chain(28) * ct.ss(1 / (s + 8)) * ct.ss((s + 8) / (s + 10)), ct.ss(1 / (s + 12)))
+    G = ct.ss(G.A.T, G.C.T, G.B.T, G.D.T) if transposed else G
+    assert_has_no_zeros(mm.minimal_realization(G), G, 30)

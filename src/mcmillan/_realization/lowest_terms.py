@@ -12,7 +12,6 @@ from .._adapters.protocol import Adapter
 from .._arrays import Array
 from .._constants import DEFAULT_TOL, ROUNDING, THRESHOLD
 from .._display.words import NAMED
-from .._engine.noise import noise_level, significance_of
 from .._models.labels import acceptable_names
 from .._models.rational import RationalMatrix
 from .._progress import report, working
@@ -26,22 +25,23 @@ from .._structure import quiet_structure, warn_of
 from .._uncertainty.polynomials import PolynomialReading
 from .._uncertainty.reading import Reading
 from .check import CheckResult, response_of
-from .reference import FADED, Reference, norms
+from .reference import Reference
 
 LOST_IN_COEFFICIENTS = (
     "; coefficients lose digits at a high order or a fast sampling rate, so keep the states"
 )
 
 
-def _monic(roots: list[complex], real: bool) -> Array:
+def _monic(roots: Array, real: bool) -> Array:
     """The polynomial with these roots, without what rounding leaves where its terms cancel."""
-    c, size = (np.atleast_1d(np.poly(np.array(x))) for x in (roots, -np.abs(roots)))
+    c, size = (np.atleast_1d(np.poly(x)) for x in (roots, -np.abs(roots)))
     return np.where(np.abs(c) <= DEFAULT_TOL * size, 0, c.real if real else c)
 
 
-def _roots(forms: list[LocalForm], sign: int, real: bool) -> list[complex]:
+def roots_of(forms: list[LocalForm], sign: int, real: bool) -> Array:
+    """The zeros of a scalar system for the sign 1, or its poles for -1, each as often as it counts."""
     roots = [x.site.point for x in forms for _ in range(sign * x.indices[0])]
-    return roots + [z.conjugate() for z in roots if real and z.imag]
+    return np.array(roots + [z.conjugate() for z in roots if real and z.imag])
 
 
 def _shared(forms: list[LocalForm], whole: Adapter) -> list[LocalForm]:
@@ -85,14 +85,9 @@ def _lowest_terms(entry: Adapter, reference: Reference, whole: Analysis) -> _Quo
         return _Quotient(np.zeros(1), np.ones(1), doubts)
     if given := _own_coefficients(entry, global_form):
         return _Quotient(*given, doubts)
-    zeros = _roots(global_form.poles_and_zeros, 1, entry.real)
-    poles = _roots(_shared([x for x in global_form.poles if x.pole_degree], whole.adapter), -1, entry.real)
-    gains = norms(reference.read)
-    surest = np.where(
-        gains >= FADED * gains.max(), significance_of(gains, norms(noise_level(reference.noise))), 0
-    ).argmax()
-    z = reference.points[surest]
-    gain = reference.read[surest, 0, 0] * np.exp(np.log(z - poles).sum() - np.log(z - zeros).sum())
+    zeros = roots_of(global_form.poles_and_zeros, 1, entry.real)
+    poles = roots_of(_shared([x for x in global_form.poles if x.pole_degree], whole.adapter), -1, entry.real)
+    gain = reference.gain(zeros, poles)
     num, den = (gain.real if entry.real else gain) * _monic(zeros, entry.real), _monic(poles, entry.real)
     if not (np.isfinite(num).all() and np.isfinite(den).all() and num.any()):
         raise ValueError(

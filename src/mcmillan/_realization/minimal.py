@@ -14,6 +14,7 @@ from .._adapters.statespace import StateSpaceAdapter
 from .._constants import MATCH, POINT_ACCURACY, ROUNDING
 from .._models.descriptor import Descriptor, explicit_matrices, own_matrices
 from .._models.labels import Labels
+from .._polynomials.companion import cascade
 from .._progress import working
 from .._results.concerns import FOUND_POINTS
 from .._results.point import Structure
@@ -23,10 +24,20 @@ from .._statespace.matrices import Matrices, parallel
 from .._statespace.slicot import staircase_reduction
 from .._structure import quiet_structure, structure_of
 from .check import CheckResult, check_realization
+from .lowest_terms import roots_of
 from .principal_parts import infinite_part, jordan_form, polynomial_part
 from .projection import finite_part, projected
 from .realization import Realization
 from .reference import Mismatch, Reference, norms, values_of
+
+
+def _from_factors(S: Structure, reference: Reference) -> Realization:
+    """A proper scalar G as a cascade of its poles and zeros, whose exact zeros hold the relative degree."""
+    real = S.model.real
+    zeros, poles = (roots_of(S.global_form.poles_and_zeros, sign, real) for sign in (1, -1))
+    gain = reference.gain(zeros, poles)
+    A, B, C, D, _ = cascade(zeros, poles, gain.real if real else gain, real, S.labels.discrete)
+    return Realization(A, B, C, D[None])
 
 
 def _candidates(S: Structure) -> Iterator[Realization]:
@@ -61,17 +72,25 @@ class Minimal(NamedTuple):
     result: CheckResult
 
 
+def _checked(parts: Realization, S: Structure, reference: Reference) -> Minimal:
+    G = _with_poles_at_infinity(parts, S)
+    return Minimal(parts, G, check_realization(G, S, reference))
+
+
 def minimal_of(S: Structure) -> Minimal:
     """The first candidate that passes the check, or else the best."""
     reference, tried = Reference.of(S), []
-    # At a high relative degree, G falls below the roundoff of its peak, and no new states can follow it.
+    # At a high relative degree, G falls below the roundoff of its peak, and no mixed states can follow it.
     fades_away = norms(reference.values).min(initial=0) < ROUNDING * reference.peak
     for parts in _candidates(S):
-        G = _with_poles_at_infinity(parts, S)
-        tried.append(Minimal(parts, G, result := check_realization(G, S, reference)))
-        tail_is_lost = fades_away and result.mismatch.error > POINT_ACCURACY
-        if result.passed or (tail_is_lost and result.passband_mismatch.error <= MATCH):
+        tried.append(_checked(parts, S, reference))
+        result = tried[-1].result
+        if result.passed:
+            return tried[-1]
+        if fades_away and result.mismatch.error > POINT_ACCURACY and result.passband_mismatch.error <= MATCH:
             break
+    if S.model.shape == (1, 1) and S.poles and not S.infinity.pole_orders and reference.peak:
+        tried.append(_checked(_from_factors(S, reference), S, reference))
     return min(tried, key=lambda x: x.result.ranking)
 
 

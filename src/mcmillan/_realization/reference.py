@@ -210,6 +210,14 @@ class Reference:
         own = np.s_[..., i : i + 1, j : j + 1]
         return replace(self, values=self.values[own], read=self.read[own], noise=self.noise[own])
 
+    def gain(self, zeros: Array, poles: Array) -> complex:
+        """The k of a scalar ``G = k prod(lam - zeros) / prod(lam - poles)``, from its surest value."""
+        gains = norms(self.read)
+        significance = significance_of(gains, norms(noise_level(self.noise)))
+        surest = np.where(gains >= FADED * gains.max(), significance, 0).argmax()
+        z = self.points[surest]
+        return self.read[surest, 0, 0] * np.exp(np.log(z - poles).sum() - np.log(z - zeros).sum())
+
     @property
     def scale(self) -> ErrorScale:
         gain, noise, cleared = map(norms, (self.values, noise_level(self.noise), self.read - self.values))

@@ -2,7 +2,8 @@
 
 Within the invariant subspace of one point, the unobservable and the uncontrollable states are null spaces of
 small observability matrices. Only the sum of their dimensions is known. So each way to divide it is tried,
-and the one that neglects the least singular values is taken. No threshold is needed.
+and the one that neglects the least singular values is taken. Where that is only roundoff either way, as at
+the head of a long chain, the side that changes fewer states is taken.
 """
 
 from __future__ import annotations
@@ -13,7 +14,7 @@ import numpy as np
 import scipy.linalg
 
 from .._arrays import Array
-from .._constants import ROUNDING, TINY
+from .._constants import RANK_TOL, ROUNDING, TINY
 from .._linalg.dense import times
 from .._linalg.schur import Schur
 from .matrices import Matrices
@@ -36,11 +37,14 @@ def _by_observability(N: Array, c: Array) -> tuple[Array, Array]:
 
 
 def split(N: Array, b: Array, c: Array, poles: int) -> Hidden:
-    """The hidden part of ``c (t - N)^-1 b``, which has so many poles. All three are scaled to 1."""
+    """The hidden part of ``c (t - N)^-1 b``, which has so many poles. All three are scaled to 1.
+
+    Modes that are both unobservable and uncontrollable, to within roundoff, count as unobservable.
+    """
     basis, observable = _by_observability(N, c)
     best, least = Hidden(basis[:, poles:], basis[:, :0].T), observable[poles]
     for kept in range(poles + 1, len(N) + 1):
-        if observable[kept] < least:
+        if least > max(observable[kept], RANK_TOL):
             Q = basis[:, :kept]
             dual, controllable = _by_observability((Q.conj().T @ N @ Q).T, (Q.conj().T @ b).T)
             if (neglected := observable[kept] + controllable[poles]) < least:
@@ -90,7 +94,17 @@ class Subspace(NamedTuple):
         N = self.L - np.trace(self.L) / len(self.L) * np.eye(len(self.L))
         N = N / max(np.abs(N).max(), sizes.A * least_coupling)
         b = self.W @ model.B / (np.abs(self.W).max() * sizes.inputs)
-        return split(N, b, model.C @ self.V / sizes.outputs, poles)
+        c = model.C @ self.V / sizes.outputs
+        if _states_in(self.V) <= _states_in(self.W.T):
+            return split(N, b, c, poles)
+        dual = split(N.T, c.T, b.T, poles)
+        return Hidden(dual.uncontrollable.T, dual.unobservable.T)
+
+
+def _states_in(basis: Array) -> int:
+    """How many states have more than roundoff in these columns."""
+    sizes = np.abs(basis).max(axis=1)
+    return int((sizes > RANK_TOL * sizes.max()).sum())
 
 
 def _orthonormal(X: Array, real: bool) -> Array:
