@@ -138,3 +138,13 @@ def test_poles_settled_in_the_batch_agree_with_the_rank_search(seed):
 @pytest.mark.parametrize("split", np.geomspace(1e-14, 1e-11, 13))
 def test_zeros_in_doubt_stay_in_the_result(split):
     assert same_points(ct.tf([1, 2, 1 + split], [1, 5, 6]).transmission_zeros, [-1, -1], 1e-5)
+
+
+@pytest.mark.parametrize("wide", [False, True])
+@pytest.mark.parametrize("center", [0, 30, -500, 1e5, 200j])
+def test_minimal_indices_are_the_same_about_any_centre(center, wide):
+    """With ``t = 1000 (lam - center)``, ``[t, -1, 0]`` and ``[0, t**3, -1]`` annihilate ``[1; t; t**4]``."""
+    column = np.eye(5)[:, [0, 1, 4]] @ [[1, 2, 1], [-1, 1, 0], [2, 2, 0]]  # a constant mix of 1, t and t**4
+    coeffs = (column * 1e3 ** np.arange(5)[:, None])[:, :, None]
+    S = mm.global_structure(mm.PolynomialMatrix(coeffs.swapaxes(1, 2) if wide else coeffs, center))
+    assert (S.right_minimal_indices if wide else S.left_minimal_indices) == (1, 3)

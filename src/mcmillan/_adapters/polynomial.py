@@ -124,3 +124,8 @@ class PolynomialAdapter(Adapter):
             vectors = (right[:, own], left[:, own]) if plain else None
             zeros.append(Eigenzero(found, accurate or step <= site.radius / 2, vectors))
         return zeros
+
+
+def center_of(model: object) -> complex:
+    """The point from which the ``scale`` of an adapter is measured: 0, unless it is a polynomial's centre."""
+    return model.origin if isinstance(model, PolynomialAdapter) else 0.0
