@@ -87,8 +87,7 @@ class PolynomialAdapter(Adapter):
         return Evaluation(value, np.tensordot(powers[:, :-1] * k[1:], self.coeffs[1:], 1), noise)
 
     def realization(self) -> Matrices:
-        A, B, C, D, E = companion_blocks(*Fractions.polynomial(self.coeffs)[:3])
-        return Matrices(A if E is None else A + self.origin * E, B, C, D, E)
+        return companion_blocks(*Fractions.polynomial(self.coeffs)[:3]).translated(self.origin)
 
     def zero_seeds(self, L: Array, R: Array, count: int) -> Array:
         if count <= 0:

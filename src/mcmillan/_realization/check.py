@@ -12,12 +12,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._adapters.polynomial import PolynomialAdapter
 from .._adapters.read import read_rational
 from .._arrays import Array
 from .._constants import MATCH
 from .._models.descriptor import Descriptor, dense_matrices
 from .._models.labels import Labels
 from .._models.rational import RationalMatrix
+from .._models.series import PolynomialMatrix
 from .._results.doubts import warn
 from .._results.point import Point, Structure
 from .._search.system import CheckedSystem
@@ -56,6 +58,18 @@ def reanalysed(result: Any, S: Structure, accuracy: Accuracy | None = None) -> S
         return quiet_structure(CheckedSystem(*read_rational(result), accuracy or Accuracy()))
     except ValueError:  # its pencil is singular, or too nearly so
         return None
+
+
+def centred(S: Structure) -> tuple[Structure, complex]:
+    """The structure of ``G(lam + center)``, and that centre, which is 0 for all but a polynomial.
+
+    In powers of lam, the terms of a polynomial cancel near a far centre. So tools build on this one, and
+    translate their result.
+    """
+    if not (isinstance(S.model, PolynomialAdapter) and S.model.origin):
+        return S, 0.0
+    T = reanalysed(PolynomialMatrix(S.model.coeffs), S, S.model.reading.accuracy)
+    return (T, S.model.origin) if T else (S, 0.0)
 
 
 def changed_rank(S: Structure, T: Structure) -> list[str]:

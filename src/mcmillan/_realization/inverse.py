@@ -27,7 +27,7 @@ from .._search.system import CheckedSystem
 from .._statespace.matrices import Matrices
 from .._structure import structure_of
 from .._uncertainty.accuracy import Accuracy
-from .check import CheckResult, check_realization, reanalysed
+from .check import CheckResult, centred, check_realization, reanalysed
 from .minimal import minimal_of, minimal_or_own, named_system
 from .reference import Reference
 
@@ -141,7 +141,9 @@ def inverse(sys: Any, *, tol: float | None = None, atol: float | None = None) ->
             f"the system has no inverse: it is {m} x {m}, but its normal rank is {S.global_form.rank}"
         )
     with working():
-        H, result = _best_candidate(S)
+        T, center = centred(S)
+        H, result = _best_candidate(T)
+        H = H.translated(center)
     labels = system.labels
     result.warn("inverse", labels)
     return named_system(

@@ -8,12 +8,14 @@ from typing import Any, NamedTuple
 import control as ct
 import numpy as np
 
+from .._adapters.polynomial import center_of
 from .._adapters.protocol import Adapter
 from .._arrays import Array
 from .._constants import DEFAULT_TOL, ROUNDING, THRESHOLD
 from .._display.words import NAMED
 from .._models.labels import acceptable_names
 from .._models.rational import RationalMatrix
+from .._polynomials.taylor import shift_matrix
 from .._progress import report, working
 from .._results.advice import Call
 from .._results.doubts import Doubts, global_doubts
@@ -55,15 +57,17 @@ def _shared(forms: list[LocalForm], whole: Adapter) -> list[LocalForm]:
     return shared
 
 
-def _own_coefficients(entry: Adapter, global_form: GlobalForm) -> tuple[Array, Array] | None:
-    """The coefficients as they were given, if there is nothing to cancel."""
+def _own_coefficients(entry: Adapter, global_form: GlobalForm, center: complex) -> tuple[Array, Array] | None:
+    """The coefficients as they were given, if there is nothing to cancel; a polynomial's, moved to 0."""
     reading = entry.reading
-    if not isinstance(reading, PolynomialReading) or reading.given.origin:
+    if not isinstance(reading, PolynomialReading):
         return None
     if any(x.pole_degree < x.site.size for x in global_form.poles):
         return None
-    num, den = (np.trim_zeros(c.ravel()[::-1], "f") for c in reading.numbers[:2])
-    return num / den[0], den / den[0]
+    num, den = (np.trim_zeros(c.ravel(), "b") for c in reading.numbers[:2])
+    if center:
+        num = num @ shift_matrix(len(num), -center)
+    return num[::-1] / den[-1], den[::-1] / den[-1]
 
 
 class _Quotient(NamedTuple):
@@ -83,7 +87,7 @@ def _lowest_terms(entry: Adapter, reference: Reference, whole: Analysis) -> _Quo
     doubts = tuple(global_doubts(global_form, entry.real))
     if not global_form.rank:
         return _Quotient(np.zeros(1), np.ones(1), doubts)
-    if given := _own_coefficients(entry, global_form):
+    if given := _own_coefficients(entry, global_form, center_of(whole.adapter)):
         return _Quotient(*given, doubts)
     zeros = roots_of(global_form.poles_and_zeros, 1, entry.real)
     poles = roots_of(_shared([x for x in global_form.poles if x.pole_degree], whole.adapter), -1, entry.real)

@@ -23,7 +23,7 @@ from .._statespace.balance import balanced
 from .._statespace.matrices import Matrices, parallel
 from .._statespace.slicot import staircase_reduction
 from .._structure import quiet_structure, structure_of
-from .check import CheckResult, check_realization
+from .check import CheckResult, centred, check_realization
 from .lowest_terms import roots_of
 from .principal_parts import infinite_part, jordan_form, polynomial_part
 from .projection import finite_part, projected
@@ -77,7 +77,7 @@ def _checked(parts: Realization, S: Structure, reference: Reference) -> Minimal:
     return Minimal(parts, G, check_realization(G, S, reference))
 
 
-def minimal_of(S: Structure) -> Minimal:
+def _best_candidate(S: Structure) -> Minimal:
     """The first candidate that passes the check, or else the best."""
     reference, tried = Reference.of(S), []
     # At a high relative degree, G falls below the roundoff of its peak, and no mixed states can follow it.
@@ -92,6 +92,15 @@ def minimal_of(S: Structure) -> Minimal:
     if S.model.shape == (1, 1) and S.poles and not S.infinity.pole_orders and reference.peak:
         tried.append(_checked(_from_factors(S, reference), S, reference))
     return min(tried, key=lambda x: x.result.ranking)
+
+
+def minimal_of(S: Structure) -> Minimal:
+    """The best minimal realization that can be found."""
+    T, center = centred(S)
+    parts, G, result = _best_candidate(T)
+    if center:
+        parts = parts._replace(P=polynomial_part(S))
+    return Minimal(parts, G.translated(center), result)
 
 
 def own_states(S: Structure) -> Matrices | None:

@@ -17,10 +17,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._adapters.polynomial import center_of
 from .._adapters.protocol import Adapter
 from .._adapters.statespace import StateSpaceAdapter
 from .._arrays import Array
-from .._constants import DEFAULT_TOL, EPS, POINT_ACCURACY, THRESHOLD
+from .._constants import DEFAULT_TOL, EPS, OFF_AXES, POINT_ACCURACY, THRESHOLD
 from .._engine.expansion import Expansion
 from .._engine.noise import error_samples, noise_level, significance_of
 from .._linalg.dense import invert_each
@@ -135,8 +136,11 @@ def _beside_resonances(sites: Iterable[Site], discrete: bool, *, light_damping: 
 
 
 def check_points(S: Structure, resonant: Iterable[Point], others: Sequence[Site] = ()) -> Array:
-    """The grid, and a point beside each of the ``resonant`` ones that is lightly damped."""
+    """The grid, and a point beside each lightly damped ``resonant`` one and beside a polynomial's centre."""
+    assert isinstance(S.model, Adapter)
     beside = _beside_resonances((x.site for x in upper(resonant)), S.labels.discrete)
+    if center := center_of(S.model):
+        beside = np.append(beside, center + S.model.scale * OFF_AXES)
     return np.concatenate([grid(S, others), beside])
 
 

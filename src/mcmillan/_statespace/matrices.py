@@ -40,6 +40,12 @@ class Matrices(NamedTuple):
         """f of each matrix that is present, and of its counterparts in ``others``."""
         return Matrices._make(None if M is None else f(M, *rest) for M, *rest in zip(self, *others))
 
+    def translated(self, center: complex) -> Matrices:
+        """``G(lam - center)``."""
+        if not center:
+            return self
+        return self._replace(A=self.A + center * (np.eye(len(self.A)) if self.E is None else self.E))
+
     def reversed(self) -> Matrices:
         """``C (mu A - E)^-1 B``, which has at 0 what this model has at infinity."""
         assert self.E is not None
