@@ -32,7 +32,6 @@ from ._results.doubts import UNCLEAR_NORMAL_RANK, Doubts, warn
 from ._results.point import Context, Point, Structure
 from ._results.regional import RegionalStructure, concern_of, regional_result, structure_within
 from ._results.structures import GlobalStructure, LocalStructure, global_result, local_result
-from ._search.analysis import TWO_READINGS
 from ._search.hidden_modes import FloatingModes
 from ._search.system import CheckedSystem
 
@@ -59,26 +58,17 @@ def quiet_structure(system: CheckedSystem) -> Structure:
     return Structure(analysis.adapter, global_form, modes, system.labels, system.accuracy.tol)
 
 
-def doubts_of(system: CheckedSystem, S: Structure, concern: Concern) -> Doubts:
-    """Those that matter to a call."""
-    doubts = doubts_about(S, concern)
-    with working():  # a global form that is in doubt anyway has not been compared with another reading
-        if S.doubts and not doubts.reasons and system.complete_analysis.has_simpler_reading:
-            return Doubts([TWO_READINGS])
-    return doubts
-
-
 def structure_of(
     system: CheckedSystem, concern: Concern, *, has_exact: bool = False, through: str | None = None
 ) -> Structure:
     """Every point of a system, with a warning of the doubts that concern the caller. See also `Call`."""
 
     def is_settled(other: CheckedSystem) -> bool:
-        return not doubts_of(other, quiet_structure(other), concern).reasons
+        return not doubts_about(quiet_structure(other), concern).reasons
 
     S = quiet_structure(system)
     if S.doubts:
-        warn_of(doubts_of(system, S, concern), system, Call(is_settled, has_exact, through))
+        warn_of(doubts_about(S, concern), system, Call(is_settled, has_exact, through))
     return S
 
 
@@ -97,11 +87,16 @@ def point_at(system: CheckedSystem, z: complex, radius: float | None, has_exact:
     return x
 
 
+def _is_quick(system: CheckedSystem) -> bool:
+    """Whether the model has a global form, which has been made or is quick to make."""
+    model = system.model
+    is_large = isinstance(model, Descriptor) and model.nstates > SMALL_STATES
+    return isinstance(model, RationalModel) and (not is_large or bool(system.finished()))
+
+
 def nearest_point(system: CheckedSystem, z: complex) -> Point | None:
     """The finite pole or zero nearest to z, if a global form can tell and has been made or is quick."""
-    if not isinstance(system.model, RationalModel) or cmath.isinf(z):
-        return None
-    if isinstance(system.model, Descriptor) and system.model.nstates > SMALL_STATES and not system.finished():
+    if cmath.isinf(z) or not _is_quick(system):
         return None
     return min(quiet_structure(system).points, key=lambda x: (abs(x.point - z), -x.point.imag), default=None)
 
@@ -259,7 +254,7 @@ def _quiet_region(system: CheckedSystem, region: Disc | Rectangle) -> RegionalSt
         with working():
             return regional_result(search_region(system, region), region, system.labels)
     S = quiet_structure(system)
-    return structure_within(S, region, doubts_of(system, S, concern_of(region, S.model.real)).reasons)
+    return structure_within(S, region, doubts_about(S, concern_of(region, S.model.real)).reasons)
 
 
 def laurent(
@@ -277,6 +272,11 @@ def laurent(
     order : int
         The highest power.
 
+    Warns
+    -----
+    StructureWarning
+        If the structure at the point is in doubt; for a rational model that is not large.
+
     Examples
     --------
     >>> S = ct.tf(1, [1, 1, 0]).laurent(0, 2)
@@ -285,6 +285,8 @@ def laurent(
     """
     z, order = check.point(lam0), check.power(order, "order")
     system = CheckedSystem.of(sys, tol, atol, vicinity([z]))
+    if _is_quick(system):  # the series rests on the structure at the point, so it has the same doubts
+        point_at(system, z, None)
     with working():
         return series_at(system, z, order)
 

@@ -1,6 +1,7 @@
 """Models that were computed, not typed: their errors are absolute, and the answer is still theory's."""
 
 import runpy
+import warnings
 from pathlib import Path
 
 import control as ct
@@ -132,3 +133,19 @@ def test_a_transfer_function_sampled_too_fast_keeps_its_degree_in_doubt():
     with pytest.warns(mm.StructureWarning, match="sample the state-space model"):
         S = G.global_structure()
     assert S.mcmillan_degree == 6 and not S.reliable
+
+
+@pytest.mark.parametrize("rate", [1.01e-3, 1.13e-3, 7.29e-5])
+def test_an_orbit_stays_undamped_as_a_transfer_function(rate):
+    A = [[0, 0, 1, 0], [0, 0, 0, 1], [3 * rate**2, 0, 0, 2 * rate], [0, 0, -2 * rate, 0]]
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", mm.StructureWarning)
+        poles = ct.tf(ct.ss(A, np.eye(4)[:, 3:], np.eye(4)[1:2], 0)).pole_structure
+    assert all(x.region == "boundary" for x in poles if x.reliable) and len(poles) >= 3
+
+
+def test_an_even_ring_of_far_zeros_is_roundoff():
+    masses, links = np.array([2.03, 1.61, 1.49]), np.eye(3) - np.eye(3, k=-1)
+    K = links.T * [11.8, 13.5, 12.5] @ links / masses[:, None]
+    G = ct.ss(np.block([[0 * K, np.eye(3)], [-K, 0 * K]]), np.eye(6)[:, [3]] / masses[0], np.eye(6)[[2]], 0)
+    assert not len(G.minreal().transmission_zeros)

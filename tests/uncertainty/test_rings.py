@@ -31,13 +31,15 @@ def test_a_ring_that_is_in_the_model_stays():
     assert len(G.pole_structure) == 9
 
 
-def test_typed_numbers_and_atol_0_keep_a_small_ring():
-    def ring(size):
-        return ct.ss([[size, 1, 0], [0, -size, 1], [0, 0, -1]], [[0], [0], [1]], [[1, 0, 0]], 0)
+def test_a_small_ring_is_merged_only_if_it_is_as_uneven_as_roundoff():
+    def ring(size, trace=0):
+        return ct.ss([[size, 1, 0], [0, trace - size, 1], [0, 0, -1]], [[3], [2], [1]], [[1, 0, 0]], 0)
 
-    assert len(ring(1e-8).pole_structure) == 3
-    assert len(ring(1e-8 * np.pi).pole_structure) == 2 and "ring" in repr(ring(1e-8 * np.pi).pole_structure)
-    assert len(mm.global_structure(ring(1e-8 * np.pi), atol=0).points) == 3
+    uneven = ring(1e-8 * np.pi, 1e-16)
+    assert len(uneven.pole_structure) == 2 and "ring" in repr(uneven.pole_structure)
+    assert len(ring(1e-8).pole_structure) == len(mm.global_structure(uneven, atol=0).poles) == 3
+    with pytest.warns(mm.StructureWarning, match="pole of order 2 at 0"):
+        assert len(ring(1e-8 * np.pi).pole_structure) == 3
 
 
 @pytest.mark.parametrize("seed", range(2))

@@ -46,3 +46,11 @@ def test_an_entry_of_roundoff_vanishes_even_if_that_has_roundoff_of_its_own(own)
     den, noise = [1, 1.1511234567891e-16, -1, 2], [2.2204460492503e-16, 5.5511151231258e-17, own]
     G = ct.tf([[[1], noise], [[0], [1, 3]]], [[[1, 1], [1, 1, -3, 5]], [[1], den]])
     assert G.mcmillan_degree == 4
+
+
+@pytest.mark.parametrize("mode", [-1e-6, -0.01, -1e7])
+def test_a_typed_mode_that_only_roundoff_drives_is_hidden(mode):
+    P, noise = random_plant(3, 3, 1, 1), 1e-17 * np.pi * min(abs(mode), 1) * np.array([1, np.e, np.sqrt(2)])
+    A = np.block([[P.A, np.ones((3, 1))], [noise, mode]])
+    S = ct.ss(A, np.vstack([P.B, 0]), np.hstack([P.C, [[0]]]), 0).global_structure()
+    assert same_points(S.poles, P.poles()) and same_points(S.hidden_modes, [mode])

@@ -26,6 +26,7 @@ from .._models.rational import RationalMatrix
 from .._polynomials.companion import cascade, companion_blocks
 from .._statespace.matrices import Matrices
 from .._uncertainty.accuracy import Accuracy
+from .._uncertainty.digits import looks_computed
 from .._uncertainty.reading import Reading, relative_level, stated_errors, without_small
 from .._uncertainty.rings import gathered
 from .protocol import Adapter
@@ -91,8 +92,13 @@ class FactorReading(Reading):
         self.accuracy, self.gains, self.real = accuracy, given.gains, given.real
         self.zeros, self.poles = (without_small(x, accuracy) for x in (given.zeros, given.poles))
         self.cleared = int((self.zeros != given.zeros).sum() + (self.poles != given.poles).sum())
-        self.zeros = np.array([gathered(row, self.real, accuracy.tol) for row in self.zeros])
-        self.poles = gathered(self.poles, self.real, accuracy.tol)
+        if accuracy.atol is None or accuracy.tol > DEFAULT_TOL:
+            self.zeros = np.array([gathered(row, self.real, accuracy.tol) for row in self.zeros])
+            self.poles = gathered(self.poles, self.real, accuracy.tol)
+        rates = np.abs(self.poles)
+        self.has_noise_floor = bool(
+            looks_computed(rates[rates <= accuracy.roundoff_level * rates.max(initial=0)]).any()
+        )
         self.tol = relative_level([self.zeros, self.poles], accuracy)
 
     @property

@@ -97,6 +97,11 @@ class Adapter(Evaluable):
     @property
     def as_given(self) -> Adapter:
         """The model with every number that the caller gave; itself, if none was taken for roundoff."""
+        return self.literal if self.reading.cleared else self
+
+    @property
+    def literal(self) -> Adapter:
+        """The same, and with no errors but those that were stated."""
         return self._literal or self
 
     @cached_property
@@ -134,9 +139,17 @@ class Adapter(Evaluable):
         """The poles as an ordinary eigenvalue solver scatters them, if that can exceed their `spread`."""
         return np.zeros(0)
 
+    def reconditioned(self) -> Adapter:
+        """The same model in units that give its poles more digits, if its own have cost them some."""
+        return self
+
     def uncoupled(self) -> Adapter | None:
         """The same model with its exact cancellations carried out, if it has any that can be found."""
         return None
+
+    def underflows(self, points: Array) -> bool:
+        """Whether an entry with a path through the states is below the range of doubles at all points."""
+        return False
 
     def taylor_series(self, z: complex, order: int, unit: float) -> Expansion:
         """The expansion at a point that is known not to be a pole, with ``unit`` as a hint at its scale."""

@@ -57,8 +57,8 @@ class RationalAdapter(Adapter):
     ) -> PolynomialReading:
         if isinstance(model, PolynomialMatrix):  # in powers of 1 / lam
             num, _, which, _ = Fractions.polynomial(floating(model.coeffs)[::-1])
-            return PolynomialReading(Fractions(num, np.eye(num.shape[2])[-1:], which), accuracy)
-        return PolynomialReading(Fractions(*coefficient_tables(model)), accuracy)
+            return PolynomialReading(Fractions(num, np.eye(num.shape[2])[-1:], which), accuracy, discrete)
+        return PolynomialReading(Fractions(*coefficient_tables(model)), accuracy, discrete)
 
     def _roots(self, d: int) -> list[Cluster]:
         """The roots of a denominator, both of each conjugate pair."""

@@ -12,9 +12,9 @@ import numpy as np
 import scipy.linalg
 
 from .._arrays import Array
-from .._constants import EPS, TINY
+from .._constants import CLEAR, EPS, THRESHOLD, TINY, WORKING_ACCURACY
 from .._engine.expansion import Evaluation, Expansion
-from .._engine.noise import SAMPLES, error_samples
+from .._engine.noise import SAMPLES, error_samples, noise_level
 from .._engine.scaling import power_of_two
 from .._linalg.clusters import LINK, nearest
 from .._linalg.dense import is_hermitian
@@ -22,10 +22,10 @@ from .._linalg.lu import AtPole, factorize
 from .._linalg.site import Site
 from .._linalg.work import ENTRY_COST
 from .._models.descriptor import Descriptor, dense_matrices
-from .._statespace.balance import balance
+from .._statespace.balance import Balance, balance, nearest_to_normal
 from .._statespace.copies import without_copies
 from .._statespace.matrices import Matrices, restricted
-from .._statespace.paths import connected_states, path_gain, shortest_path
+from .._statespace.paths import connected_states, coupling_pattern, distances, path_gain, shortest_path
 from .._statespace.resolvent import SOLVE_SLACK, UncertainRealization
 from .._statespace.response import SERIES_POINTS, Response
 from .._statespace.slicot import zero_seeds
@@ -120,11 +120,45 @@ class StateSpaceAdapter(Adapter):
         A, *_, E = self.reading.given
         return np.linalg.eigvals(A) if E is None else scipy.linalg.eigvals(A, E)
 
+    def _has_spoilt_poles(self) -> bool:
+        """Whether the Schur form has a site wrong by more than the data allow, and in a working digit.
+
+        The members of a clear multiple eigenvalue are scattered in any units, and do not count.
+        """
+        points, steps, radii, *_ = self.spectrum.pairs
+        spoilt: Array = np.abs(steps) > np.maximum(radii / 2, WORKING_ACCURACY * np.abs(points))
+        return bool(spoilt.any()) and any(
+            spoilt[x.members[0]] for x in self.pole_sites if x.size == 1 or x.margin < CLEAR
+        )
+
+    def reconditioned(self) -> StateSpaceAdapter:
+        if self.model.matrices.E is not None or not self.max_order or not self._has_spoilt_poles():
+            return self
+        units = nearest_to_normal(self.model.matrices.A)
+        if not np.ptp(units):
+            return self
+        other = StateSpaceAdapter(self.reading)
+        other.state_units, other.model = other.state_units * units, other.model.scaled(Balance(units, units))
+        other.scale = other.model.scale
+        before, after = (max(x.radius + x.spread for x in each.pole_sites) for each in (self, other))
+        return other if THRESHOLD * after < before else self
+
     def uncoupled(self) -> StateSpaceAdapter | None:
-        if self.numbers.E is not None or not self.max_order:
+        if self.numbers.E is not None or self.numbers.A.all():  # a change of state leaves no exact copies
             return None
         similar = without_copies(self.reading.numbers, self.reading.errors)
         return StateSpaceAdapter(self.reading, similar=similar) if similar else None
+
+    def underflows(self, points: Array) -> bool:
+        _, B, C, _, E = matrices = self.model.matrices
+        noise = noise_level(self.evaluate(points).noise)
+        faded, pattern = ~(noise.max(axis=0) > TINY**2), coupling_pattern(matrices)
+        if E is not None and not pattern.diagonal().all():  # then a path may carry nothing
+            return False
+        return any(
+            C[faded[:, j]][:, np.isfinite(distances(pattern, B[:, [j]]))].any()
+            for j in np.flatnonzero(faded.any(axis=0))
+        )
 
     def realization(self) -> Matrices:
         return self.model.matrices

@@ -20,8 +20,8 @@ from .._progress import working
 from .._realization.check import CheckResult
 from .._realization.principal_parts import polynomial_part
 from .._realization.reference import Reference, check_points
-from .._results.advice import Call
-from .._results.concerns import NOT_STABLE
+from .._results.advice import Call, sampled_too_fast
+from .._results.concerns import NOT_STABLE, doubts_about
 from .._results.doubts import NONE_NEAR, Doubts, warn
 from .._results.hidden import cancellation_remarks
 from .._results.point import Point, Structure, unstable
@@ -29,8 +29,8 @@ from .._results.printouts import far_remarks
 from .._search.system import CheckedSystem
 from .._stability.hidden import hidden_modes
 from .._stability.unstable import Listing, quiet_listing
-from .._structure import doubts_of, quiet_structure, structure_of, warn_of
-from .boundary import hidden_in, lost_digits, on_boundary
+from .._structure import quiet_structure, structure_of, warn_of
+from .boundary import hidden_in, lost_digits, on_boundary, too_vague, vague_points
 from .dead_times import Delays, LeadingTerms
 from .deflation import Deflation
 from .peaks import End
@@ -81,7 +81,8 @@ def finite(points: list[Point]) -> list[Point]:
 
 
 def _refuse_lost_digits(system: CheckedSystem, points: list[Point]) -> None:
-    if lost := lost_digits(system, points):
+    """If the conversion is to blame, since then there is a remedy. Other vague points are left out."""
+    if sampled_too_fast(system) and (lost := lost_digits(system, points)):
         raise ValueError(lost)
 
 
@@ -102,21 +103,37 @@ def _doubt_lines(doubts: Doubts) -> list[str]:
     return [f"IN DOUBT: {doubt}" for doubt in doubts.reasons]
 
 
+def _has_forms(x: Point) -> bool:
+    """Whether its compact forms can be built, which a doubt may prevent."""
+    try:
+        return all(side.compact for side in x.sides)
+    except ValueError:
+        return False
+
+
 def _rational(system: CheckedSystem) -> Plant:
     S = structure_of(system, NOT_STABLE)
     _refuse_lost_digits(system, S.points)
-    if hidden := hidden_in(S, "unstable"):
+    hidden = hidden_in(S, "unstable")
+    if hidden and not system.accuracy.atol:  # else the numbers that reach them may have been cleared
         raise _inapplicable(f"no controller stabilises the hidden modes at {format_points(hidden)}")
     if S.infinity.pole_orders and S.labels.discrete:
         raise _inapplicable("the system is improper, so it is not causal")
-    _warn_of_hidden(hidden_in(S, "boundary"), "off the stability boundary")
+    _warn_of_hidden(
+        hidden + hidden_in(S, "boundary"),
+        "into the stable region" if hidden else "off the stability boundary",
+    )
     points = [x for x in (*S.points, S.infinity) if x.region != "stable"]
     with working():
         remarks = far_remarks(S.context, unstable(S.zeros) + unstable(S.poles))
         remarks += cancellation_remarks(S.modes, S.labels)
-    remarks += _doubt_lines(doubts_of(system, S, NOT_STABLE))
+    remarks += _doubt_lines(doubts_about(S, NOT_STABLE))
+    with working():
+        lost = [x for x in points if S.doubts and not _has_forms(x)]
+    points, vague = [x for x in points if x not in lost], [*vague_points(system, S.points), *finite(lost)]
     zeros, poles = [x for x in points if x.zero_orders], [x for x in points if x.pole_orders]
-    return Plant(system, S, S.global_form.rank, zeros, poles, remarks)
+    missing = too_vague([x for x in vague if x.zero_orders]), too_vague([x for x in vague if x.pole_orders])
+    return Plant(system, S, S.global_form.rank, zeros, poles, remarks, *missing)
 
 
 def without_dead_times(system: CheckedSystem) -> CheckedSystem:

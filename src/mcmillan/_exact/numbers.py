@@ -16,7 +16,7 @@ from .._models.kinds import Meromorphic, Model, is_real, not_rational
 from .._models.rational import RationalMatrix
 from .._models.series import LaurentSeries
 from .._polynomials.polygon import envelope
-from .._uncertainty.accuracy import TYPED_DIGITS
+from .._uncertainty.digits import TYPED_DIGITS
 
 #: States (or total degree) and normal rank in exact mode, where a run can take minutes.
 MAX_EXACT_DEGREE = 200

@@ -30,7 +30,6 @@ from .._realization.reference import Mismatch, Reference, norms, values_of
 from .._results.concerns import NOT_STABLE
 from .._results.doubts import UNCLEAR_NORMAL_RANK, warn
 from .._results.point import Point, Structure, unstable
-from .._search.analysis import TWO_READINGS
 from .._search.system import CheckedSystem
 from .._statespace.matrices import Matrices, parallel
 from .._structure import structure_of
@@ -72,7 +71,7 @@ def _not_stable_zeros(S: Structure, excepted: Sequence[Point | None]) -> list[co
 
 def _has_rank(S: Structure, rank: int) -> bool:
     """Whether the normal rank is that high, and does not rest on what may be rounding errors."""
-    return S.global_form.rank >= rank and not {UNCLEAR_NORMAL_RANK, TWO_READINGS} & set(S.doubts)
+    return S.global_form.rank >= rank and UNCLEAR_NORMAL_RANK not in S.doubts
 
 
 class _Search:

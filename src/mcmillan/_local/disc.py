@@ -24,6 +24,7 @@ from .._regions.search import (
     adapter_in,
     rank_in,
     rational_analysis,
+    reading_doubts,
     search_cell,
     too_many,
     with_inherited_doubts,
@@ -105,7 +106,7 @@ def form_near(system: CheckedSystem, z: complex, radius: float | None) -> tuple[
     """The adapter, the local form that z stands for, and the margin of the normal rank."""
 
     def work(model: Regional, most: int) -> tuple[Regional, LocalForm, float]:
-        may_be_regular = not (radius or _reached(model, model.pole_sites, z))
+        may_be_regular = not (radius or _reached(model, model.pole_sites, z) or reading_doubts(system))
         if may_be_regular and (
             margin := full_rank_margin(model.without_common_delays().evaluate(np.array([z], complex)))
         ):

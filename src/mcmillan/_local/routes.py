@@ -16,7 +16,7 @@ import numpy as np
 from .._adapters.protocol import Expandable
 from .._adapters.shifted import shifted_adapter
 from .._adapters.truncated import SeriesAdapter
-from .._constants import CLEAR, DEFAULT_TOL, SHORTCUT
+from .._constants import CLEAR, DEFAULT_TOL, SHORTCUT, THRESHOLD
 from .._engine.expansion import Evaluation
 from .._engine.noise import random_phases
 from .._engine.search import decide
@@ -29,7 +29,7 @@ from .._regions.search import is_searched
 from .._search.analysis import Analysis
 from .._search.local_form import UNCLEAR_RANK, LocalForm, examine
 from .._search.normal_rank import full_rank_margin
-from .._search.reach import form_at
+from .._search.reach import form_at, is_within_reach
 from .._search.system import CheckedSystem
 from .._statespace.balance import balanced
 from .._uncertainty.accuracy import Accuracy
@@ -109,7 +109,11 @@ def plainly_regular(system: CheckedSystem, z: complex) -> Located | None:
         return None
     if isinstance(model, Descriptor) and model.nstates:
         return _regular_realization(model, z, system.accuracy)
-    adapter = system.analysis.adapter
+    adapter, final = system.analysis.adapter, system.analysis.final
+    if final and (
+        final.normal.margin < CLEAR or any(is_within_reach(x.site, z) for x in final.global_form.rivals)
+    ):
+        return None
     value, slope, noise = adapter.evaluate(np.array([z]))
     noise += slope * (DEFAULT_TOL * adapter.scale) * random_phases((1, 1, 1), "point")
     return _full_rank(adapter, z, Evaluation(value, slope, noise))
@@ -156,7 +160,8 @@ def locate_point(system: CheckedSystem, z: complex, radius: float | None) -> Loc
     check_size(model, everywhere=True)
     if finished := system.finished():
         found = _in_global_form(finished, z, radius)
-        if any(found.form.indices) or not finished.global_form.doubt_count:
+        is_own = abs(found.form.site.point - z) <= THRESHOLD * found.form.site.radius
+        if is_own and (any(found.form.indices) or not finished.global_form.doubt_count):
             return found
     regular = None if radius else plainly_regular(system, z)
     return regular or _in_global_form(system.complete_analysis, z, radius)

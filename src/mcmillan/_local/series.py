@@ -35,10 +35,9 @@ def expansion_site(system: CheckedSystem, z: complex, with_rank: bool) -> tuple[
     if is_large_and_sparse(system.model) and cmath.isfinite(z):
         return site_near(system, z, with_rank)
     check_size(system.rational, everywhere=False)
-    finished = system.finished()
-    if not finished and (regular := plainly_regular(system, z)):
+    if regular := plainly_regular(system, z):
         return regular.model, Site(z), len(regular.form.indices)
-    analysis = finished or system.analysis
+    analysis = system.finished() or system.analysis
     normal = analysis.normal
     return analysis.adapter, pole_site_at(analysis, z), normal.rank if normal.margin >= CLEAR else None
 

@@ -20,9 +20,11 @@ from .._progress import report, working
 from .._results.advice import Call
 from .._results.doubts import Doubts, global_doubts
 from .._search.analysis import Analysis
+from .._search.decision import final
 from .._search.global_form import GlobalForm
 from .._search.local_form import LocalForm, snapped_to_axis
 from .._search.system import CheckedSystem
+from .._search.zeros import roots_of
 from .._structure import quiet_structure, warn_of
 from .._uncertainty.polynomials import PolynomialReading
 from .._uncertainty.reading import Reading
@@ -38,12 +40,6 @@ def _monic(roots: Array, real: bool) -> Array:
     """The polynomial with these roots, without what rounding leaves where its terms cancel."""
     c, size = (np.atleast_1d(np.poly(x)) for x in (roots, -np.abs(roots)))
     return np.where(np.abs(c) <= DEFAULT_TOL * size, 0, c.real if real else c)
-
-
-def roots_of(forms: list[LocalForm], sign: int, real: bool) -> Array:
-    """The zeros of a scalar system for the sign 1, or its poles for -1, each as often as it counts."""
-    roots = [x.site.point for x in forms for _ in range(sign * x.indices[0])]
-    return np.array(roots + [z.conjugate() for z in roots if real and z.imag])
 
 
 def _shared(forms: list[LocalForm], whole: Adapter) -> list[LocalForm]:
@@ -83,14 +79,16 @@ class _Quotient(NamedTuple):
 
 def _lowest_terms(entry: Adapter, reference: Reference, whole: Analysis) -> _Quotient:
     """The entry from its poles and zeros, with the gain from the surest value of its reference."""
-    global_form = Analysis(entry, whole.discrete).final.global_form
+    global_form = final(Analysis(entry, whole.discrete)).global_form
     doubts = tuple(global_doubts(global_form, entry.real))
     if not global_form.rank:
         return _Quotient(np.zeros(1), np.ones(1), doubts)
     if given := _own_coefficients(entry, global_form, center_of(whole.adapter)):
         return _Quotient(*given, doubts)
-    zeros = roots_of(global_form.poles_and_zeros, 1, entry.real)
-    poles = roots_of(_shared([x for x in global_form.poles if x.pole_degree], whole.adapter), -1, entry.real)
+    zeros = roots_of(global_form.poles_and_zeros, 1, entry.real)[0]
+    poles = roots_of(_shared([x for x in global_form.poles if x.pole_degree], whole.adapter), -1, entry.real)[
+        0
+    ]
     gain = reference.gain(zeros, poles)
     num, den = (gain.real if entry.real else gain) * _monic(zeros, entry.real), _monic(poles, entry.real)
     if not (np.isfinite(num).all() and np.isfinite(den).all() and num.any()):

@@ -19,12 +19,12 @@ from .._progress import working
 from .._results.concerns import FOUND_POINTS
 from .._results.point import Structure
 from .._search.system import CheckedSystem
+from .._search.zeros import roots_of
 from .._statespace.balance import balanced
 from .._statespace.matrices import Matrices, parallel
 from .._statespace.slicot import staircase_reduction
 from .._structure import quiet_structure, structure_of
 from .check import CheckResult, centred, check_realization
-from .lowest_terms import roots_of
 from .principal_parts import infinite_part, jordan_form, polynomial_part
 from .projection import finite_part, projected
 from .realization import Realization
@@ -34,7 +34,7 @@ from .reference import Mismatch, Reference, norms, values_of
 def _from_factors(S: Structure, reference: Reference) -> Realization:
     """A proper scalar G as a cascade of its poles and zeros, whose exact zeros hold the relative degree."""
     real = S.model.real
-    zeros, poles = (roots_of(S.global_form.poles_and_zeros, sign, real) for sign in (1, -1))
+    zeros, poles = (roots_of(S.global_form.poles_and_zeros, sign, real)[0] for sign in (1, -1))
     gain = reference.gain(zeros, poles)
     A, B, C, D, _ = cascade(zeros, poles, gain.real if real else gain, real, S.labels.discrete)
     return Realization(A, B, C, D[None])

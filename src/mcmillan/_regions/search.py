@@ -27,7 +27,8 @@ from .._models.kinds import Meromorphic
 from .._models.limits import MAX_POINTS, MAX_SPARSE_POINTS
 from .._models.regions import Region
 from .._progress import report
-from .._search.analysis import TWO_READINGS, Analysis
+from .._search.analysis import Analysis
+from .._search.comparison import TWO_READINGS
 from .._search.compression import Compression
 from .._search.global_form import COMPRESSIONS, INCONCLUSIVE, check_locations
 from .._search.local_form import UNCLEAR_GROUP, UNCLEAR_RANK, LocalForm, examine
@@ -74,13 +75,25 @@ def rational_analysis(system: CheckedSystem) -> Analysis:
     return rational.complete_analysis if isinstance(system.model, EntryDelays) else rational.analysis
 
 
+def reading_doubts(system: CheckedSystem) -> tuple[str, ...]:
+    """Those about the tiny numbers of a system with dead times."""
+    final = rational_analysis(system).final if isinstance(system.model, DeadTimes) else None
+    if final is None:
+        return ()
+    found = final.global_form
+    doubts = (*found.doubts, *(x.doubt for x in found.poles + found.zeros))
+    return tuple(dict.fromkeys(doubt for doubt in doubts if doubt and TWO_READINGS in doubt))
+
+
 def with_inherited_doubts(system: CheckedSystem, found: RegionalForm) -> RegionalForm:
     """Dead times change the orders at a point, but make nothing sure that is in doubt without them."""
+    if isinstance(system.model, PortDelays):  # closing the ports moves the points, but keeps the numbers
+        return replace(found, doubts=found.doubts + reading_doubts(system))
     if not isinstance(system.model, EntryDelays):
         return found
     rational, model = rational_analysis(system), found.model
-    forms, doubts = list(found.forms), list(found.doubts)
-    for x in (*rational.global_form.poles, *rational.global_form.zeros):
+    whole, forms, doubts = rational.global_form, list(found.forms), list(found.doubts)
+    for x in (*whole.poles, *whole.zeros, *whole.rivals):
         if x.doubt and model.cell.depth(x.site.point, model.real) > -x.uncertainty:
             near = [y for y in forms if abs(y.site.point - x.site.point) <= x.uncertainty + y.uncertainty]
             if not near:
@@ -88,8 +101,7 @@ def with_inherited_doubts(system: CheckedSystem, found: RegionalForm) -> Regiona
                 near = [regular]
             for y in near:
                 y.record_margin(max(x.margin, 1.0), x.doubt)
-    if rational.has_simpler_reading:
-        doubts.append(TWO_READINGS)
+    doubts += [doubt for doubt in whole.doubts if TWO_READINGS in doubt]
     normal = replace(found.normal, margin=min(found.normal.margin, rational.normal.margin))
     return RegionalForm(model, normal, forms, tuple(doubts))
 

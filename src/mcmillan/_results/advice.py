@@ -3,17 +3,22 @@
 from __future__ import annotations
 
 import contextlib
-import math
-from collections.abc import Callable, Iterator, Sequence
+import itertools
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
+import numpy as np
+
+from .._constants import CLEAR, EPS
 from .._models.descriptor import Descriptor, is_sparse
 from .._models.form import RationalModel
 from .._models.rational import RationalMatrix
-from .._search.analysis import SPLIT, TWO_READINGS
+from .._search.comparison import TWO_READINGS
+from .._search.splits import SPLIT, outliers
 from .._search.system import CheckedSystem
 from .._uncertainty.accuracy import Accuracy, looks_typed
+from .._uncertainty.reading import AMBIGUOUS, MOST_ROUNDOFF
 from .doubts import NONE_NEAR, ON_EDGE
 
 
@@ -49,7 +54,7 @@ def _can_try(system: CheckedSystem, call: Call, *, most_order: int = 30) -> bool
     return system.analysis.adapter.max_order <= most_order
 
 
-def _settling(system: CheckedSystem, call: Call, accuracies: Sequence[Accuracy]) -> Iterator[Accuracy]:
+def _settling(system: CheckedSystem, call: Call, accuracies: Iterable[Accuracy]) -> Iterator[Accuracy]:
     """Those of the accuracies at which the call has no doubt."""
     assert call.is_settled
     for accuracy in accuracies:
@@ -58,13 +63,39 @@ def _settling(system: CheckedSystem, call: Call, accuracies: Sequence[Accuracy])
                 yield accuracy
 
 
+def _keeps_most(system: CheckedSystem, other: CheckedSystem) -> bool:
+    """Whether another accuracy leaves the rank and a third of the reliable poles.
+
+    A rank that is in doubt may fall, but not to 0.
+    """
+    before, after = (x.complete_analysis.global_form for x in (system, other))
+    if before.rank_margin < CLEAR:
+        return after.rank > 0
+    poles = np.array([x.site.point for x in after.poles if x.pole_degree])
+    sure = [x.site.point for x in before.poles if x.pole_degree and not x.doubt]
+    kept = sum(np.abs(poles - z).min(initial=np.inf) <= AMBIGUOUS * abs(z) for z in sure)
+    return after.rank == before.rank and 3 * kept >= len(sure)
+
+
+def _clearing_atols(system: CheckedSystem, *, coarsest: float = 1e-5) -> Iterator[Accuracy]:
+    """The powers of ten from the model's roundoff up to the ``coarsest``, if they leave no outlying point."""
+    sizes = np.abs(np.concatenate([x[x != 0] for x in system.analysis.adapter.reading.given_numbers]))
+    tiny = sizes[sizes <= max(coarsest, MOST_ROUNDOFF * sizes.max())]
+    least = min(tiny.max(initial=0), EPS * sizes.max())
+    for power in np.unique(np.ceil(np.log10(tiny[tiny >= least]))).tolist():
+        other = replace(system, accuracy=replace(system.accuracy, atol=10.0**power))
+        with contextlib.suppress(ValueError):  # at that accuracy the pencil is singular
+            if not any(outliers(other.complete_analysis)) and _keeps_most(system, other):
+                yield other.accuracy
+
+
 def _about_tiny_numbers(system: CheckedSystem, call: Call) -> str:
+    """The least ``atol`` that ends the doubt; or else one that leaves only other doubts."""
     keep = f"{call.argument('atol=0')} keeps them"
-    size = system.analysis.adapter.reading.largest_ambiguous if _can_try(system, call) else 0.0
-    if size:
-        trial = Accuracy(system.accuracy.tol, 10.0 ** math.ceil(math.log10(size)))
-        if any(_settling(system, call, [trial])):
-            return f"{call.argument(f'atol={trial.atol:g}')} clears those numbers, and {keep}"
+    if _can_try(system, call):
+        for_doubts, for_rest = itertools.tee(_clearing_atols(system))
+        if found := next(itertools.chain(_settling(system, call, for_doubts), for_rest), None):
+            return f"{call.argument(f'atol={found.atol:g}')} clears those numbers, and {keep}"
     return f"If those numbers are real, {keep}; if not, analyse the model that they were computed from"
 
 
@@ -88,7 +119,7 @@ def advice(system: CheckedSystem, doubts: Sequence[str], call: Call) -> str:
         return "Move the edge a little"
     if doubts and all(doubt.startswith(NONE_NEAR) for doubt in doubts):
         return "structure_in searches any other region"
-    if TWO_READINGS in doubts:
+    if any(TWO_READINGS in doubt for doubt in doubts):
         return _about_tiny_numbers(system, call)
     if sampled_too_fast(system):
         return (

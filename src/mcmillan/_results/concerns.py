@@ -25,7 +25,7 @@ class Concern(NamedTuple):
 
 
 def _may_not_be_stable(x: LocalForm, discrete: bool) -> bool:
-    return region_of(x.site.point, x.uncertainty, discrete) != "stable"
+    return region_of(x.place.point, x.uncertainty, discrete) != "stable"
 
 
 EVERYTHING = Concern(lambda x, discrete: True, minimal_indices=True)

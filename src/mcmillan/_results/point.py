@@ -18,6 +18,7 @@ from .._models.labels import Labels
 from .._models.series import PolynomialMatrix
 from .._search.global_form import GlobalForm
 from .._search.hidden_modes import FloatingModes, Modes, reading_order
+from .._search.last_test import Answer
 from .._search.local_form import LocalForm
 from .._statespace.stability import region_of
 from .._uncertainty.reading import Reading
@@ -80,9 +81,12 @@ class Point:
             form.site,
             form.indices,
         )
-        z = self.site.point
         self.conjugate = twin is not None
-        self.point = float(z.real) if not z.imag else complex(z.conjugate() if twin else z)
+        #: The point of the model as it is read, on which the tools build; and the one that users are shown.
+        self.point, self.place = (
+            float(z.real) if not z.imag else complex(z.conjugate() if twin else z)
+            for z in (self.site.point, form.place.point)
+        )
         self.margin = float(min(form.margin, context.rank_margin))
 
     def mirrored(self) -> Point:
@@ -116,6 +120,17 @@ class Point:
         return self.form.uncertainty
 
     @cached_property
+    def resolution(self) -> float:
+        """How far from the point its poles and zeros may lie. `uncertainty` is only that of their centre."""
+        found, model = self.context.global_form, self.model
+        if not (found and found.square and isinstance(model, Adapter) and cmath.isfinite(self.point)):
+            return self.uncertainty
+        if not any(self.indices) or (self.form.is_simple and self.point):
+            return self.uncertainty
+        with np.errstate(all="ignore"):
+            return max(self.uncertainty, Answer.of(model.as_given, found).resolution(self.form.place.point))
+
+    @cached_property
     def zero_orders(self) -> tuple[int, ...]:
         return self.indices[bisect.bisect_right(self.indices, 0) :]
 
@@ -125,7 +140,7 @@ class Point:
 
     @property
     def region(self) -> str:
-        return region_of(self.point, self.uncertainty, self.labels.discrete)
+        return region_of(self.place, self.uncertainty, self.labels.discrete)
 
     def _own(self, U: Array, conjugate: bool = False) -> Array:
         """Vectors of the upper point, or their conjugates, as this point has them."""

@@ -93,7 +93,7 @@ def direction_table(points: Sequence[Point], kind: str, labels: Labels) -> Conte
     rows, inputs, outputs, notes = [], [], [], []
     for x in shown:
         for order, u, y in x.directions(kind):
-            rows.append([format_point(x.point), str(order), "" if cmath.isinf(x.point) else x.region])
+            rows.append([format_point(x.place), str(order), "" if cmath.isinf(x.point) else x.region])
             inputs.append(u)
             outputs.append(y)
             notes.append(_note(x, "pole" if kind == "zero" else "zero"))
@@ -106,8 +106,8 @@ def direction_table(points: Sequence[Point], kind: str, labels: Labels) -> Conte
 
 def describe_point(x: Point, requested: complex, neighbour: Point | None) -> Content:
     """The printout of one point; ``neighbour`` is the pole or zero nearest to a regular one."""
-    content: Content = [x.labels.heading("Structure") + f" at {format_point(x.point)}"]
-    if format_point(requested) != format_point(x.point):
+    content: Content = [x.labels.heading("Structure") + f" at {format_point(x.place)}"]
+    if format_point(requested) != format_point(x.place):
         content.append(f"asked for: {format_point(requested)}")
     content.append(f"indices ({listed(x.indices)}): {orders_in_words(x.pole_orders, x.zero_orders)}")
     if neighbour:
@@ -131,7 +131,7 @@ def point_table(points: Sequence[Point]) -> Content:
     if not points:
         return []
     shown = most_telling(points, TABLE_ROWS)
-    rows = [[format_point(x.point), listed(x.pole_orders), listed(x.zero_orders), x.region] for x in shown]
+    rows = [[format_point(x.place), listed(x.pole_orders), listed(x.zero_orders), x.region] for x in shown]
     body = table(["point", "pole orders", "zero orders", "region"], rows)
     return [body.with_notes([_note(x) for x in shown]), *_rest(points, shown)]
 

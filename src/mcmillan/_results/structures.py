@@ -60,8 +60,12 @@ class LocalStructure(Displayed, Labelled):
 
     @property
     def uncertainty(self) -> float:
-        """How far the point may be off, as a distance; 0 for a regular point and for infinity."""
-        return self._source.uncertainty
+        """How far the poles and zeros here may lie from the point; 0 for a regular point and for infinity.
+
+        At a multiple point of a rational model, it is the radius within which G does not tell them apart.
+        Their centre, which `point` is, is far more accurate.
+        """
+        return self._source.resolution
 
     @property
     def doubts(self) -> tuple[str, ...]:
@@ -143,7 +147,7 @@ class LocalStructure(Displayed, Labelled):
     def region(self) -> str:
         """One of "stable", "boundary" and "unstable", for the system's time base.
 
-        A point is on the boundary if it lies within its own uncertainty of it.
+        A point is on the boundary if it lies within the uncertainty of its centre of it.
         """
         return self._source.region
 
@@ -348,7 +352,7 @@ def local_result(
 ) -> LocalStructure:
     """The public form of a point."""
     return LocalStructure(
-        x.point, x.point if requested is None else requested, x.indices, x.margin, x, x.labels, neighbour
+        x.place, x.place if requested is None else requested, x.indices, x.margin, x, x.labels, neighbour
     )
 
 

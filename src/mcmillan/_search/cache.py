@@ -12,7 +12,8 @@ from .._arrays import floating
 from .._models.form import RationalModel
 from .._models.kinds import arrays
 from .._uncertainty.accuracy import Accuracy
-from .analysis import Analysis, analyse
+from .analysis import Analysis
+from .decision import analyse
 
 #: Analyses kept for reuse, and the sum of their squared state counts.
 CACHE_ENTRIES = 8

@@ -18,9 +18,10 @@ from .._engine.search import decide
 from .._linalg.clusters import LINK
 from .._linalg.site import Site
 from .._uncertainty.rings import ROUNDNESS, is_polygon
+from .evidence import Origin, origin_of_group
 from .global_form import GlobalForm
 from .local_form import UNCLEAR_RANK, LocalForm, examine
-from .zeros import with_conjugates
+from .zeros import roots_of, with_conjugates
 
 
 def _is_regular(model: Adapter, z: float) -> bool:
@@ -40,6 +41,15 @@ def _zeros_around(model: Adapter, found: GlobalForm, z: float, *, clearance: flo
     beyond = np.minimum(np.append(np.abs(offsets[1:]), nearest_pole), nearest_pole)
     clear = np.flatnonzero(clearance * np.abs(offsets) <= beyond[: len(offsets)])
     return offsets[: clear.max(initial=-1) + 1]
+
+
+def _is_typed(model: Adapter, found: GlobalForm, z: float, offsets: Array) -> bool:
+    """Whether these zeros around z are as exactly placed as those of a comb filter."""
+    if len(offsets) < 2 or not offsets.all():
+        return False
+    points, radii = roots_of(found.zeros, 1, model.real)
+    radii = radii[np.argsort(np.abs(points - z))[: len(offsets)]]
+    return origin_of_group(offsets, radii, found, model.real, 1) is Origin.TYPED
 
 
 def _merged(
@@ -86,7 +96,8 @@ def zeros_at_exact_points(model: Adapter, found: GlobalForm, discrete: bool) -> 
             continue
         form = None
         if discrete and z != 1 and model.reading.is_guessed:
-            form = _merged(model, found.rank, z, _zeros_around(model, found, z))
+            offsets = _zeros_around(model, found, z)
+            form = None if _is_typed(model, found, z, offsets) else _merged(model, found.rank, z, offsets)
         if found.doubt_count and not form:
             form = examine(model, Site(z), found.rank)
         if form and max(form.indices) > 1 and not form.doubt and not _is_listed(form, found):
@@ -103,7 +114,8 @@ def wide_rings(model: Adapter, found: GlobalForm) -> list[LocalForm]:
     forms = []
     for z in (0.0, -1.0):
         offsets = _zeros_around(model, found, z)
-        if offsets.all() and (is_polygon(offsets) or is_polygon(offsets / (offsets + z - 1))):
+        is_ring = offsets.all() and (is_polygon(offsets) or is_polygon(offsets / (offsets + z - 1)))
+        if is_ring and not _is_typed(model, found, z, offsets):
             forms += [x for x in found.zeros if abs(x.site.point - z) < 2 * np.abs(offsets).max()]
     return forms
 

@@ -65,13 +65,20 @@ class GlobalForm:
     left: tuple[int, ...]
     right: tuple[int, ...]
     doubts: list[str] = field(default_factory=list)  # those that belong to no one point
-    unsettled: list[LocalForm] = field(default_factory=list)  # roots that may or may not be zeros
+    unsettled: list[LocalForm] = field(default_factory=list)  # places that may or may not be poles or zeros
     close_groups: list[CloseGroup] = field(default_factory=list)
+    square: Compression | None = None  # the one that gave the zeros
+    spurious: list[Cluster] = field(default_factory=list)  # and its own roots
 
     @property
     def poles_and_zeros(self) -> list[LocalForm]:
         """The finite poles and zeros."""
         return [x for x in self.poles + self.zeros if any(x.indices)]
+
+    @property
+    def rivals(self) -> list[LocalForm]:
+        """The places at which another reading has a pole or zero."""
+        return [x for x in self.unsettled if x.doubt != INCONCLUSIVE]
 
     @property
     def doubts_only_spurious_roots(self) -> bool:
@@ -172,6 +179,7 @@ def _checked(square: Compression, infinity: LocalForm, poles: list[LocalForm], z
         left, right, margin = minimal_indices(square, replace(zeros, evaluations=values))
 
     global_form = GlobalForm(normal.rank, normal.margin, infinity, poles, zeros.forms, left, right)
+    global_form.square, global_form.spurious = square, zeros.spurious
     everything = [infinity, *poles, *zeros.forms]
     check_locations(model, [x for x in everything[1:] if any(x.indices)])
     pole_count = sum(_conjugates(model, x.site) * x.pole_degree for x in everything)

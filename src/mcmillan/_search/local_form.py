@@ -34,6 +34,7 @@ class LocalForm:
     directions: tuple[Array, Array] | None = None  # of its zeros, if they came for free
     searched: bool = True  # or else it is presumed that no zero is here
     merged: bool = False  # whether it stands for a ring of points that an unstated error has split
+    on_digits: Site | None = None  # the same point on the caller's own numbers, if its site is from a guess
 
     def record_margin(self, margin: float, reason: str) -> LocalForm:
         """Take one more decision into account. The closest that is not clear gives the doubt."""
@@ -44,9 +45,19 @@ class LocalForm:
         return self
 
     @property
+    def place(self) -> Site:
+        """Where it is reported. The model is expanded at its ``site``."""
+        return self.on_digits or self.site
+
+    @property
     def uncertainty(self) -> float:
         """How far the point may be off. A cluster in doubt may be as wide as its members lie apart."""
-        return THRESHOLD * self.site.radius + (self.site.spread if self.doubt else 0.0)
+        return THRESHOLD * self.place.radius + (self.site.spread if self.doubt else 0.0)
+
+    @property
+    def is_simple(self) -> bool:
+        """Whether it is one pole or one zero."""
+        return sum(map(abs, self.indices)) == 1
 
     @property
     def pole_degree(self) -> int:

@@ -13,7 +13,7 @@ import math
 import numpy as np
 
 from .._adapters.protocol import Adapter
-from .._constants import DEFAULT_TOL, ISOLATED, REACH, ROUNDING
+from .._constants import DEFAULT_TOL, ISOLATED, REACH, ROUNDING, SHORTCUT
 from .._linalg.roots import CONTOUR_SHARE
 from .._linalg.site import Site
 from .analysis import Analysis
@@ -28,8 +28,9 @@ def is_within_reach(
 
     That is `REACH` radii, or so many ``spreads`` of its eigenvalues. Other tools also have errors relative
     to the ``scale`` of the whole model. Those count while the site stays isolated: ``gap`` is the distance to
-    the next.
+    the next. They do not explain a request at exactly 0 or 1.
     """
+    scale *= z not in (0, 1)
     own = max(REACH * (site.radius + ROUNDING * abs(z)), spreads * site.spread)
     return abs(z - site.point) <= max(own, min(REACH * DEFAULT_TOL * scale, gap / ISOLATED))
 
@@ -63,15 +64,26 @@ def _is_scattered_from(
     return found.rank < rank or found.no_less < REACH
 
 
+def _is_plainly_regular(model: Adapter, rank: int, z: complex) -> bool:
+    found = ranks_at(model.evaluate_normwise(np.array([z], complex)), rank)[0]
+    return found.rank == rank and found.no_less >= SHORTCUT
+
+
 def _form_reached(model: Adapter, rank: int, forms: list[LocalForm], z: complex) -> LocalForm | None:
     points = np.array([x.site.point for x in forms], complex)
     everything = np.concatenate([points, points[points.imag > 0].conj()]) if model.real else points
     # The nearest site may be a hidden mode or a simple point beside the scatter of a multiple one.
     for i in np.argsort(np.abs(points - z), kind="stable")[:2]:
         gap = np.abs(np.delete(everything, i) - points[i]).min(initial=math.inf)
-        if is_within_reach(forms[i].site, z, model.scale, gap) or _is_scattered_from(
-            model, rank, forms[i], z, gap
+        site = forms[i].site
+        if is_within_reach(site._replace(spread=0.0), z, model.scale, gap):
+            return forms[i]
+        # The roots of a point of high order scatter so widely that a few spreads reach well beyond them.
+        if is_within_reach(site, z) and (
+            abs(z - site.point) <= site.spread or not _is_plainly_regular(model, rank, z)
         ):
+            return forms[i]
+        if _is_scattered_from(model, rank, forms[i], z, gap):
             return forms[i]
     return None
 
@@ -93,6 +105,9 @@ def form_at(analysis: Analysis, z: complex, radius: float | None) -> LocalForm:
     if found:
         return found
     regular = LocalForm(Site(z), (0,) * global_form.rank)
+    for rival in global_form.rivals:
+        if is_within_reach(rival.site, z):
+            return regular.record_margin(rival.margin, str(rival.doubt))
     if global_form.doubt_count and global_form.rank:  # a zero may have been missed, so look
         check = examine(model, regular.site, global_form.rank, 0, 0)
         return regular.record_margin(check.margin, UNCLEAR_RANK)

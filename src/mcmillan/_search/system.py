@@ -15,6 +15,7 @@ from .._models.series import LaurentSeries
 from .._uncertainty.accuracy import Accuracy, accuracy_of
 from .analysis import Analysis
 from .cache import analysis_of, known_analysis
+from .decision import final
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,12 +59,12 @@ class CheckedSystem:
     def complete_analysis(self) -> Analysis:
         """The analysis, with its global form found, of a model that is not too large for that."""
         check_size(self.rational, everywhere=True)
-        return self.analysis.final
+        return final(self.analysis)
 
     def finished(self) -> Analysis | None:
         """The analysis, if an earlier call has found the global form of this model."""
         known = known_analysis(self.rational, self.accuracy, self.labels.discrete)
-        return known.final if known and known.is_complete else None
+        return known.final if known else None
 
     def upper(self, z: complex) -> complex:
         """Of z and its conjugate, the one at which a real model is analysed."""

@@ -18,6 +18,7 @@ from scipy.spatial import cKDTree
 from .._arrays import Array
 from .._constants import POINT_ACCURACY
 from .._statespace.stability import region_of
+from .._uncertainty.reading import SLIGHT
 from .._uncertainty.rings import RING_POINTS, is_polygon
 from .local_form import LocalForm
 
@@ -28,6 +29,7 @@ class Group(NamedTuple):
     sign: int
     forms: list[LocalForm]
     points: Array  # by multiplicity, with any conjugates
+    scale: float  # the larger of its size and its clearance
 
     @property
     def centre(self) -> complex:
@@ -42,15 +44,15 @@ class Group(NamedTuple):
         """Whether it has the shape that only a perturbed root of order 3 or more has."""
         return is_polygon(self.points - self.centre)
 
+    def is_ring_around_zero(self, error: float) -> bool:
+        """Whether it lies on a circle about 0, no wider than that error scatters a multiple root there."""
+        is_ring = abs(self.centre) <= SLIGHT * self.radius and 2 * np.abs(self.points).min() >= self.radius
+        return bool(is_ring and (self.radius / self.scale) ** len(self.points) <= error)
+
     @property
     def is_nearly_real_pair(self) -> bool:
         """Whether it is two conjugate points. No physical mode has so nearly critical a damping."""
         return len(self.points) == 2 and bool(self.points[0].imag) and self.points[0] == self.points[1].conj()
-
-    def looks_typed(self, *, digits: int = 6) -> bool:
-        """Whether its points have no more than so many ``digits``, and so were meant to be apart."""
-        uncertainty = max(x.uncertainty for x in self.forms)
-        return all(abs(z - complex(f"{z:.{digits}g}")) <= uncertainty for z in self.points)
 
     def straddles_boundary(self, discrete: bool) -> bool:
         """Whether it has both clearly stable and clearly unstable points."""
@@ -115,8 +117,11 @@ def _of_kind(special: list[LocalForm], sign: int, real: bool) -> tuple[list[Loca
     return own + mirrored, np.array(points, complex), np.array(orders, int)
 
 
-def tight_groups(special: list[LocalForm], real: bool) -> list[Group]:
-    """Those that an error below `POINT_ACCURACY` would merge."""
+def tight_groups(special: list[LocalForm], real: bool, fastest: float) -> list[Group]:
+    """Those that an error below `POINT_ACCURACY` would merge.
+
+    The errors of poles are relative to at most the ``fastest`` rate in the model, however far its zeros lie.
+    """
     kinds, groups = {sign: _of_kind(special, sign, real) for sign in (-1, 1)}, []
     for sign, (forms, points, orders) in kinds.items():
         if len(points) < 2:
@@ -124,9 +129,10 @@ def tight_groups(special: list[LocalForm], real: bool) -> list[Group]:
         others, taken = np.setdiff1d(kinds[-sign][1], points), np.zeros(len(points), bool)
         for members, scale in _clear_sets(points, orders, others):
             z = np.repeat(points[members], orders[members])
+            scale = scale if sign > 0 else min(scale, max(fastest, np.abs(points).max()))
             if taken[members].any() or (real and z.imag.max() < 0):
                 continue
             if np.abs(np.poly((z - z.mean()) / scale)[2:]).max() <= POINT_ACCURACY:
                 taken[members] = True
-                groups.append(Group(sign, [forms[i] for i in members], z))
+                groups.append(Group(sign, [forms[i] for i in members], z, scale))
     return groups

@@ -49,6 +49,13 @@ def with_conjugates(points: Array, values: Array, real: bool) -> tuple[Array, Ar
     return np.concatenate([points, points[upper].conj()]), np.concatenate([values, values[upper]])
 
 
+def roots_of(forms: list[LocalForm], sign: int, real: bool) -> tuple[Array, Array]:
+    """The poles for the sign -1, or the zeros for 1, by multiplicity and with conjugates; and their radii."""
+    counts = np.array([x.zero_degree if sign > 0 else x.pole_degree for x in forms], int)
+    points = np.repeat(np.array([x.site.point for x in forms], complex), counts)
+    return with_conjugates(points, np.repeat(np.array([x.site.radius for x in forms]), counts), real)
+
+
 def root_problem(square: Compression, known: list[LocalForm]) -> RootProblem:
     """The determinant, with the known poles and zeros divided out."""
     model, points = square.model, np.array([x.site.point for x in known], complex)

@@ -12,12 +12,12 @@ from .._progress import working
 from .._regions.cells import Cell
 from .._regions.search import margins_of, rational_analysis, search_cells
 from .._results.advice import Call
-from .._results.concerns import NOT_STABLE, NOT_STABLE_POLES, Concern
+from .._results.concerns import NOT_STABLE, NOT_STABLE_POLES, Concern, doubts_about
 from .._results.doubts import NONE_NEAR, Doubts, local_doubts
 from .._results.point import Context, Point, points_of
 from .._results.unstable import UnstablePoints, unstable_result
 from .._search.system import CheckedSystem
-from .._structure import doubts_of, quiet_structure, warn_of
+from .._structure import quiet_structure, warn_of
 from .bounds import pole_bound, zero_bound
 from .hidden import hidden_modes
 
@@ -111,7 +111,7 @@ def quiet_listing(system: CheckedSystem, kind: str) -> Listing:
         with working():
             return _searched(system, kind)
     S = quiet_structure(system)
-    return Listing(_of_kind(S.points, kind), S.context, doubts_of(system, S, _concern(kind)))
+    return Listing(_of_kind(S.points, kind), S.context, doubts_about(S, _concern(kind)))
 
 
 def warned_listing(system: CheckedSystem, kind: str) -> Listing:

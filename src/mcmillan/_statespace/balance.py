@@ -25,7 +25,7 @@ from scipy.linalg import lapack
 from scipy.sparse import csgraph, csr_array
 
 from .._arrays import Array
-from .._constants import DEFAULT_TOL, LEAST_RCOND, OFF_AXES
+from .._constants import DEFAULT_TOL, LEAST_RCOND, OFF_AXES, TINY
 from .._engine.scaling import SCALING_SWEEPS, power_of_two
 from .._linalg.dense import is_hermitian, rcond
 from .matrices import Matrices, time_scale
@@ -172,6 +172,27 @@ def _further_from_normal(size: Array, units: Array, *, growth: float = 1.5) -> b
     blocks = csgraph.connected_components(csr_array(_significant(size)), connection="strong")[1]
     within = blocks[:, None] == blocks
     return bool(np.linalg.norm(scaled[within]) > growth * np.linalg.norm(size[within]))
+
+
+def nearest_to_normal(A: Array, *, steps: int = 12, widest: float = 900.0) -> Array:
+    """The units of the states in which the irreducible blocks of A have the least Frobenius norm.
+
+    That norm is convex in the logarithms x of the units. With ``W = |A|**2`` off the diagonal, Newton's step
+    solves ``L dx = (W 1 - W^T 1) / 2``, where L is the Laplacian of ``W + W^T``. Unlike Osborne's iteration,
+    it removes a slow drift along a chain in a few ``steps``. The units span at most ``widest`` binary orders.
+    """
+    size = np.abs(A - np.diag(A.diagonal())) / np.abs(A).max()
+    blocks = csgraph.connected_components(csr_array(size), connection="strong")[1]
+    squares, x = size**2 * (blocks[:, None] == blocks), np.zeros(len(A))
+    for _ in range(steps):
+        rows, columns = squares.sum(axis=1), squares.sum(axis=0)
+        laplacian = np.diag((1 + RIDGE) * (rows + columns) + TINY) - squares - squares.T
+        _, step, indefinite = lapack.dposv(laplacian, (rows - columns) / 2)
+        if indefinite or np.ptp(x + step) > widest * np.log(2) or np.ptp(step) < np.log(2):
+            break
+        x += step
+        squares = squares * np.exp(2 * (step - step[:, None]), where=squares > 0, out=np.ones(squares.shape))
+    return np.exp2(np.round((x - (x.max() + x.min()) / 2) / np.log(2)))
 
 
 def _pencil_units(size: Array, E: Array, left: Array, right: Array) -> Balance:

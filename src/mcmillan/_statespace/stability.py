@@ -13,6 +13,11 @@ def beyond_boundary(z: Any, discrete: bool) -> Any:
     return abs(z) - 1 if discrete else z.real
 
 
+def nearest_on_boundary(z: Any, discrete: bool) -> Any:
+    """For a point or an array; in discrete time, not for 0."""
+    return z / abs(z) if discrete else z - z.real
+
+
 def region_of(z: complex, uncertainty: float, discrete: bool) -> str:
     """One of "stable", "boundary" and "unstable". A point within its uncertainty of the boundary is on it."""
     if cmath.isinf(z):

@@ -1,8 +1,4 @@
-"""The accuracy that the user states for a model's numbers, and what their digits show of it.
-
-A number with few decimal digits was typed, and is exact but for its one rounding. One with many was computed,
-and may carry the errors of that computation.
-"""
+"""The accuracy of a model's numbers: the one that the user states, or that of their precision."""
 
 from __future__ import annotations
 
@@ -15,17 +11,12 @@ from .._arrays import Array, floating
 from .._constants import DEFAULT_TOL, ROUNDING
 from .._models import validation as check
 from .._models.kinds import Model, numbers
+from .digits import SAMPLE, any_computed, distance_to_short, fits_in_bits, looks_computed
 
 #: The default `tol` of a model stored in single precision: two of its roundings.
 SINGLE_TOL = 2.0**-22
 #: Bits in the mantissa of a single precision number.
 SINGLE_BITS = 24
-#: So many numbers of each array are looked at first, which spares most models a pass over all.
-SAMPLE = 16
-#: A number with at most this many digits was typed, so it is no roundoff.
-TYPED_DIGITS = 10
-#: Computed numbers that agree to this relative distance are the same number but for errors.
-NEAR_MISS = 1e-10
 #: Where the true number is zero, a computation leaves up to this many `tol` of the numbers around it.
 ROUNDOFF_TOLS = 4.0
 #: A `tol` above this describes errors in the data and not roundoff, so it lets no more be cleared.
@@ -45,31 +36,6 @@ class Accuracy:
         return ROUNDOFF_TOLS * min(max(self.tol, DEFAULT_TOL), ROUNDING_TOL)
 
 
-def _distance_to_short(x: Array, digits: int) -> Array:
-    """The distance from each real number to the nearest one with so many digits, relative to its size."""
-    size = np.where(x == 0, 1.0, np.abs(x))
-    exponent = np.floor(np.log10(size)) + 1 - digits
-    half = np.floor(exponent / 2)  # in two steps, since the power alone may overflow
-    scaled = size * 10.0**-half * 10.0 ** (half - exponent)
-    return np.abs(scaled - np.rint(scaled)) / scaled
-
-
-def looks_computed(x: Array) -> Array:
-    """For each number, whether it has more digits than people type, or than a change of units adds."""
-    if np.iscomplexobj(x):
-        return looks_computed(x.real) | looks_computed(x.imag)
-    return _distance_to_short(x, TYPED_DIGITS) > 2 * ROUNDING
-
-
-def near_misses(x: Array, *, short_digits: int = 8) -> Array:
-    """The errors of the numbers that only just miss a short one, as 7.999999999969 does; else 0.
-
-    A number comes within `NEAR_MISS` of one with ``short_digits`` digits by chance once in a hundred.
-    """
-    excess = _distance_to_short(x.real, short_digits)
-    return np.where(excess <= NEAR_MISS, excess * np.abs(x.real), 0)
-
-
 def looks_typed(model: Model) -> bool:
     """Whether none of the model's numbers looks computed."""
     return not any_computed([floating(x) for x in numbers(model) if x.dtype != object])
@@ -82,41 +48,39 @@ def _rounded_to_single(x: Array) -> bool:
     return any(complex(str(v)) != complex(v) for v in x.flat)
 
 
+def _parts(x: Array) -> Array:
+    return np.concatenate([x.real, x.imag]) if np.iscomplexobj(x) else x
+
+
 def _needs_double(x: Array) -> bool:
-    """Whether a number that looks computed does not fit in single precision."""
-    parts = np.concatenate([x.real, x.imag]) if np.iscomplexobj(x) else x
-    return bool(looks_computed(parts[np.ldexp(np.frexp(parts)[0], SINGLE_BITS) % 1 != 0]).any())
-
-
-def any_computed(arrays: list[Array]) -> bool:
-    """Whether any of the numbers looks computed. The first few mostly tell."""
-    nonzero = [x[x != 0] for x in arrays]
-    return any(looks_computed(x[:count]).any() for count in (SAMPLE, None) for x in nonzero)
+    """Whether a real number that looks computed does not fit in single precision."""
+    return bool(looks_computed(x[~fits_in_bits(x, SINGLE_BITS)]).any())
 
 
 def _cast_from_single(
-    arrays: list[Array], *, short_bits: int = 10, middling_bits: int = 19, full_per_middling: int = 4
+    arrays: list[Array], *, short_bits: int = 10, typed_digits: int = 5, odds: int = 6
 ) -> bool:
     """Whether these doubles were single precision, as python-control and SciPy store such input.
 
-    Then all that look computed fit in single precision, and nearly all need more than ``middling_bits`` bits:
-    only one in thirty does not. Products of typed halves and quarters fit too, but their mantissas have every
-    length. So there must be ``full_per_middling`` full mantissas for each between ``short_bits`` and
-    ``middling_bits``.
+    Then all that look computed fit in single precision. But so do numbers in fixed point, and products of
+    typed halves and quarters, which are exact. So the point must be seen to float, in the numbers longer than
+    ``short_bits``. Most of those must use nearly all 24. And half must be rounded decimals of
+    ``typed_digits``, or else their mantissas must end ``odds`` bits in all above the finest bit of any.
     """
     nonzero = [x[x != 0] for x in arrays if x.dtype != object]
-    if any(_needs_double(x[:SAMPLE]) for x in nonzero):
+    if any(_needs_double(_parts(x[:SAMPLE])) for x in nonzero):
         return False
-    values = np.concatenate([np.zeros(0), *nonzero])
-    values = np.concatenate([values.real, values.imag]) if np.iscomplexobj(values) else values
-    mantissas = np.frexp(values)[0]
-    short, middling, single = (
-        np.ldexp(mantissas, bits) % 1 == 0 for bits in (short_bits, middling_bits, SINGLE_BITS)
-    )
-    full = values[single & ~middling]
-    if not len(full) or len(full) < full_per_middling * (middling & ~short).sum():
+    values = _parts(np.concatenate([np.zeros(0), *nonzero]))
+    long = np.unique(np.abs(values[fits_in_bits(values, SINGLE_BITS) & ~fits_in_bits(values, short_bits)]))
+    if not looks_computed(long).any() or _needs_double(values):
         return False
-    return bool(looks_computed(full).any() and not _needs_double(values))
+    mantissas, exponents = np.frexp(long)
+    integers = np.ldexp(mantissas, SINGLE_BITS).astype(int)
+    unused = np.log2(integers & -integers)  # trailing zeros: one on average, if all 24 bits were rounded to
+    beyond_finest = exponents - (exponents + unused).min()
+    is_decimal = distance_to_short(long, typed_digits) * integers <= 0.5
+    is_full = np.median(unused) <= 2
+    return bool(is_full and (2 * is_decimal.sum() >= len(long) or beyond_finest.sum() >= odds))
 
 
 def accuracy_of(model: Model, tol: Any = None, atol: Any = None) -> Accuracy:

@@ -7,28 +7,36 @@ suspects are judged without waiting for the poles and zeros. Frequencies are hel
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from .._arrays import Array
-from .._constants import DEFAULT_TOL, OFF_AXES, POINT_ACCURACY, THRESHOLD, TINY, UNDECIDED
-from .._linalg.dense import largest
+from .._constants import DEFAULT_TOL, POINT_ACCURACY, THRESHOLD, TINY, UNDECIDED
+from .._polynomials.companion import degrees
 from .._polynomials.polygon import Polygons, log_sizes
-from .accuracy import NEAR_MISS, ROUNDING_TOL, Accuracy, looks_computed, near_misses
+from .accuracy import ROUNDING_TOL, Accuracy
+from .digits import looks_computed, may_be_roundoff, near_misses
 from .reading import (
     AMBIGUOUS,
     CONVERSION,
-    GAP,
+    MOST_ROUNDOFF,
     SLIGHT,
     Effects,
     Reading,
+    channels,
     equilibrations,
     judge,
     relative_level,
     stated_errors,
     without_small,
 )
+
+#: Several tiny coefficients make a pattern, and so may be this many times larger than one alone.
+COMPANY = 16.0
+#: Beside roots of this size, a pair of coefficients at rounding level in the unit of time is ambiguous.
+SLOWEST_UNIT = 1e-2
 
 
 class Fractions(NamedTuple):
@@ -83,50 +91,41 @@ def _band(num: Polygons, den: Polygons, log_level: float) -> _Band:
     return _Band(points.min(initial=typical), float(typical), points.max(initial=typical))
 
 
-def _terms(logs: Array, frequency: float) -> Array:
-    return logs + frequency * np.arange(logs.shape[-1])
+def _terms(logs: Array, frequency: Array | float) -> Array:
+    return logs + np.multiply.outer(frequency, np.arange(logs.shape[-1]))
 
 
-def _relative(logs: Array, frequency: float) -> Array:
+def _relative(logs: Array, frequency: Array | float) -> Array:
     """The size of each term at that frequency, over that of its polynomial's largest."""
     terms = _terms(logs, frequency)
     largest = terms.max(axis=-1, keepdims=True)
     return np.exp(terms - np.where(np.isfinite(largest), largest, 0))
 
 
-def _roundoff(c: Array, suspects: Array, slowest: float, fastest: float, limit: float) -> Array:
-    """The suspects that are at most ``limit`` times the Newton polygon of the other coefficients.
+def _unrefuted(c: Array, suspects: Array, bounds: Callable[[Array, Array], Array]) -> Array:
+    """The suspects within the logarithmic ``bounds`` that the other coefficients of these rows give.
 
-    That polygon is extended over the band. A suspect that fails joins the others, and the test is repeated.
+    A suspect that fails joins the others, and the test is repeated.
     """
     suspects = suspects.copy()
     rows = np.flatnonzero(suspects.any(axis=1))
     while len(rows):
-        rest = Polygons(np.where(suspects[rows], 0, c[rows]))
-        refuted = suspects[rows] & ~(log_sizes(c[rows]) - rest.extended(slowest, fastest) <= math.log(limit))
+        refuted = suspects[rows] & ~(log_sizes(c[rows]) <= bounds(np.where(suspects[rows], 0, c[rows]), rows))
         suspects[rows] &= ~refuted
         rows = rows[refuted.any(axis=1) & suspects[rows].any(axis=1)]
     return suspects
 
 
-def _after_a_sudden_drop(c: Array, suspects: Array, level: float) -> Array:
-    """The suspects at the low end, if all are at roundoff level beside the very next coefficient.
+def _tail_heights(rest: Array, frequencies: Array) -> Array:
+    """Below the lowest power k of each polynomial, ``log(|c[k]| w**(k - j))``; elsewhere infinity.
 
-    True small roots make the coefficients fall step by step. A sudden drop instead gives a ring of roots
-    around 0, which at a high order, as of a long delay, is wide enough to reach the others.
+    If an error e in a matrix of size w moves k of its eigenvalues off 0, it gives the coefficient j about e
+    times that. True small roots instead make the coefficients fall step by step.
     """
-    kept = (c != 0) & ~suspects
-    low = suspects & (np.cumsum(kept, axis=1) == 0)
-    edge = np.abs(c[np.arange(len(c)), kept.argmax(axis=1)])
-    return low & ((np.abs(c) * low).max(axis=1) <= level * edge)[:, None]
-
-
-def _has_nearly_equal_rows(den: Array, frequency: float) -> bool:
-    """Whether two different denominators are the same but for rounding."""
-    rows = den[looks_computed(den).any(axis=1)]
-    terms = np.sign(rows) * _relative(log_sizes(rows), frequency)
-    values = np.sort(np.abs(terms @ OFF_AXES ** np.arange(den.shape[1])))
-    return bool((np.diff(values) <= NEAR_MISS * values[1:]).any())
+    lowest = (rest != 0).argmax(axis=1)
+    steps = lowest[:, None] - np.arange(rest.shape[1])
+    edge = log_sizes(rest[np.arange(len(rest)), lowest])
+    return np.where(steps > 0, edge[:, None] + steps * frequencies[:, None], np.inf)
 
 
 def _conversion_errors(
@@ -143,7 +142,7 @@ def _conversion_errors(
     builds polynomials from eigenvalues, whose errors are relative to the fastest, at ``frequency``. So its
     coefficient k is off by a share of ``frequency`` times the height at ``k + 1``.
 
-    That larger error is assumed if the caller has seen that the model is ``converted``, or if the share
+    That larger error is assumed if roundoff shows that the model is ``converted``, or if the share
     ``witnesses`` of the computed numbers only just miss short ones, which is far more than chance gives.
     Those misses then measure it. Such signs can mislead, so no error is above ``most_inferred`` of the
     height.
@@ -193,35 +192,61 @@ def _between_others(kept: Array) -> Array:
     return (np.cumsum(kept, axis=1) > 0) & (np.cumsum(kept[:, ::-1], axis=1)[:, ::-1] > 0)
 
 
+def _fastest_roots(polygons: Polygons, log_level: float) -> Array:
+    """Of each polynomial, without the edges that `_band` leaves out; minus infinity if there is none."""
+    return np.where(np.abs(polygons.falls) < -log_level, polygons.roots, -np.inf).max(axis=1)
+
+
+def _within_channels(given: Fractions, frequencies: Array, default: float) -> tuple[Array, Array]:
+    """For each numerator and each denominator, the highest of the entries' frequencies in its channel.
+
+    A channel is a set of entries that share no input or output with the rest.
+    """
+    (p, m), which, present = given.which.shape, given.which.ravel(), given.num.any(axis=2)
+    rows = np.zeros(p, int)
+    if not present.all():
+        rows = channels(np.block([[np.zeros((p, p)), present], [np.zeros((m, p + m))]]))[:p]
+    labels, present = np.repeat(rows, m), present.ravel()
+    highest, of_dens = np.full(p + m, -np.inf), np.full(len(given.den), -np.inf)
+    np.maximum.at(highest, labels[present], frequencies[present])
+    np.maximum.at(of_dens, which[present], highest[labels[present]])
+    of_nums, of_dens = (np.where(np.isfinite(x), x, default) for x in (highest[labels], of_dens))
+    return of_nums, of_dens
+
+
+class _Scales(NamedTuple):
+    """For each polynomial, the frequencies at which its two ends would have been computed."""
+
+    heads: Array
+    tails: Array
+
+
 class PolynomialReading(Reading):
     """The coefficients as they are read, their errors, and a typical frequency."""
 
-    def __init__(self, given: Fractions, accuracy: Accuracy, lenient: bool = False) -> None:
-        self.given, self.accuracy, self.lenient, self.ambiguous = given, accuracy, lenient, False
+    def __init__(
+        self, given: Fractions, accuracy: Accuracy, discrete: bool = False, lenient: bool = False
+    ) -> None:
+        self.given, self.accuracy, self.discrete, self.lenient = given, accuracy, discrete, lenient
         self.rational = given.den.shape[1] > 1  # no converter makes a polynomial matrix
-        # A converter's errors in the roots add up in the coefficients.
-        self.level = accuracy.roundoff_level * (CONVERSION**2 if self.rational else 1)
-        self.log_level = math.log(self.level)
+        self.level, self.ambiguous = accuracy.roundoff_level, False
         rows, den = given.num.reshape(-1, given.num.shape[2]), given.den
         num, floors = rows, [np.zeros(rows.shape), np.zeros(den.shape)]
         if accuracy.atol:
             num = without_small(num, accuracy)
             den = np.where((np.abs(den) <= accuracy.atol) & (_relative(log_sizes(den), 0.0) < 1), 0, den)
-        polygons = [Polygons(num), Polygons(den)]
-        self.band = _band(polygons[0], polygons[1], self.log_level)
-        if not self.rational:  # among many entries, the roots of some are extreme by chance
-            roots = _finite(Polygons(np.abs(num).max(axis=0, keepdims=True)).roots)
-            typical = self.band.typical
-            self.band = _Band(
-                roots.min(initial=typical), typical, min(roots.max(initial=typical), self.band.fastest)
-            )
+        above, below = Polygons(num), Polygons(den)
+        self.band = self._band(above, below)
         if accuracy.atol is None and (looks_computed(num).any() or looks_computed(den).any()):
-            num, den, floors = self._without_roundoff(polygons[0], polygons[1])
-        errors = [np.maximum(stated_errors(c, accuracy), floor) for c, floor in zip((num, den), floors)]
-        self.numbers = Fractions(num.reshape(given.num.shape), den, given.which)
+            num, den = self._without_roundoff(rows, above, below)
+            floors = self._least_errors(rows, num, den, above)
+        stated = [stated_errors(c, accuracy) for c in (num, den)]
+        errors = list(map(np.maximum, stated, floors))
+        self.numbers = Fractions(num.reshape(given.num.shape), den, given.which, given.origin)
         self.errors = Fractions(errors[0].reshape(given.num.shape), errors[1], given.which)
         self.cleared = int((num != rows).sum() + (den != given.den).sum())
-        self.largest_cleared = max(largest(num - rows), largest(den - given.den))
+        self.inflated = any((floor > 2 * own).any() for floor, own in zip(floors, stated))
+        self.has_suspects = self.ambiguous or (bool(self.cleared) and not accuracy.atol)
         self.tol, self.scale = relative_level([num, den], accuracy), math.exp(self.band.typical)
 
     @property
@@ -232,81 +257,100 @@ class PolynomialReading(Reading):
     def has_typed_poles(self) -> bool:
         return not looks_computed(self.given.den).any()
 
-    def _cleared(self, c: Array, logs: Array, band: _Band, heads: bool) -> Array:
-        """Polynomials without their roundoff; with ``heads``, that may be their highest coefficient."""
-        # The time scale of the units counts too: slow poles may come from a computation at that scale.
-        frequencies = {band.slowest, band.typical, 0.0} if self.rational else {band.typical}
-        sizes = np.min([_relative(logs, x) for x in frequencies], axis=0)
+    def _band(self, above: Polygons, below: Polygons) -> _Band:
+        band = _band(above, below, math.log(COMPANY * self.level))
+        if self.rational:
+            return band
+        # Among many entries, the roots of some are extreme by chance.
+        roots = _finite(Polygons(np.exp(above.logs.max(axis=0, keepdims=True))).roots)
+        slowest, fastest = roots.min(initial=band.typical), roots.max(initial=band.typical)
+        return _Band(slowest, band.typical, min(fastest, band.fastest))
+
+    def _tiny(self, c: Array, scales: _Scales, band: _Band, level: float, effect: float) -> Array:
+        """The mask of the suspects up to ``level`` that change their polynomial by at most ``effect``."""
+        logs = log_sizes(c)
+        sizes = np.minimum(_relative(logs, scales.heads), _relative(logs, scales.tails))
         if not self.rational:  # its coefficients were computed as matrices
             sizes = np.minimum(sizes, np.abs(c) / (np.abs(c).max(axis=0) + TINY))
-        suspects = (c != 0) & (sizes <= self.level)
-        if not heads:
-            suspects &= np.cumsum(c[:, ::-1] != 0, axis=1)[:, ::-1] > 1
-        suspects[suspects] = looks_computed(c[suspects])
-        roundoff = _roundoff(c, suspects, band.slowest, band.fastest, POINT_ACCURACY)
-        if (roundoff != suspects).any():
-            ambiguous = _roundoff(c, suspects, band.slowest, band.fastest, AMBIGUOUS)
-            ambiguous |= _after_a_sudden_drop(c, suspects, self.level)
-            self.ambiguous |= bool((ambiguous != roundoff).any())
-            roundoff = ambiguous if self.lenient else roundoff
-        if self.rational:  # inside a polynomial, a tiny coefficient is light damping, and changes no order
-            roundoff &= ~_between_others((c != 0) & ~roundoff)
-        return np.where(roundoff, 0, c)
+        suspects = (c != 0) & (sizes <= level)
+        if not suspects.any():
+            return suspects
+        others = np.take_along_axis(c, np.c_[sizes.argmax(axis=1), degrees(c * ~suspects)], axis=1)
+        suspects[suspects] = may_be_roundoff(c[suspects], others[suspects.nonzero()[0]])
 
-    def _without_roundoff(self, above: Polygons, below: Polygons) -> tuple[Array, Array, list[Array]]:
-        """The numerators and denominators as they are read, and the least errors of both."""
-        rows, given_den, which, _ = self.given
-        rows = rows.reshape(which.size, -1)
-        has_true_poles = bool((np.abs(below.falls) < -self.log_level).any())
-        measure = self.band.typical if has_true_poles else 0.0  # poles that are all suspects are no measure
-        den = self._cleared(given_den, below.logs, _Band(measure, measure, measure), has_true_poles)
-        if converted := bool((den != given_den).any()):
+        def bounds(rest: Array, rows: Array) -> Array:
+            slight = math.log(effect) + Polygons(rest).extended(band.slowest, band.fastest)
+            if not self.rational:
+                return slight
+            tail = math.log(level) + _tail_heights(rest, scales.tails[rows])
+            if effect >= AMBIGUOUS:  # the ring of a long delay is wide enough to reach the other roots
+                slight = np.where(np.isfinite(tail), np.inf, slight)
+            # Inside a polynomial, a tiny coefficient is light damping, and changes no order.
+            return np.where(_between_others(rest != 0), -np.inf, np.minimum(slight, tail))
+
+        return _unrefuted(c, suspects, bounds)
+
+    def _cleared(self, c: Array, scales: _Scales, band: _Band, peers: bool = False) -> Array:
+        """Polynomials without their roundoff; ``peers`` tells that the model has shown some already.
+
+        Stiffness makes errors larger, so the highest powers are measured at the slowest pole too. Slow roots
+        may come from a computation at the time scale of the units. That is a convention and no evidence, so
+        it only makes a coefficient ambiguous.
+        """
+        scales = scales._replace(heads=np.minimum(scales.heads, band.slowest))
+        by_convention = scales._replace(tails=np.maximum(scales.tails, math.log(SLOWEST_UNIT)))
+        ambiguous = self._tiny(c, by_convention, band, MOST_ROUNDOFF, AMBIGUOUS)
+        if not ambiguous.any():
+            return c
+        roundoff = self._tiny(c, scales, band, self.level * COMPANY, POINT_ACCURACY)
+        if (roundoff.sum() == 1 and not peers) or not self.rational:
+            roundoff = self._tiny(c, scales, band, self.level, POINT_ACCURACY)
+        self.ambiguous |= bool((ambiguous & ~roundoff).any())
+        return np.where(roundoff | ambiguous & self.lenient, 0, c)
+
+    def _without_roundoff(self, rows: Array, above: Polygons, below: Polygons) -> tuple[Array, Array]:
+        """The numerators and denominators as they are read."""
+        given, typical, log_level = self.given, self.band.typical, math.log(COMPANY * self.level)
+        poles = _fastest_roots(below, log_level)[given.which.ravel()]
+        # A computation may have had the scale of the zeros, unless they are far.
+        zeros = _fastest_roots(above, log_level)
+        points = np.maximum(poles, np.where(zeros + math.log(SLIGHT) <= poles.max(), zeros, -np.inf))
+        if self.discrete:
+            points = np.maximum(points, 0.0)
+        of_nums, of_dens = map(
+            _Scales, _within_channels(given, poles, typical), _within_channels(given, points, typical)
+        )
+        den = self._cleared(given.den, of_dens, _Band(typical, typical, typical))
+        if peers := bool((den != given.den).any()):
             below = Polygons(den)
-            self.band = _band(above, below, self.log_level)
-        num = self._cleared(rows, above.logs, self.band, True)
-        converted |= bool((num != rows).any())
-        if self.rational and converted and (faint := self._near_roundoff(num, rows, below)).any():
-            self.ambiguous = True
-            num = np.where(faint & self.lenient, 0, num)
-        num[self._vanishing_entries(num, rows, above.logs, below.logs, converted)] = 0
+            self.band = self._band(above, below)
+        num = self._cleared(rows, of_nums, self.band, peers).copy()
+        num[self._vanishing_entries(num, above.logs, below.logs)] = 0
+        return num, den
+
+    def _least_errors(self, rows: Array, num: Array, den: Array, above: Polygons) -> list[Array]:
+        """The errors that a computation has left at least, in the numerators and the denominators."""
         if not self.rational:
             cancelled = DEFAULT_TOL * np.exp(above.heights) * looks_computed(num)
-            return num, den, [np.maximum(cancelled, CONVERSION * np.abs(rows - num)), np.zeros(den.shape)]
-        floors = _conversion_errors(
-            [num, den], self.band.typical, converted or _has_nearly_equal_rows(den, self.band.typical)
-        )
-        differences = _difference_errors(rows, given_den[which.ravel()], min(self.accuracy.tol, ROUNDING_TOL))
-        floors[0] = np.maximum(floors[0], differences * (num != 0))
-        return num, den, floors
+            return [np.maximum(cancelled, CONVERSION * np.abs(rows - num)), np.zeros(den.shape)]
+        converted = bool((num != rows).any() or (den != self.given.den).any())
+        floors = _conversion_errors([num, den], self.band.typical, converted)
+        below = self.given.den[self.given.which.ravel()]
+        differences = _difference_errors(rows, below, min(self.accuracy.tol, ROUNDING_TOL))
+        self.errors_are_seen = bool(differences.any())
+        return [np.maximum(floors[0], differences * (num != 0)), floors[1]]
 
-    def _near_roundoff(self, num: Array, given: Array, below: Polygons) -> Array:
-        """The mask of the end coefficients whose share of G is within two gaps of the cleared roundoff's.
-
-        A converter's errors are absolute. So in an entry of small gain they can be too large, beside its own
-        coefficients, to be taken for roundoff.
-        """
-        suspects = np.zeros(num.shape, bool)
-        for frequency in (self.band.typical, 0.0):
-            dens = _terms(below.logs, frequency).max(axis=1)[self.given.which.ravel()]
-            shares = _terms(log_sizes(given), frequency) - dens[:, None]
-            suspects |= shares <= shares[num != given].max(initial=-math.inf) + 2 * math.log(GAP)
-        suspects &= (num != 0) & looks_computed(num)
-        faint = _roundoff(num, suspects, self.band.slowest, self.band.fastest, AMBIGUOUS)
-        return faint & ~_between_others((num != 0) & ~faint)
-
-    def _vanishing_entries(self, num: Array, given: Array, above: Array, below: Array, peers: bool) -> Array:
-        """The mask of the entries that are all roundoff; ``peers`` tells if the others held some.
-
-        One that small units could explain is taken as true, if it had roundoff of its own.
-        """
+    def _vanishing_entries(self, num: Array, above: Array, below: Array) -> Array:
+        """The mask of the entries that are all roundoff."""
         which, vanishing = self.given.which, np.zeros(len(num), bool)
         if which.size == 1 or not num.any():
             return vanishing
+        level = self.level * (CONVERSION**2 if self.rational else 1)  # a converter's errors add up
         logs = np.array(
             [_terms(above, x).max(axis=1) - _terms(below, x).max(axis=1)[which.ravel()] for x in self.band]
         )
         gains = np.exp(logs - logs.max(axis=1, keepdims=True))
-        suspects = np.flatnonzero((gains[1] > 0) & (gains[1] <= self.level))
+        suspects = np.flatnonzero((gains[1] > 0) & (gains[1] <= level))
         suspects = suspects[looks_computed(num[suspects]).any(axis=1)]
         if not len(suspects):
             return vanishing
@@ -320,17 +364,16 @@ class PolynomialReading(Reading):
             equilibrated.max(axis=0),
             np.minimum(*(x.max(axis=0) for x in one_sided)),
         )
-        roundoff, ambiguous = judge(effects, gains[1, suspects], self.level, peers)
+        roundoff, ambiguous = judge(effects, gains[1, suspects], level)
         self.ambiguous |= bool(ambiguous.any())
-        is_true = (effects.most > AMBIGUOUS) & (num != given).any(axis=1)[suspects]
-        vanishing[suspects] = (roundoff | (ambiguous & self.lenient)) & ~is_true
+        vanishing[suspects] = roundoff | (ambiguous & self.lenient)
         return vanishing
 
     def restated(self, accuracy: Accuracy) -> Reading:
-        return PolynomialReading(self.given, accuracy)
+        return PolynomialReading(self.given, accuracy, self.discrete)
 
     def lenient_reading(self) -> Reading | None:
-        return PolynomialReading(self.given, self.accuracy, lenient=True) if self.ambiguous else None
+        return PolynomialReading(self.given, self.accuracy, self.discrete, True) if self.ambiguous else None
 
     def entry(self, i: int, j: int) -> Reading:
         part = PolynomialReading(self.numbers.entry(i, j), Accuracy(self.tol, 0.0))

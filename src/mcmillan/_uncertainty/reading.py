@@ -1,16 +1,16 @@
 """A reading of a model: the numbers that the analysis uses, and how far each may be off.
 
-Each number is uncertain by ``tol`` of itself. But the errors of a computation are absolute, so where the true
-number is zero it leaves roundoff, which has no right digit. A computed number that is tiny beside its
-neighbours is therefore a *suspect*. It is judged by its relative effect on G, to first order, at the
-frequencies of the poles and zeros:
+On the *digits*, each number is uncertain by ``tol`` of itself. But the errors of a computation are absolute,
+so where the true number is zero it leaves roundoff, which has no right digit. A number that is tiny beside
+its neighbours, and not short, is therefore a *suspect*. It is judged by its relative effect on G, to first
+order, at the frequencies of the poles and zeros:
 
-- It is *roundoff* if that is at rounding level somewhere, and below `POINT_ACCURACY` everywhere. It is then
-  read as zero, and its size measures the absolute error of the numbers around it.
-- It is *ambiguous* if the effect is larger, but below `AMBIGUOUS`; and so is a number that is too large to be
-  a suspect, but within two gaps of roundoff. It is kept, and the result is in doubt if clearing it would give
-  a simpler structure.
+- It is *roundoff* if that is at rounding level somewhere, and below `POINT_ACCURACY` everywhere. The first
+  reading takes it as zero, and its size as the absolute error of the numbers around it.
+- It is *ambiguous* if it misses that, but not by far. Only the *lenient* reading takes it as zero.
 - Otherwise it is a true number.
+
+Both readings are only proposals. ``_search/decision.py`` holds them to the digits.
 """
 
 from __future__ import annotations
@@ -20,11 +20,13 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.sparse import csgraph, csr_array
 
 from .._arrays import Array
 from .._constants import DEFAULT_TOL, POINT_ACCURACY
 from .._engine.scaling import equilibrate
-from .accuracy import Accuracy, any_computed
+from .accuracy import Accuracy
+from .digits import any_computed
 
 #: A suspect that changes G by more than this share is a true number.
 AMBIGUOUS = 1e-2
@@ -36,6 +38,8 @@ GAP = 10.0
 #: A number is tiny if it is this far below its neighbours. A far point that such numbers decide gets a
 #: remark.
 SLIGHT = 1e-4
+#: The most that a chain of ill-conditioned steps leaves where the true number is zero.
+MOST_ROUNDOFF = 1e-9
 
 
 class Effects(NamedTuple):
@@ -59,29 +63,28 @@ def equilibrations(gain: Array) -> list[tuple[Array, Array]]:
     return [equilibrate(gain), (rows, np.ones(columns.shape)), (np.ones(rows.shape), columns)]
 
 
-def judge(effects: Effects, sizes: Array, level: Array | float, peers: bool = False) -> Judgement:
+def judge(effects: Effects, sizes: Array, level: Array | float) -> Judgement:
     """Which suspects are roundoff, and which ambiguous.
 
-    ``sizes`` are relative to their neighbours, and ``level`` is the effect that rounding has.
-
-    Equilibration scales a whole row or column of roundoff up to size 1, as if it were a choice of units. Such
-    a suspect shows only in its one-sided effect. It is cleared if the model has other roundoff as large,
-    among the suspects or as ``peers`` elsewhere. Without any it is ambiguous.
+    ``sizes`` are relative to their neighbours, and ``level`` is the effect that rounding has. Equilibration
+    scales a whole row or column of roundoff up to size 1, just as it does one in small units. Such a suspect
+    shows only in its one-sided effect, and is ambiguous.
     """
 
     def near_a_true_number(chosen: Array) -> Array:
         """The suspects within two gaps of the smallest one that is not chosen, and so is a true number."""
         return GAP**2 * sizes >= sizes[~chosen & np.isfinite(effects.most)].min(initial=np.inf)
 
-    at_rounding_level = effects.least <= level
-    roundoff = at_rounding_level & (effects.most <= POINT_ACCURACY)
-    if peers or roundoff.any():
-        roundoff |= effects.one_sided_most <= max(CONVERSION * sizes[roundoff].max(initial=0), DEFAULT_TOL)
-    ambiguous = (
-        roundoff | at_rounding_level & (effects.most <= AMBIGUOUS) | (effects.one_sided_most <= DEFAULT_TOL)
-    )
-    roundoff &= ~near_a_true_number(roundoff | (effects.most <= POINT_ACCURACY))
+    at_rounding_level, is_slight = effects.least <= level, effects.most <= POINT_ACCURACY
+    is_whole_row = effects.one_sided_most <= DEFAULT_TOL
+    roundoff = at_rounding_level & is_slight & ~near_a_true_number(is_slight | is_whole_row)
+    ambiguous = is_slight | is_whole_row | at_rounding_level & (effects.most <= AMBIGUOUS)
     return Judgement(roundoff, ambiguous & ~near_a_true_number(ambiguous) & ~roundoff)
+
+
+def channels(pattern: Array) -> Array:
+    """For each node of a graph, given as a square mask, the label of the part to which it is connected."""
+    return csgraph.connected_components(csr_array(pattern), directed=False)[1]
 
 
 def without_small(x: Any, accuracy: Accuracy) -> Any:
@@ -109,8 +112,11 @@ class Reading(ABC):
     accuracy: Accuracy
     tol: float  # see `relative_level`
     cleared = 0  # how many numbers were read as zero
-    largest_cleared = 0.0  # and the size of the largest
     inexact_zeros = False  # whether it is a `normwise` one
+    inflated = False  # whether it gives some numbers larger errors than were stated
+    errors_are_seen = False  # whether the bits of its numbers prove that terms have cancelled
+    has_suspects = False  # whether any number may be roundoff
+    has_noise_floor = False  # whether it keeps computed numbers that are as small as roundoff
     provisional = False  # whether the poles and zeros that it leads to may still revise it
 
     @property
@@ -139,21 +145,28 @@ class Reading(ABC):
     def restated(self, accuracy: Accuracy) -> Reading:
         """The first reading of the same numbers, had the caller stated this accuracy."""
 
+    @property
+    def is_literal(self) -> bool:
+        """Whether it guesses nothing: it has the caller's numbers, with the errors that were stated."""
+        return self.accuracy.atol is not None or not (self.cleared or self.inflated)
+
     def literal(self) -> Reading:
-        """The reading that takes no number for roundoff; itself, if this one takes none."""
-        if self.accuracy.atol or not self.cleared:
-            return self
-        return self.restated(Accuracy(self.accuracy.tol, 0.0))
+        """The reading of the digits, which may be this one."""
+        return self if self.is_literal else self.restated(Accuracy(self.accuracy.tol, 0.0))
 
     def lenient_reading(self) -> Reading | None:
         """The reading that also clears the ambiguous numbers; None if there are none."""
         return None
 
     @property
-    def largest_ambiguous(self) -> float:
-        """The size of the largest of those numbers; 0 if there are none."""
-        lenient_reading = self.lenient_reading()
-        return lenient_reading.largest_cleared if lenient_reading else 0.0
+    def may_have_inexact_zeros(self) -> bool:
+        """Whether it has a `normwise` reading."""
+        return False
+
+    @property
+    def is_mixed(self) -> bool:
+        """Whether its numbers show that they have been through a change of state."""
+        return False
 
     def normwise(self, error: float) -> Reading | None:
         """For computed numbers, the reading in which even a zero may be off by that share of the largest."""

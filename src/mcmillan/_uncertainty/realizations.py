@@ -4,28 +4,33 @@ from __future__ import annotations
 
 import copy
 import math
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
 from .._arrays import Array
 from .._constants import DEFAULT_TOL, EPS, OFF_AXES, POINT_ACCURACY
-from .._linalg.dense import largest
 from .._linalg.lu import BandedPencil
 from .._statespace.matrices import Matrices, time_scale
-from .accuracy import Accuracy, any_computed, looks_computed
+from .accuracy import Accuracy
+from .digits import any_computed, is_difference, looks_computed, may_be_roundoff
 from .reading import (
     AMBIGUOUS,
     CONVERSION,
     GAP,
+    MOST_ROUNDOFF,
     SLIGHT,
     Effects,
     Reading,
+    channels,
     equilibrations,
     judge,
     relative_level,
     stated_errors,
 )
+
+#: One tiny entry alone makes no pattern. It is roundoff only if its effect is no more than this.
+LONE_LEVEL = 8 * EPS
 
 
 def _beside_unit_circle(angles: Array) -> Array:
@@ -33,42 +38,67 @@ def _beside_unit_circle(angles: Array) -> Array:
     return 1 + angles * OFF_AXES * np.exp(0.5j * angles)
 
 
-def _references(matrices: Matrices) -> list[float]:
-    """For each matrix, the size of the numbers around it: its largest entry; for D, at least ``C B / A``."""
-    sizes = [float(np.abs(M).max(initial=0)) for M in matrices.present]
-    if sizes[0]:
-        sizes[3] = max(sizes[3], sizes[2] * sizes[1] / sizes[0])
+def _with_direct_term(sizes: Array) -> Array:
+    """The sizes of the matrices along the first axis, with that of D raised to ``C B / A``."""
+    sizes[3] = np.maximum(sizes[3], sizes[2] * sizes[1] / np.where(sizes[0] > 0, sizes[0], np.inf))
     return sizes
 
 
-def _roundoff_range(matrices: Matrices, level: float) -> tuple[float, bool]:
-    """The relative size up to which computed entries are suspects, and whether a gap follows them.
+def _largest(matrices: Matrices) -> Array:
+    """For each matrix, the size of the numbers around it."""
+    return _with_direct_term(np.array([np.abs(M).max(initial=0) for M in matrices.present]))
 
-    The size is 0 if no entry is below ``level``. Entries that continue those below it without a `GAP` are
-    suspects too, if they end within one gap above it.
-    """
-    sizes = np.sort(_Suspects(matrices, level * GAP**2, computed=True).sizes)
-    cluster = sizes[max(np.searchsorted(sizes, level, "right") - 1, 0) :]
-    if not len(cluster) or cluster[0] > level:
-        return 0.0, False
-    top = cluster[np.argmax(np.append(cluster[1:] > GAP * cluster[:-1], True))]
-    return (max(top, level), True) if top <= level * GAP else (level, False)
+
+def _references(matrices: Matrices) -> list[Array]:
+    """For each entry, `_largest` of its own channel: the states and signals to which it is connected."""
+    (p, m), n = matrices.D.shape, len(matrices.A)
+    states, inputs, outputs = np.arange(n), n + np.arange(m), n + m + np.arange(p)
+    places = [(states, states), (states, inputs), (outputs, states), (outputs, inputs), (states, states)]
+    pattern = np.zeros((n + m + p,) * 2, bool)
+    for M, place in zip(matrices.present, places):
+        pattern[np.ix_(*place)] |= M != 0
+    labels, sizes = channels(pattern), np.zeros((len(matrices.present), len(pattern)))
+    for M, (rows, _), size in zip(matrices.present, places, sizes):
+        np.maximum.at(size, labels[rows], np.abs(M).max(axis=1, initial=0))
+    sizes = _with_direct_term(sizes)
+    return [size[labels[i], None] * (labels[i, None] == labels[j]) for size, (i, j) in zip(sizes, places)]
 
 
 class _Suspects:
-    """The nonzero entries up to a share of their matrix's largest, in one list."""
+    """The nonzero entries up to a share of the largest around them, in one list."""
 
     def __init__(self, matrices: Matrices, level: float, computed: bool) -> None:
-        self.matrices, self.places, sizes = matrices, [], []
-        for M, reference in zip(matrices.present, _references(matrices)):
-            size = np.abs(M) / (reference or 1)
-            i, j = np.nonzero((size > 0) & (size <= level))
-            if computed and len(i):
-                chosen = looks_computed(M[i, j])
-                i, j = i[chosen], j[chosen]
-            self.places.append((i, j))
-            sizes.append(size[i, j])
-        self.sizes = np.concatenate(sizes)
+        """With ``computed``, only those whose digits allow that they are roundoff."""
+        self.matrices, largest = matrices, _largest(matrices)
+        self.places = [
+            np.nonzero((M != 0) & (np.abs(M) <= level * x)) for M, x in zip(matrices.present, largest)
+        ]
+        self.sizes = np.zeros(len(self.values()))
+        if computed and len(self.sizes):
+            self.keep(looks_computed(self.values()))
+            self.keep(self.may_be_roundoff())
+        if len(self.sizes):
+            around = np.concatenate([R[place] for R, place in zip(_references(matrices), self.places)])
+            self.sizes = np.abs(self.values()) / around
+            self.keep(self.sizes <= level)
+
+    def may_be_roundoff(self) -> Array:
+        """By their digits. A common factor may be that of a whole matrix, or of their own row or column."""
+        values, sizes = self.values(), map(np.abs, self.matrices.present)
+        lines = np.concatenate(
+            [
+                np.c_[M.max(axis=1, initial=0)[i], M.max(axis=0, initial=0)[j]]
+                for M, (i, j) in zip(sizes, self.places)
+            ]
+        )
+        lines *= np.abs(values)[:, None] <= MOST_ROUNDOFF * lines  # else the whole line may be roundoff
+        return may_be_roundoff(values, np.c_[lines, np.tile(_largest(self.matrices), (len(values), 1))])
+
+    def keep(self, chosen: Array) -> None:
+        """Drop the others."""
+        parts = np.split(chosen, np.cumsum([len(i) for i, _ in self.places]))
+        self.places = [(i[part], j[part]) for (i, j), part in zip(self.places, parts)]
+        self.sizes = self.sizes[chosen]
 
     def values(self) -> Array:
         return np.concatenate([M[place] for M, place in zip(self.matrices.present, self.places)])
@@ -112,39 +142,44 @@ class _Suspects:
         return Effects(*(np.where(most > 0, x, math.inf) for x in (least, most, np.minimum(*one_sided))))
 
 
+def _apart(given: Matrices, level: float) -> tuple[_Suspects, bool]:
+    """The suspects, if they show the pattern of roundoff; and whether there are computed entries that small.
+
+    They start at ``level`` or below, and end below `MOST_ROUNDOFF` with two gaps to the next entry. Entries
+    that fall off step by step, as in the inverse of a mass matrix, are true numbers.
+    """
+    suspects = _Suspects(given, level, computed=True)
+    if not len(suspects.sizes):
+        return suspects, False
+    suspects = _Suspects(given, GAP**2 * MOST_ROUNDOFF, computed=True)
+    sizes = np.append(np.sort(suspects.sizes), GAP**2 * MOST_ROUNDOFF)
+    first = np.searchsorted(sizes, level, "right") - 1
+    ends = sizes[first:-1][sizes[first + 1 :] >= GAP**2 * sizes[first:-1]]
+    suspects.keep(suspects.sizes <= (ends[0] if len(ends) else 0))
+    return suspects, True
+
+
 class RealizationReading(Reading):
     """The matrices as they are read, and the errors of their entries."""
 
     def __init__(
-        self,
-        given: Matrices,
-        accuracy: Accuracy,
-        discrete: bool = False,
-        roundoff: Array | None = None,
-        least_level: float = 0.0,
+        self, given: Matrices, accuracy: Accuracy, discrete: bool = False, roundoff: Array | None = None
     ) -> None:
-        """The suspects are the computed entries up to the accuracy's level, or up to ``least_level``."""
+        """``roundoff`` is the mask of the suspects to clear; at first, all."""
         self.given, self.accuracy, self.discrete = given, accuracy, discrete
         self.numbers, masks = given, None
-        level, apart = (
-            _roundoff_range(given, max(accuracy.roundoff_level, least_level))
-            if accuracy.atol is None
-            else (0.0, False)
-        )
         if accuracy.atol:
             masks = given.map(lambda M: (M != 0) & (np.abs(M) <= accuracy.atol))
-        elif level:
-            self.suspects = _Suspects(given, level, computed=True)
-            # Suspects that a gap sets apart are surely roundoff, so their effect may exceed their size.
-            self.level = level + CONVERSION**2 * self.suspects.sizes if apart else level
+        elif accuracy.atol is None:
+            self.suspects, is_noisy = _apart(given, accuracy.roundoff_level)
             self.roundoff = np.ones(len(self.suspects.sizes), bool) if roundoff is None else roundoff
             self.ambiguous, self.confirmed_at = np.zeros(len(self.roundoff), bool), np.zeros(0)
-            self.provisional = bool(len(self.roundoff))
+            self.provisional = self.has_suspects = bool(len(self.roundoff))
+            self.has_noise_floor = is_noisy and not (self.provisional and self.roundoff.all())
             masks = self.suspects.masks(self.roundoff) if self.roundoff.any() else None
         if masks:
             self.numbers = given.map(lambda M, mask: np.where(mask, 0, M), masks)
             self.cleared = sum(int(mask.sum()) for mask in masks.present)
-            self.largest_cleared = max(map(largest, given.map(np.subtract, self.numbers).present))
         self.errors = self.numbers.map(lambda M: stated_errors(M, accuracy))
         if self.provisional and self.roundoff.all():
             measured = self.suspects.sizes.max()
@@ -177,14 +212,19 @@ class RealizationReading(Reading):
         points = self._test_points(poles_and_zeros)
         if np.array_equal(points, self.confirmed_at):
             return self
-        effects = self.suspects.effects(points)
-        roundoff, self.ambiguous = judge(effects, self.suspects.sizes, self.level)
+        effects, sizes = self.suspects.effects(points), self.suspects.sizes
+        level = self.accuracy.roundoff_level + CONVERSION**2 * sizes  # an effect may exceed its cause
+        candidates, ambiguous = judge(effects, sizes, level)
+        roundoff = candidates & (sizes <= GAP * self.accuracy.roundoff_level)
+        if roundoff.sum() == 1:
+            roundoff &= is_difference(self.suspects.values()) | (effects.least <= LONE_LEVEL)
+        self.ambiguous = ambiguous | candidates
         refuted = self.roundoff & ~roundoff
         if not refuted.any():
             self.confirmed_at = points
             return self
         # Plainly true numbers go back first: without them, the poles and zeros may have been wrong.
-        plain = refuted & ~(effects.least <= self.level)
+        plain = refuted & ~(effects.least <= level)
         kept = self.roundoff & ~(plain if plain.any() else refuted)
         return RealizationReading(self.given, self.accuracy, self.discrete, kept)
 
@@ -192,26 +232,31 @@ class RealizationReading(Reading):
         return RealizationReading(self.given, accuracy, self.discrete)
 
     def lenient_reading(self) -> Reading | None:
-        if not self.provisional:
+        if not (self.provisional and (self.ambiguous & ~self.roundoff).any()):
             return None
-        if (self.ambiguous & ~self.roundoff).any():
-            return RealizationReading(
-                self.given, self.accuracy, self.discrete, self.roundoff | self.ambiguous
-            )
-        if not self.roundoff.all():
-            return None
-        level = GAP**2 * self.suspects.sizes.max()
-        if len(_Suspects(self.given, level, computed=True).sizes) > len(self.roundoff):
-            return RealizationReading(self.given, self.accuracy, self.discrete, least_level=level)
-        return None
+        return RealizationReading(self.given, self.accuracy, self.discrete, self.roundoff | self.ambiguous)
+
+    @cached_property
+    def may_have_inexact_zeros(self) -> bool:
+        return self.accuracy.atol is None and any_computed(self.given.present)
+
+    @property
+    def is_mixed(self) -> bool:
+        """Such a change leaves roundoff; or no exact zero in B or in C, even in a canonical form."""
+        return bool(self.cleared or self.given.B.all() or self.given.C.all())
 
     def normwise(self, error: float) -> Reading | None:
-        if self.accuracy.atol is not None or not any_computed(self.given.present):
+        """A change of state leaves D as it is, and tiny numbers that are short have been through none."""
+        if not self.may_have_inexact_zeros:
             return None
         other = copy.copy(self)
         floors = [CONVERSION * error * size for size in _references(self.given)]
+        floors[3] *= self.given.E is not None
+        tiny = _Suspects(self.given, SLIGHT, computed=False)
+        typed = ~tiny.may_be_roundoff()
+        floors = [floor * ~mask for floor, mask in zip(floors, tiny.masks(typed).present)]
         other.errors = Matrices(*map(np.maximum, self.errors.present, floors))
-        other.provisional, other.inexact_zeros = False, True
+        other.provisional, other.inexact_zeros, other.inflated = False, True, True
         return other
 
     def entry(self, i: int, j: int) -> Reading:

@@ -13,6 +13,7 @@ from .._arrays import Array
 from .._constants import DEFAULT_TOL, EPS, TINY
 from .._engine.noise import significance_of
 from .._linalg.clusters import GroupEstimate, cluster, pair_up
+from .digits import TYPED_ERROR, is_short, looks_computed
 
 #: The largest error for which two close points count as a ring. It is small, since close pairs are common.
 PAIR_ERROR = 64 * DEFAULT_TOL
@@ -22,6 +23,8 @@ POLYGON_ERROR = 1e-9
 RING_POINTS = 8
 #: The polynomial of a ring of radius 1 has no middle coefficient above this.
 ROUNDNESS = 0.2
+#: Points that roundoff has placed look typed, in any one unit of time, with about this chance.
+CHANCE = 1e-6
 
 
 def is_polygon(z: Array) -> bool:
@@ -29,7 +32,7 @@ def is_polygon(z: Array) -> bool:
     return len(z) > 2 and bool(np.abs(np.poly(z / (np.abs(z).max() + TINY))[1:-1]).max() <= ROUNDNESS)
 
 
-def _ring_error(z: Array) -> float:
+def error_of_ring(z: Array) -> float:
     """The error that would scatter a multiple root at 0 to these points, if they form rings; else 0.
 
     It is the largest coefficient of their monic polynomial, besides the leading one.
@@ -38,7 +41,7 @@ def _ring_error(z: Array) -> float:
     if radius ** len(z) > POLYGON_ERROR or abs(z.sum()) > ROUNDNESS * radius:
         return 0.0
     error = float(np.abs(np.poly(z)[1:]).max())
-    return error if error <= (POLYGON_ERROR if is_polygon(z) else PAIR_ERROR) else 0.0
+    return max(error, EPS) if error <= (POLYGON_ERROR if is_polygon(z) else PAIR_ERROR) else 0.0
 
 
 def _central_ring(points: Array, others: Array) -> tuple[int, float]:
@@ -48,48 +51,66 @@ def _central_ring(points: Array, others: Array) -> tuple[int, float]:
     apart = np.flatnonzero(sizes[1:] * POLYGON_ERROR ** (1 / RING_POINTS) >= sizes[:-1]) + 1
     for count in [len(points), *apart[apart > 1][::-1].tolist()]:
         outside = np.concatenate([sizes[count:], others[others > 2 * sizes[count - 1]]])
-        if len(outside) and (error := _ring_error(points[:count] / outside.min())):
+        if len(outside) and (error := error_of_ring(points[:count] / outside.min())):
             return count, error
     return 0, 0.0
 
 
-def plain_rates(
-    rates: Array, scale: float, *, least_ring: float = 1e-10, ordinary_rate: float = 1e-3
-) -> Array:
-    """Those of some slow poles that roundoff cannot have scattered from 0, in a model of that time scale.
+def central_rings(points: Array, others: Array) -> tuple[float, int]:
+    """The largest error that rings of these points around 0 and infinity show; and how many ring infinity.
 
-    Roundoff moves a simple pole by less than ``ordinary_rate`` in any usual unit of time. It moves a multiple
-    one onto a ring, whose radius is at least ``least_ring`` of the time scale: the square root of 1e-4
-    roundings.
-    """
-    rates = rates[np.argsort(np.abs(rates))]
-    sizes = np.abs(rates)
-    is_ring = np.abs(np.cumsum(rates)) <= ROUNDNESS * sizes
-    scattered = (sizes < ordinary_rate) | (is_ring & (sizes >= least_ring * scale))
-    return rates[np.flatnonzero(scattered).max(initial=-1) + 1 :]
-
-
-def ring_error(points: Array, others: Array, everywhere: bool) -> tuple[float, int]:
-    """The largest error that rings of these points show, or 0; and how many ring infinity.
-
-    ``others`` are the model's other points. Rings are sought around 0 and infinity, or ``everywhere``.
+    ``others`` are the model's other points.
     """
     points, sizes = points[points != 0], np.abs(others[others != 0])
     if len(points) < 2:
         return 0.0, 0
     far, error = _central_ring(1 / points, 1 / sizes)
     error = max(error, _central_ring(points, sizes)[1])
-    if everywhere:
-        gaps = np.sort(np.abs(points[:, None] - points), axis=1)
-        for i in np.flatnonzero(gaps[:, 1] <= POLYGON_ERROR ** (1 / RING_POINTS) * np.abs(points)):
-            near = points[np.argsort(np.abs(points - points[i]))]
-            for count in range(2, min(len(points), RING_POINTS) + 1):
-                error = max(error, _ring_error((near[:count] - near[:count].mean()) / points[i]))
-    return error and max(error, EPS), far
+    return error, far
+
+
+def vanishing_sums(z: Array, errors: Array, symmetric: bool, *, accuracy: float = 1e-10) -> int:
+    """How many of the sums of ``z**-j``, from j = 1 on, are exactly zero for these points around 0.
+
+    Each stands for an exact zero among the tiny coefficients of their polynomial, next to the last. Roundoff
+    leaves none, but for the odd ones in a model that is ``symmetric`` about 0. It takes relative ``errors``
+    below ``accuracy`` to tell.
+    """
+    if errors.max() > accuracy:
+        return 0
+    inverse, count = np.abs(z).min() / z, 0
+    for j in range(1, len(z)):
+        if abs((inverse**j).sum()) > j * errors @ np.abs(inverse) ** j:
+            break
+        count += not (symmetric and j % 2)
+    return count
+
+
+def are_typed(z: Array, errors: Array, units: Array) -> bool:
+    """Whether these roots, or the coefficients of their polynomial, are short in one of these time ``units``.
+
+    ``errors`` are relative.
+    """
+    if len(z) > RING_POINTS:
+        return False
+    each = CHANCE**0.5 if np.ptp(np.abs(z)) > errors.max() * np.abs(z).max() else CHANCE  # if two differ
+    if not z.imag.any() and is_short(z.real / units[:, None], errors + TYPED_ERROR, each).all(axis=1).any():
+        return True
+    size = np.abs(z).max()
+    c, bounds = np.poly(z / size)[1:], (errors.sum() + TYPED_ERROR) * np.poly(-np.abs(z) / size)[1:]
+    powers = np.flatnonzero(np.abs(c) > bounds)
+    scaled = np.abs(c[powers]) * (size / units[:, None]) ** (powers + 1.0)
+    usable = ((scaled > TINY) & (scaled < 1 / TINY)).all(axis=1) & bool(len(powers))
+    relative = bounds[powers] / np.abs(c[powers]) + (powers + 1) * TYPED_ERROR
+    return bool(is_short(scaled[usable], relative, CHANCE).all(axis=1).any())
 
 
 def gathered(roots: Array, real: bool, tol: float) -> Array:
-    """The roots, with each ring that is what rounding makes of a multiple root put back at its centre."""
+    """The roots, with each ring that errors of ``tol`` make of a multiple root put back at its centre.
+
+    At the default ``tol``, listed roots stay apart unless they show that a root finder scattered them: each
+    looks computed, and either some are not real or their centre is short.
+    """
 
     def estimate(members: Array) -> GroupEstimate:
         z = roots[members]
@@ -104,6 +125,10 @@ def gathered(roots: Array, real: bool, tol: float) -> Array:
     radii = tol * np.prod((np.abs(roots[:, None]) + np.abs(roots)) / gaps, axis=1)
     mirror, centres = pair_up(roots)[1] if real else None, roots.copy()
     for c in cluster(roots, radii, mirror, lambda groups: [estimate(members) for members in groups]):
+        z = roots[list(c.members)]
+        is_scattered = looks_computed(z).all() and (z.imag.any() or is_short(np.real([c.point]), tol, CHANCE))
+        if tol <= DEFAULT_TOL and not is_scattered:
+            continue
         if mirror is not None:
             centres[mirror[list(c.members)]] = np.conj(c.point)
         centres[list(c.members)] = c.point
