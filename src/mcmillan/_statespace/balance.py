@@ -10,7 +10,8 @@ balancing follows it.
 
 The fit weighs every entry alike, so it would blow an entry of roundoff up to the size of the others, at the
 cost of the true entries around it. Entries that may be roundoff are therefore left out of the fit, and a fit
-that takes A further from normal than the given units is dropped.
+that takes A further from normal than the given units is dropped. So is one that drifts out of range along a
+chain, as it does when it scales each step of a long delay to the small entries of a sampled plant.
 
 A sparse model gets only norm balancing, since the fit takes a dense solve.
 """
@@ -33,6 +34,8 @@ from .matrices import Matrices, time_scale
 #: The weight of a penalty on ``x**2``, which fixes the scalings that a model leaves free. One entry has
 #: weight 1.
 RIDGE = 1e-9
+#: The most binary orders that fitted units may span, so that the squares of their ratios stay within range.
+WIDEST_UNITS = 250
 
 
 @dataclass
@@ -239,7 +242,10 @@ def balance(matrices: Matrices, *, near_identity: float = 0.25) -> Balance:
     layers = [(fitted, rows, columns, True)]
     if E is not None:
         layers.append((np.abs(E) * _significant(np.abs(E)), equations, states, False))
-    x = np.exp2(np.round(_exponents(_Entries.of(layers), max(p, m), int(equations[-1]) + 1)))
+    exponents = _exponents(_Entries.of(layers), max(p, m), int(equations[-1]) + 1)
+    if np.ptp(exponents[p + m : -1]) > WIDEST_UNITS:
+        exponents[:-1] = 0
+    x = np.exp2(np.round(exponents))
     if E is None:
         units = _state_units(size, A.diagonal(), x[rows], x[columns])
         if _further_from_normal(size[:n, :n], units):
