@@ -20,6 +20,7 @@ import numpy as np
 
 from .._arrays import Array
 from .._constants import OFF_AXES
+from .._linalg.dense import svd
 from .._realization.jordan import Chain, Pair, cascade, cayley, half_plane_pair, orthonormal, zero_chains
 from .._realization.minimal import realize
 from .._realization.realization import Realization, States
@@ -75,7 +76,7 @@ def without_lags(G: Realization, orders: Sequence[int], pole: float) -> tuple[Re
     (A, B, C, (D,)), lags, rate = G, [], abs(pole) or 1
     gains = np.abs(G.values(np.array([rate * OFF_AXES]))[0]).max(axis=1, keepdims=True)
     for step in range(max(orders, default=0)):
-        VH = np.linalg.svd(D / np.where(gains, gains, 1))[2][sum(order <= step for order in orders) :]
+        VH = svd(D / np.where(gains, gains, 1))[2][sum(order <= step for order in orders) :]
         lags.append(VH.conj().T)
         Q = lags[-1] @ VH
         others = np.eye(len(Q)) - Q

@@ -18,7 +18,7 @@ from .._arrays import Array
 from .._constants import OFF_AXES, PEAK_ACCURACY
 from .._engine.noise import SEED
 from .._engine.scaling import equilibrate
-from .._linalg.dense import numerical_rank
+from .._linalg.dense import numerical_rank, svd
 from .._models.descriptor import Descriptor
 from .._progress import working
 from .._realization.jordan import joined, pair
@@ -94,7 +94,7 @@ def spectral_factor(F: Realization, S: Structure) -> Realization | None:
     """H, for an F that has the rank and the poles of S, and no unstable zero; None if digits are lost."""
     assert isinstance(S.model, Adapter)
     A, B, C, D, _ = balanced(Matrices(F.A, F.B, F.C, F.P[0]))
-    _, sizes, VH = np.linalg.svd(np.vstack([B, D]))
+    _, sizes, VH = svd(np.vstack([B, D]))
     if numerical_rank(sizes) == S.global_form.rank:  # then Phi is constant
         V = VH[: S.global_form.rank].conj().T
         return Realization(A, B @ V, C, (D @ V)[None])

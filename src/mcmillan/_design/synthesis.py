@@ -19,6 +19,7 @@ from .._constants import CLEAR, EPS, ROUNDING
 from .._display.blocks import Content
 from .._display.displayed import Displayed
 from .._display.words import format_point, some
+from .._linalg.dense import svd
 from .._models import validation as check
 from .._models.descriptor import Descriptor, dense_matrices, explicit_matrices
 from .._models.labels import Labels, checked_names
@@ -101,7 +102,7 @@ def _unmoved_modes(S: Structure, found: Uncontrollable, what: str) -> str:
 
 def _lacking_rank(D: Array, names: Sequence[str], what: str) -> str:
     """If D lacks full column rank. SLICOT's routines refuse one that is this ill-conditioned."""
-    _, sizes, VH = np.linalg.svd(D)
+    _, sizes, VH = svd(D)
     rank = int((sizes > math.sqrt(EPS) * sizes.max(initial=0)).sum())
     if rank == len(names):
         return ""
@@ -131,7 +132,7 @@ def _singular_at_origin(G: Matrices, labels: Labels, of_inputs: bool) -> str:
     That asks the system matrix at 0 for a reciprocal condition above one rounding error.
     """
     (A, B, C, D, _), signals = (G, labels.inputs) if of_inputs else (G.transposed(), labels.outputs)
-    _, sizes, VH = np.linalg.svd(np.block([[A, B], [C, D]]))
+    _, sizes, VH = svd(np.block([[A, B], [C, D]]))
     if sizes[-1] > ROUNDING * sizes[0]:
         return ""
     states = labels.state_names or checked_names(None, len(A), "x", "states")

@@ -15,6 +15,7 @@ from .._design.given_zeros import as_list, point_of, zero_at
 from .._display.words import format_point
 from .._engine.compact_form import TIE, normalized, unit_phase
 from .._engine.noise import noise_level
+from .._linalg.dense import svd
 from .._linalg.site import Site
 from .._local.series import check_known, expansion_site, trimmed, unscaled
 from .._models import validation as check
@@ -184,7 +185,7 @@ def _condition(
     G: Array, scale: ErrorScale, z: complex, x: Array | None, w: Array | None, real: bool
 ) -> Condition:
     """From the Taylor terms of G, and those of the directions as columns."""
-    Y, _, UH = np.linalg.svd(G[0], full_matrices=False)
+    Y, _, UH = svd(G[0], full_matrices=False)
     x, w = normalized(UH[:1].conj().T) if x is None else x, normalized(Y[:, :1]).conj() if w is None else w
     if real and not z.imag:
         x, w = _real_direction(x, z), _real_direction(w, z)

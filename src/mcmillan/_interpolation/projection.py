@@ -17,7 +17,7 @@ import scipy.linalg
 
 from .._arrays import Array
 from .._constants import MATCH, RANK_TOL
-from .._linalg.dense import numerical_rank, times
+from .._linalg.dense import finite, numerical_rank, svd, times
 from .._models.descriptor import Descriptor
 from .._realization.jordan import Chain, joined, pair
 from .._realization.minimal import minimal_of
@@ -77,7 +77,7 @@ def _completed(V: Array, EW: Array, basis: Callable[[Array], Array]) -> Array:
     """V, with the directions of ``EW`` that it misses if it has fewer columns."""
     if V.shape[1] >= EW.shape[1]:
         return V
-    missed = np.linalg.svd(EW.T @ V)[0][:, V.shape[1] :]
+    missed = svd(EW.T @ V)[0][:, V.shape[1] :]
     return basis(np.hstack([V, EW.conj() @ missed]))
 
 
@@ -96,8 +96,8 @@ def _with_infinite_modes(G: Matrices, s: Array, frequency: float) -> Realization
     """The transfer matrix of the projection G, whose E is ``diag(s)`` and may be singular."""
     E = np.diag(s * (np.arange(len(s)) < numerical_rank(s)))
     # If fewer states fix the system, the others are in the null spaces of both matrices.
-    left, a, _ = np.linalg.svd(np.hstack([frequency * E, G.A]))
-    _, b, right = np.linalg.svd(np.vstack([frequency * E, G.A]))
+    left, a, _ = svd(np.hstack([frequency * E, G.A]))
+    _, b, right = svd(np.vstack([frequency * E, G.A]))
     rank = min(numerical_rank(a), numerical_rank(b))
     V, W = (np.eye(rank),) * 2 if rank == len(s) else (right[:rank].conj().T, left[:, :rank].conj())
     A, B, C, D, _ = _projected(G, V, W)
@@ -111,7 +111,7 @@ def _keep_zeros(G: Matrices, X: Array, U: Array, J: Array) -> Matrices:
     They are small for the large model but not for the reduced one, and would split a multiple zero.
     """
     scale = np.linalg.norm(X, axis=0)
-    inverse = np.linalg.pinv(X / scale, MATCH) / scale[:, None]
+    inverse = np.linalg.pinv(finite(X / scale), MATCH) / scale[:, None]
     return G._replace(A=G.A - (G.A @ X + G.B @ U - X @ J) @ inverse, C=G.C - (G.C @ X + G.D @ U) @ inverse)
 
 
@@ -133,7 +133,7 @@ def projections(
     with contextlib.suppress(np.linalg.LinAlgError):
         yield _explicit(G, chains, V, np.linalg.solve(W.T @ times(G.E, V), W.T).T)
     V, W = _bases(G, chains, _orthonormal_basis)
-    left, s, right = np.linalg.svd(W.T @ times(G.E, V))
+    left, s, right = svd(W.T @ times(G.E, V))
     V, W = V @ right.conj().T, W @ left.conj()
     rank = numerical_rank(s)  # not all, if the conditions fix the whole of G
     yield _explicit(G, chains, V[:, :rank] / np.sqrt(s[:rank]), W[:, :rank] / np.sqrt(s[:rank]))

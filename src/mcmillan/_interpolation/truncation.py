@@ -11,7 +11,7 @@ import scipy.linalg
 
 from .._arrays import Array
 from .._constants import RANK_TOL, TINY
-from .._linalg.dense import numerical_rank
+from .._linalg.dense import finite, numerical_rank, svd
 from .._statespace.gramians import Gramians
 from .._statespace.matrices import Matrices
 from .._statespace.stability import beyond_boundary
@@ -42,7 +42,7 @@ class Truncation:
     def __init__(self, problem: H2Problem, inputs: Array | float, outputs: Array | float) -> None:
         (G, of_transpose), (_, of_model) = problem.sides
         controllability, observability = of_model.factor(G.B * inputs), of_transpose.factor(G.C.T * outputs)
-        U, s, VH = np.linalg.svd(observability.T @ controllability, full_matrices=False)
+        U, s, VH = svd(observability.T @ controllability, full_matrices=False)
         self.rank = rank = min(numerical_rank(s), len(G.A))
         V, W = (
             controllability @ VH[:rank].conj().T / np.sqrt(s[:rank]),
@@ -75,7 +75,7 @@ def _least_change(M: Array, inverse: Array) -> Array:
     scaled = M @ inverse
     sizes = np.linalg.norm(scaled, axis=1)
     sizes[sizes == 0] = 1
-    return inverse @ np.linalg.pinv(scaled / sizes[:, None], RANK_TOL) / sizes
+    return inverse @ np.linalg.pinv(finite(scaled / sizes[:, None]), RANK_TOL) / sizes
 
 
 def _met(M: Array, x: Array, target: Array) -> bool:

@@ -15,6 +15,7 @@ import numpy as np
 from .._adapters.protocol import Adapter
 from .._arrays import Array
 from .._engine.scaling import equilibrate
+from .._linalg.dense import svd
 from .._realization.jordan import zero_chains
 from .._realization.reference import grid
 from .._results.point import Point, Structure, upper
@@ -77,7 +78,7 @@ def null_chains(S: Structure, order: int, left: bool) -> list[Chains]:
     chains = []
     for z, G in zip(points.tolist(), values.swapaxes(1, 2) if left else values):
         rows, columns = equilibrate(np.abs(G))
-        for v in np.linalg.svd(rows[:, None] * G * columns)[2][S.global_form.rank :]:
+        for v in svd(rows[:, None] * G * columns)[2][S.global_form.rank :]:
             one_sided = Chains(z, (columns * v.conj())[:, None], np.zeros((len(G), 1)))
             chains.append(one_sided.transposed() if left else one_sided)
     return chains

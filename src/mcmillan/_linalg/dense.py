@@ -41,6 +41,18 @@ def is_hermitian(M: Array | None) -> bool:
     return M is None or bool((M[:1] == M[:, :1].T.conj()).all() and (M.T.conj() == M).all())
 
 
+def finite(M: Array) -> Array:
+    """M, for a factorization that iterates: on NaN or inf, LAPACK may never return."""
+    if not np.isfinite(M).all():
+        raise np.linalg.LinAlgError("a matrix has left the range of doubles")
+    return M
+
+
+def svd(M: Array, **options: bool) -> Any:
+    """``numpy.linalg.svd``, which by itself does not refuse an infinite entry."""
+    return np.linalg.svd(finite(M), **options)  # type: ignore[call-overload]
+
+
 def rcond(M: Any) -> float:
     """LAPACK's estimate of the reciprocal condition number."""
     getrf, gecon = lapack.get_lapack_funcs(("getrf", "gecon"), (M,))

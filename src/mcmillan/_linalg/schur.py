@@ -17,23 +17,23 @@ from scipy.linalg import lapack
 
 from .._arrays import Array
 from .._constants import EPS, LEAST_RCOND, ROUNDING, TINY
-from .dense import is_hermitian, rcond, sparse_if_faster, times
+from .dense import finite, is_hermitian, rcond, sparse_if_faster, times
 from .lu import factorize
 
 #: Up to this many points, LAPACK's triangular solver at each is faster than one pass over the rows.
 FEW_POINTS = 4
 
 
-def _block_order(A: Array, E: Array | None) -> Array | None:
-    """A permutation to block triangular form, in which the Schur form keeps the exact zeros."""
+def _block_triangular(A: Array, E: Array | None) -> tuple[Array, Array | None, Array | None]:
+    """A finite pencil in the order in which the Schur form keeps its exact zeros, and that order if new."""
     from scipy.sparse import csgraph, csr_array
 
-    pattern = A != 0 if E is None else (A != 0) | (E != 0)
+    pattern = finite(A) != 0 if E is None else (finite(A) != 0) | (finite(E) != 0)
     if pattern.all():
-        return None
-    return np.argsort(
-        -csgraph.connected_components(csr_array(pattern), connection="strong")[1], kind="stable"
-    )
+        return A, E, None
+    blocks = csgraph.connected_components(csr_array(pattern), connection="strong")[1]
+    order = np.argsort(-blocks, kind="stable")
+    return A[order[:, None], order], E if E is None else E[order[:, None], order], order
 
 
 def _rotate(M: Array, first: Array, v: Array) -> None:
@@ -102,15 +102,13 @@ class Schur:
     def _ordinary(cls, A: Array, E: Array) -> Schur:
         """From the Schur form of the balanced ``E^-1 A``. Neither QH nor Z is unitary."""
         solve = factorize(-E, None, 0.0)
-        F, (units, _) = scipy.linalg.matrix_balance(solve(A), permute=False, separate=True)
+        F, (units, _) = scipy.linalg.matrix_balance(finite(solve(A)), permute=False, separate=True)
         form = cls._unitary(F, None)
         return replace(form, QH=solve((form.QH / units).T, True).T, Z=units[:, None] * form.Z)
 
     @classmethod
     def _hermitian(cls, A: Array, E: Array | None) -> Schur:
-        order = _block_order(A, E)
-        if order is not None:
-            A, E = A[order[:, None], order], E if E is None else E[order[:, None], order]
+        A, E, order = _block_triangular(A, E)
         values, Z = scipy.linalg.eigh(A, E, driver="evd" if E is None else "gvd", check_finite=False)
         Z = Z if order is None else Z[np.argsort(order)]
         mirror = None if np.iscomplexobj(Z) else np.arange(len(A))
@@ -119,9 +117,7 @@ class Schur:
     @classmethod
     def _unitary(cls, A: Array, E: Array | None) -> Schur:
         """By the QR or QZ algorithm; for a real pencil by way of the real form, to keep exact conjugates."""
-        n, order = len(A), _block_order(A, E)
-        if order is not None:
-            A, E = A[order[:, None], order], E if E is None else E[order[:, None], order]
+        n, (A, E, order) = len(A), _block_triangular(A, E)
         real = not (np.iscomplexobj(A) or (E is not None and np.iscomplexobj(E)))
         output, S = "real" if real else "complex", None
         if not n:

@@ -12,6 +12,7 @@ import scipy.sparse
 from .._arrays import Array
 from .._engine.noise import noise_level
 from .._engine.scaling import equilibrate
+from .._linalg.dense import finite
 from .._results.point import Point, Structure, upper
 from .._statespace.matrices import Matrices
 from .jordan import Chain, joined, pair, pole_chains
@@ -30,7 +31,10 @@ def principal_part(x: Point) -> tuple[Array, Array, Array]:
     rows = np.tile(equilibrate(noise_level(series.noise).max(axis=0))[0], order)[:, None]
     columns = 1 / np.abs(rows * observed).max(axis=0)
     terms = series.unit * series.coeffs[::-1].reshape(-1, m)
-    B = np.linalg.lstsq(rows * observed * columns, rows * terms, rcond=None)[0] * columns[:, None]
+    B = (
+        np.linalg.lstsq(finite(rows * observed * columns), finite(rows * terms), rcond=None)[0]
+        * columns[:, None]
+    )
     return (N.real, B.real, C.real) if x.model.real and not x.point.imag else (N, B, C)
 
 

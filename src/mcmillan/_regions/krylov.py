@@ -17,7 +17,7 @@ from .._arrays import Array
 from .._constants import EPS, LEAST_RCOND, OFF_AXES, RANK_TOL, TINY
 from .._engine.noise import SEED
 from .._linalg.clusters import nearest
-from .._linalg.dense import rcond, times
+from .._linalg.dense import rcond, svd, times
 from .._linalg.lu import factorize
 from .._linalg.schur import Schur
 from .._progress import report
@@ -81,7 +81,7 @@ class _Basis:
             if X.size:
                 X = X - self.V @ self.inward(X)
                 Q, R = scipy.linalg.qr(X, mode="economic", check_finite=False)
-                U, sizes, _ = np.linalg.svd(R)
+                U, sizes, _ = svd(R)
                 X = Q @ U[:, sizes > least]
         old, new = self.size, self.size + X.shape[1]
         if new > self.room:
@@ -119,7 +119,7 @@ class _Basis:
         M = z * self.pencil[1] - self.pencil[0]
         if rcond(M) > LEAST_RCOND:
             return
-        U, sizes, VH = np.linalg.svd(M)
+        U, sizes, VH = svd(M)
         if (lost := sizes <= LEAST_RCOND * sizes[0]).any():
             sides = zip((z, z.conjugate()), (VH[lost].conj().T, U[:, lost]), self.operators)
             vectors = [(s, times(self.V, X), pencil) for s, X, pencil in sides]

@@ -24,7 +24,7 @@ from .._constants import (
 from .._engine.expansion import SERIES_SHARE, Evaluation, Expansion
 from .._engine.noise import SAMPLES, noise_level
 from .._engine.scaling import power_of_two
-from .._linalg.dense import largest, times
+from .._linalg.dense import largest, svd, times
 from .._linalg.site import Site
 from .._progress import report
 from .._statespace.balance import sparse_balance, sparse_rescaled
@@ -112,7 +112,7 @@ class ProjectedAdapter(Regional):
         _, V, W, L = schur.blocks(np.array(site.members))[0]
         X, Y = self._lifted(schur.from_triangular(V), W @ schur.QH)
         residual = times(A, X) - times(E, X @ L)
-        least = np.linalg.svd(residual @ np.linalg.inv(np.linalg.qr(X, "r")), compute_uv=False)[-1]
+        least = svd(residual @ np.linalg.inv(np.linalg.qr(X, "r")), compute_uv=False)[-1]
         mass = 1.0 if E is None else largest(E)
         if least > MATCH * mass * (model.scale + abs(site.point)):
             return None

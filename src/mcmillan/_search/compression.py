@@ -17,7 +17,7 @@ from .._constants import EPS, ROUNDING, TINY
 from .._engine.compact_form import normalized
 from .._engine.expansion import Evaluation
 from .._engine.noise import SAMPLES, SEED, error_samples, noise_level, random_phases, significance_of
-from .._linalg.dense import invert_each
+from .._linalg.dense import invert_each, svd
 from .._progress import report
 from .normal_rank import NormalRank
 
@@ -134,7 +134,7 @@ class Compression:
     def zero_directions(self, evaluation: Evaluation) -> tuple[Array, Array, Array]:
         """At simple zeros: the input and output directions as columns, and how clearly the order is 1."""
         rank, (G, slope, noise) = self.normal.rank, evaluation
-        U, s, VH = np.linalg.svd(G, full_matrices=False)
+        U, s, VH = svd(G, full_matrices=False)
         U, V = U[:, :, : rank - 1], VH[:, : rank - 1].conj().swapaxes(1, 2)
         # Outside the ranges of G, its slope has rank one: it joins the two directions.
         rest = slope - U @ (U.conj().swapaxes(1, 2) @ slope)

@@ -22,6 +22,7 @@ from .._constants import CLEAR, ROUNDING, THRESHOLD, TINY
 from .._engine.expansion import Expansion
 from .._engine.noise import error_samples, random_phases
 from .._engine.search import rank_search
+from .._linalg.dense import svd
 from .compression import Compression
 from .zeros import Zeros
 
@@ -110,7 +111,7 @@ def _annihilated(G: Array, L: Array, R: Array) -> Array:
     """From a stack of G at the zeros of ``L G R``, that of the vector of its range that L annihilates."""
     GR = G if len(R) == len(L) else G @ R
     square = L @ GR
-    U, s, VH = np.linalg.svd(square[0])
+    U, s, VH = svd(square[0])
     V = VH.conj().swapaxes(1, 2)
     drift = U[:, :, :-1].conj().swapaxes(1, 2) @ (square[1:] @ V[:, :, -1:]) / s[:, :-1, None]
     vectors = GR @ V[:, :, -1:]

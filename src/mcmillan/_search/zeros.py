@@ -20,6 +20,7 @@ from .._engine.compact_form import normalized, standard_basis
 from .._engine.expansion import Evaluation
 from .._engine.noise import noise_level, random_phases, rounding_share, significance_of
 from .._linalg.clusters import Cluster, nearest, pair_up
+from .._linalg.dense import svd
 from .._linalg.roots import RootProblem, locate
 from .._linalg.site import Site
 from .._progress import report
@@ -113,7 +114,7 @@ def _with_root_errors(evaluation: Evaluation, radii: Array) -> Evaluation:
 def _keeps_rank(square: Compression, evaluation: Evaluation, *, least_margin: float = 36.0) -> Array:
     """Where the least singular value within the normal rank passes the noise by ``least_margin``."""
     finite = np.isfinite(evaluation.value).all(axis=(1, 2), keepdims=True)
-    least = np.linalg.svd(np.where(finite, evaluation.value, 0), compute_uv=False)[:, square.normal.rank - 1]
+    least = svd(np.where(finite, evaluation.value, 0), compute_uv=False)[:, square.normal.rank - 1]
     uncertainty = np.linalg.norm(noise_level(evaluation.noise), axis=(1, 2))
     return significance_of(least, uncertainty) >= least_margin
 
@@ -274,7 +275,7 @@ def _multiple_zero(square: Compression, zero: Eigenzero) -> LocalForm:
         return _examine_root(square, site, count)
     u, w = zero.vectors
     if square.model.real and not site.point.imag:  # a real basis of the same spaces
-        u, w = (np.linalg.svd(np.hstack([x.real, x.imag]), full_matrices=False)[0][:, :count] for x in (u, w))
+        u, w = (svd(np.hstack([x.real, x.imag]), full_matrices=False)[0][:, :count] for x in (u, w))
     form = LocalForm(site, (0,) * (square.normal.rank - count) + (1,) * count)
     form.directions = standard_basis(u), standard_basis(w.conj())
     return form.record_margin(site.margin, UNCLEAR_GROUP)

@@ -15,7 +15,7 @@ import scipy.linalg
 
 from .._arrays import Array
 from .._constants import RANK_TOL, ROUNDING, TINY
-from .._linalg.dense import times
+from .._linalg.dense import svd, times
 from .._linalg.schur import Schur
 from .matrices import Matrices
 
@@ -32,7 +32,7 @@ def _by_observability(N: Array, c: Array) -> tuple[Array, Array]:
     blocks = [np.linalg.qr(c, "r")]
     while len(blocks) < len(N) and np.abs(blocks[-1]).max() > ROUNDING:
         blocks.append(blocks[-1] @ N)
-    _, s, VH = np.linalg.svd(np.vstack(blocks))
+    _, s, VH = svd(np.vstack(blocks))
     return VH.conj().T, np.concatenate([s, np.zeros(len(N) + 1 - len(s))])
 
 
@@ -110,7 +110,7 @@ def _states_in(basis: Array) -> int:
 def _orthonormal(X: Array, real: bool) -> Array:
     Q = np.linalg.qr(X)[0] if X.shape[1] > 1 else X / np.linalg.norm(X)
     if real and np.iscomplexobj(Q):
-        return np.linalg.svd(np.hstack([Q.real, Q.imag]), full_matrices=False)[0][:, : X.shape[1]]
+        return svd(np.hstack([Q.real, Q.imag]), full_matrices=False)[0][:, : X.shape[1]]
     return Q
 
 

@@ -11,7 +11,7 @@ import slycot
 
 from .._arrays import Array
 from .._constants import LEAST_RCOND, RANK_TOL
-from .._linalg.dense import rcond
+from .._linalg.dense import finite, rcond
 from .balance import with_scaled_signals
 from .matrices import Matrices
 
@@ -22,7 +22,7 @@ def smallest_eigenvalues(A: Array, E: Any, count: int) -> Array:
         F = np.linalg.solve(E, A)
         z = np.linalg.eigvals(F).astype(complex) if np.isfinite(F).all() else np.zeros(0, complex)
     else:
-        z = scipy.linalg.eigvals(A, E, check_finite=False)
+        z = scipy.linalg.eigvals(finite(A), finite(E), check_finite=False)
     z = z[np.isfinite(z)]
     return z if len(z) <= count else z[np.argsort(np.abs(z))[:count]]
 
@@ -33,7 +33,7 @@ def zero_seeds(matrices: Matrices, count: int, *, work_columns: int = 64) -> Arr
     SLICOT's AB08ND reduces it to a regular pencil without infinite eigenvalues. Its default workspace is too
     small for some shapes, so it gets ``work_columns`` columns.
     """
-    A, B, C, D, E = with_scaled_signals(matrices)
+    A, B, C, D, E = with_scaled_signals(matrices).map(finite)
     n, m = B.shape
     if not (n and count > 0):
         return np.zeros(0, complex)
@@ -60,7 +60,7 @@ def staircase_reduction(
     This is SLICOT's TB01PD. Since the order is known, its rank tolerance is raised until it gives that:
     through ``tols``, which run from roundoff to where it would cost half the digits.
     """
-    A, B, C, D, _ = matrices
+    A, B, C, D, _ = matrices.map(finite)
     n, (p, m) = len(A), D.shape
     padded_B, padded_C = np.pad(B, [(0, 0), (0, max(p - m, 0))]), np.pad(C, [(0, max(m - p, 0)), (0, 0)])
     for tol in tols:
