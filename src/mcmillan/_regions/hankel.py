@@ -20,6 +20,7 @@ from scipy.sparse import csgraph
 
 from .._arrays import Array
 from .._constants import CLEAR, ROUNDING, THRESHOLD, TINY
+from .._linalg.dense import svd
 from .._linalg.site import Site
 from .._progress import report
 from .cells import Cell
@@ -90,7 +91,7 @@ def _pencil_poles(moments: Array) -> Array:
     if not moments.size:
         return np.zeros(0, complex)
     hankel = moments[np.add.outer(np.arange(ROWS), np.arange(ROWS))].reshape(ROWS, -1)
-    U, sizes, _ = np.linalg.svd(hankel, full_matrices=False)
+    U, sizes, _ = svd(hankel, full_matrices=False)
     U = U[:, sizes > THRESHOLD]
     return np.linalg.eigvals(np.linalg.lstsq(U[:-1], U[1:], rcond=None)[0])
 
