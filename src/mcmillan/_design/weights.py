@@ -16,6 +16,7 @@ from .._arrays import Array
 from .._composition.delay_system import DelaySystem
 from .._constants import MATCH
 from .._display.words import format_point, format_points
+from .._linalg.dense import finite
 from .._models import validation as check
 from .._progress import working
 from .._realization.jordan import Pair
@@ -93,12 +94,12 @@ class Weight(NamedTuple):
             )
         W = self.value(x.point)
         if everywhere:
-            return float(np.linalg.norm(W, 2))
+            return float(np.linalg.norm(finite(W), 2))
         Q, k = np.linalg.qr(Y, "complete")[0], Y.shape[1]
         if left:
             _, R = np.linalg.qr(W @ np.roll(Q, -k, axis=1))
-            return float(np.linalg.norm(R[-k:, -k:], 2))
-        return float(np.linalg.norm(W @ Q[:, :k], 2))
+            return float(np.linalg.norm(finite(R[-k:, -k:]), 2))
+        return float(np.linalg.norm(finite(W @ Q[:, :k]), 2))
 
     def of(self, J: Array) -> Array:
         """Each entry as a function of the matrix J, which is in the right half-plane in both time bases."""

@@ -31,10 +31,8 @@ def principal_part(x: Point) -> tuple[Array, Array, Array]:
     rows = np.tile(equilibrate(noise_level(series.noise).max(axis=0))[0], order)[:, None]
     columns = 1 / np.abs(rows * observed).max(axis=0)
     terms = series.unit * series.coeffs[::-1].reshape(-1, m)
-    B = (
-        np.linalg.lstsq(finite(rows * observed * columns), finite(rows * terms), rcond=None)[0]
-        * columns[:, None]
-    )
+    scaled = finite(rows * observed * columns)
+    B = np.linalg.lstsq(scaled, finite(rows * terms), rcond=None)[0] * columns[:, None]
     return (N.real, B.real, C.real) if x.model.real and not x.point.imag else (N, B, C)
 
 
