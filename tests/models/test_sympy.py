@@ -118,3 +118,27 @@ def test_a_state_space_model_keeps_its_states_and_its_rationals():
     G = StateSpace(A, sympy.Matrix([1, 0]), sympy.Matrix([[1, 1]]), sympy.Matrix([0]))
     S = mm.global_structure(G, exact=True)
     assert close(S.poles, [-1 / 3]) and close(S.uncontrollable_modes, [2])
+
+
+@pytest.mark.parametrize(
+    "entry", [(x + 2) ** 50_000, 1 / (x**10**8 + 3), sympy.exp(-x) / (x + 0.5) ** 9000, (x**30 + 1) ** 30 - 1]
+)
+def test_a_high_degree_is_refused_before_it_is_expanded(entry):
+    with pytest.raises(ValueError, match="above the limit of 500"):
+        mm.local_structure(entry, 1)
+
+
+@pytest.mark.parametrize("rate", [sympy.Integer, sympy.sqrt, lambda n: sympy.exp(THIRD / n), lambda n: n / 7])
+def test_a_sum_of_many_lags(rate):
+    rates = [rate(n) for n in range(1, 41)]
+    series = mm.laurent(sum(1 / (x + a) for a in rates), 1, 0)
+    assert close(series.coeffs[0, 0, 0], sum(1 / (1 + float(a)) for a in rates))
+
+
+def test_numbers_stay_exact_while_a_fraction_is_expanded():
+    root = sympy.sqrt(2)
+    S = mm.global_structure(0.5 * (x + 1) / (x + THIRD) / (3 * x + 1), exact=True)
+    assert_points(S, {-1: (1,), -1 / 3: (-2,)})
+    assert_points(
+        mm.global_structure(((x - root) * (x + root) + 2) / (x + 1), exact=True), {0: (2,), -1: (-1,)}
+    )

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import math
 import sys
+from collections import Counter
+from collections.abc import Sequence
 from fractions import Fraction
 from typing import Any
 
@@ -17,6 +19,7 @@ from .._statespace.network import Network, interconnect, product
 from .delay import DeadTimes, EntryDelays, dead_times_of
 from .descriptor import Descriptor
 from .function import MatrixFunction
+from .limits import check_degree
 from .rational import RationalMatrix, coefficient_tables
 
 
@@ -110,11 +113,70 @@ def _real_if_possible(num: list[Any], den: list[Any]) -> list[list[Any]]:
     return [num, den]
 
 
+def _constants(x: Any, variables: Sequence[Any]) -> Counter[Any]:
+    """The numbers of a rational expression that are no fractions, and how often each is a factor."""
+    if not x.has(*variables):
+        return Counter() if x.is_Rational else Counter([x])
+    if x.is_Pow:
+        return Counter({c: k * abs(int(x.exp)) for c, k in _constants(x.base, variables).items()})
+    return sum((_constants(part, variables) for part in x.args), Counter())
+
+
+def _expanded(factors: Counter[Any], ring: Any) -> Any:
+    """The product of the factors that have a positive exponent, unless its degree is too high."""
+    factors = +factors
+    for variable in ring.gens:
+        check_degree(sum(k * max(f.degree(variable), 0) for f, k in factors.items()))
+    return math.prod((f**k for f, k in factors.items()), start=ring.one)
+
+
+def _summed(terms: list[Counter[Any]], ring: Any) -> Counter[Any]:
+    """A sum of products, with their common factors kept apart. It is halved, which keeps the degrees low."""
+    if len(terms) == 1:
+        return terms[0]
+    a, b = _summed(terms[::2], ring), _summed(terms[1::2], ring)
+    common = Counter({f: min(a[f], b[f]) for f in (*a, *b)})
+    common[_expanded(a - common, ring) + _expanded(b - common, ring)] += 1
+    return common
+
+
+def _factors(x: Any, leaves: dict[Any, Any], ring: Any) -> Counter[Any]:
+    """A rational expression as polynomials with exponents of either sign, given those of its ``leaves``."""
+    if x.is_Rational:  # so that a denominator is cleared, and never rounded beside a Float
+        return Counter({ring(x.q): -1, ring(x.p): 1})
+    if x in leaves:
+        return Counter([leaves[x]])
+    if x.is_Pow:
+        return Counter({f: k * int(x.exp) for f, k in _factors(x.base, leaves, ring).items()})
+    parts = [_factors(part, leaves, ring) for part in x.args]
+    if x.is_Add:
+        return _summed(parts, ring)
+    for part in parts[1:]:
+        parts[0].update(part)
+    return parts[0]
+
+
+def _polynomials(entry: Any, variables: Sequence[Any], *, most_irrational: int = 8, digits: int = 40) -> Any:
+    """Numerator and denominator of a rational expression, in SymPy's sparse polynomials.
+
+    SymPy's own ``expand`` takes seconds for a sum of 50 fractions, and knows no degree until it ends.
+    Irrational numbers stay exact, and so may cancel. But n such factors give up to ``2**n`` terms, so more
+    than ``most_irrational`` are rounded to so many ``digits``.
+    """
+    sympy = sys.modules["sympy"]
+    constants = _constants(entry, variables)
+    is_exact = sum(k for c, k in constants.items() if not c.is_Float) <= most_irrational
+    domain, numbers = sympy.construct_domain([c if is_exact else c.evalf(digits) for c in constants] or [1])
+    ring, *generators = sympy.ring(variables, domain)
+    leaves = dict(zip((*variables, *constants), (*generators, *map(ring.ground_new, numbers))))
+    factors = _factors(entry, leaves, ring)
+    return _expanded(factors, ring), _expanded(-factors, ring)
+
+
 def _fraction(entry: Any, variable: Any) -> list[list[Fraction | complex]]:
     """The coefficients of numerator and denominator, highest power first."""
-    sympy = sys.modules["sympy"]
-    parts = sympy.together(_without_long_floats(entry)).as_numer_denom()
-    num, den = ([_number(c) for c in sympy.Poly(part, variable).all_coeffs()] for part in parts)
+    parts = _polynomials(_without_long_floats(entry), [variable])
+    num, den = ([_number(p.ring.domain.to_sympy(c)) for c in p.to_dense()] or [Fraction(0)] for p in parts)
     return _real_if_possible(num, den)
 
 
@@ -129,12 +191,13 @@ def _check_entry(entry: Any) -> None:
 
 
 def _by_delay(polynomial: Any, variable: Any, delays: dict[Any, Any]) -> dict[Any, Any]:
-    """The coefficients, by total delay, of a polynomial in the symbols that stand for the delays."""
-    sympy, terms = sys.modules["sympy"], dict[Any, Any]()
-    for powers, coefficient in sympy.Poly(polynomial, *delays).terms():
+    """The coefficients, by total delay, of a polynomial in the variable and the symbols for the delays."""
+    sympy, terms = sys.modules["sympy"], dict[Any, list[Any]]()
+    for (power, *powers), c in polynomial.terms():
         total = sum(k * delay for k, delay in zip(powers, delays.values()))
-        terms[total] = sympy.expand(terms.get(total, 0) + coefficient)
-    return {total: c for total, c in terms.items() if c != 0}
+        terms.setdefault(total, []).append(polynomial.ring.domain.to_sympy(c) * variable**power)
+    sums = {total: sympy.expand(sympy.Add(*parts)) for total, parts in terms.items()}
+    return {total: c for total, c in sums.items() if c != 0}
 
 
 def _quasi_polynomials(entry: Any, variable: Any) -> list[dict[Any, Any]] | None:
@@ -152,7 +215,7 @@ def _quasi_polynomials(entry: Any, variable: Any) -> list[dict[Any, Any]] | None
     delays = delays or {sympy.Dummy(): 0}
     if not entry.is_rational_function(variable, *delays):
         return None
-    num, den = (_by_delay(part, variable, delays) for part in sympy.together(entry).as_numer_denom())
+    num, den = (_by_delay(part, variable, delays) for part in _polynomials(entry, [variable, *delays]))
     least = min(den)
     if min(num, default=least) < least:
         return None
