@@ -19,6 +19,7 @@ A sparse model gets only norm balancing, since the fit takes a dense solve.
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import scipy.sparse
@@ -26,9 +27,10 @@ from scipy.linalg import lapack
 from scipy.sparse import csgraph, csr_array
 
 from .._arrays import Array
-from .._constants import DEFAULT_TOL, LEAST_RCOND, OFF_AXES, TINY
+from .._constants import DEFAULT_TOL, LEAST_RCOND, OFF_AXES, RANK_TOL, TINY
 from .._engine.scaling import SCALING_SWEEPS, power_of_two
 from .._linalg.dense import is_hermitian, rcond
+from .._linalg.lu import factorize
 from .matrices import Matrices, time_scale
 
 #: The weight of a penalty on ``x**2``, which fixes the scalings that a model leaves free. One entry has
@@ -296,6 +298,23 @@ def sparse_balance(model: Matrices, frequency: float, *, sweeps: int = 30) -> Ba
         # The diagonal counts in both sums, so a state with an empty row or column does not drift far.
         states *= _safe_ratio(size @ states / states, size.T @ (1 / states) * states) ** 0.25
     return Balance(_rounded_units(states / rows), _rounded_units(states * columns))
+
+
+def symmetrizing_units(M: Any, *, narrowest: float = 10.0, widest: float = 900.0) -> Array | None:
+    """Units in which opposite entries of a sparse M are most nearly equal in size, if those help.
+
+    Convection puts a steady drift into those units, which Osborne's iteration does not remove. The exponents
+    x minimise ``sum((log2|M[i, j] / M[j, i]| / 2 + x[j] - x[i])**2)`` over the pairs of nonzero entries, so
+    they solve one equation in the Laplacian of that graph. A span below ``narrowest`` binary orders costs
+    too few digits to matter, and the squares of units that span more than ``widest`` leave the range.
+    """
+    size = csr_array(abs(M))
+    paired = csr_array((size != 0).multiply(size.T != 0), dtype=float)
+    logs = csr_array(size.multiply(paired))
+    logs.data = np.log2(logs.data)
+    laplacian = csgraph.laplacian(paired) + RANK_TOL * scipy.sparse.eye_array(size.shape[0])
+    x = factorize(-laplacian, None, 0.0)((logs.sum(axis=1) - logs.sum(axis=0)) / 2)
+    return np.exp2(np.round(x - (x.max() + x.min()) / 2)) if narrowest <= np.ptp(x) <= widest else None
 
 
 def sparse_rescaled(model: Matrices, units: Balance) -> Matrices:
