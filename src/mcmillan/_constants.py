@@ -15,6 +15,8 @@ TINY = 2.0**-500
 ROUNDING = 2 * EPS
 #: The direction in which to sample a model: off both axes, where poles and zeros gather.
 OFF_AXES = cmath.exp(1.1j)
+#: From this many samples on, a delay may take G out of range at a zero, and is factored out.
+LONG_DELAY = 32
 
 # --- Uncertainty -------------------------------------------------------------------------------
 

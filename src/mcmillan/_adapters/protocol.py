@@ -84,6 +84,13 @@ class Evaluable(Expandable):
         return self.evaluate(np.array([lam], complex)).value[0]
 
 
+class Core(NamedTuple):
+    """A smaller model G0 with ``G = lam**-delay L G0 R``, for constant L and R of full rank."""
+
+    model: Adapter
+    delay: int = 0
+
+
 class Adapter(Evaluable):
     """A rational matrix that is known everywhere."""
 
@@ -154,6 +161,10 @@ class Adapter(Evaluable):
     def taylor_series(self, z: complex, order: int, unit: float) -> Expansion:
         """The expansion at a point that is known not to be a pole, with ``unit`` as a hint at its scale."""
         return self.expand(Site(z), order).between(0, order)
+
+    def core(self) -> Core | None:
+        """The model without a long delay, or without its dependent signals, if it has those."""
+        return None
 
     def denominator_order(self, site: Site) -> int:
         """The highest multiplicity of a pole site as a root of any denominator; 0 if there are none."""

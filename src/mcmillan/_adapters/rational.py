@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 
 from .._arrays import Array, floating
-from .._constants import ROUNDING, TINY
+from .._constants import LONG_DELAY, ROUNDING, TINY
 from .._engine.expansion import Evaluation, Expansion
 from .._engine.noise import error_samples, rounding_share
 from .._engine.scaling import power_of_two
@@ -23,14 +23,18 @@ from .._polynomials.taylor import lowered, quotient, shifted, values
 from .._statespace.matrices import Matrices
 from .._uncertainty.accuracy import Accuracy
 from .._uncertainty.polynomials import Fractions, PolynomialReading
-from .protocol import Adapter
+from .protocol import Adapter, Core
 
 
 class RationalAdapter(Adapter):
     """``num[i, j] / den[which[i, j]]``."""
 
-    def __init__(self, reading: PolynomialReading) -> None:
+    reading: PolynomialReading
+
+    def __init__(self, reading: PolynomialReading, delay: int = 0) -> None:
+        """With a ``delay``, that power of lam is cancelled from the denominators."""
         (num, den, which, _), errors = reading.numbers, reading.errors
+        den, den_errors = (x[:, delay:] for x in (den, errors.den))
         self.reading, self.tol, self.scale = reading, reading.tol, reading.scale
         self.shape, self.real = which.shape, not (np.iscomplexobj(num) or np.iscomplexobj(den))
         # An entry that vanishes has no poles.
@@ -41,7 +45,7 @@ class RationalAdapter(Adapter):
             np.concatenate([c[None], error_samples(U, name)])[..., : top.max() + 1]
             for c, U, top, name in (
                 (num, errors.num, self.num_degrees, "num"),
-                (den, np.pad(errors.den, [(0, 1), (0, 0)]), self.den_degrees, "den"),
+                (den, np.pad(den_errors, [(0, 1), (0, 0)]), self.den_degrees, "den"),
             )
         )
         # The realization has one block for each column and each denominator in it.
@@ -99,6 +103,11 @@ class RationalAdapter(Adapter):
                 Site(c.point, c.radius, c.members, int(sizes[list(c.members)].sum()), spread, margin)
             )
         return sites
+
+    def core(self) -> Core | None:
+        used = self.den[:, np.unique(self.which[self.num[0].any(axis=2)])]
+        delay = int(used.any(axis=(0, 1)).argmax()) - 1  # the pole at 0 stays
+        return Core(RationalAdapter(self.reading, delay), delay) if delay >= LONG_DELAY else None
 
     def denominator_order(self, site: Site) -> int:
         own = list(site.members)

@@ -24,6 +24,7 @@ from .._linalg.work import ENTRY_COST
 from .._models.descriptor import Descriptor, dense_matrices
 from .._statespace.balance import Balance, balance, nearest_to_normal
 from .._statespace.copies import without_copies
+from .._statespace.cores import without_delay, without_dependent_signals
 from .._statespace.matrices import Matrices, restricted
 from .._statespace.paths import connected_states, coupling_pattern, distances, path_gain, shortest_path
 from .._statespace.resolvent import SOLVE_SLACK, UncertainRealization
@@ -33,7 +34,7 @@ from .._statespace.spectrum import Spectrum
 from .._statespace.staircase import staircase
 from .._uncertainty.accuracy import Accuracy
 from .._uncertainty.realizations import RealizationReading
-from .protocol import Adapter
+from .protocol import Adapter, Core
 from .shifted import ShiftedAdapter
 
 
@@ -84,7 +85,7 @@ class StateSpaceAdapter(Adapter):
         matrices, errors = restricted(matrices, self.kept), restricted(errors, self.kept)
         if not self.real:  # a real A beside a complex B must not be paired into conjugates
             matrices = matrices._replace(A=matrices.A.astype(complex))
-        units = balance(matrices)
+        self._unbalanced, units = (matrices, errors), balance(matrices)
         self.state_units, self.model = (
             units.states,
             UncertainRealization(matrices, errors, self.tol).scaled(units),
@@ -162,6 +163,13 @@ class StateSpaceAdapter(Adapter):
 
     def realization(self) -> Matrices:
         return self.model.matrices
+
+    def core(self) -> Core | None:
+        numbers, errors = self._unbalanced
+        if shorter := without_delay(numbers, errors):
+            return Core(StateSpaceAdapter(self.reading, similar=shorter[:2]), shorter[2])
+        fewer = without_dependent_signals(numbers, errors)
+        return Core(StateSpaceAdapter(self.reading, similar=fewer)) if fewer else None
 
     def zero_seeds(self, L: Array, R: Array, count: int) -> Array:
         A, B, C, D, E = self.model.matrices
