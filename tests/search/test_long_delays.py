@@ -63,3 +63,49 @@ def test_a_copy_may_be_in_other_units():
     scaled = ct.ss(line.A, 3 * line.B, line.C / 3, 0, 1)
     S = ct.feedback(LAG * line * ct.feedback(K, LAG * (1 - scaled))).global_structure()
     assert S.reliable and same_points(S.poles, [*ct.feedback(K * LAG).poles(), *[0] * 24])
+
+
+def lags(zeros, poles):
+    """A cascade, so that the numbers of A are the poles."""
+    G = ct.ss(poles[0], 1, 1 - poles[0], 0, 1)
+    for zero, pole in zip(zeros, poles[1:]):
+        G = G * ct.ss(pole, 1, pole - zero, 1, 1)
+    return G
+
+
+@pytest.mark.parametrize(
+    "delayed",
+    [
+        lambda g, d: g * delay(d),
+        lambda g, d: delay(d) * g,
+        lambda g, d: delay(d // 2) * g * delay(d // 2),
+        lambda g, d: ct.tf(g) * ct.tf(1, [1] + [0] * d, 1),
+    ],
+)
+def test_a_delay_takes_no_zero_out_of_range(delayed):
+    """At these zeros, the delay alone is 1e-320 and 1e410."""
+    d, zeros, poles = 240, [-21.5, -0.02], [0.5, 0.75, 0.875]
+    S = delayed(lags(zeros, poles), d).global_structure()
+    assert_points(S, {0: (-d,), **dict.fromkeys(zeros, (1,)), **dict.fromkeys(poles, (-1,))})
+    assert S.infinity.indices == (d + 1,) and not len(S.hidden_modes)
+
+
+def test_a_plant_that_is_sampled_fast_stays_in_range_behind_a_delay():
+    g = ct.c2d(ct.ss(ct.tf(6, [1, 6, 11, 6])), 0.002)
+    S = (g * ct.ss(*ct.ssdata(delay(200)), 0.002)).global_structure()
+    assert S.reliable and same_points(S.poles, [*np.exp(-0.002 * np.arange(1, 4)), *[0] * 200])
+
+
+def test_only_the_common_part_of_two_delays_is_factored_out():
+    mixing = np.array([[1.0, 2.0], [3.0, -1.0]])
+    G = mixing * ct.append(lags([-3], [0.5, 0.75]) * delay(40), LAG * delay(70))
+    S = G.global_structure()
+    assert_points(S, {0: (-70, -40), -3: (0, 1), 0.5: (-1, 0), 0.75: (-1, 0), 0.87: (-1, 0)})
+    assert S.infinity.indices == (41, 71)
+    assert np.allclose(G.local_structure(-3).input_directions, [[1], [0]])
+
+
+def test_a_delay_inside_a_loop_is_not_factored_out():
+    S = (delay(40) * ct.feedback(delay(36), 0.5**36)).global_structure()
+    ring = 0.5 * np.exp(1j * np.pi * (2 * np.arange(36) + 1) / 36)
+    assert S.reliable and same_points(S.poles, [*ring, *[0] * 40])

@@ -19,7 +19,6 @@ from typing import NamedTuple
 import numpy as np
 
 from .._arrays import Array
-from .._linalg.dense import finite
 from .._linalg.sylvester import sylvester
 from .._realization.jordan import Chain, Pair, cayley, half_plane_pair, orthonormal, pole_chains, zero_chains
 from .._realization.principal_parts import principal_blocks
@@ -123,7 +122,7 @@ def _least_norm(w: Weight, kept: Pair, blocked: Pair, left: bool) -> float:
 def _norm(M: Array) -> float:
     if not np.isfinite(M).all():
         raise ValueError("the least peak is too large for double precision")
-    return float(np.linalg.norm(finite(M), 2)) if M.size else 0.0
+    return float(np.linalg.norm(M, 2)) if M.size else 0.0
 
 
 def _pairs(points: Sequence[Point], chains_of: Callable[[Point], list[Chain]]) -> list[Pair]:

@@ -8,11 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from .._adapters.protocol import Adapter
+from .._adapters.protocol import Adapter, Core
 from .._arrays import Array
 from .._linalg.site import Site
 from .._statespace.staircase import SingularPencil
 from .._uncertainty.reading import Reading
+from .core import core_of, lifted
 from .exact_points import zeros_at_exact_points
 from .global_form import GlobalForm, find_global_form
 from .normal_rank import NormalRank, normal_rank
@@ -33,12 +34,20 @@ class Analysis:
         self.final: Analysis | None = None  # the one that ``decision.py`` has preferred, once it has
 
     @cached_property
+    def _core(self) -> tuple[Analysis, Core] | None:
+        core = core_of(self.adapter)
+        return (Analysis(core.model, self.discrete), core) if core else None
+
+    @cached_property
     def normal(self) -> NormalRank:
-        return normal_rank(self.adapter)
+        return self._core[0].normal if self._core else normal_rank(self.adapter)
 
     @cached_property
     def global_form(self) -> GlobalForm:
         """The structure at all points; found again if the exact points show zeros that it has missed."""
+        if self._core:
+            analysis, core = self._core
+            return lifted(analysis.global_form, core, self.adapter)
         first = find_global_form(self.adapter, self.normal)
         known = zeros_at_exact_points(self.adapter, first, self.discrete) if first.rank else []
         if not known:

@@ -41,6 +41,13 @@ MERGED = "roots that may lie on both sides of the stability boundary were taken 
 EXPLAINED = 0.25
 
 
+def _spanning(model: Adapter, found: GlobalForm) -> Adapter:
+    """The model; or if it has dependent signals, the others, on which its answer was found."""
+    own = found.square.model if found.square else model
+    assert isinstance(own, Adapter)
+    return model if own.shape == model.shape else own
+
+
 @dataclass(frozen=True)
 class Answer:
     """Every root of the determinant, with its order and uncertainty; and the model that they must explain."""
@@ -58,7 +65,7 @@ class Answer:
         orders = np.array([sum(x.indices) for x in forms] + [len(c.members) for c in spurious])
         uncertainties = np.array([x.uncertainty for x in forms] + [THRESHOLD * c.radius for c in spurious])
         everything, chosen = with_conjugates(points, np.arange(len(points)), model.real)
-        return cls(replace(found.square, model=model), everything, orders[chosen], uncertainties[chosen])
+        return cls(replace(found.square, model=_spanning(model, found)), everything, orders[chosen], uncertainties[chosen])
 
     def _constants(self, lam: Array) -> tuple[Array, Array]:
         """``log(f / prod((lam - z)**k))``, and the significant error of f."""
@@ -152,7 +159,7 @@ def held_to_values(model: Adapter, found: GlobalForm, discrete: bool, *, share: 
     If it fails as a whole, each reliable point is tried by itself. A form with other doubts passes too
     easily, so its points are tried too, if that takes no more than a ``share`` of the work of a search.
     """
-    if _has_underflowed(model, found):
+    if _has_underflowed(_spanning(model, found), found):
         for x in found.poles:
             x.record_margin(1.0 if x.pole_degree < x.site.size else math.inf, UNDERFLOW)
     if not found.rank:
