@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays import Array
-from .noise import random_phases
+from .._arrays import BATCH, Array
+from .noise import SAMPLES, random_phases
 
 #: Within this share of its radius of convergence, a rational factor is summed from its series,
 #: since the defining quotient cancels there; `SUMMED_TERMS` terms then reach rounding level.
@@ -70,6 +71,12 @@ def convolve(F: Array, G: Array, terms: int, skip: int = 0) -> Array:
             part = stacked[start * rows : stop * rows] @ g
             product[j + start - skip : j + stop - skip] += part.reshape(stop - start, rows, columns)
     return product
+
+
+def batches(count: int, shape: tuple[int, ...]) -> list[slice]:
+    """So many points, in parts at which the values and noise of a matrix of that shape fit in memory."""
+    size = max(BATCH // (SAMPLES * math.prod(shape)), 1)
+    return [slice(i, i + size) for i in range(0, count, size)]
 
 
 class Evaluation(NamedTuple):

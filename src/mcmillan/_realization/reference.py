@@ -10,6 +10,7 @@ depends on the coordinates of its states.
 
 from __future__ import annotations
 
+import contextlib
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -22,7 +23,7 @@ from .._adapters.protocol import Adapter
 from .._adapters.statespace import StateSpaceAdapter
 from .._arrays import Array
 from .._constants import DEFAULT_TOL, EPS, OFF_AXES, POINT_ACCURACY, THRESHOLD
-from .._engine.expansion import Expansion
+from .._engine.expansion import Expansion, batches
 from .._engine.noise import error_samples, noise_level, significance_of
 from .._linalg.dense import invert_each
 from .._linalg.site import Site
@@ -144,6 +145,14 @@ def check_points(S: Structure, resonant: Iterable[Point], others: Sequence[Site]
     return np.concatenate([grid(S, others), beside])
 
 
+def _values(model: Adapter, points: Array) -> Array:
+    """G at the points. Its noise is larger, and is held for only a few of them at a time."""
+    values = np.empty((len(points), *model.shape), complex)
+    for part in batches(len(points), model.shape):
+        values[part] = model.evaluate(points[part]).value
+    return values
+
+
 @dataclass(frozen=True)
 class Reference:
     """G at some points. The axes are (sample,) point, row and column."""
@@ -160,7 +169,7 @@ class Reference:
     def at(cls, model: Adapter, points: Array) -> Reference:
         """At those of the points where G is within the range of doubles."""
         read, _, noise = model.evaluate(points)
-        values = read if model.as_given is model else model.as_given.evaluate(points).value
+        values = read if model.as_given is model else _values(model.as_given, points)
         return cls._where_finite(points, values, read, noise, model.tol)
 
     @classmethod
@@ -174,7 +183,9 @@ class Reference:
     def _where_finite(cls, points: Array, values: Array, read: Array, noise: Array, tol: float) -> Reference:
         keep = np.isfinite(norms(values) + norms(read) + norms(noise_level(noise)))
         peak = float(norms(values)[keep].max(initial=0))
-        return cls(points[keep], values[keep], read[keep], noise[:, keep], tol, peak)
+        if not keep.all():
+            points, values, read, noise = points[keep], values[keep], read[keep], noise[:, keep]
+        return cls(points, values, read, noise, tol, peak)
 
     def inverted(self) -> Reference:
         """That of the inverse H of a square system, for which ``dH = -H dG H``.
@@ -269,9 +280,7 @@ def significant_terms(series: Expansion) -> Array:
 
 def values_of(G: Matrices, points: Array) -> Array:
     """The transfer matrix at each point, as accurately as the matrices determine it; NaN if they do not."""
-    try:
-        if all(np.isfinite(M).all() for M in G.present):
-            return StateSpaceAdapter.of(G, DEFAULT_TOL).evaluate(points).value
-    except SingularPencil:
-        pass
+    if all(np.isfinite(M).all() for M in G.present):
+        with contextlib.suppress(SingularPencil):
+            return _values(StateSpaceAdapter.of(G, DEFAULT_TOL), points)
     return np.full((len(points), *G.D.shape), np.nan)

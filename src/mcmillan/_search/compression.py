@@ -6,17 +6,16 @@ zeros as the minimal indices of G add up to.
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from .._adapters.protocol import Adapter, Evaluable
-from .._arrays import BATCH, Array
+from .._arrays import Array
 from .._constants import EPS, ROUNDING, TINY
 from .._engine.compact_form import normalized
-from .._engine.expansion import Evaluation
-from .._engine.noise import SAMPLES, SEED, error_samples, noise_level, random_phases, significance_of
+from .._engine.expansion import Evaluation, batches
+from .._engine.noise import SEED, error_samples, noise_level, random_phases, significance_of
 from .._linalg.dense import invert_each, svd
 from .._progress import report
 from .normal_rank import NormalRank
@@ -73,8 +72,7 @@ class Compression:
 
     def batches(self, count: int) -> list[slice]:
         """So many points, in parts whose values and noise fit in memory."""
-        size = max(BATCH // (SAMPLES * math.prod(self.model.shape)), 1)
-        return [slice(i, i + size) for i in range(0, count, size)]
+        return batches(count, self.model.shape)
 
     def log_derivative_at(self, z: Array) -> tuple[Array, Array]:
         """`log_derivative` at any number of points."""

@@ -120,7 +120,7 @@ class Response:
 
         Dense LUs may take one in ``lu_parts`` of a search's budget. Past that, the noise stays larger.
         """
-        solved = self.states * (max(self.shape) + SAMPLES * self.shape[1])
+        solved = self.states * (max(self.shape) + SAMPLES * self.shape[1]) + SAMPLES * math.prod(self.shape)
         methods: list[tuple[_Method, int]] = [(self._by_lu, solved)]
         if not self.band.is_narrow:
             methods.insert(0, (self._by_schur, solved))
