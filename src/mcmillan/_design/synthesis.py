@@ -102,7 +102,7 @@ def _unmoved_modes(S: Structure, found: Uncontrollable, what: str) -> str:
 
 def _lacking_rank(D: Array, names: Sequence[str], what: str) -> str:
     """If D lacks full column rank. SLICOT's routines refuse one that is this ill-conditioned."""
-    _, sizes, VH = svd(D)
+    _, sizes, VH = svd(D, full_matrices=len(D) < len(names))
     rank = int((sizes > math.sqrt(EPS) * sizes.max(initial=0)).sum())
     if rank == len(names):
         return ""
@@ -132,7 +132,7 @@ def _singular_at_origin(G: Matrices, labels: Labels, of_inputs: bool) -> str:
     That asks the system matrix at 0 for a reciprocal condition above one rounding error.
     """
     (A, B, C, D, _), signals = (G, labels.inputs) if of_inputs else (G.transposed(), labels.outputs)
-    _, sizes, VH = svd(np.block([[A, B], [C, D]]))
+    _, sizes, VH = svd(np.block([[A, B], [C, D]]), full_matrices=False)
     if sizes[-1] > ROUNDING * sizes[0]:
         return ""
     states = labels.state_names or checked_names(None, len(A), "x", "states")
