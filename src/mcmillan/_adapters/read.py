@@ -19,6 +19,7 @@ from .._models.form import RationalForm, RationalModel
 from .._models.function import MatrixFunction, TriedFunction
 from .._models.kinds import Model
 from .._models.labels import Labels, control_names
+from .._models.limits import check_entries
 from .._models.pymor import from_pymor, is_pymor
 from .._models.rational import RationalMatrix
 from .._models.regions import ANYWHERE, Region, points_inside
@@ -110,6 +111,7 @@ def read(sys: Any, where: Region = ANYWHERE) -> tuple[Model, Labels]:
     p, m = model.shape
     if not p or not m:
         raise ValueError(f"the system has no {'outputs' if m else 'inputs'}")
+    check_entries(model.shape)
     return model, _labels(sys, model)
 
 

@@ -12,6 +12,7 @@ from .._display.blocks import Content, table
 from .._display.displayed import Displayed
 from .._display.words import format_points, listed
 from .._models.descriptor import Descriptor
+from .._models.limits import check_entries
 from .._progress import working
 from .._realization.check import DESIGN_MATCH, CheckResult, reanalysed, response_of
 from .._realization.realization import as_system
@@ -142,6 +143,7 @@ def allpass_factorization(
             f"the zeros cannot be mirrored on the {side} side: that needs a normal rank equal to the "
             f"{len(signals)} {side}s, and it is {S.global_form.rank}{hint}"
         )
+    check_entries((len(signals), len(signals)), what="the all-pass factor")
     summary = [labels.heading("All-pass factorization")]
     summary.append(f"mirrored zeros: {format_points(x.point for x in zeros) or 'none'}")
     if lags:

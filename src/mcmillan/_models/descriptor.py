@@ -18,7 +18,7 @@ from .._statespace.matrices import Matrices
 from . import validation as check
 from .frozen import Frozen
 from .labels import Labels, acceptable_names, checked_names, control_names
-from .limits import check_states
+from .limits import check_entries, check_states
 from .series import local_variable
 
 
@@ -104,6 +104,7 @@ class Descriptor(Frozen):
                 B, C = np.zeros((0, D.shape[1])), np.zeros((D.shape[0], 0))
         p, m = C.shape[0], B.shape[1]
         if D is None or (D.shape in ((0, 0), (1, 1)) and not D.any()):
+            check_entries((p, m))
             D = frozen(np.zeros((p, m)))
         E = None if E is None else _square(E, "E")
         if E is not None and n and not E.shape[0]:

@@ -17,6 +17,22 @@ MAX_DEGREE = 500
 #: takes several vectors of its size.
 MAX_POINTS = 500
 MAX_SPARSE_POINTS = 200
+#: Inputs and outputs together of a sparse model whose region is searched. Each takes a vector at every LU.
+MAX_SPARSE_SIGNALS = 300
+
+#: Inputs times outputs. Each entry carries its noise at every point, which takes gigabytes at this size.
+MAX_ENTRIES = 2_000_000
+#: The same for `minimal_tf`, which analyses each entry by itself, in some milliseconds.
+MAX_QUOTIENTS = 10_000
+#: Equations times unknowns of a reduced model that keeps zeros; they are solved by tens of dense SVDs.
+MAX_COEFFICIENTS = 10**7
+
+
+def check_entries(shape: tuple[int, int], most: int = MAX_ENTRIES, what: str = "the system") -> None:
+    """Refuse a system with too many pairs of an input and an output."""
+    p, m = shape
+    if p * m > most:
+        raise ValueError(f"{what} is {p} x {m}, and so has more entries than the limit of {most}")
 
 
 def check_states(count: int) -> None:
@@ -27,6 +43,15 @@ def check_states(count: int) -> None:
             "sparse Descriptor, structure_in, laurent and local_structure at a finite point, "
             "zero_interpolation_data at given points, tangential_data and tangential_reduce have no such "
             "limit"
+        )
+
+
+def check_sparse_signals(shape: tuple[int, int], states: int) -> None:
+    """Refuse to project a large sparse model that has too many inputs and outputs."""
+    if states > SMALL_STATES and sum(shape) > MAX_SPARSE_SIGNALS:
+        raise ValueError(
+            f"the sparse model has {sum(shape)} inputs and outputs, above the limit of {MAX_SPARSE_SIGNALS} "
+            "for the search of a region or around a pole"
         )
 
 

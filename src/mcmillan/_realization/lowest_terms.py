@@ -14,6 +14,7 @@ from .._arrays import Array
 from .._constants import DEFAULT_TOL, ROUNDING, THRESHOLD
 from .._display.words import NAMED
 from .._models.labels import acceptable_names
+from .._models.limits import MAX_QUOTIENTS, check_entries
 from .._models.rational import RationalMatrix
 from .._polynomials.taylor import shift_matrix
 from .._progress import report, working
@@ -146,6 +147,7 @@ def minimal_tf(sys: Any, *, tol: float | None = None, atol: float | None = None)
     """
     system = CheckedSystem.of(sys, tol, atol)
     labels, (p, m) = system.labels, system.rational.shape
+    check_entries((p, m), MAX_QUOTIENTS)
     num, den = [[np.zeros(1)] * m for _ in range(p)], [[np.ones(1)] * m for _ in range(p)]
     doubts, results = [], []
     S = quiet_structure(system)
