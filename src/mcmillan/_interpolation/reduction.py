@@ -22,6 +22,7 @@ from .._design.given_zeros import as_list, point_of, zero_at
 from .._display.words import format_point, format_points
 from .._models import validation as check
 from .._models.labels import Labels
+from .._models.limits import MAX_COEFFICIENTS
 from .._progress import report, working
 from .._realization.check import CheckResult, changed_rank, counterpart, reanalysed
 from .._realization.minimal import minimal_or_own
@@ -139,14 +140,33 @@ class _Search:
         one_sided = self._fitted(starts, self.zero_lists, right) + self._fitted(starts, self.zero_lists, left)
         return one_sided + self._fitted(prepared, self.zero_lists, right + left)
 
+    def _highest_rank(self, order: int) -> int:
+        """That which any model of that order can have."""
+        D = self.not_stable.D + self.stable.D
+        return min(*D.shape, order + int(min(D.any(axis=0).sum(), D.any(axis=1).sum())))
+
+    def _check_size(self, order: int, keeps_null_space: bool) -> None:
+        """Refuse too many equations: each zero or null vector gives one for each signal."""
+        (p, m), vectors = self.S.model.shape, _count(self.zero_lists[-1])
+        if keeps_null_space:
+            vectors += (order + 1) * (p + m - 2 * self.S.global_form.rank)
+        equations, unknowns = vectors * (p + m), order * max(p, m)
+        if equations * unknowns > MAX_COEFFICIENTS:
+            raise ValueError(
+                f"keeping the zeros and the rank takes {equations} equations in {unknowns} unknowns, whose "
+                f"product is above the limit of {MAX_COEFFICIENTS}"
+            )
+
     def _fits(self, order: int) -> list[Fitted]:
         """The candidates with exactly that many states."""
         if order not in self.known:
             report("reduced models of order", order, self.S.degree)
             if states := order - len(self.not_stable.A):
                 starts = [cut(states) for cut in self.truncations if states <= cut.rank]
+                may_gain_rank = self.S.global_form.rank < self._highest_rank(order)
+                self._check_size(order, may_gain_rank)
                 self.known[order] = self._fitted(starts, self.zero_lists)
-                if self.S.global_form.rank < min(self.S.model.shape):
+                if may_gain_rank:
                     self.known[order] += self._of_low_rank(starts, order)
             else:
                 A, B, C, D, _ = self.stable

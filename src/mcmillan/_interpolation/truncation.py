@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -62,20 +62,25 @@ class _Metric(NamedTuple):
     best: Array
 
     def inverse(self) -> Array:
-        """``R^-1``, for B with its rows laid end to end."""
-        return np.kron(scipy.linalg.solve_triangular(self.R, np.eye(len(self.R))), np.eye(self.best.shape[1]))
+        return scipy.linalg.solve_triangular(self.R, np.eye(len(self.R)))
 
     def excess(self, B: Array) -> float:
         """By how much the squared error exceeds that of the best B."""
         return float(np.linalg.norm(self.R @ B - self.best) ** 2)
 
 
-def _least_change(M: Array, inverse: Array) -> Array:
-    """The map from what ``M x`` lacks to the change in x that is least in the metric."""
-    scaled = M @ inverse
+def _on_states(R: Array, X: Array) -> Array:
+    """R times each column of X, which is a B with its rows laid end to end."""
+    return (R @ X.reshape(len(R), -1)).reshape(X.shape)
+
+
+def _least_change(parts: Sequence[Array], inverses: Sequence[Array]) -> Array:
+    """The map from what ``hstack(parts) @ x`` lacks to the change in x that is least in the metrics."""
+    scaled = np.hstack([_on_states(R.T, M.T).T for M, R in zip(parts, inverses)])
     sizes = np.linalg.norm(scaled, axis=1)
     sizes[sizes == 0] = 1
-    return inverse @ np.linalg.pinv(finite(scaled / sizes[:, None]), RANK_TOL) / sizes
+    changes = np.split(np.linalg.pinv(finite(scaled / sizes[:, None]), RANK_TOL) / sizes, [parts[0].shape[1]])
+    return np.vstack([_on_states(R, X) for R, X in zip(inverses, changes)])
 
 
 def _met(M: Array, x: Array, target: Array) -> bool:
@@ -125,7 +130,7 @@ class H2Problem:
         metric, target = self.metric(small, transposed), equations.target
         M = equations.in_outputs(small) if transposed else equations.in_inputs(small)
         inverse = metric.inverse()
-        x, change = inverse @ metric.best.ravel(), _least_change(M, inverse)
+        x, change = (inverse @ metric.best).ravel(), _least_change([M], [inverse])
         for _ in range(3):  # the solution, and two refinements that keep a multiple zero whole
             x = x + change @ (target - M @ x)
         if not _met(M, x, target):
@@ -168,10 +173,10 @@ class H2Problem:
 
         They are bilinear, and Newton's method settles in far fewer than ``newton_steps`` if it does at all.
         """
-        inverse = scipy.linalg.block_diag(*(self.metric(small, side).inverse() for side in (False, True)))
+        inverses = [self.metric(small, side).inverse() for side in (False, True)]
         for _ in range(newton_steps):
             M, B, C = equations.in_inputs(small), small.B, small.C
-            change = _least_change(np.hstack([M, equations.in_outputs(small)]), inverse)
+            change = _least_change([M, equations.in_outputs(small)], inverses)
             step = change @ (equations.target - M @ B.ravel())
             small = small._replace(
                 B=B + step[: B.size].reshape(B.shape), C=C + step[B.size :].reshape(C.T.shape).T

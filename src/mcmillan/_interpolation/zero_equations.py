@@ -33,13 +33,15 @@ class Chains(NamedTuple):
         return Chains(self.point, self.left, self.right)
 
 
-def _resolvent_terms(A: Array, points: Array, count: int) -> list[Array]:
-    """Of ``(lam - A)^-1``, each stacked over the points; if all are infinite, in powers of ``1 / lam``."""
+def _resolvent_terms(A: Array, C: Array, points: Array, count: int) -> list[Array]:
+    """Of ``C (lam - A)^-1``, each stacked over the points; if all are infinite, in powers of ``1 / lam``."""
     if np.isinf(points).all():
-        return [0 * A, *(np.linalg.matrix_power(A, k) for k in range(count - 1))]
-    terms = [np.linalg.inv(points[:, None, None] * np.eye(len(A)) - A)]
+        terms, step = [0 * C, C], A
+    else:
+        step = -np.linalg.inv(points[:, None, None] * np.eye(len(A)) - A)
+        terms = [-C @ step]
     while len(terms) < count:
-        terms.append(-terms[-1] @ terms[0])
+        terms.append(terms[-1] @ step)
     return terms
 
 
@@ -52,11 +54,12 @@ def _slopes(A: Array, C: Array, chains: Iterable[Chains]) -> Iterator[tuple[Arra
     for _, alike in itertools.groupby(chains, lambda x: (x.right.shape, cmath.isinf(x.point))):
         points, x, w = map(np.array, zip(*alike))
         count, m, order = x.shape
-        CR = [C @ R for R in _resolvent_terms(A, points, order)]
+        CR = _resolvent_terms(A, C, points, order)
         right, left = (np.zeros((count, order, rows, n, m), complex) for rows in (p, m))
-        for i, k in itertools.combinations_with_replacement(range(order), 2):
-            right[:, k] += CR[i][..., None] * x[:, None, None, :, k - i]
-            left[:, k] += (w[:, None, :, k - i] @ CR[i])[..., None] * np.eye(m)[:, None]
+        x, w = x.swapaxes(1, 2), w.swapaxes(1, 2)
+        for i in range(order):
+            right[:, i:] += CR[i][..., None, :, :, None] * x[:, : order - i, None, None]
+            left[:, i:] += (w[:, : order - i] @ CR[i])[:, :, None, :, None] * np.eye(m)[:, None]
         yield from zip(right.reshape(count, order, p, n * m), left.reshape(count, order, m, n * m))
 
 
