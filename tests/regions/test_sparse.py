@@ -126,3 +126,24 @@ def test_a_band_off_the_real_axis(algebraic, side):
     assert_as_dense(
         A, E @ B, B[::-1].T @ E, E=E, region=mm.Rectangle((-0.2, 0.2), sorted((side * 1.0, side * 1.4)))
     )
+
+
+def duct(cells, downstream, upstream):
+    """Convection and diffusion, from the first cell to the last."""
+    rates = [downstream, -downstream - upstream, upstream]
+    A = scipy.sparse.diags_array(rates, offsets=[-1, 0, 1], shape=(cells, cells), format="csc")
+    return mm.Descriptor(A, np.eye(cells, 1), np.eye(1, cells, cells - 1))
+
+
+@pytest.mark.parametrize("region", [mm.Disc(-0.5, 0.4), mm.Disc(-1, 0.02)])
+def test_convection_has_its_own_poles_and_none_from_rounding(region):
+    poles = -5 + 4 * np.cos(np.pi * np.arange(1, 151) / 151)
+    inside = np.sort(poles[np.abs(poles - region.center) < region.radius])
+    S = mm.structure_in(duct(150, 4.0, 1.0), region)
+    assert S.reliable and not len(S.zeros)
+    assert_allclose(np.sort(S.poles), inside, rtol=1e-9)
+
+
+def test_convection_that_no_units_can_undo_is_refused():
+    with pytest.raises(ValueError, match="rounding scatters"):
+        mm.structure_in(duct(1000, 4.0, 1.0), mm.Disc(-0.3, 0.3))

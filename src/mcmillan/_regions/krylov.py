@@ -14,10 +14,10 @@ import numpy as np
 import scipy.linalg
 
 from .._arrays import Array
-from .._constants import EPS, LEAST_RCOND, OFF_AXES, RANK_TOL, TINY
+from .._constants import EPS, LEAST_RCOND, MATCH, OFF_AXES, RANK_TOL, TINY
 from .._engine.noise import SEED
 from .._linalg.clusters import nearest
-from .._linalg.dense import rcond, svd, times
+from .._linalg.dense import finite, rcond, svd, times
 from .._linalg.lu import factorize
 from .._linalg.schur import Schur
 from .._progress import report
@@ -57,6 +57,7 @@ class _Basis:
         self.dtype = float if real else complex
         self.room = min(n, MAX_VECTORS, MAX_NUMBERS // n)
         self.rows = np.empty((0, n), self.dtype)
+        self.singular: list[complex] = []  # the shifts that a normwise rounding of A could make eigenvalues
         self.size, self.pencil = 0, np.zeros((2, 0, 0), self.dtype)
         # A random input reaches every eigenvalue, however weakly the true ones do.
         sides = np.hstack([B, rng.standard_normal((n, 1))]), C.conj().T
@@ -81,7 +82,7 @@ class _Basis:
             if X.size:
                 X = X - self.V @ self.inward(X)
                 Q, R = scipy.linalg.qr(X, mode="economic", check_finite=False)
-                U, sizes, _ = svd(R)
+                U, sizes, _ = svd(R, full_matrices=False)
                 X = Q @ U[:, sizes > least]
         old, new = self.size, self.size + X.shape[1]
         if new > self.room:
@@ -105,8 +106,11 @@ class _Basis:
         for left, (R, (_, E)) in enumerate(zip(self.sides, self.operators)):
             terms = np.zeros((len(R), 0), complex if z.imag else self.dtype)
             for _ in range(count):
-                X = solve(R.conj(), True).conj() if left else solve(R)
-                X = X / (np.linalg.norm(X, axis=0) + TINY)
+                X = finite(solve(R.conj(), True).conj() if left else solve(R))
+                sizes = np.linalg.norm(X, axis=0)
+                if not (left or terms.size) and EPS * self.norms[0] * sizes.max() > 1:
+                    self.singular.append(z)
+                X = X / (sizes + TINY)
                 X = X - terms @ (terms.conj().T @ X)
                 X = X / np.maximum(np.linalg.norm(X, axis=0), math.sqrt(EPS))
                 terms = np.hstack([terms, np.linalg.qr(X)[0] if not terms.size else X])
@@ -209,6 +213,16 @@ def _next_shifts(points: Array, residuals: Array, count: int) -> list[complex]:
     return [complex(z) for z in shifts]
 
 
+def _is_hopeless(basis: _Basis, cell: Cell, *, cheap_vectors: int = 200, by_chance: int = 2) -> bool:
+    """Whether rounding could put eigenvalues all along the edge, so that no basis will settle those inside.
+
+    So many points of the edge may lie beside a multiple eigenvalue ``by_chance``. Up to ``cheap_vectors``, it
+    costs little to go on.
+    """
+    on_edge = cell.depth(np.array(basis.singular, complex)) <= MATCH * cell.size
+    return basis.size > cheap_vectors and on_edge.sum() > by_chance
+
+
 def project(model: Matrices, cell: Cell, most: int, real: bool, *, vectors_a_shift: int = 120) -> Projection:
     """The projection for a cell that holds no more than ``most`` eigenvalues; on a ``real`` basis or not.
 
@@ -236,6 +250,8 @@ def project(model: Matrices, cell: Cell, most: int, real: bool, *, vectors_a_shi
         has_stalled = (
             last / 2 < residual <= UNCONVERGED_RESIDUAL
         )  # on the rounding errors of the small solves
+        if residual > UNCONVERGED_RESIDUAL and _is_hopeless(basis, cell):
+            break
         if residual > RESIDUAL and not has_stalled:
             shifts = _next_shifts(checked, residuals, 1 + basis.size // vectors_a_shift)
         elif copies.any():

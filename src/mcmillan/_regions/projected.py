@@ -22,16 +22,18 @@ from .._constants import (
     WORKING_ACCURACY,
 )
 from .._engine.expansion import SERIES_SHARE, Evaluation, Expansion
-from .._engine.noise import SAMPLES, noise_level
+from .._engine.noise import SAMPLES, noise_level, rounding_share
 from .._engine.scaling import power_of_two
 from .._linalg.dense import largest, svd, times
 from .._linalg.site import Site
+from .._models.limits import check_sparse_signals
 from .._progress import report
-from .._statespace.balance import sparse_balance, sparse_rescaled
+from .._statespace.balance import Balance, sparse_balance, sparse_rescaled, symmetrizing_units
 from .._statespace.matrices import Matrices
 from .._statespace.resolvent import SOLVE_SLACK, UncertainRealization
 from .._statespace.spectrum import Spectrum
 from .cells import Cell
+from .contour import Unresolved
 from .krylov import UNCONVERGED_RESIDUAL, project
 from .protocol import Regional
 from .taylor_patches import TaylorPatches, within
@@ -39,6 +41,12 @@ from .winding import MOST_TOGETHER
 
 UNCONVERGED = "the projection of the sparse model did not converge, so a pole may be missing"
 UNDERFLOW = "the response fades out of the range of double precision before it reaches some output"
+SCATTERED = (
+    "rounding scatters the eigenvalues of the sparse model all over the region, as strong convection does. "
+    "Search further from them"
+)
+#: A cluster of eigenvalues that is wider than this share of the cell says nothing of where the poles are.
+SCATTER = 0.1
 
 
 def _spread(errors: Array, V: Array) -> Array:
@@ -53,13 +61,25 @@ class ProjectedAdapter(Regional):
     sizes_are_modes = True
 
     def __init__(self, model: UncertainRealization, cell: Cell, most: int) -> None:
+        check_sparse_signals(model.matrices.D.shape, len(model.matrices.B))
         if model.matrices.real and cell.center.imag < 0:  # the search lists the upper points
             cell = cell.conjugate()
+        self.cell, self.scale = cell, cell.size
         units = sparse_balance(model.matrices, abs(cell.center) + cell.size)
+        self._project(model, units, most)
+        # Far from a normal matrix, rounding makes eigenvalues of whole regions. Other units may end that.
+        has_failed = self.doubts or self._is_scattered()
+        if has_failed and (drift := symmetrizing_units(self.model.matrices.A)) is not None:
+            self._project(model, Balance(units.equations * drift, units.states * drift), most)
+        if self._is_scattered():
+            raise Unresolved(SCATTERED)
+
+    def _project(self, model: UncertainRealization, units: Balance, most: int) -> None:
+        """Find the projection in these units, and its poles."""
         self.model = UncertainRealization(
             sparse_rescaled(model.matrices, units), sparse_rescaled(model.errors, units), model.tol
         )
-        self.state_units, self.cell, self.scale = units.states, cell, cell.size
+        self.state_units, cell = units.states, self.cell
         shifted = self.shifted = ShiftedAdapter(self.model)
         self.shape, self.real, self.tol = shifted.shape, shifted.real, shifted.tol
         self.max_order = min(shifted.max_order, MOST_TOGETHER)
@@ -75,6 +95,7 @@ class ProjectedAdapter(Regional):
         self.residual = max(residual, EPS)
         self._needs_lu = False
         self._patches = TaylorPatches(self._taylor, self.real)
+        self.doubts = ()
         if residual > UNCONVERGED_RESIDUAL or not self._is_faithful():
             self.doubts = (UNCONVERGED,)
         near = [x for x in self.spectrum.sites if cell.depth(x.point, schur.mirror is not None) > 0]
@@ -83,6 +104,11 @@ class ProjectedAdapter(Regional):
     @property
     def small(self) -> Matrices:
         return self.spectrum.model.matrices
+
+    def _is_scattered(self) -> bool:
+        """Whether a wide cluster of eigenvalues has no centre that could be relied on."""
+        wide = (x for x in self.pole_sites if x.spread > SCATTER * self.cell.size)
+        return any(self.doubts or x.radius * rounding_share(self.tol) > x.spread for x in wide)
 
     def _is_faithful(self) -> bool:
         """Whether the values that the count rests on are the model's; a small residual need not say so."""
