@@ -24,7 +24,7 @@ from .._models.delay import DeadTimes, EntryDelays, PortDelays
 from .._models.descriptor import Descriptor, is_sparse, sparse_matrices
 from .._models.function import TriedFunction
 from .._models.kinds import Meromorphic
-from .._models.limits import MAX_POINTS, MAX_SPARSE_POINTS
+from .._models.limits import MAX_POINTS, MAX_SPARSE_POINTS, SMALL_STATES
 from .._models.regions import Region
 from .._progress import report
 from .._search.analysis import Analysis
@@ -36,6 +36,7 @@ from .._search.normal_rank import NormalRank, best_rank, equilibrating_weights, 
 from .._search.poles import SPARE_TERMS, TOO_MANY_POLES
 from .._search.system import CheckedSystem
 from .._search.zeros import root_problem, zeros_at
+from .._statespace.cores import MANY_ENTRIES
 from .cells import Cell, cell_around
 from .contour import PathBlocked, TooManyPoints, Unresolved
 from .delay import DelayAdapter
@@ -64,7 +65,8 @@ def is_searched(system: CheckedSystem) -> bool:
     """Whether a region of this model is searched, and not looked up in a global form."""
     model = system.model
     if isinstance(model, Descriptor):
-        return is_sparse(model) and model.nstates > 0
+        is_cheaper_dense = model.nstates <= SMALL_STATES and math.prod(model.shape) >= MANY_ENTRIES
+        return is_sparse(model) and model.nstates > 0 and not is_cheaper_dense
     return isinstance(model, Meromorphic)
 
 
