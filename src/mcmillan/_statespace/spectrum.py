@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._arrays import BATCH, Array, floating
-from .._constants import CLEAR, EPS, RESIDUAL_WEIGHT, ROUNDING, UNDECIDED
+from .._constants import CLEAR, EPS, RESIDUAL_WEIGHT, ROUNDING, TINY, UNDECIDED
 from .._engine.noise import SAMPLES, error_samples, noise_level, significance_of
 from .._linalg.clusters import LINK, GroupEstimate, cluster
 from .._linalg.dense import sparse_if_faster, times
@@ -121,13 +121,15 @@ class Spectrum:
         """For each eigenvalue, taken as simple: its correction ``w^T (A - z E) v``, its radius, v and w."""
         (A, _, _, _, E), errors, schur = self.model.operators, self.model.errors, self.schur
         z = floating(schur.eigenvalues[positions])
-        V, W = schur.eigenvector_pairs(positions)
+        vectors = schur.eigenvector_pairs(positions)
+        # Along a delay one vector may overflow where the other is exactly zero, and their product must be 0.
+        V, W = (np.where(np.abs(X) < 1 / TINY, X, 1 / TINY) for X in vectors)
         step = (W * (times(A, V) - times(E, V) * z)).sum(axis=0)
         right, left = np.abs(V) ** 2, np.abs(W) ** 2
         variance = sparse_if_faster(errors.A**2) @ right
         if errors.E is not None:
             variance += sparse_if_faster(errors.E**2) @ right * np.abs(z) ** 2
-        return step, np.sqrt((left * variance).sum(axis=0)) + np.abs(step) + ROUNDING * np.abs(z), V, W
+        return step, np.sqrt((left * variance).sum(axis=0)) + np.abs(step) + ROUNDING * np.abs(z), *vectors
 
     @cached_property
     def pairs(self) -> Eigenpairs:
