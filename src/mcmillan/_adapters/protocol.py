@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+import cmath
 import math
 from abc import ABC, abstractmethod
 from contextlib import AbstractContextManager
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._arrays import Array
+from .._constants import TINY
 from .._engine.expansion import Evaluation, Expansion
 from .._linalg.site import INFINITY, Site
 from .._linalg.work import ENTRY_COST
@@ -165,6 +168,21 @@ class Adapter(Evaluable):
     def core(self) -> Core | None:
         """The model without a long delay, or without its dependent signals, if it has those."""
         return None
+
+    def expand_scaled(self, site: Site, order: int) -> Expansion:
+        """Where a delay takes G out of range, from its core. A scalar factor changes no root vector."""
+        series = self.expand(site, order)
+        core = None if TINY < np.abs(series.coeffs).max() < 1 / TINY else self.core()
+        if not (core and core.delay):
+            return series
+        model, own, shift = core.model, site, 0
+        if cmath.isinf(site.point):
+            own, shift = model.infinity, core.delay
+        elif site.members:
+            own = min(model.pole_sites, key=lambda x: abs(x.point - site.point))
+            shift = -core.delay if own.size < site.size else 0
+        scaled = model.expand(own, max(order - shift, 0))
+        return replace(scaled, lowest=scaled.lowest + shift) if scaled.unit == series.unit else series
 
     def denominator_order(self, site: Site) -> int:
         """The highest multiplicity of a pole site as a root of any denominator; 0 if there are none."""
