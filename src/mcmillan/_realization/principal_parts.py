@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterable
 from typing import NamedTuple
 
@@ -26,7 +27,7 @@ def principal_part(x: Point) -> tuple[Array, Array, Array]:
     order, (p, m) = x.pole_orders[0], x.model.shape
     series = x.model.expand(x.site, 0).between(-order, -1)
     C, N = joined([pair(Chain(0, terms), False) for _, terms in pole_chains(x)], p)
-    observed = np.vstack([C @ np.linalg.matrix_power(N / series.unit, k) for k in range(order)])
+    observed = np.vstack(list(itertools.accumulate([N / series.unit] * (order - 1), np.matmul, initial=C)))
     # Weighed by their uncertainty, outputs that hold only rounding errors here stay small.
     rows = np.tile(equilibrate(noise_level(series.noise).max(axis=0))[0], order)[:, None]
     columns = 1 / np.abs(rows * observed).max(axis=0)
