@@ -5,6 +5,8 @@ import numpy as np
 import pytest
 from support import assert_points, same_points
 
+import mcmillan as mm
+
 LAG = ct.ss(0.87, 0.13, 1, 0, 1)
 SAMPLES = pytest.mark.parametrize("d", [20, 45])
 
@@ -109,3 +111,26 @@ def test_a_delay_inside_a_loop_is_not_factored_out():
     S = (delay(40) * ct.feedback(delay(36), 0.5**36)).global_structure()
     ring = 0.5 * np.exp(1j * np.pi * (2 * np.arange(36) + 1) / 36)
     assert S.reliable and same_points(S.poles, [*ring, *[0] * 40])
+
+
+@pytest.mark.parametrize("at_output", [False, True])
+def test_fast_poles_keep_their_places_and_directions_behind_a_delay(at_output):
+    """The eigenvector of each grows to 1e300 and more along the delay."""
+    mixing, fast = (
+        np.array([[3.0, 0.0], [4.0, 1.0]]),
+        ct.ss(np.diag([0.01, 0.02]), np.eye(2), np.eye(2), 0, 1),
+    )
+    lines = ct.append(delay(170), delay(170))
+    G = lines * mixing * fast if at_output else mixing * fast * lines
+    assert_points(G.global_structure(), {0: (-170, -170), 0.01: (-1, 0), 0.02: (-1, 0)})
+    assert np.allclose(G.local_structure(0.01).pole_output_directions, [[0.6], [0.8]])
+    assert np.allclose(G.local_structure(0.02).pole_output_directions, [[0], [1]])
+
+
+def test_a_fast_pole_stays_in_the_transfer_function():
+    G = mm.minimal_tf(lags([-0.5], [0.02, 0.875]) * delay(130))
+    assert np.allclose(G.den[0][0], np.poly([0.02, 0.875] + [0] * 130))
+
+
+def test_a_point_at_which_a_delay_overflows_is_no_pole():
+    assert ct.tf(1, [1, -0.9] + [0] * 200, 1).local_structure(0.01).indices == (0,)

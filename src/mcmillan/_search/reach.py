@@ -60,7 +60,10 @@ def _is_scattered_from(
     # Their zeros have normwise errors. Their poles can be far better, so z must also be near one of those.
     normwise = indices[-1] > 0 or (np.abs(model.plain_poles - z) < distance / nearby).any()
     evaluate = model.evaluate_normwise if normwise else model.evaluate
-    found = ranks_at(evaluate(np.array([z], complex)))[0]
+    evaluation = evaluate(np.array([z], complex))
+    if not np.isfinite(evaluation.value).all():  # near the pole of a long delay; that shows no loss of rank
+        return False
+    found = ranks_at(evaluation)[0]
     return found.rank < rank or found.no_less < REACH
 
 
