@@ -22,12 +22,11 @@ from .._regions.function import sampled
 from .._regions.protocol import Regional
 from .._regions.search import (
     adapter_in,
+    examined,
     rank_in,
     rational_analysis,
     reading_doubts,
-    search_cell,
     too_many,
-    with_inherited_doubts,
 )
 from .._regions.winding import MOST_TOGETHER, Miscount
 from .._search.global_form import INCONCLUSIVE
@@ -111,7 +110,7 @@ def form_near(system: CheckedSystem, z: complex, radius: float | None) -> tuple[
             margin := full_rank_margin(model.without_common_delays().evaluate(np.array([z], complex)))
         ):
             return model, LocalForm(Site(z), (0,) * min(model.shape), margin), margin
-        found = with_inherited_doubts(system, search_cell(model, most))
+        found = examined(system, model, most)
         normal = found.normal
         by_site = {x.site: x for x in found.forms}
         site = _reached(model, by_site, z)

@@ -14,7 +14,7 @@ import numpy as np
 import scipy.fft
 
 from .._arrays import Array
-from .._constants import RESIDUAL_WEIGHT
+from .._constants import OFF_AXES, RESIDUAL_WEIGHT, THRESHOLD
 from .._engine.scaling import equilibrate, power_of_two
 from .contour import FINEST, Unresolved
 
@@ -24,6 +24,12 @@ NODES = 64
 KEPT = 5 / 8
 #: Values that are noisier than this, and than `tol`, are not taken for those of a meromorphic function.
 NOISE_LIMIT = 1e-7
+
+#: The rates between which a function's own scale is sought: in seconds, from eons to a femtosecond.
+#: What is slower is the rounding error of a point at the origin.
+SLOWEST, FASTEST = 2.0**-44, 2.0**50
+#: Likewise, what is nearer to a point than this share of its size may be the point itself.
+NEAREST = 2.0**-24
 
 Values = Callable[[Array], Array]
 
@@ -101,22 +107,46 @@ def circle(
     raise Unresolved.near(center) if np.isfinite(terms).all() else Unresolved.not_finite(center)
 
 
-def local_scale(
-    f: Sampled, center: complex, *, first_radius: float = 2.0**-24, growth: float = 4.0, decay: float = 1e-4
-) -> float:
-    """About the radius within which the series of f converges fast, up to 1 or the size of the point.
+def has_one_slope(f: Sampled, points: Array, step: float, *, most: float = 0.1) -> bool:
+    """Whether, at one of the points, its slopes along the two axes agree to the share ``most``.
 
-    The radius starts at ``first_radius`` of that, and rises by the factor ``growth``, so f is never evaluated
-    far beyond it. The series converges fast if its terms have fallen to ``decay`` a quarter of the way
-    through.
+    By the Cauchy-Riemann equations they do where f is analytic, and not the rounding noise of its terms.
     """
-    widest, smooth, nodes = max(abs(center), 1.0), False, NODES // 2
-    radius = first_radius * widest
+    along, across = ((f.values(points + h) - f.values(points - h)) / h for h in (step, 1j * step))
+    errors, sizes = (np.abs(x).max(axis=(1, 2)) for x in (along - across, along + across))
+    return bool((errors < most * sizes).any())
+
+
+def local_scale(
+    f: Sampled,
+    center: complex,
+    widest: float = FASTEST,
+    *,
+    growth: float = 4.0,
+    decay: float = 1e-4,
+    lead: float = 100.0,
+) -> float:
+    """About the radius within which the series of f converges fast, and no later term overtakes its first.
+
+    The second counts only beyond the size of the point. The radius starts far below that, and rises by the
+    factor ``growth``, so f is never evaluated far beyond it. The series converges fast if its terms have
+    fallen to ``decay`` a quarter of the way through. The radius passes 1 and the size of the point only while
+    one term has that ``lead`` on all others, which fall or are rounding. If that lasts, f has no scale.
+    """
+    nodes, usual = NODES // 2, min(max(abs(center), 1.0), widest)
+    radius, last_tail, first = max(NEAREST * abs(center), SLOWEST), 1.0, np.array(-1)
     while radius < widest:
-        terms = np.abs(_terms(f, center, radius, nodes)).max(axis=(1, 2))
-        if terms[nodes // 4 : nodes // 2].max() <= decay * terms.max():
-            smooth = True
-        elif smooth:  # before that, it was rounding noise around a pole or zero
-            break
-        radius *= growth
-    return radius
+        terms = np.abs(_terms(f, center, radius, nodes))
+        power, ranked = terms.argmax(axis=0), np.sort(terms, axis=0)
+        tail = terms[nodes // 4 : nodes // 2].max() / terms.max()
+        is_overtaken = (first >= 0) & (power != first) & (ranked[-1] > lead * ranked[nodes // 2])
+        if last_tail <= decay < tail or (is_overtaken.any() and radius >= abs(center)):
+            if has_one_slope(f, np.array([center + radius * OFF_AXES]), radius / lead):
+                return radius
+            first = np.array(-1)  # it was rounding noise around a pole or zero
+        is_flat = (ranked[-1] >= lead * ranked[-2]).all() and tail <= max(lead * f.tol, last_tail)
+        if radius >= usual and not is_flat:
+            return radius
+        first = np.where((first < 0) & (ranked[-1] > THRESHOLD * ranked[-2]), power, first)
+        last_tail, radius = tail, radius * growth
+    return usual if widest == FASTEST else widest

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import math
+from functools import cached_property
 
 import numpy as np
 
@@ -57,6 +58,7 @@ class FunctionAdapter(Regional):
         self.pole_sites = self._upper(found) if self.real else found
         self._poles = np.array([x.point for x in found], complex)
         self._regular: list[Circle] = []  # values are summed from these
+        self._finest: set[complex] = set()  # the centres of those that noise keeps from being narrowed
         self._at_sites: dict[complex, list[Circle]] = {}
 
     def _upper(self, found: list[Site]) -> list[Site]:
@@ -74,12 +76,18 @@ class FunctionAdapter(Regional):
                 self.doubts = (UNPAIRED,)
         return sites
 
+    @cached_property
+    def _scale_at_origin(self) -> float:
+        return local_scale(self.f, 0.0, max(float(self.cell.depth(0.0)), 0.0))
+
     def _circle(self, z: complex, poles: int = 0, order: int = 0, widest: float = math.inf) -> Circle:
         """At z or, if that lies deeper in the cell, from its mirror image."""
         mirrored = self.real and self.cell.depth(z.conjugate()) > self.cell.depth(z)
         own = z.conjugate() if mirrored else z
         gaps = np.sort(np.abs(self._poles - own))[bool(poles) :]
         radius = min(float(self.cell.depth(own)), CONTOUR_SHARE * gaps.min(initial=math.inf), widest)
+        if radius > 2 * abs(z):  # the terms of a wider circle may drown those of the slow dynamics
+            radius = min(radius, max(2 * abs(z), self._scale_at_origin))
         if not radius > 0:
             raise Unresolved.near(z)
         x = circle(self.f, own, radius, poles, order)
@@ -112,16 +120,39 @@ class FunctionAdapter(Regional):
     def values(self, points: Array) -> Array:
         return self.f.values(points)
 
+    def _is_coarse(self, x: Circle, z: complex, *, most_loss: float = 1e4, finest: float = 1e-3) -> bool:
+        """Whether the terms of an entry cancel at z by ``most_loss``, as they do amid a cluster of zeros.
+
+        A circle whose radius is the ``finest`` share of z is fine enough, so that rounding splits no zero.
+        """
+        value, slope, _ = _summed(x, z)
+        cancels = np.abs(x.coeffs).sum(axis=0) > most_loss * (
+            np.abs(value) + x.radius * np.abs(slope) + x.errors
+        )
+        if not cancels.any() or x.radius <= finest * abs(z) or x.center in self._finest:
+            return False
+        return x.radius > finest * self._scale_at_origin
+
+    def _circle_over(self, z: complex) -> Circle:
+        """The last one that serves at z, or else a new one; narrowed as long as that lowers its errors."""
+        x = next((x for x in reversed(self._regular) if abs(z - x.center) <= SERIES_SHARE * x.radius), None)
+        if x is None:
+            self._regular.append(x := self._circle(z))
+        while self._is_coarse(x, z):
+            with contextlib.suppress(Unresolved):
+                narrow = self._circle(z, widest=POLE_SHARE * x.radius)
+                if (THRESHOLD * narrow.errors < x.errors).any() and (narrow.errors <= 2 * x.errors).all():
+                    self._regular.append(x := narrow)
+                    continue
+            self._finest.add(x.center)
+        return x
+
     def _evaluate(self, z: complex) -> Evaluation:
-        for x in reversed(self._regular):
-            if abs(z - x.center) <= SERIES_SHARE * x.radius:
-                return _summed(x, z)
         try:
-            self._regular.append(self._circle(z))
+            return _summed(self._circle_over(z), z)
         except Unresolved:  # as where an iteration has left the cell
             unknown = np.full((2 + SAMPLES, 1, *self.shape), np.nan, complex)
             return Evaluation(unknown[0], unknown[1], unknown[2:])
-        return _summed(self._regular[-1], z)
 
     def evaluate(self, points: Array) -> Evaluation:
         return Evaluation.joined(map(self._evaluate, points.tolist()))

@@ -19,12 +19,12 @@ import numpy as np
 from scipy.sparse import csgraph
 
 from .._arrays import Array
-from .._constants import CLEAR, ROUNDING, THRESHOLD, TINY
+from .._constants import CLEAR, OFF_AXES, ROUNDING, THRESHOLD, TINY
 from .._linalg.dense import svd
 from .._linalg.site import Site
 from .._progress import report
 from .cells import Cell
-from .circle import Sampled
+from .circle import NEAREST, SLOWEST, Sampled, has_one_slope, local_scale
 from .contour import Goal, Path, PathBlocked, TooManyPoints, Unresolved, halves, is_divisible, sample_contour
 
 #: Rows of a Hankel matrix.
@@ -38,6 +38,8 @@ WIDE_RANGE = 100.0
 ZOOM = 1 / 8
 #: A disc takes this share of the distance to the boundary, or to the next group of poles.
 ROOM = 0.45
+#: A cell is probed on so many rings of as many points.
+GRID = 12
 #: A pole dominates in a disc once its highest term is this share of the variation of the function there.
 DOMINANT = 1e-2
 
@@ -60,13 +62,13 @@ class _Measured(NamedTuple):
         """In the same units."""
         return float((_variation(self.path) / self.noise).max())
 
-    def is_too_wide(self, pole: Site) -> bool:
+    def is_too_wide(self, pole: Site, f: Sampled) -> bool:
         """Whether a smaller disc would tell more: the pole may be a cluster, or is faint beside the values.
 
-        A cluster shows only in a disc of about its own distance from the origin, or of radius 1 around it.
+        A cluster shows only in a disc of about its own distance from the origin, or of f's own scale there.
         """
-        distance = abs(pole.point)
-        if self.cell.size > (distance if distance > THRESHOLD * pole.radius else 1.0):
+        is_origin = abs(pole.point) <= THRESHOLD * pole.radius
+        if self.cell.size > (local_scale(f, 0.0, self.cell.size) if is_origin else abs(pole.point)):
             return True
         top = np.abs(self.moments(pole.point)[pole.size - 1])
         return not (top * self.noise >= DOMINANT * self.path.integral(np.abs(self.path.values)))[
@@ -96,9 +98,23 @@ def _pencil_poles(moments: Array) -> Array:
     return np.linalg.eigvals(np.linalg.lstsq(U[:-1], U[1:], rcond=None)[0])
 
 
+def _probes(cell: Cell, *, ratio: float = 3.0) -> Array:
+    """Points all over a cell; and closing in on 0 and 1 by that ``ratio``, where slow dynamics crowd."""
+    rim = cell.boundary(GRID // len(cell.edges)) - cell.center
+    grid = (cell.center + rim * ((np.arange(GRID) + ROOM) / GRID)[:, None]).ravel()
+    radii = cell.size / ratio ** np.arange(max(math.log(cell.size / SLOWEST, ratio), 0))
+    spokes = np.concatenate([radii * OFF_AXES, radii / OFF_AXES])
+    slow = np.concatenate([spokes, 1 + spokes[np.abs(spokes) > NEAREST]])
+    return np.concatenate([grid, slow[cell.depth(slow) > 0]])
+
+
 class _Search:
     def __init__(self, f: Sampled, whole: Cell) -> None:
         self.f, self.whole, self.measured = f, whole, 0
+        self.probes = _probes(whole)
+        self.at_probes = self._entries(self.probes)
+        if (undefined := np.isnan(self.at_probes[: GRID**2]).any(axis=1)).any():  # no path would notice
+            raise Unresolved.not_finite(self.probes[undefined.argmax()])
 
     def _entries(self, points: Array) -> Array:
         return self.f.values(points.ravel()).reshape(*points.shape, -1)
@@ -169,46 +185,44 @@ class _Search:
     def is_analytic(self, x: _Measured, holes: Sequence[_Measured] = (), *, slack: float = 100.0) -> bool:
         """Whether Cauchy's formula gives f beside the holes, to within ``slack`` times the noise.
 
-        Many poles together can cancel in the first moments, but not in this.
+        Many poles together can cancel in the first moments, and their whole effect on the edge can be below
+        rounding. But it is not at the probes among them.
         """
-        points = x.cell.interior()
+        points = np.concatenate([x.cell.interior(), self.probes])
         room = np.min([x.cell.depth(points), *(-hole.cell.depth(points) for hole in holes)], axis=0)
-        z = points[room.argmax()]
-        value, misfit = self.f.values(np.array([z])).ravel(), 0j
+        own = room[: -len(self.probes)].argmax()
+        chosen = (room[-len(self.probes) :] > 0) & np.isfinite(self.at_probes).all(axis=1)
+        values = np.vstack([self._entries(points[[own]]), self.at_probes[chosen]])
+        z, room = (
+            np.append(points[own], self.probes[chosen]),
+            np.append(room[own], room[-len(self.probes) :][chosen]),
+        )
+        misfit = np.zeros(values.shape, complex)
         for path, sign in [(x.path, 1), *((hole.path, -1) for hole in holes)]:
-            misfit += sign * np.einsum("pn,pnq->q", path.weights / (path.points - z), path.values - value)
+            kernel = path.weights.ravel() / (path.points.ravel() - z[:, None])
+            misfit += sign * (
+                kernel @ path.values.reshape(path.points.size, -1) - kernel.sum(axis=1)[:, None] * values
+            )
         noise = x.noise + sum(hole.noise for hole in holes)
-        return bool((np.abs(misfit) * room.max() <= slack * noise).all() and room.max() > 0)
+        fails = (np.abs(misfit) * room[:, None] > slack * noise).any(axis=1)
+        return bool(
+            room[0] > 0
+            and not fails[0]
+            and not any(self._is_clean(w, d) for w, d in zip(z[fails], room[fails]))
+        )
+
+    def _is_clean(self, z: complex, room: float, *, share: float = 1e-3) -> bool:
+        """Whether f is analytic at a probe, and not the rounding noise of terms that cancel there."""
+        return has_one_slope(self.f, np.array([z]), share * min(room, abs(z), abs(z - 1)))
 
     def halved(self, parent: _Measured) -> list[_Measured]:
         return halves(parent.cell, self.whole, lambda part: self.part(part, parent, False))
 
 
-def _check_finite(f: Sampled, cell: Cell, *, grid: int = 12) -> None:
-    """Refuse a patch where the function is undefined, which the paths alone would not notice.
-
-    It is sought on ``grid`` rings of as many points.
-    """
-    rim = cell.boundary(grid // len(cell.edges)) - cell.center
-    points = (cell.center + rim * ((np.arange(grid) + ROOM) / grid)[:, None]).ravel()
-    if (undefined := np.isnan(f.values(points)).any(axis=(1, 2))).any():
-        raise Unresolved.not_finite(points[undefined][0])
-
-
-def _check_analytic(
-    f: Sampled, cell: Cell, *, steps: Sequence[float] = (1e-4, 1e-6), most: float = 0.1
-) -> None:
-    """Refuse a function whose slopes along the two axes differ, against the Cauchy-Riemann equations.
-
-    They must agree to the share ``most`` at some point inside, for one of the ``steps``, as shares of the
-    cell.
-    """
-    points = cell.interior()
-    for h in cell.size * np.array(steps):
-        along, across = ((f.values(points + x) - f.values(points - x)) / x for x in (h, 1j * h))
-        errors, sizes = (np.abs(x).max(axis=(1, 2)) for x in (along - across, along + across))
-        if (errors <= most * sizes).any():
-            return
+def _check_analytic(f: Sampled, cell: Cell, *, steps: Sequence[float] = (1e-4, 1e-6)) -> None:
+    """Refuse a function that has two slopes all over the cell, at each of the ``steps``, as shares of it."""
+    if any(has_one_slope(f, cell.interior(), cell.size * step) for step in steps):
+        return
     raise Unresolved(
         "the function is not analytic: its slopes along the real and the imaginary axis differ, as they do "
         "with abs, conj or real, or its values are too noisy"
@@ -245,7 +259,6 @@ def poles_in(
     high power. The search may measure ``cells_a_point`` cells for each of the ``most`` poles that it may
     find.
     """
-    _check_finite(f, cell)
     search, found = _Search(_without_trend(f, cell), cell), list[Site]()
     pending = deque([(search.measure(cell), 0)])
     while pending:
@@ -257,7 +270,7 @@ def poles_in(
         elif not len(poles):
             parts = [] if search.is_analytic(x) else search.halved(x)
         elif x.is_disc and (site := search.dominant_pole(x, poles)):
-            parts = (search.zoomed(x, np.array([site.point])) if x.is_too_wide(site) else None) or []
+            parts = (search.zoomed(x, np.array([site.point])) if x.is_too_wide(site, f) else None) or []
             if not parts:
                 found.append(site)
         else:

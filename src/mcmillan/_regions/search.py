@@ -31,12 +31,14 @@ from .._search.analysis import Analysis
 from .._search.comparison import TWO_READINGS
 from .._search.compression import Compression
 from .._search.global_form import COMPRESSIONS, INCONCLUSIVE, check_locations
+from .._search.last_test import Answer, doubt_merges
 from .._search.local_form import UNCLEAR_GROUP, UNCLEAR_RANK, LocalForm, examine
 from .._search.normal_rank import NormalRank, best_rank, equilibrating_weights, full_rank_margin
 from .._search.poles import SPARE_TERMS, TOO_MANY_POLES
 from .._search.system import CheckedSystem
 from .._search.zeros import root_problem, zeros_at
 from .._statespace.cores import MANY_ENTRIES
+from .._statespace.stability import beyond_boundary
 from .cells import Cell, cell_around
 from .contour import PathBlocked, TooManyPoints, Unresolved
 from .delay import DelayAdapter
@@ -106,6 +108,25 @@ def with_inherited_doubts(system: CheckedSystem, found: RegionalForm) -> Regiona
     doubts += [doubt for doubt in whole.doubts if TWO_READINGS in doubt]
     normal = replace(found.normal, margin=min(found.normal.margin, rational.normal.margin))
     return RegionalForm(model, normal, forms, tuple(doubts))
+
+
+def _doubt_merges(found: RegionalForm, discrete: bool, *, close: float = 1e-3) -> None:
+    """The last test, for the multiple points that lie this ``close`` to the boundary, as a share of the cell.
+
+    Over so short a way, the poles and zeros outside the cell change nothing.
+    """
+    model, forms = found.model, [x for x in found.forms if any(x.indices)]
+    near = [x for x in forms if abs(beyond_boundary(x.site.point, discrete)) <= close * model.cell.size]
+    if any(not x.is_simple for x in near):
+        square = Compression.draw(model.without_common_delays(), found.normal, 0)
+        doubt_merges(Answer.from_forms(square, forms, []), near, discrete)
+
+
+def examined(system: CheckedSystem, model: Regional, most: int, zeros: bool = True) -> RegionalForm:
+    """The local forms in the model's cell, with all their doubts."""
+    found = with_inherited_doubts(system, search_cell(model, most, zeros))
+    _doubt_merges(found, system.labels.discrete)
+    return found
 
 
 def adapter_in(system: CheckedSystem, cell: Cell, most: int) -> Regional:
@@ -234,7 +255,7 @@ def search_cells(system: CheckedSystem, cells: Iterable[Cell], zeros: bool = Tru
     for cell in cells:
         try:
             model = adapter_in(system, cell, MAX_POINTS)
-            found = with_inherited_doubts(system, search_cell(model, MAX_POINTS, zeros))
+            found = examined(system, model, MAX_POINTS, zeros)
             model.retain([x.site for x in found.forms if any(x.indices)])
             return found
         except TooManyPoints:

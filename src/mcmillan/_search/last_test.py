@@ -21,7 +21,7 @@ from .._arrays import Array
 from .._constants import ISOLATED, OFF_AXES, THRESHOLD
 from .._engine.expansion import Evaluation
 from .._engine.noise import noise_level
-from .._linalg.clusters import nearest
+from .._linalg.clusters import Cluster, nearest
 from .._linalg.roots import CONTOUR_SHARE
 from .._linalg.work import LEAST_WORK
 from .._statespace.stability import beyond_boundary, nearest_on_boundary
@@ -59,13 +59,19 @@ class Answer:
 
     @classmethod
     def of(cls, model: Adapter, found: GlobalForm) -> Answer:
+        """From a global form."""
         assert found.square
-        forms, spurious = found.poles_and_zeros, found.spurious
+        square = replace(found.square, model=_spanning(model, found))
+        return cls.from_forms(square, found.poles_and_zeros, found.spurious)
+
+    @classmethod
+    def from_forms(cls, square: Compression, forms: list[LocalForm], spurious: list[Cluster]) -> Answer:
+        """From the poles and zeros of G, and the compression's own roots."""
         points = np.array([x.place.point for x in forms] + [c.point for c in spurious], complex)
         orders = np.array([sum(x.indices) for x in forms] + [len(c.members) for c in spurious])
         uncertainties = np.array([x.uncertainty for x in forms] + [THRESHOLD * c.radius for c in spurious])
-        everything, chosen = with_conjugates(points, np.arange(len(points)), model.real)
-        return cls(replace(found.square, model=_spanning(model, found)), everything, orders[chosen], uncertainties[chosen])
+        everything, chosen = with_conjugates(points, np.arange(len(points)), square.model.real)
+        return cls(square, everything, orders[chosen], uncertainties[chosen])
 
     def _constants(self, lam: Array) -> tuple[Array, Array]:
         """``log(f / prod((lam - z)**k))``, and the significant error of f."""
@@ -131,19 +137,21 @@ def not_shown(answer: Answer, forms: list[LocalForm]) -> list[LocalForm]:
     return list(itertools.compress(forms, misses[:, 0]))
 
 
-def across_boundary(answer: Answer, forms: list[LocalForm], discrete: bool) -> list[LocalForm]:
-    """The multiple points off the stability boundary that G does not show as one from as far as that.
+def doubt_merges(answer: Answer, forms: list[LocalForm], discrete: bool) -> None:
+    """Doubt the multiple points off the stability boundary that G does not show as one from as far as that.
 
     G is taken on both sides of the nearest point of the boundary, where other roots may lie.
     """
     multiple = [x for x in forms if max(x.pole_degree, x.zero_degree) > 1 and (x.site.point or not discrete)]
     multiple = [x for x in multiple if abs(beyond_boundary(x.site.point, discrete)) > x.uncertainty]
     if not multiple:
-        return []
+        return
     z = np.array([x.site.point for x in multiple], complex)
     steps = nearest_on_boundary(z, discrete) - z
     misfit, noise = answer.misfits(z[:, None] + np.outer(steps, OFF_AXES ** np.array([-0.25, 0.25])))
-    return list(itertools.compress(multiple, (np.maximum(misfit, noise) > 1)[:, 0]))
+    for x in itertools.compress(multiple, (np.maximum(misfit, noise) > 1)[:, 0]):
+        x.margin, x.doubt = min(x.margin, 1.0), MERGED
+        x.site = x.site._replace(spread=abs(beyond_boundary(x.site.point, discrete)))
 
 
 def _has_underflowed(model: Adapter, found: GlobalForm) -> bool:
@@ -170,7 +178,5 @@ def held_to_values(model: Adapter, found: GlobalForm, discrete: bool, *, share: 
     if fails or (found.doubt_count and len(reliable) * model.point_cost <= share * LEAST_WORK):
         for x in not_shown(answer, reliable):
             x.record_margin(1.0, NOT_THERE)
-    for x in across_boundary(answer, found.poles_and_zeros, discrete):
-        x.margin, x.doubt = min(x.margin, 1.0), MERGED
-        x.site = x.site._replace(spread=abs(beyond_boundary(x.site.point, discrete)))
+    doubt_merges(answer, found.poles_and_zeros, discrete)
     return found
