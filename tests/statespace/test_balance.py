@@ -32,3 +32,10 @@ def test_balancing_still_undoes_a_choice_of_units():
 def test_a_fit_that_cannot_be_solved_leaves_the_units_alone(monkeypatch):
     monkeypatch.setattr(balance, "RIDGE", -10.0)
     assert np.abs(np.log2(balance.balance(cascade(0)).states)).max() <= 1
+
+
+def test_b_and_c_share_the_gain():
+    _, B, C, _, _ = balance.balanced(
+        Matrices(-np.eye(1), np.array([[1e-12]]), np.array([[4e12]]), np.zeros((1, 1)))
+    )
+    assert B * C == 1e-12 * 4e12 and 1 <= B <= 4

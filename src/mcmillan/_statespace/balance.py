@@ -29,7 +29,7 @@ from scipy.sparse import csgraph, csr_array
 from .._arrays import Array
 from .._constants import DEFAULT_TOL, LEAST_RCOND, OFF_AXES, RANK_TOL, TINY
 from .._engine.scaling import SCALING_SWEEPS, power_of_two
-from .._linalg.dense import is_hermitian, rcond
+from .._linalg.dense import is_hermitian, largest, rcond
 from .._linalg.lu import factorize
 from .matrices import Matrices, time_scale
 
@@ -263,8 +263,14 @@ def balance(matrices: Matrices, *, near_identity: float = 0.25) -> Balance:
 
 
 def balanced(matrices: Matrices) -> Matrices:
-    """The same transfer matrix, in the best units for its states."""
-    return balance(matrices).apply(matrices)
+    """The same transfer matrix, in the best units for its states, and with B about as large as C.
+
+    A factor that all states share changes nothing within the model. But it enters the A of a product or loop.
+    """
+    G = balance(matrices).apply(matrices)
+    b, c = largest(G.B), largest(G.C)
+    common = float(power_of_two(np.sqrt(2 * c) / np.sqrt(b))) if b and c else 1.0
+    return G._replace(B=G.B * common, C=G.C / common)
 
 
 def _safe_ratio(above: Array, below: Array) -> Array:
