@@ -30,6 +30,9 @@ from .projection import finite_part, projected
 from .realization import Realization
 from .reference import Mismatch, Reference, norms, values_of
 
+#: A loop magnifies the errors of its operands, so for those a better candidate is sought down to this error.
+OPERAND_MATCH = 1e-12
+
 
 def _from_factors(S: Structure, reference: Reference) -> Realization:
     """A proper scalar G as a cascade of its poles and zeros, whose exact zeros hold the relative degree."""
@@ -77,15 +80,15 @@ def _checked(parts: Realization, S: Structure, reference: Reference) -> Minimal:
     return Minimal(parts, G, check_realization(G, S, reference))
 
 
-def _best_candidate(S: Structure) -> Minimal:
-    """The first candidate that passes the check, or else the best."""
-    reference, tried = Reference.of(S), []
+def _best_candidate(S: Structure, reference: Reference, goal: float) -> Minimal:
+    """The first candidate that passes the check with an error up to ``goal``, or else the best."""
+    tried = []
     # At a high relative degree, G falls below the roundoff of its peak, and no mixed states can follow it.
     fades_away = norms(reference.values).min(initial=0) < ROUNDING * reference.peak
     for parts in _candidates(S):
         tried.append(_checked(parts, S, reference))
         result = tried[-1].result
-        if result.passed:
+        if result.passed and result.mismatch.error <= goal:
             return tried[-1]
         if fades_away and result.mismatch.error > POINT_ACCURACY and result.passband_mismatch.error <= MATCH:
             break
@@ -94,10 +97,16 @@ def _best_candidate(S: Structure) -> Minimal:
     return min(tried, key=lambda x: x.result.ranking)
 
 
-def minimal_of(S: Structure) -> Minimal:
-    """The best minimal realization that can be found."""
+def minimal_of(S: Structure, *, as_operand: bool = False) -> Minimal:
+    """The best minimal realization that can be found.
+
+    An operand is checked in each entry by itself, since what it is joined to may undo the caller's units.
+    """
     T, center = centred(S)
-    parts, G, result = _best_candidate(T)
+    reference, goal = Reference.of(T), MATCH
+    if as_operand:
+        reference, goal = reference.without_units(), OPERAND_MATCH
+    parts, G, result = _best_candidate(T, reference, goal)
     if center:
         parts = parts._replace(P=polynomial_part(S))
     return Minimal(parts, G.translated(center), result)
@@ -143,7 +152,7 @@ def matrices_of(system: CheckedSystem) -> Matrices:
     given = S.model.as_given.realization()
     if S.doubts or len(given.A) == S.degree + len(S.infinity.pole_orders):
         return given
-    found = minimal_of(S)
+    found = minimal_of(S, as_operand=True)
     return found.matrices if found.result.passed else given
 
 

@@ -22,9 +22,10 @@ from .._adapters.polynomial import center_of
 from .._adapters.protocol import Adapter
 from .._adapters.statespace import StateSpaceAdapter
 from .._arrays import Array
-from .._constants import DEFAULT_TOL, EPS, OFF_AXES, POINT_ACCURACY, THRESHOLD
+from .._constants import DEFAULT_TOL, EPS, MATCH, OFF_AXES, POINT_ACCURACY, THRESHOLD, TINY
 from .._engine.expansion import Expansion, batches
 from .._engine.noise import error_samples, noise_level, significance_of
+from .._engine.scaling import equilibrate
 from .._linalg.dense import invert_each
 from .._linalg.site import Site
 from .._results.point import Point, Structure, upper
@@ -164,6 +165,7 @@ class Reference:
     tol: float
     peak: float  # the largest gain of the whole matrix
     has_passband: bool = True  # an improper system has none: where its gain is least, it still matters
+    weights: Array | float = 1.0  # by which each entry of those has been multiplied
 
     @classmethod
     def at(cls, model: Adapter, points: Array) -> Reference:
@@ -206,6 +208,18 @@ class Reference:
         parts = self.values * factors, self.read * factors, self.noise * factors
         return self._where_finite(self.points, *parts, self.tol)
 
+    def without_units(self) -> Reference:
+        """With each entry divided by its own peak, so that no units of the signals can hide its error.
+
+        An entry that vanishes is weighed as its row and column are.
+        """
+        if self.values.shape[1:] == (1, 1):
+            return self
+        peaks = (np.abs(self.values) + noise_level(self.noise) / MATCH).max(axis=0, initial=0)
+        weights = np.outer(*equilibrate(peaks))
+        np.divide(1, peaks, out=weights, where=peaks > TINY)
+        return replace(self.times(weights), has_passband=self.has_passband, weights=weights)
+
     def closed(self, factors: Array) -> Reference:
         """That of the network whose last inputs and outputs are joined through these exact values.
 
@@ -245,7 +259,7 @@ class Reference:
         """
         if not len(self.points):
             return Mismatch(math.inf, math.inf)  # nothing could be compared
-        gain, uncertainty = self.scale
+        (gain, uncertainty), values = self.scale, values * self.weights
         least_gain = max(least_gain, EPS * gain.max() * self.has_passband)
         errors = ErrorScale(np.maximum(gain, least_gain), uncertainty).errors(values - self.values)
         worst = errors.argmax()
