@@ -27,6 +27,7 @@ from .._results.doubts import warn
 from .._results.hidden import not_stable_modes
 from .._results.point import Point, Structure, coincide
 from .._search.system import CheckedSystem
+from .._statespace.balance import balanced
 from .._statespace.entry_delays import with_entry_delays
 from .._statespace.matrices import Matrices
 from .._statespace.network import IllPosed, Network
@@ -44,7 +45,9 @@ def _proper_matrices(model: RationalModel, S: Structure) -> Matrices:
     if S.infinity.pole_orders or not S.model.real:
         raise ValueError("pade gives a StateSpace, so the model must be real and proper")
     matrices = explicit_matrices(model) if isinstance(model, Descriptor) else S.model.realization()
-    return minimal_of(S).matrices if matrices is None or matrices.E is not None else matrices
+    if matrices is None or matrices.E is not None:
+        return minimal_of(S, as_operand=True).matrices
+    return matrices
 
 
 def _without_unstable_copies(G: Matrices, S: Structure) -> tuple[Matrices, list[str]]:
@@ -81,7 +84,7 @@ def _of_entries(model: EntryDelays, S: Structure, order: int) -> tuple[Matrices,
     network = with_entry_delays(_proper_matrices(model.rational, S), model.delays, order)
     G, faults = _without_unstable_copies(with_pade(network, order), S)
     reference = Reference.at(S.model, check_points(S, S.poles, _rates(model.delays, order)))
-    reference = reference.times(pade_values(model.delays, order, reference.points))
+    reference = reference.times(pade_values(model.delays, order, reference.points)).without_units()
     return G, CheckResult.of(reference, values_of(G, reference.points), faults), S
 
 
@@ -97,7 +100,7 @@ def _of_network(model: PortDelays, labels: Labels, order: int) -> tuple[Matrices
         ) from None
     G, faults = _without_unstable_copies(_proper_matrices(closed, T), T)
     reference = Reference.at(ports.analysis.adapter, check_points(T, T.poles))
-    reference = reference.closed(pade_values(model.delays, order, reference.points))
+    reference = reference.closed(pade_values(model.delays, order, reference.points)).without_units()
     return G, CheckResult.of(reference, values_of(G, reference.points), faults), T
 
 
@@ -120,4 +123,5 @@ def approximated(model: DeadTimes, labels: Labels, order: int) -> Any:
             f"the Pade approximation leaves out the hidden modes at {where}, which are not stable",
             UserWarning,
         )
-    return named_system(G, Labels(labels.derived_name("pade"), labels.inputs, labels.outputs, 0), True)
+    labels = Labels(labels.derived_name("pade"), labels.inputs, labels.outputs, 0)
+    return named_system(balanced(G), labels, True)

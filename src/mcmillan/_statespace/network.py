@@ -20,6 +20,7 @@ from scipy.sparse import csc_array, csgraph
 
 from .._arrays import Array
 from .._constants import LEAST_RCOND, RANK_TOL
+from .._engine.scaling import equilibrate
 from .._linalg.dense import invert_each
 from .matrices import Matrices, static_gain
 
@@ -189,6 +190,6 @@ def closed_values(P: Array, factors: Array) -> Array:
     q = factors.shape[-1]
     p, m = P.shape[-2] - q, P.shape[-1] - q
     through = P[..., m:] * factors[..., None, :]
-    return (
-        P[..., :p, :m] + through[..., :p, :] @ invert_each(np.eye(q) - through[..., p:, :]) @ P[..., p:, :m]
-    )
+    M = np.eye(q) - through[..., p:, :]
+    rows = equilibrate(np.abs(M))[0][..., None]  # the pivots depend on the units of the ports
+    return P[..., :p, :m] + through[..., :p, :] @ invert_each(rows * M) @ (rows * P[..., p:, :m])
