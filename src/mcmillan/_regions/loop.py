@@ -74,7 +74,8 @@ class LoopAdapter(Regional):
         self.pole_points = with_conjugates(points, points, self.real)[0]
 
     def _batches(self, points: Array) -> list[Array]:
-        return np.array_split(points, 1 + len(points) * (2 + SAMPLES) * self.scaled.size // BATCH)
+        count = 1 + len(points) * (2 + SAMPLES) * self.scaled.size // BATCH
+        return np.array_split(points, min(count, len(points) or 1))
 
     def _matrices(self, points: Array) -> Array:
         """S at each point."""

@@ -30,7 +30,7 @@ from .._adapters.statespace import StateSpaceAdapter
 from .._arrays import Array
 from .._constants import CLEAR, EPS, LEAST_RCOND, OFF_AXES, POINT_ACCURACY, THRESHOLD, TINY
 from .._engine.noise import noise_level, significance_of
-from .._linalg.dense import rcond
+from .._linalg.dense import rcond, sparse_if_faster
 from .._local.series import trimmed
 from .._models.delay import DeadTimes, EntryDelays, PortDelays
 from .._models.descriptor import Descriptor, dense_matrices
@@ -44,6 +44,9 @@ from .._statespace.network import Network
 from .._statespace.stability import region_of
 from .._statespace.staircase import SingularPencil
 from .._uncertainty.accuracy import Accuracy
+
+#: Numbers in the terms of one power of a difference equation, which bounds their memory at 256 MB.
+MOST_NUMBERS = 2**25
 
 
 class Bound(NamedTuple):
@@ -73,22 +76,21 @@ def _difference_bound(
     ``(D F)**k`` is a sum of matrices times exponentials. Let B[k] be the sum of their absolute values, after
     those with equal delays are added up. If the spectral radius of B[K] is below 1, then
     ``W = (B[0] + ... + B[K - 1]) (I - B[K])^-1``. K grows up to ``most_powers``, while there are no more than
-    ``most_terms`` exponentials.
+    ``most_terms`` exponentials, and their matrices fit in `MOST_NUMBERS`.
     """
-    identity, resolution = np.eye(len(D)), POINT_ACCURACY**2 * delays.max()
-    steps = [(round(delay / resolution), D * (delays == delay)) for delay in np.unique(delays)]
-    terms, total, found = {0: identity}, identity, None
+    identity, ticks = np.eye(len(D)), np.rint(delays / (POINT_ACCURACY**2 * delays.max()))
+    steps = {tick: sparse_if_faster(D * (ticks == tick)) for tick in np.unique(ticks[D.any(axis=0)])}
+    terms, total, size, found = steps, identity, np.abs(D), None
     for _ in range(most_powers):
-        following: dict[int, Array] = defaultdict(lambda: 0 * D)
-        for (delay, M), (step, factor) in itertools.product(terms.items(), steps):
-            following[delay + step] += M @ factor
-        terms = {delay: M for delay, M in following.items() if M.any()}
-        size = sum(map(np.abs, terms.values()), 0 * identity)
         if (radius := _spectral_radius(size)) < 1 - POINT_ACCURACY:
             found = np.abs(total @ np.linalg.inv(identity - size))
-        if radius < 1 / 2 or len(terms) > most_terms:
+        if radius < 1 / 2 or len(terms) > most_terms or len(terms) * len(steps) * D.size > MOST_NUMBERS:
             break
-        total = total + size
+        following: dict[float, Array] = defaultdict(lambda: 0 * D)
+        for (delay, M), (step, factor) in itertools.product(terms.items(), steps.items()):
+            following[delay + step] += M @ factor
+        terms = {delay: M for delay, M in following.items() if M.any()}
+        total, size = total + size, sum(map(np.abs, terms.values()), 0 * identity)
     return found
 
 

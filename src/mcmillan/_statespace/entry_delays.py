@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from graphlib import CycleError, TopologicalSorter
+
 import numpy as np
 import scipy.optimize
 from scipy.sparse import csgraph, csr_array
@@ -9,26 +11,27 @@ from scipy.sparse import csgraph, csr_array
 from .._arrays import Array
 from .._constants import DEFAULT_TOL
 from .matrices import Matrices, restricted, static_gain
-from .network import Network, gain, product, side_by_side, summed
+from .network import Network, check_ports, product, summed
 from .paths import connected_states, coupling_pattern
 
 
 def pure_delays(delays: Array) -> Network:
     """``diag(exp(-delays * s))``."""
-    swap = np.array([[0.0, 1.0], [1.0, 0.0]])
-    return side_by_side([Network(static_gain(swap), np.array([t])) if t else gain(np.eye(1)) for t in delays])
+    is_delayed = delays > 0
+    through = np.eye(len(delays))[is_delayed]
+    D = np.block([[np.diag(1.0 * ~is_delayed), through.T], [through, np.zeros((len(through),) * 2)]])
+    return Network(static_gain(D), delays[is_delayed])
 
 
-def _by_columns(model: Matrices, delays: Array) -> Network:
+def _by_columns(model: Matrices, delays: Array) -> list[tuple[Matrices, Array]]:
     """Inputs that have the same delays share a copy of the model, with a delay at each output."""
-    parts = []
+    copies = []
     for column in np.unique(delays.T, axis=0):
         own = (column == delays.T).all(axis=1)
         part = model._replace(B=model.B * own, D=model.D * own)
         part = restricted(part, connected_states(part))
-        is_used = part.C.any(axis=1) | part.D.any(axis=1)
-        parts.append(product(pure_delays(column * is_used), Network(part)))
-    return summed(parts)
+        copies.append((part, column * (part.C.any(axis=1) | part.D.any(axis=1))))
+    return copies
 
 
 def with_entry_delays(model: Matrices, delays: Array, states_per_delay: int = 1) -> Network:
@@ -36,9 +39,12 @@ def with_entry_delays(model: Matrices, delays: Array, states_per_delay: int = 1)
 
     The smaller of the two is taken, where a delay counts as ``states_per_delay`` states.
     """
-    at_inputs = _by_columns(model.transposed(), delays.T).transposed()
-    choices = _by_columns(model, delays), at_inputs
-    return min(choices, key=lambda x: len(x.matrices.B) + states_per_delay * len(x.delays))
+    choices = _by_columns(model, delays), _by_columns(model.transposed(), delays.T)
+    sizes = [sum(len(G.B) + states_per_delay * np.count_nonzero(own) for G, own in x) for x in choices]
+    at_inputs = bool(sizes[1] < sizes[0])
+    check_ports(int(np.count_nonzero([own for _, own in choices[at_inputs]])))
+    network = summed([product(pure_delays(own), Network(G)) for G, own in choices[at_inputs]])
+    return network.transposed() if at_inputs else network
 
 
 def _links(G: Matrices) -> Array:
@@ -52,36 +58,37 @@ def _links(G: Matrices) -> Array:
     return links
 
 
-def _path_delays(links: Array, delays: Array) -> tuple[Array, Array]:
-    """The most delay on a path from each input to each output, and to each port; ``-inf`` if there is none.
+def _port_graph(network: Network) -> Matrices:
+    """The `_links` of a network, as a model that has the ports for its states."""
+    links, (p, m) = _links(network.matrices), network.shape
+    return Matrices(links[p:, m:], links[p:, :m], links[:p, m:], links[:p, :m])
 
-    A path may pass twice as many ports as there are, which is enough to go round any loop.
-    """
-    q = len(delays)
-    p, m = links.shape[0] - q, links.shape[1] - q
-    steps = np.where(links, 0.0, -np.inf)
-    longest = steps[:, :m]
-    for _ in range(2 * q):
-        last, leaving = longest, longest[p:] + delays[:, None]
-        longest = np.maximum(longest, (steps[:, m:, None] + leaving).max(axis=1))
-        if (longest == last).all():
-            break
-    return longest[:p], longest[p:]
+
+def _longest_delays(graph: Matrices, delays: Array) -> Array:
+    """The most delay on a path from each input to each output of a graph without loops; ``-inf`` if none."""
+    A, B, C, D, _ = graph
+    leaving = np.zeros(B.shape)
+
+    def arriving(direct: Array, ports: Array) -> Array:
+        return np.maximum(np.where(direct, 0.0, -np.inf), leaving[ports].max(axis=0, initial=-np.inf))
+
+    for port in TopologicalSorter(dict(enumerate(np.flatnonzero(row).tolist() for row in A))).static_order():
+        leaving[port] = arriving(B[port], A[port]) + delays[port]
+    return np.array(list(map(arriving, D, C)))
 
 
 def without_idle_ports(network: Network) -> Network:
     """Without the delays that lie on no path from an input to an output."""
-    if not len(network.delays):
-        return network
-    links, no_delay = _links(network.matrices), 0 * network.delays
-    driven, seen = (np.isfinite(_path_delays(x, no_delay)[1]).any(axis=1) for x in (links, links.T))
-    return network.part(slice(None), slice(None), driven & seen)
+    return network.part(slice(None), slice(None), connected_states(_port_graph(network)))
 
 
 def entry_delays(network: Network) -> Array | None:
     """The delay of each entry, if all paths to it have the same; else None, as for a loop with a delay."""
-    links = _links(network.matrices)
-    longest, shortest = _path_delays(links, network.delays)[0], -_path_delays(links, -network.delays)[0]
+    graph = _port_graph(network)
+    try:
+        longest, shortest = _longest_delays(graph, network.delays), -_longest_delays(graph, -network.delays)
+    except CycleError:
+        return None
     if (longest - shortest > DEFAULT_TOL * np.abs(shortest))[np.isfinite(longest)].any():
         return None
     return np.where(np.isfinite(longest), longest, 0.0)

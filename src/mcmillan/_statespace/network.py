@@ -21,8 +21,13 @@ from scipy.sparse import csc_array, csgraph
 from .._arrays import Array
 from .._constants import LEAST_RCOND, RANK_TOL
 from .._engine.scaling import equilibrate
-from .._linalg.dense import invert_each
+from .._linalg.dense import invert_each, sparse_if_faster
 from .matrices import Matrices, static_gain
+
+#: Delayed signals in a network. A dense matrix of twice that size is factored for each value.
+MAX_PORTS = 500
+#: Entries that solving a loop may add to a sparse A that has fewer: a megabyte or two.
+MOST_FILL = 10**5
 
 
 class IllPosed(ValueError):
@@ -35,11 +40,21 @@ class IllPosed(ValueError):
         )
 
 
+def check_ports(count: int) -> None:
+    """Refuse a network of too many delays."""
+    if count > MAX_PORTS:
+        raise ValueError(
+            f"this interconnection has {count} delayed signals, above the limit of {MAX_PORTS}. Each entry "
+            "with a delay of its own counts, but a row or a column that shares one delay counts once"
+        )
+
+
 class Network(NamedTuple):
     """The last inputs and outputs of ``matrices`` are ports, one for each of the positive ``delays``."""
 
     matrices: Matrices  # A and E may be sparse
     delays: Array = np.zeros(0)
+    stays_unsolved: bool = False  # whether interconnections keep their equations, and so round nothing
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -48,14 +63,15 @@ class Network(NamedTuple):
         return p - len(self.delays), m - len(self.delays)
 
     def transposed(self) -> Network:
-        return Network(self.matrices.transposed(), self.delays)
+        return self._replace(matrices=self.matrices.transposed())
 
     def part(self, rows: Any, columns: Any, ports: Any = slice(None)) -> Network:
         """With only these outputs, inputs and ports."""
         (p, m), chosen = self.shape, np.arange(len(self.delays))[ports]
         rows, columns = np.r_[np.arange(p)[rows], p + chosen], np.r_[np.arange(m)[columns], m + chosen]
         A, B, C, D, E = self.matrices
-        return Network(Matrices(A, B[:, columns], C[rows], D[rows][:, columns], E), self.delays[chosen])
+        matrices = Matrices(A, B[:, columns], C[rows], D[rows][:, columns], E)
+        return self._replace(matrices=matrices, delays=self.delays[chosen])
 
     def ports(self) -> Matrices:
         """P22, from the outputs of the delays to their inputs."""
@@ -68,6 +84,13 @@ def _block_diagonal(blocks: Sequence[Any]) -> Any:
     return scipy.linalg.block_diag(*blocks)
 
 
+def _blocks(rows: list[list[Any]]) -> Any:
+    """One matrix, which is sparse if the first block is."""
+    if scipy.sparse.issparse(rows[0][0]):
+        return scipy.sparse.block_array([[csc_array(M) for M in row] for row in rows], format="csc")
+    return np.block(rows)
+
+
 def _mass(G: Matrices) -> Any:
     """E, also where it is the identity."""
     if G.E is not None:
@@ -77,6 +100,7 @@ def _mass(G: Matrices) -> Any:
 
 def side_by_side(parts: Sequence[Network]) -> Network:
     """The block diagonal model."""
+    check_ports(sum(len(x.delays) for x in parts))
     As, Bs, Cs, Ds, Es = zip(*(x.matrices for x in parts))
     E = None if all(M is None for M in Es) else _block_diagonal([_mass(x.matrices) for x in parts])
     A, (B, C, D) = _block_diagonal(As), (scipy.linalg.block_diag(*M) for M in (Bs, Cs, Ds))
@@ -89,17 +113,19 @@ def side_by_side(parts: Sequence[Network]) -> Network:
         for k in (0, 1)
     )
     matrices = Matrices(A, B[:, columns], C[rows], D[rows][:, columns], E)
-    return Network(matrices, np.concatenate([x.delays for x in parts]))
+    return Network(matrices, np.concatenate([x.delays for x in parts]), any(x.stays_unsolved for x in parts))
 
 
 def loop_inverse(L: Array) -> tuple[Array, float]:
     """``(I - L)^-1`` with the exact zeros of its pattern, and its reciprocal condition for errors in L."""
     identity = np.eye(len(L))
+    if not L.any():
+        return identity, 1.0
     reaches = np.isfinite(csgraph.shortest_path(csc_array(L != 0), unweighted=True))
     if not (reaches.T & (L != 0)).any():  # there is no loop, so the Neumann series ends
-        total, power = identity, L
+        total, power, step = identity, L, sparse_if_faster(L)
         while power.any():
-            total, power = total + power, power @ L
+            total, power = total + power, step @ power
         return total, 1.0
     inverse = invert_each((identity - L)[None])[0] * reaches
     if not np.isfinite(inverse).all():
@@ -107,46 +133,53 @@ def loop_inverse(L: Array) -> tuple[Array, float]:
     return inverse, 1 / np.abs(np.linalg.eigvals(np.abs(inverse) @ (identity + np.abs(L)))).max()
 
 
-def _unsolved(G: Matrices, K: Array, F: Array, H: Array) -> Matrices:
-    """The interconnection with the inputs u of G as further states, and ``0 = K y + F r - u``."""
+def _opened(G: Network, K: Array, F: Array, H: Array) -> tuple[Matrices, int]:
+    """The interconnection, cut at the k inputs that K feeds: those, and what feeds them, come first."""
+    (A, B, C, D, E), (p, m), is_fed = G.matrices, G.shape, np.asarray(K.any(axis=1))
+    fed, direct = np.flatnonzero(is_fed), sparse_if_faster(F * ~is_fed[:, None])
+    B, D = (np.hstack([M[:, fed], M[:, :m] @ direct, M[:, m:]]) for M in (B, D))
+    C, D = (np.vstack([sparse_if_faster(np.vstack([K[fed], H])) @ M[:p], M[p:]]) for M in (C, D))
+    k = len(fed)
+    D[:k, k : k + F.shape[1]] += F[fed]
+    return Matrices(A, B, C, D, E), k
+
+
+def _unsolved(G: Matrices, k: int) -> Matrices:
+    """G with its first k inputs as further states, which equal its first k outputs."""
     A, B, C, D, _ = G
-    blocks = [[A, B], [K @ C, K @ D - np.eye(len(K))]]
-    if scipy.sparse.issparse(A):
-        A = scipy.sparse.block_array([[csc_array(M) for M in row] for row in blocks], format="csc")
-    else:
-        A = np.block(blocks)
-    inputs = np.vstack([np.zeros((len(B), F.shape[1])), F])
-    E = _block_diagonal([_mass(G), np.zeros((len(K), len(K)))])
-    return Matrices(A, inputs, H @ np.hstack([C, D]), np.zeros((len(H), F.shape[1])), E)
+    A = _blocks([[A, B[:, :k]], [C[:k], D[:k, :k] - np.eye(k)]])
+    E = _block_diagonal([_mass(G), np.zeros((k, k))])
+    return Matrices(A, np.vstack([B[:, k:], D[:k, k:]]), np.hstack([C[k:], D[k:, :k]]), D[k:, k:], E)
 
 
-def interconnect(
-    parts: Sequence[Network], K: Array, F: Array, H: Array, *, most_fill: int = 10**5
-) -> Network:
-    """The model from r to ``H y``, if the inputs u and outputs y of the parts obey ``u = K y + F r``.
+def _solved(G: Matrices, k: int) -> Matrices:
+    """The same without further states: with ``W = (I - D11)^-1``, those inputs are ``W (C1 x + D12 r)``.
 
-    With ``W = (I - K D)^-1``, that is ``u = W (K C x + F r)``. The equation is kept unsolved, and u among the
-    states, if solving it would lose half the digits; or if it would add ``most_fill`` entries to a sparse A,
-    and more than that has.
+    It stays unsolved if solving would lose half the digits, or would fill a sparse A.
     """
-    G, delays = side_by_side(parts)
     A, B, C, D, E = G
-    ports = np.eye(len(delays))
-    K, F, H = (scipy.linalg.block_diag(M, weight * ports) for M, weight in ((K, 0), (F, 1), (H, 1)))
-    W, conditioning = loop_inverse(K @ D)
+    W, conditioning = loop_inverse(D[:k, :k])
     if conditioning < RANK_TOL and E is None:
         raise IllPosed
     if conditioning < LEAST_RCOND:
-        return Network(_unsolved(G, K, F, H), delays)
-    state_gain, input_gain = W @ K @ C, W @ F
+        return _unsolved(G, k)
+    state_gain, input_gain = W @ C[:k], W @ D[:k, k:]
     if scipy.sparse.issparse(A):
-        fill = np.count_nonzero(B, axis=0) @ np.count_nonzero(state_gain, axis=1)
-        if fill > max(most_fill, csc_array(A).nnz):
-            return Network(_unsolved(G, K, F, H), delays)
-        A = csc_array(A + csc_array(B) @ csc_array(state_gain))
+        fill = np.count_nonzero(B[:, :k], axis=0) @ np.count_nonzero(state_gain, axis=1)
+        if fill > max(MOST_FILL, csc_array(A).nnz):
+            return _unsolved(G, k)
+        A = csc_array(A + csc_array(B[:, :k]) @ csc_array(state_gain))
     else:
-        A = A + B @ state_gain
-    return Network(Matrices(A, B @ input_gain, H @ (C + D @ state_gain), H @ D @ input_gain, E), delays)
+        A = A + B[:, :k] @ state_gain
+    B = B[:, k:] + B[:, :k] @ input_gain
+    return Matrices(A, B, C[k:] + D[k:, :k] @ state_gain, D[k:, k:] + D[k:, :k] @ input_gain, E)
+
+
+def interconnect(parts: Sequence[Network], K: Array, F: Array, H: Array) -> Network:
+    """The model from r to ``H y``, if the inputs u and outputs y of the parts obey ``u = K y + F r``."""
+    G = side_by_side(parts)
+    closed = _unsolved if G.stays_unsolved else _solved
+    return G._replace(matrices=closed(*_opened(G, K, F, H)))
 
 
 def summed(parts: Sequence[Network]) -> Network:
@@ -183,6 +216,15 @@ def with_ports_closed(network: Network, factors: Sequence[Matrices]) -> Matrices
     K[m:, p:] = np.roll(np.eye(2 * q), q, axis=1)
     parts = [Network(G) for G in (network.matrices, *factors)]
     return interconnect(parts, K, np.eye(m + 2 * q, m), np.eye(p, p + 2 * q)).matrices
+
+
+def without_delays(network: Network) -> Matrices:
+    """The rational model in which each delay is 0."""
+    A, B, C, D, E = network.matrices
+    q = len(network.delays)
+    return _solved(
+        Matrices(A, np.roll(B, q, axis=1), np.roll(C, q, axis=0), np.roll(D, q, axis=(0, 1)), E), q
+    )
 
 
 def closed_values(P: Array, factors: Array) -> Array:
