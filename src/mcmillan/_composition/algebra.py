@@ -27,7 +27,7 @@ from .._progress import working
 from .._realization.minimal import matrices_of
 from .._search.system import CheckedSystem
 from .._statespace.entry_delays import with_entry_delays
-from .._statespace.matrices import Matrices, parallel, restricted, time_scale
+from .._statespace.matrices import Matrices, restricted, time_scale
 from .._statespace.network import Network, gain, loop, loop_inverse, product, side_by_side, summed
 from .._statespace.paths import connected_states
 from .delay_system import delay_system
@@ -56,10 +56,10 @@ class Operand(NamedTuple):
 
 def _with_disconnected_states(network: Network, G: Matrices) -> Network:
     """With the states of G that lie on no path, which the network lacks. They are its hidden modes too."""
-    A, *_, E = restricted(G, ~connected_states(G))
-    (p, m), n = network.matrices.D.shape, len(A)
-    rest = Matrices(A, np.zeros((n, m)), np.zeros((p, n)), np.zeros((p, m)), E)
-    return network._replace(matrices=parallel(network.matrices, rest))
+    if (is_connected := connected_states(G)).all():
+        return network
+    A, B, C, D, E = restricted(G, ~is_connected)
+    return summed([network, Network(Matrices(A, 0 * B, 0 * C, 0 * D, E))])
 
 
 def network_of(system: CheckedSystem) -> Network:
@@ -80,13 +80,6 @@ def _time_base(a: Labels, b: Labels) -> float | bool | None:
     return b.dt if a.dt is None or (a.dt is True and b.dt) else a.dt
 
 
-def _result(network: Network, a: Operand, b: Operand) -> Any:
-    labels = Labels.default(network.shape, _time_base(a.labels, b.labels))
-    if a.has_delays or b.has_delays:
-        return delay_system(dead_times_of(network), labels)
-    return Descriptor(*network.matrices, labels.dt)
-
-
 def _shapes(a: Operand, b: Operand) -> str:
     return " and ".join(f"{x.shape[0]} x {x.shape[1]}" for x in (a, b))
 
@@ -102,10 +95,6 @@ def _sum(a: Operand, b: Operand) -> Any:
             raise ValueError(f"systems of the shapes {_shapes(a, b)} cannot be added")
         terms = [_in_every_entry(x, max(a.shape, b.shape)) if x.shape == (1, 1) else x for x in terms]
     return _result(summed(terms), a, b)
-
-
-def _negated(a: Operand) -> Operand:
-    return a._replace(network=product(gain(-np.eye(a.shape[0])), a.network))
 
 
 def add(sys1: Any, sys2: Any) -> Any:
@@ -248,3 +237,14 @@ def part(sys: Any, key: Any) -> Any:
     return Descriptor(
         *network.matrices, labels.dt, name=labels.name, inputs=inputs, outputs=outputs, states=own.state_names
     )
+
+
+def _result(network: Network, a: Operand, b: Operand) -> Any:
+    labels = Labels.default(network.shape, _time_base(a.labels, b.labels))
+    if a.has_delays or b.has_delays:
+        return delay_system(dead_times_of(network), labels)
+    return Descriptor(*network.matrices, labels.dt)
+
+
+def _negated(a: Operand) -> Operand:
+    return a._replace(network=product(gain(-np.eye(a.shape[0])), a.network))
