@@ -7,7 +7,9 @@ could, the minimal realization of a transfer function, goes through the check in
 from __future__ import annotations
 
 import numbers
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import control as ct
@@ -37,6 +39,7 @@ class Operand(NamedTuple):
     """A model on its way into an interconnection."""
 
     network: Network
+    equations: Network  # the same, as `PortDelays` keeps it for its values
     labels: Labels
     has_delays: bool  # whether it is a `DelaySystem`, even if its delays are 0
 
@@ -47,7 +50,11 @@ class Operand(NamedTuple):
         if isinstance(sys, (MatrixFunction, LaurentSeries)):
             raise TypeError(f"a {type(sys).__name__} has no realization, so it cannot be interconnected")
         system = CheckedSystem.of(sys)
-        return cls(network_of(system), system.labels, isinstance(system.model, DeadTimes))
+        model, network = system.model, network_of(system)
+        equations = (
+            model.equations if isinstance(model, PortDelays) else network._replace(stays_unsolved=True)
+        )
+        return cls(network, equations, system.labels, isinstance(model, DeadTimes))
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -80,7 +87,16 @@ def _time_base(a: Labels, b: Labels) -> float | bool | None:
     return b.dt if a.dt is None or (a.dt is True and b.dt) else a.dt
 
 
-def _shapes(a: Operand, b: Operand) -> str:
+def _joined(join: Callable[[Network, Network], Network], a: Operand, b: Operand) -> Any:
+    """The public model that ``join`` makes of the two."""
+    dt, network = _time_base(a.labels, b.labels), join(a.network, b.network)
+    if not (a.has_delays or b.has_delays):
+        return Descriptor(*network.matrices, dt)
+    model = dead_times_of(network, join(a.equations, b.equations))
+    return delay_system(model, Labels.default(network.shape, dt))
+
+
+def _shapes(a: Network, b: Network) -> str:
     return " and ".join(f"{x.shape[0]} x {x.shape[1]}" for x in (a, b))
 
 
@@ -88,46 +104,51 @@ def _in_every_entry(scalar: Network, shape: tuple[int, int]) -> Network:
     return product(gain(np.ones((shape[0], 1))), product(scalar, gain(np.ones((1, shape[1])))))
 
 
-def _sum(a: Operand, b: Operand) -> Any:
-    terms = [x.network for x in (a, b)]
+def _sum(a: Network, b: Network) -> Network:
+    terms = [a, b]
     if a.shape != b.shape:
         if (1, 1) not in (a.shape, b.shape):
             raise ValueError(f"systems of the shapes {_shapes(a, b)} cannot be added")
         terms = [_in_every_entry(x, max(a.shape, b.shape)) if x.shape == (1, 1) else x for x in terms]
-    return _result(summed(terms), a, b)
+    return summed(terms)
+
+
+def _difference(a: Network, b: Network) -> Network:
+    return _sum(a, product(gain(-np.eye(b.shape[0])), b))
+
+
+def _product(left: Network, right: Network) -> Network:
+    if left.shape[1] != right.shape[0]:
+        if (1, 1) not in (left.shape, right.shape):
+            raise ValueError(
+                f"systems of the shapes {_shapes(left, right)} cannot be multiplied: the first must have as "
+                "many inputs as the second has outputs"
+            )
+        scalar, matrix = (left, right) if left.shape == (1, 1) else (right, left)
+        p, m = matrix.shape
+        copies = side_by_side([scalar] * min(p, m))
+        left, right = (copies, matrix) if p < m or (p == m and scalar is left) else (matrix, copies)
+    return product(left, right)
 
 
 def add(sys1: Any, sys2: Any) -> Any:
     """``sys1 + sys2``. A number or a SISO system is added to every entry."""
-    return _sum(Operand.of(sys1), Operand.of(sys2))
+    return _joined(_sum, Operand.of(sys1), Operand.of(sys2))
 
 
 def subtract(sys1: Any, sys2: Any) -> Any:
     """``sys1 - sys2``."""
-    return _sum(Operand.of(sys1), _negated(Operand.of(sys2)))
+    return _joined(_difference, Operand.of(sys1), Operand.of(sys2))
 
 
 def multiply(sys1: Any, sys2: Any) -> Any:
     """``sys1 * sys2``. A number or a SISO system multiplies every entry, from the side with fewer signals."""
-    a, b = Operand.of(sys1), Operand.of(sys2)
-    left, right = a.network, b.network
-    if a.shape[1] != b.shape[0]:
-        if (1, 1) not in (a.shape, b.shape):
-            raise ValueError(
-                f"systems of the shapes {_shapes(a, b)} cannot be multiplied: the first must have as many "
-                "inputs as the second has outputs"
-            )
-        scalar, matrix = (left, right) if a.shape == (1, 1) else (right, left)
-        p, m = matrix.shape
-        copies = side_by_side([scalar] * min(p, m))
-        left, right = (copies, matrix) if p < m or (p == m and scalar is left) else (matrix, copies)
-    return _result(product(left, right), a, b)
+    return _joined(_product, Operand.of(sys1), Operand.of(sys2))
 
 
 def append(sys1: Any, sys2: Any) -> Any:
     """The block diagonal system of the two, as ``control.append`` makes it."""
-    a, b = Operand.of(sys1), Operand.of(sys2)
-    return _result(side_by_side([a.network, b.network]), a, b)
+    return _joined(lambda *parts: side_by_side(parts), Operand.of(sys1), Operand.of(sys2))
 
 
 def divide(sys: Any, divisor: Any) -> Any:
@@ -192,13 +213,13 @@ def feedback(sys1: Any, sys2: Any = 1, sign: float = -1) -> Any:
         a = Operand.of(sys1 := sys1 * np.eye(b.shape[0]))  # type: ignore[operator]
     if a.shape != b.shape[::-1]:
         raise ValueError(
-            f"systems of the shapes {_shapes(a, b)} form no loop: each must have as many inputs as the other "
-            "has outputs"
+            f"systems of the shapes {_shapes(a.network, b.network)} form no loop: each must have as many "
+            "inputs as the other has outputs"
         )
     with working():
         if a.network.matrices.E is not None or b.network.matrices.E is not None:
             _check_regular(a.network, b.network, factor)
-        result = _result(loop(a.network, b.network, factor), a, b)
+        result = _joined(partial(loop, sign=factor), a, b)
     is_foreign = all(isinstance(x, ct.LTI) or is_constant(x) for x in (sys1, sys2))
     if is_foreign and result.E is None and is_real(result):
         return result.to_statespace()
@@ -224,27 +245,16 @@ def part(sys: Any, key: Any) -> Any:
     """``sys[outputs, inputs]``, with the names of those signals."""
     if not (isinstance(key, tuple) and len(key) == 2):
         raise TypeError("a system takes two indices, as in G[outputs, inputs]")
-    system = CheckedSystem.of(sys)
-    own = system.labels
+    whole = Operand.of(sys)
+    own = whole.labels
     rows, columns = _positions(key[0], own.outputs, "output"), _positions(key[1], own.inputs, "input")
     if not (rows and columns):
         raise ValueError(f"the index selects no {'inputs' if rows else 'outputs'}")
     inputs, outputs = tuple(own.inputs[j] for j in columns), tuple(own.outputs[i] for i in rows)
     labels = replace(own, name=own.derived_name("indexed"), inputs=inputs, outputs=outputs)
-    network = network_of(system).part(rows, columns)
-    if isinstance(system.model, DeadTimes):
-        return delay_system(dead_times_of(network), labels)
+    network = whole.network.part(rows, columns)
+    if whole.has_delays:
+        return delay_system(dead_times_of(network, whole.equations.part(rows, columns)), labels)
     return Descriptor(
         *network.matrices, labels.dt, name=labels.name, inputs=inputs, outputs=outputs, states=own.state_names
     )
-
-
-def _result(network: Network, a: Operand, b: Operand) -> Any:
-    labels = Labels.default(network.shape, _time_base(a.labels, b.labels))
-    if a.has_delays or b.has_delays:
-        return delay_system(dead_times_of(network), labels)
-    return Descriptor(*network.matrices, labels.dt)
-
-
-def _negated(a: Operand) -> Operand:
-    return a._replace(network=product(gain(-np.eye(a.shape[0])), a.network))

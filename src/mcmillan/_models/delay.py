@@ -9,13 +9,9 @@ from typing import Any
 import numpy as np
 
 from .._arrays import Array, floating, frozen
-from .._constants import EPS
-from .._engine.scaling import equilibrate
-from .._linalg.dense import rcond
-from .._linalg.lu import AtPole, factorize
+from .._progress import working
 from .._statespace.entry_delays import entry_delays, without_idle_ports
-from .._statespace.matrices import static_gain
-from .._statespace.network import IllPosed, Network, with_ports_closed
+from .._statespace.network import Network, network_values, without_delays
 from . import validation as check
 from .descriptor import Descriptor, own_matrices
 from .form import RationalForm, RationalModel
@@ -63,14 +59,20 @@ class EntryDelays:
 
 @dataclass(frozen=True, eq=False)
 class PortDelays:
-    """A `Network`: the last inputs and outputs of ``rational`` are closed through the ``delays``."""
+    """A `Network`: the last inputs and outputs of ``rational`` are closed through the ``delays``.
+
+    Solving for the signals between its operands has rounded it. Left of the axis, the exponentials magnify
+    that beyond all bounds, so its values come from the ``equations`` as they were before.
+    """
 
     rational: Descriptor
     delays: Array
+    equations: Network
 
     @classmethod
-    def of(cls, network: Network) -> PortDelays:
-        return cls(Descriptor(*network.matrices), frozen(network.delays.copy()))
+    def of(cls, network: Network, equations: Network | None = None) -> PortDelays:
+        equations = (equations or network)._replace(stays_unsolved=True)
+        return cls(Descriptor(*network.matrices), frozen(network.delays.copy()), equations)
 
     @property
     def network(self) -> Network:
@@ -81,41 +83,26 @@ class PortDelays:
         p, m = self.rational.shape
         return p - len(self.delays), m - len(self.delays)
 
-    def _value(self, network: Network, z: complex) -> Array:
-        """With the delays as gains. Unlike the ports' own transfer matrix, that is finite at their poles."""
-        gains = [static_gain(np.exp([[-delay * z]])) for delay in self.delays]
-        try:
-            A, B, C, D, E = with_ports_closed(network, gains)
-        except IllPosed:
-            raise AtPole.at(z) from None
-        if isinstance(A, np.ndarray) and len(A):  # at a hidden mode, a solve that succeeds may still be wrong
-            mass = np.eye(len(A)) if E is None else E
-            rows, columns = equilibrate(np.abs(A) + np.abs(z * mass))
-            if rcond(rows[:, None] * (z * mass - A) * columns) < EPS:
-                raise AtPole.at(z)
-        return C @ factorize(A, E, z)(B) + D
-
     def __call__(self, lam: Array) -> Array:
-        network = self.network
-        values = np.reshape([self._value(network, z) for z in lam.flat], (-1, *self.shape))
+        with working():
+            values = np.reshape(list(network_values(self.equations, lam.ravel())), (-1, *self.shape))
         return np.moveaxis(values, 0, -1).reshape(self.shape + lam.shape)
 
     def __copy__(self) -> PortDelays:
         """An equal model that is checked anew."""
-        return PortDelays.of(self.network)
+        return PortDelays.of(self.network, self.equations)
 
 
 DeadTimes = EntryDelays | PortDelays
 
 
-def dead_times_of(network: Network) -> DeadTimes:
+def dead_times_of(network: Network, equations: Network | None = None) -> DeadTimes:
     """The model of a network: with one delay in each entry if it has that form, which is analysed faster."""
     network = without_idle_ports(network)
     delays = entry_delays(network)
     if delays is None:
-        return PortDelays.of(network)
-    ones = [static_gain(np.eye(1))] * len(network.delays)
-    return EntryDelays(Descriptor(*with_ports_closed(network, ones)), frozen(delays))
+        return PortDelays.of(network, equations)
+    return EntryDelays(Descriptor(*without_delays(network)), frozen(delays))
 
 
 class DelayModel(Frozen):

@@ -10,7 +10,8 @@ Sums, products and loops of such models have the same form, and a rational model
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import math
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,15 +20,20 @@ import scipy.sparse
 from scipy.sparse import csc_array, csgraph
 
 from .._arrays import Array
-from .._constants import LEAST_RCOND, RANK_TOL
+from .._constants import LEAST_RCOND, OFF_AXES, RANK_TOL
 from .._engine.scaling import equilibrate
 from .._linalg.dense import invert_each, sparse_if_faster
+from .._linalg.lu import AtPole
+from .._linalg.refinement import Solution, refined_product
 from .matrices import Matrices, static_gain
 
 #: Delayed signals in a network. A dense matrix of twice that size is factored for each value.
 MAX_PORTS = 500
 #: Entries that solving a loop may add to a sparse A that has fewer: a megabyte or two.
 MOST_FILL = 10**5
+#: Up to this exponent, the delays cost no more than four digits. A value that has lost more lies beside a
+#: mode, where that of any model does.
+MAGNIFYING_EXPONENT = math.log(1e4)
 
 
 class IllPosed(ValueError):
@@ -225,6 +231,39 @@ def without_delays(network: Network) -> Matrices:
     return _solved(
         Matrices(A, np.roll(B, q, axis=1), np.roll(C, q, axis=0), np.roll(D, q, axis=(0, 1)), E), q
     )
+
+
+def network_values(network: Network, points: Array) -> Iterator[Array]:
+    """G at each point, from ``(s E - A) x = B1 u + B2 w``, ``z = C2 x + D21 u + D22 w`` and ``w = F z``.
+
+    The three are solved together. That is finite at the poles of P, and adds no huge F to other numbers.
+    """
+    (A, B, C, D, _), (p, m), delays = network.matrices, network.shape, network.delays
+    n, q = len(B), len(delays)
+    fixed = _blocks([[-A, -B[:, m:], np.zeros((n, q))], [-C[p:], -D[p:, m:], np.eye(q)]])
+    fixed = _blocks([[fixed], [np.zeros((q, n + 2 * q))]])
+    mass = _block_diagonal([_mass(network.matrices), np.zeros((q, 2 * q))])
+    inputs = np.vstack([B[:, :m], D[p:, :m], np.zeros((q, m))])
+    outputs = np.hstack([C[:p], D[:p, m:], np.zeros((p, q))])
+    w, z = np.eye(q, n + 2 * q, n), np.eye(q, n + 2 * q, n + q)
+
+    def solved(s: complex) -> Solution | None:
+        # Left of the axis the last equation is divided by F, which may overflow there.
+        ports = w - np.exp(-delays * s)[:, None] * z if s.real > 0 else np.exp(delays * s)[:, None] * w - z
+        return refined_product(outputs, [fixed, _blocks([[s * mass], [ports]])], inputs, D[:p, :m])
+
+    for s in points:
+        found = solved(s)
+        if -s.real * delays.sum() > MAGNIFYING_EXPONENT:
+            nearby = found or solved(s + OFF_AXES / delays.sum())  # a mode makes M singular at one point only
+            if not (nearby and nearby.is_determined):
+                raise ValueError(
+                    f"the value at {s:.9g} is lost in rounding errors, which the delays magnify so far left "
+                    "of the axis"
+                )
+        if found is None:
+            raise AtPole.at(s)
+        yield found.value
 
 
 def closed_values(P: Array, factors: Array) -> Array:
