@@ -3,7 +3,7 @@
 import control as ct
 import numpy as np
 import pytest
-from support import close, s
+from support import close, random_plant, s
 
 import mcmillan as mm
 
@@ -41,3 +41,10 @@ def test_a_value_that_rounding_decides_is_refused(plant, exponent):
 def test_a_tiny_sensitivity_keeps_its_digits():
     L, z = mm.DelaySystem((s + 0.1) / s**2, 0.1), 1e-7j
     assert abs(mm.feedback(1, L)(z)[0, 0] * (1 + L(z)[0, 0]) - 1) < 1e-8
+
+
+@pytest.mark.parametrize(("gain", "kind"), [(1e5, ct.StateSpace), (1e12, mm.Descriptor)])
+def test_a_high_gain_does_not_round_the_slow_dynamics_away(gain, kind):
+    G, z = random_plant(0, 4, 2, 2), 0.3j
+    effort = mm.feedback(gain, G)
+    assert type(effort) is kind and close(effort(z), np.linalg.inv(np.eye(2) / gain + G(z)))

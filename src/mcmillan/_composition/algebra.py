@@ -1,7 +1,7 @@
 """Sums, products, parts and loops of any mix of models, by python-control's conventions.
 
-The matrices of a result are put together from those of its operands, and lose nothing. The one step that
-could, the minimal realization of a transfer function, goes through the check in `matrices_of`.
+The matrices of a result are put together from those of its operands. The two steps that could lose digits go
+through the check: the minimal realization of a transfer function in `matrices_of`, and `checked_loop`.
 """
 
 from __future__ import annotations
@@ -30,8 +30,9 @@ from .._realization.minimal import matrices_of
 from .._search.system import CheckedSystem
 from .._statespace.entry_delays import with_entry_delays
 from .._statespace.matrices import Matrices, restricted, time_scale
-from .._statespace.network import Network, gain, loop, loop_inverse, product, side_by_side, summed
+from .._statespace.network import Network, gain, loop_inverse, product, side_by_side, summed
 from .._statespace.paths import connected_states
+from .closing import checked_loop
 from .delay_system import delay_system
 
 
@@ -219,7 +220,7 @@ def feedback(sys1: Any, sys2: Any = 1, sign: float = -1) -> Any:
     with working():
         if a.network.matrices.E is not None or b.network.matrices.E is not None:
             _check_regular(a.network, b.network, factor)
-        result = _joined(partial(loop, sign=factor), a, b)
+        result = _joined(partial(checked_loop, sign=factor, dt=_time_base(a.labels, b.labels)), a, b)
     is_foreign = all(isinstance(x, ct.LTI) or is_constant(x) for x in (sys1, sys2))
     if is_foreign and result.E is None and is_real(result):
         return result.to_statespace()
