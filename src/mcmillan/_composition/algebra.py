@@ -16,11 +16,13 @@ import control as ct
 import numpy as np
 
 from .._adapters.read import is_constant
+from .._arrays import Array
 from .._constants import OFF_AXES, RANK_TOL
+from .._engine.scaling import power_of_two
 from .._linalg.lu import factorize
 from .._models import validation as check
 from .._models.delay import DeadTimes, EntryDelays, PortDelays, dead_times_of
-from .._models.descriptor import Descriptor
+from .._models.descriptor import Descriptor, dense_matrices
 from .._models.function import MatrixFunction
 from .._models.kinds import is_real
 from .._models.labels import Labels
@@ -28,6 +30,7 @@ from .._models.series import LaurentSeries
 from .._progress import working
 from .._realization.minimal import matrices_of
 from .._search.system import CheckedSystem
+from .._statespace.balance import Balance, balance
 from .._statespace.entry_delays import with_entry_delays
 from .._statespace.matrices import Matrices, restricted, time_scale
 from .._statespace.network import Network, gain, loop_inverse, product, side_by_side, summed
@@ -180,6 +183,17 @@ def _check_regular(forward: Network, backward: Network, sign: complex) -> None:
     raise ValueError("the loop is not well posed: I - sign * sys1 * sys2 is singular at every point")
 
 
+def _with_new_states_balanced(model: Descriptor, is_own: Array) -> Descriptor:
+    """With all states but the operands' own in the best units: python-control evaluates them as given."""
+    if is_own.all():
+        return model
+    G = dense_matrices(model)
+    units = balance(G).states
+    if is_own.any():
+        units = np.where(is_own, 1.0, units / power_of_two(np.exp(np.log(units[is_own]).mean())))
+    return Descriptor(*Balance(units, units).apply(G), model.dt)
+
+
 def feedback(sys1: Any, sys2: Any = 1, sign: float = -1) -> Any:
     """The loop ``(I - sign * sys1 * sys2)^-1 * sys1``, of any mix of models, numbers and arrays.
 
@@ -223,7 +237,9 @@ def feedback(sys1: Any, sys2: Any = 1, sign: float = -1) -> Any:
         result = _joined(partial(checked_loop, sign=factor, dt=_time_base(a.labels, b.labels)), a, b)
     is_foreign = all(isinstance(x, ct.LTI) or is_constant(x) for x in (sys1, sys2))
     if is_foreign and result.E is None and is_real(result):
-        return result.to_statespace()
+        has_states = [not isinstance(x, ct.TransferFunction) for x in (sys1, sys2)]
+        is_own = np.repeat(has_states, [len(x.network.matrices.B) for x in (a, b)])
+        return _with_new_states_balanced(result, is_own).to_statespace()
     return result
 
 
