@@ -43,7 +43,7 @@ from .cells import Cell, cell_around
 from .contour import PathBlocked, TooManyPoints, Unresolved
 from .delay import DelayAdapter
 from .function import FunctionAdapter
-from .loop import LoopAdapter
+from .loop import LoopAdapter, ports_analysis
 from .projected import ProjectedAdapter
 from .protocol import Regional
 from .winding import Miscount, roots_with_conjugates
@@ -76,7 +76,7 @@ def rational_analysis(system: CheckedSystem) -> Analysis:
     """That of a system with dead times, without them; for a network, with its ports open."""
     assert isinstance(system.model, DeadTimes)
     rational = replace(system, model=system.model.rational)
-    return rational.complete_analysis if isinstance(system.model, EntryDelays) else rational.analysis
+    return rational.complete_analysis if isinstance(system.model, EntryDelays) else ports_analysis(system)
 
 
 def reading_doubts(system: CheckedSystem) -> tuple[str, ...]:

@@ -20,6 +20,7 @@ import itertools
 import math
 from collections import defaultdict
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -184,9 +185,12 @@ def _beyond_modes(bound: Bound, model: Adapter) -> Bound:
 
 def pole_bound(system: CheckedSystem) -> Bound:
     """For the poles of a model with dead times."""
-    model = system.model
-    bound = _loop_bound(model.network, system.accuracy) if isinstance(model, PortDelays) else Bound(0.0)
-    return _beyond_modes(bound, rational_analysis(system).adapter)
+    model, bound = rational_analysis(system).adapter, Bound(0.0)
+    if isinstance(system.model, PortDelays):
+        assert isinstance(model, StateSpaceAdapter)
+        as_read = replace(system.accuracy, atol=system.accuracy.atol or 0.0)  # its roundoff has been cleared
+        bound = _loop_bound(Network(model.numbers, system.model.delays), as_read)
+    return _beyond_modes(bound, model)
 
 
 def _as_entries(system: CheckedSystem) -> tuple[Matrices, Array]:
@@ -244,11 +248,11 @@ def zero_bound(system: CheckedSystem, rank: int, *, most_minors: int = 20) -> Bo
     if not rank:
         return Bound(0.0)
     (G, delays), shape, bounds = _as_entries(system), system.model.shape, [NO_BOUND]
-    minors = _minors(shape, rank, len(delays) - shape[0])
+    model, minors = rational_analysis(system).adapter, _minors(shape, rank, len(delays) - shape[0])
     for rows, columns in itertools.islice(minors, most_minors):
         with contextlib.suppress(SingularPencil):  # the terms of least delay cancel in this minor
             part = Network(G).part(rows, columns).matrices
-            bounds.append(_minor_bound(part, delays[rows][:, columns], system.accuracy))
+            bounds.append(_minor_bound(part, delays[rows][:, columns], model.reading.accuracy))
     best = min(bounds, key=lambda x: x.radius)
     is_own_chain = shape == (rank, rank) and CHAIN in bounds
-    return _beyond_modes(CHAIN if is_own_chain else best, rational_analysis(system).adapter)
+    return _beyond_modes(CHAIN if is_own_chain else best, model)
