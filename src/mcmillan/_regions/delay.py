@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import copy
+import math
 
 import numpy as np
 
 from .._adapters.protocol import Adapter
 from .._arrays import Array
-from .._constants import OFF_AXES, ROUNDING
+from .._constants import EPS, OFF_AXES, ROUNDING, TINY
 from .._engine.expansion import Evaluation, Expansion
 from .._engine.noise import error_samples
 from .._engine.scaling import power_of_two
@@ -19,6 +20,11 @@ from .contour import TooManyPoints, Unresolved
 from .protocol import Regional
 from .winding import MOST_TOGETHER
 
+#: Up to this exponent, a decaying factor leaves room for the gains and the noise that it multiplies.
+DECAY_RANGE = -math.log(TINY)
+#: A term that has decayed by this exponent more than another is below the roundoff of the other's roundoff.
+WIDEST_GAP = -2 * math.log(EPS)
+
 
 def delay_scale(rational: Adapter, delays: Array, z: complex = 0.0) -> float:
     """The distance from z over which neither factor changes beyond recognition."""
@@ -26,8 +32,23 @@ def delay_scale(rational: Adapter, delays: Array, z: complex = 0.0) -> float:
     return min(own, 1 / float(delays.max())) if delays.any() else own
 
 
+def relief(decays: Array, site: Site) -> Array:
+    """What to take off these values of ``delay * Re s``, so that no pole at the site is lost to underflow.
+
+    Where they leave the range of doubles, each gap between two of them is cut to `WIDEST_GAP`. A term that is
+    negligible beside another stays so, and therefore the indices and directions are the same.
+    """
+    if not site.size or decays.sum() <= DECAY_RANGE:
+        return np.zeros(decays.shape)
+    levels, which = np.unique(decays, return_inverse=True)
+    excess = np.maximum(np.diff(levels.clip(0), prepend=0) - WIDEST_GAP, 0)
+    return np.cumsum(excess)[which].reshape(decays.shape)
+
+
 class DelayAdapter(Regional):
     """Its poles are among those of the rational part, but their orders may differ."""
+
+    keeps_range = False  # whether its series are those of `expand_scaled`, which have the same indices
 
     def __init__(self, rational: Adapter, delays: Array, cell: Cell, most: int) -> None:
         self.rational, self.delays, self.cell = rational, delays, cell
@@ -45,13 +66,14 @@ class DelayAdapter(Regional):
         delays = delays - delays.min(axis=1, keepdims=True)
         delays = (delays - delays.min(axis=0)) * self._nonzero
         least = reduced_delays(delays, self._nonzero) if self.shape[0] == self.shape[1] else None
-        other.delays = delays if least is None else least
+        other.delays, other.keeps_range = delays if least is None else least, True
         return other
 
     def expand_scaled(self, site: Site, order: int) -> Expansion:
-        """Divided by the value of the shortest delay at the site, so that a long one does not underflow."""
+        """Divided by the value of the shortest delay at the site, and with its `relief`."""
         shortest = self.delays[self._nonzero].min(initial=self.delays.max())
-        return self._expand(site, order, shortest)
+        exponents = (shortest - self.delays) * site.point * self._nonzero
+        return self._expand(site, order, exponents + relief(-exponents.real, site))
 
     def _factors(self, points: Array) -> tuple[Array, Array]:
         """The exponentials, and samples of their relative errors."""
@@ -73,16 +95,18 @@ class DelayAdapter(Regional):
         return self.evaluate(scales * OFF_AXES)
 
     def expand(self, site: Site, order: int) -> Expansion:
-        return self._expand(site, order, 0.0)
+        if self.keeps_range:
+            return self.expand_scaled(site, order)
+        return self._expand(site, order, -self.delays * site.point * self._nonzero)
 
-    def _expand(self, site: Site, order: int, advance: float) -> Expansion:
-        """The series of G times the constant ``exp(advance * site.point)``."""
+    def _expand(self, site: Site, order: int, exponents: Array) -> Expansion:
+        """The series of G, if the exponentials have these logarithms at the site."""
         G = self.rational.expand(site, order)
         unit = min(G.unit, float(power_of_two(1 / self.delays.max()))) if self.delays.any() else G.unit
         stack = np.concatenate([G.coeffs[None], G.noise]).astype(complex)
         stack *= (unit / G.unit) ** np.arange(G.lowest, G.order + 1.0)[:, None, None]
         errors = self._factors(np.array([site.point]))[1]
-        factor = np.exp((advance - self.delays) * site.point * self._nonzero)
+        factor = np.exp(exponents)
         if not np.isfinite(factor).all():
             raise Unresolved.not_finite(site.point)
         if any((self._nonzero.any(axis=k) > (factor * self._nonzero).any(axis=k)).any() for k in (0, 1)):

@@ -12,6 +12,7 @@ roots of ``det M``, which the argument principle counts, and those that are hidd
 
 from __future__ import annotations
 
+import copy
 from dataclasses import replace
 
 import numpy as np
@@ -36,6 +37,7 @@ from .._statespace.network import Network, closed_values
 from .._statespace.resolvent import UncertainRealization
 from .cells import Cell
 from .contour import Unresolved
+from .delay import DECAY_RANGE, relief
 from .protocol import Regional
 from .winding import MOST_TOGETHER, roots_with_conjugates
 
@@ -73,6 +75,7 @@ class LoopAdapter(Regional):
     """The size of a pole site is its multiplicity as a root of ``det M``."""
 
     sizes_are_modes = True
+    keeps_range = False  # whether its series are those of `expand_scaled`, which have the same indices
 
     def __init__(self, model: UncertainRealization, delays: Array, cell: Cell, most: int) -> None:
         (A, *_, E), errors, q = model.matrices, model.errors, len(delays)
@@ -107,10 +110,13 @@ class LoopAdapter(Regional):
         z = points[:, None, None]
         return self.scaled * np.exp(-self.delays * z) + z * self.mass + self.constant
 
-    def _stack(self, z: complex, unit: float, terms: int, radius: float = 0.0) -> Array:
-        """The Taylor series of S in ``(s - z) / unit``, with its noise; z is known to within ``radius``."""
+    def _stack(self, z: complex, F: Array, unit: float, terms: int, radius: float = 0.0) -> Array:
+        """The Taylor series of S in ``(s - z) / unit``, with its noise.
+
+        The exponentials are F at z, which is known to within ``radius``.
+        """
         k = np.arange(terms + 1)[:, None, None]
-        factors = np.exp(-self.delays * z) * (-self.delays * unit) ** k / factorial(k)
+        factors = F * (-self.delays * unit) ** k / factorial(k)
         value, s = self.scaled * factors, np.array([z, unit])[:, None, None]
         noise = self.scaled_noise[:, None] * factors
         rounding = error_samples(ROUNDING * (1 + self.delays * abs(z)), "exponential")
@@ -124,7 +130,7 @@ class LoopAdapter(Regional):
 
     def _evaluated(self, points: Array) -> Evaluation:
         """S, its slope and its noise at each point."""
-        stacks = np.array([self._stack(z, 1.0, 2) for z in points.astype(complex)])
+        stacks = np.array([self._stack(z, np.exp(-self.delays * z), 1.0, 2) for z in points.astype(complex)])
         return Evaluation(stacks[:, 0, 0], stacks[:, 0, 1], stacks[:, 1:, 0].swapaxes(0, 1))
 
     def _log_determinant(self, points: Array) -> Array:
@@ -184,14 +190,14 @@ class LoopAdapter(Regional):
         return float(power_of_two(gaps[gaps > 0].min(initial=longest)))
 
     def _singular_last(
-        self, S: Array, site: Site, unit: float, *, least_pivot: float = 1e-4
+        self, S: Array, F: Array, site: Site, unit: float, *, least_pivot: float = 1e-4
     ) -> tuple[Array, int]:
         """The stack with M equilibrated and pivoted, and the size of its leading block that is invertible.
 
         That block takes the pivots down to ``least_pivot`` of the first. To take too few does no harm.
         """
         k, z = self.size, site.point
-        sizes = np.abs(self.scaled * np.exp(-self.delays * z)) + (abs(z) + unit) * np.abs(self.mass)
+        sizes = np.abs(self.scaled * F) + (abs(z) + unit) * np.abs(self.mass)
         rows, columns = map(power_of_two, equilibrate((sizes + np.abs(self.constant))[:k, :k]))
         S[:, :, :k] *= rows[:, None]
         S[..., :k] *= columns
@@ -203,20 +209,41 @@ class LoopAdapter(Regional):
             S[:, :, :k] = S[:, :, scipy.linalg.qr(S[0, 0, :k, :regular].T, mode="r", pivoting=True)[1]]
         return S, regular
 
+    def without_common_delays(self) -> LoopAdapter:
+        if self.delays.sum() * self.pole_points.real.max(initial=0) <= DECAY_RANGE:
+            return self
+        other = copy.copy(self)
+        other.keeps_range = True
+        return other
+
+    def expand_scaled(self, site: Site, order: int) -> Expansion:
+        """With the `relief` of the delays. A pole that is lost even so is not taken for a hidden mode."""
+        exponents = -self.delays * complex(site.point)
+        G = self._expand(site, order, np.exp(exponents + relief(-exponents.real, site)))
+        is_lost = site.size and np.abs(G.noise[:, : site.size]).max() < TINY**2
+        if is_lost and -exponents.real.sum() > DECAY_RANGE:
+            raise Unresolved.underflow(site.point)
+        return G
+
     def expand(self, site: Site, order: int) -> Expansion:
+        if self.keeps_range:
+            return self.expand_scaled(site, order)
+        return self._expand(site, order, np.exp(-self.delays * complex(site.point)))
+
+    def _expand(self, site: Site, order: int, F: Array) -> Expansion:
         """At a root of multiplicity k, the invertible part of M is eliminated first.
 
         What is left is a small system matrix T, and ``G = T22 - T21 adj(T11) T12 / det(T11)``. The first k
         terms of that determinant vanish, and are dropped.
         """
         k, unit = site.size, self._unit(site)
-        S = self._stack(complex(site.point), unit, order + 2 * k + 1, site.radius)
+        S = self._stack(complex(site.point), F, unit, order + 2 * k + 1, site.radius)
         if not np.isfinite(S).all():
             raise Unresolved.not_finite(site.point)
         if not k:
             G = schur_complement(S, self.size)
             return Expansion(G[0], G[1:], 0, unit)
-        S, regular = self._singular_last(S, site, unit)
+        S, regular = self._singular_last(S, F, site, unit)
         T, g, terms = schur_complement(S, regular), self.size - regular, order + k + 1
         N, determinant = adjugate(T[..., :g, :g])
         X = series_product(N, T[..., :g, g:])[:, :terms]
