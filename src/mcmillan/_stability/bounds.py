@@ -8,6 +8,7 @@ limit at infinity and a tail. If W bounds ``|(I - D F)^-1|`` entry by entry, the
 
 W exists if the difference equation in D is stable for all nearby delays. Otherwise an endless chain of roots
 reaches the imaginary axis, or does after an arbitrarily small change in the delays.
+That bound lies beyond the fastest modes. `small_gain.py` brings it down to where the gain falls below 1.
 
 The zeros of a square model are the poles of its inverse. That is a network too, once the delays that whole
 rows and columns share are taken out.
@@ -45,7 +46,10 @@ from .._statespace.network import Network
 from .._statespace.stability import region_of
 from .._statespace.staircase import SingularPencil
 from .._uncertainty.accuracy import Accuracy
+from .small_gain import least_radius
 
+#: Radians by which the exponentials turn along the axis. Up to this, a search costs less than a better bound.
+LONG_SEARCH = 200.0
 #: Numbers in the terms of one power of a difference equation, which bounds their memory at 256 MB.
 MOST_NUMBERS = 2**25
 
@@ -171,7 +175,7 @@ def _loop_bound(network: Network, accuracy: Accuracy, *, spare_terms: int = 2, g
         leading = np.cumsum(np.abs(coeffs[: own.stop]) * weights * (k[: own.stop] > shifts), axis=0)
         tails = np.where(k[own] >= shifts, leading[own] + weights[own] * resolvent(radius), math.inf)
         if _spectral_radius(W @ np.fmin.reduce(tails)) < 1:
-            return Bound(radius)
+            return Bound(least_radius(P, radius, LONG_SEARCH / delays.sum()))
         radius *= growth
     return NO_BOUND
 
