@@ -33,6 +33,7 @@ from .._arrays import Array
 from .._constants import CLEAR, EPS, LEAST_RCOND, OFF_AXES, POINT_ACCURACY, THRESHOLD, TINY
 from .._engine.noise import noise_level, significance_of
 from .._linalg.dense import rcond, sparse_if_faster
+from .._linalg.site import Site
 from .._local.series import trimmed
 from .._models.delay import DeadTimes, EntryDelays, PortDelays
 from .._models.descriptor import Descriptor, dense_matrices
@@ -180,10 +181,18 @@ def _loop_bound(network: Network, accuracy: Accuracy, *, spare_terms: int = 2, g
     return NO_BOUND
 
 
+def _is_stable(mode: Site) -> bool:
+    return region_of(mode.point, THRESHOLD * mode.radius + mode.spread, False) == "stable"
+
+
+def stable_gap(model: Adapter) -> float:
+    """The distance from the axis to the nearest of the model's eigenvalues that are stable."""
+    return min((-x.point.real for x in model.pole_sites if _is_stable(x)), default=math.inf)
+
+
 def _beyond_modes(bound: Bound, model: Adapter) -> Bound:
     """The bound, raised past the model's eigenvalues that are not stable."""
-    regions = ((x, region_of(x.point, THRESHOLD * x.radius + x.spread, False)) for x in model.pole_sites)
-    sizes = [abs(x.point) + x.spread for x, region in regions if region != "stable"]
+    sizes = [abs(x.point) + x.spread for x in model.pole_sites if not _is_stable(x)]
     return bound._replace(radius=max([bound.radius, *sizes]))
 
 

@@ -5,11 +5,13 @@ from __future__ import annotations
 import math
 from typing import Any, NamedTuple
 
+from .._constants import ISOLATED
 from .._local.disc import generic_rank
 from .._models.delay import DeadTimes
 from .._models.kinds import Meromorphic
 from .._progress import working
 from .._regions.cells import Cell
+from .._regions.delay import delay_scale
 from .._regions.search import margins_of, rational_analysis, search_cells
 from .._results.advice import Call
 from .._results.concerns import NOT_STABLE, NOT_STABLE_POLES, Concern, doubts_about
@@ -18,8 +20,12 @@ from .._results.point import Context, Point, points_of
 from .._results.unstable import UnstablePoints, unstable_result
 from .._search.system import CheckedSystem
 from .._structure import quiet_structure, warn_of
-from .bounds import pole_bound, zero_bound
+from .bounds import pole_bound, stable_gap, zero_bound
 from .hidden import hidden_modes
+
+#: How far left of the axis the path may run, as a share of the way to the nearest stable mode. A loop
+#: scatters a cluster of modes about as widely as it lies from the axis, so this leaves out nearly all.
+GAP_SHARE = 0.01
 
 
 class Listing(NamedTuple):
@@ -53,6 +59,16 @@ def _within(system: CheckedSystem, kind: str, radius: float, scale: float) -> Li
     relevant = [x for x in found.forms if x.margin < 1 or covers(x, system.labels.discrete)]
     doubts = [*local_doubts(relevant, found.normal.margin, found.model.real), *found.doubts]
     return Listing(_of_kind(points_of(context, found.forms), kind), context, Doubts(doubts))
+
+
+def _within_bound(system: CheckedSystem, kind: str, bound: float) -> Listing:
+    """All those of a model with dead times. The path runs right of its stable modes, if rounding allows."""
+    assert isinstance(system.model, DeadTimes)
+    rational = rational_analysis(system).adapter
+    scale = delay_scale(rational, system.model.delays)
+    radius, gap = max(bound, scale), stable_gap(rational)
+    offset = max(GAP_SHARE * gap, ISOLATED * system.accuracy.tol * radius)
+    return _within(system, kind, radius, min(scale, offset / margins_of(system)[0]))
 
 
 def _nearest(
@@ -100,7 +116,7 @@ def _searched(system: CheckedSystem, kind: str) -> Listing:
     if math.isinf(bound.radius):
         return _nearest(system, kind, scale, bound.obstacle)
     try:
-        return _within(system, kind, max(bound.radius, scale), scale)
+        return _within_bound(system, kind, bound.radius)
     except ValueError:
         return _nearest(system, kind, scale, f"their bound of {bound.radius:.3g} is too far out to search")
 
