@@ -1,9 +1,16 @@
 """A function's answer depends neither on the width of the region nor on the unit of time."""
 
+import cmath
+import math
+from dataclasses import replace
+
 import numpy as np
 import pytest
+import scipy.special
 
 import mcmillan as mm
+from mcmillan._regions.search import search_region
+from mcmillan._search.system import CheckedSystem
 
 
 def assert_same(found, true):
@@ -54,3 +61,29 @@ def test_a_merge_across_the_boundary_is_not_called_stable(sign):
     f = mm.MatrixFunction(lambda z: ((z - 2j - 1e-8) * (z - 2j + 3e-8)) ** sign)
     with pytest.warns(mm.StructureWarning, match="both sides of the stability boundary"):
         assert [x.region for x in mm.structure_in(f, mm.Disc(0, 3)).points] == ["boundary"]
+
+
+@pytest.mark.parametrize("time", [1e-6, 1e2, 1e7])
+def test_the_unstable_poles_of_a_function_in_any_unit_of_time(time):
+    loop = mm.MatrixFunction(lambda z: 1 / (time * z + 2 * cmath.exp(-time * z)))
+    root = scipy.special.lambertw(-2)
+    assert_same(mm.unstable_poles(loop).values * time, [root, root.conjugate()])
+
+
+def test_a_slow_lag_does_not_hide_a_fast_unstable_pole():
+    plant = mm.MatrixFunction(lambda z: cmath.exp(-z) / (1e3 * z + 1) / (z - 5))
+    assert_same(mm.unstable_poles(plant).values, [5])
+
+
+@pytest.mark.parametrize("delay", [13, 200])
+@pytest.mark.parametrize("poles", [[2], [-1.5, 1], [-2 + 0.003j, -2 - 0.003j], [-3, 2j]])
+def test_a_stable_delay_does_not_block_the_search_outside_the_circle(delay, poles):
+    plant = mm.MatrixFunction(lambda z: z**-delay / math.prod(z - pole for pole in poles), dt=1)
+    assert_same(mm.unstable_poles(plant).values, poles)
+
+
+def test_a_search_stops_at_the_limit_on_calls():
+    system = CheckedSystem.of(mm.MatrixFunction(cmath.tan))
+    rationed = replace(system, model=replace(system.model, most_calls=2000))
+    with pytest.raises(ValueError, match="limit of 2000 calls"):
+        search_region(rationed, mm.Disc(0, 30))

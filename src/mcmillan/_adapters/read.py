@@ -22,11 +22,23 @@ from .._models.labels import Labels, control_names
 from .._models.limits import check_entries
 from .._models.pymor import from_pymor, is_pymor
 from .._models.rational import RationalMatrix
-from .._models.regions import ANYWHERE, Region, points_inside
+from .._models.regions import ANYWHERE, Disc, Region, points_inside
 from .._models.series import LaurentSeries, origin_of
 from .._models.symbolic import from_sympy, is_symbolic, symbol_of
 from .._statespace.matrices import static_gain
 from .registry import ADAPTERS
+
+
+def _tried(
+    function: MatrixFunction, where: Region, *, shrink: float = 1e3, least: float = 1e-12
+) -> TriedFunction:
+    """A slow function may overflow in a disc about the origin, which then shrinks, down to ``least``."""
+    try:
+        return TriedFunction.of(function, points_inside(where))
+    except OverflowError:
+        if not isinstance(where, Disc) or where.center or where.radius <= least:
+            raise
+    return _tried(function, Disc(0, where.radius / shrink))
 
 
 def _from_scipy(sys: Any) -> Model:
@@ -59,7 +71,7 @@ def _as_model(sys: Any, where: Region) -> Model:
     if isinstance(sys, DelayModel):
         sys = delay_contents(sys)[0]
     if isinstance(sys, MatrixFunction):
-        return TriedFunction.of(sys, points_inside(where))
+        return _tried(sys, where)
     if isinstance(sys, Model):  # a deep copy or an unpickled one has arrays that can be written to
         return copy.copy(sys)
     if isinstance(sys, ct.StateSpace):

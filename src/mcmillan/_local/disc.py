@@ -105,7 +105,7 @@ def form_near(system: CheckedSystem, z: complex, radius: float | None) -> tuple[
     """The adapter, the local form that z stands for, and the margin of the normal rank."""
 
     def work(model: Regional, most: int) -> tuple[Regional, LocalForm, float]:
-        may_be_regular = not (radius or _reached(model, model.pole_sites, z) or reading_doubts(system))
+        may_be_regular = not (radius or _reached(model, model.pole_sites, z) or reading_doubts(system, model))
         if may_be_regular and (
             margin := full_rank_margin(model.without_common_delays().evaluate(np.array([z], complex)))
         ):

@@ -18,6 +18,7 @@ from .._progress import FROM_CALLER
 from . import validation as check
 from .descriptor import Descriptor
 from .frozen import Frozen
+from .limits import MAX_CALLS
 from .rational import RationalMatrix
 from .series import local_variable
 
@@ -159,6 +160,7 @@ class TriedFunction:
     shape: tuple[int, int]
     real: bool
     error: float  # the relative misfit that was taken for rounding, if it is real
+    most_calls: int = MAX_CALLS  # in one search
 
     @classmethod
     def of(

@@ -17,6 +17,8 @@ MAX_DEGREE = 500
 #: takes several vectors of its size.
 MAX_POINTS = 500
 MAX_SPARSE_POINTS = 200
+#: Calls of a user's function in one search. A pole takes up to 5000, and a zero fewer.
+MAX_CALLS = 5_000_000
 #: Inputs and outputs together of a sparse model whose region is searched. Each takes a vector at every LU.
 MAX_SPARSE_SIGNALS = 300
 

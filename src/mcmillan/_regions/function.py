@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import math
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -36,6 +37,23 @@ def sampled(function: TriedFunction, accuracy: Accuracy) -> Sampled:
     return Sampled(function.values, max(accuracy.tol, function.error), accuracy.atol or 0.0)
 
 
+@dataclass
+class _Rationed:
+    """The values of a function, for as long as its limit on calls lasts."""
+
+    function: TriedFunction
+    calls: int = 0
+
+    def __call__(self, points: Array) -> Array:
+        self.calls += len(points)
+        if self.calls > self.function.most_calls:
+            raise ValueError(
+                f"the search needs more than the limit of {self.function.most_calls} calls of the function. "
+                "Search smaller regions"
+            )
+        return self.function.values(points)
+
+
 def _summed(x: Circle, z: complex) -> Evaluation:
     t, k = (z - x.center) / x.radius, np.arange(len(x.coeffs))
     value, slope = np.tensordot(t**k, x.coeffs, 1), np.tensordot(k[1:] * t ** k[:-1], x.coeffs[1:], 1)
@@ -51,7 +69,8 @@ class FunctionAdapter(Regional):
     """The size of a pole site is the highest order of any entry there."""
 
     def __init__(self, function: TriedFunction, accuracy: Accuracy, cell: Cell, most: int) -> None:
-        self.f, self.cell, self.scale = sampled(function, accuracy), cell, cell.size
+        self._unrationed, self.cell, self.scale = sampled(function, accuracy), cell, cell.size
+        self.f = self._unrationed._replace(values=_Rationed(function))
         self.shape, self.real, self.tol = function.shape, function.real, accuracy.tol
         self.max_order = MOST_TOGETHER
         found = poles_in(self.f, cell, most)
@@ -176,7 +195,7 @@ class FunctionAdapter(Regional):
         return Evaluation.joined(found) if found else None
 
     def retain(self, sites: list[Site]) -> None:
-        self._regular = []
+        self.f, self._regular = self._unrationed, []
         for site in sites:
             self._circles(site, 1)
 

@@ -79,20 +79,24 @@ def rational_analysis(system: CheckedSystem) -> Analysis:
     return rational.complete_analysis if isinstance(system.model, EntryDelays) else ports_analysis(system)
 
 
-def reading_doubts(system: CheckedSystem) -> tuple[str, ...]:
-    """Those about the tiny numbers of a system with dead times."""
+def reading_doubts(system: CheckedSystem, model: Regional) -> tuple[str, ...]:
+    """Those about the tiny numbers of a system with dead times, but for its poles outside the cell.
+
+    A mode that such numbers may hide is too weakly coupled for a loop to move it.
+    """
     final = rational_analysis(system).final if isinstance(system.model, DeadTimes) else None
     if final is None:
         return ()
     found = final.global_form
-    doubts = (*found.doubts, *(x.doubt for x in found.poles + found.zeros))
+    inside = [x for x in found.poles if model.cell.depth(x.site.point, model.real) > -x.uncertainty]
+    doubts = (*found.doubts, *(x.doubt for x in inside + found.zeros))
     return tuple(dict.fromkeys(doubt for doubt in doubts if doubt and TWO_READINGS in doubt))
 
 
 def with_inherited_doubts(system: CheckedSystem, found: RegionalForm) -> RegionalForm:
     """Dead times change the orders at a point, but make nothing sure that is in doubt without them."""
     if isinstance(system.model, PortDelays):  # closing the ports moves the points, but keeps the numbers
-        return replace(found, doubts=found.doubts + reading_doubts(system))
+        return replace(found, doubts=found.doubts + reading_doubts(system, found.model))
     if not isinstance(system.model, EntryDelays):
         return found
     rational, model = rational_analysis(system), found.model

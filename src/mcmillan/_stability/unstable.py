@@ -2,22 +2,31 @@
 
 from __future__ import annotations
 
+import cmath
 import math
+from dataclasses import replace
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from .._constants import ISOLATED
-from .._local.disc import generic_rank
+from .._local.disc import form_near, generic_rank
 from .._models.delay import DeadTimes
+from .._models.function import TriedFunction
 from .._models.kinds import Meromorphic
 from .._progress import working
 from .._regions.cells import Cell
+from .._regions.circle import local_scale
 from .._regions.delay import delay_scale
+from .._regions.function import sampled
 from .._regions.search import margins_of, rational_analysis, search_cells
 from .._results.advice import Call
 from .._results.concerns import NOT_STABLE, NOT_STABLE_POLES, Concern, doubts_about
 from .._results.doubts import NONE_NEAR, Doubts, local_doubts
 from .._results.point import Context, Point, points_of
 from .._results.unstable import UnstablePoints, unstable_result
+from .._search.hidden_modes import reading_order
+from .._search.local_form import LocalForm
 from .._search.system import CheckedSystem
 from .._structure import quiet_structure, warn_of
 from .bounds import pole_bound, stable_gap, zero_bound
@@ -47,8 +56,36 @@ def _concern(kind: str) -> Concern:
     return NOT_STABLE if kind == "zero" else NOT_STABLE_POLES
 
 
+def _outside_the_circle(system: CheckedSystem, kind: str, radius: float, *, near: float = 1e-6) -> Listing:
+    """Those of a discrete function up to that radius, with no stable pole in the way.
+
+    With ``z = exp(u - 1)`` the ring is a box, and a delay an exponential. The shift gives u the rounding
+    errors of z. Each point is then examined on f itself, ``near`` its place by that share.
+    """
+    assert isinstance(system.model, TriedFunction)
+    f = system.model.f
+    unrolled = replace(system, model=replace(system.model, f=lambda u: f(cmath.exp(u - 1))))
+    cells = [
+        Cell.box(complex(1 - x, -math.pi - x**0.5), complex(1 + math.log(radius) + x, math.pi + x**0.5))
+        for x in margins_of(system)
+    ]
+    found = search_cells(unrolled, cells, zeros=kind == "zero")
+    points, forms = list[Point](), list[LocalForm]()
+    for z in [system.upper(cmath.exp(x.site.point - 1)) for x in found.forms if any(x.indices)]:
+        model, form, margin = form_near(system, z, near * abs(z))
+        # The ends of the box overlap, so a point may come twice.
+        if all(abs(x.site.point - form.site.point) > x.uncertainty + form.uncertainty for x in forms):
+            points += points_of(Context(model, system.labels, margin), [form])
+            forms.append(form)
+    doubts = Doubts([*local_doubts(forms, found.normal.margin, system.real), *found.doubts])
+    ordered = [points[i] for i in reading_order(np.array([x.point for x in points], complex))]
+    return Listing(_of_kind(ordered, kind), Context(found.model, system.labels, found.normal.margin), doubts)
+
+
 def _within(system: CheckedSystem, kind: str, radius: float, scale: float) -> Listing:
     """Those up to that radius. The path runs left of the axis by a share of ``scale``, the model's own."""
+    if system.labels.discrete and isinstance(system.model, TriedFunction):
+        return _outside_the_circle(system, kind, radius)
     cells = []
     for margin in margins_of(system):
         size = radius * (1 + margin**0.5)
@@ -77,6 +114,7 @@ def _nearest(
     scale: float,
     why: str,
     *,
+    wider: CheckedSystem | None = None,
     enough: int = 8,
     growth: float = 3.0,
     steps: int = 5,
@@ -84,33 +122,43 @@ def _nearest(
     """Those nearest the origin, where not all can be listed.
 
     The radius starts at one turn of the exponentials. It rises by the factor ``growth`` in so many ``steps``,
-    until it holds ``enough`` points or cannot be searched.
+    until it holds ``enough`` points, cannot be searched, or shows fewer than the last. All steps but the
+    first search the ``wider`` system, if there is one.
     """
     listing = None
     for radius in (2 * math.pi * scale * growth**k for k in range(steps)):
         try:
-            found = _within(system, kind, radius, scale)
-        except ValueError:
+            found = _within(wider if listing and wider else system, kind, radius, scale)
+        except (ValueError, OverflowError):
             if listing is None:
                 raise
             break
         points = [x for x in found.points if abs(x.point) <= radius]
+        if listing and len(points) < len(listing.points):
+            break
         shortfall = f"only the {kind}s within {radius:.3g} of the origin are listed: {why}"
         listing = found._replace(points=points, shortfall=shortfall)
         if len(points) >= enough:
             break
     assert listing is not None
-    if listing.points:
-        return listing
-    return listing._replace(doubts=Doubts([*listing.doubts.reasons, f"{NONE_NEAR}; {listing.shortfall}"]))
+    return listing
+
+
+def _of_function(system: CheckedSystem, kind: str, *, calls: int = 100_000) -> Listing:
+    """From the function's own scale outward, for as long as a step takes no more than so many ``calls``."""
+    assert isinstance(system.model, TriedFunction)
+    why = "a function that is known only by its values gives no bound"
+    rationed = replace(system, model=replace(system.model, most_calls=calls))
+    scale = (
+        1 / math.pi if system.labels.discrete else local_scale(sampled(system.model, system.accuracy), 0.0)
+    )
+    return _nearest(system, kind, scale, why, wider=rationed, growth=5.0, steps=12)
 
 
 def _searched(system: CheckedSystem, kind: str) -> Listing:
     model = system.model
     if not isinstance(model, DeadTimes):
-        return _nearest(
-            system, kind, 1.0, "a function that is known only by its values gives no bound", steps=3
-        )
+        return _of_function(system, kind)
     scale = 1 / float(model.delays.max()) if model.delays.any() else rational_analysis(system).adapter.scale
     bound = pole_bound(system) if kind == "pole" else zero_bound(system, generic_rank(system).rank)
     if math.isinf(bound.radius):
@@ -125,7 +173,10 @@ def quiet_listing(system: CheckedSystem, kind: str) -> Listing:
     """Each "pole" or "zero" that is not stable, with no warning."""
     if isinstance(system.model, Meromorphic):
         with working():
-            return _searched(system, kind)
+            found = _searched(system, kind)
+        if found.points or not found.shortfall:
+            return found
+        return found._replace(doubts=Doubts([*found.doubts.reasons, f"{NONE_NEAR}; {found.shortfall}"]))
     S = quiet_structure(system)
     return Listing(_of_kind(S.points, kind), S.context, doubts_about(S, _concern(kind)))
 
