@@ -80,16 +80,17 @@ def rational_analysis(system: CheckedSystem) -> Analysis:
 
 
 def reading_doubts(system: CheckedSystem, model: Regional) -> tuple[str, ...]:
-    """Those about the tiny numbers of a system with dead times, but for its poles outside the cell.
+    """Those about the tiny numbers of a system with dead times, but for its points outside the cell.
 
-    A mode that such numbers may hide is too weakly coupled for a loop to move it.
+    A point that such numbers may cancel is too weakly coupled for a loop to move it.
     """
     final = rational_analysis(system).final if isinstance(system.model, DeadTimes) else None
     if final is None:
         return ()
     found = final.global_form
-    inside = [x for x in found.poles if model.cell.depth(x.site.point, model.real) > -x.uncertainty]
-    doubts = (*found.doubts, *(x.doubt for x in inside + found.zeros))
+    forms = found.poles + found.zeros
+    inside = [x for x in forms if model.cell.depth(x.site.point, model.real) > -x.uncertainty]
+    doubts = (*found.doubts, *(x.doubt for x in inside))
     return tuple(dict.fromkeys(doubt for doubt in doubts if doubt and TWO_READINGS in doubt))
 
 
