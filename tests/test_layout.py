@@ -21,8 +21,14 @@ def module_of(path):
 def imports_of(path):
     """The modules of the package that a file imports, anywhere in its text."""
     package = module_of(path).rpartition(".")[0]
-    nodes = [x for x in ast.walk(ast.parse(path.read_text())) if isinstance(x, ast.ImportFrom) and x.level]
-    return {resolve_name("." * x.level + (x.module or ""), package) for x in nodes} - {package}
+    names = set()
+    for x in ast.walk(ast.parse(path.read_text())):
+        if isinstance(x, ast.Import):
+            names |= {alias.name for alias in x.names}
+        elif isinstance(x, ast.ImportFrom):
+            source = resolve_name("." * x.level + (x.module or ""), package)
+            names |= {f"{source}.{alias.name}" for alias in x.names}
+    return {name for name in names if name.startswith("mcmillan.")}
 
 
 def test_the_table_lists_every_room():

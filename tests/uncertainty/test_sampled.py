@@ -55,7 +55,9 @@ def test_a_numerator_that_is_all_noise_is_in_doubt():
 @pytest.mark.parametrize(("plant", "dt"), [(reactor, 0.005), (reactor, 0.02), (tank, 0.2)])
 def test_roundoff_around_delays_adds_no_reliable_zero(plant, dt, delays, convert):
     S = convert(sampled(plant(), dt, delays)).global_structure()
-    assert not S.reliable or same_points(S.zeros, ct.c2d(ct.ss(plant()), dt).zeros(), 1e-5)
+    true = ct.c2d(ct.ss(plant()), dt).zeros()
+    assert len(true) and all(np.abs(S.zeros - z).min() <= 1e-6 for z in true)
+    assert not S.reliable or len(S.zeros) == len(true)
 
 
 @pytest.mark.filterwarnings("ignore::mcmillan.StructureWarning", "ignore::scipy.signal.BadCoefficients")

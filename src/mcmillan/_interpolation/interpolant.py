@@ -240,7 +240,7 @@ def tangential_reduce(
 
     A sparse `Descriptor` takes one sparse LU for each point. An improper `Descriptor` keeps its whole
     polynomial part, and stays a `Descriptor`; an improper transfer function keeps only the constant term. A
-    `DelaySystem` or a `MatrixFunction` is interpolated from its values, with no direct term. The result is a
+    `DelaySystem` or a `MatrixFunction` is interpolated from its values. The result is a
     `Descriptor` for a complex model, and a ``TransferFunction`` if the conditions call for an improper one.
 
     Parameters
