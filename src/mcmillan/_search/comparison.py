@@ -128,8 +128,9 @@ class Comparison(NamedTuple):
         middle = 1.0 if self.discrete or not sizes else math.sqrt(min(sizes)) * math.sqrt(max(sizes))
         hidden, origins = FloatingModes(self.model, self.guess).hidden, set()
         poles = roots_of([x for x in self.lost if not x.doubt], -1, self.real)[0]
-        hides_unstable = (beyond_boundary(poles[_is_near(poles, hidden, SLIGHT)], self.discrete) > 0).any()
-        if hides_unstable and self.model.reading.cleared == 1:  # one number is too little evidence for that
+        hides_unstable = (beyond_boundary(poles[_is_near(poles, hidden, SLIGHT)], self.discrete) >= 0).any()
+        # That takes more evidence than one number, or than the smallest of many that are noise.
+        if hides_unstable and (self.model.reading.cleared == 1 or self.model.reading.has_noise_floor):
             origins.add(Origin.UNDECIDED)
         for sign, far in itertools.product((-1, 1), (False, True)):
             z, radii = self._gathered(sign, hidden)
