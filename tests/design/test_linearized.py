@@ -39,3 +39,14 @@ def test_points_that_a_stated_accuracy_leaves_vague_give_a_lower_bound():
     with pytest.warns(mm.StructureWarning):
         limits = mm.performance_limits(G, atol=1e-5)
     assert "sensitivity_peak" in limits.lower_bounds and "too many digits are lost" in str(limits)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_clearing_the_smallest_noise_hides_no_integrator_in_silence(seed):
+    rng = np.random.default_rng(seed)
+    A = np.diag([-1.0, -2, -3, 0])
+    A[3, :2] = 1e-16 * rng.uniform(1, 2, 2)
+    A[:3, :3][~np.eye(3, dtype=bool)] = np.geomspace(1e-15, 1e-10, 6) * rng.uniform(1, 2, 6)
+    with pytest.warns(mm.StructureWarning, match="may be rounding errors"):
+        S = ct.ss(A, [1, 1, 1, 0], [1, 1, 1, 1], 0).global_structure()
+    assert [x.reliable for x in S.pole_structure if x.point == 0] == [False]

@@ -87,3 +87,15 @@ def test_a_search_stops_at_the_limit_on_calls():
     rationed = replace(system, model=replace(system.model, most_calls=2000))
     with pytest.raises(ValueError, match="limit of 2000 calls"):
         search_region(rationed, mm.Disc(0, 30))
+
+
+@pytest.mark.parametrize("width", [1e3, 1e4, 1e5, 1e7])
+def test_large_values_on_the_edge_hide_no_slow_pole(width):
+    lead = mm.MatrixFunction(lambda z: (z + 1) * (z + 2) * (z + 3) * (z + 4) / (z * z - 0.1 * z + 1))
+    for region in (mm.Rectangle((0, width), (-width, width)), mm.Disc(0, width)):
+        assert_same(mm.structure_in(lead, region).poles, np.roots([1, -0.1, 1]))
+
+
+def test_a_delay_that_overflows_near_the_origin_is_searched():
+    loop = mm.MatrixFunction(lambda z: 0.2 * z**-30 / (z - 0.95 + 0.2 * z**-30), dt=1)
+    assert_same(mm.structure_in(loop, mm.Disc(0, 1.5)).poles, np.roots([1, -0.95, *[0] * 29, 0.2]))

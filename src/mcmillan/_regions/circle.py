@@ -136,7 +136,11 @@ def local_scale(
     nodes, usual = NODES // 2, min(max(abs(center), 1.0), widest)
     radius, last_tail, first = max(NEAREST * abs(center), SLOWEST), 1.0, np.array(-1)
     while radius < widest:
-        terms = np.abs(_terms(f, center, radius, nodes))
+        try:
+            terms = np.abs(_terms(f, center, radius, nodes))
+        except ArithmeticError:  # as of ``z**-30``, so close to the origin
+            radius *= growth
+            continue
         power, ranked = terms.argmax(axis=0), np.sort(terms, axis=0)
         tail = terms[nodes // 4 : nodes // 2].max() / terms.max()
         is_overtaken = (first >= 0) & (power != first) & (ranked[-1] > lead * ranked[nodes // 2])

@@ -10,9 +10,11 @@ moments. Any other cell is halved. A disc shrinks until one pole dominates in it
 
 from __future__ import annotations
 
+import contextlib
 import math
 from collections import deque
 from collections.abc import Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -34,6 +36,8 @@ MOST_POLES = 12
 #: Where the mean size of an entry is this many times its median, its large values may hide a pole among
 #: the small ones, and the cell is halved.
 WIDE_RANGE = 100.0
+#: Likewise where it is this many times its value at a probe, which leaves a pole there few digits.
+DROWNING = 1e5
 #: Poles within this share of a cell's size go into one disc, whose radius is that share as well.
 ZOOM = 1 / 8
 #: A disc takes this share of the distance to the boundary, or to the next group of poles.
@@ -103,7 +107,7 @@ def _probes(cell: Cell, *, ratio: float = 3.0) -> Array:
     rim = cell.boundary(GRID // len(cell.edges)) - cell.center
     grid = (cell.center + rim * ((np.arange(GRID) + ROOM) / GRID)[:, None]).ravel()
     radii = cell.size / ratio ** np.arange(max(math.log(cell.size / SLOWEST, ratio), 0))
-    spokes = np.concatenate([radii * OFF_AXES, radii / OFF_AXES])
+    spokes = np.outer(radii, OFF_AXES * 1j ** np.arange(4)).ravel()  # a cut may pass through 0 or 1
     slow = np.concatenate([spokes, 1 + spokes[np.abs(spokes) > NEAREST]])
     return np.concatenate([grid, slow[cell.depth(slow) > 0]])
 
@@ -112,12 +116,32 @@ class _Search:
     def __init__(self, f: Sampled, whole: Cell) -> None:
         self.f, self.whole, self.measured = f, whole, 0
         self.probes = _probes(whole)
-        self.at_probes = self._entries(self.probes)
-        if (undefined := np.isnan(self.at_probes[: GRID**2]).any(axis=1)).any():  # no path would notice
+        grid = self._entries(self.probes[: GRID**2])
+        if (undefined := np.isnan(grid).any(axis=1)).any():  # no path would notice
             raise Unresolved.not_finite(self.probes[undefined.argmax()])
+        self.at_probes = np.vstack([grid, np.full((len(self.probes) - len(grid), grid.shape[1]), math.nan)])
+        for k in range(len(grid), len(self.probes)):
+            with contextlib.suppress(ArithmeticError):  # as of ``z**-30``, so close to the origin
+                self.at_probes[k] = self._entries(self.probes[[k]])
 
     def _entries(self, points: Array) -> Array:
         return self.f.values(points.ravel()).reshape(*points.shape, -1)
+
+    @cached_property
+    def _telling(self) -> Array:
+        """Which probes lie beyond the function's own scales at 0 and 1. Within those it is a plain power."""
+        telling = np.ones(len(self.probes), bool)
+        for z in (0.0, 1.0):
+            if (room := float(self.whole.depth(z))) > 0:
+                telling &= np.abs(self.probes - z) >= min(local_scale(self.f, z, room), room)
+        return telling
+
+    def drowns_a_probe(self, x: _Measured) -> bool:
+        """Whether an entry is so much larger on the edge than somewhere inside, that poles may hide there."""
+        edge = x.path.integral(np.abs(x.path.values)) / np.abs(x.path.weights).sum()
+        inside = np.abs(self.at_probes) + self.f.atol
+        drowned = ((inside > 0) & (edge > DROWNING * inside)).any(axis=1) & (x.cell.depth(self.probes) > 0)
+        return bool(drowned.any() and (drowned & self._telling).any())
 
     def part(self, cell: Cell, parent: _Measured, is_disc: bool, *, most_loss: float = 1e4) -> _Measured:
         """A part of a cell. Its path must not pass where the function is so large as to drown the rest.
@@ -265,7 +289,7 @@ def poles_in(
         report("poles", len(found), len(found) + len(pending))
         x, _ = pending.popleft()
         poles = x.cell.center + x.cell.size * _pencil_poles(x.moments(x.cell.center))
-        if len(poles) > MOST_POLES or (x.cuts < range_cuts and x.has_wide_range):
+        if len(poles) > MOST_POLES or (x.cuts < range_cuts and x.has_wide_range) or search.drowns_a_probe(x):
             parts = search.halved(x)
         elif not len(poles):
             parts = [] if search.is_analytic(x) else search.halved(x)

@@ -149,9 +149,9 @@ def _of_function(system: CheckedSystem, kind: str, *, calls: int = 100_000) -> L
     assert isinstance(system.model, TriedFunction)
     why = "a function that is known only by its values gives no bound"
     rationed = replace(system, model=replace(system.model, most_calls=calls))
-    scale = (
-        1 / math.pi if system.labels.discrete else local_scale(sampled(system.model, system.accuracy), 0.0)
-    )
+    if system.labels.discrete:  # the first radius is 2
+        return _nearest(system, kind, 1 / math.pi, why, wider=rationed, growth=12.0)
+    scale = local_scale(sampled(system.model, system.accuracy), 0.0)
     return _nearest(system, kind, scale, why, wider=rationed, growth=5.0, steps=12)
 
 
