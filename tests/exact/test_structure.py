@@ -9,7 +9,6 @@ import control as ct
 import numpy as np
 import pytest
 import scipy.signal
-import sympy
 from support import Mixed, assert_points, assert_same_structure, close, matrix, random_plant, s, same_points
 
 import mcmillan as mm
@@ -148,7 +147,9 @@ def test_typed_roots_are_multiplied_out_exactly():
     assert_points(mm.global_structure(G, exact=True), {0.3141593: (4,), pair[0]: (-3,), pair[1]: (-3,)})
 
 
-@pytest.mark.parametrize("kind", [Fraction, sympy.Rational, lambda x: np.array([x], object)])
+@pytest.mark.parametrize(
+    "kind", [Fraction, lambda x: pytest.importorskip("sympy").Rational(x), lambda x: np.array([x], object)]
+)
 def test_rational_points_are_not_rounded(kind):
     G = mm.RationalMatrix([1, -2 - HAIR], [1, -2])
     found = [mm.local_structure(G, kind(2 + k * HAIR), exact=True) for k in range(3)]
@@ -159,6 +160,7 @@ def test_rational_points_are_not_rounded(kind):
 
 
 def test_a_complex_rational_point_is_not_rounded():
+    sympy = pytest.importorskip("sympy")
     G = mm.RationalMatrix([1, 0, (1 + HAIR) ** 2], [1, 0, 1])
     points = [-sympy.I * sympy.Rational(1 + k * HAIR) for k in range(3)]
     assert [mm.local_structure(G, z, exact=True).indices for z in points] == [(-1,), (1,), (0,)]
