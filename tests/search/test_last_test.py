@@ -102,3 +102,15 @@ def test_the_acceleration_of_a_stiff_chain_has_a_double_zero():
     A = np.block([[0 * K, np.eye(5)], [-K, -2e-4 * K]])
     S = ct.tf(ct.ss(A, np.eye(10)[:, -1:], A[-1:], 1)).global_structure()
     assert [(x.point, x.indices) for x in S.zero_structure if abs(x.point) < 1] == [(0, (2,))]
+
+
+def test_a_zero_that_both_readings_lack_does_not_refute_the_guess(monkeypatch):
+    search = analysis.find_global_form
+
+    def lacking_zeros(*args):
+        return replace(search(*args), zeros=[], doubts=["a zero may be missing"])
+
+    monkeypatch.setattr(analysis, "find_global_form", lacking_zeros)
+    vehicle = ct.tf([1, 0.625], [1, 0.0125, 1.2345678901234e-16, -4.3210987654321e-18])
+    with pytest.warns(mm.StructureWarning, match="a zero may be missing"):
+        assert vehicle.global_structure().poles == pytest.approx([-0.0125, 0, 0], abs=1e-12)

@@ -110,8 +110,9 @@ def _against_digits(guess: Analysis, first: Analysis) -> tuple[Analysis, Callabl
         return guess, lambda: guess.global_form
     found = guess.global_form
     comparison = Comparison.of(digits.global_form, guess)
+    is_testable = found.rank and not found.doubts  # an answer that may lack a zero explains no values
     holds = found.doubt_count <= digits.global_form.doubt_count and (
-        not found.rank or explains(Answer.of(digits.adapter, found), guess.discrete)
+        not is_testable or explains(Answer.of(digits.adapter, found), guess.discrete)
     )
     if comparison.is_simpler:
         origin = comparison.origin()
