@@ -50,3 +50,12 @@ def test_clearing_the_smallest_noise_hides_no_integrator_in_silence(seed):
     with pytest.warns(mm.StructureWarning, match="may be rounding errors"):
         S = ct.ss(A, [1, 1, 1, 0], [1, 1, 1, 1], 0).global_structure()
     assert [x.reliable for x in S.pole_structure if x.point == 0] == [False]
+
+
+def test_a_fast_actuator_makes_no_drifts_of_the_modes_of_a_plant():
+    rates = np.pi * np.arange(1, 9) / 10
+    coupling = np.diag(np.geomspace(1e-10, 1e-3, 7) * np.e, 1)
+    plant = ct.ss(coupling - np.diag(rates), np.ones(8), np.ones(8), 0)
+    S = (plant * ct.ss(-1e8, 1e8, 1, 0)).global_structure()
+    assert S.reliable and {x.region for x in S.pole_structure} == {"stable"}
+    assert np.sort(-S.poles) == pytest.approx([*rates, 1e8])

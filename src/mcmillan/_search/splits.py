@@ -82,16 +82,18 @@ def _doubt_tight_groups(analysis: Analysis, reading: Reading) -> None:
 
 
 def outliers(analysis: Analysis, *, share: float = 1e-7) -> tuple[list[LocalForm], list[LocalForm]]:
-    """The modes and zeros that are slower than that ``share`` of the fastest pole, and those as much faster.
+    """The modes and zeros that are slower than that ``share`` of the fast poles, and those as much faster.
 
-    That is far above rounding level, since the noise of a linearization reaches so high.
+    That is far above rounding level, since the noise of a linearization reaches so high. Slow points are
+    measured by the upper quartile of the poles, so that a fast actuator makes no drifts of the plant's modes.
     """
     found, origin = analysis.global_form, int(analysis.discrete)
     forms = [x for x in found.poles + found.zeros if x.site.size or any(x.indices)]
     rates = [abs(x.site.point - origin) for x in forms]
     within = analysis.adapter.scale / share  # a pole beyond that is an outlier itself
-    fastest = max((rate for x, rate in zip(forms, rates) if x.pole_degree and rate < within), default=0.0)
-    slow = [x for x, rate in zip(forms, rates) if x.uncertainty < rate <= share * fastest]
+    of_poles = sorted(rate for x, rate in zip(forms, rates) if x.pole_degree and rate < within) or [0.0]
+    fast, fastest = of_poles[3 * len(of_poles) // 4], of_poles[-1]
+    slow = [x for x, rate in zip(forms, rates) if x.uncertainty < rate <= share * fast]
     return slow, [x for x, rate in zip(forms, rates) if share * rate >= fastest > 0]
 
 
