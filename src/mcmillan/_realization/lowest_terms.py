@@ -87,9 +87,8 @@ def _lowest_terms(entry: Adapter, reference: Reference, whole: Analysis) -> _Quo
     if given := _own_coefficients(entry, global_form, center_of(whole.adapter)):
         return _Quotient(*given, doubts)
     zeros = roots_of(global_form.poles_and_zeros, 1, entry.real)[0]
-    poles = roots_of(_shared([x for x in global_form.poles if x.pole_degree], whole.adapter), -1, entry.real)[
-        0
-    ]
+    shared = _shared([x for x in global_form.poles if x.pole_degree], whole.adapter)
+    poles = roots_of(shared, -1, entry.real)[0]
     gain = reference.gain(zeros, poles)
     num, den = (gain.real if entry.real else gain) * _monic(zeros, entry.real), _monic(poles, entry.real)
     if not (np.isfinite(num).all() and np.isfinite(den).all() and num.any()):

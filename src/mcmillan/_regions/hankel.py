@@ -212,15 +212,15 @@ class _Search:
         Many poles together can cancel in the first moments, and their whole effect on the edge can be below
         rounding. But it is not at the probes among them.
         """
-        points = np.concatenate([x.cell.interior(), self.probes])
-        room = np.min([x.cell.depth(points), *(-hole.cell.depth(points) for hole in holes)], axis=0)
-        own = room[: -len(self.probes)].argmax()
-        chosen = (room[-len(self.probes) :] > 0) & np.isfinite(self.at_probes).all(axis=1)
-        values = np.vstack([self._entries(points[[own]]), self.at_probes[chosen]])
-        z, room = (
-            np.append(points[own], self.probes[chosen]),
-            np.append(room[own], room[-len(self.probes) :][chosen]),
-        )
+
+        def room_at(points: Array) -> Array:
+            return np.min([x.cell.depth(points), *(-hole.cell.depth(points) for hole in holes)], axis=0)
+
+        interior = x.cell.interior()
+        deepest = interior[[room_at(interior).argmax()]]
+        chosen = (room_at(self.probes) > 0) & np.isfinite(self.at_probes).all(axis=1)
+        z = np.concatenate([deepest, self.probes[chosen]])
+        values, room = np.vstack([self._entries(deepest), self.at_probes[chosen]]), room_at(z)
         misfit = np.zeros(values.shape, complex)
         for path, sign in [(x.path, 1), *((hole.path, -1) for hole in holes)]:
             kernel = path.weights.ravel() / (path.points.ravel() - z[:, None])
@@ -228,7 +228,7 @@ class _Search:
                 kernel @ path.values.reshape(path.points.size, -1) - kernel.sum(axis=1)[:, None] * values
             )
         noise = x.noise + sum(hole.noise for hole in holes)
-        fails = (np.abs(misfit) * room[:, None] > slack * noise).any(axis=1)
+        fails: Array = np.any(np.abs(misfit) * room[:, None] > slack * noise, axis=1)
         return bool(
             room[0] > 0
             and not fails[0]

@@ -33,10 +33,15 @@ from .zeros import roots_of
 TWO_READINGS = "some tiny numbers may be rounding errors"
 
 
+def counts(forms: list[LocalForm], real: bool) -> Array:
+    """The numbers of poles and of zeros."""
+    return np.array([len(roots_of(forms, sign, real)[0]) for sign in (-1, 1)])
+
+
 def complexity(found: GlobalForm, real: bool) -> tuple[int, ...]:
     """The rank, and the numbers of poles, of zeros and of distinct points. Errors raise these."""
     forms = found.poles_and_zeros
-    poles, zeros = (len(roots_of(forms, sign, real)[0]) for sign in (-1, 1))
+    poles, zeros = counts(forms, real).tolist()
     distinct = sum(2 if real and x.site.point.imag else 1 for x in forms)
     return found.rank, poles + found.infinity.pole_degree, zeros, distinct
 

@@ -22,11 +22,10 @@ from .._statespace.staircase import SingularPencil
 from .._uncertainty.accuracy import Accuracy
 from .._uncertainty.rings import central_rings, error_of_ring
 from .analysis import Analysis, confirmed
-from .comparison import Comparison, complexity
+from .comparison import Comparison, complexity, counts
 from .evidence import Origin
 from .global_form import RETRIED_ORDER, GlobalForm
 from .last_test import Answer, explains, held_to_values
-from .local_form import LocalForm
 from .splits import doubt_unseen_errors, outliers
 from .zeros import roots_of
 
@@ -38,11 +37,6 @@ def _uncoupled(analysis: Analysis) -> Analysis:
     if analysis.global_form.doubt_count and (adapter := analysis.adapter.uncoupled()):
         return min(analysis, Analysis(adapter, analysis.discrete), key=lambda x: x.global_form.doubt_count)
     return analysis
-
-
-def _counts(forms: list[LocalForm], real: bool) -> Array:
-    """The numbers of poles and of zeros."""
-    return np.array([len(roots_of(forms, sign, real)[0]) for sign in (-1, 1)])
 
 
 def _ring_error(analysis: Analysis) -> tuple[float, Array]:
@@ -58,7 +52,7 @@ def _ring_error(analysis: Analysis) -> tuple[float, Array]:
         errors += tuple(error_of_ring((x.points - x.centre) / x.scale) for x in analysis.groups)
     strays = [x for x in outliers(analysis)[1] if x.doubt]
     misses_zero = model.reading.cleared and np.abs(every[every != 0]).min(initial=np.inf) < EPS * model.scale
-    return max(*errors, EPS if strays or misses_zero else 0.0), far + _counts(strays, model.real)
+    return max(*errors, EPS if strays or misses_zero else 0.0), far + counts(strays, model.real)
 
 
 def _without_rings(analysis: Analysis) -> tuple[Analysis | None, bool]:
@@ -76,7 +70,7 @@ def _without_rings(analysis: Analysis) -> tuple[Analysis | None, bool]:
         return None, False
     if complexity(other.global_form, model.real) >= complexity(found, model.real):
         return None, False
-    lost = _counts(found.poles_and_zeros, model.real) - _counts(other.global_form.poles_and_zeros, model.real)
+    lost = counts(found.poles_and_zeros, model.real) - counts(other.global_form.poles_and_zeros, model.real)
     return other, model.reading.is_mixed and not other.global_form.doubt_count and bool((lost <= far).all())
 
 

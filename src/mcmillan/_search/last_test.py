@@ -75,10 +75,10 @@ class Answer:
 
     def _constants(self, lam: Array) -> tuple[Array, Array]:
         """``log(f / prod((lam - z)**k))``, and the significant error of f."""
+        weights = self.square.normal.rows[:, None] * self.square.normal.columns
         logs, noise = [], []
         for part in self.square.batches(len(lam)):
             evaluation = self.square.model.evaluate(lam[part])
-            weights = self.square.normal.rows[:, None] * self.square.normal.columns
             logs.append(self.square.log_determinant(evaluation.value))
             noise.append(self.square.log_derivative(Evaluation(*(x * weights for x in evaluation)))[1])
         factors = np.log(lam[:, None] - self.points) @ self.orders

@@ -15,6 +15,7 @@ from .._adapters.protocol import Adapter
 from .._arrays import BATCH, Array
 from .._constants import POINT_ACCURACY
 from .._engine.noise import SAMPLES
+from .._search.zeros import with_conjugates
 
 #: The longest step along an edge, as a share of the distance to the poles, so that none passes a resonance.
 LONGEST_STEP = 0.25
@@ -54,7 +55,7 @@ def _sampled(P: Adapter, z: Array) -> Array:
 def _modes(P: Adapter) -> Array:
     """The eigenvalues, each as often as it counts."""
     z = np.repeat(np.array([x.point for x in P.pole_sites], complex), [x.size for x in P.pole_sites])
-    return np.concatenate([z, z[z.imag > 0].conj()]) if P.real else z
+    return with_conjugates(z, z, P.real)[0]
 
 
 def _is_small_along(P: Adapter, z: Array) -> bool:
