@@ -4,33 +4,33 @@ Importing the package adds methods and properties to ``TransferFunction`` and ``
 names in ``__all__`` are the whole public interface.
 """
 
-from . import _plugin
-from ._composition.algebra import feedback
-from ._composition.delay_system import DelaySystem
-from ._design.allpass import AllpassFactorization, allpass_factorization
-from ._design.blocking import BlockingInput, blocking_input
-from ._design.limits import PerformanceLimits, performance_limits
-from ._design.synthesis import SynthesisCheck, check_synthesis
-from ._exact.smith import SmithMcMillanForm
-from ._interpolation.conditions import TangentialData
-from ._interpolation.data import tangential_data, zero_interpolation_data
-from ._interpolation.interpolant import tangential_reduce
-from ._interpolation.reduction import zero_preserving_reduction
-from ._models.descriptor import Descriptor
-from ._models.function import MatrixFunction
-from ._models.rational import RationalMatrix
-from ._models.regions import Disc, Rectangle
-from ._models.series import LaurentSeries, PolynomialMatrix
-from ._realization.inverse import inverse
-from ._realization.lowest_terms import minimal_tf
-from ._realization.minimal import minimal_realization
-from ._results.doubts import StructureWarning
-from ._results.factors import CompactForm, RationalFactor
-from ._results.regional import RegionalStructure
-from ._results.structures import GlobalStructure, LocalStructure, StructureTable
-from ._results.unstable import UnstablePoints
-from ._stability.unstable import unstable_poles, unstable_zeros
-from ._structure import global_structure, laurent, local_structure, smith_mcmillan, structure_in
+from ._adapters.models.descriptor import Descriptor
+from ._adapters.models.function import MatrixFunction
+from ._adapters.models.rational import RationalMatrix
+from ._adapters.models.series import LaurentSeries, PolynomialMatrix
+from ._analysis.doubts import StructureWarning
+from ._analysis.exact.smith import SmithMcMillanForm
+from ._analysis.factors import CompactForm, RationalFactor
+from ._analysis.regional.regions import Disc, Rectangle
+from ._api import plugin as _plugin
+from ._api.results.regional import RegionalStructure
+from ._api.results.structures import GlobalStructure, LocalStructure, StructureTable
+from ._api.results.unstable import UnstablePoints
+from ._api.structure import global_structure, laurent, local_structure, smith_mcmillan, structure_in
+from ._systems.unstable import unstable_poles, unstable_zeros
+from ._tools.composition.algebra import feedback
+from ._tools.composition.delay_system import DelaySystem
+from ._tools.design.allpass import AllpassFactorization, allpass_factorization
+from ._tools.design.blocking import BlockingInput, blocking_input
+from ._tools.design.limits import PerformanceLimits, performance_limits
+from ._tools.design.synthesis import SynthesisCheck, check_synthesis
+from ._tools.interpolation.conditions import TangentialData
+from ._tools.interpolation.data import tangential_data, zero_interpolation_data
+from ._tools.interpolation.interpolant import tangential_reduce
+from ._tools.interpolation.reduction import zero_preserving_reduction
+from ._tools.realization.inverse import inverse
+from ._tools.realization.lowest_terms import minimal_tf
+from ._tools.realization.minimal import minimal_realization
 
 __version__ = "0.1.0"
 

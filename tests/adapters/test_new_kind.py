@@ -7,11 +7,11 @@ import pytest
 from support import assert_same_structure, close, s
 
 import mcmillan as mm
+from mcmillan._adapters.models.form import RationalForm
 from mcmillan._adapters.registry import ADAPTERS
 from mcmillan._adapters.statespace import StateSpaceAdapter
-from mcmillan._models.form import RationalForm
-from mcmillan._statespace.matrices import Matrices
-from mcmillan._uncertainty.realizations import RealizationReading
+from mcmillan._adapters.uncertainty.realizations import RealizationReading
+from mcmillan._kernels.statespace.matrices import Matrices
 
 
 @dataclass

@@ -13,23 +13,23 @@ from typing import Any
 import numpy as np
 import scipy.signal
 
-from .._arrays import Array, floating
-from .._constants import DEFAULT_TOL, ROUNDING
-from .._engine.expansion import Evaluation, Expansion
-from .._engine.noise import error_samples, random_phases
-from .._engine.scaling import power_of_two
-from .._linalg.clusters import cluster, common_points, pair_up
-from .._linalg.site import Site
-from .._models import validation as check
-from .._models.form import RationalForm
-from .._models.rational import RationalMatrix
-from .._polynomials.companion import cascade, companion_blocks
-from .._statespace.matrices import Matrices
-from .._uncertainty.accuracy import Accuracy
-from .._uncertainty.digits import looks_computed
-from .._uncertainty.reading import Reading, relative_level, stated_errors, without_small
-from .._uncertainty.rings import gathered
+from .._kernels import validation as check
+from .._kernels.arrays import Array, floating
+from .._kernels.constants import DEFAULT_TOL, ROUNDING
+from .._kernels.engine.expansion import Evaluation, Expansion
+from .._kernels.engine.noise import error_samples, random_phases
+from .._kernels.engine.scaling import power_of_two
+from .._kernels.linalg.clusters import cluster, common_points, pair_up
+from .._kernels.linalg.site import Site
+from .._kernels.polynomials.companion import cascade, companion_blocks
+from .._kernels.statespace.matrices import Matrices
+from .models.form import RationalForm
+from .models.rational import RationalMatrix
 from .protocol import Adapter
+from .uncertainty.accuracy import Accuracy
+from .uncertainty.digits import looks_computed
+from .uncertainty.reading import Reading, relative_level, stated_errors, without_small
+from .uncertainty.rings import gathered
 
 
 @dataclass(frozen=True, eq=False)

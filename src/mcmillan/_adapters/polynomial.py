@@ -7,25 +7,25 @@ from functools import cached_property
 
 import numpy as np
 
-from .._arrays import Array, floating
-from .._constants import ROUNDING, SHORTCUT, WORKING_ACCURACY
-from .._engine.expansion import Evaluation, Expansion
-from .._engine.noise import error_samples, random_phases
-from .._engine.scaling import power_of_two
-from .._linalg.dense import times
-from .._linalg.site import Site
-from .._models.series import PolynomialMatrix
-from .._polynomials.companion import companion_blocks, degrees, linearization
-from .._polynomials.taylor import shift_matrix
-from .._statespace.balance import balance, balanced
-from .._statespace.matrices import Matrices
-from .._statespace.resolvent import UncertainRealization
-from .._statespace.slicot import smallest_eigenvalues
-from .._statespace.spectrum import Spectrum
-from .._statespace.staircase import SingularPencil
-from .._uncertainty.accuracy import Accuracy
-from .._uncertainty.polynomials import Fractions, PolynomialReading
+from .._kernels.arrays import Array, floating
+from .._kernels.constants import ROUNDING, SHORTCUT, WORKING_ACCURACY
+from .._kernels.engine.expansion import Evaluation, Expansion
+from .._kernels.engine.noise import error_samples, random_phases
+from .._kernels.engine.scaling import power_of_two
+from .._kernels.linalg.dense import times
+from .._kernels.linalg.site import Site
+from .._kernels.polynomials.companion import companion_blocks, degrees, linearization
+from .._kernels.polynomials.taylor import shift_matrix
+from .._kernels.statespace.balance import balance, balanced
+from .._kernels.statespace.matrices import Matrices
+from .._kernels.statespace.resolvent import UncertainRealization
+from .._kernels.statespace.slicot import smallest_eigenvalues
+from .._kernels.statespace.spectrum import Spectrum
+from .._kernels.statespace.staircase import SingularPencil
+from .models.series import PolynomialMatrix
 from .protocol import Adapter, Eigenzero
+from .uncertainty.accuracy import Accuracy
+from .uncertainty.polynomials import Fractions, PolynomialReading
 
 
 class PolynomialAdapter(Adapter):

@@ -12,15 +12,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._arrays import Array
-from .._constants import TINY
-from .._engine.expansion import Evaluation, Expansion
-from .._linalg.site import INFINITY, Site
-from .._linalg.work import ENTRY_COST
-from .._statespace.matrices import Matrices
-from .._statespace.slicot import zero_seeds
-from .._uncertainty.accuracy import Accuracy
-from .._uncertainty.reading import Reading
+from .._kernels.arrays import Array
+from .._kernels.constants import TINY
+from .._kernels.engine.expansion import Evaluation, Expansion
+from .._kernels.linalg.site import INFINITY, Site
+from .._kernels.linalg.work import ENTRY_COST
+from .._kernels.statespace.matrices import Matrices
+from .._kernels.statespace.slicot import zero_seeds
+from .uncertainty.accuracy import Accuracy
+from .uncertainty.reading import Reading
 
 
 class Expandable(ABC):

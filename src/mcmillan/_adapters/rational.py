@@ -8,22 +8,22 @@ from functools import partial
 
 import numpy as np
 
-from .._arrays import Array, floating
-from .._constants import LONG_DELAY, ROUNDING, TINY
-from .._engine.expansion import Evaluation, Expansion
-from .._engine.noise import error_samples, rounding_share
-from .._engine.scaling import power_of_two
-from .._linalg.clusters import Cluster, cluster, common_points, pair_up
-from .._linalg.roots import RootProblem, locate
-from .._linalg.site import Site
-from .._models.rational import RationalMatrix, coefficient_tables
-from .._models.series import PolynomialMatrix
-from .._polynomials.companion import companion_blocks, degrees
-from .._polynomials.taylor import lowered, quotient, shifted, values
-from .._statespace.matrices import Matrices
-from .._uncertainty.accuracy import Accuracy
-from .._uncertainty.polynomials import Fractions, PolynomialReading
+from .._kernels.arrays import Array, floating
+from .._kernels.constants import LONG_DELAY, ROUNDING, TINY
+from .._kernels.engine.expansion import Evaluation, Expansion
+from .._kernels.engine.noise import error_samples, rounding_share
+from .._kernels.engine.scaling import power_of_two
+from .._kernels.linalg.clusters import Cluster, cluster, common_points, pair_up
+from .._kernels.linalg.roots import RootProblem, locate
+from .._kernels.linalg.site import Site
+from .._kernels.polynomials.companion import companion_blocks, degrees
+from .._kernels.polynomials.taylor import lowered, quotient, shifted, values
+from .._kernels.statespace.matrices import Matrices
+from .models.rational import RationalMatrix, coefficient_tables
+from .models.series import PolynomialMatrix
 from .protocol import Adapter, Core
+from .uncertainty.accuracy import Accuracy
+from .uncertainty.polynomials import Fractions, PolynomialReading
 
 
 class RationalAdapter(Adapter):

@@ -5,11 +5,11 @@ from __future__ import annotations
 import cmath
 from typing import Any
 
-from .._models.descriptor import Descriptor
-from .._models.form import RationalModel
-from .._models.rational import RationalMatrix
-from .._models.series import PolynomialMatrix
 from .factored import Factored, FactoredAdapter
+from .models.descriptor import Descriptor
+from .models.form import RationalModel
+from .models.rational import RationalMatrix
+from .models.series import PolynomialMatrix
 from .polynomial import PolynomialAdapter
 from .rational import RationalAdapter
 from .statespace import StateSpaceAdapter

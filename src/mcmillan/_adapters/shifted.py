@@ -6,20 +6,20 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._arrays import Array
-from .._constants import EPS, REACH, TINY
-from .._engine.expansion import Evaluation, Expansion
-from .._engine.noise import random_phases
-from .._engine.scaling import power_of_two
-from .._linalg.dense import times
-from .._linalg.lu import AtPole, Solver, factorize
-from .._linalg.site import Site
-from .._progress import report
-from .._statespace.matrices import Matrices
-from .._statespace.resolvent import SOLVE_SLACK, UncertainRealization, normwise_noise
-from .._uncertainty.accuracy import Accuracy
-from .._uncertainty.reading import stated_errors, without_small
+from .._kernels.arrays import Array
+from .._kernels.constants import EPS, REACH, TINY
+from .._kernels.engine.expansion import Evaluation, Expansion
+from .._kernels.engine.noise import random_phases
+from .._kernels.engine.scaling import power_of_two
+from .._kernels.linalg.dense import times
+from .._kernels.linalg.lu import AtPole, Solver, factorize
+from .._kernels.linalg.site import Site
+from .._kernels.progress import report
+from .._kernels.statespace.matrices import Matrices
+from .._kernels.statespace.resolvent import SOLVE_SLACK, UncertainRealization, normwise_noise
 from .protocol import Expandable
+from .uncertainty.accuracy import Accuracy
+from .uncertainty.reading import stated_errors, without_small
 
 
 class Factors(NamedTuple):

@@ -11,31 +11,37 @@ from typing import NamedTuple
 import numpy as np
 import scipy.linalg
 
-from .._arrays import Array
-from .._constants import CLEAR, EPS, THRESHOLD, TINY, WORKING_ACCURACY
-from .._engine.expansion import Evaluation, Expansion
-from .._engine.noise import SAMPLES, error_samples, noise_level
-from .._engine.scaling import power_of_two
-from .._linalg.clusters import LINK, nearest
-from .._linalg.dense import is_hermitian
-from .._linalg.lu import AtPole, factorize
-from .._linalg.site import Site
-from .._linalg.work import ENTRY_COST
-from .._models.descriptor import Descriptor, dense_matrices
-from .._statespace.balance import Balance, balance, nearest_to_normal
-from .._statespace.copies import without_copies
-from .._statespace.cores import without_delay, without_dependent_signals
-from .._statespace.matrices import Matrices, restricted
-from .._statespace.paths import connected_states, coupling_pattern, distances, path_gain, shortest_path
-from .._statespace.resolvent import SOLVE_SLACK, UncertainRealization
-from .._statespace.response import SERIES_POINTS, Response
-from .._statespace.slicot import zero_seeds
-from .._statespace.spectrum import Spectrum
-from .._statespace.staircase import staircase
-from .._uncertainty.accuracy import Accuracy
-from .._uncertainty.realizations import RealizationReading
+from .._kernels.arrays import Array
+from .._kernels.constants import CLEAR, EPS, THRESHOLD, TINY, WORKING_ACCURACY
+from .._kernels.engine.expansion import Evaluation, Expansion
+from .._kernels.engine.noise import SAMPLES, error_samples, noise_level
+from .._kernels.engine.scaling import power_of_two
+from .._kernels.linalg.clusters import LINK, nearest
+from .._kernels.linalg.dense import is_hermitian
+from .._kernels.linalg.lu import AtPole, factorize
+from .._kernels.linalg.site import Site
+from .._kernels.linalg.work import ENTRY_COST
+from .._kernels.statespace.balance import Balance, balance, nearest_to_normal
+from .._kernels.statespace.copies import without_copies
+from .._kernels.statespace.cores import without_delay, without_dependent_signals
+from .._kernels.statespace.matrices import Matrices, restricted
+from .._kernels.statespace.paths import (
+    connected_states,
+    coupling_pattern,
+    distances,
+    path_gain,
+    shortest_path,
+)
+from .._kernels.statespace.resolvent import SOLVE_SLACK, UncertainRealization
+from .._kernels.statespace.response import SERIES_POINTS, Response
+from .._kernels.statespace.slicot import zero_seeds
+from .._kernels.statespace.spectrum import Spectrum
+from .._kernels.statespace.staircase import staircase
+from .models.descriptor import Descriptor, dense_matrices
 from .protocol import Adapter, Core
 from .shifted import ShiftedAdapter
+from .uncertainty.accuracy import Accuracy
+from .uncertainty.realizations import RealizationReading
 
 
 def _without_diagonal_e(model: UncertainRealization) -> UncertainRealization:

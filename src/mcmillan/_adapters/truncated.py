@@ -6,15 +6,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._arrays import Array, floating
-from .._engine.expansion import Expansion
-from .._engine.noise import error_samples
-from .._engine.scaling import power_of_two
-from .._linalg.site import Site
-from .._models.series import LaurentSeries, origin_of
-from .._uncertainty.accuracy import Accuracy
-from .._uncertainty.polynomials import Fractions, PolynomialReading
+from .._kernels.arrays import Array, floating
+from .._kernels.engine.expansion import Expansion
+from .._kernels.engine.noise import error_samples
+from .._kernels.engine.scaling import power_of_two
+from .._kernels.linalg.site import Site
+from .models.series import LaurentSeries, origin_of
 from .protocol import Expandable
+from .uncertainty.accuracy import Accuracy
+from .uncertainty.polynomials import Fractions, PolynomialReading
 
 
 class SeriesAdapter(Expandable):

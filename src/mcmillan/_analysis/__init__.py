@@ -1,0 +1,1 @@
+"""From an adapter to the structure: of a rational model, in a region, or in exact arithmetic."""

@@ -1,0 +1,91 @@
+"""Which doubts of a global form an answer depends on, and what can be trusted in spite of them."""
+
+from __future__ import annotations
+
+import cmath
+from collections.abc import Callable
+from typing import NamedTuple
+
+from .._kernels.constants import CLEAR
+from .._kernels.statespace.stability import region_of
+from .doubts import Doubts, local_doubts
+from .point import Structure
+from .rational.global_form import COUNT_FAILS, INCONCLUSIVE, UNCLEAR_MINIMAL_INDICES, GlobalForm
+from .rational.local_form import LocalForm
+
+
+class Concern(NamedTuple):
+    """What a call's answer depends on: the local forms that it ``covers``, and maybe the minimal indices.
+
+    The second argument of ``covers`` tells whether time is discrete.
+    """
+
+    covers: Callable[[LocalForm, bool], bool]
+    minimal_indices: bool = False
+
+
+def _may_not_be_stable(x: LocalForm, discrete: bool) -> bool:
+    return region_of(x.place.point, x.uncertainty, discrete) != "stable"
+
+
+EVERYTHING = Concern(lambda x, discrete: True, minimal_indices=True)
+#: A doubt at a pole is one about a zero too, which may cancel it.
+ZEROS = Concern(lambda x, discrete: True)
+POLES = Concern(lambda x, discrete: bool(x.site.size or x.pole_degree))
+#: The poles and the zeros that were found, but not a root that may or may not be one more zero.
+FOUND_POINTS = Concern(lambda x, discrete: bool(x.site.size or any(x.indices)))
+NOT_STABLE = Concern(_may_not_be_stable)
+NOT_STABLE_POLES = Concern(lambda x, discrete: POLES.covers(x, discrete) and _may_not_be_stable(x, discrete))
+
+
+def _general(
+    global_form: GlobalForm, concern: Concern, doubtful: list[LocalForm], covered: list[LocalForm]
+) -> list[str]:
+    """Of the doubts that belong to no one local form, those that matter.
+
+    A count that fails is put down to the local forms in doubt, if there are any. Each takes only the nearest
+    seeds of the search for zeros, so it cannot hide a point elsewhere.
+    """
+
+    def matters(doubt: str) -> bool:
+        if doubt == UNCLEAR_MINIMAL_INDICES:
+            return concern.minimal_indices
+        if doubt == INCONCLUSIVE:
+            return any(x.doubt == INCONCLUSIVE for x in covered)
+        return bool(covered or not doubtful) if doubt.startswith(COUNT_FAILS) else True
+
+    return list(filter(matters, global_form.doubts))
+
+
+def _trusted(S: Structure, doubtful: list[LocalForm], general: list[str]) -> str:
+    """A clause on how far the doubts reach; empty if they may reach anywhere."""
+    local = (UNCLEAR_MINIMAL_INDICES, INCONCLUSIVE, *((COUNT_FAILS,) if doubtful else ()))
+    if S.global_form.rank_margin < CLEAR or not all(doubt.startswith(local) for doubt in general):
+        return ""
+    if S.context.far_points:  # they are in no doubt, but rest on tiny numbers
+        return ""
+    if not doubtful:
+        return "every pole and zero can be trusted"
+    if not any(_may_not_be_stable(x, S.labels.discrete) for x in doubtful):
+        return "only stable points are affected"
+    if all(cmath.isinf(x.site.point) for x in doubtful):
+        return "only infinity, and any point far beyond the others, is affected"
+    if not any(POLES.covers(x, S.labels.discrete) for x in doubtful):
+        return "the poles and the degree can be trusted"
+    return "" if INCONCLUSIVE in general else "the points that are not named here can be trusted"
+
+
+def doubts_about(S: Structure, concern: Concern) -> Doubts:
+    """Those that matter to an answer."""
+    global_form = S.global_form
+    doubtful = [
+        x
+        for x in (*global_form.poles, *global_form.zeros, global_form.infinity, *global_form.unsettled)
+        if x.doubt
+    ]
+    covered = [x for x in doubtful if concern.covers(x, S.labels.discrete)]
+    named = local_doubts(
+        [x for x in covered if x.doubt != INCONCLUSIVE], global_form.rank_margin, S.model.real
+    )
+    general = _general(global_form, concern, doubtful, covered)
+    return Doubts((*named, *general), _trusted(S, covered, general))

@@ -1,0 +1,120 @@
+"""Reading a model's numbers as their author meant them, and the limits of exact mode."""
+
+from __future__ import annotations
+
+import math
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+
+from ..._adapters.models.descriptor import Descriptor
+from ..._adapters.models.form import RationalForm, RationalModel
+from ..._adapters.models.kinds import Meromorphic, Model, is_real, not_rational
+from ..._adapters.models.rational import RationalMatrix
+from ..._adapters.models.series import LaurentSeries
+from ..._adapters.uncertainty.digits import TYPED_DIGITS
+from ..._kernels.arrays import Array, floating
+from ..._kernels.polynomials.polygon import envelope
+
+#: States (or total degree) and normal rank in exact mode, where a run can take minutes.
+MAX_EXACT_DEGREE = 200
+MAX_EXACT_RANK = 30
+
+
+def _short_decimal(x: float, slack: float, most: int) -> tuple[Fraction, float] | None:
+    for digits in range(1, most + 1):
+        text = f"{x:.{digits - 1}e}"
+        if abs(float(text) - x) <= slack:
+            return Fraction(text), 10.0**digits
+    return None
+
+
+def _simple_fraction(x: float, slack: float, most: int) -> tuple[Fraction, float] | None:
+    """A fraction whose numerator and denominator together have at most that many digits."""
+    largest = min(math.sqrt(10.0**most / abs(x)), 10.0**most)
+    if largest < 1:
+        return None
+    f = Fraction(x).limit_denominator(int(largest))
+    return (f, abs(f.numerator) * f.denominator) if abs(float(f) - x) <= slack else None
+
+
+def meant(x: Any, context: float = 0.0, *, roundings: int = 8, spare_digits: int = 3) -> Fraction | None:
+    """The short decimal or simple fraction within rounding of x, or None if x looks computed.
+
+    It may be off by so many ``roundings``, which covers multiplying out several typed factors. It must leave
+    ``spare_digits`` of the float's digits unused, or it would match by accident. ``context`` is the size of
+    the terms that may have cancelled in x.
+    """
+    if not isinstance(x, (float, np.floating)):
+        return Fraction(int(x) if isinstance(x, np.integer) else x)
+    info, value = np.finfo(type(x)), float(x)
+    if value.is_integer() and abs(value) * float(info.eps) < 1:
+        return Fraction(int(value))
+    if literal := _short_decimal(value, 0.0, TYPED_DIGITS):
+        return literal[0]
+    for size in dict.fromkeys((abs(value), max(abs(value), context))):
+        slack = roundings * float(info.eps) * size
+        if abs(value) <= slack:
+            return Fraction(0)
+        # So few digits that a computed number matches only by a rare accident.
+        most = int(math.log10(abs(value) / (float(info.eps) * size))) - spare_digits
+        found = [f for read in (_short_decimal, _simple_fraction) if (f := read(value, slack, most))]
+        if found:
+            return min(found, key=lambda f: f[1])[0]
+    mantissa = np.format_float_scientific(x).lstrip("-").partition("e")[0]
+    return Fraction(str(x)) if len(mantissa) <= info.precision else None
+
+
+class Reader:
+    """Turns numbers into Fractions, and remembers one that looked computed."""
+
+    def __init__(self) -> None:
+        self.computed: float | None = None
+        self._known: dict[tuple[type, Any, float], Fraction] = {}
+
+    def number(self, x: Any, context: float = 0.0) -> Fraction:
+        key = type(x), x, context
+        if key not in self._known:
+            value = meant(x.real, context)
+            if value is None:
+                self.computed, value = float(x.real), Fraction(str(x.real))
+            self._known[key] = value
+        return self._known[key]
+
+    def matrix(self, M: Any) -> list[list[Fraction]]:
+        return [[self.number(x) for x in row] for row in (M.toarray() if scipy.sparse.issparse(M) else M)]
+
+    def polynomial(self, c: Array) -> list[Fraction]:
+        return [self.number(x, size) for x, size in zip(c, envelope(floating(c)).tolist())]
+
+
+def _degree(model: RationalModel | LaurentSeries) -> int:
+    """A bound on the number of poles."""
+    if isinstance(model, Descriptor):
+        return model.nstates
+    if isinstance(model, RationalForm):
+        return model.degree
+    if not isinstance(model, RationalMatrix):
+        return (len(model.coeffs) - 1) * min(model.shape)
+
+    def line(entries: Any) -> int:
+        poles = sum(len(d) - 1 for d in {tuple(d) for _, d in entries})
+        return poles + max(0, *(len(n) - len(d) for n, d in entries))
+
+    rows = [list(zip(*row)) for row in zip(model.num, model.den)]
+    return min(sum(map(line, rows)), sum(map(line, zip(*rows))))
+
+
+def obstacle(model: Model) -> str | None:
+    """Why exact mode cannot take the model, if it cannot."""
+    if isinstance(model, Meromorphic):
+        return not_rational(model, "exact mode")
+    if (degree := _degree(model)) > MAX_EXACT_DEGREE:
+        return (
+            f"exact mode is limited to {MAX_EXACT_DEGREE} states or total degree, and this model has {degree}"
+        )
+    if min(model.shape) > MAX_EXACT_RANK:
+        return f"exact mode is limited to {MAX_EXACT_RANK} inputs or outputs; this model has more of both"
+    return None if is_real(model) else "exact mode takes real data only, and this model is complex"

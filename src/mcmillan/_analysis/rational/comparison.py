@@ -1,0 +1,220 @@
+"""Two answers for one model: that of its digits, and a simpler one from a guess at its errors.
+
+The guess bears the burden of proof. It may say which points are merged or cancelled, and only if the points
+that it gathers at 0 or at infinity lie as roundoff scatters them. Every other point is the digits' own.
+"""
+
+from __future__ import annotations
+
+import itertools
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._adapters.protocol import Adapter
+from ..._adapters.uncertainty.digits import TYPED_ERROR
+from ..._adapters.uncertainty.reading import AMBIGUOUS, CONVERSION, SLIGHT
+from ..._kernels.arrays import Array
+from ..._kernels.constants import DEFAULT_TOL, MATCH, REACH, THRESHOLD
+from ..._kernels.linalg.clusters import nearest
+from ..._kernels.linalg.roots import CONTOUR_SHARE
+from ..._kernels.linalg.site import Site
+from ..._kernels.statespace.stability import beyond_boundary
+from ..._kernels.words import format_point, orders_in_words, some
+from .analysis import Analysis
+from .evidence import Origin, origin_of_group, origin_without_scale
+from .global_form import GlobalForm
+from .hidden_modes import FloatingModes
+from .local_form import LocalForm
+from .zeros import roots_of
+
+TWO_READINGS = "some tiny numbers may be rounding errors"
+
+
+def counts(forms: list[LocalForm], real: bool) -> Array:
+    """The numbers of poles and of zeros."""
+    return np.array([len(roots_of(forms, sign, real)[0]) for sign in (-1, 1)])
+
+
+def complexity(found: GlobalForm, real: bool) -> tuple[int, ...]:
+    """The rank, and the numbers of poles, of zeros and of distinct points. Errors raise these."""
+    forms = found.poles_and_zeros
+    poles, zeros = counts(forms, real).tolist()
+    distinct = sum(2 if real and x.site.point.imag else 1 for x in forms)
+    return found.rank, poles + found.infinity.pole_degree, zeros, distinct
+
+
+def _is_near(z: Array, others: Array, share: float) -> Array:
+    """For each point, whether one of the others or its conjugate lies within that share of its size."""
+    others = np.concatenate([others, others.conj(), [math.inf]])
+    return np.abs(z[:, None] - others).min(axis=1) <= share * np.abs(z)
+
+
+class Comparison(NamedTuple):
+    """The two answers, and the points that they share."""
+
+    digits: GlobalForm
+    guess: GlobalForm
+    model: Adapter  # as the guess reads it
+    discrete: bool
+    twins: dict[int, LocalForm]  # by the ``id`` of a point of the guess, the same point of the digits
+
+    @classmethod
+    def of(cls, digits: GlobalForm, other: Analysis) -> Comparison:
+        """Points are the same if they have the same orders and each is nearest to the other.
+
+        One that only the guess has at exactly 0 is merged with the origin, and so is not the same.
+        """
+        guess, twins = other.global_form, {}
+        for orders in {_orders(x) for x in guess.poles_and_zeros}:
+            ours, theirs = ([x for x in f.poles_and_zeros if _orders(x) == orders] for f in (guess, digits))
+            if not theirs:
+                continue
+            z, w = (np.array([x.site.point for x in forms], complex) for forms in (ours, theirs))
+            there, back = nearest(z, w)[1], nearest(w, z)[1]
+            for i, k in enumerate(there):
+                reach = SLIGHT * abs(z[i]) + ours[i].uncertainty * bool(z[i]) + theirs[k].uncertainty
+                if back[k] == i and abs(z[i] - w[k]) <= reach:
+                    twins[id(ours[i])] = theirs[k]
+        return cls(digits, guess, other.adapter, other.discrete, twins)
+
+    @property
+    def real(self) -> bool:
+        return self.model.real
+
+    @property
+    def lost(self) -> list[LocalForm]:
+        """The points that only the digits have."""
+        shared = set(map(id, self.twins.values()))
+        return [x for x in self.digits.poles_and_zeros if id(x) not in shared]
+
+    @property
+    def gained(self) -> list[LocalForm]:
+        """Those that only the guess has."""
+        return [x for x in self.guess.poles_and_zeros if id(x) not in self.twins]
+
+    @property
+    def is_simpler(self) -> bool:
+        """Whether the guess merges or cancels anything."""
+        ours, theirs = complexity(self.guess, self.real), complexity(self.digits, self.real)
+        return ours < theirs or (ours == theirs and any(not x.site.point for x in self.gained))
+
+    @property
+    def is_displaced(self) -> bool:
+        """Whether the guess has cost a shared point half its digits."""
+        pairs = ((x, self.twins.get(id(x))) for x in self.guess.poles_and_zeros)
+        return any(
+            abs(x.site.point - y.site.point) > MATCH * abs(y.site.point) + y.uncertainty
+            for x, y in pairs
+            if y
+        )
+
+    def _gathered(self, sign: int, hidden: Array) -> tuple[Array, Array]:
+        """The reliable poles or zeros that the guess moves to 0 or infinity, with their radii.
+
+        They are the lost ones that neither merge nor cancel where they are.
+        """
+        z, radii = roots_of([x for x in self.lost if x.site.point and not x.doubt], sign, self.real)
+        merge = _is_near(z, roots_of(self.gained, sign, self.real)[0], CONTOUR_SHARE)
+        cancel = _is_near(z, np.append(roots_of(self.lost, -sign, self.real)[0], hidden), SLIGHT)
+        return z[~merge & ~cancel], radii[~merge & ~cancel]
+
+    def origin(self) -> Origin:
+        """That of the points which the guess gathers at 0 and at infinity, if all groups agree.
+
+        Points that are not far from the middle of the others were not gathered, but lost with a whole entry.
+        """
+        if self.guess.rank != self.digits.rank:  # then the two have no points in common
+            return Origin.ROUNDOFF
+        sizes = [abs(x.site.point) for x in self.guess.poles_and_zeros if x.site.point]
+        has_scale = self.discrete or bool(sizes)
+        middle = 1.0 if self.discrete or not sizes else math.sqrt(min(sizes)) * math.sqrt(max(sizes))
+        hidden, origins = FloatingModes(self.model, self.guess).hidden, set()
+        poles = roots_of([x for x in self.lost if not x.doubt], -1, self.real)[0]
+        hides_unstable = (beyond_boundary(poles[_is_near(poles, hidden, SLIGHT)], self.discrete) >= 0).any()
+        # That takes more evidence than one number, or than the smallest of many that are noise.
+        if hides_unstable and (self.model.reading.cleared == 1 or self.model.reading.has_noise_floor):
+            origins.add(Origin.UNDECIDED)
+        for sign, far in itertools.product((-1, 1), (False, True)):
+            z, radii = self._gathered(sign, hidden)
+            group = (np.abs(z) >= middle) == far
+            inward = middle / z[group] if far else z[group] / middle
+            if group.any() and (np.abs(inward).prod() <= AMBIGUOUS or not has_scale):
+                origin = origin_of_group(
+                    z[group], radii[group], self.digits, self.real, sign, far, self.discrete
+                )
+                is_open = origin is Origin.ROUNDOFF and not has_scale
+                origins.add(origin_without_scale(inward) if is_open else origin)
+        return Origin.UNDECIDED if len(origins) > 1 else next(iter(origins), Origin.ROUNDOFF)
+
+    @property
+    def _stray_trace(self) -> float:
+        """The sum of the poles that the guess gathers at 0. Roundoff may move any other pole as far."""
+        fastest, lost = self._fastest, roots_of(self.lost, -1, self.real)[0]
+        is_gathering = any(not x.site.point for x in self.gained)
+        return float(abs(lost[np.abs(lost) <= SLIGHT * fastest].sum())) if is_gathering else 0.0
+
+    @property
+    def _fastest(self) -> float:
+        return max((abs(x.site.point) for x in self.guess.poles), default=0.0)
+
+    def placed(self) -> GlobalForm:
+        """The guess, with each simple point that survives where the digits have it.
+
+        Damping at rounding level beside the fastest pole is cancelled, so such a point stays on the boundary.
+        """
+        level, trace = CONVERSION**2 * DEFAULT_TOL * self._fastest, self._stray_trace
+
+        def on_digits(x: LocalForm) -> LocalForm:
+            twin = self.twins.get(id(x))
+            if twin is None or twin.doubt or x.doubt or not x.is_simple:
+                return replace(x)
+            z, roundoff = twin.site.point, max(min(x.site.radius, level), trace)
+            if abs(beyond_boundary(z, self.discrete)) <= THRESHOLD * roundoff:
+                return replace(x, on_digits=x.site._replace(radius=max(x.site.radius, roundoff)))
+            z = z if abs(z - x.site.point) > TYPED_ERROR * abs(z) else x.site.point
+            site = x.site._replace(radius=max(x.site.radius, abs(z - x.site.point) / REACH))
+            return replace(x, site=site, on_digits=Site(z, max(twin.site.radius, roundoff)))
+
+        poles, zeros = (list(map(on_digits, forms)) for forms in (self.guess.poles, self.guess.zeros))
+        return replace(self.guess, poles=poles, zeros=zeros)
+
+    def in_doubt(self, reason: str = TWO_READINGS) -> GlobalForm:
+        """The digits' answer, with a doubt that names the other wherever they differ."""
+        digits, guess = self.digits, self.guess
+        if guess.rank != digits.rank:
+            doubt = f"{reason}, and then the normal rank is {guess.rank}"
+            return replace(digits, rank_margin=1.0, doubts=[*digits.doubts, doubt])
+        reach = THRESHOLD * self._stray_trace
+        undamped = [
+            x
+            for x in self.twins.values()
+            if x.uncertainty < abs(beyond_boundary(x.site.point, self.discrete)) <= reach
+        ]
+        lost, gained = self.lost + undamped, self.gained
+        if guess.infinity.indices != digits.infinity.indices:
+            lost, gained = [*lost, digits.infinity], [*gained, guess.infinity]
+        instead = f"the answer is: {some(map(_in_words, gained))}" if gained else "these cancel"
+        doubt, differing = f"{reason}, and then {instead}", set(map(id, lost))
+
+        def doubted(x: LocalForm) -> LocalForm:
+            return replace(x, margin=min(x.margin, 1.0), doubt=doubt) if id(x) in differing else x
+
+        return replace(
+            digits,
+            infinity=doubted(digits.infinity),
+            poles=list(map(doubted, digits.poles)),
+            zeros=list(map(doubted, digits.zeros)),
+            unsettled=digits.unsettled + [LocalForm(x.site, (), 1.0, doubt) for x in self.gained],
+        )
+
+
+def _orders(x: LocalForm) -> tuple[int, ...]:
+    return tuple(filter(None, x.indices))
+
+
+def _in_words(x: LocalForm) -> str:
+    orders = orders_in_words([-k for k in x.indices if k < 0], [k for k in x.indices if k > 0])
+    return f"{orders} at {format_point(x.site.point)}"

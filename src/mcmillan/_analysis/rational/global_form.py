@@ -1,0 +1,251 @@
+"""The structure of a model at every point, checked by the index sum: poles = zeros + minimal indices.
+
+1. The rank search gives the indices at infinity, and at each candidate pole that is multiple or near a zero.
+   The other candidates are presumed to be simple poles.
+2. The index sum then says how many zeros a square compression has away from the poles. ``zeros.py`` finds
+   them, and tells those of G from those of the compression.
+3. If one comes near a presumed pole, that pole is searched too, and step 2 is repeated.
+4. The compression's own zeros give the minimal indices.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._adapters.protocol import Adapter, Evaluable
+from ..._kernels.arrays import Array
+from ..._kernels.constants import CLEAR, SHORTCUT
+from ..._kernels.engine.noise import rounding_share, significance_of
+from ..._kernels.engine.search import decide
+from ..._kernels.linalg.clusters import Cluster, nearest
+from ..._kernels.linalg.site import Site
+from ..._kernels.linalg.work import WorkBudget
+from .compression import Compression
+from .local_form import LocalForm, examine, is_vague, snapped_to_axis
+from .minimal_indices import minimal_indices
+from .normal_rank import NormalRank
+from .poles import SCATTERED, SPARE_TERMS, examine_poles, is_scattered, needs_search, presumed
+from .zeros import Zeros, evaluate_at_roots, find_zeros, from_eigenvalues, with_conjugates
+
+#: Random square compressions that are tried on a system before its doubts are reported.
+COMPRESSIONS = 3
+#: A model up to this order is cheap to analyse again, whenever that might end a doubt.
+RETRIED_ORDER = 48
+
+INCONCLUSIVE = "the search for zeros was inconclusive, so one may be missing"
+COUNT_FAILS = "the count fails"
+UNCLEAR_MINIMAL_INDICES = "the minimal indices are uncertain, though their sum is not"
+UNSEPARATED = "a pole and a zero are too close to tell apart"
+
+
+class CloseGroup(NamedTuple):
+    """Points that are clearly apart at the assumed accuracy, and the ``tol`` at which they are one."""
+
+    points: tuple[complex, ...]
+    tol: float
+
+
+@dataclass
+class GlobalForm:
+    """The local forms at all poles and zeros, and the minimal indices.
+
+    Of a conjugate pair, only the upper point is listed.
+    """
+
+    rank: int
+    rank_margin: float
+    infinity: LocalForm
+    poles: list[LocalForm]  # one for each pole site, also where the modes turn out to be hidden
+    zeros: list[LocalForm]
+    left: tuple[int, ...]
+    right: tuple[int, ...]
+    doubts: list[str] = field(default_factory=list)  # those that belong to no one point
+    unsettled: list[LocalForm] = field(default_factory=list)  # places that may or may not be poles or zeros
+    close_groups: list[CloseGroup] = field(default_factory=list)
+    square: Compression | None = None  # the one that gave the zeros
+    spurious: list[Cluster] = field(default_factory=list)  # and its own roots
+
+    @property
+    def poles_and_zeros(self) -> list[LocalForm]:
+        """The finite poles and zeros."""
+        return [x for x in self.poles + self.zeros if any(x.indices)]
+
+    @property
+    def rivals(self) -> list[LocalForm]:
+        """The places at which another reading has a pole or zero."""
+        return [x for x in self.unsettled if x.doubt != INCONCLUSIVE]
+
+    @property
+    def doubts_only_spurious_roots(self) -> bool:
+        """Whether a few roots are in doubt that seem to be the compression's own, and no other point is."""
+        strays = sum(not any(x.indices) for x in self.zeros) + (INCONCLUSIVE in self.doubts)
+        return 0 < strays <= COMPRESSIONS and not any(x.doubt for x in self.poles + self.poles_and_zeros)
+
+    @property
+    def doubt_count(self) -> int:
+        """How many things are in doubt."""
+        doubtful = sum(bool(x.doubt) for x in (self.infinity, *self.poles, *self.zeros))
+        return doubtful + len(self.doubts) + (self.rank_margin < CLEAR)
+
+
+def _conjugates(model: Evaluable, site: Site) -> int:
+    return 2 if model.real and site.point.imag else 1
+
+
+def _distances(poles: list[LocalForm], points: Array, radii: Array) -> Array:
+    """For each pole, the significance of its distance from the nearest of ``points``."""
+    if not (len(points) and poles):
+        return np.full(len(poles), math.inf)
+    distance, k = nearest(np.array([x.site.point for x in poles]), points)
+    return significance_of(distance, np.array([x.site.radius for x in poles]) + radii[k])
+
+
+def _poles_and_zeros(
+    model: Adapter,
+    square: Compression,
+    infinity: LocalForm,
+    examined: dict[int, LocalForm],
+    known: Sequence[LocalForm],
+    *,
+    rounds: int = 4,
+) -> tuple[list[LocalForm], Zeros]:
+    """Steps 1 to 3 above, with at most ``rounds`` searches for the zeros that are not ``known``.
+
+    ``examined`` holds the poles that have been searched, by their position, and is extended.
+    """
+    rank, sites = square.normal.rank, model.pole_sites
+    poles = [replace(examined[i]) if i in examined else presumed(site, rank) for i, site in enumerate(sites)]
+    copies = [_conjugates(model, site) for site in sites]
+    seeds = square.seeds(sum(k * site.size for k, site in zip(copies, sites)) - sum(infinity.indices))
+    apart = _distances(poles, seeds, np.full(len(seeds), model.tol * model.scale)).tolist()
+    suspects = [i for i, site in enumerate(sites) if needs_search(site, rank) or apart[i] < SHORTCUT]
+    zeros, budget = None, WorkBudget(model.max_order)
+    for _ in range(rounds):
+        suspects = sorted((i for i in suspects if i not in examined), key=apart.__getitem__)
+        examined.update(
+            zip(suspects, examine_poles(model, [sites[i] for i in suspects], rank, seeds, budget))
+        )
+        changed = any(poles[i].indices != examined[i].indices for i in suspects)
+        for i in suspects:
+            poles[i] = replace(examined[i])
+        if zeros is not None and not changed:
+            break
+        count = -sum(k * sum(x.indices) for k, x in zip(copies, poles)) - sum(infinity.indices)
+        zeros = find_zeros(square, seeds, [*poles, *known], count - sum(x.zero_degree for x in known))
+        zeros.forms += map(replace, known)
+        apart = _distances(poles, *_discs([x.site for x in zeros.forms] + zeros.spurious)).tolist()
+        suspects = [i for i, significance in enumerate(apart) if significance < CLEAR]
+    for x, significance in zip(poles, apart):
+        if not x.searched:
+            x.record_margin(significance, UNSEPARATED)
+    assert zeros is not None
+    return poles, zeros
+
+
+def _discs(sites: Sequence[Site | Cluster]) -> tuple[Array, Array]:
+    return np.array([x.point for x in sites], complex), np.array([x.radius for x in sites])
+
+
+def check_locations(model: Evaluable, forms: list[LocalForm]) -> None:
+    """Doubt points that are vague or cover a neighbour; of the others, clear real parts that are noise."""
+    if not forms:
+        return
+    points, radii = _discs([x.site for x in forms])
+    everything, spreads = with_conjugates(points, radii, model.real)
+    gaps, neighbours = (x[: len(points)] for x in nearest(everything))
+    apart = significance_of(gaps, radii + spreads[neighbours])
+    for i in np.flatnonzero(apart <= 1):
+        forms[i].record_margin(apart[i], UNSEPARATED)
+    for i in np.flatnonzero(is_vague(points, radii, gaps if len(everything) > 1 else model.scale, model.tol)):
+        forms[i].record_margin(1.0, "its location is so sensitive that few digits are right")
+    for i in np.flatnonzero(np.abs(points.real) <= radii * rounding_share(model.tol)):
+        if not forms[i].doubt:
+            forms[i].site = snapped_to_axis(forms[i].site, model.tol)
+
+
+def _checked(square: Compression, infinity: LocalForm, poles: list[LocalForm], zeros: Zeros) -> GlobalForm:
+    """The global form with these local ones, and the doubts that they raise together."""
+    model, normal = square.model, square.normal
+    left, right, margin = minimal_indices(square, zeros)
+    if margin < CLEAR and zeros.normwise:  # the most accurate values of G may decide
+        values = [
+            evaluate_at_roots(square, zeros.spurious[part]) for part in square.batches(len(zeros.spurious))
+        ]
+        left, right, margin = minimal_indices(square, replace(zeros, evaluations=values))
+
+    global_form = GlobalForm(normal.rank, normal.margin, infinity, poles, zeros.forms, left, right)
+    global_form.square, global_form.spurious = square, zeros.spurious
+    everything = [infinity, *poles, *zeros.forms]
+    check_locations(model, [x for x in everything[1:] if any(x.indices)])
+    pole_count = sum(_conjugates(model, x.site) * x.pole_degree for x in everything)
+    zero_count = sum(_conjugates(model, x.site) * x.zero_degree for x in everything)
+    if pole_count != zero_count + sum(left + right):
+        global_form.doubts.append(
+            f"{COUNT_FAILS}: {pole_count} poles against {zero_count} zeros and minimal indices that "
+            f"add up to {sum(left + right)}, infinity included"
+        )
+    global_form.unsettled = [
+        LocalForm(Site(c.point, c.radius, spread=c.spread), (), c.margin, INCONCLUSIVE)
+        for c in zeros.spurious
+        if c.margin < CLEAR
+    ]
+    if global_form.unsettled:
+        global_form.doubts.append(INCONCLUSIVE)
+    elif margin < CLEAR:
+        global_form.doubts.append(UNCLEAR_MINIMAL_INDICES)
+    return global_form
+
+
+def _at_infinity(model: Adapter, rank: int) -> LocalForm:
+    """In a close call here, a term is taken as zero: the points that it would add have no right digit."""
+    form = examine(model, model.infinity, rank, model.relative_degree)
+    if 0 < form.margin < CLEAR <= model.infinity.margin:
+        series = model.expand(model.infinity, min(max(form.indices[-1] + SPARE_TERMS, 0), model.max_order))
+        strict = decide(replace(series, noise=CLEAR * series.noise), rank)
+        if len(strict.indices) == rank:
+            form.indices = strict.indices
+    return form
+
+
+def _attempts(
+    model: Adapter, normal: NormalRank, infinity: LocalForm, known: Sequence[LocalForm]
+) -> Iterator[GlobalForm]:
+    """The global form by each way of finding the zeros, the fastest first."""
+    square = Compression.draw(model, normal, 0)
+    found = model.eigenzeros() if square.is_identity and not known else None
+    if found and sum(_conjugates(model, x.site) * x.site.size for x in found) == -sum(infinity.indices):
+        yield _checked(square, infinity, [], from_eigenvalues(square, found))
+    examined: dict[int, LocalForm] = {}
+    for attempt in range(1 if square.is_identity else COMPRESSIONS):
+        square = Compression.draw(model, normal, attempt) if attempt else square
+        yield _checked(square, infinity, *_poles_and_zeros(model, square, infinity, examined, known))
+
+
+def find_global_form(model: Adapter, normal: NormalRank, known: Sequence[LocalForm] = ()) -> GlobalForm:
+    """Find every pole and zero, given some real zeros that are ``known``.
+
+    A result in doubt is found again with another compression if the model is small, or if the compression
+    seems to be the cause.
+    """
+    if not normal.rank:
+        poles = [
+            LocalForm(x, ()).record_margin(1.0 if is_scattered(model, x) else math.inf, SCATTERED)
+            for x in model.pole_sites
+        ]
+        p, m = model.shape
+        return GlobalForm(0, normal.margin, LocalForm(model.infinity, ()), poles, [], (0,) * p, (0,) * m)
+    infinity = normal.infinity or _at_infinity(model, normal.rank)
+    inherent = (normal.margin < CLEAR) + bool(infinity.doubt)
+    attempts = []
+    for attempt in _attempts(model, normal, infinity, known):
+        attempts.append(attempt)
+        if attempt.doubt_count <= inherent or not (
+            model.max_order <= RETRIED_ORDER or attempt.doubts_only_spurious_roots
+        ):
+            break
+    return min(attempts, key=lambda x: x.doubt_count)

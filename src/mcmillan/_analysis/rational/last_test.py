@@ -1,0 +1,182 @@
+"""The last test: an answer must explain values of G, on the numbers that the caller gave.
+
+The determinant f of a square compression is a constant times the product of ``(lam - z)**k`` over all poles
+and zeros, those of the compression included. So for any two other points a and b,
+
+    f(a) / f(b) = prod(((a - z) / (b - z))**k).
+
+The left side takes two values of G, and knows of no reading. The right side is the answer.
+"""
+
+from __future__ import annotations
+
+import itertools
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..._adapters.protocol import Adapter
+from ..._kernels.arrays import Array
+from ..._kernels.constants import ISOLATED, OFF_AXES, THRESHOLD
+from ..._kernels.engine.expansion import Evaluation
+from ..._kernels.engine.noise import noise_level
+from ..._kernels.linalg.clusters import Cluster, nearest
+from ..._kernels.linalg.roots import CONTOUR_SHARE
+from ..._kernels.linalg.work import LEAST_WORK
+from ..._kernels.statespace.stability import beyond_boundary, nearest_on_boundary
+from .compression import Compression
+from .global_form import GlobalForm
+from .local_form import LocalForm
+from .normal_rank import sample_points
+from .zeros import with_conjugates
+
+UNEXPLAINED = "the poles and zeros that were found do not explain the values of G"
+NOT_THERE = "the values of G nearby do not show this point"
+UNDERFLOW = "the gain is too small for double precision, so these modes may be poles"
+MERGED = "roots that may lie on both sides of the stability boundary were taken as one"
+
+#: An answer explains the values near a point if it misses their quotient by less than this share. Between a
+#: circle and one twice as wide, one root more or less inside makes a factor of two.
+EXPLAINED = 0.25
+
+
+def _spanning(model: Adapter, found: GlobalForm) -> Adapter:
+    """The model; or if it has dependent signals, the others, on which its answer was found."""
+    own = found.square.model if found.square else model
+    assert isinstance(own, Adapter)
+    return model if own.shape == model.shape else own
+
+
+@dataclass(frozen=True)
+class Answer:
+    """Every root of the determinant, with its order and uncertainty; and the model that they must explain."""
+
+    square: Compression
+    points: Array
+    orders: Array
+    uncertainties: Array
+
+    @classmethod
+    def of(cls, model: Adapter, found: GlobalForm) -> Answer:
+        """From a global form."""
+        assert found.square
+        square = replace(found.square, model=_spanning(model, found))
+        return cls.from_forms(square, found.poles_and_zeros, found.spurious)
+
+    @classmethod
+    def from_forms(cls, square: Compression, forms: list[LocalForm], spurious: list[Cluster]) -> Answer:
+        """From the poles and zeros of G, and the compression's own roots."""
+        points = np.array([x.place.point for x in forms] + [c.point for c in spurious], complex)
+        orders = np.array([sum(x.indices) for x in forms] + [len(c.members) for c in spurious])
+        uncertainties = np.array([x.uncertainty for x in forms] + [THRESHOLD * c.radius for c in spurious])
+        everything, chosen = with_conjugates(points, np.arange(len(points)), square.model.real)
+        return cls(square, everything, orders[chosen], uncertainties[chosen])
+
+    def _constants(self, lam: Array) -> tuple[Array, Array]:
+        """``log(f / prod((lam - z)**k))``, and the significant error of f."""
+        weights = self.square.normal.rows[:, None] * self.square.normal.columns
+        logs, noise = [], []
+        for part in self.square.batches(len(lam)):
+            evaluation = self.square.model.evaluate(lam[part])
+            logs.append(self.square.log_determinant(evaluation.value))
+            noise.append(self.square.log_derivative(Evaluation(*(x * weights for x in evaluation)))[1])
+        factors = np.log(lam[:, None] - self.points) @ self.orders
+        return np.concatenate(logs) - factors, THRESHOLD * noise_level(np.concatenate(noise, axis=1))
+
+    def misfits(self, lam: Array) -> tuple[Array, Array]:
+        """Between neighbours along the last axis: the share by which the answer misses, and its noise."""
+        constants, noise = (x.reshape(lam.shape) for x in self._constants(lam.ravel()))
+        return np.abs(np.expm1(np.diff(constants))), noise[..., 1:] + noise[..., :-1]
+
+    def misses(self, lam: Array, allowed: Array | float) -> Array:
+        """Where it misses by more than that. Values that are lost in their noise say nothing."""
+        misfit, noise = self.misfits(lam)
+        return (misfit > allowed + noise) & (noise < EXPLAINED)
+
+    def gaps(self, z: Array) -> Array:
+        """The distances from some of the points to the next."""
+        if len(self.points) < 2:
+            return np.maximum(np.abs(z), self.square.model.scale)
+        return nearest(self.points, among=nearest(z, self.points)[1])[0]
+
+    def resolution(self, z: complex, *, circles: int = 48) -> float:
+        """The radius around a multiple point within which G no longer shows it as one.
+
+        The roots that it stands for may lie anywhere inside. Each of so many ``circles`` is half as wide as
+        the last.
+        """
+        radii = self.gaps(np.array([z])) / 2.0 ** np.arange(1, circles + 1)
+        misfit, noise = self.misfits(z + radii * OFF_AXES)
+        return float(radii[:-1][~(np.maximum(misfit, noise) <= EXPLAINED)].max(initial=0))
+
+
+def explains(answer: Answer, discrete: bool, *, count: int = 3, accuracy: float = 1e-3) -> bool:
+    """Whether it does so to that ``accuracy``, at a few points from below its slowest to above its fastest.
+
+    What the uncertainties of the roots account for is excused.
+    """
+    rates = np.abs(answer.points - discrete)
+    rates = rates[rates > THRESHOLD * answer.uncertainties]
+    low, high = (rates.min(), rates.max()) if len(rates) else (answer.square.model.scale,) * 2
+    lam = discrete + OFF_AXES * np.geomspace(low / 2, 2 * high, count)
+    excused = (np.abs(answer.orders) * answer.uncertainties / np.abs(lam[:, None] - answer.points)).sum(
+        axis=1
+    )
+    return not answer.misses(lam, accuracy + np.expm1(excused[1:] + excused[:-1])).any()
+
+
+def not_shown(answer: Answer, forms: list[LocalForm]) -> list[LocalForm]:
+    """Those of the points that G does not show, on circles between their uncertainty and their neighbours."""
+    z = np.array([x.place.point for x in forms], complex)
+    if not forms:
+        return []
+    gaps, least = answer.gaps(z), np.array([x.uncertainty + x.site.spread for x in forms])
+    radii = np.minimum(np.maximum(THRESHOLD * least, gaps / ISOLATED), CONTOUR_SHARE * gaps / 2)
+    misses = answer.misses(z[:, None] + np.outer(radii, [OFF_AXES, 2 * OFF_AXES]), EXPLAINED)
+    return list(itertools.compress(forms, misses[:, 0]))
+
+
+def doubt_merges(answer: Answer, forms: list[LocalForm], discrete: bool) -> None:
+    """Doubt the multiple points off the stability boundary that G does not show as one from as far as that.
+
+    G is taken on both sides of the nearest point of the boundary, where other roots may lie.
+    """
+    multiple = [x for x in forms if max(x.pole_degree, x.zero_degree) > 1 and (x.site.point or not discrete)]
+    multiple = [x for x in multiple if abs(beyond_boundary(x.site.point, discrete)) > x.uncertainty]
+    if not multiple:
+        return
+    z = np.array([x.site.point for x in multiple], complex)
+    steps = nearest_on_boundary(z, discrete) - z
+    misfit, noise = answer.misfits(z[:, None] + np.outer(steps, OFF_AXES ** np.array([-0.25, 0.25])))
+    for x in itertools.compress(multiple, (np.maximum(misfit, noise) > 1)[:, 0]):
+        x.margin, x.doubt = min(x.margin, 1.0), MERGED
+        x.site = x.site._replace(spread=abs(beyond_boundary(x.site.point, discrete)))
+
+
+def _has_underflowed(model: Adapter, found: GlobalForm) -> bool:
+    """Whether modes were dropped as hidden, though G underflows on a path from an input to an output."""
+    if all(x.pole_degree == x.site.size for x in found.poles):
+        return False
+    return model.underflows(sample_points(model))
+
+
+def held_to_values(model: Adapter, found: GlobalForm, discrete: bool, *, share: float = 0.02) -> GlobalForm:
+    """Record in the global form what the values of G do not bear out.
+
+    If it fails as a whole, each reliable point is tried by itself. A form with other doubts passes too
+    easily, so its points are tried too, if that takes no more than a ``share`` of the work of a search.
+    """
+    if _has_underflowed(_spanning(model, found), found):
+        for x in found.poles:
+            x.record_margin(1.0 if x.pole_degree < x.site.size else math.inf, UNDERFLOW)
+    if not found.rank:
+        return found
+    answer, reliable = Answer.of(model, found), [x for x in found.poles_and_zeros if not x.doubt]
+    if fails := not (found.doubt_count or explains(answer, discrete)):
+        found.doubts.append(UNEXPLAINED)
+    if fails or (found.doubt_count and len(reliable) * model.point_cost <= share * LEAST_WORK):
+        for x in not_shown(answer, reliable):
+            x.record_margin(1.0, NOT_THERE)
+    doubt_merges(answer, found.poles_and_zeros, discrete)
+    return found

@@ -1,0 +1,97 @@
+"""The local Smith-McMillan form at one site, as the rank search finds it."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from ..._adapters.protocol import Expandable
+from ..._kernels.arrays import Array
+from ..._kernels.constants import CLEAR, DEFAULT_TOL, EPS, POINT_ACCURACY, THRESHOLD
+from ..._kernels.engine.noise import rounding_share
+from ..._kernels.engine.search import structural_indices
+from ..._kernels.linalg.site import Site
+from ..._kernels.linalg.work import ENTRY_COST, LEAST_WORK
+
+#: Terms that any search may take, which suit all usual zeros.
+FIRST_TERMS = 4
+
+UNCLEAR_RANK = "a rank decision was too close to call"
+UNCLEAR_GROUP = "it is unclear whether this is one point or several"
+
+
+@dataclass
+class LocalForm:
+    """The structural indices at a site, with the margin of the closest decision and any doubt."""
+
+    site: Site
+    indices: tuple[int, ...]
+    margin: float = math.inf
+    doubt: str | None = None
+    directions: tuple[Array, Array] | None = None  # of its zeros, if they came for free
+    searched: bool = True  # or else it is presumed that no zero is here
+    merged: bool = False  # whether it stands for a ring of points that an unstated error has split
+    on_digits: Site | None = None  # the same point on the caller's own numbers, if its site is from a guess
+
+    def record_margin(self, margin: float, reason: str) -> LocalForm:
+        """Take one more decision into account. The closest that is not clear gives the doubt."""
+        if not margin >= self.margin:
+            self.margin = margin if margin >= 0 else 0.0
+            if self.margin < CLEAR:
+                self.doubt = reason
+        return self
+
+    @property
+    def place(self) -> Site:
+        """Where it is reported. The model is expanded at its ``site``."""
+        return self.on_digits or self.site
+
+    @property
+    def uncertainty(self) -> float:
+        """How far the point may be off. A cluster in doubt may be as wide as its members lie apart."""
+        return THRESHOLD * self.place.radius + (self.site.spread if self.doubt else 0.0)
+
+    @property
+    def is_simple(self) -> bool:
+        """Whether it is one pole or one zero."""
+        return sum(map(abs, self.indices)) == 1
+
+    @property
+    def pole_degree(self) -> int:
+        return -sum(index for index in self.indices if index < 0)
+
+    @property
+    def zero_degree(self) -> int:
+        return sum(index for index in self.indices if index > 0)
+
+
+def is_vague(points: Array, radii: Array, gaps: Array | float, tol: float, *, floor: float = 1e-2) -> Array:
+    """The mask of the points that one rounding of the data moves by more than `POINT_ACCURACY` of their size.
+
+    Near the origin, that size counts as at least ``floor`` times ``gaps``, the distance to the next point.
+    """
+    sizes = np.abs(points)
+    errors = np.minimum(radii * rounding_share(tol) * (EPS / DEFAULT_TOL), sizes)  # none lands on 0 by chance
+    return errors > POINT_ACCURACY * np.maximum(sizes, floor * gaps)
+
+
+def snapped_to_axis(site: Site, tol: float) -> Site:
+    """The site, without a real part that is only a rounding error."""
+    if site.point.real and abs(site.point.real) <= site.radius * rounding_share(tol):
+        return site._replace(point=complex(0, site.point.imag) or 0.0)
+    return site
+
+
+def examine(model: Expandable, site: Site, rank: int, order: int = 1, limit: int | None = None) -> LocalForm:
+    """Run the rank search at a site, from ``order`` terms up to as many as it takes or can afford."""
+    affordable = max(
+        math.isqrt(int(LEAST_WORK / (ENTRY_COST * max(rank, 1) * math.prod(model.shape)))), order, FIRST_TERMS
+    )
+    limit = min(model.max_order if limit is None else limit, affordable)
+    indices, margin = structural_indices(partial(model.expand, site), rank, min(order, limit), limit)
+    return (
+        LocalForm(site, indices).record_margin(margin, UNCLEAR_RANK).record_margin(site.margin, UNCLEAR_GROUP)
+    )

@@ -1,0 +1,297 @@
+"""The zeros away from the poles.
+
+The determinant of a square compression says how many zeros are left once the poles and infinity are
+accounted for. An eigenvalue solver seeds them, the root finder places them, and the rank search on G
+itself tells true ones from those of the compression.
+"""
+
+from __future__ import annotations
+
+import itertools
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..._adapters.protocol import Eigenzero, Evaluable
+from ..._kernels.arrays import Array
+from ..._kernels.constants import CLEAR, DEFAULT_TOL, EPS, ISOLATED, SHORTCUT, WORKING_ACCURACY
+from ..._kernels.engine.compact_form import normalized, standard_basis
+from ..._kernels.engine.expansion import Evaluation
+from ..._kernels.engine.noise import noise_level, random_phases, rounding_share, significance_of
+from ..._kernels.linalg.clusters import Cluster, nearest, pair_up
+from ..._kernels.linalg.dense import svd
+from ..._kernels.linalg.roots import RootProblem, locate
+from ..._kernels.linalg.site import Site
+from ..._kernels.progress import report
+from .compression import Compression
+from .local_form import UNCLEAR_GROUP, UNCLEAR_RANK, LocalForm, examine
+from .normal_rank import ranks_at
+
+MISCOUNT = "the orders do not match the number of zeros found here"
+
+#: By simple zero, vectors u and w with ``G u = 0`` and ``w^T G = 0``.
+_Vectors = dict[complex, tuple[Array, Array]]
+
+
+@dataclass
+class Zeros:
+    """The zeros of G, and the compression's spurious ones with G at those. One of each conjugate pair."""
+
+    forms: list[LocalForm] = field(default_factory=list)
+    spurious: list[Cluster] = field(default_factory=list)
+    evaluations: list[Evaluation] = field(default_factory=list)
+    normwise: bool = False  # whether some of those come from the fastest method
+
+
+def with_conjugates(points: Array, values: Array, real: bool) -> tuple[Array, Array]:
+    """Both arrays, extended by the conjugate points that a real model leaves out."""
+    upper = (points.imag > 0) & real
+    return np.concatenate([points, points[upper].conj()]), np.concatenate([values, values[upper]])
+
+
+def roots_of(forms: list[LocalForm], sign: int, real: bool) -> tuple[Array, Array]:
+    """The poles for the sign -1, or the zeros for 1, by multiplicity and with conjugates; and their radii."""
+    counts = np.array([x.zero_degree if sign > 0 else x.pole_degree for x in forms], int)
+    points = np.repeat(np.array([x.site.point for x in forms], complex), counts)
+    return with_conjugates(points, np.repeat(np.array([x.site.radius for x in forms]), counts), real)
+
+
+def root_problem(square: Compression, known: list[LocalForm]) -> RootProblem:
+    """The determinant, with the known poles and zeros divided out."""
+    model, points = square.model, np.array([x.site.point for x in known], complex)
+    points, orders = with_conjugates(points, np.array([sum(x.indices) for x in known]), model.real)
+    return RootProblem(
+        square.log_derivative_at,
+        points,
+        orders,
+        model.real,
+        model.scale,
+        rounding_share(model.tol),
+        model.point_cost,
+        model.max_order,
+    )
+
+
+def _unclaimed(seeds: Array, poles: list[LocalForm], count: int, model: Evaluable) -> Array:
+    """``count`` seeds, after each pole has taken the nearest ones for its hidden modes and its own zeros.
+
+    If too many are left, the largest go. If too few, more are placed far out.
+    """
+    free = np.ones(len(seeds), bool)
+    for x in poles:
+        if (claim := x.site.size + sum(x.indices)) > 0:
+            z = x.site.point
+            for point in (z, z.conjugate()) if model.real and z.imag else (z,):
+                free[np.argsort(np.where(free, np.abs(seeds - point), math.inf))[:claim]] = False
+    seeds = seeds[free]
+    if len(seeds) > count:
+        return seeds[np.argsort(np.abs(seeds))[:count]]
+    if len(seeds) < count:
+        far = 2 * np.abs(seeds).max(initial=model.scale)
+        return np.concatenate([seeds, far * random_phases((count - len(seeds),), "seeds")[0]])
+    return seeds
+
+
+@dataclass
+class _Roots:
+    """Roots of the determinant, and what is known of those that are settled."""
+
+    points: Array
+    radii: Array  # NaN for those that are not
+    vectors: _Vectors = field(default_factory=dict)
+    spurious: list[complex] = field(default_factory=list)  # where G plainly keeps its rank
+    evaluations: list[Evaluation] = field(default_factory=list)  # at those
+
+
+def _with_root_errors(evaluation: Evaluation, radii: Array) -> Evaluation:
+    """G at roots, with ``G' * radii`` added to its noise."""
+    noise = evaluation.slope * (radii * random_phases(radii.shape, "spurious"))[..., None, None]
+    noise += evaluation.noise
+    return Evaluation(evaluation.value, evaluation.slope, noise)
+
+
+def _keeps_rank(square: Compression, evaluation: Evaluation, *, least_margin: float = 36.0) -> Array:
+    """Where the least singular value within the normal rank passes the noise by ``least_margin``."""
+    finite = np.isfinite(evaluation.value).all(axis=(1, 2), keepdims=True)
+    least = svd(np.where(finite, evaluation.value, 0), compute_uv=False)[:, square.normal.rank - 1]
+    uncertainty = np.linalg.norm(noise_level(evaluation.noise), axis=(1, 2))
+    return significance_of(least, uncertainty) >= least_margin
+
+
+def _shortcut(square: Compression, problem: RootProblem, seeds: Array) -> _Roots:
+    """One Aberth step on the fastest values of G, which settles the seeds that are isolated and accurate."""
+    mirror = np.arange(len(seeds))
+    if problem.real:
+        seeds, mirror = pair_up(seeds)
+    upper = np.flatnonzero(np.arange(len(seeds)) <= mirror)
+    upper = np.where(seeds[upper].imag < 0, mirror[upper], upper)
+    gaps = nearest(np.concatenate([seeds, problem.known]))[0]
+    roots = _Roots(seeds.copy(), np.full(len(seeds), np.nan))
+    for part in square.batches(len(upper)):
+        chosen = upper[part]
+        z = seeds[chosen]
+        evaluation = square.equilibrated(z, fast=True)
+        inverse = square.inverse(evaluation)
+        step, radius = problem.step(z, seeds, square.log_derivative(evaluation, inverse))
+        lone = ISOLATED * (radius + np.abs(step)) < gaps[chosen]
+        error = np.abs(step) + radius * problem.rounding_share * (EPS / DEFAULT_TOL)
+        sure = lone & problem.settled(step, radius) & (error <= WORKING_ACCURACY * np.abs(z))
+        radius, moved = radius + np.abs(step), z - np.where((z.imag == 0) & problem.real, step.real, step)
+        if square.is_identity:
+            vectors = square.null_vectors(inverse[sure], evaluation.slope[sure])
+            roots.vectors.update(zip(moved[sure].tolist(), zip(*vectors)))
+        elif lone.any():  # a root of the compression alone needs no accuracy
+            evaluation = _with_root_errors(evaluation, radius)
+            spurious = lone & _keeps_rank(square, evaluation)
+            roots.spurious += moved[spurious].tolist()
+            roots.evaluations.append(evaluation if spurious.all() else evaluation.at(spurious))
+            sure |= spurious
+        chosen = chosen[sure]
+        roots.points[mirror[chosen]] = moved[sure].conj()
+        roots.points[chosen] = moved[sure]
+        roots.radii[chosen] = roots.radii[mirror[chosen]] = radius[sure]
+    return roots
+
+
+def _simple_zeros(square: Compression, sites: list[Site], vectors: _Vectors) -> list[LocalForm]:
+    """Lone zeros of the determinant of a square G: the count alone gives their indices."""
+    indices = (0,) * (square.normal.rank - 1) + (1,)
+    forms = [LocalForm(site, indices).record_margin(site.margin, UNCLEAR_GROUP) for site in sites]
+    if square.normal.rank == 1:
+        for x in forms:
+            x.directions = np.ones((1, 1)), np.ones((1, 1))
+        return forms
+    late = np.array([x.point for x in sites if x.point not in vectors and x.margin >= CLEAR], complex)
+    for part in square.batches(len(late)):
+        evaluation = square.equilibrated(late[part])
+        vectors.update(
+            zip(late[part].tolist(), zip(*square.null_vectors(square.inverse(evaluation), evaluation.slope)))
+        )
+    if ready := [x for x in forms if x.site.point in vectors]:
+        u, w = (np.array(side).T for side in zip(*(vectors[x.site.point] for x in ready)))
+        U, Y = normalized(u), normalized(w.conj())
+        for k in np.flatnonzero(np.isfinite(U).all(axis=0) & np.isfinite(Y).all(axis=0)).tolist():
+            ready[k].directions = U[:, k : k + 1], Y[:, k : k + 1]
+    return forms
+
+
+def evaluate_at_roots(square: Compression, clusters: list[Cluster]) -> Evaluation:
+    """G at roots of the determinant, as well as it can be had."""
+    z, radii = np.array([c.point for c in clusters], complex), np.array([c.radius for c in clusters])
+    return _with_root_errors(square.equilibrated(z), radii)
+
+
+def _sift(square: Compression, lone: list[Cluster], zeros: Zeros) -> list[Cluster]:
+    """Add the lone roots at which G clearly keeps its rank, or clearly loses it; return the others."""
+    rest, rank = list[Cluster](), square.normal.rank
+    for part in square.batches(len(lone)):
+        evaluation = evaluate_at_roots(square, lone[part])
+        ranks = ranks_at(evaluation, rank)
+        regular = np.array([x.rank == rank and x.no_less >= CLEAR for x in ranks])
+        zeros.spurious += itertools.compress(lone[part], regular)
+        zeros.evaluations.append(evaluation if regular.all() else evaluation.at(regular))
+        # The determinant allows no higher order. But beside a pole, the noise alone can take a rank away.
+        simple = np.array([x.rank == rank - 1 and min(x.no_less, x.no_more) >= CLEAR for x in ranks])
+        if simple.any():
+            U, Y, margins = square.zero_directions(evaluation.at(simple))
+            for k, i in enumerate(np.flatnonzero(simple)):
+                c, simple[i] = lone[part][i], margins[k] >= SHORTCUT
+                if simple[i]:
+                    form = LocalForm(Site(c.point, c.radius), (0,) * (rank - 1) + (1,))
+                    form.directions = U[:, k : k + 1], Y[:, k : k + 1]
+                    form.record_margin(min(ranks[i].no_less, ranks[i].no_more), UNCLEAR_RANK)
+                    zeros.forms.append(form.record_margin(c.margin, UNCLEAR_GROUP))
+        rest += itertools.compress(lone[part], ~regular & ~simple)
+    return rest
+
+
+def _with_total(indices: tuple[int, ...], total: int) -> tuple[int, ...]:
+    """The nearest orders of zeros that add up to ``total``."""
+    orders = np.maximum(indices, 0)
+    while orders.sum() > total:
+        orders[orders.argmax()] -= 1
+    orders[-1] += total - orders.sum()
+    return tuple(sorted(orders.tolist()))
+
+
+def _examine_root(square: Compression, site: Site, multiplicity: int) -> LocalForm:
+    """The local form at a root of the determinant."""
+    rank = square.normal.rank
+    form = examine(square.model, site, rank, math.ceil(multiplicity / rank), multiplicity)
+    if square.is_identity or multiplicity > 1 or any(form.indices):
+        form.record_margin(math.inf if sum(form.indices) == multiplicity else 0.0, MISCOUNT)
+    if square.is_identity:  # the zeros are there, whatever their orders
+        form.indices = _with_total(form.indices, multiplicity)
+    elif not form.margin:  # and here they may all be the compression's own
+        form.indices = (0,) * rank
+    return form
+
+
+def _at_roots(square: Compression, problem: RootProblem, roots: _Roots) -> Zeros:
+    """Polish and group the roots, and tell for each group whether it is a zero of G, and of which orders."""
+    zeros, clusters, vectors = Zeros(), locate(problem, roots.points, roots.radii), roots.vectors
+    found = {c.point: c for c in clusters if len(c.members) == 1}
+    if all(z in found for z in roots.spurious):  # unless another root has come to join one
+        zeros.spurious, zeros.evaluations = [found[z] for z in roots.spurious], roots.evaluations
+        zeros.normwise, settled = bool(roots.spurious), set(roots.spurious)
+        clusters = [c for c in clusters if c.point not in settled]
+    lone, rest = [c for c in clusters if len(c.members) == 1], [c for c in clusters if len(c.members) > 1]
+    if square.is_identity:
+        zeros.forms = _simple_zeros(square, [Site(c.point, c.radius, margin=c.margin) for c in lone], vectors)
+    else:
+        rest += _sift(square, lone, zeros)
+    for i, c in enumerate(rest):
+        report("orders of zeros", i, len(rest))
+        form = _examine_root(
+            square, Site(c.point, c.radius, spread=c.spread, margin=c.margin), len(c.members)
+        )
+        if any(form.indices) or form.doubt:
+            zeros.forms.append(form)
+        else:
+            zeros.spurious.append(c)
+            zeros.evaluations.append(evaluate_at_roots(square, [c]))
+    return zeros
+
+
+def zeros_at(square: Compression, problem: RootProblem, points: Array, radii: Array) -> Zeros:
+    """The zeros among roots of the determinant that are polished already."""
+    return _at_roots(square, problem, _Roots(points, radii))
+
+
+def find_zeros(square: Compression, seeds: Array, poles: list[LocalForm], count: int) -> Zeros:
+    """The ``count`` zeros of the compression that are not at the poles."""
+    if count <= 0:
+        return Zeros()
+    problem = root_problem(square, poles)
+    return _at_roots(
+        square, problem, _shortcut(square, problem, _unclaimed(seeds, poles, count, square.model))
+    )
+
+
+def _multiple_zero(square: Compression, zero: Eigenzero) -> LocalForm:
+    site, count = zero.site._replace(size=0), zero.site.size
+    if zero.vectors is None:
+        return _examine_root(square, site, count)
+    u, w = zero.vectors
+    if square.model.real and not site.point.imag:  # a real basis of the same spaces
+        u, w = (svd(np.hstack([x.real, x.imag]), full_matrices=False)[0][:, :count] for x in (u, w))
+    form = LocalForm(site, (0,) * (square.normal.rank - count) + (1,) * count)
+    form.directions = standard_basis(u), standard_basis(w.conj())
+    return form.record_margin(site.margin, UNCLEAR_GROUP)
+
+
+def from_eigenvalues(square: Compression, found: list[Eigenzero]) -> Zeros:
+    """The zeros of a square G without poles. Those that are not settled go to the root finder."""
+    simple = [x for x in found if x.settled and x.site.size == 1]
+    vectors = {x.site.point: (x.vectors[0][:, 0], x.vectors[1][:, 0]) for x in simple if x.vectors}
+    forms = _simple_zeros(square, [x.site._replace(size=0) for x in simple], vectors)
+    forms += [_multiple_zero(square, x) for x in found if x.site.size > 1]
+    seeds = np.array([x.site.point for x in found if not x.settled], complex)
+    if not len(seeds):
+        return Zeros(forms)
+    seeds = with_conjugates(seeds, seeds, square.model.real)[0]
+    return Zeros(
+        forms
+        + _at_roots(square, root_problem(square, forms), _Roots(seeds, np.full(len(seeds), np.nan))).forms
+    )

@@ -1,0 +1,203 @@
+"""A matrix that is known only by its values: every series comes from a circle within the cell."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..._adapters.models.function import TriedFunction
+from ..._adapters.uncertainty.accuracy import Accuracy
+from ..._kernels.arrays import Array
+from ..._kernels.constants import OFF_AXES, THRESHOLD
+from ..._kernels.engine.expansion import SERIES_SHARE, Evaluation, Expansion
+from ..._kernels.engine.noise import SAMPLES, error_samples
+from ..._kernels.linalg.clusters import LINK
+from ..._kernels.linalg.roots import CONTOUR_SHARE
+from ..._kernels.linalg.site import Site
+from .cells import Cell
+from .circle import Circle, Sampled, circle, local_scale
+from .contour import Unresolved
+from .hankel import poles_in
+from .protocol import Regional
+from .winding import MOST_TOGETHER
+
+#: A weak pole stands out only on a small circle, so its terms are the best of so many circles, each
+#: this share of the last.
+POLE_CIRCLES = 3
+POLE_SHARE = 2.0**-5
+
+UNPAIRED = "the function takes conjugate values at some conjugate points, but its poles are not in pairs"
+
+
+def sampled(function: TriedFunction, accuracy: Accuracy) -> Sampled:
+    return Sampled(function.values, max(accuracy.tol, function.error), accuracy.atol or 0.0)
+
+
+@dataclass
+class _Rationed:
+    """The values of a function, for as long as its limit on calls lasts."""
+
+    function: TriedFunction
+    calls: int = 0
+
+    def __call__(self, points: Array) -> Array:
+        self.calls += len(points)
+        if self.calls > self.function.most_calls:
+            raise ValueError(
+                f"the search needs more than the limit of {self.function.most_calls} calls of the function. "
+                "Search smaller regions"
+            )
+        return self.function.values(points)
+
+
+def _summed(x: Circle, z: complex) -> Evaluation:
+    t, k = (z - x.center) / x.radius, np.arange(len(x.coeffs))
+    value, slope = np.tensordot(t**k, x.coeffs, 1), np.tensordot(k[1:] * t ** k[:-1], x.coeffs[1:], 1)
+    return Evaluation(value[None], slope[None] / x.radius, error_samples(x.errors[None], "values"))
+
+
+def _is_weak(pole: Circle) -> bool:
+    """Whether the highest negative power is small beside the other terms, which a smaller circle cures."""
+    return bool(np.abs(pole.coeffs[0]).max() < POLE_SHARE * np.abs(pole.coeffs).max())
+
+
+class FunctionAdapter(Regional):
+    """The size of a pole site is the highest order of any entry there."""
+
+    def __init__(self, function: TriedFunction, accuracy: Accuracy, cell: Cell, most: int) -> None:
+        self._unrationed, self.cell, self.scale = sampled(function, accuracy), cell, cell.size
+        self.f = self._unrationed._replace(values=_Rationed(function))
+        self.shape, self.real, self.tol = function.shape, function.real, accuracy.tol
+        self.max_order = MOST_TOGETHER
+        found = poles_in(self.f, cell, most)
+        self.pole_sites = self._upper(found) if self.real else found
+        self._poles = np.array([x.point for x in found], complex)
+        self._regular: list[Circle] = []  # values are summed from these
+        self._finest: set[complex] = set()  # the centres of those that noise keeps from being narrowed
+        self._at_sites: dict[complex, list[Circle]] = {}
+
+    def _upper(self, found: list[Site]) -> list[Site]:
+        """One site for each real pole and for each conjugate pair."""
+        sites = []
+        for x in found:
+            z, mirror = x.point, x.point.conjugate()
+            twin = min(found, key=lambda other: abs(other.point - mirror))
+            paired = abs(twin.point - mirror) <= LINK * (x.radius + twin.radius)
+            if paired and twin is x:
+                sites.append(x._replace(point=z.real, radius=max(x.radius, abs(z.imag) / THRESHOLD)))
+            elif z.imag > 0 or not paired:
+                sites.append(x._replace(point=complex(z.real, abs(z.imag))))
+            if not paired and self.cell.depth(mirror) > 0:
+                self.doubts = (UNPAIRED,)
+        return sites
+
+    @cached_property
+    def _scale_at_origin(self) -> float:
+        return local_scale(self.f, 0.0, max(float(self.cell.depth(0.0)), 0.0))
+
+    def _circle(self, z: complex, poles: int = 0, order: int = 0, widest: float = math.inf) -> Circle:
+        """At z or, if that lies deeper in the cell, from its mirror image."""
+        mirrored = self.real and self.cell.depth(z.conjugate()) > self.cell.depth(z)
+        own = z.conjugate() if mirrored else z
+        gaps = np.sort(np.abs(self._poles - own))[bool(poles) :]
+        radius = min(float(self.cell.depth(own)), CONTOUR_SHARE * gaps.min(initial=math.inf), widest)
+        if radius > 2 * abs(z):  # the terms of a wider circle may drown those of the slow dynamics
+            radius = min(radius, max(2 * abs(z), self._scale_at_origin))
+        if not radius > 0:
+            raise Unresolved.near(z)
+        x = circle(self.f, own, radius, poles, order)
+        return x._replace(center=z, coeffs=x.coeffs.conj()) if mirrored else x
+
+    def _circles(self, site: Site, order: int) -> list[Circle]:
+        circles = self._at_sites.get(site.point)
+        if not circles or order >= circles[0].lowest + len(circles[0].coeffs):
+            circles = self._at_sites[site.point] = [self._circle(site.point, site.size, order)]
+            while site.size and len(circles) < POLE_CIRCLES and _is_weak(circles[-1]):
+                try:
+                    circles.append(
+                        self._circle(site.point, site.size, order, POLE_SHARE * circles[-1].radius)
+                    )
+                except Unresolved:
+                    break
+        return circles
+
+    def expand(self, site: Site, order: int) -> Expansion:
+        circles = self._circles(site, order + 1)
+        unit, powers = circles[0].radius, np.arange(-site.size, order + 2.0)[:, None, None]
+        coeffs = np.array([x.coeffs[: len(powers)] * (unit / x.radius) ** powers for x in circles])
+        errors = np.array([x.errors * (unit / x.radius) ** powers for x in circles])
+        best = np.nan_to_num(errors, nan=math.inf).argmin(axis=0)[None]
+        coeffs, errors = (np.take_along_axis(x, best, axis=0)[0] for x in (coeffs, errors))
+        return Expansion(coeffs, error_samples(errors, "values"), -site.size, unit).with_point_error(
+            site.radius
+        )
+
+    def values(self, points: Array) -> Array:
+        return self.f.values(points)
+
+    def _is_coarse(self, x: Circle, z: complex, *, most_loss: float = 1e4, finest: float = 1e-3) -> bool:
+        """Whether the terms of an entry cancel at z by ``most_loss``, as they do amid a cluster of zeros.
+
+        A circle whose radius is the ``finest`` share of z is fine enough, so that rounding splits no zero.
+        """
+        value, slope, _ = _summed(x, z)
+        cancels = np.abs(x.coeffs).sum(axis=0) > most_loss * (
+            np.abs(value) + x.radius * np.abs(slope) + x.errors
+        )
+        if not cancels.any() or x.radius <= finest * abs(z) or x.center in self._finest:
+            return False
+        return x.radius > finest * self._scale_at_origin
+
+    def _circle_over(self, z: complex) -> Circle:
+        """The last one that serves at z, or else a new one; narrowed as long as that lowers its errors."""
+        x = next((x for x in reversed(self._regular) if abs(z - x.center) <= SERIES_SHARE * x.radius), None)
+        if x is None:
+            self._regular.append(x := self._circle(z))
+        while self._is_coarse(x, z):
+            with contextlib.suppress(Unresolved):
+                narrow = self._circle(z, widest=POLE_SHARE * x.radius)
+                if (THRESHOLD * narrow.errors < x.errors).any() and (narrow.errors <= 2 * x.errors).all():
+                    self._regular.append(x := narrow)
+                    continue
+            self._finest.add(x.center)
+        return x
+
+    def _evaluate(self, z: complex) -> Evaluation:
+        try:
+            return _summed(self._circle_over(z), z)
+        except Unresolved:  # as where an iteration has left the cell
+            unknown = np.full((2 + SAMPLES, 1, *self.shape), np.nan, complex)
+            return Evaluation(unknown[0], unknown[1], unknown[2:])
+
+    def evaluate(self, points: Array) -> Evaluation:
+        return Evaluation.joined(map(self._evaluate, points.tolist()))
+
+    def evaluate_far(self) -> Evaluation:
+        reach = local_scale(self.f, self.cell.center) * CONTOUR_SHARE
+        z = self.cell.center + reach * OFF_AXES
+        try:
+            return _summed(circle(self.f, z, reach * CONTOUR_SHARE, 0), z)
+        except Unresolved:
+            return self._evaluate(z)
+
+    def evaluate_elsewhere(self, *, ratio: float = 0.43, count: int = 5) -> Evaluation | None:
+        """At ``count`` points on the way to the origin, each at ``ratio`` times the last; and near it."""
+        shares, found = ratio ** np.arange(1, count + 1), []
+        for z in np.concatenate(
+            [self.cell.center * shares + self.scale * shares * OFF_AXES, shares**2 * OFF_AXES]
+        ):
+            with contextlib.suppress(Exception):  # nothing was promised of these points
+                found.append(_summed(circle(self.f, z, CONTOUR_SHARE * abs(z), 0), z))
+        return Evaluation.joined(found) if found else None
+
+    def retain(self, sites: list[Site]) -> None:
+        self.f, self._regular = self._unrationed, []
+        for site in sites:
+            self._circles(site, 1)
+
+    def __call__(self, lam: complex) -> Array:
+        return self.values(np.array([lam]))[0]

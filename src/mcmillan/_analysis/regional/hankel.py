@@ -1,0 +1,308 @@
+"""The poles of a matrix function that is known only by its values, from Hankel matrices of its moments.
+
+The moments ``m[k] = integral(t**k f(t) dt) / (2 pi i)`` around a cell are sums of residues. The rank of the
+Hankel matrix ``m[i + j]`` counts the poles, and the eigenvalues of its shift are their places. Taken over all
+entries, that sees every pole, also one that a zero cancels in the determinant.
+
+A cell with a few poles gives way to small discs about them, if by Cauchy's theorem those account for all its
+moments. Any other cell is halved. A disc shrinks until one pole dominates in it.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import math
+from collections import deque
+from collections.abc import Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import csgraph
+
+from ..._kernels.arrays import Array
+from ..._kernels.constants import CLEAR, OFF_AXES, ROUNDING, THRESHOLD, TINY
+from ..._kernels.linalg.dense import svd
+from ..._kernels.linalg.site import Site
+from ..._kernels.progress import report
+from .cells import Cell
+from .circle import NEAREST, SLOWEST, Sampled, has_one_slope, local_scale
+from .contour import Goal, Path, PathBlocked, TooManyPoints, Unresolved, halves, is_divisible, sample_contour
+
+#: Rows of a Hankel matrix.
+ROWS = 14
+#: The most poles in one cell, and so the highest order. A higher rank could be that of more than `ROWS`.
+MOST_POLES = 12
+#: Where the mean size of an entry is this many times its median, its large values may hide a pole among
+#: the small ones, and the cell is halved.
+WIDE_RANGE = 100.0
+#: Likewise where it is this many times its value at a probe, which leaves a pole there few digits.
+DROWNING = 1e5
+#: Poles within this share of a cell's size go into one disc, whose radius is that share as well.
+ZOOM = 1 / 8
+#: A disc takes this share of the distance to the boundary, or to the next group of poles.
+ROOM = 0.45
+#: A cell is probed on so many rings of as many points.
+GRID = 12
+#: A pole dominates in a disc once its highest term is this share of the variation of the function there.
+DOMINANT = 1e-2
+
+
+class _Measured(NamedTuple):
+    """A cell, with the function around it."""
+
+    cell: Cell
+    path: Path
+    noise: Array  # of the moments of each entry, times the size of the cell
+    cuts: int  # how often it has been halved
+    is_disc: bool  # about poles that a larger cell has shown
+
+    def moments(self, center: complex) -> Array:
+        """In units of their noise."""
+        return self.path.moments(center, self.cell.size, 2 * ROWS) * self.cell.size / self.noise
+
+    @property
+    def variation(self) -> float:
+        """In the same units."""
+        return float((_variation(self.path) / self.noise).max())
+
+    def is_too_wide(self, pole: Site, f: Sampled) -> bool:
+        """Whether a smaller disc would tell more: the pole may be a cluster, or is faint beside the values.
+
+        A cluster shows only in a disc of about its own distance from the origin, or of f's own scale there.
+        """
+        is_origin = abs(pole.point) <= THRESHOLD * pole.radius
+        if self.cell.size > (local_scale(f, 0.0, self.cell.size) if is_origin else abs(pole.point)):
+            return True
+        top = np.abs(self.moments(pole.point)[pole.size - 1])
+        return not (top * self.noise >= DOMINANT * self.path.integral(np.abs(self.path.values)))[
+            top > 1
+        ].any()
+
+    @property
+    def has_wide_range(self) -> bool:
+        length, size = np.abs(self.path.weights).ravel(), np.abs(self.path.values)
+        mean = self.path.integral(size) / length.sum()
+        large = length @ (WIDE_RANGE * size.reshape(len(length), -1) >= mean)
+        return bool((large < length.sum() / 2)[mean * length.sum() > THRESHOLD * CLEAR * self.noise].any())
+
+
+def _variation(path: Path) -> Array:
+    return path.integral(np.abs(path.varying))
+
+
+def _pencil_poles(moments: Array) -> Array:
+    """The roots of the entries' least common denominator, from moments whose noise is 1."""
+    moments = moments[:, np.abs(moments).max(axis=0) > 1]
+    if not moments.size:
+        return np.zeros(0, complex)
+    hankel = moments[np.add.outer(np.arange(ROWS), np.arange(ROWS))].reshape(ROWS, -1)
+    U, sizes, _ = svd(hankel, full_matrices=False)
+    U = U[:, sizes > THRESHOLD]
+    return np.linalg.eigvals(np.linalg.lstsq(U[:-1], U[1:], rcond=None)[0])
+
+
+def _probes(cell: Cell, *, ratio: float = 3.0) -> Array:
+    """Points all over a cell; and closing in on 0 and 1 by that ``ratio``, where slow dynamics crowd."""
+    rim = cell.boundary(GRID // len(cell.edges)) - cell.center
+    grid = (cell.center + rim * ((np.arange(GRID) + ROOM) / GRID)[:, None]).ravel()
+    radii = cell.size / ratio ** np.arange(max(math.log(cell.size / SLOWEST, ratio), 0))
+    spokes = np.outer(radii, OFF_AXES * 1j ** np.arange(4)).ravel()  # a cut may pass through 0 or 1
+    slow = np.concatenate([spokes, 1 + spokes[np.abs(spokes) > NEAREST]])
+    return np.concatenate([grid, slow[cell.depth(slow) > 0]])
+
+
+class _Search:
+    def __init__(self, f: Sampled, whole: Cell) -> None:
+        self.f, self.whole, self.measured = f, whole, 0
+        self.probes = _probes(whole)
+        grid = self._entries(self.probes[: GRID**2])
+        if (undefined := np.isnan(grid).any(axis=1)).any():  # no path would notice
+            raise Unresolved.not_finite(self.probes[undefined.argmax()])
+        self.at_probes = np.vstack([grid, np.full((len(self.probes) - len(grid), grid.shape[1]), math.nan)])
+        for k in range(len(grid), len(self.probes)):
+            with contextlib.suppress(ArithmeticError):  # as of ``z**-30``, so close to the origin
+                self.at_probes[k] = self._entries(self.probes[[k]])
+
+    def _entries(self, points: Array) -> Array:
+        return self.f.values(points.ravel()).reshape(*points.shape, -1)
+
+    @cached_property
+    def _telling(self) -> Array:
+        """Which probes lie beyond the function's own scales at 0 and 1. Within those it is a plain power."""
+        telling = np.ones(len(self.probes), bool)
+        for z in (0.0, 1.0):
+            if (room := float(self.whole.depth(z))) > 0:
+                telling &= np.abs(self.probes - z) >= min(local_scale(self.f, z, room), room)
+        return telling
+
+    def drowns_a_probe(self, x: _Measured) -> bool:
+        """Whether an entry is so much larger on the edge than somewhere inside, that poles may hide there."""
+        edge = x.path.integral(np.abs(x.path.values)) / np.abs(x.path.weights).sum()
+        inside = np.abs(self.at_probes) + self.f.atol
+        drowned = ((inside > 0) & (edge > DROWNING * inside)).any(axis=1) & (x.cell.depth(self.probes) > 0)
+        return bool(drowned.any() and (drowned & self._telling).any())
+
+    def part(self, cell: Cell, parent: _Measured, is_disc: bool, *, most_loss: float = 1e4) -> _Measured:
+        """A part of a cell. Its path must not pass where the function is so large as to drown the rest.
+
+        It does if its noise exceeds one in ``most_loss`` of the moments that the parent has shown.
+        """
+        x = self.measure(cell, parent.cuts + (not is_disc), is_disc)
+        seen = np.abs(parent.moments(parent.cell.center)).max(axis=0)
+        if ((seen > THRESHOLD) & (x.noise > parent.noise * np.maximum(seen / most_loss, WIDE_RANGE))).any():
+            raise PathBlocked.near(x.path.points.flat[np.abs(x.path.values).max(axis=2).argmax()])
+        return x
+
+    def measure(self, cell: Cell, cuts: int = 0, is_disc: bool = False) -> _Measured:
+        self.measured += 1
+        f, floor = self.f, self.f.floor(np.abs(self.f.values(cell.boundary(1))).max(axis=0))
+        uncertainty = f.tol * abs(cell.center) / cell.size  # a pole is uncertain by tol of its size
+        path = sample_contour(cell, self._entries, Goal(f.tol, f.noise_limit + uncertainty, floor.ravel()))
+        noise = path.integral(f.tol * np.abs(path.values) + path.errors[:, None] + f.atol)
+        noise += uncertainty * _variation(path)
+        return _Measured(cell, path, noise + TINY**2, cuts, is_disc)
+
+    def dominant_pole(self, disc: _Measured, poles: Array) -> Site | None:
+        """The one pole in a disc, unless it may have more."""
+        order, center, size = len(poles), complex(poles.mean()), disc.cell.size
+        if abs(center - disc.cell.center) > ZOOM * size:
+            return None
+        moments = disc.moments(center)
+        top = moments[order - 1]
+        strength = float(np.linalg.norm(top))
+        center += size * np.vdot(top, moments[order]) / (order * strength**2)
+        misfit = np.abs(disc.moments(center)[order:]).max()
+        if not (misfit <= THRESHOLD and strength >= max(DOMINANT * disc.variation, THRESHOLD)):
+            return None
+        radius = size / (order * strength) + ROUNDING * abs(center)
+        return Site(center, radius, size=order, margin=strength / THRESHOLD)
+
+    def zoomed(
+        self, parent: _Measured, poles: Array, *, slack: float = 6.0, full_zoom_order: int = 8
+    ) -> list[_Measured] | None:
+        """Discs about the groups of these poles, if they have the cell's moments to ``slack`` noises.
+
+        A pole of high order grows so fast that a small disc would drown the rest. Above ``full_zoom_order``,
+        its disc is therefore wider.
+        """
+        cell, gaps = parent.cell, np.abs(poles[:, None] - poles)
+        if not is_divisible(cell, self.whole):
+            return None
+        count, groups = csgraph.connected_components(gaps <= ZOOM * cell.size / 2)
+        centers = np.array([poles[groups == k].mean() for k in range(count)])
+        apart = np.abs(centers[:, None] - centers) + np.diag(np.full(count, math.inf))
+        shares = ZOOM ** np.minimum(1, full_zoom_order / np.bincount(groups))
+        radii = np.minimum(shares * cell.size, ROOM * np.minimum(apart.min(axis=1), 2 * cell.depth(centers)))
+        if not (np.abs(poles - centers[groups]) < ROOM * radii[groups]).all():
+            return None
+        try:
+            discs = [self.part(Cell.disc(c, r), parent, True) for c, r in zip(centers, radii)]
+        except PathBlocked:
+            return None
+        rest = parent.path.moments(cell.center, cell.size, ROWS)
+        rest -= sum(x.path.moments(cell.center, cell.size, ROWS) for x in discs)
+        noise = parent.noise + sum(x.noise for x in discs)
+        complete = (np.abs(rest) * cell.size <= slack * noise).all() and self.is_analytic(parent, discs)
+        return discs if complete else None
+
+    def is_analytic(self, x: _Measured, holes: Sequence[_Measured] = (), *, slack: float = 100.0) -> bool:
+        """Whether Cauchy's formula gives f beside the holes, to within ``slack`` times the noise.
+
+        Many poles together can cancel in the first moments, and their whole effect on the edge can be below
+        rounding. But it is not at the probes among them.
+        """
+
+        def room_at(points: Array) -> Array:
+            return np.min([x.cell.depth(points), *(-hole.cell.depth(points) for hole in holes)], axis=0)
+
+        interior = x.cell.interior()
+        deepest = interior[[room_at(interior).argmax()]]
+        chosen = (room_at(self.probes) > 0) & np.isfinite(self.at_probes).all(axis=1)
+        z = np.concatenate([deepest, self.probes[chosen]])
+        values, room = np.vstack([self._entries(deepest), self.at_probes[chosen]]), room_at(z)
+        misfit = np.zeros(values.shape, complex)
+        for path, sign in [(x.path, 1), *((hole.path, -1) for hole in holes)]:
+            kernel = path.weights.ravel() / (path.points.ravel() - z[:, None])
+            misfit += sign * (
+                kernel @ path.values.reshape(path.points.size, -1) - kernel.sum(axis=1)[:, None] * values
+            )
+        noise = x.noise + sum(hole.noise for hole in holes)
+        fails: Array = np.any(np.abs(misfit) * room[:, None] > slack * noise, axis=1)
+        return bool(
+            room[0] > 0
+            and not fails[0]
+            and not any(self._is_clean(w, d) for w, d in zip(z[fails], room[fails]))
+        )
+
+    def _is_clean(self, z: complex, room: float, *, share: float = 1e-3) -> bool:
+        """Whether f is analytic at a probe, and not the rounding noise of terms that cancel there."""
+        return has_one_slope(self.f, np.array([z]), share * min(room, abs(z), abs(z - 1)))
+
+    def halved(self, parent: _Measured) -> list[_Measured]:
+        return halves(parent.cell, self.whole, lambda part: self.part(part, parent, False))
+
+
+def _check_analytic(f: Sampled, cell: Cell, *, steps: Sequence[float] = (1e-4, 1e-6)) -> None:
+    """Refuse a function that has two slopes all over the cell, at each of the ``steps``, as shares of it."""
+    if any(has_one_slope(f, cell.interior(), cell.size * step) for step in steps):
+        return
+    raise Unresolved(
+        "the function is not analytic: its slopes along the real and the imaginary axis differ, as they do "
+        "with abs, conj or real, or its values are too noisy"
+    )
+
+
+def _without_trend(f: Sampled, cell: Cell, *, points_an_edge: int = 6, least_decades: float = 4.0) -> Sampled:
+    """f with each entry divided by the exponential that fits it best, which changes no pole.
+
+    A dead time makes an entry turn fast and span many decades, so that only tiny cells could see its poles.
+    The fit of ``log|f|`` by ``Re(a z + b)`` takes ``points_an_edge``. It is used if it spans
+    ``least_decades``.
+    """
+    if f.atol:  # an absolute error swamps the small values anyway
+        return f
+    points = np.concatenate([cell.boundary(points_an_edge), cell.interior()])
+    t, logs = (points - cell.center) / cell.size, np.log(np.abs(f.values(points)))
+    logs = np.where(np.isfinite(logs).all(axis=0), logs, 0)
+    fit = np.tensordot(np.linalg.pinv(np.c_[t.real, -t.imag, np.ones(len(t))]), logs, 1)
+    slopes = (
+        (fit[0] + 1j * fit[1]) * (2 * np.hypot(fit[0], fit[1]) > least_decades * math.log(10)) / cell.size
+    )
+    if not slopes.any():
+        return f
+    return f._replace(values=lambda z: f.values(z) * np.exp(-slopes * (z[:, None, None] - cell.center)))
+
+
+def poles_in(
+    f: Sampled, cell: Cell, most: int, *, range_cuts: int = 14, cells_a_point: int = 12
+) -> list[Site]:
+    """The poles in a cell; the size of a site is the highest order of any entry there.
+
+    A cell is halved for a wide range of values at most ``range_cuts`` times, since that does not help with a
+    high power. The search may measure ``cells_a_point`` cells for each of the ``most`` poles that it may
+    find.
+    """
+    search, found = _Search(_without_trend(f, cell), cell), list[Site]()
+    pending = deque([(search.measure(cell), 0)])
+    while pending:
+        report("poles", len(found), len(found) + len(pending))
+        x, _ = pending.popleft()
+        poles = x.cell.center + x.cell.size * _pencil_poles(x.moments(x.cell.center))
+        if len(poles) > MOST_POLES or (x.cuts < range_cuts and x.has_wide_range) or search.drowns_a_probe(x):
+            parts = search.halved(x)
+        elif not len(poles):
+            parts = [] if search.is_analytic(x) else search.halved(x)
+        elif x.is_disc and (site := search.dominant_pole(x, poles)):
+            parts = (search.zoomed(x, np.array([site.point])) if x.is_too_wide(site, f) else None) or []
+            if not parts:
+                found.append(site)
+        else:
+            parts = search.zoomed(x, poles) or search.halved(x)
+        pending.extend((part, len(poles) // len(parts)) for part in parts)
+        if len(found) + sum(count for _, count in pending) // 2 > most:
+            _check_analytic(f, cell)
+            raise TooManyPoints
+        if search.measured > cells_a_point * most:
+            raise Unresolved.near(x.cell.center)
+    return found

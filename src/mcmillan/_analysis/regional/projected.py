@@ -1,0 +1,257 @@
+"""A sparse realization within a cell, poles included, with no dense matrix of its size.
+
+A projection supplies the eigenvalues and approximate solves. The residuals of those on the model's own
+matrices then correct them and give their uncertainty, as for a dense model.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..._adapters.shifted import ShiftedAdapter
+from ..._kernels.arrays import BATCH, Array
+from ..._kernels.constants import (
+    EPS,
+    MATCH,
+    OFF_AXES,
+    POINT_ACCURACY,
+    RESIDUAL_WEIGHT,
+    ROUNDING,
+    THRESHOLD,
+    TINY,
+    WORKING_ACCURACY,
+)
+from ..._kernels.engine.expansion import SERIES_SHARE, Evaluation, Expansion
+from ..._kernels.engine.noise import SAMPLES, noise_level, rounding_share
+from ..._kernels.engine.scaling import power_of_two
+from ..._kernels.limits import check_sparse_signals
+from ..._kernels.linalg.dense import largest, svd, times
+from ..._kernels.linalg.site import Site
+from ..._kernels.progress import report
+from ..._kernels.statespace.balance import Balance, sparse_balance, sparse_rescaled, symmetrizing_units
+from ..._kernels.statespace.matrices import Matrices
+from ..._kernels.statespace.resolvent import SOLVE_SLACK, UncertainRealization
+from ..._kernels.statespace.spectrum import Spectrum
+from .cells import Cell
+from .contour import Unresolved
+from .krylov import UNCONVERGED_RESIDUAL, project
+from .protocol import Regional
+from .taylor_patches import TaylorPatches, within
+from .winding import MOST_TOGETHER
+
+UNCONVERGED = "the projection of the sparse model did not converge, so a pole may be missing"
+UNDERFLOW = "the response fades out of the range of double precision before it reaches some output"
+SCATTERED = (
+    "rounding scatters the eigenvalues of the sparse model all over the region, as strong convection does. "
+    "Search further from them"
+)
+#: A cluster of eigenvalues that is wider than this share of the cell says nothing of where the poles are.
+SCATTER = 0.1
+
+
+def _spread(errors: Array, V: Array) -> Array:
+    """About how far the errors of a matrix move each entry of its projection."""
+    sizes = np.sqrt([np.linalg.norm(errors @ np.abs(v)) for v in V.T])
+    return np.outer(sizes, sizes)
+
+
+class ProjectedAdapter(Regional):
+    """Series away from the poles come from an LU, which keeps small entries accurate."""
+
+    sizes_are_modes = True
+
+    def __init__(self, model: UncertainRealization, cell: Cell, most: int) -> None:
+        check_sparse_signals(model.matrices.D.shape, len(model.matrices.B))
+        if model.matrices.real and cell.center.imag < 0:  # the search lists the upper points
+            cell = cell.conjugate()
+        self.cell, self.scale = cell, cell.size
+        units = sparse_balance(model.matrices, abs(cell.center) + cell.size)
+        self._project(model, units, most)
+        # Far from a normal matrix, rounding makes eigenvalues of whole regions. Other units may end that.
+        has_failed = self.doubts or self._is_scattered()
+        if has_failed and (drift := symmetrizing_units(self.model.matrices.A)) is not None:
+            self._project(model, Balance(units.equations * drift, units.states * drift), most)
+        if self._is_scattered():
+            raise Unresolved(SCATTERED)
+
+    def _project(self, model: UncertainRealization, units: Balance, most: int) -> None:
+        """Find the projection in these units, and its poles."""
+        self.model = UncertainRealization(
+            sparse_rescaled(model.matrices, units), sparse_rescaled(model.errors, units), model.tol
+        )
+        self.state_units, cell = units.states, self.cell
+        shifted = self.shifted = ShiftedAdapter(self.model)
+        self.shape, self.real, self.tol = shifted.shape, shifted.real, shifted.tol
+        self.max_order = min(shifted.max_order, MOST_TOGETHER)
+        # A cell off the real axis needs no conjugate vectors, which would double the basis.
+
+        real_basis = self.real and cell.meets_real_axis
+        self.V, small, schur, residual = project(self.model.matrices, cell, most, real_basis)
+        A, *_, E = self.model.errors
+        A, E = _spread(A, self.V), None if E is None else _spread(E, self.V)
+        errors = small.map(lambda M: self.tol * np.abs(M))._replace(A=A, E=E)
+        wanted = cell.depth(schur.eigenvalues, schur.mirror is not None) > -cell.size
+        self.spectrum = Spectrum(UncertainRealization(small, errors, self.tol), schur, wanted)
+        self.residual = max(residual, EPS)
+        self._needs_lu = False
+        self._patches = TaylorPatches(self._taylor, self.real)
+        self.doubts = ()
+        if residual > UNCONVERGED_RESIDUAL or not self._is_faithful():
+            self.doubts = (UNCONVERGED,)
+        near = [x for x in self.spectrum.sites if cell.depth(x.point, schur.mirror is not None) > 0]
+        self.pole_sites = [site for site in map(self._corrected, near) if site]
+
+    @property
+    def small(self) -> Matrices:
+        return self.spectrum.model.matrices
+
+    def _is_scattered(self) -> bool:
+        """Whether a wide cluster of eigenvalues has no centre that could be relied on."""
+        wide = (x for x in self.pole_sites if x.spread > SCATTER * self.cell.size)
+        return any(self.doubts or x.radius * rounding_share(self.tol) > x.spread for x in wide)
+
+    def _is_faithful(self) -> bool:
+        """Whether the values that the count rests on are the model's; a small residual need not say so."""
+        points = self.cell.center + (self.cell.boundary(1) - self.cell.center) * (1 - POINT_ACCURACY)
+        G, _, noise = self.evaluate(points)
+        errors = np.maximum(np.abs(self.values(points) - G) - THRESHOLD * noise_level(noise), 0)
+        return bool(within(errors, np.abs(G), POINT_ACCURACY).all())
+
+    def _gap(self, site: Site) -> float:
+        """The distance to the nearest other eigenvalue, up to the size of the cell."""
+        own = np.array(site.members, int) - self.spectrum.infinity.size
+        gaps = np.abs(np.delete(self.spectrum.eigenvalues, own) - site.point)
+        return float(gaps.min(initial=self.scale)) or self.scale
+
+    def _accuracy(self, site: Site) -> float:
+        """A bound on the relative error of the projected state at a site."""
+        return SOLVE_SLACK * self.residual * (self.model.scale + abs(site.point)) / self._gap(site)
+
+    def _lifted(self, X: Array, Y: Array) -> tuple[Array, Array]:
+        """Right and left solutions in the model's own states."""
+        return times(self.V, X), times(self.V, Y.conj().swapaxes(-1, -2)).conj().swapaxes(-1, -2)
+
+    def _corrected(self, site: Site) -> Site | None:
+        """The site as the model's own matrices place it, if it is theirs."""
+        report("eigenvalues")
+        (A, _, _, _, E), model, schur = self.model.operators, self.model, self.spectrum.schur
+        _, V, W, L = schur.blocks(np.array(site.members))[0]
+        X, Y = self._lifted(schur.from_triangular(V), W @ schur.QH)
+        residual = times(A, X) - times(E, X @ L)
+        least = svd(residual @ np.linalg.inv(np.linalg.qr(X, "r")), compute_uv=False)[-1]
+        mass = 1.0 if E is None else largest(E)
+        if least > MATCH * mass * (model.scale + abs(site.point)):
+            return None
+        z = np.trace(L + Y @ residual) / site.size
+        noise = np.trace(
+            Y @ (model.product_error("A", X) - model.product_error("E", X @ L)), axis1=1, axis2=2
+        )
+        error = np.minimum(np.abs(Y), self._accuracy(site) * np.abs(Y).max())
+        radius = (noise_level(noise) + RESIDUAL_WEIGHT * np.trace(error @ np.abs(residual))) / site.size
+        z = z.real if self.real and not site.point.imag else complex(z)
+        return site._replace(point=z, radius=float(radius + ROUNDING * abs(z)))
+
+    def _resolvents(self, site: Site, order: int) -> tuple[float, Array, Array, int]:
+        unit = float(power_of_two(self._gap(site)))
+        B, C = self.spectrum.sides
+        X, Y, poles = self.spectrum.schur.resolvents(site.point, site.members, unit, B, C, order)
+        return unit, *self._lifted(X, Y), poles
+
+    def _by_lu(self, site: Site) -> ShiftedAdapter:
+        self.shifted.factor(site.point, float(power_of_two(self._gap(site))))
+        return self.shifted
+
+    def expand(self, site: Site, order: int) -> Expansion:
+        if not site.members:
+            return self._by_lu(site).expand(site, order)
+        unit, X, Y, poles = self._resolvents(site, order + 1)
+        return self.model.series(site.point, unit, X, Y, poles, self._accuracy(site)).with_point_error(
+            site.radius
+        )
+
+    def state_response(self, site: Site, order: int) -> Expansion:
+        if site.members:
+            unit, X, _, poles = self._resolvents(site, order)
+        else:
+            series = self._by_lu(site).state_response(site, order)
+            unit, X, poles = series.unit, series.coeffs, 0
+        X = X[: order + poles + 1] * self.state_units[:, None]
+        return Expansion(X, np.zeros((0, *X.shape)), -poles, unit)
+
+    def _states(self, points: Array, left: bool = False, slope: bool = False) -> Array:
+        """Of the projection or of its transpose; or their derivatives."""
+        form = self.spectrum.schur.dual if left else self.spectrum.schur
+        X = form.solve(points, form.to_triangular(self.small.C.T if left else self.small.B))
+        return form.from_triangular(-form.solve(points, times(form.S, X)) if slope else X)
+
+    def _solves(self, z: Array, slope: bool) -> tuple[Array, Array]:
+        return self._lifted(self._states(z, False, slope), self._states(z, True, slope).swapaxes(1, 2))
+
+    def _slope_correction(self, z: Array, X: Array, Y: Array) -> Array:
+        """What the residuals add to ``-Y E X``. A multiple zero is centred from the slope."""
+        (A, B, C, _, E), (dX, dY), lam = self.model.operators, self._solves(z, True), z[:, None, None]
+        right, pushed = B + times(A, X) - lam * times(E, X), lam * times(E, dX) - times(A, dX)
+        return times(C, dX) - Y @ pushed + dY @ right
+
+    def values(self, points: Array) -> Array:
+        schur, (_, B, C, D, _) = self.spectrum.schur, self.small
+        X = schur.solve(points, schur.to_triangular(B))  # Z is unitary, so these have the norms of the states
+        G = times(times(C, schur.Z), X) + D
+        norms = np.linalg.norm(self.small.C, axis=1)[:, None] * np.linalg.norm(X, axis=1)[:, None]
+        for i in np.flatnonzero(~within(ROUNDING * norms, np.abs(G), WORKING_ACCURACY)).tolist():
+            report("faint values", i, len(points))
+            G[i] = self._patches.value(complex(points[i]))
+        return G
+
+    def _taylor(self, z: complex, *, terms: int = 28) -> Expansion:
+        """The series at z by one LU, with so many ``terms`` as cost about as much as that.
+
+        A projection loses a G that is tiny beside the state, as with a sensor far from its actuator. This
+        does not.
+        """
+        X = self._by_lu(Site(z)).state_response(Site(z), terms)
+        G = times(self.model.matrices.C, X.coeffs)
+        G[0] += self.model.matrices.D
+        return Expansion(G, np.zeros((0, *G.shape)), 0, X.unit)
+
+    def _evaluate_by_lu(self, z: complex) -> Evaluation:
+        series = self.expand(Site(z), 1)
+        if (np.abs(series.coeffs[0]) < TINY**2).any() and self.shifted.underflows(z):
+            self.doubts = (UNDERFLOW,)
+        return Evaluation(series.coeffs[:1], series.coeffs[1:] / series.unit, series.noise[:, :1])
+
+    def _evaluate(self, z: Array, *, most_loss: float = 100.0) -> Evaluation:
+        """From the projection; or by LU, where that has errors above ``most_loss`` times the tolerance."""
+        inside = self.cell.depth(z, self.real) > 0
+        if self._needs_lu and inside.all():
+            return Evaluation.joined(map(self._evaluate_by_lu, z))
+        X, Y = self._solves(z, False)
+        sites = [Site(point) for point in z]
+        evaluation, componentwise = self.model.evaluate(z, X, Y, np.array([self._accuracy(x) for x in sites]))
+        evaluation.slope[:] += self._slope_correction(z, X, Y)
+        # The errors of an entry that is tiny beside its row and its column do no harm.
+        beside = z + np.array([self._gap(x) for x in sites]) * SERIES_SHARE * OFF_AXES
+        size = np.abs(evaluation.value) + np.abs(times(self.small.C, self._states(beside)) + self.small.D)
+        componentwise |= within(noise_level(evaluation.noise), size, most_loss * self.tol)
+        # Where the projection serves none of several points, trying it first only doubles the work.
+        self._needs_lu = len(z) > 1 and not componentwise.any()
+        for i in np.flatnonzero(~componentwise & inside):
+            own = slice(i, i + 1)
+            evaluation.value[own], evaluation.slope[own], evaluation.noise[:, own] = self._evaluate_by_lu(
+                z[i]
+            )
+        return evaluation
+
+    def evaluate(self, points: Array) -> Evaluation:
+        batch = max(BATCH // ((1 + SAMPLES) ** 2 * len(self.V) * max(self.shape)), 1)
+        return Evaluation.joined(self._evaluate(points[i : i + batch]) for i in range(0, len(points), batch))
+
+    def evaluate_far(self) -> Evaluation:
+        return self._evaluate_by_lu(self.cell.center + max(self.model.scale, self.scale) * OFF_AXES)
+
+    def retain(self, sites: list[Site]) -> None:
+        if not any(site.members for site in sites):  # the basis is large, and only poles need it
+            self.V = np.zeros((len(self.V), 0))
+
+    def __call__(self, lam: complex) -> Array:
+        return self.shifted(lam)

@@ -1,0 +1,241 @@
+"""The pole-zero map, in python-control's manner."""
+
+from __future__ import annotations
+
+import textwrap
+from typing import Any, NamedTuple
+from weakref import WeakKeyDictionary
+
+import numpy as np
+from control import ControlPlot
+from matplotlib import colormaps
+from matplotlib.collections import LineCollection
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch, Polygon
+
+from ..._kernels.arrays import Array
+from ..._kernels.words import counted
+from .figures import PLAIN, Title, axes_for, check_title, control_plot, spread
+from .legends import LEGEND_WIDTH, legend_clear_of
+from .scales import DECADES, crowded, limits, make_logarithmic
+
+#: Characters that the names of several systems may take up in the title.
+TITLE_NAMES_WIDTH = 30
+
+_UNSTABLE = "#fbeeec"
+_MARKERS: dict[str, dict[str, Any]] = {
+    "pole": {"marker": "x", "color": "C0", "markersize": 7},
+    "zero": {"marker": "o", "color": "C1", "markersize": 8},
+    "pole and zero": {"marker": "D", "color": "C4", "markersize": 12},
+    "hidden mode": {"marker": "s", "color": "0.5", "markersize": 11},
+    "in doubt": {"marker": "^", "color": "C3", "markersize": 15},
+}
+_MAP_COLORS = ("C0", "C2", "C5")  # of a few maps on the same axes; more than that are a sweep
+_TITLE = "Poles and zeros of "
+# Where an order may stand, in points from its marker.
+_OFFSETS = {
+    "pole": [(6, 8), (-6, 8), (6, 20), (-6, 20)],
+    "zero": [(6, -15), (-6, -15), (6, -27), (-6, -27)],
+}
+# The ids by which a later map finds the artists of the earlier ones.
+_POINTS, _REGION = "mcmillan-points", "mcmillan-region"
+
+
+class Mark(NamedTuple):
+    """A point of the map."""
+
+    point: complex
+    pole_orders: tuple[int, ...]
+    zero_orders: tuple[int, ...]
+    reliable: bool
+
+
+class PoleZeroMap(NamedTuple):
+    marks: list[Mark]
+    hidden: Array
+    infinity: str | None  # in words
+    discrete: bool
+    name: str | None
+    title: str  # the default
+    outline: tuple[complex, ...] = ()  # of the region that was searched
+
+
+#: The maps that each of the axes shows, by their numbers.
+_SHOWN: WeakKeyDictionary[Any, dict[int, PoleZeroMap]] = WeakKeyDictionary()
+
+
+def _own_lines(ax: Any) -> list[Any]:
+    return [line for line in ax.lines if (line.get_gid() or "").startswith(_POINTS)]
+
+
+def _map_of(artist: Any) -> int:
+    """The number of the map that drew it."""
+    return int(artist.get_gid().rpartition("-")[2])
+
+
+def _draw_points(ax: Any, chart: PoleZeroMap, number: int) -> list[list[Any]]:
+    """Orders stand beside their marker, unless the point is simple: poles above, zeros below."""
+    places = {
+        "pole": [x.point for x in chart.marks if x.pole_orders],
+        "zero": [x.point for x in chart.marks if x.zero_orders],
+        "pole and zero": [x.point for x in chart.marks if x.pole_orders and x.zero_orders],
+        "hidden mode": list(chart.hidden),
+        "in doubt": [x.point for x in chart.marks if not x.reliable],
+    }
+    lines = []
+    for k, (kind, z) in enumerate(places.items()):
+        label = f"{kind} of {chart.name or f'system {number + 1}'}" if number else kind
+        style = {"linestyle": "", "fillstyle": "none", "gid": f"{_POINTS}-{k}-{number}", **_MARKERS[kind]}
+        lines.append(ax.plot(np.real(z), np.imag(z), label=label, **style) if z else [])
+    if chart.outline:  # not as a line, since a legend would sooner hide the points than cross it
+        path = np.c_[np.real(chart.outline), np.imag(chart.outline)]
+        ax.add_collection(LineCollection([path], colors="0.35", linestyles=":", label="region"))
+        corners = np.c_[path.min(axis=0), [np.nan, np.nan], path.max(axis=0)]
+        ax.plot(*corners, linestyle="", gid=f"{_POINTS}-corners-{number}")
+    # The least stable come first, and keep their labels where there is no room for all.
+    for x in sorted(chart.marks, key=lambda x: -abs(x.point) if chart.discrete else -x.point.real):
+        for kind, orders in (("pole", x.pole_orders), ("zero", x.zero_orders)):
+            if orders and sum(x.pole_orders + x.zero_orders) > 1:
+                ax.annotate(
+                    ", ".join(map(str, orders)),
+                    (x.point.real, x.point.imag),
+                    _OFFSETS[kind][0],
+                    textcoords="offset points",
+                    color=_MARKERS[kind]["color"],
+                    gid=f"{_POINTS}-order-{number}",
+                )
+    return lines
+
+
+def _set_scales(ax: Any, points: Array, discrete: bool, scale: str | None) -> None:
+    """Around 0; in discrete time around 1, and on both axes or neither."""
+    framed = np.concatenate([points, [1 + 1j, -1 - 1j] if discrete else [0]])
+    parts = {"x": framed.real, "y": framed.imag}
+    for name, values in parts.items():
+        offsets = points - 1 if discrete else values
+        if scale == "symlog" or (
+            scale is None and crowded(offsets, np.ptp(framed.real if discrete else values))
+        ):
+            closest = min(np.abs(offsets[offsets != 0]), default=1.0)
+            make_logarithmic(ax, name, values, 1.0 if discrete and name == "x" else 0.0, closest)
+        elif getattr(ax, f"get_{name}scale")() != "linear":
+            getattr(ax, f"set_{name}scale")("linear")
+    width, height = np.ptp(framed.real), np.ptp(framed.imag)
+    ax.set(xlim=limits(ax.xaxis, framed.real, height or 1), ylim=limits(ax.yaxis, framed.imag, width or 1))
+
+
+def _draw_regions(ax: Any, discrete: bool) -> None:
+    """The stability boundary, with a tint on its unstable side."""
+    for artist in [*ax.lines, *ax.patches]:
+        if (artist.get_gid() or "").startswith(_REGION):
+            artist.remove()
+    ax.axhline(0, color="0.85", linewidth=0.8, zorder=0.5, gid=f"{_REGION}-axis")
+    style = {
+        "color": "0.35",
+        "linestyle": "--",
+        "linewidth": 1,
+        "label": "stability boundary",
+        "gid": _REGION,
+    }
+    if not discrete:
+        ax.axvspan(0, ax.get_xlim()[1], color=_UNSTABLE, zorder=0, gid=f"{_REGION}-tint")
+        ax.axvline(0, **style)
+        return
+    # A logarithmic scale stretches the circle where it meets the real axis.
+    near = np.geomspace(10.0**-DECADES, 1, 20 * DECADES)
+    half = np.unique(np.concatenate([np.radians(np.arange(181)), near, np.pi - near]))
+    circle = np.exp(1j * np.concatenate([half, -half[::-1]]))
+    ax.set_facecolor(_UNSTABLE)
+    ax.add_artist(Polygon(np.c_[circle.real, circle.imag], color="white", zorder=0, gid=f"{_REGION}-tint"))
+    ax.plot(circle.real, circle.imag, **style)
+
+
+def _frame(ax: Any, discrete: bool, scale: str | None, earlier: list[Any]) -> None:
+    """Fit the axes to the points of all their maps, and to the limits that they had."""
+    points = np.concatenate([np.zeros(0), *(line.get_xydata() @ [1, 1j] for line in _own_lines(ax))])
+    _set_scales(ax, points[~np.isnan(points)], discrete, scale)
+    for name, before in zip("xy", earlier):
+        both = [*before, *getattr(ax, f"get_{name}lim")()]
+        getattr(ax, f"set_{name}lim")(min(both), max(both))
+    ax.set_aspect("equal" if discrete and ax.get_xscale() == "linear" else "auto", adjustable="box")
+    _draw_regions(ax, discrete)
+
+
+def _map_labels(shown: dict[int, PoleZeroMap]) -> dict[int, str]:
+    """What the legend calls each of a few maps, or the two ends of a sweep."""
+    last = max(shown)
+    names = {k: x.name or f"system {k + 1}" for k, x in shown.items()}
+    is_named = len(set(names.values())) == len(names)
+    if last < len(_MAP_COLORS):
+        return names if is_named else {k: f"{name} ({k + 1})" for k, name in names.items()}
+    ends = {min(shown): "first", last: f"last of {last + 1}"}
+    return {k: f"{end}: {names[k]}" if is_named else end for k, end in ends.items()}
+
+
+def _color_maps(ax: Any, labels: dict[int, str]) -> list[Any]:
+    """Give each map one colour. The legend then needs each kind of marker once, and those labels."""
+    maps = max(labels) + 1
+    colors: Any = _MAP_COLORS
+    if maps > len(colors):
+        colors = colormaps["viridis"](np.linspace(0, 0.9, maps))  # its last tenth is too pale
+    for artist in [*ax.lines, *ax.texts]:
+        if (artist.get_gid() or "").startswith(_POINTS):
+            artist.set_color(colors[_map_of(artist)])
+    drawn = {line.get_marker() for line in _own_lines(ax)}
+    kinds = [
+        Line2D([], [], linestyle="", fillstyle="none", label=kind, **{**style, "color": "0.2"})
+        for kind, style in _MARKERS.items()
+        if style["marker"] in drawn
+    ]
+    keys = [Patch(color=colors[k], label=textwrap.fill(label, LEGEND_WIDTH)) for k, label in labels.items()]
+    others = {x.get_label(): x for x in ax.get_legend_handles_labels()[0] if x not in _own_lines(ax)}
+    return [*kinds, *keys, *others.values()]
+
+
+def _joint_title(shown: dict[int, PoleZeroMap]) -> str:
+    """Each name once, if all maps have one and there is room."""
+    names = dict.fromkeys(x.name or "" for x in shown.values())
+    fits = len(names) == 1 or len(", ".join(names)) <= TITLE_NAMES_WIDTH
+    return _TITLE + (", ".join(names) if fits and all(names) else counted(max(shown) + 1, "system"))
+
+
+def _infinity_notes(shown: dict[int, PoleZeroMap], labels: dict[int, str]) -> list[str]:
+    """One if all maps agree, and else one for each that has a label."""
+    if len(found := {x.infinity for x in shown.values()}) == 1:
+        return [f"at infinity: {words}" for words in found if words]
+    return [f"at infinity ({label}): {shown[k].infinity}" for k, label in labels.items() if shown[k].infinity]
+
+
+def pole_zero_map(chart: PoleZeroMap, ax: Any, title: Title, scale: str | None) -> ControlPlot:
+    """A further map on the same axes gets a colour of its own, and widens the limits."""
+    check_title(title)
+    if scale not in (None, "linear", "symlog"):
+        raise ValueError(f'scale must be "linear", "symlog" or None, not {scale!r}')
+    (axes,) = axes_for(ax, 1, (8.5, 4.8))
+    number = max((_map_of(line) + 1 for line in _own_lines(axes)), default=0)
+    earlier = [axes.get_xlim(), axes.get_ylim()] if axes.has_data() else []
+    shown = _SHOWN[axes] = {**(_SHOWN.get(axes, {}) if number else {}), number: chart}
+    lines = _draw_points(axes, chart, number)
+    _frame(axes, chart.discrete, scale, earlier)
+    axes.set(xlabel="Real", ylabel="Imaginary")
+    if title is None and not number:
+        axes.set_title(chart.title, **PLAIN)
+    elif title is None and axes.get_title().startswith(_TITLE):
+        axes.set_title(_joint_title(shown), **PLAIN)
+    elif title:
+        axes.set_title(title, **PLAIN)
+    names = _map_labels(shown)
+    notes, handles = _infinity_notes(shown, names), _color_maps(axes, names) if number else None
+    legend = legend_clear_of(_own_lines(axes), axes, notes, handles)
+    labels = [
+        (text, offsets) for text in axes.texts for offsets in _OFFSETS.values() if _stands_at(text, offsets)
+    ]
+    if removed := spread(axes, labels):
+        notes.append(f"no room for {counted(removed, 'label')}")
+        legend = legend_clear_of(_own_lines(axes), axes, notes, handles)
+    return control_plot(lines, [axes], legend)
+
+
+def _stands_at(text: Any, offsets: list[tuple[int, int]]) -> bool:
+    """Whether this is an order that a map wrote, and not some text of the user's."""
+    return getattr(text, "anncoords", None) == "offset points" and tuple(text.xyann) in offsets

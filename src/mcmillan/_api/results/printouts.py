@@ -1,0 +1,154 @@
+"""How points describe themselves in tables."""
+
+from __future__ import annotations
+
+import cmath
+from collections.abc import Sequence
+
+from ..._adapters.uncertainty.accuracy import SINGLE_TOL
+from ..._analysis.labels import Labels
+from ..._analysis.point import Context, Point, Structure
+from ..._kernels.words import counted, format_point, format_points, listed, orders_in_words
+from ..display.blocks import TABLE_ROWS, Content, first_rows, left_out, table
+from .hidden import describe_modes, mode_table
+
+
+def most_telling(points: Sequence[Point], count: int) -> list[Point]:
+    """At most ``count`` points, in their order: doubtful, far, unstable and multiple ones, then slow ones."""
+
+    def priority(i: int) -> tuple[float, ...]:
+        x = points[i]
+        slowness = abs(abs(x.point) - 1) if x.labels.discrete else abs(x.point)
+        near = x.site.point not in x.context.far_points
+        return (
+            x.reliable,
+            near,
+            x.region == "stable",
+            sum(map(abs, x.indices)) < 2,
+            slowness,
+            abs(x.point.imag),
+        )
+
+    ranked = sorted(range(len(points)), key=priority)
+    shown = first_rows([points[i].point for i in ranked], count)
+    return [points[i] for i in sorted(ranked[k] for k in shown)]
+
+
+def _note(x: Point, also: str | None = None) -> str:
+    notes = [f"also a {also}"] if also and x.pole_orders and x.zero_orders else []
+    if x.site.point in x.context.far_points:
+        notes.append("far out: see atol")
+    if not x.reliable:
+        notes.append("in doubt")
+    return ", ".join(notes)
+
+
+def _rest(points: Sequence[Point], shown: list[Point]) -> Content:
+    rest = list(set(points) - set(shown))
+    not_stable, doubtful = sum(x.region != "stable" for x in rest), sum(not x.reliable for x in rest)
+    kinds = f"{not_stable} of them unstable or on the boundary" if not_stable else "all stable"
+    return left_out(len(rest), f"points, {kinds}, {doubtful} in doubt" if doubtful else f"points, {kinds}")
+
+
+def far_remarks(context: Context, points: Sequence[Point]) -> list[str]:
+    """The line on those of the points that lie far out and rest on tiny numbers, if there are any."""
+    far = [x for x in points if x.site.point in context.far_points]
+    if not far:
+        return []
+    size = max(context.far_points[x.site.point] for x in far)
+    return [
+        f"far out: {format_points(x.point for x in far)} rests on numbers as small as {size:.1g}; "
+        "if those are errors, as after ct.linearize, give a larger atol"
+    ]
+
+
+def remarks(context: Context, points: Sequence[Point]) -> Content:
+    """What the reader should know of the model's tiny numbers, and of points that are nearly one."""
+    lines: Content = []
+    if context.reading and context.reading.cleared:
+        what = counted(context.reading.cleared, "tiny number")
+        if context.reading.accuracy.atol:
+            lines.append(f"{what} within atol read as zero")
+        else:
+            lines.append(f"{what} cleared as roundoff (atol=0 keeps every number)")
+    if (context.reading and context.reading.inexact_zeros) or any(x.form.merged for x in points):
+        lines.append(
+            "points that rounding had scattered in a ring are taken as one (atol=0 keeps them apart)"
+        )
+    is_single = context.reading and context.reading.accuracy.tol == SINGLE_TOL
+    if is_single and any(sum(map(abs, x.indices)) > 1 for x in points):
+        lines.append("points that single precision cannot tell apart are taken as one (see tol)")
+    shown = {x.site.point for x in points}
+    for group in context.global_form.close_groups if context.global_form else []:
+        if shown.intersection(group.points):
+            lines.append(
+                f"close together: {format_points(group.points)}; tol={group.tol:g} makes them one point"
+            )
+    return [*lines, *far_remarks(context, points)]
+
+
+def direction_table(points: Sequence[Point], kind: str, labels: Labels) -> Content:
+    """One row for each "zero" or "pole" at the points."""
+    shown = most_telling(points, TABLE_ROWS)
+    rows, inputs, outputs, notes = [], [], [], []
+    for x in shown:
+        for order, u, y in x.directions(kind):
+            rows.append([format_point(x.place), str(order), "" if cmath.isinf(x.point) else x.region])
+            inputs.append(u)
+            outputs.append(y)
+            notes.append(_note(x, "pole" if kind == "zero" else "zero"))
+    body = table([kind, "order", "region"], rows).with_directions("input direction", inputs, labels.inputs)
+    return [
+        body.with_directions("output direction", outputs, labels.outputs).with_notes(notes),
+        *_rest(points, shown),
+    ]
+
+
+def describe_point(x: Point, requested: complex, neighbour: Point | None) -> Content:
+    """The printout of one point; ``neighbour`` is the pole or zero nearest to a regular one."""
+    content: Content = [x.labels.heading("Structure") + f" at {format_point(x.place)}"]
+    if format_point(requested) != format_point(x.place):
+        content.append(f"asked for: {format_point(requested)}")
+    content.append(f"indices ({listed(x.indices)}): {orders_in_words(x.pole_orders, x.zero_orders)}")
+    if neighbour:
+        what = orders_in_words(neighbour.pole_orders, neighbour.zero_orders)
+        where = f"{format_point(neighbour.point)}, {abs(neighbour.point - x.point):.2g} away"
+        content.append(f"nearest: {what} at {where} (see radius=)")
+    for kind, orders in (("pole", x.pole_orders), ("zero", x.zero_orders)):
+        if orders:
+            content += direction_table([x], kind, x.labels)
+    modes = x.context.modes or (neighbour.context.modes if neighbour else None)
+    if modes and cmath.isfinite(x.point) and (mode := modes.at(x.point, x.uncertainty)):
+        content += ["this is a hidden mode of the realization", mode_table([mode], modes, x.labels)]
+    content += remarks(x.context, [x])
+    if x.doubts:
+        content.append(f"IN DOUBT: {'; '.join(x.doubts)} (margin {x.margin:.2g})")
+    return content
+
+
+def point_table(points: Sequence[Point]) -> Content:
+    """One row for each point."""
+    if not points:
+        return []
+    shown = most_telling(points, TABLE_ROWS)
+    rows = [[format_point(x.place), listed(x.pole_orders), listed(x.zero_orders), x.region] for x in shown]
+    body = table(["point", "pole orders", "zero orders", "region"], rows)
+    return [body.with_notes([_note(x) for x in shown]), *_rest(points, shown)]
+
+
+def describe_structure(S: Structure) -> Content:
+    """The printout of a whole system."""
+    content: Content = [
+        S.labels.heading("Structure"),
+        f"normal rank {S.global_form.rank}, McMillan degree {S.degree}",
+        *point_table(S.points),
+    ]
+    content.append(f"at infinity: {orders_in_words(S.infinity.pole_orders, S.infinity.zero_orders)}")
+    for name, items in (
+        ("right minimal indices", S.global_form.right),
+        ("left minimal indices", S.global_form.left),
+    ):
+        if items:
+            content.append(f"{name}: {listed(items)}")
+    content += describe_modes(S.modes, S.labels)
+    return [*content, *remarks(S.context, S.points), *(f"IN DOUBT: {doubt}" for doubt in S.doubts)]

@@ -1,0 +1,74 @@
+"""The list of the poles or zeros that are not stable, as users get it."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+from ..._analysis.doubts import NONE_NEAR
+from ..._analysis.point import Context, Point
+from ..._analysis.rational.hidden_modes import Mode, repeated
+from ..._kernels.arrays import Array
+from ..display.blocks import Content
+from .hidden import with_regions
+from .printouts import direction_table, remarks
+from .structures import StructureTable, local_result
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class UnstablePoints(StructureTable):
+    """The finite poles, or zeros, that are not stable: a sequence of `LocalStructure`.
+
+    Attributes
+    ----------
+    doubts : tuple of str
+        Why the result is not `reliable`; empty if it is.
+    """
+
+    doubts: tuple[str, ...]
+    _shortfall: str
+    _hidden: tuple[Mode, ...]
+
+    @property
+    def complete(self) -> bool:
+        """Whether a bound proves that there are no others."""
+        return not self._shortfall
+
+    @property
+    def reliable(self) -> bool:
+        """Whether every decision was clear. An empty list that is not `complete` is not reliable."""
+        return not self.doubts
+
+    @cached_property
+    def values(self) -> Array:
+        """The points, repeated by multiplicity."""
+        orders = (x.zero_orders if self._kind == "zero" else x.pole_orders for x in self)
+        return repeated([(x.point, sum(each)) for x, each in zip(self, orders)], False)
+
+    def _content(self) -> Content:
+        body = direction_table(self._sources, self._kind, self._labels) if len(self) else ["none"]
+        hidden = with_regions(self._hidden, self._labels)
+        return [
+            self._labels.heading(f"Unstable {self._kind}s"),
+            *body,
+            f"NOT COMPLETE: {self._shortfall}" if self._shortfall else "this list is complete",
+            *([f"hidden modes, which are not poles and not stable: {hidden}"] if hidden else []),
+            *remarks(self._context, self._sources),
+            *(f"IN DOUBT: {doubt}" for doubt in self.doubts if not doubt.startswith(NONE_NEAR)),
+        ]
+
+
+def unstable_result(
+    points: Sequence[Point],
+    context: Context,
+    kind: str,
+    doubts: tuple[str, ...],
+    shortfall: str,
+    hidden: Sequence[Mode],
+) -> UnstablePoints:
+    """The public form of such points."""
+    items = tuple(map(local_result, points))
+    return UnstablePoints(
+        items, tuple(points), context, kind, context.labels, doubts, shortfall, tuple(hidden)
+    )

@@ -1,0 +1,208 @@
+"""Grouping computed roots that rounding has scattered into the points that they came from.
+
+An error e splits a root of multiplicity k into k roots about ``e**(1/k)`` apart. Each of those is very
+sensitive, while their mean is not. So roots whose error discs overlap are joined, the group is measured as a
+whole, and it is split again if it then proves to be more than one point.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from ..arrays import Array
+from ..constants import CLEAR, EPS, THRESHOLD, TINY
+from ..engine.noise import significance_of
+
+#: Two points are tested as one if either radius times this covers their distance. That takes in all pairs
+#: whose separation would not be a clear decision.
+LINK = 2 * THRESHOLD * CLEAR
+
+#: Of a group of roots: its centre, the uncertainty of that, and the significance of its not being one point.
+GroupEstimate = tuple[complex, float, float]
+Measure = Callable[[list[Array]], list[GroupEstimate]]
+_Group = tuple[int, ...]
+
+
+class Cluster(NamedTuple):
+    """Roots that count as one point. Of a conjugate pair of clusters only the upper is listed."""
+
+    members: _Group
+    point: complex
+    radius: float
+    margin: float
+    spread: float = 0.0  # how far rounding scattered its roots
+
+
+def _plane(z: Array) -> Array:
+    return np.ascontiguousarray(z, complex).view(float).reshape(-1, 2)
+
+
+def nearest(
+    points: Array, others: Array | None = None, among: Array | None = None, *, most_pairs: int = 2**15
+) -> tuple[Array, Array]:
+    """The distance from each point to the nearest of ``others`` (or to another point), and the index of that.
+
+    ``among`` limits the question to the points at these positions. Up to ``most_pairs`` pairs, comparing them
+    all is faster than building a search tree.
+    """
+    among = np.arange(len(points)) if among is None else among
+    targets, each = points if others is None else others, np.arange(len(among))
+    if len(among) * len(targets) <= most_pairs:
+        gaps = np.abs(points[among, None] - targets)
+        if others is None:
+            gaps[each, among] = math.inf
+        index = gaps.argmin(axis=1)
+        return gaps[each, index], index
+    if others is not None:
+        return cKDTree(_plane(others)).query(_plane(points[among]))
+    distance, index = cKDTree(_plane(points)).query(_plane(points[among]), 2)
+    # Among equal points, the query may list a twin before the point itself.
+    return distance[:, 1], np.where(index[:, 1] == among, index[:, 0], index[:, 1])
+
+
+def pair_up(points: Array) -> tuple[Array, Array]:
+    """A nearby set closed under conjugation, and the index of each point's conjugate."""
+    points, mirror = points.astype(complex), np.arange(len(points))
+    left = np.flatnonzero(points.imag)
+    while len(left):
+        partner = nearest(points[left].conj(), points[left])[1]
+        mutual = partner[partner] == np.arange(len(left))
+        if not mutual.any():  # a tie: settle one pair
+            mutual[[0, partner[0]]], partner[partner[0]] = True, 0
+        mirror[left[mutual]] = left[partner[mutual]]
+        left = left[~mutual]
+    return (points + points[mirror].conj()) / 2, mirror
+
+
+class _Grouping:
+    """The state of `cluster`: the roots, and the estimates of all groups that have been measured."""
+
+    def __init__(self, points: Array, radii: Array, mirror: Array | None, measure: Measure) -> None:
+        self.points, self.radii, self.mirror, self.measure = points, radii, mirror, measure
+        self.rounding = EPS * np.abs(points).max()
+        self.known: dict[_Group, GroupEstimate] = {
+            (i,): (z, r, 0.0) for i, (z, r) in enumerate(zip(points.tolist(), radii.tolist()))
+        }
+
+    def image(self, group: _Group) -> _Group:
+        return group if self.mirror is None else tuple(sorted(self.mirror[list(group)].tolist()))
+
+    def __getitem__(self, group: _Group) -> GroupEstimate:
+        if group not in self.known:
+            self.learn([group])
+        return self.known[group]
+
+    def learn(self, groups: list[_Group]) -> None:
+        """Measure the new groups in one batch; one of a mirrored pair serves for both."""
+        new = list({min(group, self.image(group)): None for group in groups if group not in self.known})
+        if not new:
+            return
+        for group, (centre, radius, misfit) in zip(new, self.measure([np.array(group) for group in new])):
+            if not (np.isfinite(centre) and radius >= 0 and misfit >= 0):
+                centre, radius, misfit = self.points[list(group)].mean(), math.inf, math.inf
+            # A root that is accurate by itself, and far from the centre, is no part of a multiple one.
+            reach = LINK * len(group) * self.radii[list(group)] + radius / THRESHOLD + self.rounding
+            misfit = max(
+                misfit, float(significance_of(np.abs(self.points[list(group)] - centre), reach).max())
+            )
+            image = self.image(group)
+            if self.mirror is not None:
+                centre = centre.real if image == group else centre
+                self.known[image] = (centre.conjugate(), radius, misfit)
+            self.known[group] = (centre, radius, misfit)
+
+    def estimates(self, groups: list[_Group]) -> tuple[Array, Array]:
+        self.learn(groups)
+        return np.array([self[g][0] for g in groups], complex), np.array([self[g][1] for g in groups])
+
+    def merged(self, groups: list[_Group], links: list[tuple[int, int]]) -> list[_Group]:
+        """The groups after joining those of linked roots, and likewise their mirror images."""
+        owner = {i: group for group in groups for i in group}
+        if self.mirror is not None:
+            links = links + [(self.mirror[i], self.mirror[j]) for i, j in links]
+        for i, j in links:
+            if owner[i] is not owner[j]:
+                union = tuple(sorted(owner[i] + owner[j]))
+                owner.update(dict.fromkeys(union, union))
+        return sorted(set(owner.values()))
+
+    def split(self, group: _Group, *, cut: float = 0.5) -> list[_Group]:
+        """The group if it is one point, else its parts that are.
+
+        It is cut by single linkage, at all gaps above ``cut`` times the widest.
+        """
+        from scipy.cluster.hierarchy import fcluster, linkage
+
+        if self[group][2] <= 1:
+            return [group]
+        z = self.points[list(group)]
+        tree = linkage(np.abs(z[:, None] - z)[np.triu_indices(len(z), 1)], "single")
+        if not tree[-1, 2]:
+            return [group]
+        labels = fcluster(tree, cut * tree[-1, 2], "distance")
+        parts = [tuple(np.array(group)[labels == label].tolist()) for label in np.unique(labels)]
+        self.learn(parts)
+        return [piece for part in parts for piece in self.split(part)]
+
+
+def cluster(
+    points: Array, radii: Array, mirror: Array | None, measure: Measure, *, members_per_link: int = 6
+) -> list[Cluster]:
+    """Group ``points``, whose first-order uncertainties are ``radii``.
+
+    A part of a multiple root has a huge radius and the whole has a small one. So in each round a group joins
+    only its nearest neighbour, and one more for each ``members_per_link`` members, and is then measured
+    again. ``mirror`` gives the position of each point's conjugate, if the set is symmetric.
+    """
+    if not len(points):
+        return []
+    radii = np.where(radii >= 0, radii, math.inf)
+    state = _Grouping(points, radii, mirror, measure)
+    groups, centres = list(state.known), points
+    while True:
+        distance, neighbour = nearest(centres)
+        reaching = np.flatnonzero(LINK * radii >= distance)
+        if len(groups) == 1 or not len(reaching):
+            break
+        first = {z: i for i, z in enumerate(centres.tolist())}  # equal points all join at once
+        neighbour = np.where(distance == 0, [first[z] for z in centres.tolist()], neighbour)
+        links = [(groups[i][0], groups[neighbour[i]][0]) for i in reaching]
+        for i in reaching:  # a large group grows by a share of its size, so that the rounds stay few
+            if more := len(groups[i]) // members_per_link:
+                gaps = np.abs(centres - centres[i])
+                links += [
+                    (groups[i][0], groups[j][0])
+                    for j in np.argsort(gaps)[: more + 2]
+                    if gaps[j] <= LINK * radii[i]
+                ]
+        groups = state.merged(groups, links)
+        centres, radii = state.estimates(groups)
+    if len(groups) < len(points):
+        groups = [part for group in groups for part in state.split(group)]
+        centres, radii = state.estimates(groups)
+        distance, neighbour = nearest(centres)
+    apart = [math.inf] if len(groups) == 1 else significance_of(distance, radii + radii[neighbour]).tolist()
+    clusters = []
+    for group, margin in zip(groups, apart):
+        centre, radius, misfit = state[group]
+        if mirror is None or centre.imag > 0 or (centre.imag == 0 and group <= state.image(group)):
+            margin = min(margin, 1 / misfit) if misfit else margin
+            spread = float(np.abs(points[list(group)] - centre).max()) if len(group) > 1 else 0.0
+            clusters.append(Cluster(group, centre if centre.imag else centre.real, radius, margin, spread))
+    return clusters
+
+
+def common_points(points: Array, radii: Array, groups: list[Array]) -> list[GroupEstimate]:
+    """The measure for independent estimates of one point: their mean, weighted by ``radii**-2``."""
+    estimates = []
+    for members in groups:
+        z, r = points[members], radii[members] + TINY
+        weights = (r.min() / r) ** 2
+        centre = z[r.argmin()] + weights @ (z - z[r.argmin()]) / weights.sum()
+        estimates.append((centre, r.min(), significance_of(np.abs(z - centre), r + r.min()).max()))
+    return estimates

@@ -1,0 +1,84 @@
+"""Small operations on matrices: products, condition estimates and inverses."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import scipy.linalg
+from scipy.linalg import lapack
+
+from ..arrays import Array
+from ..constants import RANK_TOL
+
+
+def times(M: Any, X: Array) -> Array:
+    """``M @ X`` over the leading axes of X, in one real product if M is real. None is the identity."""
+    if M is None:
+        return X
+    stacked = X.ndim > 2
+    flat = np.ascontiguousarray(X.swapaxes(0, -2) if stacked else X)
+    shape = flat.shape[1:]
+    flat = flat.reshape(len(flat), int(np.prod(shape)) if stacked else shape[0])
+    split = flat.dtype.kind == "c" and M.dtype.kind != "c"
+    product = (M @ flat.view(float)).view(complex) if split else M @ flat
+    return product.reshape(M.shape[0], *shape).swapaxes(0, -2) if stacked else product
+
+
+def sparse_if_faster(M: Any, *, least_size: int = 4096, most_density: float = 0.06) -> Any:
+    """M, stored as sparse if that makes products with it faster.
+
+    Sparse products beat the BLAS from ``least_size`` entries on, if at most ``most_density`` of them are
+    nonzero.
+    """
+    if isinstance(M, np.ndarray) and M.size >= least_size and np.count_nonzero(M) <= most_density * M.size:
+        i, j = np.nonzero(M)
+        return scipy.sparse.csr_array((M[i, j], j, np.searchsorted(i, np.arange(len(M) + 1))), M.shape)
+    return M
+
+
+def is_hermitian(M: Array | None) -> bool:
+    return M is None or bool((M[:1] == M[:, :1].T.conj()).all() and (M.T.conj() == M).all())
+
+
+def finite(M: Array) -> Array:
+    """M, for a factorization that iterates: on NaN or inf, LAPACK may never return."""
+    if not np.isfinite(M).all():
+        raise np.linalg.LinAlgError("a matrix has left the range of doubles")
+    return M
+
+
+def svd(M: Array, **options: bool) -> Any:
+    """``numpy.linalg.svd``, which by itself does not refuse an infinite entry."""
+    return np.linalg.svd(finite(M), **options)  # type: ignore[call-overload]
+
+
+def rcond(M: Any) -> float:
+    """LAPACK's estimate of the reciprocal condition number."""
+    getrf, gecon = lapack.get_lapack_funcs(("getrf", "gecon"), (M,))
+    lu, _, singular = getrf(M)
+    if singular:
+        return 0.0
+    estimate, not_finite = gecon(lu, np.abs(M).sum(axis=0).max())
+    return 0.0 if not_finite or np.isnan(estimate) else float(estimate)
+
+
+def numerical_rank(singular_values: Array) -> int:
+    """How many are above `RANK_TOL` times the largest.
+
+    This serves where a check follows. A rank that reaches the user is decided by the engine.
+    """
+    return int((singular_values > RANK_TOL * singular_values.max(initial=0)).sum())
+
+
+def largest(M: Any) -> float:
+    """The size of the largest entry of a matrix, dense or sparse."""
+    return float(np.abs(M.data if scipy.sparse.issparse(M) else M).max(initial=0))
+
+
+def invert_each(M: Array) -> Array:
+    """The inverse of each matrix; NaN where there is none."""
+    try:
+        return np.linalg.inv(M)
+    except np.linalg.LinAlgError:
+        return np.linalg.inv(np.where(np.isfinite(np.linalg.slogdet(M)[1])[:, None, None], M, np.nan))

@@ -1,0 +1,218 @@
+"""The roots of a function f that is known by its logarithmic derivative, with their multiplicities.
+
+Seeds from an eigenvalue solver are refined by Aberth's iteration,
+
+    z[i] -= 1 / (f'/f(z[i]) - sum(1 / (z[i] - z[j]), j != i) - sum(orders / (z[i] - known))),
+
+which is Newton's method with all other roots, and the known zeros and poles, divided out. Clusters are then
+centred by the argument principle, so no answer rests on the accuracy of the seeds.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import BATCH, Array
+from ..constants import EPS, ISOLATED, RESIDUAL_WEIGHT, ROUNDING, TINY
+from ..engine.noise import noise_level, random_phases, significance_of
+from ..progress import report
+from .clusters import Cluster, GroupEstimate, cluster, nearest, pair_up
+from .schur import FEW_POINTS
+from .work import WorkBudget
+
+#: The circle's radius, as a share of the distance to the nearest point outside.
+CONTOUR_SHARE = 0.4
+
+
+@dataclass(frozen=True)
+class RootProblem:
+    """A function f that has the ``orders`` at the ``known`` points, negative for a pole.
+
+    ``log_derivative(z)`` gives ``f'/f``, and samples of the relative error ``df/f``.
+    """
+
+    log_derivative: Callable[[Array], tuple[Array, Array]]
+    known: Array
+    orders: Array
+    real: bool
+    scale: float  # a typical size of the roots, for when nothing else sets one
+    rounding_share: float  # the part of the noise that is there whatever the tolerance
+    cost: float = 0.0  # multiplications for one value of the logarithmic derivative
+    order: int = 0  # of the model, which sets how many of those it may have
+    widest: Callable[[complex], float] | None = None  # of a circle about a point, if it is no polynomial
+
+    def deflation(self, z: Array, others: Array) -> Array:
+        """``sum(orders / (z - known)) + sum(1 / (z - others))`` at each z, without the infinite terms."""
+        points = np.concatenate([self.known, others])
+        orders = np.concatenate([self.orders, np.ones(len(others))])
+        total, rows = np.empty(len(z), complex), BATCH // max(len(points), 1)
+        for i in range(0, len(z), rows):
+            gaps = z[i : i + rows, None] - points
+            total[i : i + rows] = np.divide(1, gaps, out=gaps, where=gaps != 0) @ orders
+        return total
+
+    def step(self, z: Array, everyone: Array, derivatives: tuple[Array, Array]) -> tuple[Array, Array]:
+        """Aberth's correction of the roots ``z``, and their uncertainties ``abs(df/f * step)``."""
+        step = 1 / (derivatives[0] - self.deflation(z, everyone))
+        radius = noise_level(derivatives[1]) * np.abs(step) + ROUNDING * np.abs(z)
+        failed = ~np.isfinite(radius)
+        return np.where(failed, 0, step), np.where(failed, math.inf, radius)
+
+    def settled(self, step: Array, radius: Array) -> Array:
+        return np.abs(step) <= radius * self.rounding_share + TINY**0.5 * self.scale
+
+
+def _symmetric_step(problem: RootProblem, z: Array, everyone: Array) -> tuple[Array, Array]:
+    """`RootProblem.step` for a real function, worked out at one of each exactly conjugate pair."""
+    lower = z.imag < 0
+    own, position = np.unique(np.where(lower, z.conj(), z), return_inverse=True)
+    if len(own) + FEW_POINTS > len(z):
+        return problem.step(z, everyone, problem.log_derivative(z))
+    slope, noise = (x[..., position] for x in problem.log_derivative(own))
+    step, radius = problem.step(z, everyone, (np.where(lower, slope.conj(), slope), noise))
+    shared = np.empty(len(own), complex)
+    shared[position] = np.where(lower, step.conj(), step)
+    return np.where(lower, shared[position].conj(), shared[position]), radius
+
+
+def polish(
+    problem: RootProblem,
+    points: Array,
+    radii: Array,
+    *,
+    most_steps: int = 80,
+    symmetric_steps: int = 4,
+    jitter: float = 0.05,
+    jitter_period: int = 10,
+    least_contraction: float = 1e-4,
+) -> tuple[Array, Array]:
+    """Aberth's iteration on the roots whose radius is NaN, until each is as accurate as the noise allows.
+
+    Good seeds need one step, and a seed in the wrong place needs tens, up to ``most_steps``. In the first
+    ``symmetric_steps``, conjugate seeds stay conjugate and so share the work. But such a pair cannot become
+    two real roots, so once in ``jitter_period`` steps each correction is changed at random by the share
+    ``jitter``.
+
+    Newton's method converges only linearly to a multiple root. So a root is also finished once its step is at
+    roundoff level and has not shrunk to ``least_contraction`` of the last.
+    """
+    points, radii = points.astype(complex), radii.copy()
+    moving, last = np.flatnonzero(np.isnan(radii)), np.full(len(points), math.inf)
+    budget = WorkBudget(problem.order)
+    for count in range(most_steps):
+        if not len(moving) or (count > 1 and not budget.spend((len(moving) + FEW_POINTS) * problem.cost)):
+            break
+        report("refining zeros", len(points) - len(moving), len(points))
+        z = points[moving]
+        step, radius = (
+            problem.step(z, points, problem.log_derivative(z))
+            if count >= symmetric_steps or not problem.real
+            else _symmetric_step(problem, z, points)
+        )
+        size, gaps = np.abs(step), nearest(np.concatenate([points, problem.known]), among=moving)[0]
+        # Near a lone root the steps shrink fast, unless they are noise. At a multiple root they never do.
+        stalled = (size >= last[moving] / 2) & (size <= np.maximum(radius, gaps / ISOLATED))
+        at_multiple_root = (size >= last[moving] * least_contraction) & (size <= EPS * problem.scale)
+        done = problem.settled(step, radius) | stalled | at_multiple_root
+        radii[moving], last[moving] = radius + size, size
+        if count % jitter_period == symmetric_steps:
+            step = step * np.where(done, 1, 1 + jitter * random_phases(step.shape, "jitter")[0])
+        # Inside a cluster the step is noise, and as likely to harm as to help.
+        safe = ~done | (radius < jitter * gaps)
+        points[moving] -= np.where(safe, step, 0)
+        moving = moving[~done]
+    return points, radii
+
+
+def _circle(
+    problem: RootProblem, centre: complex, spread: float, others: Array, *, trials: int = 24
+) -> float:
+    """The radius of a circle that holds a group of roots and no other, and keeps off the known points.
+
+    If known points lie among the group, it is the best of so many ``trials``.
+    """
+    widest = max(2 * abs(centre), problem.scale, spread / CONTOUR_SHARE**2)
+    widest = CONTOUR_SHARE * np.abs(others - centre).min(initial=widest)
+    if problem.widest:
+        widest = min(widest, problem.widest(centre))
+    known = np.abs(problem.known - centre)
+    radius = min(widest, CONTOUR_SHARE * known.min(initial=math.inf))
+    if spread < CONTOUR_SHARE * radius or radius == widest:
+        return radius
+    # The known points are divided out, so a wide group may have some of them inside its circle.
+    radii = np.geomspace(widest, min(spread / CONTOUR_SHARE, widest), trials)
+    return radii[np.abs(known / radii[:, None] - 1).min(axis=1).clip(max=CONTOUR_SHARE).argmax()]
+
+
+def _measure(
+    problem: RootProblem,
+    budget: WorkBudget,
+    points: Array,
+    radii: Array,
+    members: Array,
+    *,
+    least_nodes: int = 24,
+) -> GroupEstimate:
+    """The centre of k roots, its uncertainty, and the significance of their not being one root.
+
+    By the argument principle, the integral of ``(z - c)**j * f'/f / (2 pi i)`` on a circle around them is the
+    j-th power sum of the roots about c. The trapezoidal rule takes ``least_nodes + 2 k`` nodes. The first sum
+    gives their mean, and about that the sums from 2 to k vanish if they coincide.
+    """
+    k, centre = len(members), points[members].mean()
+    others = np.delete(points, members)
+    spread = np.abs(points[members] - centre).max()
+    rho = _circle(problem, centre, spread, others)
+    nodes = least_nodes + 2 * k
+    if rho <= spread:
+        return centre, math.inf, math.inf
+    if not budget.spend(nodes * problem.cost):
+        radius = radii[members].max()
+        return centre, radius, float(significance_of(spread, radius))
+    w = np.exp(2j * np.pi * (np.arange(nodes) + 0.5) / nodes)
+    slope, noise = problem.log_derivative(centre + rho * w)
+    weight = rho * w * (slope - problem.deflation(centre + rho * w, others)) / nodes
+    if not abs(weight.sum() - k) < 0.5:
+        return centre, math.inf, math.inf
+    shift = (weight * w).sum() / k
+    # The j-th power sum of the roots about their mean vanishes if they coincide. By parts, its
+    # uncertainty is j times a Fourier coefficient of df/f.
+    powers = (w - shift)[:, None] ** np.arange(k + 1)
+    floor = EPS * RESIDUAL_WEIGHT * k * (1 + abs(centre) / rho) + (spread / rho) ** nodes
+    uncertainty = (
+        noise_level((noise * w) @ powers[:, :-1]) / nodes
+        + noise_level(noise).mean() * problem.rounding_share
+        + floor
+    )
+    misfit = significance_of(np.abs(weight @ powers[:, 2:]), np.arange(2, k + 1) * uncertainty[1:]).max()
+    return centre + rho * shift, rho * uncertainty[0] / k, misfit
+
+
+def _separated_seeds(problem: RootProblem, seeds: Array) -> Array:
+    """Move seeds off each other and off the known points, where the iteration is undefined."""
+    stuck = nearest(np.concatenate([seeds, problem.known]))[0][: len(seeds)] == 0
+    size = np.where(seeds == 0, problem.scale, np.abs(seeds))
+    return seeds + stuck * size * ROUNDING * RESIDUAL_WEIGHT * random_phases(seeds.shape, "twins")[0]
+
+
+def locate(problem: RootProblem, seeds: Array, radii: Array | None = None) -> list[Cluster]:
+    """All roots, from one seed each. Seeds that have a radius (not NaN) are taken as polished."""
+    if not len(seeds):
+        return []
+    radii = np.full(len(seeds), np.nan) if radii is None else radii
+    points = seeds
+    if np.isnan(radii).any():
+        points, radii = polish(problem, _separated_seeds(problem, seeds), radii)
+    mirror = None
+    if problem.real:
+        paired, mirror = pair_up(points)
+        radii = np.maximum(radii, np.abs(paired - points))
+        points, radii = paired, np.maximum(radii, radii[mirror])
+    budget = WorkBudget(problem.order)
+    return cluster(
+        points, radii, mirror, lambda groups: [_measure(problem, budget, points, radii, g) for g in groups]
+    )

@@ -1,0 +1,107 @@
+"""Realizations and linearizations that hold the coefficients of polynomials unrounded."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.polynomial import polynomial as poly
+from scipy.linalg import block_diag
+
+from ..arrays import Array, floating
+from ..statespace.balance import balanced
+from ..statespace.matrices import Matrices, series, static_gain
+
+
+def degrees(c: Array) -> Array:
+    """Of polynomials along the last axis, lowest power first."""
+    return ((c != 0) * np.arange(c.shape[-1])).max(axis=-1)
+
+
+def power_chain(coeffs: Array) -> Matrices:
+    """``sum(coeffs[k] * lam**k)``, on the states u, lam u, lam^2 u, and so on.
+
+    The equations are ``0 = u - x[0]`` and ``x[k] = lam x[k - 1]``, so A is ``-I`` and E is nilpotent.
+    """
+    terms, p, m = coeffs.shape
+    n = terms * m
+    return Matrices(-np.eye(n), np.eye(n, m), np.hstack(list(coeffs)), np.zeros((p, m)), -np.eye(n, k=-m))
+
+
+def companion_blocks(num: Array, den: Array, which: Array) -> Matrices:
+    """A balanced realization of ``num[i, j] / den[which[i, j]]``, lowest powers first.
+
+    Each column gets one block in controllable companion form for each denominator in it. A column with a
+    polynomial part also gets the states u, lam u, lam^2 u, and so on, and then the result has an E.
+    """
+    (p, m), orders = which.shape, degrees(den)
+    excess = np.maximum(degrees(num) - orders[which], 0).max(axis=0)
+    whole = np.zeros((p, m, excess.max() + 1), complex)  # the polynomial part
+    blocks = []
+    for j in range(m):
+        for d in np.unique(which[:, j]):
+            n = int(orders[d])
+            C = np.zeros((p, n), complex)
+            for i in np.flatnonzero(which[:, j] == d):
+                quotient, rest = poly.polydiv(num[i, j], den[d])
+                whole[i, j, : len(quotient)], C[i, : len(rest)] = quotient, rest[:n] / den[d, n]
+            A = np.eye(n, k=1, dtype=complex)
+            A[n - 1 :] = -den[d, :n] / den[d, n]
+            blocks.append((A, np.outer(np.arange(n) == n - 1, np.arange(m) == j), C, np.eye(n)))
+    for j in np.flatnonzero(excess).tolist():
+        n = int(excess[j]) + 1
+        A, B, C, _, E = power_chain((whole[:, j, :n] * (np.arange(n) > 0)).T[:, :, None])
+        blocks.append((A, B * (np.arange(m) == j), C, np.asarray(E)))
+    As, Bs, Cs, Es = zip(*blocks)
+    A, B, C, D = map(floating, (block_diag(*As), np.vstack(Bs), np.hstack(Cs), whole[..., 0]))
+    return balanced(Matrices(A, B, C, D, block_diag(*Es) if excess.any() else None))
+
+
+def linearization(coeffs: Array, orders: Array, one: float = 1.0) -> Matrices:
+    """A realization of the inverse of a square polynomial whose columns have at most these degrees.
+
+    The states are ``x[j], lam x[j], ...`` up to one less than that degree, and its first equations are
+    those of the polynomial. ``one`` is the entry that links each state to the next.
+    """
+    size, counts = len(orders), np.maximum(orders, 1)
+    first, n = np.cumsum(counts) - counts, int(counts.sum())
+    columns = np.repeat(np.arange(size), counts)
+    powers = np.arange(n) - first[columns]
+    A, E = np.zeros((2, n, n), coeffs.dtype)
+    A[:size] = -coeffs[powers, :, columns].T
+    E[:size, first + counts - 1] = coeffs[orders, :, np.arange(size)].T * (orders > 0)
+    later = np.flatnonzero(powers)
+    A[np.arange(size, n), later] = E[np.arange(size, n), later - 1] = one
+    C = np.zeros((size, n))
+    C[np.arange(size), first] = 1
+    return Matrices(A, np.eye(n, size), C, np.zeros((size, size)), E)
+
+
+def _factors(roots: Array, real: bool) -> list[Array]:
+    """Monic polynomials of degree two with these roots, and at most one of degree one, which comes last."""
+    pairs = [[z, z.conjugate()] for z in roots if real and z.imag > 0]
+    rest = [z for z in roots if not (real and z.imag)]
+    return [floating(np.poly(x)[::-1]) for x in pairs + [rest[k : k + 2] for k in range(0, len(rest), 2)]]
+
+
+def cascade(
+    zeros: Array, poles: Array, gain: complex, real: bool, discrete: bool, *, offset: float = 0.0137
+) -> Matrices:
+    """A proper scalar system as a series connection of sections of order two.
+
+    The signal between two sections is scaled to a peak of 1 at the frequencies of the poles, so that no
+    section amplifies the rounding errors of those before it. It is measured at the negative damping ratio
+    ``offset``, to miss poles on the stability boundary.
+    """
+    above = _factors(zeros, real)
+    moving = poles[poles != 0]
+    angles = np.abs(np.log(moving + 0j)) if discrete else np.abs(moving)
+    z = (angles if angles.any() else np.ones(1)) * (offset + 1j)
+    z = np.exp(z[z != 0]) if discrete else z
+    G = static_gain(np.ones((1, 1)))
+    signal = np.ones(len(z))
+    for k, den in enumerate(_factors(poles, real)):
+        num = above[k] if k < len(above) else np.ones(1)
+        signal = signal * np.abs(np.polyval(num[::-1], z) / np.polyval(den[::-1], z))
+        peak = signal.max()
+        signal, gain = signal / peak, gain * peak
+        G = series(G, balanced(companion_blocks(num[None, None] / peak, den[None], np.zeros((1, 1), int))))
+    return G._replace(C=gain * G.C, D=gain * G.D)

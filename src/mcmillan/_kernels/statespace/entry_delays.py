@@ -1,0 +1,115 @@
+"""Between a `Network` and a matrix with one dead time in each entry."""
+
+from __future__ import annotations
+
+from graphlib import CycleError, TopologicalSorter
+
+import numpy as np
+import scipy.optimize
+from scipy.sparse import csgraph, csr_array
+
+from ..arrays import Array
+from ..constants import DEFAULT_TOL
+from .matrices import Matrices, restricted, static_gain
+from .network import Network, check_ports, product, summed
+from .paths import connected_states, coupling_pattern
+
+
+def pure_delays(delays: Array) -> Network:
+    """``diag(exp(-delays * s))``."""
+    is_delayed = delays > 0
+    through = np.eye(len(delays))[is_delayed]
+    D = np.block([[np.diag(1.0 * ~is_delayed), through.T], [through, np.zeros((len(through),) * 2)]])
+    return Network(static_gain(D), delays[is_delayed])
+
+
+def _by_columns(model: Matrices, delays: Array) -> list[tuple[Matrices, Array]]:
+    """Inputs that have the same delays share a copy of the model, with a delay at each output."""
+    copies = []
+    for column in np.unique(delays.T, axis=0):
+        own = (column == delays.T).all(axis=1)
+        part = model._replace(B=model.B * own, D=model.D * own)
+        part = restricted(part, connected_states(part))
+        copies.append((part, column * (part.C.any(axis=1) | part.D.any(axis=1))))
+    return copies
+
+
+def with_entry_delays(model: Matrices, delays: Array, states_per_delay: int = 1) -> Network:
+    """``G[i, j] * exp(-delays[i, j] * s)``, with the delays at the outputs or at the inputs.
+
+    The smaller of the two is taken, where a delay counts as ``states_per_delay`` states.
+    """
+    choices = _by_columns(model, delays), _by_columns(model.transposed(), delays.T)
+    sizes = [sum(len(G.B) + states_per_delay * np.count_nonzero(own) for G, own in x) for x in choices]
+    at_inputs = bool(sizes[1] < sizes[0])
+    check_ports(int(np.count_nonzero([own for _, own in choices[at_inputs]])))
+    network = summed([product(pure_delays(own), Network(G)) for G, own in choices[at_inputs]])
+    return network.transposed() if at_inputs else network
+
+
+def _links(G: Matrices) -> Array:
+    """The mask of the entries of the transfer matrix that a path through the states, or D, makes nonzero."""
+    links = G.D != 0
+    if len(G.B):
+        graph = csr_array(coupling_pattern(G).T)
+        for j in np.flatnonzero(G.B.any(axis=0)):
+            steps = csgraph.dijkstra(graph, indices=np.flatnonzero(G.B[:, j]), unweighted=True, min_only=True)
+            links[:, j] |= G.C[:, np.isfinite(steps)].any(axis=1)
+    return links
+
+
+def _port_graph(network: Network) -> Matrices:
+    """The `_links` of a network, as a model that has the ports for its states."""
+    links, (p, m) = _links(network.matrices), network.shape
+    return Matrices(links[p:, m:], links[p:, :m], links[:p, m:], links[:p, :m])
+
+
+def _longest_delays(graph: Matrices, delays: Array) -> Array:
+    """The most delay on a path from each input to each output of a graph without loops; ``-inf`` if none."""
+    A, B, C, D, _ = graph
+    leaving = np.zeros(B.shape)
+
+    def arriving(direct: Array, ports: Array) -> Array:
+        return np.maximum(np.where(direct, 0.0, -np.inf), leaving[ports].max(axis=0, initial=-np.inf))
+
+    for port in TopologicalSorter(dict(enumerate(np.flatnonzero(row).tolist() for row in A))).static_order():
+        leaving[port] = arriving(B[port], A[port]) + delays[port]
+    return np.array(list(map(arriving, D, C)))
+
+
+def without_idle_ports(network: Network) -> Network:
+    """Without the delays that lie on no path from an input to an output."""
+    return network.part(slice(None), slice(None), connected_states(_port_graph(network)))
+
+
+def entry_delays(network: Network) -> Array | None:
+    """The delay of each entry, if all paths to it have the same; else None, as for a loop with a delay."""
+    graph = _port_graph(network)
+    try:
+        longest, shortest = _longest_delays(graph, network.delays), -_longest_delays(graph, -network.delays)
+    except CycleError:
+        return None
+    if (longest - shortest > DEFAULT_TOL * np.abs(shortest))[np.isfinite(longest)].any():
+        return None
+    return np.where(np.isfinite(longest), longest, 0.0)
+
+
+def reduced_delays(delays: Array, nonzero: Array) -> Array | None:
+    """The delays of a square matrix, less the most that whole rows and columns can give up.
+
+    Taking those out multiplies the determinant by one exponential. Afterwards its term with the least delay
+    has none, and every entry still has a delay of at least 0. That is the dual of the assignment problem,
+    found from its solution by shortest paths. None if every term of the determinant has an entry that is
+    zero.
+    """
+    cost = np.where(nonzero, delays, np.inf)
+    try:
+        columns = scipy.optimize.linear_sum_assignment(cost)[1]
+    except ValueError:
+        return None
+    relative = cost - cost[np.arange(len(cost)), columns][:, None]
+    potentials = np.zeros(len(cost))
+    for _ in columns:
+        potentials = np.minimum(potentials, (potentials[columns, None] + relative).min(axis=0))
+    rest = relative + potentials[columns, None] - potentials
+    return np.where(nonzero & (rest > DEFAULT_TOL * delays.max()), rest, 0.0)

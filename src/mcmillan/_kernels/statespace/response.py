@@ -1,0 +1,166 @@
+"""G of a dense realization at many points, each by the cheapest method that is componentwise accurate there.
+
+The modal form costs O(n) a point, and solves with the Schur form O(n^2). Both say where their own errors
+exceed those of the data, as they do for a gain that is tiny but well determined. Those points take an LU, and
+so do all points of a small or banded model.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from ..arrays import BATCH, Array
+from ..constants import EPS, ROUNDING, TINY
+from ..engine.expansion import Evaluation
+from ..engine.noise import SAMPLES, random_phases
+from ..linalg.dense import times
+from ..linalg.lu import BandedPencil
+from ..linalg.schur import FEW_POINTS
+from ..linalg.work import LEAST_WORK
+from ..progress import report
+from .modal import Basis, NormwiseFractions, PartialFractions
+from .resolvent import SOLVE_SLACK, UncertainRealization, normwise_noise
+from .spectrum import Spectrum
+
+#: A series at a pole costs about as much as G at this many points.
+SERIES_POINTS = 10
+#: Up to this many states, a modal form saves too little time to be worth a digit or two.
+MODAL_STATES = 64
+
+_Method = Callable[[Array], tuple[Evaluation, Array]]
+
+
+def _in_batches(method: _Method, z: Array, numbers: int) -> tuple[Evaluation, Array]:
+    """Apply a method that holds so many numbers for each point."""
+    batch = max(BATCH // max(numbers, 1), 1)
+    if len(z) <= batch:
+        return method(z)
+    parts = []
+    for i in range(0, len(z), batch):
+        report("evaluating at zeros", i, len(z))
+        parts.append(method(z[i : i + batch]))
+    evaluations, componentwise = zip(*parts)
+    return Evaluation.joined(evaluations), np.concatenate(componentwise)
+
+
+class Response:
+    """The transfer matrix of a model. One that LU serves well is never brought to Schur form."""
+
+    def __init__(self, model: UncertainRealization) -> None:
+        self.model = model
+        self.states, self.shape = len(self.model.matrices.A), self.model.matrices.D.shape
+
+    @cached_property
+    def spectrum(self) -> Spectrum:
+        return Spectrum(self.model)
+
+    @cached_property
+    def basis(self) -> Basis | None:
+        """The eigenvectors, if they are a good basis and the model is large enough to gain by one."""
+        return Basis.of(self.spectrum) if self.states > MODAL_STATES else None
+
+    @cached_property
+    def fractions(self) -> PartialFractions | None:
+        if not self.basis or self.states * math.prod(self.shape) > BATCH:
+            return None
+        return PartialFractions.of(self.model, self.basis)
+
+    def fractions_for(self, points: int, *, points_a_state: float = 0.25) -> PartialFractions | None:
+        """The modal form, if the model has a good one, and it is at hand or pays for so many points.
+
+        With its noise it costs about as much as ``points_a_state`` points for each state.
+        """
+        return self.fractions if points >= points_a_state * self.states or "fractions" in vars(self) else None
+
+    @cached_property
+    def _normwise_fractions(self) -> NormwiseFractions | None:
+        return NormwiseFractions(self.model, self.basis) if self.basis else None
+
+    def evaluate_fast(self, z: Array) -> Evaluation:
+        """G by the fastest method, whose noise may be far above that of the data."""
+        if len(z) > FEW_POINTS and self._normwise_fractions:
+            return _in_batches(self._normwise_fractions.evaluate, z, self._normwise_numbers)[0]
+        return self.evaluate_normwise(z)
+
+    @property
+    def _normwise_numbers(self) -> int:
+        return (self.states + max(self.shape)) * (min(self.shape) + SAMPLES)
+
+    @cached_property
+    def band(self) -> BandedPencil:
+        return BandedPencil(self.model.matrices.A, self.model.matrices.E)
+
+    def _by_lu(self, z: Array) -> tuple[Evaluation, Array]:
+        _, B, C, _, _ = self.model.matrices
+        X, Y = self.band.solves(z, B, C) if len(B) else (np.tile(M, (len(z), 1, 1)) for M in (B, C))
+        return self.model.evaluate(z, X, Y, np.full(len(z), SOLVE_SLACK * EPS))[0], np.ones(len(z), bool)
+
+    def _by_schur(self, z: Array) -> tuple[Evaluation, Array]:
+        (_, B, C, _, E), schur = self.model.matrices, self.spectrum.schur
+        X, Y = (
+            form.from_triangular(form.solve(z, form.to_triangular(R)))
+            for form, R in ((schur, B), (schur.dual, C.T))
+        )
+        # The solutions show how large the inverse is, also where no eigenvalue is near.
+        gap = np.abs(self.spectrum.eigenvalues - z[:, None]).min(axis=1, initial=math.inf)
+        growth = [
+            (np.abs(S).max(axis=1) / (np.abs(R).max(axis=0) + TINY)).max(axis=1)
+            for S, R in ((X, B), (Y, C.T))
+        ]
+        inverse = np.maximum(np.maximum(*growth) * (1 if E is None else np.abs(E).max()), 1 / (gap + TINY))
+        accuracy = SOLVE_SLACK * EPS * np.maximum((self.model.scale + np.abs(z)) * inverse, 1)
+        return self.model.evaluate(z, X, Y.swapaxes(1, 2), accuracy)
+
+    def evaluate(self, z: Array, *, lu_parts: int = 8) -> Evaluation:
+        """G at the points z, as accurately as the model's numbers determine it.
+
+        Dense LUs may take one in ``lu_parts`` of a search's budget. Past that, the noise stays larger.
+        """
+        solved = self.states * (max(self.shape) + SAMPLES * self.shape[1]) + SAMPLES * math.prod(self.shape)
+        methods: list[tuple[_Method, int]] = [(self._by_lu, solved)]
+        if not self.band.is_narrow:
+            methods.insert(0, (self._by_schur, solved))
+        if fractions := self.fractions_for(len(z)):
+            methods.insert(0, (fractions.evaluate, self.states + SAMPLES * math.prod(self.shape)))
+        evaluation, componentwise = _in_batches(methods[0][0], z, methods[0][1])
+        left = np.flatnonzero(~componentwise)
+        for method, numbers in methods[1:]:
+            dense_lu = method == self._by_lu and not self.band.is_narrow
+            if len(left) and not (dense_lu and len(left) * self.states**3 > LEAST_WORK / lu_parts):
+                better, componentwise = _in_batches(method, z[left], numbers)
+                evaluation.value[left], evaluation.slope[left], evaluation.noise[:, left] = better
+                left = left[~componentwise]
+        return evaluation
+
+    @cached_property
+    def _error_bounds(self) -> tuple[float, float, Array, Array]:
+        """Bounds on the errors of any entry of T, of S, and of a column of B or a row of C in their basis."""
+        (a, e), errors, schur = self.model.normwise, self.model.errors, self.spectrum.schur
+        left, right = (1.0 if errors.E is None else np.abs(M).max(initial=1) for M in (schur.QH, schur.Z))
+        b, c = errors.B.max(axis=0, initial=0), errors.C.max(axis=1, initial=0)
+        return left * right * a, left * right * e, left * b, right * c
+
+    def _by_schur_normwise(self, z: Array) -> tuple[Evaluation, Array]:
+        (_, B, C, D, _), (a, e, b, c), schur = self.model.matrices, self._error_bounds, self.spectrum.schur
+        wide = D.shape[0] < D.shape[1]
+        if wide:
+            schur, B, C, D, b, c = schur.dual, C.T, B.T, D.T, c, b
+        n, m = B.shape
+        CZ = times(C, schur.Z)[:, ::-1] if wide else times(C, schur.Z)
+        # The error of A is a column times a row, so each sample takes one more right-hand side.
+        X = schur.solve(z, np.hstack([schur.to_triangular(B), random_phases((n,), "A rows").T]))
+        outputs, X = times(CZ, X), X[:, :, :m]
+        G, g = outputs[:, :, :m] + D, outputs[:, :, m:].transpose(2, 0, 1)
+        h = times(random_phases((n,), "A columns"), X).swapaxes(0, 1)
+        direct = self.model.errors.D.T if wide else self.model.errors.D
+        noise = normwise_noise(g, h, a + e * np.abs(z), b, c, direct + ROUNDING * np.abs(G))
+        evaluation = Evaluation(G, -times(CZ, schur.solve(z, times(schur.S, X))), noise)
+        return evaluation.transposed() if wide else evaluation, np.ones(len(z), bool)
+
+    def evaluate_normwise(self, z: Array) -> Evaluation:
+        """G without leaving the triangular basis, and so only normwise accurate, as in other tools."""
+        return _in_batches(self._by_schur_normwise, z, self._normwise_numbers)[0]

@@ -1,0 +1,271 @@
+"""A radius beyond which a model with dead times has no pole, or no zero, in the closed right half-plane.
+
+There ``F = diag(exp(-delays * s))`` has entries of size at most 1. The poles of a network are eigenvalues of
+its A, or roots of ``det(I - P F)`` for the transfer matrix P of its ports. Split ``P = D + T(s)`` into its
+limit at infinity and a tail. If W bounds ``|(I - D F)^-1|`` entry by entry, there is no root where
+
+    spectral radius of (W |T(s)|) < 1.
+
+W exists if the difference equation in D is stable for all nearby delays. Otherwise an endless chain of roots
+reaches the imaginary axis, or does after an arbitrarily small change in the delays.
+That bound lies beyond the fastest modes. `small_gain.py` brings it down to where the gain falls below 1.
+
+The zeros of a square model are the poles of its inverse. That is a network too, once the delays that whole
+rows and columns share are taken out.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import itertools
+import math
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.linalg
+
+from .._adapters.models.delay import DeadTimes, EntryDelays, PortDelays
+from .._adapters.models.descriptor import Descriptor, dense_matrices
+from .._adapters.protocol import Adapter
+from .._adapters.statespace import StateSpaceAdapter
+from .._adapters.uncertainty.accuracy import Accuracy
+from .._analysis.rational.cache import analysis_of
+from .._analysis.regional.search import rational_analysis
+from .._kernels.arrays import Array
+from .._kernels.constants import CLEAR, EPS, LEAST_RCOND, OFF_AXES, POINT_ACCURACY, THRESHOLD, TINY
+from .._kernels.engine.noise import noise_level, significance_of
+from .._kernels.linalg.dense import rcond, sparse_if_faster
+from .._kernels.linalg.site import Site
+from .._kernels.statespace.entry_delays import reduced_delays, with_entry_delays
+from .._kernels.statespace.matrices import Matrices
+from .._kernels.statespace.network import Network
+from .._kernels.statespace.stability import region_of
+from .._kernels.statespace.staircase import SingularPencil
+from .._tools.realization.projection import finite_part
+from .protocol import CheckedSystem
+from .series import trimmed
+from .small_gain import least_radius
+
+#: Radians by which the exponentials turn along the axis. Up to this, a search costs less than a better bound.
+LONG_SEARCH = 200.0
+#: Numbers in the terms of one power of a difference equation, which bounds their memory at 256 MB.
+MOST_NUMBERS = 2**25
+
+
+class Bound(NamedTuple):
+    """The radius, which is infinite if there is none; and then the reason."""
+
+    radius: float
+    obstacle: str = ""
+
+
+CHAIN = Bound(
+    math.inf,
+    "the delayed terms do not fade at high frequency, so there is an endless chain that is not "
+    "stable, or that the least change in the delays makes unstable",
+)
+NO_BOUND = Bound(math.inf, "no bound on them could be found")
+
+
+def _spectral_radius(M: Array) -> float:
+    return float(np.abs(np.linalg.eigvals(M)).max(initial=0)) if np.isfinite(M).all() else math.inf
+
+
+def _difference_bound(
+    D: Array, delays: Array, *, most_powers: int = 64, most_terms: int = 2000
+) -> Array | None:
+    """W, with ``|(I - D F)^-1| <= W`` for all F; None if none is found.
+
+    ``(D F)**k`` is a sum of matrices times exponentials. Let B[k] be the sum of their absolute values, after
+    those with equal delays are added up. If the spectral radius of B[K] is below 1, then
+    ``W = (B[0] + ... + B[K - 1]) (I - B[K])^-1``. K grows up to ``most_powers``, while there are no more than
+    ``most_terms`` exponentials, and their matrices fit in `MOST_NUMBERS`.
+    """
+    identity, ticks = np.eye(len(D)), np.rint(delays / (POINT_ACCURACY**2 * delays.max()))
+    steps = {tick: sparse_if_faster(D * (ticks == tick)) for tick in np.unique(ticks[D.any(axis=0)])}
+    terms, total, size, found = steps, identity, np.abs(D), None
+    for _ in range(most_powers):
+        if (radius := _spectral_radius(size)) < 1 - POINT_ACCURACY:
+            found = np.abs(total @ np.linalg.inv(identity - size))
+        if radius < 1 / 2 or len(terms) > most_terms or len(terms) * len(steps) * D.size > MOST_NUMBERS:
+            break
+        following: dict[float, Array] = defaultdict(lambda: 0 * D)
+        for (delay, M), (step, factor) in itertools.product(terms.items(), steps.items()):
+            following[delay + step] += M @ factor
+        terms = {delay: M for delay, M in following.items() if M.any()}
+        total, size = total + size, sum(map(np.abs, terms.values()), 0 * identity)
+    return found
+
+
+def _port_powers(degrees: Array) -> Array | None:
+    """The least u >= 0 with ``degrees[i, j] + u[j] - u[i] <= 0``; None if a loop of ports is improper.
+
+    Scaling port i by ``s**u[i]`` changes no determinant, and makes every entry proper.
+    """
+    powers = np.zeros(len(degrees), int)
+    for _ in range(len(degrees) + 1):
+        last, powers = powers, np.maximum(powers, (degrees + powers).max(axis=1))
+        if (powers == last).all():
+            return powers
+    return None
+
+
+class _Resolvent:
+    """Bounds on ``|C A**k (s - A)^-1 B|`` for ``Re s >= 0`` and ``|s| >= radius``.
+
+    With d the distances of the eigenvalues from that set, and the Schur form ``T = diag + N``, the resolvent
+    of T is at most ``(diag(d) - |N|)^-1``. With the eigenvectors as the basis, N is 0.
+    """
+
+    def __init__(self, G: Matrices, powers: int) -> None:
+        T, Z = scipy.linalg.schur(G.A + 0j, "complex") if len(G.A) else (G.A, G.A)
+        bases = [(T, Z.conj().T @ G.B, G.C @ Z)]
+        if len(T):
+            poles, V = np.linalg.eig(T)
+            if rcond(V) >= LEAST_RCOND:
+                bases.append((np.diag(poles), np.linalg.solve(V, bases[0][1]), bases[0][2] @ V))
+        self.bases = [
+            (T, np.abs(B), np.abs([C @ np.linalg.matrix_power(T, k) for k in range(powers)]))
+            for T, B, C in bases
+        ]
+
+    def __call__(self, radius: float) -> Array:
+        """One bound for each power k."""
+        bounds = []
+        for T, B, C in self.bases:
+            z = T.diagonal()
+            distances = np.where(
+                z.real < 0, np.hypot(z.real, np.maximum(radius - np.abs(z.imag), 0)), radius - np.abs(z)
+            )
+            comparison = np.diag(np.maximum(distances, TINY)) - np.abs(np.triu(T, 1))
+            X = scipy.linalg.solve_triangular(comparison, B, check_finite=False) if len(B) else B
+            bounds.append(np.nan_to_num(C @ X, nan=math.inf, posinf=math.inf))
+        return np.min(bounds, axis=0)
+
+
+def _loop_bound(network: Network, accuracy: Accuracy, *, spare_terms: int = 2, growth: float = 1.2) -> Bound:
+    """For the roots of ``det(I - P F)``: the first radius that passes, in steps of the factor ``growth``.
+
+    The tail is bounded by its first k terms at infinity and ``s**-k C A**k (s - A)^-1 B``. Up to
+    ``spare_terms`` more than it needs make use of a high relative degree.
+    """
+    if not len(delays := network.delays):
+        return Bound(0.0)
+    P = analysis_of(Descriptor(*network.ports()), accuracy, False).adapter
+    if P.infinity.margin < CLEAR:
+        return NO_BOUND
+    top = max(-trimmed(P.expand(P.infinity, 0), 0).lowest, 0)
+    series = P.expand(P.infinity, top * len(delays) + spare_terms).between(
+        -top, top * len(delays) + spare_terms
+    )
+    k = np.arange(series.lowest, series.order + 1)[:, None, None]
+    is_nonzero = significance_of(np.abs(series.coeffs), noise_level(series.noise)) > 1
+    if (powers := _port_powers(np.where(is_nonzero, -k, -series.order - 1).max(axis=0))) is None:
+        return CHAIN
+    shifts, coeffs = powers - powers[:, None], series.coeffs * is_nonzero / series.unit**k
+    if (W := _difference_bound((coeffs * (k == shifts)).sum(axis=0), delays)) is None:
+        return CHAIN
+    count = int(shifts.max()) + spare_terms + 1
+    resolvent, own = _Resolvent(finite_part(P), count), slice(top, top + count)
+    radius = min(P.scale, 1 / delays.sum())
+    while radius * delays.min() < 1 / EPS:
+        weights = radius ** (shifts - k[: own.stop]).astype(float)
+        leading = np.cumsum(np.abs(coeffs[: own.stop]) * weights * (k[: own.stop] > shifts), axis=0)
+        tails = np.where(k[own] >= shifts, leading[own] + weights[own] * resolvent(radius), math.inf)
+        if _spectral_radius(W @ np.fmin.reduce(tails)) < 1:
+            return Bound(least_radius(P, radius, LONG_SEARCH / delays.sum()))
+        radius *= growth
+    return NO_BOUND
+
+
+def _is_stable(mode: Site) -> bool:
+    return region_of(mode.point, THRESHOLD * mode.radius + mode.spread, False) == "stable"
+
+
+def stable_gap(model: Adapter) -> float:
+    """The distance from the axis to the nearest of the model's eigenvalues that are stable."""
+    return min((-x.point.real for x in model.pole_sites if _is_stable(x)), default=math.inf)
+
+
+def _beyond_modes(bound: Bound, model: Adapter) -> Bound:
+    """The bound, raised past the model's eigenvalues that are not stable."""
+    sizes = [abs(x.point) + x.spread for x in model.pole_sites if not _is_stable(x)]
+    return bound._replace(radius=max([bound.radius, *sizes]))
+
+
+def pole_bound(system: CheckedSystem) -> Bound:
+    """For the poles of a model with dead times."""
+    model, bound = rational_analysis(system).adapter, Bound(0.0)
+    if isinstance(system.model, PortDelays):
+        assert isinstance(model, StateSpaceAdapter)
+        as_read = replace(system.accuracy, atol=system.accuracy.atol or 0.0)  # its roundoff has been cleared
+        bound = _loop_bound(Network(model.numbers, system.model.delays), as_read)
+    return _beyond_modes(bound, model)
+
+
+def _as_entries(system: CheckedSystem) -> tuple[Matrices, Array]:
+    """A rational matrix and a delay for each entry, which together lose rank wherever G has a zero.
+
+    For a network that is ``[[P11, P12, 0], [P21, P22, -I], [0, I, -F]]``.
+    """
+    model = system.model
+    assert isinstance(model, DeadTimes)
+    if isinstance(model, EntryDelays):
+        return rational_analysis(system).adapter.realization(), model.delays
+    (A, B, C, D, E), q = dense_matrices(model.rational), len(model.delays)
+    D, delays = np.pad(D, (0, q)), np.zeros(np.add(D.shape, q))
+    D[-2 * q :, -2 * q :] += np.kron([[0, -1], [1, -1]], np.eye(q))
+    delays[-q:, -q:] = np.diag(model.delays)
+    return Matrices(A, np.pad(B, [(0, 0), (0, q)]), np.pad(C, [(0, q), (0, 0)]), D, E), delays
+
+
+def _inverse_ports(network: Network) -> Network:
+    """The ports of a square network whose inputs are free and whose outputs are held at 0."""
+    (A, B, C, D, E), m = network.matrices, network.shape[1]
+    mass = scipy.linalg.block_diag(np.eye(len(A)) if E is None else E, np.zeros((m, m)))
+    pencil = np.block([[A, B[:, :m]], [C[:m], D[:m, :m]]])
+    inputs, outputs = np.vstack([B[:, m:], D[:m, m:]]), np.hstack([C[m:], D[m:, :m]])
+    return Network(Matrices(pencil, inputs, outputs, D[m:, m:], mass), network.delays)
+
+
+def _minor_bound(G: Matrices, delays: Array, accuracy: Accuracy) -> Bound:
+    """For the roots of the determinant of a square matrix with a delay in each entry."""
+    model = analysis_of(Descriptor(*G), accuracy, False).adapter
+    values, _, noise = model.evaluate(np.array([model.scale, 1 / max(delays.max(), TINY**0.5)]) * OFF_AXES)
+    nonzero: Any = (significance_of(np.abs(values), noise_level(noise)) > 1).any(axis=0)
+    if (rest := reduced_delays(delays, nonzero)) is None:
+        return NO_BOUND
+    inverse = _inverse_ports(with_entry_delays(G, rest))
+    modes = StateSpaceAdapter.of(inverse.matrices, accuracy.tol, prune=False)
+    return NO_BOUND if modes.infinity.margin < CLEAR else _beyond_modes(_loop_bound(inverse, accuracy), modes)
+
+
+def _minors(shape: tuple[int, int], rank: int, extra: int) -> Iterator[tuple[Array, Array]]:
+    """The rows and columns of each minor of that order, followed by the ``extra`` ones of the ports."""
+    rows, columns = (itertools.combinations(range(size), rank) for size in shape)
+    for i, j in itertools.product(rows, columns):
+        yield (
+            np.r_[i, shape[0] : shape[0] + extra].astype(int),
+            np.r_[j, shape[1] : shape[1] + extra].astype(int),
+        )
+
+
+def zero_bound(system: CheckedSystem, rank: int, *, most_minors: int = 20) -> Bound:
+    """For the zeros of a model with dead times, which has that normal rank.
+
+    Every minor of that order vanishes at a zero, so any one gives a bound. Up to ``most_minors`` are tried.
+    """
+    if not rank:
+        return Bound(0.0)
+    (G, delays), shape, bounds = _as_entries(system), system.model.shape, [NO_BOUND]
+    model, minors = rational_analysis(system).adapter, _minors(shape, rank, len(delays) - shape[0])
+    for rows, columns in itertools.islice(minors, most_minors):
+        with contextlib.suppress(SingularPencil):  # the terms of least delay cancel in this minor
+            part = Network(G).part(rows, columns).matrices
+            bounds.append(_minor_bound(part, delays[rows][:, columns], model.reading.accuracy))
+    best = min(bounds, key=lambda x: x.radius)
+    is_own_chain = shape == (rank, rank) and CHAIN in bounds
+    return _beyond_modes(CHAIN if is_own_chain else best, model)

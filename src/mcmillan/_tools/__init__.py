@@ -1,0 +1,1 @@
+"""What is built from a structure: realizations, interconnections, limits of design and interpolants."""

@@ -1,0 +1,53 @@
+"""What lies on the stability boundary, and what only seems to because digits were lost."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+
+from ..._analysis.point import Point, Structure, coincide
+from ..._kernels.statespace.stability import region_of
+from ..._kernels.words import some
+from ..._systems.advice import Call, advice, sampled_too_fast
+from ..._systems.protocol import CheckedSystem
+from ..realization.reference import is_stated
+
+
+def on_boundary(points: Iterable[Point]) -> list[Point]:
+    """The points that lie within their uncertainty of the stability boundary."""
+    return [x for x in points if x.region == "boundary"]
+
+
+def degree_at(x: Point, poles: list[Point]) -> int:
+    """The sum of the orders of those poles that coincide with x."""
+    return sum(sum(y.pole_orders) for y in poles if coincide(x, y))
+
+
+def vague_points(system: CheckedSystem, points: Sequence[Point], *, most_error: float = 1e-2) -> list[Point]:
+    """Those that are too vague to be placed on either side of the boundary.
+
+    That is a point in doubt which may be off by ``most_error`` of its size, since a damping ratio of one per
+    cent is an ordinary one. Near the origin, its size is that of the slowest point that is clearly not there.
+    """
+    vague = [x for x in on_boundary(points) if not x.reliable]
+    if not vague or sampled_too_fast(system):
+        return vague
+    slowest = min((abs(x.point) for x in points if abs(x.point) > x.uncertainty), default=0.0)
+    return [x for x in vague if x.point and x.uncertainty > most_error * max(abs(x.point), slowest)]
+
+
+def too_vague(vague: Sequence[Point]) -> str:
+    """The clause that names them; empty if there are none."""
+    where = some(f"{x.point:.5g} (give or take {x.uncertainty:.1g})" for x in vague)
+    return where and f"too many digits are lost to tell what is stable near {where}"
+
+
+def lost_digits(system: CheckedSystem, points: Sequence[Point]) -> str | None:
+    """What to tell the user of vague points, unless the user's own accuracy makes them so."""
+    vague = [] if system.accuracy.atol or is_stated(system.accuracy.tol) else vague_points(system, points)
+    return f"{too_vague(vague)}. {advice(system, (), Call())}" if vague else None
+
+
+def hidden_in(S: Structure, region: str) -> list[complex]:
+    """The hidden modes in that region, each as often as it counts."""
+    modes = (x for x in S.modes.sites if region_of(x.point, x.uncertainty, S.labels.discrete) == region)
+    return [x.point for x in modes for _ in range(x.count)]

@@ -1,0 +1,142 @@
+"""Reduced models that meet tangential conditions, by projection on rational Krylov spaces.
+
+Let the columns of X and Y be the states that the right and the left chains drive, so that
+``A X + B U = E X J``. For any bases V and W of their spans, the model ``(W^T A V, W^T B, C V, D, W^T E V)``
+meets the conditions on both sides, unless it has a pole at one of the points (Gallivan, Vandendorpe and
+Van Dooren, 2004).
+"""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+import scipy.linalg
+
+from ..._adapters.models.descriptor import Descriptor
+from ..._api.structure import quiet_structure
+from ..._kernels.arrays import Array
+from ..._kernels.constants import MATCH, RANK_TOL
+from ..._kernels.linalg.dense import finite, numerical_rank, svd, times
+from ..._kernels.statespace.matrices import Matrices
+from ..._systems.protocol import CheckedSystem
+from ..realization.jordan import Chain, joined, pair
+from ..realization.minimal import minimal_of
+from ..realization.realization import Realization
+from .chain_states import ChainStates
+from .conditions import Condition
+
+
+class _Chains(NamedTuple):
+    """All conditions side by side, real for a real system: ``A X + B U = E X J``, and Y on the left."""
+
+    U: Array
+    X: Array
+    Y: Array
+    J: Array
+    at_zeros: Array  # the mask of the columns along which G vanishes
+
+    @classmethod
+    def of(cls, conditions: list[Condition], states: list[ChainStates], real: bool) -> _Chains:
+        m, n = len(conditions[0].right), len(states[0].X)
+        pairs = [pair(Chain(c.point, np.vstack([c.right, *x])), real) for c, x in zip(conditions, states)]
+        stack, J = joined(pairs, m + 2 * n)
+        at_zeros = [np.full(len(x.J), not c.right_values.any()) for c, x in zip(conditions, pairs)]
+        return cls(stack[:m], stack[m : m + n], stack[m + n :], J, np.concatenate(at_zeros))
+
+
+def _orthonormal_basis(X: Array) -> Array:
+    norms = np.linalg.norm(X, axis=0)
+    X = X[:, norms > 0] / norms[norms > 0]
+    return scipy.linalg.orth(X, RANK_TOL) if X.size else X
+
+
+def _echelon_basis(X: Array) -> Array:
+    """The basis of the span of X that is the identity in some rows, by Gauss-Jordan with complete pivoting.
+
+    Unlike an orthogonal factorization it never mixes rows, so a small state keeps its relative accuracy, and
+    the states of those rows keep their meaning. What cancels to roundoff is taken as zero.
+    """
+    X = X[:, X.any(axis=0)]
+    X = X / np.abs(X).max(axis=0, initial=0)
+    sizes, pivots, free = np.abs(X), {}, list(range(X.shape[1]))  # the sizes if nothing had cancelled
+    while X[:, free].any():
+        i, j = np.unravel_index(np.abs(X[:, free]).argmax(), (len(X), len(free)))
+        pivots[i] = j = free.pop(j)
+        sizes[:, j], X[:, j] = sizes[:, j] / abs(X[i, j]), X[:, j] / X[i, j]
+        factors = np.where(np.arange(X.shape[1]) == j, 0, X[i])
+        X -= np.outer(X[:, j], factors)
+        sizes += np.outer(np.abs(X[:, j]), np.abs(factors))
+        X[np.abs(X) <= RANK_TOL * sizes] = 0
+    return X[:, [pivots[i] for i in sorted(pivots)]]
+
+
+def _completed(V: Array, EW: Array, basis: Callable[[Array], Array]) -> Array:
+    """V, with the directions of ``EW`` that it misses if it has fewer columns."""
+    if V.shape[1] >= EW.shape[1]:
+        return V
+    missed = svd(EW.T @ V)[0][:, V.shape[1] :]
+    return basis(np.hstack([V, EW.conj() @ missed]))
+
+
+def _bases(G: Matrices, chains: _Chains, basis: Callable[[Array], Array]) -> tuple[Array, Array]:
+    """V and W of one width, which span X and Y."""
+    V, W = basis(chains.X), basis(chains.Y)
+    V = _completed(V, times(G.transposed().E, W), basis)
+    return V, _completed(W, times(G.E, V), basis)
+
+
+def _projected(G: Matrices, V: Array, W: Array) -> Matrices:
+    return Matrices(W.T @ times(G.A, V), W.T @ G.B, G.C @ V, G.D)
+
+
+def _with_infinite_modes(G: Matrices, s: Array, frequency: float) -> Realization:
+    """The transfer matrix of the projection G, whose E is ``diag(s)`` and may be singular."""
+    E = np.diag(s * (np.arange(len(s)) < numerical_rank(s)))
+    # If fewer states fix the system, the others are in the null spaces of both matrices.
+    left, a, _ = svd(np.hstack([frequency * E, G.A]))
+    _, b, right = svd(np.vstack([frequency * E, G.A]))
+    rank = min(numerical_rank(a), numerical_rank(b))
+    V, W = (np.eye(rank),) * 2 if rank == len(s) else (right[:rank].conj().T, left[:, :rank].conj())
+    A, B, C, D, _ = _projected(G, V, W)
+    model = Descriptor(np.where(np.abs(A) > RANK_TOL * np.abs(A).max(initial=0), A, 0), B, C, D, W.T @ E @ V)
+    return minimal_of(quiet_structure(CheckedSystem.of(model))).parts
+
+
+def _keep_zeros(G: Matrices, X: Array, U: Array, J: Array) -> Matrices:
+    """Remove the rounding errors of the projection from the equations of the zeros.
+
+    They are small for the large model but not for the reduced one, and would split a multiple zero.
+    """
+    scale = np.linalg.norm(X, axis=0)
+    inverse = np.linalg.pinv(finite(X / scale), MATCH) / scale[:, None]
+    return G._replace(A=G.A - (G.A @ X + G.B @ U - X @ J) @ inverse, C=G.C - (G.C @ X + G.D @ U) @ inverse)
+
+
+def _explicit(G: Matrices, chains: _Chains, V: Array, W: Array) -> Realization:
+    """The projection on bases with ``W^T E V = I``."""
+    small, X = _projected(G, V, W), W.T @ times(G.E, chains.X)
+    zero = chains.at_zeros & X.any(axis=0)
+    if zero.any():
+        small = _keep_zeros(small, X[:, zero], chains.U[:, zero], chains.J[zero][:, zero])
+    return Realization(small.A, small.B, small.C, small.D[None])
+
+
+def projections(
+    G: Matrices, conditions: list[Condition], states: list[ChainStates], real: bool
+) -> Iterator[Realization]:
+    """Models that should meet the conditions, for the check to choose from."""
+    chains = _Chains.of(conditions, states, real)
+    V, W = _bases(G, chains, _echelon_basis)
+    with contextlib.suppress(np.linalg.LinAlgError):
+        yield _explicit(G, chains, V, np.linalg.solve(W.T @ times(G.E, V), W.T).T)
+    V, W = _bases(G, chains, _orthonormal_basis)
+    left, s, right = svd(W.T @ times(G.E, V))
+    V, W = V @ right.conj().T, W @ left.conj()
+    rank = numerical_rank(s)  # not all, if the conditions fix the whole of G
+    yield _explicit(G, chains, V[:, :rank] / np.sqrt(s[:rank]), W[:, :rank] / np.sqrt(s[:rank]))
+    with contextlib.suppress(ValueError):
+        frequency = max(abs(c.point) for c in conditions) or 1.0
+        yield _with_infinite_modes(_projected(G, V, W), s, frequency)

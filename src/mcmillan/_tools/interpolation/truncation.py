@@ -1,0 +1,202 @@
+"""Balanced truncation of a stable system, and the B and C of least H2 error under linear equations."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import scipy.linalg
+
+from ..._kernels.arrays import Array
+from ..._kernels.constants import RANK_TOL, TINY
+from ..._kernels.linalg.dense import finite, numerical_rank, svd
+from ..._kernels.statespace.gramians import Gramians
+from ..._kernels.statespace.matrices import Matrices
+from ..._kernels.statespace.stability import beyond_boundary
+from .zero_equations import ZeroEquations
+
+#: The equations are met if each is off by at most this share of its terms.
+EQUATION_ACCURACY = 1e-11
+#: A relative H2 error below this is computed anew from the difference of the systems, since the
+#: quick way subtracts squares and leaves too few digits.
+SMALL_ERROR = 1e-4
+
+
+class Fitted(NamedTuple):
+    """A stable part that meets the equations, and its relative H2 error."""
+
+    error: float
+    model: Matrices
+
+
+class Truncation:
+    """The balanced truncations of a stable system, after scaling its inputs and outputs.
+
+    This is the square-root method. For Gramian factors Lc and Lo with ``Lo^T Lc = U diag(s) V^H``, it
+    projects on ``Lc V s**-0.5`` along ``Lo conj(U) s**-0.5``. SLICOT's AB09AD does the same, but with a
+    Lyapunov solver that loses the slow modes of a stiff plant; see ``_linalg/sylvester.py``.
+    """
+
+    def __init__(self, problem: H2Problem, inputs: Array | float, outputs: Array | float) -> None:
+        (G, of_transpose), (_, of_model) = problem.sides
+        controllability, observability = of_model.factor(G.B * inputs), of_transpose.factor(G.C.T * outputs)
+        U, s, VH = svd(observability.T @ controllability, full_matrices=False)
+        self.rank = rank = min(numerical_rank(s), len(G.A))
+        V, W = (
+            controllability @ VH[:rank].conj().T / np.sqrt(s[:rank]),
+            observability @ U[:, :rank].conj() / np.sqrt(s[:rank]),
+        )
+        self.whole = Matrices(W.T @ G.A @ V, W.T @ G.B, G.C @ V, G.D)
+
+    def __call__(self, order: int) -> Matrices:
+        A, B, C, D, _ = self.whole
+        return Matrices(A[:order, :order], B[:order], C[:, :order], D)
+
+
+class _Metric(NamedTuple):
+    """With A and C fixed, the squared H2 error is a constant plus ``norm(R B - best)**2``."""
+
+    R: Array
+    best: Array
+
+    def inverse(self) -> Array:
+        return scipy.linalg.solve_triangular(self.R, np.eye(len(self.R)))
+
+    def excess(self, B: Array) -> float:
+        """By how much the squared error exceeds that of the best B."""
+        return float(np.linalg.norm(self.R @ B - self.best) ** 2)
+
+
+def _on_states(R: Array, X: Array) -> Array:
+    """R times each column of X, which is a B with its rows laid end to end."""
+    return (R @ X.reshape(len(R), -1)).reshape(X.shape)
+
+
+def _least_change(parts: Sequence[Array], inverses: Sequence[Array]) -> Array:
+    """The map from what ``hstack(parts) @ x`` lacks to the change in x that is least in the metrics."""
+    scaled = np.hstack([_on_states(R.T, M.T).T for M, R in zip(parts, inverses)])
+    sizes = np.linalg.norm(scaled, axis=1)
+    sizes[sizes == 0] = 1
+    changes = np.split(np.linalg.pinv(finite(scaled / sizes[:, None]), RANK_TOL) / sizes, [parts[0].shape[1]])
+    return np.vstack([_on_states(R, X) for R, X in zip(inverses, changes)])
+
+
+def _met(M: Array, x: Array, target: Array) -> bool:
+    sizes = np.linalg.norm(M, axis=1) * np.linalg.norm(x) + np.abs(target)
+    return bool((np.abs(M @ x - target) <= EQUATION_ACCURACY * sizes).all())
+
+
+class H2Problem:
+    """A stable system, ready to be compared with many small ones."""
+
+    def __init__(self, G: Matrices, discrete: bool) -> None:
+        self.discrete = discrete
+        self.sides = [(H, Gramians(H.A.T, discrete)) for H in (G, G.transposed())]
+        #: The H2 norms of the columns of G, and of its rows.
+        self.columns, self.rows = (
+            np.linalg.norm(H.B.T @ gramians.factor(H.C.T), axis=1) for H, gramians in self.sides
+        )
+        self.norm = float(np.linalg.norm(self.rows))
+        if not TINY < self.norm < 1 / TINY:
+            raise ValueError("the square of the system's gain leaves the range of doubles; scale its signals")
+
+    def metric(self, small: Matrices, transposed: bool) -> _Metric:
+        """For the B of the small system, or for its C as the B of its transpose."""
+        G, gramians = self.sides[1 if transposed else 0]
+        A, _, C, _, _ = small.transposed() if transposed else small
+        own = Gramians(A.T, self.discrete)
+        R = scipy.linalg.cholesky(own.cross(C.T, own, C.T).conj())
+        best = scipy.linalg.solve_triangular(R, gramians.cross(G.C.T, own, C.T).T @ G.B, trans="C")
+        return _Metric(R.real, best.real) if G.real else _Metric(R, best)
+
+    def _error(self, small: Matrices, transposed: bool) -> float:
+        metric, G = self.metric(small, transposed), self.sides[0][0]
+        square = (
+            self.norm**2
+            - np.linalg.norm(metric.best) ** 2
+            + metric.excess(small.C.T if transposed else small.B)
+        )
+        if square > (SMALL_ERROR * self.norm) ** 2:
+            return float(np.sqrt(square) / self.norm)
+        L = Gramians(scipy.linalg.block_diag(G.A, small.A), self.discrete).factor(np.vstack([G.B, small.B]))
+        return float(np.linalg.norm(np.hstack([G.C, -small.C]) @ L) / self.norm)
+
+    def _step(
+        self, small: Matrices, equations: ZeroEquations, transposed: bool
+    ) -> tuple[Matrices | None, float]:
+        """With the best B, or C, that meets the equations; and the fall in the squared relative error."""
+        metric, target = self.metric(small, transposed), equations.target
+        M = equations.in_outputs(small) if transposed else equations.in_inputs(small)
+        inverse = metric.inverse()
+        x, change = (inverse @ metric.best).ravel(), _least_change([M], [inverse])
+        for _ in range(3):  # the solution, and two refinements that keep a multiple zero whole
+            x = x + change @ (target - M @ x)
+        if not _met(M, x, target):
+            return None, 0.0
+        B = x.reshape(metric.best.shape)
+        fall = (metric.excess(small.C.T if transposed else small.B) - metric.excess(B)) / self.norm**2
+        return small._replace(C=B.T) if transposed else small._replace(B=B), fall
+
+    def _alternated(
+        self,
+        start: Matrices,
+        equations: ZeroEquations,
+        transposed: bool,
+        *,
+        rounds: int = 12,
+        stalled: float = 2e-3,
+    ) -> Fitted | None:
+        """Alternating least squares: the best B for this C, then the best C for that B, and so on.
+
+        It ends after so many ``rounds``, or once the squared error falls by less than the share ``stalled``.
+        """
+        small, _ = self._step(start, equations, transposed)
+        if small is None:
+            return None
+        first = best = Fitted(self._error(small, transposed), small)
+        for _ in range(2 * rounds):
+            transposed = not transposed
+            small, fall = self._step(best.model, equations, transposed)
+            if small is None or not stalled * best.error**2 < fall < best.error**2:
+                break
+            best = Fitted(math.sqrt(best.error**2 - fall), small)
+        if best is not first and best.error < SMALL_ERROR:
+            best = Fitted(self._error(best.model, transposed), best.model)
+        return min(first, best, key=lambda x: x.error)
+
+    def _on_both_sides(
+        self, small: Matrices, equations: ZeroEquations, *, newton_steps: int = 20
+    ) -> Matrices:
+        """Meet the equations by changing B and C together, which takes fewer states than either alone.
+
+        They are bilinear, and Newton's method settles in far fewer than ``newton_steps`` if it does at all.
+        """
+        inverses = [self.metric(small, side).inverse() for side in (False, True)]
+        for _ in range(newton_steps):
+            M, B, C = equations.in_inputs(small), small.B, small.C
+            change = _least_change([M, equations.in_outputs(small)], inverses)
+            step = change @ (equations.target - M @ B.ravel())
+            small = small._replace(
+                B=B + step[: B.size].reshape(B.shape), C=C + step[B.size :].reshape(C.T.shape).T
+            )
+            if np.linalg.norm(step) <= EQUATION_ACCURACY * (np.linalg.norm(B) + np.linalg.norm(C)):
+                break
+        return small
+
+    def fits(self, small: Matrices, equations: ZeroEquations) -> Iterator[Fitted]:
+        """Models with the A of the small system that meet the equations, from several starts."""
+        if (beyond_boundary(np.linalg.eigvals(small.A), self.discrete) >= 0).any():
+            return  # the cut fell between equal Hankel singular values
+        starts = [(False, False)]
+        if small.D.size > 1:
+            starts += [(False, True), (True, False)] if len(equations.target) else []
+        for jointly, transposed in starts:
+            try:
+                start = self._on_both_sides(small, equations) if jointly else small
+                found = self._alternated(start, equations, transposed)
+            except (np.linalg.LinAlgError, ValueError):  # the equations left a state unused
+                continue
+            if found:
+                yield found

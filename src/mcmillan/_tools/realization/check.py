@@ -1,0 +1,170 @@
+"""The check that a system passes before any tool returns it: its values, and what the tool promised to keep.
+
+`reference.py` measures the values. The structure is found by analysing the result anew, as the caller's
+next step would.
+"""
+
+from __future__ import annotations
+
+import cmath
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._adapters.models.descriptor import Descriptor, dense_matrices
+from ..._adapters.models.rational import RationalMatrix
+from ..._adapters.models.series import PolynomialMatrix
+from ..._adapters.polynomial import PolynomialAdapter
+from ..._adapters.uncertainty.accuracy import Accuracy
+from ..._analysis.doubts import warn
+from ..._analysis.labels import Labels
+from ..._analysis.point import Point, Structure
+from ..._api.read import read_rational
+from ..._api.structure import quiet_structure
+from ..._kernels.arrays import Array
+from ..._kernels.constants import MATCH
+from ..._kernels.statespace.matrices import Matrices
+from ..._systems.protocol import CheckedSystem
+from .reference import FADED, Mismatch, Reference, is_stated, values_of
+
+#: All-pass factors and interpolants get a warning only from this error on, since their solves lose a digit.
+DESIGN_MATCH = 10 * MATCH
+
+
+def _quotient(num: Array, den: Array, z: Array) -> Array:
+    """By Horner's rule; in powers of ``1 / z`` outside the unit circle, so that no power overflows."""
+    outside = np.polyval(num[::-1], 1 / z) / np.polyval(den[::-1], 1 / z) * z ** (len(num) - len(den))
+    return np.where(np.abs(z) > 1, outside, np.polyval(num, z) / np.polyval(den, z))
+
+
+def response_of(system: Any, points: Array) -> Array:
+    """The values of a system that a tool has built. The axes are point, row and column."""
+    model = read_rational(system)[0]
+    if isinstance(model, Descriptor):
+        return values_of(dense_matrices(model), points)
+    assert isinstance(model, RationalMatrix)
+    rows = [[_quotient(n, d, points) for n, d in zip(*row)] for row in zip(model.num, model.den)]
+    return np.moveaxis(np.array(rows), -1, 0)
+
+
+def reanalysed(result: Any, S: Structure, accuracy: Accuracy | None = None) -> Structure | None:
+    """The structure of matrices or a system made from the model of S; None if it has no transfer matrix."""
+    if isinstance(result, Matrices):
+        if not all(np.isfinite(M).all() for M in result.present):
+            return None
+        result = Descriptor(*result, S.labels.dt)
+    try:
+        return quiet_structure(CheckedSystem(*read_rational(result), accuracy or Accuracy()))
+    except ValueError:  # its pencil is singular, or too nearly so
+        return None
+
+
+def centred(S: Structure) -> tuple[Structure, complex]:
+    """The structure of ``G(lam + center)``, and that centre, which is 0 for all but a polynomial.
+
+    In powers of lam, the terms of a polynomial cancel near a far centre. So tools build on this one, and
+    translate their result.
+    """
+    if not (isinstance(S.model, PolynomialAdapter) and S.model.origin):
+        return S, 0.0
+    T = reanalysed(PolynomialMatrix(S.model.coeffs), S, S.model.reading.accuracy)
+    return (T, S.model.origin) if T else (S, 0.0)
+
+
+def changed_rank(S: Structure, T: Structure) -> list[str]:
+    """The fault of a result T that does not have the normal rank of S."""
+    if T.global_form.rank == S.global_form.rank:
+        return []
+    return [f"has the normal rank {T.global_form.rank} in place of {S.global_form.rank}"]
+
+
+def _orders(S: Structure, sign: int) -> list[tuple[int, ...]]:
+    """The orders at each pole for the sign -1, or at each zero for 1, infinity included."""
+    each = (sorted(sign * k for k in x.indices if sign * k > 0) for x in (*S.points, S.infinity))
+    return sorted(tuple(orders) for orders in each if orders)
+
+
+def _changed_structure(S: Structure, T: Structure, inverted: bool) -> list[str]:
+    """The faults of a result T that should have the structure of S, or of its inverse."""
+    sign = -1 if inverted else 1
+    return changed_rank(S, T) or [
+        f"has {kind} of other orders or in other numbers than it should"
+        for kind, own in (("poles", -1), ("zeros", 1))
+        if _orders(T, own) != _orders(S, sign * own)
+    ]
+
+
+def counterpart(x: Point, T: Structure, kind: str) -> Point | None:
+    """The "pole" or "zero" of T that has the place and the orders of x."""
+
+    def orders(y: Point) -> tuple[int, ...]:
+        return y.pole_orders if kind == "pole" else y.zero_orders
+
+    if cmath.isinf(x.point):
+        return T.infinity if orders(T.infinity) == orders(x) else None
+    y = min((y for y in T.points if orders(y)), key=lambda y: abs(y.point - x.point), default=None)
+    if y is None or orders(y) != orders(x):
+        return None
+    reach = DESIGN_MATCH * abs(x.point) if x.point else y.uncertainty
+    return y if abs(y.point - x.point) <= max(reach, x.uncertainty) else None
+
+
+class CheckResult(NamedTuple):
+    """What the check found. Faults are phrases that follow the name of the result."""
+
+    mismatch: Mismatch
+    passband_mismatch: Mismatch
+    faults: Sequence[str] = ()
+    allowed: float = MATCH
+    doubtful: bool = False  # whether its own analysis is in doubt, and so says nothing for or against it
+
+    @classmethod
+    def of(
+        cls, reference: Reference, values: Array, faults: Sequence[str] = (), allowed: float = MATCH
+    ) -> CheckResult:
+        """For a result that has these values at the points of the reference."""
+        return cls(reference.mismatch(values), reference.passband_mismatch(values), faults, allowed)
+
+    @property
+    def matches(self) -> bool:
+        return self.mismatch.error <= self.allowed
+
+    @property
+    def passed(self) -> bool:
+        return self.matches and not (self.faults or self.doubtful)
+
+    @property
+    def ranking(self) -> tuple[float, float, int, bool, float]:
+        """Lower is better: first the passband, then all values, and then the structure."""
+        passband, everywhere = (max(x.error, self.allowed) for x in (self.passband_mismatch, self.mismatch))
+        return passband, everywhere, len(self.faults), self.doubtful, self.mismatch.error
+
+    def warn(self, what: str, labels: Labels, cause: str = "") -> None:
+        """Warn once, unless the result has passed."""
+        faults = list(self.faults)
+        if not self.matches:
+            if self.passband_mismatch.error <= self.allowed:
+                cause = f", but only where the gain is below {FADED:g} of its peak"
+            elif self.mismatch.from_clearing:
+                cause = ", where numbers that were read as roundoff matter (atol=0 keeps them)"
+            faults.insert(
+                0, f"is off by a relative {self.mismatch.error:.1g} at {self.mismatch.point:.4g}{cause}"
+            )
+        if faults:
+            warn(f"the {what} of {labels.name or 'the system'} {', and '.join(faults)}")
+
+
+def check_realization(G: Matrices, S: Structure, reference: Reference, inverted: bool = False) -> CheckResult:
+    """Of matrices that should have the values and the whole structure of S, or of its inverse.
+
+    The structure is compared only if that of S is sure at the default accuracy. One that the caller stated
+    describes the model's own numbers, and not those of other states.
+    """
+    result = CheckResult.of(reference, values_of(G, reference.points))
+    if not result.matches or S.doubts or is_stated(S.model.tol):
+        return result
+    T = reanalysed(G, S)
+    if T is None or T.doubts:
+        return result._replace(doubtful=True)
+    return result._replace(faults=_changed_structure(S, T, inverted))

@@ -1,0 +1,167 @@
+"""Transfer matrices with each entry in lowest terms, built from its own poles and zeros."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import control as ct
+import numpy as np
+
+from ..._adapters.models.rational import RationalMatrix
+from ..._adapters.polynomial import center_of
+from ..._adapters.protocol import Adapter
+from ..._adapters.uncertainty.polynomials import PolynomialReading
+from ..._adapters.uncertainty.reading import Reading
+from ..._analysis.doubts import Doubts, global_doubts
+from ..._analysis.labels import acceptable_names
+from ..._analysis.rational.analysis import Analysis
+from ..._analysis.rational.decision import final
+from ..._analysis.rational.global_form import GlobalForm
+from ..._analysis.rational.local_form import LocalForm, snapped_to_axis
+from ..._analysis.rational.zeros import roots_of
+from ..._api.structure import quiet_structure, warn_of
+from ..._kernels.arrays import Array
+from ..._kernels.constants import DEFAULT_TOL, ROUNDING, THRESHOLD
+from ..._kernels.limits import MAX_QUOTIENTS, check_entries
+from ..._kernels.polynomials.taylor import shift_matrix
+from ..._kernels.progress import report, working
+from ..._kernels.words import NAMED
+from ..._systems.advice import Call
+from ..._systems.protocol import CheckedSystem
+from .check import CheckResult, response_of
+from .reference import Reference
+
+LOST_IN_COEFFICIENTS = (
+    "; coefficients lose digits at a high order or a fast sampling rate, so keep the states"
+)
+
+
+def _monic(roots: Array, real: bool) -> Array:
+    """The polynomial with these roots, without what rounding leaves where its terms cancel."""
+    c, size = (np.atleast_1d(np.poly(x)) for x in (roots, -np.abs(roots)))
+    return np.where(np.abs(c) <= DEFAULT_TOL * size, 0, c.real if real else c)
+
+
+def _shared(forms: list[LocalForm], whole: Adapter) -> list[LocalForm]:
+    """The local forms, moved to the poles of the whole system, so that all entries agree exactly."""
+    shared = []
+    for x in forms:
+        own = min(whole.pole_sites, key=lambda site: abs(site.point - x.site.point))
+        if abs(own.point - x.site.point) <= THRESHOLD * (own.radius + x.site.radius):
+            x = replace(x, site=snapped_to_axis(own, whole.tol))
+        shared.append(x)
+    return shared
+
+
+def _own_coefficients(entry: Adapter, global_form: GlobalForm, center: complex) -> tuple[Array, Array] | None:
+    """The coefficients as they were given, if there is nothing to cancel; a polynomial's, moved to 0."""
+    reading = entry.reading
+    if not isinstance(reading, PolynomialReading):
+        return None
+    if any(x.pole_degree < x.site.size for x in global_form.poles):
+        return None
+    num, den = (np.trim_zeros(c.ravel(), "b") for c in reading.numbers[:2])
+    if center:
+        num = num @ shift_matrix(len(num), -center)
+    return num[::-1] / den[-1], den[::-1] / den[-1]
+
+
+class _Quotient(NamedTuple):
+    """One entry in lowest terms, with a monic denominator, and the doubts about its structure."""
+
+    num: Array
+    den: Array
+    doubts: tuple[str, ...]
+
+    def checked(self, reference: Reference) -> CheckResult:
+        return CheckResult.of(reference, response_of(RationalMatrix(self.num, self.den), reference.points))
+
+
+def _lowest_terms(entry: Adapter, reference: Reference, whole: Analysis) -> _Quotient:
+    """The entry from its poles and zeros, with the gain from the surest value of its reference."""
+    global_form = final(Analysis(entry, whole.discrete)).global_form
+    doubts = tuple(global_doubts(global_form, entry.real))
+    if not global_form.rank:
+        return _Quotient(np.zeros(1), np.ones(1), doubts)
+    if given := _own_coefficients(entry, global_form, center_of(whole.adapter)):
+        return _Quotient(*given, doubts)
+    zeros = roots_of(global_form.poles_and_zeros, 1, entry.real)[0]
+    shared = _shared([x for x in global_form.poles if x.pole_degree], whole.adapter)
+    poles = roots_of(shared, -1, entry.real)[0]
+    gain = reference.gain(zeros, poles)
+    num, den = (gain.real if entry.real else gain) * _monic(zeros, entry.real), _monic(poles, entry.real)
+    if not (np.isfinite(num).all() and np.isfinite(den).all() and num.any()):
+        raise ValueError(
+            f"an entry has degree {len(den) - 1}, and its coefficients leave the range of doubles"
+        )
+    return _Quotient(num, den, doubts)
+
+
+def _entry(
+    whole: Analysis, rounded: Reading | None, reference: Reference, i: int, j: int
+) -> tuple[_Quotient, CheckResult]:
+    """Entry (i, j), without the terms that the rounding of a computed model leaves at its ends.
+
+    Such terms hide in G beside the other entries, and show only in the entry alone. In ``rounded``, the
+    normwise reading, they are noise. It stands if it still gives the entry's values, or ends a doubt.
+    """
+    kind: Any = type(whole.adapter)
+    own = reference.entry(i, j)
+    simpler = rounded and _lowest_terms(kind(rounded.entry(i, j)), own, whole)
+    if simpler and not simpler.doubts and (result := simpler.checked(own)).passed:
+        return simpler, result
+    literal = _lowest_terms(kind(whole.adapter.reading.entry(i, j)), own, whole)
+    if literal.doubts and simpler and not simpler.doubts and not simpler.num.any():
+        without = reference.values.copy()  # an entry that is all roundoff is measured by the whole of G
+        without[:, i, j] = 0
+        return simpler, CheckResult.of(reference, without)
+    return literal, literal.checked(own)
+
+
+def minimal_tf(sys: Any, *, tol: float | None = None, atol: float | None = None) -> Any:
+    """A ``TransferFunction`` with each entry in lowest terms; a `RationalMatrix` if the system is complex.
+
+    Common factors cancel, repeated ones too, and the denominators are monic. From a state-space model
+    there is no roundoff at either end of a polynomial, and an entry that vanishes is exactly 0.
+
+    Parameters
+    ----------
+    sys : system
+        Any rational model.
+    tol, atol
+        As in `local_structure`.
+
+    Warns
+    -----
+    StructureWarning
+        If an entry's structure is in doubt, or its coefficients miss it by more than a relative 1e-8.
+
+    Examples
+    --------
+    >>> s = ct.tf("s")
+    >>> G = mm.minimal_tf(-3 * (s + 0.1) ** 3 / ((s + 0.1) ** 4 * (s + 2)))
+    >>> G.num[0][0].round(9), G.den[0][0].round(9)
+    (array([-3.]), array([1. , 2.1, 0.2]))
+    """
+    system = CheckedSystem.of(sys, tol, atol)
+    labels, (p, m) = system.labels, system.rational.shape
+    check_entries((p, m), MAX_QUOTIENTS)
+    num, den = [[np.zeros(1)] * m for _ in range(p)], [[np.ones(1)] * m for _ in range(p)]
+    doubts, results = [], []
+    S = quiet_structure(system)
+    with working():
+        whole, reference = system.analysis, Reference.of(S)
+        rounded = whole.adapter.reading.normwise(ROUNDING)
+        for i, j in np.ndindex(p, m):
+            report("entries", i * m + j, p * m)
+            (num[i][j], den[i][j], own), result = _entry(whole, rounded, reference, i, j)
+            doubts += [f"in entry ({i}, {j}), {doubt}" for doubt in own]
+            results.append(result)
+    warn_of(Doubts(doubts[:NAMED]), system, Call())
+    max(results, key=lambda x: x.ranking).warn("transfer function", labels, LOST_IN_COEFFICIENTS)
+    if not system.real:
+        return RationalMatrix(num, den, labels.dt)
+    name = labels.derived_name("minimal")
+    signals = {"inputs": acceptable_names(labels.inputs), "outputs": acceptable_names(labels.outputs)}
+    return ct.tf(num, den, labels.dt, name=name and name.replace(".", "_"), **signals)
