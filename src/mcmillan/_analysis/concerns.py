@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 from .._kernels.constants import CLEAR
 from .._kernels.statespace.stability import region_of
-from .doubts import Doubts, local_doubts
+from .doubts import Cause, Doubt, Doubts, Trusted
 from .point import Structure
-from .rational.global_form import COUNT_FAILS, INCONCLUSIVE, UNCLEAR_MINIMAL_INDICES, GlobalForm
-from .rational.local_form import LocalForm
+from .rational.global_form import GlobalForm
+from .rational.local_form import LocalForm, local_doubts
 
 
 class Concern(NamedTuple):
@@ -40,39 +40,39 @@ NOT_STABLE_POLES = Concern(lambda x, discrete: POLES.covers(x, discrete) and _ma
 
 def _general(
     global_form: GlobalForm, concern: Concern, doubtful: list[LocalForm], covered: list[LocalForm]
-) -> list[str]:
+) -> list[Doubt]:
     """Of the doubts that belong to no one local form, those that matter.
 
     A count that fails is put down to the local forms in doubt, if there are any. Each takes only the nearest
     seeds of the search for zeros, so it cannot hide a point elsewhere.
     """
 
-    def matters(doubt: str) -> bool:
-        if doubt == UNCLEAR_MINIMAL_INDICES:
+    def matters(doubt: Doubt) -> bool:
+        if doubt.cause is Cause.UNCLEAR_MINIMAL_INDICES:
             return concern.minimal_indices
-        if doubt == INCONCLUSIVE:
-            return any(x.doubt == INCONCLUSIVE for x in covered)
-        return bool(covered or not doubtful) if doubt.startswith(COUNT_FAILS) else True
+        if doubt.cause is Cause.INCONCLUSIVE:
+            return any(x.has_doubt(Cause.INCONCLUSIVE) for x in covered)
+        return bool(covered or not doubtful) if doubt.cause is Cause.COUNT_FAILS else True
 
     return list(filter(matters, global_form.doubts))
 
 
-def _trusted(S: Structure, doubtful: list[LocalForm], general: list[str]) -> str:
-    """A clause on how far the doubts reach; empty if they may reach anywhere."""
-    local = (UNCLEAR_MINIMAL_INDICES, INCONCLUSIVE, *((COUNT_FAILS,) if doubtful else ()))
-    if S.global_form.rank_margin < CLEAR or not all(doubt.startswith(local) for doubt in general):
-        return ""
+def _trusted(S: Structure, doubtful: list[LocalForm], general: list[Doubt]) -> Trusted | None:
+    """What the doubts do not reach; None if they may reach anywhere."""
+    local = (Cause.UNCLEAR_MINIMAL_INDICES, Cause.INCONCLUSIVE, *((Cause.COUNT_FAILS,) if doubtful else ()))
+    if S.global_form.rank_margin < CLEAR or not all(doubt.cause in local for doubt in general):
+        return None
     if S.context.far_points:  # they are in no doubt, but rest on tiny numbers
-        return ""
+        return None
     if not doubtful:
-        return "every pole and zero can be trusted"
+        return Trusted.ALL_POINTS
     if not any(_may_not_be_stable(x, S.labels.discrete) for x in doubtful):
-        return "only stable points are affected"
+        return Trusted.NOT_STABLE
     if all(cmath.isinf(x.site.point) for x in doubtful):
-        return "only infinity, and any point far beyond the others, is affected"
+        return Trusted.FINITE
     if not any(POLES.covers(x, S.labels.discrete) for x in doubtful):
-        return "the poles and the degree can be trusted"
-    return "" if INCONCLUSIVE in general else "the points that are not named here can be trusted"
+        return Trusted.POLES
+    return None if Doubt(Cause.INCONCLUSIVE) in general else Trusted.UNNAMED
 
 
 def doubts_about(S: Structure, concern: Concern) -> Doubts:
@@ -85,7 +85,7 @@ def doubts_about(S: Structure, concern: Concern) -> Doubts:
     ]
     covered = [x for x in doubtful if concern.covers(x, S.labels.discrete)]
     named = local_doubts(
-        [x for x in covered if x.doubt != INCONCLUSIVE], global_form.rank_margin, S.model.real
+        [x for x in covered if not x.has_doubt(Cause.INCONCLUSIVE)], global_form.rank_margin, S.model.real
     )
     general = _general(global_form, concern, doubtful, covered)
     return Doubts((*named, *general), _trusted(S, covered, general))

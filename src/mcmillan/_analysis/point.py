@@ -17,7 +17,7 @@ from .._adapters.uncertainty.reading import Reading
 from .._kernels.arrays import Array, frozen
 from .._kernels.constants import CLEAR
 from .._kernels.statespace.stability import region_of
-from .doubts import UNCLEAR_NORMAL_RANK, global_doubts
+from .doubts import Cause, Doubt
 from .factors import OneSidedForm, OrientedForm
 from .labels import Labels
 from .rational.global_form import GlobalForm
@@ -107,9 +107,13 @@ class Point:
         )
 
     @property
-    def doubts(self) -> tuple[str, ...]:
+    def doubts(self) -> tuple[Doubt, ...]:
         reasons = [self.form.doubt] if self.form.doubt else []
-        return (*reasons, UNCLEAR_NORMAL_RANK) if self.context.rank_margin < CLEAR else tuple(reasons)
+        return (
+            (*reasons, Doubt(Cause.UNCLEAR_NORMAL_RANK))
+            if self.context.rank_margin < CLEAR
+            else tuple(reasons)
+        )
 
     @property
     def reliable(self) -> bool:
@@ -222,7 +226,7 @@ class Structure:
         self.context = Context(model, labels, global_form.rank_margin, global_form, modes)
         self.points = points_of(self.context, global_form.poles_and_zeros)
         self.infinity = Point(self.context, global_form.infinity)
-        self.doubts = global_doubts(global_form, model.real)
+        self.doubts = global_form.all_doubts(model.real)
 
     @property
     def zeros(self) -> list[Point]:

@@ -13,7 +13,7 @@ from .._adapters.models.form import RationalModel
 from .._adapters.models.kinds import Meromorphic, Model
 from .._adapters.models.series import LaurentSeries
 from .._analysis.concerns import EVERYTHING, Concern, doubts_about
-from .._analysis.doubts import UNCLEAR_NORMAL_RANK, Doubts, warn
+from .._analysis.doubts import Cause, Doubt, Doubts, warn
 from .._analysis.exact import require_flint
 from .._analysis.exact.numbers import Reader, obstacle
 from .._analysis.exact.smith import SmithMcMillanForm
@@ -26,7 +26,6 @@ from .._kernels.constants import CLEAR
 from .._kernels.limits import SMALL_STATES
 from .._kernels.progress import working
 from .._kernels.validation import Number
-from .._kernels.words import format_point
 from .._systems.advice import Call, advice
 from .._systems.disc import generic_rank
 from .._systems.protocol import CheckedSystem
@@ -45,8 +44,7 @@ def warn_of(doubts: Doubts, system: CheckedSystem, call: Call) -> None:
                 doubts.reasons,
                 call._replace(has_exact=call.has_exact and not obstacle(system.model)),
             )
-        name, trusted = system.labels.name or "the system", doubts.trusted and f", but {doubts.trusted}"
-        warn(f"the structure of {name} is in doubt{trusted}: {'; '.join(doubts.reasons)}. {remedy}.")
+        warn(f"{doubts.message(system.labels.name)}. {remedy}.")
 
 
 def quiet_structure(system: CheckedSystem) -> Structure:
@@ -83,7 +81,7 @@ def point_at(system: CheckedSystem, z: complex, radius: float | None, has_exact:
     """The point that z stands for."""
     x = _quiet_point(system, z, radius)
     call = Call(lambda other: not _quiet_point(other, z, radius).doubts, has_exact)
-    warn_of(Doubts([f"at {format_point(x.point)}, {doubt}" for doubt in x.doubts]), system, call)
+    warn_of(Doubts([doubt.at([x.point]) for doubt in x.doubts]), system, call)
     return x
 
 
@@ -245,7 +243,7 @@ def structure_in(
     region = checked_region(region)
     system = CheckedSystem.of(sys, tol, atol, region)
     result = _quiet_region(system, region)
-    warn_of(Doubts(result.doubts), system, Call(lambda other: _quiet_region(other, region).reliable))
+    warn_of(Doubts(result._doubts), system, Call(lambda other: _quiet_region(other, region).reliable))
     return result
 
 
@@ -329,6 +327,8 @@ def normal_rank(sys: Any) -> int:
             lambda other: other.analysis.normal.margin >= CLEAR, has_exact=True, through="global_structure"
         )
         warn_of(
-            Doubts([UNCLEAR_NORMAL_RANK]), system, Call() if isinstance(system.model, Meromorphic) else call
+            Doubts([Doubt(Cause.UNCLEAR_NORMAL_RANK)]),
+            system,
+            Call() if isinstance(system.model, Meromorphic) else call,
         )
     return normal.rank

@@ -15,9 +15,8 @@ from .._adapters.models.form import RationalModel
 from .._adapters.models.rational import RationalMatrix
 from .._adapters.uncertainty.accuracy import Accuracy, looks_typed
 from .._adapters.uncertainty.reading import AMBIGUOUS, MOST_ROUNDOFF
-from .._analysis.doubts import NONE_NEAR, ON_EDGE
-from .._analysis.rational.comparison import TWO_READINGS
-from .._analysis.rational.splits import SPLIT, outliers
+from .._analysis.doubts import Cause, Doubt
+from .._analysis.rational.splits import outliers
 from .._kernels.constants import CLEAR, EPS
 from .protocol import CheckedSystem
 
@@ -113,19 +112,20 @@ def _about_tol(system: CheckedSystem, call: Call, *, tols: Sequence[float] = (1e
     return f"A slightly different {call.argument('tol=...')} may settle it"
 
 
-def advice(system: CheckedSystem, doubts: Sequence[str], call: Call) -> str:
+def advice(system: CheckedSystem, doubts: Sequence[Doubt], call: Call) -> str:
     """What to do about these doubts."""
-    if doubts and all(doubt.endswith(ON_EDGE) for doubt in doubts):
+    causes = {doubt.cause for doubt in doubts}
+    if causes == {Cause.ON_EDGE}:
         return "Move the edge a little"
-    if doubts and all(doubt.startswith(NONE_NEAR) for doubt in doubts):
+    if causes == {Cause.NONE_NEAR}:
         return "structure_in searches any other region"
-    if any(TWO_READINGS in doubt for doubt in doubts):
+    if Cause.TINY_NUMBERS in causes:
         return _about_tiny_numbers(system, call)
     if sampled_too_fast(system):
         return (
             "A transfer function sampled this fast has lost its digits: sample the state-space model instead"
         )
-    if any(SPLIT in doubt for doubt in doubts):  # any stated tol would end this doubt, but not the split
+    if Cause.SPLIT in causes:  # any stated tol would end this doubt, but not the split
         return f"If they are meant to be apart, say so with {call.argument('atol=0')}"
     steps = [_about_tol(system, call)]
     if not looks_typed(system.model):

@@ -11,8 +11,8 @@ import numpy as np
 from .._adapters.models.delay import DeadTimes
 from .._adapters.models.descriptor import Descriptor, sparse_matrices
 from .._adapters.models.kinds import Meromorphic, not_rational
-from .._analysis.rational.global_form import INCONCLUSIVE
-from .._analysis.rational.local_form import UNCLEAR_RANK, LocalForm, examine, snapped_to_axis
+from .._analysis.doubts import Cause
+from .._analysis.rational.local_form import LocalForm, examine, snapped_to_axis
 from .._analysis.rational.normal_rank import NormalRank, full_rank_margin
 from .._analysis.rational.reach import is_within_reach
 from .._analysis.regional.cells import Cell
@@ -119,12 +119,13 @@ def form_near(system: CheckedSystem, z: complex, radius: float | None) -> tuple[
             site = min(special, key=lambda x: abs(x.point - z), default=site)
         form = by_site[site] if site else LocalForm(Site(z), (0,) * normal.rank)
         if not site and found.doubt_count and normal.rank:  # a zero may have been missed, so look
-            form.record_margin(
-                examine(model.without_common_delays(), form.site, normal.rank, 0, 0).margin, UNCLEAR_RANK
+            form = form.with_margin(
+                examine(model.without_common_delays(), form.site, normal.rank, 0, 0).margin,
+                Cause.UNCLEAR_RANK,
             )
         for doubt in found.doubts:
-            if doubt != INCONCLUSIVE:  # a root that may be missing elsewhere in the disc
-                form.record_margin(1.0, doubt)
+            if doubt.cause is not Cause.INCONCLUSIVE:  # a root that may be missing elsewhere in the disc
+                form = form.with_margin(1.0, doubt)
         return model, form, found.normal.margin
 
     model, form, margin = _in_a_disc(system, z, radius or 0.0, work)

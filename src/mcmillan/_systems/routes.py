@@ -20,8 +20,9 @@ from .._adapters.protocol import Expandable
 from .._adapters.shifted import shifted_adapter
 from .._adapters.truncated import SeriesAdapter
 from .._adapters.uncertainty.accuracy import Accuracy
+from .._analysis.doubts import Cause
 from .._analysis.rational.analysis import Analysis
-from .._analysis.rational.local_form import UNCLEAR_RANK, LocalForm, examine
+from .._analysis.rational.local_form import LocalForm, examine
 from .._analysis.rational.normal_rank import full_rank_margin
 from .._analysis.rational.reach import form_at, is_within_reach
 from .._analysis.regional.search import is_searched
@@ -78,7 +79,7 @@ def _in_series(series: LaurentSeries, accuracy: Accuracy) -> Located:
     }
     return Located(
         model,
-        LocalForm(Site(series.center), found.indices).record_margin(found.margin, UNCLEAR_RANK),
+        LocalForm(Site(series.center), found.indices).with_margin(found.margin, Cause.UNCLEAR_RANK),
         math.inf,
     )
 

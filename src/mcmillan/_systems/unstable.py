@@ -13,10 +13,10 @@ from .._adapters.models.delay import DeadTimes
 from .._adapters.models.function import TriedFunction
 from .._adapters.models.kinds import Meromorphic
 from .._analysis.concerns import NOT_STABLE, NOT_STABLE_POLES, Concern, doubts_about
-from .._analysis.doubts import NONE_NEAR, Doubts, local_doubts
+from .._analysis.doubts import Cause, Doubt, Doubts
 from .._analysis.point import Context, Point, points_of
 from .._analysis.rational.hidden_modes import reading_order
-from .._analysis.rational.local_form import LocalForm
+from .._analysis.rational.local_form import LocalForm, local_doubts
 from .._analysis.regional.cells import Cell
 from .._analysis.regional.circle import local_scale
 from .._analysis.regional.delay import delay_scale
@@ -176,7 +176,9 @@ def quiet_listing(system: CheckedSystem, kind: str) -> Listing:
             found = _searched(system, kind)
         if found.points or not found.shortfall:
             return found
-        return found._replace(doubts=Doubts([*found.doubts.reasons, f"{NONE_NEAR}; {found.shortfall}"]))
+        return found._replace(
+            doubts=Doubts([*found.doubts.reasons, Doubt(Cause.NONE_NEAR, (found.shortfall,))])
+        )
     S = quiet_structure(system)
     return Listing(_of_kind(S.points, kind), S.context, doubts_about(S, _concern(kind)))
 

@@ -8,8 +8,8 @@ from __future__ import annotations
 
 import itertools
 import math
-from dataclasses import replace
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -22,15 +22,13 @@ from ..._kernels.linalg.clusters import nearest
 from ..._kernels.linalg.roots import CONTOUR_SHARE
 from ..._kernels.linalg.site import Site
 from ..._kernels.statespace.stability import beyond_boundary
-from ..._kernels.words import format_point, orders_in_words, some
+from ..doubts import Cause, Doubt, Rival
 from .analysis import Analysis
 from .evidence import Origin, origin_of_group, origin_without_scale
 from .global_form import GlobalForm
 from .hidden_modes import FloatingModes
 from .local_form import LocalForm
 from .zeros import roots_of
-
-TWO_READINGS = "some tiny numbers may be rounding errors"
 
 
 def counts(forms: list[LocalForm], real: bool) -> Array:
@@ -52,14 +50,17 @@ def _is_near(z: Array, others: Array, share: float) -> Array:
     return np.abs(z[:, None] - others).min(axis=1) <= share * np.abs(z)
 
 
-class Comparison(NamedTuple):
+@dataclass(frozen=True)
+class Comparison:
     """The two answers, and the points that they share."""
 
     digits: GlobalForm
     guess: GlobalForm
     model: Adapter  # as the guess reads it
     discrete: bool
-    twins: dict[int, LocalForm]  # by the ``id`` of a point of the guess, the same point of the digits
+    shared: list[
+        tuple[int, int]
+    ]  # the positions of one point in `poles_and_zeros` of the guess and the digits
 
     @classmethod
     def of(cls, digits: GlobalForm, other: Analysis) -> Comparison:
@@ -67,18 +68,26 @@ class Comparison(NamedTuple):
 
         One that only the guess has at exactly 0 is merged with the origin, and so is not the same.
         """
-        guess, twins = other.global_form, {}
-        for orders in {_orders(x) for x in guess.poles_and_zeros}:
-            ours, theirs = ([x for x in f.poles_and_zeros if _orders(x) == orders] for f in (guess, digits))
-            if not theirs:
-                continue
-            z, w = (np.array([x.site.point for x in forms], complex) for forms in (ours, theirs))
+        guess, shared = other.global_form, []
+        ours, theirs = guess.poles_and_zeros, digits.poles_and_zeros
+        for orders in set(map(_orders, ours)) & set(map(_orders, theirs)):
+            rows = [i for i, x in enumerate(ours) if _orders(x) == orders]
+            columns = [k for k, y in enumerate(theirs) if _orders(y) == orders]
+            z = np.array([ours[i].site.point for i in rows], complex)
+            w = np.array([theirs[k].site.point for k in columns], complex)
             there, back = nearest(z, w)[1], nearest(w, z)[1]
             for i, k in enumerate(there):
-                reach = SLIGHT * abs(z[i]) + ours[i].uncertainty * bool(z[i]) + theirs[k].uncertainty
+                x, y = ours[rows[i]], theirs[columns[k]]
+                reach = SLIGHT * abs(z[i]) + x.uncertainty * bool(z[i]) + y.uncertainty
                 if back[k] == i and abs(z[i] - w[k]) <= reach:
-                    twins[id(ours[i])] = theirs[k]
-        return cls(digits, guess, other.adapter, other.discrete, twins)
+                    shared.append((rows[i], columns[k]))
+        return cls(digits, guess, other.adapter, other.discrete, shared)
+
+    @cached_property
+    def twins(self) -> dict[LocalForm, LocalForm]:
+        """For each shared point of the guess, the same point of the digits."""
+        ours, theirs = self.guess.poles_and_zeros, self.digits.poles_and_zeros
+        return {ours[i]: theirs[k] for i, k in self.shared}
 
     @property
     def real(self) -> bool:
@@ -87,13 +96,13 @@ class Comparison(NamedTuple):
     @property
     def lost(self) -> list[LocalForm]:
         """The points that only the digits have."""
-        shared = set(map(id, self.twins.values()))
-        return [x for x in self.digits.poles_and_zeros if id(x) not in shared]
+        shared = set(self.twins.values())
+        return [x for x in self.digits.poles_and_zeros if x not in shared]
 
     @property
     def gained(self) -> list[LocalForm]:
         """Those that only the guess has."""
-        return [x for x in self.guess.poles_and_zeros if id(x) not in self.twins]
+        return [x for x in self.guess.poles_and_zeros if x not in self.twins]
 
     @property
     def is_simpler(self) -> bool:
@@ -104,7 +113,7 @@ class Comparison(NamedTuple):
     @property
     def is_displaced(self) -> bool:
         """Whether the guess has cost a shared point half its digits."""
-        pairs = ((x, self.twins.get(id(x))) for x in self.guess.poles_and_zeros)
+        pairs = ((x, self.twins.get(x)) for x in self.guess.poles_and_zeros)
         return any(
             abs(x.site.point - y.site.point) > MATCH * abs(y.site.point) + y.uncertainty
             for x, y in pairs
@@ -168,9 +177,9 @@ class Comparison(NamedTuple):
         level, trace = CONVERSION**2 * DEFAULT_TOL * self._fastest, self._stray_trace
 
         def on_digits(x: LocalForm) -> LocalForm:
-            twin = self.twins.get(id(x))
+            twin = self.twins.get(x)
             if twin is None or twin.doubt or x.doubt or not x.is_simple:
-                return replace(x)
+                return x
             z, roundoff = twin.site.point, max(min(x.site.radius, level), trace)
             if abs(beyond_boundary(z, self.discrete)) <= THRESHOLD * roundoff:
                 return replace(x, on_digits=x.site._replace(radius=max(x.site.radius, roundoff)))
@@ -181,11 +190,11 @@ class Comparison(NamedTuple):
         poles, zeros = (list(map(on_digits, forms)) for forms in (self.guess.poles, self.guess.zeros))
         return replace(self.guess, poles=poles, zeros=zeros)
 
-    def in_doubt(self, reason: str = TWO_READINGS) -> GlobalForm:
+    def in_doubt(self, cause: Cause = Cause.TINY_NUMBERS) -> GlobalForm:
         """The digits' answer, with a doubt that names the other wherever they differ."""
         digits, guess = self.digits, self.guess
         if guess.rank != digits.rank:
-            doubt = f"{reason}, and then the normal rank is {guess.rank}"
+            doubt = Doubt(cause, rival=Rival(rank=guess.rank))
             return replace(digits, rank_margin=1.0, doubts=[*digits.doubts, doubt])
         reach = THRESHOLD * self._stray_trace
         undamped = [
@@ -196,25 +205,10 @@ class Comparison(NamedTuple):
         lost, gained = self.lost + undamped, self.gained
         if guess.infinity.indices != digits.infinity.indices:
             lost, gained = [*lost, digits.infinity], [*gained, guess.infinity]
-        instead = f"the answer is: {some(map(_in_words, gained))}" if gained else "these cancel"
-        doubt, differing = f"{reason}, and then {instead}", set(map(id, lost))
-
-        def doubted(x: LocalForm) -> LocalForm:
-            return replace(x, margin=min(x.margin, 1.0), doubt=doubt) if id(x) in differing else x
-
-        return replace(
-            digits,
-            infinity=doubted(digits.infinity),
-            poles=list(map(doubted, digits.poles)),
-            zeros=list(map(doubted, digits.zeros)),
-            unsettled=digits.unsettled + [LocalForm(x.site, (), 1.0, doubt) for x in self.gained],
-        )
+        doubt = Doubt(cause, rival=Rival(points=tuple((x.site.point, x.indices) for x in gained)))
+        unsettled = digits.unsettled + [LocalForm(x.site, (), 1.0, doubt) for x in self.gained]
+        return replace(digits.revised({x: x.doubted(doubt) for x in lost}), unsettled=unsettled)
 
 
 def _orders(x: LocalForm) -> tuple[int, ...]:
     return tuple(filter(None, x.indices))
-
-
-def _in_words(x: LocalForm) -> str:
-    orders = orders_in_words([-k for k in x.indices if k < 0], [k for k in x.indices if k > 0])
-    return f"{orders} at {format_point(x.site.point)}"

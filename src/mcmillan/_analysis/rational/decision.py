@@ -9,7 +9,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -21,15 +21,14 @@ from ..._kernels.arrays import Array
 from ..._kernels.constants import DEFAULT_TOL, EPS, ROUNDING, THRESHOLD
 from ..._kernels.statespace.stability import beyond_boundary, region_of
 from ..._kernels.statespace.staircase import SingularPencil
+from ..doubts import Cause
 from .analysis import Analysis, confirmed
 from .comparison import Comparison, complexity, counts
 from .evidence import Origin
 from .global_form import RETRIED_ORDER, GlobalForm
 from .last_test import Answer, explains, held_to_values
-from .splits import doubt_unseen_errors, outliers
+from .splits import outliers, with_unseen_errors
 from .zeros import roots_of
-
-LAST_DIGITS = "the last digits may be rounding errors"
 
 
 def _uncoupled(analysis: Analysis) -> Analysis:
@@ -97,26 +96,24 @@ def _digits(first: Analysis) -> Analysis | None:
         return None
 
 
-def _against_digits(guess: Analysis, first: Analysis) -> tuple[Analysis, Callable[[], GlobalForm]]:
-    """Step 2: the analysis that stands, and what to make of its global form once all its doubts are in."""
+def _against_digits(guess: Analysis, first: Analysis) -> tuple[Analysis, GlobalForm]:
+    """Step 2: the analysis that stands, and its answer with the doubts of ``splits.py``."""
+    reading = first.adapter.reading
     digits = _digits(first) if _needs_digits(guess) else None
     if digits is None:
-        return guess, lambda: guess.global_form
+        return guess, with_unseen_errors(guess, reading)
     found = guess.global_form
     comparison = Comparison.of(digits.global_form, guess)
     is_testable = found.rank and not found.doubts  # an answer that may lack a zero explains no values
     holds = found.doubt_count <= digits.global_form.doubt_count and (
         not is_testable or explains(Answer.of(digits.adapter, found), guess.discrete)
     )
-    if comparison.is_simpler:
-        origin = comparison.origin()
-        if origin is Origin.ROUNDOFF and holds:
-            return guess, comparison.placed
-        if origin is not Origin.TYPED:
-            return digits, comparison.in_doubt
-    elif holds and not comparison.is_displaced:
-        return guess, comparison.placed
-    return digits, lambda: digits.global_form
+    origin = comparison.origin() if comparison.is_simpler else None
+    if holds and (origin is Origin.ROUNDOFF if origin else not comparison.is_displaced):
+        return guess, replace(comparison, guess=with_unseen_errors(guess, reading)).placed()
+    found = with_unseen_errors(digits, reading)
+    is_open = origin is not None and origin is not Origin.TYPED
+    return digits, replace(comparison, digits=found).in_doubt() if is_open else found
 
 
 def _with_rival(found: GlobalForm, rival: Analysis | None) -> GlobalForm:
@@ -142,15 +139,14 @@ def _parted_at_boundary(analysis: Analysis) -> Analysis:
     if finest is None or finest.global_form.doubt_count:
         return analysis
     comparison = Comparison.of(finest.global_form, analysis)
-    return finest.ending_in(comparison.in_doubt(LAST_DIGITS)) if comparison.is_simpler else analysis
+    return finest.ending_in(comparison.in_doubt(Cause.LAST_DIGITS)) if comparison.is_simpler else analysis
 
 
 def _decided(first: Analysis) -> Analysis:
     guess, reading = _uncoupled(first), first.adapter.reading
     ringless, is_sound = _without_rings(guess)
-    best, outcome = _against_digits(ringless if ringless and is_sound else guess, first)
-    doubt_unseen_errors(best, reading)
-    found = _with_rival(outcome(), None if is_sound else ringless)
+    best, found = _against_digits(ringless if ringless and is_sound else guess, first)
+    found = _with_rival(found, None if is_sound else ringless)
     found = _with_rival(found, first.of_reading(reading.lenient_reading()))
     given = best.adapter if best.adapter.reading.accuracy.atol == 0 else first.adapter.as_given
     return _parted_at_boundary(best.ending_in(held_to_values(given, found, best.discrete)))

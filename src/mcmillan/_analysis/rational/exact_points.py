@@ -18,9 +18,10 @@ from ..._kernels.engine.noise import error_samples
 from ..._kernels.engine.search import decide
 from ..._kernels.linalg.clusters import LINK
 from ..._kernels.linalg.site import Site
+from ..doubts import Cause
 from .evidence import Origin, origin_of_group
 from .global_form import GlobalForm
-from .local_form import UNCLEAR_RANK, LocalForm, examine
+from .local_form import LocalForm, examine
 from .zeros import roots_of, with_conjugates
 
 
@@ -78,8 +79,8 @@ def _merged(
     while (error := error * THRESHOLD) <= most:
         found = decide(replace(series, noise=series.noise + error_samples(error * sizes, "merged")), rank)
         if len(found.indices) == rank and sum(found.indices) == count and found.margin >= CLEAR:
-            return LocalForm(Site(z, spread=radius), found.indices, merged=True).record_margin(
-                found.margin, UNCLEAR_RANK
+            return LocalForm(Site(z, spread=radius), found.indices, merged=True).with_margin(
+                found.margin, Cause.UNCLEAR_RANK
             )
     return None
 

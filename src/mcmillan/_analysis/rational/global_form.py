@@ -11,7 +11,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -25,22 +25,18 @@ from ..._kernels.engine.search import decide
 from ..._kernels.linalg.clusters import Cluster, nearest
 from ..._kernels.linalg.site import Site
 from ..._kernels.linalg.work import WorkBudget
+from ..doubts import Cause, Doubt
 from .compression import Compression
-from .local_form import LocalForm, examine, is_vague, snapped_to_axis
+from .local_form import LocalForm, examine, is_vague, local_doubts, snapped_to_axis
 from .minimal_indices import minimal_indices
 from .normal_rank import NormalRank
-from .poles import SCATTERED, SPARE_TERMS, examine_poles, is_scattered, needs_search, presumed
+from .poles import SPARE_TERMS, examine_poles, is_scattered, needs_search, presumed
 from .zeros import Zeros, evaluate_at_roots, find_zeros, from_eigenvalues, with_conjugates
 
 #: Random square compressions that are tried on a system before its doubts are reported.
 COMPRESSIONS = 3
 #: A model up to this order is cheap to analyse again, whenever that might end a doubt.
 RETRIED_ORDER = 48
-
-INCONCLUSIVE = "the search for zeros was inconclusive, so one may be missing"
-COUNT_FAILS = "the count fails"
-UNCLEAR_MINIMAL_INDICES = "the minimal indices are uncertain, though their sum is not"
-UNSEPARATED = "a pole and a zero are too close to tell apart"
 
 
 class CloseGroup(NamedTuple):
@@ -50,7 +46,7 @@ class CloseGroup(NamedTuple):
     tol: float
 
 
-@dataclass
+@dataclass(frozen=True)
 class GlobalForm:
     """The local forms at all poles and zeros, and the minimal indices.
 
@@ -64,11 +60,11 @@ class GlobalForm:
     zeros: list[LocalForm]
     left: tuple[int, ...]
     right: tuple[int, ...]
-    doubts: list[str] = field(default_factory=list)  # those that belong to no one point
+    doubts: list[Doubt] = field(default_factory=list)  # those that belong to no one point
     unsettled: list[LocalForm] = field(default_factory=list)  # places that may or may not be poles or zeros
-    close_groups: list[CloseGroup] = field(default_factory=list)
     square: Compression | None = None  # the one that gave the zeros
     spurious: list[Cluster] = field(default_factory=list)  # and its own roots
+    close_groups: list[CloseGroup] = field(default_factory=list)
 
     @property
     def poles_and_zeros(self) -> list[LocalForm]:
@@ -78,12 +74,12 @@ class GlobalForm:
     @property
     def rivals(self) -> list[LocalForm]:
         """The places at which another reading has a pole or zero."""
-        return [x for x in self.unsettled if x.doubt != INCONCLUSIVE]
+        return [x for x in self.unsettled if not x.has_doubt(Cause.INCONCLUSIVE)]
 
     @property
     def doubts_only_spurious_roots(self) -> bool:
         """Whether a few roots are in doubt that seem to be the compression's own, and no other point is."""
-        strays = sum(not any(x.indices) for x in self.zeros) + (INCONCLUSIVE in self.doubts)
+        strays = sum(not any(x.indices) for x in self.zeros) + (Doubt(Cause.INCONCLUSIVE) in self.doubts)
         return 0 < strays <= COMPRESSIONS and not any(x.doubt for x in self.poles + self.poles_and_zeros)
 
     @property
@@ -91,6 +87,22 @@ class GlobalForm:
         """How many things are in doubt."""
         doubtful = sum(bool(x.doubt) for x in (self.infinity, *self.poles, *self.zeros))
         return doubtful + len(self.doubts) + (self.rank_margin < CLEAR)
+
+    def all_doubts(self, real: bool) -> tuple[Doubt, ...]:
+        """The doubts of its local forms, and those that belong to no one point."""
+        return (
+            *local_doubts([*self.poles, *self.zeros, self.infinity], self.rank_margin, real),
+            *self.doubts,
+        )
+
+    def revised(self, changes: Mapping[LocalForm, LocalForm]) -> GlobalForm:
+        """The global form with some of its local forms replaced."""
+        return replace(
+            self,
+            infinity=changes.get(self.infinity, self.infinity),
+            poles=[changes.get(x, x) for x in self.poles],
+            zeros=[changes.get(x, x) for x in self.zeros],
+        )
 
 
 def _conjugates(model: Evaluable, site: Site) -> int:
@@ -119,7 +131,7 @@ def _poles_and_zeros(
     ``examined`` holds the poles that have been searched, by their position, and is extended.
     """
     rank, sites = square.normal.rank, model.pole_sites
-    poles = [replace(examined[i]) if i in examined else presumed(site, rank) for i, site in enumerate(sites)]
+    poles = [examined[i] if i in examined else presumed(site, rank) for i, site in enumerate(sites)]
     copies = [_conjugates(model, site) for site in sites]
     seeds = square.seeds(sum(k * site.size for k, site in zip(copies, sites)) - sum(infinity.indices))
     apart = _distances(poles, seeds, np.full(len(seeds), model.tol * model.scale)).tolist()
@@ -132,17 +144,15 @@ def _poles_and_zeros(
         )
         changed = any(poles[i].indices != examined[i].indices for i in suspects)
         for i in suspects:
-            poles[i] = replace(examined[i])
+            poles[i] = examined[i]
         if zeros is not None and not changed:
             break
         count = -sum(k * sum(x.indices) for k, x in zip(copies, poles)) - sum(infinity.indices)
         zeros = find_zeros(square, seeds, [*poles, *known], count - sum(x.zero_degree for x in known))
-        zeros.forms += map(replace, known)
+        zeros.forms += known
         apart = _distances(poles, *_discs([x.site for x in zeros.forms] + zeros.spurious)).tolist()
         suspects = [i for i, significance in enumerate(apart) if significance < CLEAR]
-    for x, significance in zip(poles, apart):
-        if not x.searched:
-            x.record_margin(significance, UNSEPARATED)
+    poles = [x if x.searched else x.with_margin(gap, Cause.UNSEPARATED) for x, gap in zip(poles, apart)]
     assert zeros is not None
     return poles, zeros
 
@@ -151,21 +161,28 @@ def _discs(sites: Sequence[Site | Cluster]) -> tuple[Array, Array]:
     return np.array([x.point for x in sites], complex), np.array([x.radius for x in sites])
 
 
-def check_locations(model: Evaluable, forms: list[LocalForm]) -> None:
-    """Doubt points that are vague or cover a neighbour; of the others, clear real parts that are noise."""
-    if not forms:
-        return
+def checked_locations(model: Evaluable, candidates: list[LocalForm]) -> list[LocalForm]:
+    """The forms, with a doubt at each pole or zero that is vague or covers a neighbour.
+
+    The other poles and zeros lose a real part that is only noise.
+    """
+    originals = [x for x in candidates if any(x.indices)]
+    if not originals:
+        return candidates
+    forms = list(originals)
     points, radii = _discs([x.site for x in forms])
     everything, spreads = with_conjugates(points, radii, model.real)
     gaps, neighbours = (x[: len(points)] for x in nearest(everything))
     apart = significance_of(gaps, radii + spreads[neighbours])
     for i in np.flatnonzero(apart <= 1):
-        forms[i].record_margin(apart[i], UNSEPARATED)
+        forms[i] = forms[i].with_margin(apart[i], Cause.UNSEPARATED)
     for i in np.flatnonzero(is_vague(points, radii, gaps if len(everything) > 1 else model.scale, model.tol)):
-        forms[i].record_margin(1.0, "its location is so sensitive that few digits are right")
+        forms[i] = forms[i].with_margin(1.0, Cause.VAGUE)
     for i in np.flatnonzero(np.abs(points.real) <= radii * rounding_share(model.tol)):
         if not forms[i].doubt:
-            forms[i].site = snapped_to_axis(forms[i].site, model.tol)
+            forms[i] = replace(forms[i], site=snapped_to_axis(forms[i].site, model.tol))
+    changes = dict(zip(originals, forms))
+    return [changes.get(x, x) for x in candidates]
 
 
 def _checked(square: Compression, infinity: LocalForm, poles: list[LocalForm], zeros: Zeros) -> GlobalForm:
@@ -178,27 +195,35 @@ def _checked(square: Compression, infinity: LocalForm, poles: list[LocalForm], z
         ]
         left, right, margin = minimal_indices(square, replace(zeros, evaluations=values))
 
-    global_form = GlobalForm(normal.rank, normal.margin, infinity, poles, zeros.forms, left, right)
-    global_form.square, global_form.spurious = square, zeros.spurious
-    everything = [infinity, *poles, *zeros.forms]
-    check_locations(model, [x for x in everything[1:] if any(x.indices)])
-    pole_count = sum(_conjugates(model, x.site) * x.pole_degree for x in everything)
-    zero_count = sum(_conjugates(model, x.site) * x.zero_degree for x in everything)
+    finite = checked_locations(model, [*poles, *zeros.forms])
+    pole_count = sum(_conjugates(model, x.site) * x.pole_degree for x in (infinity, *finite))
+    zero_count = sum(_conjugates(model, x.site) * x.zero_degree for x in (infinity, *finite))
+    doubts = []
     if pole_count != zero_count + sum(left + right):
-        global_form.doubts.append(
-            f"{COUNT_FAILS}: {pole_count} poles against {zero_count} zeros and minimal indices that "
-            f"add up to {sum(left + right)}, infinity included"
-        )
-    global_form.unsettled = [
-        LocalForm(Site(c.point, c.radius, spread=c.spread), (), c.margin, INCONCLUSIVE)
+        doubts.append(Doubt(Cause.COUNT_FAILS, (pole_count, zero_count, sum(left + right))))
+    unsettled = [
+        LocalForm(Site(c.point, c.radius, spread=c.spread), (), c.margin, Doubt(Cause.INCONCLUSIVE))
         for c in zeros.spurious
         if c.margin < CLEAR
     ]
-    if global_form.unsettled:
-        global_form.doubts.append(INCONCLUSIVE)
+    if unsettled:
+        doubts.append(Doubt(Cause.INCONCLUSIVE))
     elif margin < CLEAR:
-        global_form.doubts.append(UNCLEAR_MINIMAL_INDICES)
-    return global_form
+        doubts.append(Doubt(Cause.UNCLEAR_MINIMAL_INDICES))
+    poles, found = finite[: len(poles)], finite[len(poles) :]
+    return GlobalForm(
+        normal.rank,
+        normal.margin,
+        infinity,
+        poles,
+        found,
+        left,
+        right,
+        doubts,
+        unsettled,
+        square,
+        zeros.spurious,
+    )
 
 
 def _at_infinity(model: Adapter, rank: int) -> LocalForm:
@@ -208,7 +233,7 @@ def _at_infinity(model: Adapter, rank: int) -> LocalForm:
         series = model.expand(model.infinity, min(max(form.indices[-1] + SPARE_TERMS, 0), model.max_order))
         strict = decide(replace(series, noise=CLEAR * series.noise), rank)
         if len(strict.indices) == rank:
-            form.indices = strict.indices
+            return replace(form, indices=strict.indices)
     return form
 
 
@@ -234,7 +259,7 @@ def find_global_form(model: Adapter, normal: NormalRank, known: Sequence[LocalFo
     """
     if not normal.rank:
         poles = [
-            LocalForm(x, ()).record_margin(1.0 if is_scattered(model, x) else math.inf, SCATTERED)
+            LocalForm(x, ()).with_margin(1.0 if is_scattered(model, x) else math.inf, Cause.SCATTERED)
             for x in model.pole_sites
         ]
         p, m = model.shape

@@ -11,7 +11,6 @@ The left side takes two values of G, and knows of no reading. The right side is 
 from __future__ import annotations
 
 import itertools
-import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -25,16 +24,12 @@ from ..._kernels.linalg.clusters import Cluster, nearest
 from ..._kernels.linalg.roots import CONTOUR_SHARE
 from ..._kernels.linalg.work import LEAST_WORK
 from ..._kernels.statespace.stability import beyond_boundary, nearest_on_boundary
+from ..doubts import Cause, Doubt
 from .compression import Compression
 from .global_form import GlobalForm
 from .local_form import LocalForm
 from .normal_rank import sample_points
 from .zeros import with_conjugates
-
-UNEXPLAINED = "the poles and zeros that were found do not explain the values of G"
-NOT_THERE = "the values of G nearby do not show this point"
-UNDERFLOW = "the gain is too small for double precision, so these modes may be poles"
-MERGED = "roots that may lie on both sides of the stability boundary were taken as one"
 
 #: An answer explains the values near a point if it misses their quotient by less than this share. Between a
 #: circle and one twice as wide, one root more or less inside makes a factor of two.
@@ -137,21 +132,22 @@ def not_shown(answer: Answer, forms: list[LocalForm]) -> list[LocalForm]:
     return list(itertools.compress(forms, misses[:, 0]))
 
 
-def doubt_merges(answer: Answer, forms: list[LocalForm], discrete: bool) -> None:
-    """Doubt the multiple points off the stability boundary that G does not show as one from as far as that.
+def doubted_merges(answer: Answer, forms: list[LocalForm], discrete: bool) -> dict[LocalForm, LocalForm]:
+    """For each multiple point that G does not show as one from the stability boundary, its form in doubt.
 
     G is taken on both sides of the nearest point of the boundary, where other roots may lie.
     """
     multiple = [x for x in forms if max(x.pole_degree, x.zero_degree) > 1 and (x.site.point or not discrete)]
     multiple = [x for x in multiple if abs(beyond_boundary(x.site.point, discrete)) > x.uncertainty]
     if not multiple:
-        return
+        return {}
     z = np.array([x.site.point for x in multiple], complex)
     steps = nearest_on_boundary(z, discrete) - z
     misfit, noise = answer.misfits(z[:, None] + np.outer(steps, OFF_AXES ** np.array([-0.25, 0.25])))
-    for x in itertools.compress(multiple, (np.maximum(misfit, noise) > 1)[:, 0]):
-        x.margin, x.doubt = min(x.margin, 1.0), MERGED
-        x.site = x.site._replace(spread=abs(beyond_boundary(x.site.point, discrete)))
+    return {
+        x: x.doubted(Doubt(Cause.MERGED), spread=abs(beyond_boundary(x.site.point, discrete)))
+        for x in itertools.compress(multiple, (np.maximum(misfit, noise) > 1)[:, 0])
+    }
 
 
 def _has_underflowed(model: Adapter, found: GlobalForm) -> bool:
@@ -162,21 +158,19 @@ def _has_underflowed(model: Adapter, found: GlobalForm) -> bool:
 
 
 def held_to_values(model: Adapter, found: GlobalForm, discrete: bool, *, share: float = 0.02) -> GlobalForm:
-    """Record in the global form what the values of G do not bear out.
+    """The global form, with a doubt about what the values of G do not bear out.
 
     If it fails as a whole, each reliable point is tried by itself. A form with other doubts passes too
     easily, so its points are tried too, if that takes no more than a ``share`` of the work of a search.
     """
     if _has_underflowed(_spanning(model, found), found):
-        for x in found.poles:
-            x.record_margin(1.0 if x.pole_degree < x.site.size else math.inf, UNDERFLOW)
+        hiding = [x for x in found.poles if x.pole_degree < x.site.size]
+        found = found.revised({x: x.with_margin(1.0, Cause.UNDERFLOW) for x in hiding})
     if not found.rank:
         return found
     answer, reliable = Answer.of(model, found), [x for x in found.poles_and_zeros if not x.doubt]
     if fails := not (found.doubt_count or explains(answer, discrete)):
-        found.doubts.append(UNEXPLAINED)
+        found = replace(found, doubts=[*found.doubts, Doubt(Cause.UNEXPLAINED)])
     if fails or (found.doubt_count and len(reliable) * model.point_cost <= share * LEAST_WORK):
-        for x in not_shown(answer, reliable):
-            x.record_margin(1.0, NOT_THERE)
-    doubt_merges(answer, found.poles_and_zeros, discrete)
-    return found
+        found = found.revised({x: x.with_margin(1.0, Cause.NOT_THERE) for x in not_shown(answer, reliable)})
+    return found.revised(doubted_merges(answer, found.poles_and_zeros, discrete))

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -15,34 +16,41 @@ from ..._kernels.engine.noise import rounding_share
 from ..._kernels.engine.search import structural_indices
 from ..._kernels.linalg.site import Site
 from ..._kernels.linalg.work import ENTRY_COST, LEAST_WORK
+from ..doubts import Cause, Doubt
 
 #: Terms that any search may take, which suit all usual zeros.
 FIRST_TERMS = 4
 
-UNCLEAR_RANK = "a rank decision was too close to call"
-UNCLEAR_GROUP = "it is unclear whether this is one point or several"
 
-
-@dataclass
+@dataclass(frozen=True, eq=False)
 class LocalForm:
     """The structural indices at a site, with the margin of the closest decision and any doubt."""
 
     site: Site
     indices: tuple[int, ...]
     margin: float = math.inf
-    doubt: str | None = None
+    doubt: Doubt | None = None
     directions: tuple[Array, Array] | None = None  # of its zeros, if they came for free
     searched: bool = True  # or else it is presumed that no zero is here
     merged: bool = False  # whether it stands for a ring of points that an unstated error has split
     on_digits: Site | None = None  # the same point on the caller's own numbers, if its site is from a guess
 
-    def record_margin(self, margin: float, reason: str) -> LocalForm:
-        """Take one more decision into account. The closest that is not clear gives the doubt."""
-        if not margin >= self.margin:
-            self.margin = margin if margin >= 0 else 0.0
-            if self.margin < CLEAR:
-                self.doubt = reason
-        return self
+    def with_margin(self, margin: float, reason: Cause | Doubt) -> LocalForm:
+        """The form with one more decision taken into account. The closest that is not clear is its doubt."""
+        if margin >= self.margin:
+            return self
+        if margin >= CLEAR:
+            return replace(self, margin=margin)
+        doubt = Doubt(reason) if isinstance(reason, Cause) else reason
+        return replace(self, margin=margin if margin >= 0 else 0.0, doubt=doubt)  # NaN counts as 0
+
+    def doubted(self, doubt: Doubt, spread: float | None = None) -> LocalForm:
+        """The form with this doubt in place of any other; its roots may then lie ``spread`` from the site."""
+        site = self.site if spread is None else self.site._replace(spread=spread)
+        return replace(self, site=site, margin=min(self.margin, 1.0), doubt=doubt)
+
+    def has_doubt(self, cause: Cause) -> bool:
+        return self.doubt is not None and self.doubt.cause is cause
 
     @property
     def place(self) -> Site:
@@ -93,5 +101,17 @@ def examine(model: Expandable, site: Site, rank: int, order: int = 1, limit: int
     limit = min(model.max_order if limit is None else limit, affordable)
     indices, margin = structural_indices(partial(model.expand, site), rank, min(order, limit), limit)
     return (
-        LocalForm(site, indices).record_margin(margin, UNCLEAR_RANK).record_margin(site.margin, UNCLEAR_GROUP)
+        LocalForm(site, indices)
+        .with_margin(margin, Cause.UNCLEAR_RANK)
+        .with_margin(site.margin, Cause.UNCLEAR_GROUP)
     )
+
+
+def local_doubts(forms: Sequence[LocalForm], rank_margin: float, real: bool) -> list[Doubt]:
+    """The doubt about the normal rank, and each doubt of these forms once, with all its points."""
+    places: dict[Doubt, list[complex]] = {}
+    for x in forms:
+        if x.doubt:
+            places.setdefault(x.doubt, []).append(x.site.point)
+    about_rank = [Doubt(Cause.UNCLEAR_NORMAL_RANK)] if rank_margin < CLEAR else []
+    return about_rank + [doubt.at(points, in_pairs=real) for doubt, points in places.items()]

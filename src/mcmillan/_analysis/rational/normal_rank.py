@@ -18,7 +18,8 @@ from ..._kernels.engine.noise import noise_level, significance_of
 from ..._kernels.engine.scaling import equilibrate
 from ..._kernels.engine.search import decide_each
 from ..._kernels.linalg.clusters import nearest
-from .local_form import UNCLEAR_GROUP, LocalForm
+from ..doubts import Cause
+from .local_form import LocalForm
 
 #: Points at which the normal rank is sampled when the first does not show full rank.
 RANK_SAMPLES = 8
@@ -106,7 +107,7 @@ def _full_at_infinity(model: Adapter) -> NormalRank | None:
     if margin < SHORTCUT:
         return None
     form = LocalForm(model.infinity, (series.lowest + first,) * size, margin)
-    form.record_margin(model.infinity.margin, UNCLEAR_GROUP)
+    form = form.with_margin(model.infinity.margin, Cause.UNCLEAR_GROUP)
     return NormalRank(size, margin, *equilibrate(np.abs(lead), sweeps=2), form)
 
 

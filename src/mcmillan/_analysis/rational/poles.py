@@ -6,6 +6,8 @@ modes. Where it is in doubt whether a mode cancels, it is kept as a pole.
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..._adapters.protocol import Adapter
@@ -17,20 +19,18 @@ from ..._kernels.linalg.roots import CONTOUR_SHARE
 from ..._kernels.linalg.site import Site
 from ..._kernels.linalg.work import WorkBudget
 from ..._kernels.progress import report
-from .local_form import FIRST_TERMS, UNCLEAR_GROUP, UNCLEAR_RANK, LocalForm, examine, is_vague
+from ..doubts import Cause
+from .local_form import FIRST_TERMS, LocalForm, examine, is_vague
 
 #: Terms that the search at a pole may take beyond the number of zeros seeded near it, since the
 #: seeds of a multiple zero can scatter past other poles.
 SPARE_TERMS = 14
 
-TOO_MANY_POLES = "the orders exceed the number of modes here"
-SCATTERED = "rounding scatters the modes here too far to tell which of them cancel"
-
 
 def presumed(site: Site, rank: int) -> LocalForm:
     """The form without a search: semisimple eigenvalues are poles of order 1, unless a zero is near."""
     indices = (-1,) * site.size + (0,) * (rank - site.size)
-    return LocalForm(site, indices, searched=False).record_margin(site.margin, UNCLEAR_GROUP)
+    return LocalForm(site, indices, searched=False).with_margin(site.margin, Cause.UNCLEAR_GROUP)
 
 
 def is_scattered(model: Adapter, site: Site) -> bool:
@@ -78,23 +78,26 @@ def _examine_pole(model: Adapter, site: Site, rank: int, limit: int) -> LocalFor
     if -sum(orders) == site.size > len(orders) and (first.margin < CLEAR or form.pole_degree > site.size):
         # Noise swamps the later terms of a high order. But the orders use up every eigenvalue here.
         counted = LocalForm(site, orders + (0,) * (rank - len(orders)), searched=False)
-        if counted.record_margin(decide(series, len(orders)).weakest, UNCLEAR_RANK).margin >= CLEAR:
-            return counted.record_margin(site.margin, UNCLEAR_GROUP)
+        counted = counted.with_margin(decide(series, len(orders)).weakest, Cause.UNCLEAR_RANK)
+        if counted.margin >= CLEAR:
+            return counted.with_margin(site.margin, Cause.UNCLEAR_GROUP)
     if len(first.indices) == rank:
-        form.record_margin(first.margin, UNCLEAR_RANK).record_margin(site.margin, UNCLEAR_GROUP)
+        form = form.with_margin(first.margin, Cause.UNCLEAR_RANK).with_margin(
+            site.margin, Cause.UNCLEAR_GROUP
+        )
     else:
         # Once a decision has been a close call, more terms add work and no certainty.
         form = examine(
             model, site, rank, FIRST_TERMS, limit if first.margin >= CLEAR else min(limit, FIRST_TERMS)
         )
     if form.pole_degree > site.size:
-        form.record_margin(0.0, TOO_MANY_POLES)
+        form = form.with_margin(0.0, Cause.TOO_MANY_POLES)
     elif form.pole_degree < site.size and (not _poles_are_clear(first, form) or is_scattered(model, site)):
-        form.record_margin(1.0, SCATTERED)
-        form.indices = _uncancelled(form, -series.lowest)
+        form = form.with_margin(1.0, Cause.SCATTERED)
+        form = replace(form, indices=_uncancelled(form, -series.lowest))
     if not form.margin:  # of a guess, keep the poles that can be; the root finder will find the zeros
         orders = _within(form.indices, site.size)
-        form.indices = orders + (0,) * (rank - len(orders))
+        form = replace(form, indices=orders + (0,) * (rank - len(orders)))
     return form
 
 
@@ -105,7 +108,7 @@ def _in_one_batch(model: Adapter, sites: list[Site], rank: int) -> dict[int, Loc
         return found
     stack, componentwise = expansions
     for i, (site, result) in enumerate(zip(sites, decide_each(stack, -1, rank))):
-        form = LocalForm(site, result.indices).record_margin(result.margin, UNCLEAR_RANK)
+        form = LocalForm(site, result.indices).with_margin(result.margin, Cause.UNCLEAR_RANK)
         plain = result.indices == presumed(site, rank).indices and result.margin >= CLEAR
         if form.pole_degree < site.size and is_scattered(model, site):
             continue
@@ -115,7 +118,7 @@ def _in_one_batch(model: Adapter, sites: list[Site], rank: int) -> dict[int, Loc
             and site.margin >= 1
             and (plain or componentwise[i])
         ):
-            found[i] = form.record_margin(site.margin, UNCLEAR_GROUP)
+            found[i] = form.with_margin(site.margin, Cause.UNCLEAR_GROUP)
     return found
 
 

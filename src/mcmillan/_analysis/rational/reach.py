@@ -16,8 +16,9 @@ from ..._adapters.protocol import Adapter
 from ..._kernels.constants import DEFAULT_TOL, ISOLATED, REACH, ROUNDING, SHORTCUT
 from ..._kernels.linalg.roots import CONTOUR_SHARE
 from ..._kernels.linalg.site import Site
+from ..doubts import Cause
 from .analysis import Analysis
-from .local_form import UNCLEAR_RANK, LocalForm, examine, snapped_to_axis
+from .local_form import LocalForm, examine, snapped_to_axis
 from .normal_rank import ranks_at
 
 
@@ -109,11 +110,11 @@ def form_at(analysis: Analysis, z: complex, radius: float | None) -> LocalForm:
         return found
     regular = LocalForm(Site(z), (0,) * global_form.rank)
     for rival in global_form.rivals:
-        if is_within_reach(rival.site, z):
-            return regular.record_margin(rival.margin, str(rival.doubt))
+        if rival.doubt and is_within_reach(rival.site, z):
+            return regular.with_margin(rival.margin, rival.doubt)
     if global_form.doubt_count and global_form.rank:  # a zero may have been missed, so look
         check = examine(model, regular.site, global_form.rank, 0, 0)
-        return regular.record_margin(check.margin, UNCLEAR_RANK)
+        return regular.with_margin(check.margin, Cause.UNCLEAR_RANK)
     return regular
 
 

@@ -8,22 +8,20 @@ from __future__ import annotations
 
 import contextlib
 import math
+from dataclasses import replace
 
 from ..._adapters.uncertainty.accuracy import Accuracy
 from ..._adapters.uncertainty.reading import MOST_ROUNDOFF, Reading
 from ..._kernels.constants import ROUNDING
 from ..._kernels.statespace.staircase import SingularPencil
-from ..._kernels.words import format_point
+from ..doubts import Cause, Doubt, Rival
 from .analysis import Analysis, confirmed
-from .comparison import TWO_READINGS
 from .evidence import Origin, origin_of_group
 from .exact_points import wide_rings
-from .global_form import RETRIED_ORDER, CloseGroup
+from .global_form import RETRIED_ORDER, CloseGroup, GlobalForm
 from .local_form import LocalForm
 from .tight_groups import Group
 from .zeros import roots_of
-
-SPLIT = "errors in the model's numbers may have split one point into these"
 
 
 def _merging_tol(analysis: Analysis, group: Group, *, coarsest_tol: float = 1e-5) -> float | None:
@@ -45,7 +43,7 @@ def _merging_tol(analysis: Analysis, group: Group, *, coarsest_tol: float = 1e-5
 
 def _origin(analysis: Analysis, forms: list[LocalForm], sign: int, far: bool = False) -> Origin:
     real = analysis.adapter.real
-    z, radii = roots_of(list({id(x): x for x in forms}.values()), sign, real)
+    z, radii = roots_of(list(dict.fromkeys(forms)), sign, real)
     return origin_of_group(z, radii, analysis.global_form, real, sign, far)
 
 
@@ -64,21 +62,21 @@ def _looks_split(analysis: Analysis, group: Group, tol: float | None, *, roundof
     return is_ring and _origin(analysis, group.forms, group.sign) is Origin.ROUNDOFF
 
 
-def _doubt_tight_groups(analysis: Analysis, reading: Reading) -> None:
-    """Doubt those that look like a split point or whose stability hangs on the split; note the others."""
-    found = analysis.global_form
+def _with_tight_groups(analysis: Analysis, reading: Reading) -> GlobalForm:
+    """The global form, in doubt at each group that looks split; the others are `close_groups`."""
+    found, close = analysis.global_form, []
+    doubted: dict[LocalForm, LocalForm] = {}
     for group in analysis.groups:
-        if any(x.doubt for x in group.forms) or (group.sign < 0 and reading.has_typed_poles):
+        if any(x.doubt or x in doubted for x in group.forms) or (group.sign < 0 and reading.has_typed_poles):
             continue
         tol = _merging_tol(analysis, group)
         if _looks_split(analysis, group, tol):
-            for x in group.forms:
-                x.record_margin(1.0, f"{SPLIT}; tol={tol:g} merges them" if tol else SPLIT)
+            doubted.update({x: x.doubted(Doubt(Cause.SPLIT, merging_tol=tol)) for x in group.forms})
         elif tol:
-            found.close_groups.append(CloseGroup(tuple(dict.fromkeys(group.points.tolist())), tol))
-    for x in wide_rings(analysis.adapter, found) if analysis.discrete else []:
-        if not x.doubt:
-            x.record_margin(1.0, SPLIT)
+            close.append(CloseGroup(tuple(dict.fromkeys(group.points.tolist())), tol))
+    found = replace(found.revised(doubted), close_groups=close)
+    rings = wide_rings(analysis.adapter, found) if analysis.discrete else []
+    return found.revised({x: x.doubted(Doubt(Cause.SPLIT)) for x in rings if not x.doubt})
 
 
 def outliers(analysis: Analysis, *, share: float = 1e-7) -> tuple[list[LocalForm], list[LocalForm]]:
@@ -97,23 +95,26 @@ def outliers(analysis: Analysis, *, share: float = 1e-7) -> tuple[list[LocalForm
     return slow, [x for x, rate in zip(forms, rates) if share * rate >= fastest > 0]
 
 
-def _doubt_outliers(analysis: Analysis) -> None:
-    """A slow one may then be anywhere up to the point of zero frequency, and so is on the boundary."""
-    origin = int(analysis.discrete)
+def _doubted_outliers(analysis: Analysis) -> dict[LocalForm, LocalForm]:
+    """For each outlier that does not look typed, its form in doubt.
+
+    A slow one may be anywhere up to the point of zero frequency, and so is on the stability boundary.
+    """
+    origin, doubted = int(analysis.discrete), {}
     for forms, place in zip(outliers(analysis), (origin, math.inf)):
+        doubt = Doubt(Cause.TINY_NUMBERS, rival=Rival(place=place))
         for sign in (-1, 1):
             own = [x for x in forms if sign * sum(x.indices) > 0]
-            if not own or _origin(analysis, own, sign, far=place != origin) is Origin.TYPED:
-                continue
-            for x in own:
-                x.margin, x.doubt = 1.0, f"{TWO_READINGS}, and then these lie at {format_point(place)}"
-                if place == origin:
-                    x.site = x.site._replace(spread=abs(x.site.point - origin))
+            if own and _origin(analysis, own, sign, far=place != origin) is not Origin.TYPED:
+                for x in own:
+                    spread = abs(x.site.point - origin) if place == origin else None
+                    doubted[x] = replace(x.doubted(doubt, spread), margin=1.0)
+    return doubted
 
 
-def doubt_unseen_errors(analysis: Analysis, reading: Reading) -> None:
-    """Record these doubts in the global form. ``reading`` is the model's first."""
-    if reading.is_guessed:
-        _doubt_tight_groups(analysis, reading)
-        if reading.has_noise_floor:
-            _doubt_outliers(analysis)
+def with_unseen_errors(analysis: Analysis, reading: Reading) -> GlobalForm:
+    """The global form of the analysis, with these doubts. ``reading`` is the model's first."""
+    if not reading.is_guessed:
+        return analysis.global_form
+    found = _with_tight_groups(analysis, reading)
+    return found.revised(_doubted_outliers(analysis.ending_in(found))) if reading.has_noise_floor else found

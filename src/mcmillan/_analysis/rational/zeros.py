@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -24,11 +24,10 @@ from ..._kernels.linalg.dense import svd
 from ..._kernels.linalg.roots import RootProblem, locate
 from ..._kernels.linalg.site import Site
 from ..._kernels.progress import report
+from ..doubts import Cause
 from .compression import Compression
-from .local_form import UNCLEAR_GROUP, UNCLEAR_RANK, LocalForm, examine
+from .local_form import LocalForm, examine
 from .normal_rank import ranks_at
-
-MISCOUNT = "the orders do not match the number of zeros found here"
 
 #: By simple zero, vectors u and w with ``G u = 0`` and ``w^T G = 0``.
 _Vectors = dict[complex, tuple[Array, Array]]
@@ -157,23 +156,30 @@ def _shortcut(square: Compression, problem: RootProblem, seeds: Array) -> _Roots
 def _simple_zeros(square: Compression, sites: list[Site], vectors: _Vectors) -> list[LocalForm]:
     """Lone zeros of the determinant of a square G: the count alone gives their indices."""
     indices = (0,) * (square.normal.rank - 1) + (1,)
-    forms = [LocalForm(site, indices).record_margin(site.margin, UNCLEAR_GROUP) for site in sites]
+    directions = _simple_directions(square, sites, vectors)
+    return [
+        LocalForm(x, indices, directions=directions.get(x.point)).with_margin(x.margin, Cause.UNCLEAR_GROUP)
+        for x in sites
+    ]
+
+
+def _simple_directions(square: Compression, sites: list[Site], vectors: _Vectors) -> _Vectors:
+    """By point, the input and output direction of each simple zero whose ``vectors`` are known or clear."""
     if square.normal.rank == 1:
-        for x in forms:
-            x.directions = np.ones((1, 1)), np.ones((1, 1))
-        return forms
+        return {x.point: (np.ones((1, 1)), np.ones((1, 1))) for x in sites}
     late = np.array([x.point for x in sites if x.point not in vectors and x.margin >= CLEAR], complex)
     for part in square.batches(len(late)):
         evaluation = square.equilibrated(late[part])
         vectors.update(
             zip(late[part].tolist(), zip(*square.null_vectors(square.inverse(evaluation), evaluation.slope)))
         )
-    if ready := [x for x in forms if x.site.point in vectors]:
-        u, w = (np.array(side).T for side in zip(*(vectors[x.site.point] for x in ready)))
-        U, Y = normalized(u), normalized(w.conj())
-        for k in np.flatnonzero(np.isfinite(U).all(axis=0) & np.isfinite(Y).all(axis=0)).tolist():
-            ready[k].directions = U[:, k : k + 1], Y[:, k : k + 1]
-    return forms
+    ready = [x.point for x in sites if x.point in vectors]
+    if not ready:
+        return {}
+    U = normalized(np.array([vectors[z][0] for z in ready]).T)
+    Y = normalized(np.array([vectors[z][1] for z in ready]).T.conj())
+    finite = np.flatnonzero(np.isfinite(np.vstack([U, Y])).all(axis=0))
+    return {ready[k]: (U[:, k : k + 1], Y[:, k : k + 1]) for k in finite.tolist()}
 
 
 def evaluate_at_roots(square: Compression, clusters: list[Cluster]) -> Evaluation:
@@ -198,10 +204,10 @@ def _sift(square: Compression, lone: list[Cluster], zeros: Zeros) -> list[Cluste
             for k, i in enumerate(np.flatnonzero(simple)):
                 c, simple[i] = lone[part][i], margins[k] >= SHORTCUT
                 if simple[i]:
-                    form = LocalForm(Site(c.point, c.radius), (0,) * (rank - 1) + (1,))
-                    form.directions = U[:, k : k + 1], Y[:, k : k + 1]
-                    form.record_margin(min(ranks[i].no_less, ranks[i].no_more), UNCLEAR_RANK)
-                    zeros.forms.append(form.record_margin(c.margin, UNCLEAR_GROUP))
+                    directions = U[:, k : k + 1], Y[:, k : k + 1]
+                    form = LocalForm(Site(c.point, c.radius), (0,) * (rank - 1) + (1,), directions=directions)
+                    form = form.with_margin(min(ranks[i].no_less, ranks[i].no_more), Cause.UNCLEAR_RANK)
+                    zeros.forms.append(form.with_margin(c.margin, Cause.UNCLEAR_GROUP))
         rest += itertools.compress(lone[part], ~regular & ~simple)
     return rest
 
@@ -220,11 +226,11 @@ def _examine_root(square: Compression, site: Site, multiplicity: int) -> LocalFo
     rank = square.normal.rank
     form = examine(square.model, site, rank, math.ceil(multiplicity / rank), multiplicity)
     if square.is_identity or multiplicity > 1 or any(form.indices):
-        form.record_margin(math.inf if sum(form.indices) == multiplicity else 0.0, MISCOUNT)
+        form = form.with_margin(math.inf if sum(form.indices) == multiplicity else 0.0, Cause.MISCOUNT)
     if square.is_identity:  # the zeros are there, whatever their orders
-        form.indices = _with_total(form.indices, multiplicity)
-    elif not form.margin:  # and here they may all be the compression's own
-        form.indices = (0,) * rank
+        return replace(form, indices=_with_total(form.indices, multiplicity))
+    if not form.margin:  # and here they may all be the compression's own
+        return replace(form, indices=(0,) * rank)
     return form
 
 
@@ -276,9 +282,9 @@ def _multiple_zero(square: Compression, zero: Eigenzero) -> LocalForm:
     u, w = zero.vectors
     if square.model.real and not site.point.imag:  # a real basis of the same spaces
         u, w = (svd(np.hstack([x.real, x.imag]), full_matrices=False)[0][:, :count] for x in (u, w))
-    form = LocalForm(site, (0,) * (square.normal.rank - count) + (1,) * count)
-    form.directions = standard_basis(u), standard_basis(w.conj())
-    return form.record_margin(site.margin, UNCLEAR_GROUP)
+    indices = (0,) * (square.normal.rank - count) + (1,) * count
+    form = LocalForm(site, indices, directions=(standard_basis(u), standard_basis(w.conj())))
+    return form.with_margin(site.margin, Cause.UNCLEAR_GROUP)
 
 
 def from_eigenvalues(square: Compression, found: list[Eigenzero]) -> Zeros:

@@ -18,6 +18,7 @@ from ..._kernels.engine.noise import SAMPLES, error_samples
 from ..._kernels.linalg.clusters import LINK
 from ..._kernels.linalg.roots import CONTOUR_SHARE
 from ..._kernels.linalg.site import Site
+from ..doubts import Cause, Doubt
 from .cells import Cell
 from .circle import Circle, Sampled, circle, local_scale
 from .contour import Unresolved
@@ -29,8 +30,6 @@ from .winding import MOST_TOGETHER
 #: this share of the last.
 POLE_CIRCLES = 3
 POLE_SHARE = 2.0**-5
-
-UNPAIRED = "the function takes conjugate values at some conjugate points, but its poles are not in pairs"
 
 
 def sampled(function: TriedFunction, accuracy: Accuracy) -> Sampled:
@@ -92,7 +91,7 @@ class FunctionAdapter(Regional):
             elif z.imag > 0 or not paired:
                 sites.append(x._replace(point=complex(z.real, abs(z.imag))))
             if not paired and self.cell.depth(mirror) > 0:
-                self.doubts = (UNPAIRED,)
+                self.doubts = (Doubt(Cause.UNPAIRED),)
         return sites
 
     @cached_property

@@ -32,6 +32,7 @@ from ..._kernels.statespace.balance import Balance, sparse_balance, sparse_resca
 from ..._kernels.statespace.matrices import Matrices
 from ..._kernels.statespace.resolvent import SOLVE_SLACK, UncertainRealization
 from ..._kernels.statespace.spectrum import Spectrum
+from ..doubts import Cause, Doubt
 from .cells import Cell
 from .contour import Unresolved
 from .krylov import UNCONVERGED_RESIDUAL, project
@@ -39,8 +40,6 @@ from .protocol import Regional
 from .taylor_patches import TaylorPatches, within
 from .winding import MOST_TOGETHER
 
-UNCONVERGED = "the projection of the sparse model did not converge, so a pole may be missing"
-UNDERFLOW = "the response fades out of the range of double precision before it reaches some output"
 SCATTERED = (
     "rounding scatters the eigenvalues of the sparse model all over the region, as strong convection does. "
     "Search further from them"
@@ -97,7 +96,7 @@ class ProjectedAdapter(Regional):
         self._patches = TaylorPatches(self._taylor, self.real)
         self.doubts = ()
         if residual > UNCONVERGED_RESIDUAL or not self._is_faithful():
-            self.doubts = (UNCONVERGED,)
+            self.doubts = (Doubt(Cause.UNCONVERGED),)
         near = [x for x in self.spectrum.sites if cell.depth(x.point, schur.mirror is not None) > 0]
         self.pole_sites = [site for site in map(self._corrected, near) if site]
 
@@ -217,7 +216,7 @@ class ProjectedAdapter(Regional):
     def _evaluate_by_lu(self, z: complex) -> Evaluation:
         series = self.expand(Site(z), 1)
         if (np.abs(series.coeffs[0]) < TINY**2).any() and self.shifted.underflows(z):
-            self.doubts = (UNDERFLOW,)
+            self.doubts = (Doubt(Cause.FADED),)
         return Evaluation(series.coeffs[:1], series.coeffs[1:] / series.unit, series.noise[:, :1])
 
     def _evaluate(self, z: Array, *, most_loss: float = 100.0) -> Evaluation:

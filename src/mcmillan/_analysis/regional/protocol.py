@@ -8,6 +8,7 @@ from ..._adapters.protocol import Evaluable
 from ..._kernels.arrays import Array
 from ..._kernels.engine.expansion import Evaluation
 from ..._kernels.linalg.site import Site
+from ..doubts import Doubt
 from .cells import Cell
 
 
@@ -17,7 +18,7 @@ class Regional(Evaluable):
     cell: Cell
     pole_sites: list[Site]  # every point there that may be a pole; if it is real, the upper ones
     sizes_are_modes = False  # whether the orders of the poles at a site add up to no more than its size
-    doubts: tuple[str, ...] = ()  # reasons why some may be missing
+    doubts: tuple[Doubt, ...] = ()  # reasons why some may be missing
 
     @abstractmethod
     def values(self, points: Array) -> Array:

@@ -29,14 +29,14 @@ from ..._kernels.progress import report
 from ..._kernels.statespace.cores import MANY_ENTRIES
 from ..._kernels.statespace.stability import beyond_boundary
 from ..._systems.protocol import CheckedSystem
+from ..doubts import Cause, Doubt
 from ..rational.analysis import Analysis
-from ..rational.comparison import TWO_READINGS
 from ..rational.compression import Compression
-from ..rational.global_form import COMPRESSIONS, INCONCLUSIVE, check_locations
-from ..rational.last_test import Answer, doubt_merges
-from ..rational.local_form import UNCLEAR_GROUP, UNCLEAR_RANK, LocalForm, examine
+from ..rational.global_form import COMPRESSIONS, checked_locations
+from ..rational.last_test import Answer, doubted_merges
+from ..rational.local_form import LocalForm, examine
 from ..rational.normal_rank import NormalRank, best_rank, equilibrating_weights, full_rank_margin
-from ..rational.poles import SPARE_TERMS, TOO_MANY_POLES
+from ..rational.poles import SPARE_TERMS
 from ..rational.zeros import root_problem, zeros_at
 from .cells import Cell, cell_around
 from .contour import PathBlocked, TooManyPoints, Unresolved
@@ -49,14 +49,14 @@ from .regions import Region
 from .winding import Miscount, roots_with_conjugates
 
 
-@dataclass
+@dataclass(frozen=True)
 class RegionalForm:
     """All local forms in a cell. Of a real model, the upper ones of the cell and of its mirror image."""
 
     model: Regional
     normal: NormalRank
     forms: list[LocalForm]  # also where a candidate pole turns out to be none
-    doubts: tuple[str, ...]  # those that belong to no one point
+    doubts: tuple[Doubt, ...]  # those that belong to no one point
 
     @property
     def doubt_count(self) -> int:
@@ -79,7 +79,7 @@ def rational_analysis(system: CheckedSystem) -> Analysis:
     return rational.complete_analysis if isinstance(system.model, EntryDelays) else ports_analysis(system)
 
 
-def reading_doubts(system: CheckedSystem, model: Regional) -> tuple[str, ...]:
+def reading_doubts(system: CheckedSystem, model: Regional) -> tuple[Doubt, ...]:
     """Those about the tiny numbers of a system with dead times, but for its points outside the cell.
 
     A point that such numbers may cancel is too weakly coupled for a loop to move it.
@@ -91,7 +91,7 @@ def reading_doubts(system: CheckedSystem, model: Regional) -> tuple[str, ...]:
     forms = found.poles + found.zeros
     inside = [x for x in forms if model.cell.depth(x.site.point, model.real) > -x.uncertainty]
     doubts = (*found.doubts, *(x.doubt for x in inside))
-    return tuple(dict.fromkeys(doubt for doubt in doubts if doubt and TWO_READINGS in doubt))
+    return tuple(dict.fromkeys(doubt for doubt in doubts if doubt and doubt.cause is Cause.TINY_NUMBERS))
 
 
 def with_inherited_doubts(system: CheckedSystem, found: RegionalForm) -> RegionalForm:
@@ -106,32 +106,32 @@ def with_inherited_doubts(system: CheckedSystem, found: RegionalForm) -> Regiona
         if x.doubt and model.cell.depth(x.site.point, model.real) > -x.uncertainty:
             near = [y for y in forms if abs(y.site.point - x.site.point) <= x.uncertainty + y.uncertainty]
             if not near:
-                forms.append(regular := LocalForm(x.site, (0,) * found.normal.rank))
-                near = [regular]
-            for y in near:
-                y.record_margin(max(x.margin, 1.0), x.doubt)
-    doubts += [doubt for doubt in whole.doubts if TWO_READINGS in doubt]
+                near = [LocalForm(x.site, (0,) * found.normal.rank)]
+                forms += near
+            forms = [y.with_margin(max(x.margin, 1.0), x.doubt) if y in near else y for y in forms]
+    doubts += [doubt for doubt in whole.doubts if doubt.cause is Cause.TINY_NUMBERS]
     normal = replace(found.normal, margin=min(found.normal.margin, rational.normal.margin))
     return RegionalForm(model, normal, forms, tuple(doubts))
 
 
-def _doubt_merges(found: RegionalForm, discrete: bool, *, close: float = 1e-3) -> None:
+def with_merges_tested(found: RegionalForm, discrete: bool, *, close: float = 1e-3) -> RegionalForm:
     """The last test, for the multiple points that lie this ``close`` to the boundary, as a share of the cell.
 
     Over so short a way, the poles and zeros outside the cell change nothing.
     """
     model, forms = found.model, [x for x in found.forms if any(x.indices)]
     near = [x for x in forms if abs(beyond_boundary(x.site.point, discrete)) <= close * model.cell.size]
-    if any(not x.is_simple for x in near):
-        square = Compression.draw(model.without_common_delays(), found.normal, 0)
-        doubt_merges(Answer.from_forms(square, forms, []), near, discrete)
+    if all(x.is_simple for x in near):
+        return found
+    square = Compression.draw(model.without_common_delays(), found.normal, 0)
+    doubted = doubted_merges(Answer.from_forms(square, forms, []), near, discrete)
+    return replace(found, forms=[doubted.get(x, x) for x in found.forms])
 
 
 def examined(system: CheckedSystem, model: Regional, most: int, zeros: bool = True) -> RegionalForm:
     """The local forms in the model's cell, with all their doubts."""
     found = with_inherited_doubts(system, search_cell(model, most, zeros))
-    _doubt_merges(found, system.labels.discrete)
-    return found
+    return with_merges_tested(found, system.labels.discrete)
 
 
 def adapter_in(system: CheckedSystem, cell: Cell, most: int) -> Regional:
@@ -172,7 +172,7 @@ def rank_in(model: Regional) -> NormalRank:
 def _at_pole(model: Regional, site: Site, rank: int) -> LocalForm:
     form = examine(model, site, rank, limit=site.size + SPARE_TERMS)
     if model.sizes_are_modes and form.pole_degree > site.size:
-        return form.record_margin(0.0, TOO_MANY_POLES)
+        return form.with_margin(0.0, Cause.TOO_MANY_POLES)
     if model.sizes_are_modes and form.pole_degree == site.size and form.doubt and form.margin:
         # The orders use up every eigenvalue here, so it was no close call that there is no further pole.
         found = decide(model.expand(site, max(*form.indices, 0)), rank)
@@ -183,18 +183,20 @@ def _at_pole(model: Regional, site: Site, rank: int) -> LocalForm:
         if found.indices == form.indices:
             return (
                 LocalForm(site, found.indices)
-                .record_margin(found.margin, UNCLEAR_RANK)
-                .record_margin(site.margin, UNCLEAR_GROUP)
+                .with_margin(found.margin, Cause.UNCLEAR_RANK)
+                .with_margin(site.margin, Cause.UNCLEAR_GROUP)
             )
     return form
 
 
-def _settle_locations(model: Regional, forms: list[LocalForm]) -> None:
-    """Doubt the points that are vague. Of the others, clear a real or imaginary part that is only noise."""
-    check_locations(model, [x for x in forms if any(x.indices)])
-    for x in forms:
-        if abs(x.site.point.imag) <= x.site.radius * rounding_share(model.tol) and not x.doubt:
-            x.site = x.site._replace(point=x.site.point.real)
+def _settled(model: Regional, forms: list[LocalForm]) -> list[LocalForm]:
+    """The forms, in doubt where they are vague. The others lose a real or imaginary part that is noise."""
+
+    def snapped(x: LocalForm) -> LocalForm:
+        is_real = abs(x.site.point.imag) <= x.site.radius * rounding_share(model.tol) and not x.doubt
+        return replace(x, site=x.site._replace(point=x.site.point.real)) if is_real else x
+
+    return list(map(snapped, checked_locations(model, forms)))
 
 
 def _with_zeros(model: Regional, square: Compression, poles: list[LocalForm], most: int) -> RegionalForm:
@@ -207,9 +209,12 @@ def _with_zeros(model: Regional, square: Compression, poles: list[LocalForm], mo
     if len(points) and not square.is_identity:
         seen &= np.isfinite(model.evaluate(points).value).all(axis=(1, 2))
     zeros = zeros_at(square, problem, points[seen], radii[seen])
-    forms = [replace(x) for x in poles] + zeros.forms
-    _settle_locations(model, forms)
-    unclear = (INCONCLUSIVE,) if not seen.all() or any(c.margin < CLEAR for c in zeros.spurious) else ()
+    forms = _settled(model, poles + zeros.forms)
+    unclear = (
+        (Doubt(Cause.INCONCLUSIVE),)
+        if not seen.all() or any(c.margin < CLEAR for c in zeros.spurious)
+        else ()
+    )
     return RegionalForm(model, square.normal, forms, model.doubts + unclear)
 
 
@@ -225,8 +230,7 @@ def find_regional_form(model: Regional, normal: NormalRank, most: int, zeros: bo
         report("orders of poles", i, len(model.pole_sites))
         poles.append(_at_pole(model, site, normal.rank))
     if not zeros:
-        _settle_locations(model, poles)
-        return RegionalForm(model, normal, poles, model.doubts)
+        return RegionalForm(model, normal, _settled(model, poles), model.doubts)
     inherent, found = RegionalForm(model, normal, poles, model.doubts).doubt_count, list[RegionalForm]()
     for attempt in range(COMPRESSIONS):
         square = Compression.draw(model, normal, attempt)
@@ -241,7 +245,7 @@ def search_cell(model: Regional, most: int, zeros: bool = True) -> RegionalForm:
     simpler = model.without_common_delays()
     found = find_regional_form(simpler, rank_in(simpler), most, zeros)
     if simpler is not model and model.shape != (1, 1):
-        found.forms = [replace(x, directions=None) for x in found.forms]
+        found = replace(found, forms=[replace(x, directions=None) for x in found.forms])
     return replace(found, model=model)
 
 

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from ..._analysis.doubts import Cause, Doubt
 from ..._analysis.labels import Labels
 from ..._analysis.rational.hidden_modes import Mode, Modes, Uncontrollable
 from ..._kernels.constants import CLEAR
@@ -52,11 +53,11 @@ def _of_side(modes: Modes, transposed: bool) -> Uncontrollable:
     return modes.unobservable if transposed else modes.uncontrollable
 
 
-def cause_doubts(modes: Modes, among: list[Mode], transposed: bool) -> list[str]:
+def cause_doubts(modes: Modes, among: list[Mode], transposed: bool) -> list[Doubt]:
     """The doubt about which of these are uncontrollable, or else unobservable, if there is one."""
     if unclear := [x.point for x in among if x.point in _of_side(modes, transposed).unclear]:
         cause = "unobservable" if transposed else "uncontrollable"
-        return [f"it is unclear whether the hidden modes at {format_points(unclear)} are {cause}"]
+        return [Doubt(Cause.UNCLEAR_MODES, (format_points(unclear), cause))]
     return []
 
 
@@ -76,10 +77,10 @@ def _as_zero(mode: Mode, modes: Modes) -> str:
     return answer if margin >= CLEAR else f"{answer}, in doubt"
 
 
-def hidden_zero_doubts(modes: Modes) -> list[str]:
+def hidden_zero_doubts(modes: Modes) -> list[Doubt]:
     """The doubt about which hidden modes are invariant zeros, if there is one."""
     if unclear := [x.point for x in modes.sites if modes.as_zeros(x)[1] < CLEAR]:
-        return [f"it is unclear whether the hidden modes at {format_points(unclear)} are invariant zeros"]
+        return [Doubt(Cause.UNCLEAR_MODES, (format_points(unclear), "invariant zeros"))]
     return []
 
 

@@ -6,6 +6,7 @@ import cmath
 from collections.abc import Sequence
 
 from ..._adapters.uncertainty.accuracy import SINGLE_TOL
+from ..._analysis.doubts import doubt_lines
 from ..._analysis.labels import Labels
 from ..._analysis.point import Context, Point, Structure
 from ..._kernels.words import counted, format_point, format_points, listed, orders_in_words
@@ -122,7 +123,7 @@ def describe_point(x: Point, requested: complex, neighbour: Point | None) -> Con
         content += ["this is a hidden mode of the realization", mode_table([mode], modes, x.labels)]
     content += remarks(x.context, [x])
     if x.doubts:
-        content.append(f"IN DOUBT: {'; '.join(x.doubts)} (margin {x.margin:.2g})")
+        content.append(f"IN DOUBT: {'; '.join(map(str, x.doubts))} (margin {x.margin:.2g})")
     return content
 
 
@@ -151,4 +152,4 @@ def describe_structure(S: Structure) -> Content:
         if items:
             content.append(f"{name}: {listed(items)}")
     content += describe_modes(S.modes, S.labels)
-    return [*content, *remarks(S.context, S.points), *(f"IN DOUBT: {doubt}" for doubt in S.doubts)]
+    return [*content, *remarks(S.context, S.points), *doubt_lines(S.doubts)]

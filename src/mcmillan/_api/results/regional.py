@@ -8,15 +8,15 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from ..._analysis.concerns import Concern
-from ..._analysis.doubts import ON_EDGE, local_doubts
+from ..._analysis.doubts import Cause, Doubt
 from ..._analysis.labels import Labels
 from ..._analysis.point import Context, Point, Structure, points_of
-from ..._analysis.rational.local_form import LocalForm
+from ..._analysis.rational.local_form import LocalForm, local_doubts
 from ..._analysis.regional.regions import Disc, Rectangle, Region, depth
 from ..._analysis.regional.search import RegionalForm
 from ..._kernels.constants import ROUNDING
 from ..._kernels.statespace.stability import beyond_boundary
-from ..._kernels.words import counted, format_point, format_points
+from ..._kernels.words import counted, format_point
 from ..display.blocks import Content
 from ..display.figures import Title
 from .charts import plot_region
@@ -55,7 +55,7 @@ class RegionalStructure(PolesAndZeros):
     points: tuple[LocalStructure, ...]
     region: Disc | Rectangle
     normal_rank: int
-    doubts: tuple[str, ...]
+    _doubts: tuple[Doubt, ...]
     _sources: tuple[Point, ...]
     _context: Context
     _labels: Labels
@@ -73,6 +73,11 @@ class RegionalStructure(PolesAndZeros):
     @property
     def _origin(self) -> tuple[Sequence[Point], Context]:
         return self._sources, self._context
+
+    @property
+    def doubts(self) -> tuple[str, ...]:
+        """Why the result is not `reliable`; empty if it is."""
+        return tuple(map(str, self._doubts))
 
     @property
     def reliable(self) -> bool:
@@ -115,7 +120,7 @@ def _may_be_outside(x: Point, region: Region) -> bool:
 
 
 def _within(
-    context: Context, rank: int, forms: Sequence[LocalForm], doubts: Sequence[str], region: Region
+    context: Context, rank: int, forms: Sequence[LocalForm], doubts: Sequence[Doubt], region: Region
 ) -> RegionalStructure:
     """From upper local forms anywhere, and the doubts that concern the region."""
     points = [
@@ -124,7 +129,7 @@ def _within(
         if not depth(region, x.point) < -_edge_uncertainty(x.form, region)
     ]
     if edge := [x.point for x in points if _may_be_outside(x, region)]:
-        doubts = [*doubts, f"at {format_points(edge)}, {ON_EDGE}"]
+        doubts = [*doubts, Doubt(Cause.ON_EDGE).at(edge)]
     results = tuple(map(local_result, points))
     return RegionalStructure(results, region, rank, tuple(doubts), tuple(points), context, context.labels)
 
@@ -138,6 +143,6 @@ def regional_result(found: RegionalForm, region: Region, labels: Labels) -> Regi
     return _within(context, found.normal.rank, found.forms, doubts, region)
 
 
-def structure_within(S: Structure, region: Region, doubts: Sequence[str]) -> RegionalStructure:
+def structure_within(S: Structure, region: Region, doubts: Sequence[Doubt]) -> RegionalStructure:
     """The part of a structure that lies in a region, with the doubts that concern it."""
     return _within(S.context, S.global_form.rank, S.global_form.poles + S.global_form.zeros, doubts, region)

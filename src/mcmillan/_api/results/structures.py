@@ -70,7 +70,7 @@ class LocalStructure(Displayed, Labelled):
     @property
     def doubts(self) -> tuple[str, ...]:
         """Why the result is not `reliable`; empty if it is."""
-        return self._source.doubts
+        return tuple(map(str, self._source.doubts))
 
     @property
     def reliable(self) -> bool:
@@ -292,7 +292,7 @@ class GlobalStructure(PolesAndZeros):
         """
         modes = self._structure.modes
         for doubt in hidden_zero_doubts(modes):
-            warn(doubt)
+            warn(str(doubt))
         hidden = [(x.point, modes.as_zeros(x)[0]) for x in modes.sites]
         return repeated([(z, 1) for z in self.zeros] + hidden, False)
 
@@ -315,7 +315,7 @@ class GlobalStructure(PolesAndZeros):
 
     def _warn_of_causes(self, among: list[Mode], transposed: bool) -> None:
         for doubt in cause_doubts(self._structure.modes, among, transposed):
-            warn(doubt)
+            warn(str(doubt))
 
     @property
     def stabilizable(self) -> bool:
@@ -360,5 +360,12 @@ def global_result(S: Structure) -> GlobalStructure:
     """The public form of a structure."""
     points, infinity = tuple(map(local_result, S.points)), local_result(S.infinity)
     return GlobalStructure(
-        points, infinity, S.global_form.right, S.global_form.left, S.tol, S.doubts, S, S.labels
+        points,
+        infinity,
+        S.global_form.right,
+        S.global_form.left,
+        S.tol,
+        tuple(map(str, S.doubts)),
+        S,
+        S.labels,
     )

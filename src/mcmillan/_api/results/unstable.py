@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
-from ..._analysis.doubts import NONE_NEAR
+from ..._analysis.doubts import Cause, Doubt, doubt_lines
 from ..._analysis.point import Context, Point
 from ..._analysis.rational.hidden_modes import Mode, repeated
 from ..._kernels.arrays import Array
@@ -26,7 +26,7 @@ class UnstablePoints(StructureTable):
         Why the result is not `reliable`; empty if it is.
     """
 
-    doubts: tuple[str, ...]
+    _doubts: tuple[Doubt, ...]
     _shortfall: str
     _hidden: tuple[Mode, ...]
 
@@ -34,6 +34,11 @@ class UnstablePoints(StructureTable):
     def complete(self) -> bool:
         """Whether a bound proves that there are no others."""
         return not self._shortfall
+
+    @property
+    def doubts(self) -> tuple[str, ...]:
+        """Why the result is not `reliable`; empty if it is."""
+        return tuple(map(str, self._doubts))
 
     @property
     def reliable(self) -> bool:
@@ -55,7 +60,7 @@ class UnstablePoints(StructureTable):
             f"NOT COMPLETE: {self._shortfall}" if self._shortfall else "this list is complete",
             *([f"hidden modes, which are not poles and not stable: {hidden}"] if hidden else []),
             *remarks(self._context, self._sources),
-            *(f"IN DOUBT: {doubt}" for doubt in self.doubts if not doubt.startswith(NONE_NEAR)),
+            *doubt_lines([doubt for doubt in self._doubts if doubt.cause is not Cause.NONE_NEAR]),
         ]
 
 
@@ -63,7 +68,7 @@ def unstable_result(
     points: Sequence[Point],
     context: Context,
     kind: str,
-    doubts: tuple[str, ...],
+    doubts: tuple[Doubt, ...],
     shortfall: str,
     hidden: Sequence[Mode],
 ) -> UnstablePoints:

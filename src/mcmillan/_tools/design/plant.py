@@ -12,7 +12,7 @@ import scipy.linalg
 from ..._adapters.models.delay import DeadTimes, EntryDelays
 from ..._adapters.protocol import Adapter
 from ..._analysis.concerns import NOT_STABLE, doubts_about
-from ..._analysis.doubts import NONE_NEAR, Doubts, warn
+from ..._analysis.doubts import Cause, Doubts, doubt_lines, warn
 from ..._analysis.point import Point, Structure, unstable
 from ..._api.results.hidden import cancellation_remarks
 from ..._api.results.printouts import far_remarks
@@ -99,10 +99,6 @@ def _warn_of_hidden(modes: list[complex], what: str) -> None:
         )
 
 
-def _doubt_lines(doubts: Doubts) -> list[str]:
-    return [f"IN DOUBT: {doubt}" for doubt in doubts.reasons]
-
-
 def _has_forms(x: Point) -> bool:
     """Whether its compact forms can be built, which a doubt may prevent."""
     try:
@@ -127,7 +123,7 @@ def _rational(system: CheckedSystem) -> Plant:
     with working():
         remarks = far_remarks(S.context, unstable(S.zeros) + unstable(S.poles))
         remarks += cancellation_remarks(S.modes, S.labels)
-    remarks += _doubt_lines(doubts_about(S, NOT_STABLE))
+    remarks += doubt_lines(doubts_about(S, NOT_STABLE).reasons)
     with working():
         lost = [x for x in points if S.doubts and not _has_forms(x)]
     points, vague = [x for x in points if x not in lost], [*vague_points(system, S.points), *finite(lost)]
@@ -145,8 +141,8 @@ def without_dead_times(system: CheckedSystem) -> CheckedSystem:
 def _listings(system: CheckedSystem) -> tuple[Listing, Listing, Doubts]:
     """The zeros, the poles and their doubts. That a list is not complete is told by the limits themselves."""
     zeros, poles = quiet_listing(system, "zero"), quiet_listing(system, "pole")
-    reasons = dict.fromkeys([*zeros.doubts.reasons, *poles.doubts.reasons])
-    return zeros, poles, Doubts([x for x in reasons if not x.startswith(NONE_NEAR)])
+    reasons = {str(x): x for x in (*zeros.doubts.reasons, *poles.doubts.reasons)}.values()
+    return zeros, poles, Doubts([x for x in reasons if x.cause is not Cause.NONE_NEAR])
 
 
 def _has_directions(zero: Point) -> bool:
@@ -168,7 +164,7 @@ def _with_dead_times(system: CheckedSystem) -> Plant:
     with working():
         rank, remarks = generic_rank(system).rank, cancellation_remarks(S.modes, S.labels)
         kept = [x for x in zeros.points if _has_directions(x)]
-    remarks += _doubt_lines(doubts)
+    remarks += doubt_lines(doubts.reasons)
     lost = format_points(x.point for x in zeros.points if x not in kept)
     missing = zeros.shortfall or (
         lost and f"the zeros at {lost} are left out: the dead times underflow there"

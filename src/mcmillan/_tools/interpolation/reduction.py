@@ -16,12 +16,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._analysis.concerns import NOT_STABLE
-from ..._analysis.doubts import UNCLEAR_NORMAL_RANK, warn
+from ..._analysis.doubts import warn
 from ..._analysis.labels import Labels
 from ..._analysis.point import Point, Structure, unstable
 from ..._api.structure import structure_of
 from ..._kernels import validation as check
-from ..._kernels.constants import MATCH
+from ..._kernels.constants import CLEAR, MATCH
 from ..._kernels.limits import MAX_COEFFICIENTS
 from ..._kernels.progress import report, working
 from ..._kernels.statespace.matrices import Matrices, parallel
@@ -72,7 +72,7 @@ def _not_stable_zeros(S: Structure, excepted: Sequence[Point | None]) -> list[co
 
 def _has_rank(S: Structure, rank: int) -> bool:
     """Whether the normal rank is that high, and does not rest on what may be rounding errors."""
-    return S.global_form.rank >= rank and UNCLEAR_NORMAL_RANK not in S.doubts
+    return S.global_form.rank >= rank and S.global_form.rank_margin >= CLEAR
 
 
 class _Search:

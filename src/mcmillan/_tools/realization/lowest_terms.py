@@ -13,7 +13,7 @@ from ..._adapters.polynomial import center_of
 from ..._adapters.protocol import Adapter
 from ..._adapters.uncertainty.polynomials import PolynomialReading
 from ..._adapters.uncertainty.reading import Reading
-from ..._analysis.doubts import Doubts, global_doubts
+from ..._analysis.doubts import Doubt, Doubts
 from ..._analysis.labels import acceptable_names
 from ..._analysis.rational.analysis import Analysis
 from ..._analysis.rational.decision import final
@@ -72,7 +72,7 @@ class _Quotient(NamedTuple):
 
     num: Array
     den: Array
-    doubts: tuple[str, ...]
+    doubts: tuple[Doubt, ...]
 
     def checked(self, reference: Reference) -> CheckResult:
         return CheckResult.of(reference, response_of(RationalMatrix(self.num, self.den), reference.points))
@@ -81,7 +81,7 @@ class _Quotient(NamedTuple):
 def _lowest_terms(entry: Adapter, reference: Reference, whole: Analysis) -> _Quotient:
     """The entry from its poles and zeros, with the gain from the surest value of its reference."""
     global_form = final(Analysis(entry, whole.discrete)).global_form
-    doubts = tuple(global_doubts(global_form, entry.real))
+    doubts = global_form.all_doubts(entry.real)
     if not global_form.rank:
         return _Quotient(np.zeros(1), np.ones(1), doubts)
     if given := _own_coefficients(entry, global_form, center_of(whole.adapter)):
@@ -156,7 +156,7 @@ def minimal_tf(sys: Any, *, tol: float | None = None, atol: float | None = None)
         for i, j in np.ndindex(p, m):
             report("entries", i * m + j, p * m)
             (num[i][j], den[i][j], own), result = _entry(whole, rounded, reference, i, j)
-            doubts += [f"in entry ({i}, {j}), {doubt}" for doubt in own]
+            doubts += [replace(doubt, entry=(i, j)) for doubt in own]
             results.append(result)
     warn_of(Doubts(doubts[:NAMED]), system, Call())
     max(results, key=lambda x: x.ranking).warn("transfer function", labels, LOST_IN_COEFFICIENTS)
