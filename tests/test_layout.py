@@ -33,7 +33,7 @@ def test_every_module_stands_on_a_floor():
     assert {module_of(path).split(".")[1] for path in FILES} == set(FLOORS)
 
 
-@pytest.mark.parametrize("floor", FLOORS[:1])
+@pytest.mark.parametrize("floor", FLOORS[:4])
 def test_imports_point_only_down(floor):
     above = FLOORS[FLOORS.index(floor) + 1 :]
     imports = [(path.name, name) for path in (PACKAGE / floor).rglob("*.py") for name in imports_of(path)]
@@ -45,6 +45,4 @@ def test_the_tests_mirror_the_packages():
     packages = {str(path.parent.relative_to(PACKAGE)).lstrip("_") for path in FILES}
     folders = {str(path.parent.relative_to(ROOT / "tests")) for path in ROOT.glob("tests/*/**/test_*.py")}
     assert folders <= packages
-    assert all(
-        any(folder.startswith(package) for folder in folders) for package in packages - {"adapters/models"}
-    )
+    assert all(any(folder.startswith(package) for folder in folders) for package in packages)

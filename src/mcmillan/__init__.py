@@ -4,22 +4,26 @@ Importing the package adds methods and properties to ``TransferFunction`` and ``
 names in ``__all__`` are the whole public interface.
 """
 
-from ._adapters.models.descriptor import Descriptor
-from ._adapters.models.function import MatrixFunction
-from ._adapters.models.rational import RationalMatrix
-from ._adapters.models.series import LaurentSeries, PolynomialMatrix
 from ._analysis.doubts import StructureWarning
-from ._analysis.exact.smith import SmithMcMillanForm
-from ._analysis.factors import CompactForm, RationalFactor
 from ._analysis.regional.regions import Disc, Rectangle
 from ._api import plugin as _plugin
+from ._api.models.matrices import LaurentSeries, MatrixFunction, PolynomialMatrix, RationalMatrix
+from ._api.models.realized import DelaySystem, Descriptor, feedback
+from ._api.realization import inverse, minimal_realization, minimal_tf
+from ._api.results.compact_form import CompactForm, RationalFactor
 from ._api.results.regional import RegionalStructure
+from ._api.results.smith import SmithMcMillanForm
 from ._api.results.structures import GlobalStructure, LocalStructure, StructureTable
 from ._api.results.unstable import UnstablePoints
-from ._api.structure import global_structure, laurent, local_structure, smith_mcmillan, structure_in
-from ._systems.unstable import unstable_poles, unstable_zeros
-from ._tools.composition.algebra import feedback
-from ._tools.composition.delay_system import DelaySystem
+from ._api.structure import (
+    global_structure,
+    laurent,
+    local_structure,
+    smith_mcmillan,
+    structure_in,
+    unstable_poles,
+    unstable_zeros,
+)
 from ._tools.design.allpass import AllpassFactorization, allpass_factorization
 from ._tools.design.blocking import BlockingInput, blocking_input
 from ._tools.design.limits import PerformanceLimits, performance_limits
@@ -28,9 +32,6 @@ from ._tools.interpolation.conditions import TangentialData
 from ._tools.interpolation.data import tangential_data, zero_interpolation_data
 from ._tools.interpolation.interpolant import tangential_reduce
 from ._tools.interpolation.reduction import zero_preserving_reduction
-from ._tools.realization.inverse import inverse
-from ._tools.realization.lowest_terms import minimal_tf
-from ._tools.realization.minimal import minimal_realization
 
 __version__ = "0.1.0"
 

@@ -142,7 +142,7 @@ def test_a_minor_that_vanishes_gives_no_bound_but_another_does():
     ("name", "spoiled"), [("CLEAR", np.inf), ("_Resolvent.__call__", lambda self, radius: np.inf)]
 )
 def test_without_a_bound_the_list_is_not_complete(name, spoiled, monkeypatch):
-    monkeypatch.setattr(f"mcmillan._systems.bounds.{name}", spoiled)
+    monkeypatch.setattr(f"mcmillan._analysis.regional.bounds.{name}", spoiled)
     lag = mm.inverse(random_plant(0, 3, 1, 1)) / (s + 1) ** 2  # its E is singular
     with pytest.warns(mm.StructureWarning, match="may lie further out"):
         found = mm.unstable_poles(mm.feedback(mm.DelaySystem(lag, 1)))

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import cmath
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -23,9 +23,9 @@ from .._kernels.linalg.clusters import cluster, common_points, pair_up
 from .._kernels.linalg.site import Site
 from .._kernels.polynomials.companion import cascade, companion_blocks
 from .._kernels.statespace.matrices import Matrices
-from .models.form import RationalForm
-from .models.rational import RationalMatrix
+from .model import RationalModel
 from .protocol import Adapter
+from .rational import Quotients
 from .uncertainty.accuracy import Accuracy
 from .uncertainty.digits import looks_computed
 from .uncertainty.reading import Reading, relative_level, stated_errors, without_small
@@ -33,7 +33,7 @@ from .uncertainty.rings import gathered
 
 
 @dataclass(frozen=True, eq=False)
-class Factored(RationalForm):
+class Factored(RationalModel):
     """Output i is ``gains[i] * prod(lam - zeros[i]) / prod(lam - poles)``.
 
     Multiplying that out would lose the roots of a filter of high order. The roots of a real system are
@@ -43,16 +43,12 @@ class Factored(RationalForm):
     zeros: Array
     poles: Array
     gains: Array
-    real: bool
-    dt: float | bool | None
+    is_real: bool
 
     @classmethod
-    def recognise(cls, sys: Any) -> Factored | None:
-        if not isinstance(sys, scipy.signal.ZerosPolesGain):
-            return None
-        zeros, poles, gains = (
-            floating(check.number_array(x, "the system")) for x in (sys.zeros, sys.poles, sys.gain)
-        )
+    def of(cls, zeros: Any, poles: Any, gains: Any) -> Factored:
+        """A checked copy. One row of zeros, or one gain, serves all outputs."""
+        zeros, poles, gains = (floating(check.number_array(x, "the system")) for x in (zeros, poles, gains))
         zeros, gains = np.atleast_2d(zeros), gains.ravel()
         if len(zeros) == 1:  # all outputs have the same zeros
             zeros = np.repeat(zeros, len(gains), axis=0)
@@ -64,9 +60,7 @@ class Factored(RationalForm):
             (np.abs(x - y) <= DEFAULT_TOL * np.abs(x)).all() for x, y in zip(given, paired)
         )
         *rows, poles = paired if real else given
-        return cls(
-            np.array(rows), poles, np.broadcast_to(gains, len(rows)).copy(), real, check.scipy_time_base(sys)
-        )
+        return cls(np.array(rows), poles, np.broadcast_to(gains, len(rows)).copy(), real)
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -79,9 +73,19 @@ class Factored(RationalForm):
     def arrays(self) -> list[Array]:
         return [self.zeros, self.poles, self.gains]
 
-    def multiplied_out(self) -> RationalMatrix:
+    @cached_property
+    def real(self) -> bool:
+        return self.is_real
+
+    def checked_copy(self) -> Factored:
+        return self  # no user holds its arrays
+
+    def read(self, accuracy: Accuracy, discrete: bool) -> tuple[type[Adapter], Reading]:
+        return FactoredAdapter, FactorReading(self, accuracy, discrete)
+
+    def __call__(self, lam: Array) -> Array:
         num = [[gain * np.atleast_1d(np.poly(row))] for gain, row in zip(self.gains, self.zeros)]
-        return RationalMatrix(num, np.atleast_1d(np.poly(self.poles)), self.dt)
+        return Quotients(num, np.atleast_1d(np.poly(self.poles)))(lam)
 
 
 class FactorReading(Reading):
@@ -113,7 +117,7 @@ class FactorReading(Reading):
 
     def entry(self, i: int, j: int) -> Reading:
         return FactorReading(
-            Factored(self.zeros[[i]], self.poles, self.gains[[i]], self.real, None),
+            Factored(self.zeros[[i]], self.poles, self.gains[[i]], self.real),
             self.accuracy,
             self.discrete,
         )
@@ -151,10 +155,6 @@ class FactoredAdapter(Adapter):
         self.scale = float(np.abs(self.poles).max(initial=0) or np.abs(self.zeros).max(initial=0) or 1)
         self.zero_noise = error_samples(reading.errors(self.zeros), "zeros")
         self.pole_noise = error_samples(reading.errors(self.poles), "poles")
-
-    @classmethod
-    def read(cls, model: Factored, accuracy: Accuracy, discrete: bool) -> FactorReading:
-        return FactorReading(model, accuracy, discrete)
 
     def _find_poles(self) -> list[Site]:
         radii, mirror = self.reading.errors(self.poles), pair_up(self.poles)[1] if self.real else None

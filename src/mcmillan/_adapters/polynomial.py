@@ -4,14 +4,17 @@ from __future__ import annotations
 
 import cmath
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
+from .._kernels import validation as check
 from .._kernels.arrays import Array, floating
 from .._kernels.constants import ROUNDING, SHORTCUT, WORKING_ACCURACY
 from .._kernels.engine.expansion import Evaluation, Expansion
 from .._kernels.engine.noise import error_samples, random_phases
 from .._kernels.engine.scaling import power_of_two
+from .._kernels.limits import check_degrees
 from .._kernels.linalg.dense import times
 from .._kernels.linalg.site import Site
 from .._kernels.polynomials.companion import companion_blocks, degrees, linearization
@@ -22,31 +25,68 @@ from .._kernels.statespace.resolvent import UncertainRealization
 from .._kernels.statespace.slicot import smallest_eigenvalues
 from .._kernels.statespace.spectrum import Spectrum
 from .._kernels.statespace.staircase import SingularPencil
-from .models.series import PolynomialMatrix
+from .._kernels.validation import Number
+from .model import RationalModel, checked_coefficients, horner, local_variable
 from .protocol import Adapter, Eigenzero
+from .rational import RationalAdapter
 from .uncertainty.accuracy import Accuracy
 from .uncertainty.polynomials import Fractions, PolynomialReading
+from .uncertainty.reading import Reading
+
+
+class Polynomial(RationalModel):
+    """``sum(coeffs[k] * (lam - center)**k)``; about infinity, the powers are those of ``1 / lam``."""
+
+    def __init__(self, coeffs: Any, center: Number = 0) -> None:
+        self.given_center = check.unwrapped(center, "center")  # exact mode takes a Fraction at its word
+        self.coeffs = checked_coefficients(coeffs)
+        self.center = check.point(self.given_center, "center")
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.coeffs.shape[1], self.coeffs.shape[2]
+
+    @property
+    def degree(self) -> int:
+        return (len(self.coeffs) - 1) * min(self.shape)
+
+    def arrays(self) -> list[Array]:
+        return [self.coeffs]
+
+    def checked_copy(self) -> Polynomial:
+        return Polynomial(self.coeffs, self.given_center)
+
+    def check_size(self, everywhere: bool) -> None:
+        of_columns = degrees(np.moveaxis(self.coeffs != 0, 0, -1)).max(axis=0).tolist()
+        check_degrees(of_columns, of_columns, everywhere)
+
+    def read(self, accuracy: Accuracy, discrete: bool) -> tuple[type[Adapter], Reading]:
+        coeffs = floating(self.coeffs)
+        if cmath.isfinite(self.center):
+            return PolynomialAdapter, PolynomialReading(Fractions.polynomial(coeffs, self.center), accuracy)
+        num, _, which, _ = Fractions.polynomial(coeffs[::-1])  # over the highest power of lam
+        fractions = Fractions(num, np.eye(len(coeffs))[-1:], which)
+        return RationalAdapter, PolynomialReading(fractions, accuracy, discrete)
+
+    def __call__(self, lam: Array) -> Array:
+        return horner(self.coeffs, local_variable(lam, self.center))
 
 
 class PolynomialAdapter(Adapter):
-    """``sum(coeffs[k] * (lam - origin)**k)``."""
+    """``sum(coeffs[k] * (lam - center)**k)``."""
 
     reading: PolynomialReading
 
     def __init__(self, reading: PolynomialReading) -> None:
-        num, self.origin = reading.numbers.num, reading.given.origin
+        num, self.center = reading.numbers.num, reading.given.origin
         self.reading, self.tol, self.scale = reading, reading.tol, reading.scale
-        self.shape, self.real = num.shape[:2], not (np.iscomplexobj(num) or self.origin.imag)
+        self.shape, self.real = num.shape[:2], not (np.iscomplexobj(num) or self.center.imag)
         self.orders = degrees(num).max(axis=0)
         self.max_order, terms = int(self.orders.sum()), self.orders.max() + 1
         self.coeffs, self.errors = (
             np.ascontiguousarray(np.moveaxis(x, -1, 0)[:terms]) for x in (num, reading.errors.num)
         )
         self.noise = error_samples(self.errors, "num")
-
-    @classmethod
-    def read(cls, model: PolynomialMatrix, accuracy: Accuracy, discrete: bool) -> PolynomialReading:
-        return PolynomialReading(Fractions.polynomial(floating(model.coeffs), model.center), accuracy)
 
     def _find_poles(self) -> list[Site]:
         return []
@@ -65,9 +105,9 @@ class PolynomialAdapter(Adapter):
         powers = np.arange(len(self.coeffs))[:, None]
         if cmath.isinf(site.point):
             unit = 1 / float(power_of_two(2 * self.scale))
-            weights = (shift_matrix(len(powers), -self.origin).T / unit**powers)[::-1]
+            weights = (shift_matrix(len(powers), -self.center).T / unit**powers)[::-1]
             return Expansion(*self._combined(weights), 1 - len(powers), unit).between(1 - len(powers), order)
-        z = site.point - self.origin
+        z = site.point - self.center
         unit = float(power_of_two(max(self.scale, abs(z))))
         weights = (shift_matrix(len(powers), z).T * unit**powers)[: order + 1 + bool(site.radius)]
         series = Expansion(*self._combined(weights), 0, unit)
@@ -82,19 +122,19 @@ class PolynomialAdapter(Adapter):
 
     def evaluate(self, points: Array) -> Evaluation:
         k = np.arange(len(self.coeffs))
-        powers = (points[:, None] - self.origin) ** k
+        powers = (points[:, None] - self.center) ** k
         value, noise = self._combined(powers)
         return Evaluation(value, np.tensordot(powers[:, :-1] * k[1:], self.coeffs[1:], 1), noise)
 
     def realization(self) -> Matrices:
-        return companion_blocks(*Fractions.polynomial(self.coeffs)[:3]).translated(self.origin)
+        return companion_blocks(*Fractions.polynomial(self.coeffs)[:3]).translated(self.center)
 
     def zero_seeds(self, L: Array, R: Array, count: int) -> Array:
         if count <= 0:
             return np.zeros(0, complex)
         coeffs = L @ self.coeffs @ R
         A, _, _, _, E = balanced(linearization(coeffs, degrees(np.moveaxis(coeffs, 0, -1)).max(axis=0)))
-        return self.origin + smallest_eigenvalues(A, E, count)
+        return self.center + smallest_eigenvalues(A, E, count)
 
     @cached_property
     def _inverse(self) -> UncertainRealization:
@@ -118,13 +158,8 @@ class PolynomialAdapter(Adapter):
             step = steps[site.members[0]] if site.size == 1 else 0.0
             accurate = site.margin >= SHORTCUT and step <= WORKING_ACCURACY * abs(site.point)
             plain = site.size == 1 or spectrum.has_eigenbasis(site)
-            point = site.point + self.origin
-            found = Site(point, site.radius + ROUNDING * abs(self.origin), size=site.size, margin=site.margin)
+            point = site.point + self.center
+            found = Site(point, site.radius + ROUNDING * abs(self.center), size=site.size, margin=site.margin)
             vectors = (right[:, own], left[:, own]) if plain else None
             zeros.append(Eigenzero(found, accurate or step <= site.radius / 2, vectors))
         return zeros
-
-
-def center_of(model: object) -> complex:
-    """The point from which the ``scale`` of an adapter is measured: 0, unless it is a polynomial's centre."""
-    return model.origin if isinstance(model, PolynomialAdapter) else 0.0

@@ -17,9 +17,11 @@ from .._kernels.constants import TINY
 from .._kernels.engine.expansion import Evaluation, Expansion
 from .._kernels.linalg.site import INFINITY, Site
 from .._kernels.linalg.work import ENTRY_COST
+from .._kernels.statespace.balance import balanced
 from .._kernels.statespace.matrices import Matrices
+from .._kernels.statespace.resolvent import UncertainRealization
 from .._kernels.statespace.slicot import zero_seeds
-from .uncertainty.accuracy import Accuracy
+from .._kernels.statespace.staircase import Staircase, staircase
 from .uncertainty.reading import Reading
 
 
@@ -98,11 +100,10 @@ class Adapter(Evaluable):
     """A rational matrix that is known everywhere."""
 
     reading: Reading
+    center: complex = 0.0  # the point from which its ``scale`` is measured
 
-    @classmethod
     @abstractmethod
-    def read(cls, model: Any, accuracy: Accuracy, discrete: bool) -> Reading:
-        """The first reading of a model of this kind, which the constructor takes."""
+    def __init__(self, reading: Any) -> None: ...
 
     @property
     def as_given(self) -> Adapter:
@@ -116,9 +117,8 @@ class Adapter(Evaluable):
 
     @cached_property
     def _literal(self) -> Adapter | None:
-        kind: Any = type(self)
         literal = self.reading.literal()
-        return None if literal is self.reading else kind(literal)
+        return None if literal is self.reading else type(self)(literal)
 
     @cached_property
     def infinity(self) -> Site:
@@ -199,6 +199,20 @@ class Adapter(Evaluable):
     @abstractmethod
     def realization(self) -> Matrices:
         """Some realization, whose finite eigenvalues are those that `pole_sites` counts."""
+
+    def finite_part(self) -> Matrices:
+        """A realization without E, with the finite modes of `realization`."""
+        A, B, C, D, E = G = self.realization()
+        if E is None:
+            return G
+        if stairs := self._staircase():
+            return balanced(stairs.finite_part(G))
+        return balanced(Matrices(np.linalg.solve(E, A), np.linalg.solve(E, B), C, D))
+
+    def _staircase(self) -> Staircase | None:
+        """The split of the infinite eigenvalues from the pencil of `realization`, if it has any."""
+        G = self.realization()
+        return staircase(UncertainRealization(G, G.map(lambda M: self.tol * np.abs(M)), self.tol))
 
     def zero_seeds(self, L: Array, R: Array, count: int) -> Array:
         """Up to ``count`` approximate zeros of the square ``L G R``, and the modes that it hides."""

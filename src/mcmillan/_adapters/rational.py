@@ -5,25 +5,125 @@ from __future__ import annotations
 import cmath
 import math
 from functools import partial
+from typing import Any
 
 import numpy as np
 
+from .._kernels import validation as check
 from .._kernels.arrays import Array, floating
 from .._kernels.constants import LONG_DELAY, ROUNDING, TINY
 from .._kernels.engine.expansion import Evaluation, Expansion
 from .._kernels.engine.noise import error_samples, rounding_share
 from .._kernels.engine.scaling import power_of_two
+from .._kernels.limits import check_degrees
 from .._kernels.linalg.clusters import Cluster, cluster, common_points, pair_up
 from .._kernels.linalg.roots import RootProblem, locate
 from .._kernels.linalg.site import Site
 from .._kernels.polynomials.companion import companion_blocks, degrees
 from .._kernels.polynomials.taylor import lowered, quotient, shifted, values
 from .._kernels.statespace.matrices import Matrices
-from .models.rational import RationalMatrix, coefficient_tables
-from .models.series import PolynomialMatrix
+from .model import RationalModel
 from .protocol import Adapter, Core
 from .uncertainty.accuracy import Accuracy
 from .uncertainty.polynomials import Fractions, PolynomialReading
+from .uncertainty.reading import Reading
+
+
+def _is_one_polynomial(value: Any) -> bool:
+    """Whether this is a number, or a flat list or a single row of numbers."""
+    return not check.is_list(value) or not any(map(check.is_list, check.flattened(value)))
+
+
+def _polynomials(value: Any, name: str) -> tuple[tuple[Array, ...], ...]:
+    if _is_one_polynomial(value):
+        value = check.flattened(value)
+        value = [[value if check.is_list(value) else [value]]]
+    if not all(check.is_list(row) and len(row) and all(map(check.is_list, row)) for row in value):
+        raise ValueError(f"{name} must be one list of coefficients, or rows of such lists: {name}[i][j][k]")
+    if len({len(row) for row in value}) > 1:
+        raise ValueError(f"the rows of {name} have different lengths")
+    rows = tuple(
+        tuple(np.atleast_1d(check.number_array(check.flattened(c), name)) for c in row) for row in value
+    )
+    if any(c.ndim != 1 or not c.size for row in rows for c in row):
+        raise ValueError(f"each entry of {name} must be a flat, non-empty list of coefficients")
+    return rows
+
+
+def _padded(polynomials: list[Array]) -> Array:
+    table = np.zeros((len(polynomials), max(map(len, polynomials))), complex)
+    for row, c in zip(table, polynomials):
+        row[: len(c)] = c
+    return floating(table)
+
+
+def _degree(c: Array) -> int:
+    """That of a polynomial with the highest power first."""
+    return len(c) - 1 - int((c != 0).argmax()) if c.any() else 0
+
+
+class Quotients(RationalModel):
+    """``num[i][j] / den[i][j]``, each with its highest power first. One flat ``den`` serves every entry."""
+
+    def __init__(self, num: Any, den: Any) -> None:
+        common = _is_one_polynomial(den)
+        num, den = _polynomials(num, "num"), _polynomials(den, "den")
+        p, m = len(num), len(num[0])
+        if common:
+            den = (den[0] * m,) * p
+        if (len(den), len(den[0])) != (p, m):
+            raise ValueError(f"num is {p} x {m}, but den is {len(den)} x {len(den[0])}")
+        for i, j in np.ndindex(p, m):
+            if not den[i][j].any():
+                raise ValueError(f"the denominator of entry ({i}, {j}) is zero")
+        self.num: tuple[tuple[Array, ...], ...] = num
+        self.den: tuple[tuple[Array, ...], ...] = den
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.num), len(self.num[0])
+
+    @property
+    def degree(self) -> int:
+        def line(entries: Any) -> int:
+            poles = sum(len(d) - 1 for d in {tuple(d) for _, d in entries})
+            return poles + max(0, *(len(n) - len(d) for n, d in entries))
+
+        rows = [list(zip(*row)) for row in zip(self.num, self.den)]
+        return min(sum(map(line, rows)), sum(map(line, zip(*rows))))
+
+    def arrays(self) -> list[Array]:
+        return [c for part in (self.num, self.den) for row in part for c in row]
+
+    def checked_copy(self) -> Quotients:
+        return Quotients(self.num, self.den)
+
+    def check_size(self, everywhere: bool) -> None:
+        """The realization has a block for each denominator in a column, and one for its polynomial part."""
+        highest, orders = [0], list[int]()
+        for column in zip(zip(*self.num), zip(*self.den)):
+            entries = [(_degree(n), _degree(d), d) for n, d in zip(*column) if n.any()]
+            highest += [max(above, below) for above, below, _ in entries]
+            orders += {tuple(d[-1 - below :].tolist()): below for _, below, d in entries}.values()
+            orders.append(max([0, *(above - below for above, below, _ in entries)]))
+        check_degrees(highest, orders, everywhere)
+
+    def tables(self) -> tuple[Array, Array, Array]:
+        """Arrays for which G is ``num[i, j] / den[which[i, j]]``, in doubles with the lowest power first."""
+        num, den = (_padded([floating(c)[::-1] for row in x for c in row]) for x in (self.num, self.den))
+        den[~num.any(axis=1)] = np.eye(1, den.shape[1])
+        den, which = np.unique(den, axis=0, return_inverse=True)
+        return num.reshape(*self.shape, -1), den, which.reshape(self.shape)
+
+    def read(self, accuracy: Accuracy, discrete: bool) -> tuple[type[Adapter], Reading]:
+        return RationalAdapter, PolynomialReading(Fractions(*self.tables()), accuracy, discrete)
+
+    def __call__(self, lam: Array) -> Array:
+        num, den = (
+            np.array([[np.polyval(floating(c), lam) for c in row] for row in part])
+            for part in (self.num, self.den)
+        )
+        return num / den
 
 
 class RationalAdapter(Adapter):
@@ -54,15 +154,6 @@ class RationalAdapter(Adapter):
         self.max_order = int(self.copies @ self.den_degrees + excess.sum())
         self.owners = np.zeros(0, int)  # for each denominator root, its denominator
         self.counts = np.zeros(0, int)  # and its multiplicity there
-
-    @classmethod
-    def read(
-        cls, model: RationalMatrix | PolynomialMatrix, accuracy: Accuracy, discrete: bool
-    ) -> PolynomialReading:
-        if isinstance(model, PolynomialMatrix):  # in powers of 1 / lam
-            num, _, which, _ = Fractions.polynomial(floating(model.coeffs)[::-1])
-            return PolynomialReading(Fractions(num, np.eye(num.shape[2])[-1:], which), accuracy, discrete)
-        return PolynomialReading(Fractions(*coefficient_tables(model)), accuracy, discrete)
 
     def _roots(self, d: int) -> list[Cluster]:
         """The roots of a denominator, both of each conjugate pair."""

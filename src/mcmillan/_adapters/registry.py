@@ -5,11 +5,10 @@ from __future__ import annotations
 import cmath
 from typing import Any
 
+from .._api.models.matrices import PolynomialMatrix, RationalMatrix
+from .._api.models.realized import Descriptor
 from .factored import Factored, FactoredAdapter
-from .models.descriptor import Descriptor
-from .models.form import RationalModel
-from .models.rational import RationalMatrix
-from .models.series import PolynomialMatrix
+from .model import RationalModel
 from .polynomial import PolynomialAdapter
 from .rational import RationalAdapter
 from .statespace import StateSpaceAdapter

@@ -6,22 +6,24 @@ import cmath
 import copy
 import math
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.linalg
 
-from .._kernels.arrays import Array
-from .._kernels.constants import CLEAR, EPS, THRESHOLD, TINY, WORKING_ACCURACY
+from .._kernels import validation as check
+from .._kernels.arrays import Array, floating, frozen
+from .._kernels.constants import CLEAR, EPS, LEAST_RCOND, THRESHOLD, TINY, WORKING_ACCURACY
 from .._kernels.engine.expansion import Evaluation, Expansion
 from .._kernels.engine.noise import SAMPLES, error_samples, noise_level
 from .._kernels.engine.scaling import power_of_two
+from .._kernels.limits import check_entries, check_states
 from .._kernels.linalg.clusters import LINK, nearest
-from .._kernels.linalg.dense import is_hermitian
+from .._kernels.linalg.dense import is_hermitian, rcond
 from .._kernels.linalg.lu import AtPole, factorize
 from .._kernels.linalg.site import Site
 from .._kernels.linalg.work import ENTRY_COST
-from .._kernels.statespace.balance import Balance, balance, nearest_to_normal
+from .._kernels.statespace.balance import Balance, balance, balanced, nearest_to_normal
 from .._kernels.statespace.copies import without_copies
 from .._kernels.statespace.cores import without_delay, without_dependent_signals
 from .._kernels.statespace.matrices import Matrices, restricted
@@ -36,12 +38,116 @@ from .._kernels.statespace.resolvent import SOLVE_SLACK, UncertainRealization
 from .._kernels.statespace.response import SERIES_POINTS, Response
 from .._kernels.statespace.slicot import zero_seeds
 from .._kernels.statespace.spectrum import Spectrum
-from .._kernels.statespace.staircase import staircase
-from .models.descriptor import Descriptor, dense_matrices
+from .._kernels.statespace.staircase import Staircase, staircase
+from .model import RationalModel
 from .protocol import Adapter, Core
 from .shifted import ShiftedAdapter
 from .uncertainty.accuracy import Accuracy
+from .uncertainty.reading import Reading
 from .uncertainty.realizations import RealizationReading
+
+
+def _matrix(value: Any, name: str, flat: tuple[int, int]) -> Array:
+    M = check.number_array(value, name)
+    if M.ndim > 2:
+        raise ValueError(f"{name} must be a matrix, not an array of shape {M.shape}")
+    return M if M.ndim == 2 else M.reshape(flat if M.size else (0, 0))
+
+
+def _square(value: Any, name: str) -> Any:
+    if scipy.sparse.issparse(value):
+        M = scipy.sparse.csc_array(value)
+        data = check.number_array(M.data, name)
+        if data.dtype == object:  # long integers, which a sparse array can only hold as they are
+            data = M.data
+        M = scipy.sparse.csc_array((data.copy(), M.indices.copy(), M.indptr.copy()), shape=M.shape)
+        M.sum_duplicates()
+    else:
+        M = _matrix(value, name, (1, -1))
+    if M.shape[0] != M.shape[1]:
+        raise ValueError(f"{name} must be square, not {M.shape[0]} x {M.shape[1]}")
+    return M
+
+
+def dense(M: Any) -> Array:
+    """A model's matrix as an ordinary array of doubles."""
+    return floating(M.toarray() if scipy.sparse.issparse(M) else M)
+
+
+def _sparse(M: Any) -> Any:
+    return scipy.sparse.csc_array(dense(M) if isinstance(M, np.ndarray) else M * np.float64(1))
+
+
+class StateSpaceModel(RationalModel):
+    """``C (lam E - A)^-1 B + D``. A and E may be sparse; no D means zero, and no E the identity."""
+
+    def __init__(self, A: Any, B: Any, C: Any, D: Any = None, E: Any = None) -> None:
+        A, B, C = _square(A, "A"), _matrix(B, "B", (-1, 1)), _matrix(C, "C", (1, -1))
+        n = A.shape[0]
+        if D is not None:
+            D = _matrix(D, "D", (-1, 1) if B.shape[1] == 1 else (1, -1))
+            if not n and not B.shape[1] and not C.shape[0]:
+                B, C = np.zeros((0, D.shape[1])), np.zeros((D.shape[0], 0))
+        p, m = C.shape[0], B.shape[1]
+        if D is None or (D.shape in ((0, 0), (1, 1)) and not D.any()):
+            check_entries((p, m))
+            D = frozen(np.zeros((p, m)))
+        E = None if E is None else _square(E, "E")
+        if E is not None and n and not E.shape[0]:
+            E = None
+        for label, M, shape in (("B", B, (n, m)), ("C", C, (p, n)), ("D", D, (p, m)), ("E", E, (n, n))):
+            if M is not None and M.shape != shape:
+                raise ValueError(f"{label} has shape {M.shape}, but the other matrices call for {shape}")
+        self.given = Matrices(A, B, C, D, E)
+        self.nstates: int = n
+        self.is_sparse = n > 0 and (scipy.sparse.issparse(A) or scipy.sparse.issparse(E))
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.given.D.shape[0], self.given.D.shape[1]
+
+    @property
+    def degree(self) -> int:
+        return self.nstates
+
+    def arrays(self) -> list[Any]:
+        return self.given.present
+
+    def checked_copy(self) -> StateSpaceModel:
+        return StateSpaceModel(*self.given)
+
+    def check_size(self, everywhere: bool) -> None:
+        if everywhere or not self.is_sparse:
+            check_states(self.nstates)
+
+    def read(self, accuracy: Accuracy, discrete: bool) -> tuple[type[Adapter], Reading]:
+        return StateSpaceAdapter, RealizationReading(self.dense(), accuracy, discrete)
+
+    def __call__(self, lam: Array) -> Array:
+        A, B, C, D, E = self.given.map(lambda M: floating(M) if isinstance(M, np.ndarray) else M)
+        values = [C @ factorize(A, E, z)(B) + D for z in lam.flat]
+        return np.moveaxis(np.reshape(values, (-1, *self.shape)), 0, -1).reshape(self.shape + lam.shape)
+
+    def dense(self) -> Matrices:
+        """The matrices in double precision, if there are few enough states for a dense decomposition."""
+        check_states(self.nstates)
+        return self.given.map(dense)
+
+    def doubles(self) -> Matrices:
+        """The matrices in double precision, with both A and E sparse if either is."""
+        if not self.is_sparse:
+            return self.given.map(dense)
+        A, B, C, D, E = self.given
+        return Matrices(_sparse(A), dense(B), dense(C), dense(D), None if E is None else _sparse(E))
+
+    def explicit(self) -> Matrices | None:
+        """The dense matrices on the same states without E; None if E is singular, or nearly so."""
+        A, B, C, D, E = G = self.dense()
+        if E is None or not len(E):
+            return Matrices(A, B, C, D)
+        if rcond(balanced(G).E) < LEAST_RCOND:
+            return None
+        return Matrices(np.linalg.solve(E, A), np.linalg.solve(E, B), C, D)
 
 
 def _without_diagonal_e(model: UncertainRealization) -> UncertainRealization:
@@ -97,10 +203,6 @@ class StateSpaceAdapter(Adapter):
             UncertainRealization(matrices, errors, self.tol).scaled(units),
         )
         self.scale, self.max_order = self.model.scale, len(matrices.A)
-
-    @classmethod
-    def read(cls, model: Descriptor, accuracy: Accuracy, discrete: bool) -> RealizationReading:
-        return RealizationReading(dense_matrices(model), accuracy, discrete)
 
     @classmethod
     def of(cls, matrices: Matrices, tol: float, prune: bool = True) -> StateSpaceAdapter:
@@ -169,6 +271,9 @@ class StateSpaceAdapter(Adapter):
 
     def realization(self) -> Matrices:
         return self.model.matrices
+
+    def _staircase(self) -> Staircase | None:
+        return self.spectrum.stairs
 
     def core(self) -> Core | None:
         numbers, errors = self._unbalanced

@@ -6,12 +6,13 @@ import cmath
 from collections.abc import Callable
 from typing import NamedTuple
 
-from .._kernels.constants import CLEAR
+from .._kernels.constants import CLEAR, ROUNDING
 from .._kernels.statespace.stability import region_of
 from .doubts import Cause, Doubt, Doubts, Trusted
 from .point import Structure
 from .rational.global_form import GlobalForm
 from .rational.local_form import LocalForm, local_doubts
+from .regional.regions import Disc, Region, depth
 
 
 class Concern(NamedTuple):
@@ -89,3 +90,27 @@ def doubts_about(S: Structure, concern: Concern) -> Doubts:
     )
     general = _general(global_form, concern, doubtful, covered)
     return Doubts((*named, *general), _trusted(S, covered, general))
+
+
+def edge_uncertainty(x: LocalForm, region: Region) -> float:
+    """How far the point and the edge together may be off."""
+    own = region.radius if isinstance(region, Disc) else 0.0
+    return x.uncertainty + ROUNDING * (abs(x.site.point) + own)
+
+
+def concern_of(region: Region, real: bool) -> Concern:
+    """The points that may lie in the region or its mirror image; and infinity, which counts the zeros."""
+
+    def covers(x: LocalForm, discrete: bool) -> bool:
+        z = x.site.point
+        return cmath.isinf(z) or any(
+            not depth(region, each) < -edge_uncertainty(x, region)
+            for each in ((z, z.conjugate()) if real else (z,))
+        )
+
+    return Concern(covers)
+
+
+def not_stable_concern(kind: str) -> Concern:
+    """That of the list of each "pole" or "zero" that is not stable."""
+    return NOT_STABLE if kind == "zero" else NOT_STABLE_POLES

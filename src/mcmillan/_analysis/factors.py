@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from .._adapters.models.series import LaurentSeries, PolynomialMatrix, horner, local_variable
+from .._adapters.model import horner, local_variable
+from .._adapters.polynomial import Polynomial
 from .._adapters.protocol import Expandable
-from .._kernels.arrays import Array, floating, frozen
+from .._kernels.arrays import Array
 from .._kernels.engine.compact_form import RightForm, normalized
 from .._kernels.engine.expansion import SERIES_SHARE, SUMMED_TERMS, Expansion, convolve
 from .._kernels.linalg.site import Site
@@ -134,68 +135,6 @@ class OrientedForm:
     def center(self) -> complex:
         return self.side.site.point.conjugate() if self.conjugate else self.side.site.point
 
-    def polynomial(self, coeffs: Array) -> PolynomialMatrix:
+    def polynomial(self, coeffs: Array) -> Polynomial:
         last = max(np.flatnonzero(coeffs.any(axis=(1, 2))), default=0)
-        return PolynomialMatrix(self(coeffs[: last + 1]), self.center)
-
-    def compact_form(self, *, shown_terms: int = 6) -> CompactForm:
-        """The public form. If its cofactor is rational, that shows ``shown_terms`` Taylor coefficients."""
-        side, indices = self.side, self.side.indices
-        last, lowest = side.model.last_power(side.site), min(indices, default=0)
-        M, residual = side.cofactor(shown_terms if last is None else last + len(side.N) - lowest)
-        M = side.unscaled(M)
-        cofactor = RationalFactor(frozen(self(M)), self.center, self) if last is None else self.polynomial(M)
-        powers = np.arange(min(lowest, 0), side.top + 1)[:, None, None]
-        Lambda = LaurentSeries((powers == indices) * np.eye(len(indices)), self.center, int(powers[0, 0, 0]))
-        N = self.polynomial(side.N)
-        if side.transposed:
-            return CompactForm(cofactor, N, Lambda, residual)
-        return CompactForm(N, cofactor, Lambda, residual)
-
-
-@dataclass(frozen=True, eq=False)
-class RationalFactor:
-    """The factor of a compact form that is not polynomial. It can be called at any ``lam``.
-
-    Attributes
-    ----------
-    coeffs : ndarray
-        Its leading Taylor coefficients, in powers of ``lam - center``, or ``1 / lam`` at infinity.
-    center : number
-    """
-
-    coeffs: Array = field(repr=False)
-    center: complex
-    _view: OrientedForm = field(repr=False)
-
-    @property
-    def shape(self) -> tuple[int, int]:
-        """Rows and columns."""
-        return self.coeffs.shape[1], self.coeffs.shape[2]
-
-    def __call__(self, lam: Any) -> Array:
-        """The matrix at ``lam``. The axes of an array of points come last."""
-        lam, view = floating(np.asarray(lam)), self._view
-        values = [view(view.side.cofactor_at(z.conjugate() if view.conjugate else z)) for z in lam.flat]
-        return np.moveaxis(np.reshape(values, (lam.size, *self.shape)), 0, -1).reshape(self.shape + lam.shape)
-
-
-@dataclass(frozen=True, eq=False)
-class CompactForm:
-    """A compact local Smith-McMillan form: ``G N = M Lambda`` (right) or ``M G = Lambda N`` (left).
-
-    Attributes
-    ----------
-    N, M : PolynomialMatrix or RationalFactor
-        The one that multiplies G is polynomial, and orthonormal at the point. The other has full
-        rank there, and is polynomial if G is.
-    Lambda : LaurentSeries
-        The diagonal matrix of the local variable to the powers ``indices``.
-    residual : float
-        The norm of the terms by which the identity fails, relative to that of the series of G.
-    """
-
-    N: PolynomialMatrix | RationalFactor
-    M: PolynomialMatrix | RationalFactor
-    Lambda: LaurentSeries
-    residual: float
+        return Polynomial(self(coeffs[: last + 1]), self.center)

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from typing import Any
 
-import numpy as np
+import control as ct
 
 from .._kernels import validation as check
 
@@ -25,10 +25,10 @@ class Labels:
     symbol: Any = None  # the variable, if the system came from SymPy
 
     @classmethod
-    def default(cls, shape: tuple[int, int], dt: float | bool | None) -> Labels:
+    def default(cls, shape: tuple[int, int], dt: float | bool | None, states: int | None = None) -> Labels:
         """With python-control's default names for the signals."""
         p, m = shape
-        return cls(None, checked_names(None, m, "u", "inputs"), checked_names(None, p, "y", "outputs"), dt)
+        return cls(None, default_names("u", m), default_names("y", p), dt, states)
 
     @property
     def discrete(self) -> bool:
@@ -40,13 +40,41 @@ class Labels:
             return str(self.symbol)
         return "z" if self.discrete else "s"
 
-    def shares_time_base(self, other: Labels) -> bool:
-        """As python-control sees it: None fits any, True fits any sampling time, and close ones are equal."""
-        if self.dt is None or other.dt is None:
-            return True
-        if self.discrete != other.discrete:
-            return False
-        return self.dt is True or other.dt is True or bool(np.isclose(self.dt, other.dt))
+    def common_dt(self, other: Labels, whose: str = "the systems") -> float | bool | None:
+        """The time base that both fit, by python-control's rules; else an error about ``whose`` differ."""
+        try:
+            return ct.common_timebase(self.dt, other.dt)
+        except ValueError:
+            raise ValueError(f"{whose} differ in time base: dt={self.dt} and dt={other.dt}") from None
+
+    def of_result(self, suffix: str, same_states: bool = False) -> Labels:
+        """Those of a system that a tool has made from this one."""
+        labels = self if same_states else self.without_states()
+        return replace(labels, name=self.derived_name(suffix), symbol=None)
+
+    def without_states(self) -> Labels:
+        return replace(self, states=None, state_names=None)
+
+    def renamed(
+        self, name: Any = None, inputs: Any = None, outputs: Any = None, states: Any = None
+    ) -> Labels:
+        """With those of the names replaced that are given, after a check of each."""
+        return replace(
+            self,
+            name=self.name if name is None else str(name),
+            inputs=self.inputs if inputs is None else _checked(inputs, len(self.inputs), "inputs"),
+            outputs=self.outputs if outputs is None else _checked(outputs, len(self.outputs), "outputs"),
+            state_names=self.state_names if states is None else _checked(states, self.states or 0, "states"),
+        )
+
+    def for_control(self) -> dict[str, Any]:
+        """The names as the keywords of python-control's constructors, which take no dot and no repeat."""
+        names = {"inputs": self.inputs, "outputs": self.outputs}
+        if self.state_names:
+            names["states"] = self.state_names
+        return {"name": self.name and self.name.replace(".", "_")} | {
+            k: _acceptable(x) for k, x in names.items()
+        }
 
     def title(self, what: str) -> str:
         """The title of a plot."""
@@ -64,10 +92,12 @@ class Labels:
         return self.name and f"{self.name}${suffix}"
 
 
-def checked_names(names: Sequence[str] | None, count: int, prefix: str, what: str) -> tuple[str, ...]:
-    """The given names, or python-control's default ones."""
-    if names is None:
-        return tuple(f"{prefix}[{i}]" for i in range(count))
+def default_names(prefix: str, count: int) -> tuple[str, ...]:
+    """As in python-control: ``u[0]``, ``u[1]``, and so on."""
+    return tuple(f"{prefix}[{i}]" for i in range(count))
+
+
+def _checked(names: Any, count: int, what: str) -> tuple[str, ...]:
     names = [names] if isinstance(names, str) else names
     if not check.is_list(names) or not all(isinstance(name, str) for name in names):
         raise TypeError(f"{what} must be a list of names")
@@ -76,19 +106,7 @@ def checked_names(names: Sequence[str] | None, count: int, prefix: str, what: st
     return tuple(names)
 
 
-def control_names(index: Mapping[str, int], count: int) -> list[str]:
-    """All names of a python-control system, which keeps only the last place of a repeated one.
-
-    Each other place gets the first name that is repeated later.
-    """
-    last = {place: name for name, place in index.items()}
-    return [
-        last[i] if i in last else next((name for name, place in index.items() if place > i), f"[{i}]")
-        for i in range(count)
-    ]
-
-
-def acceptable_names(names: Iterable[str]) -> list[str]:
+def _acceptable(names: Iterable[str]) -> list[str]:
     """The names as python-control can hold them: with no dot, and each different."""
     names = [name.replace(".", "_") for name in names]
     taken, seen = set(names), set[str]()

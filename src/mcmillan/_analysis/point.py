@@ -5,13 +5,13 @@ from __future__ import annotations
 import bisect
 import cmath
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from .._adapters.models.series import PolynomialMatrix
+from .._adapters.polynomial import Polynomial
 from .._adapters.protocol import Adapter, Expandable
 from .._adapters.uncertainty.reading import Reading
 from .._kernels.arrays import Array, frozen
@@ -188,7 +188,7 @@ class Point:
         U = self.zero_directions(left)
         return self.side(left).root_vectors(U.conj() if left != self.conjugate else U)
 
-    def root_vectors(self, left: bool) -> tuple[PolynomialMatrix, ...]:
+    def root_vectors(self, left: bool) -> tuple[Polynomial, ...]:
         """One column for each zero, or on the left one row."""
         return tuple(map(self.view(left).polynomial, self._upper_root_vectors(left)))
 
@@ -201,6 +201,10 @@ class Point:
         """The first Taylor terms of the M of the right form of G, or of its transpose."""
         side = self.side(left)
         return self._own(side.unscaled(side.cofactor(terms)[0]))
+
+
+#: Finds the pole or zero nearest to a regular point, when that is printed.
+Neighbour = Callable[[], Point | None] | None
 
 
 def points_of(context: Context, forms: Iterable[LocalForm]) -> list[Point]:

@@ -1,109 +1,35 @@
-"""The entry points: they check their arguments, choose the arithmetic, and warn."""
+"""The functions that find the structure of a system: at a point, everywhere, or in part of the plane."""
 
 from __future__ import annotations
 
-import cmath
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
-from typing import Any
 
-from .._adapters.models.descriptor import Descriptor
-from .._adapters.models.form import RationalModel
-from .._adapters.models.kinds import Meromorphic, Model
-from .._adapters.models.series import LaurentSeries
-from .._analysis.concerns import EVERYTHING, Concern, doubts_about
-from .._analysis.doubts import Cause, Doubt, Doubts, warn
+from .._analysis.concerns import EVERYTHING
+from .._analysis.doubts import warn
 from .._analysis.exact import require_flint
-from .._analysis.exact.numbers import Reader, obstacle
-from .._analysis.exact.smith import SmithMcMillanForm
-from .._analysis.point import Context, Point, Structure
-from .._analysis.rational.hidden_modes import FloatingModes
+from .._analysis.exact.numbers import Reader
 from .._analysis.regional.regions import Disc, Rectangle, checked_region, vicinity
-from .._analysis.regional.search import is_searched, search_region
 from .._kernels import validation as check
-from .._kernels.constants import CLEAR
-from .._kernels.limits import SMALL_STATES
 from .._kernels.progress import working
 from .._kernels.validation import Number
-from .._systems.advice import Call, advice
-from .._systems.disc import generic_rank
-from .._systems.protocol import CheckedSystem
-from .._systems.routes import locate_point
-from .._systems.series import series_at
-from .results.regional import RegionalStructure, concern_of, regional_result, structure_within
+from .._systems.protocol import System
+from .._systems.warned import point_at, points_within, structure_of, warned_listing
+from .models.matrices import LaurentSeries
+from .models.read import SystemLike, checked_system
+from .results.regional import RegionalStructure, regional_result
+from .results.smith import SmithMcMillanForm
 from .results.structures import GlobalStructure, LocalStructure, global_result, local_result
-
-
-def warn_of(doubts: Doubts, system: CheckedSystem, call: Call) -> None:
-    """Issue the one warning of a result that is in doubt."""
-    if doubts.reasons:
-        with working():
-            remedy = advice(
-                system,
-                doubts.reasons,
-                call._replace(has_exact=call.has_exact and not obstacle(system.model)),
-            )
-        warn(f"{doubts.message(system.labels.name)}. {remedy}.")
-
-
-def quiet_structure(system: CheckedSystem) -> Structure:
-    """Every point of a system, with no warning."""
-    with working():
-        analysis = system.complete_analysis
-        global_form = analysis.global_form
-    modes = FloatingModes(analysis.adapter, global_form)
-    return Structure(analysis.adapter, global_form, modes, system.labels, system.accuracy.tol)
-
-
-def structure_of(
-    system: CheckedSystem, concern: Concern, *, has_exact: bool = False, through: str | None = None
-) -> Structure:
-    """Every point of a system, with a warning of the doubts that concern the caller. See also `Call`."""
-
-    def is_settled(other: CheckedSystem) -> bool:
-        return not doubts_about(quiet_structure(other), concern).reasons
-
-    S = quiet_structure(system)
-    if S.doubts:
-        warn_of(doubts_about(S, concern), system, Call(is_settled, has_exact, through))
-    return S
-
-
-def _quiet_point(system: CheckedSystem, z: complex, radius: float | None) -> Point:
-    with working():
-        model, form, rank_margin, analysis = locate_point(system, z, radius)
-    context = Context(model, system.labels, rank_margin, analysis.global_form if analysis else None)
-    return Point(context, form).facing(z)
-
-
-def point_at(system: CheckedSystem, z: complex, radius: float | None, has_exact: bool = False) -> Point:
-    """The point that z stands for."""
-    x = _quiet_point(system, z, radius)
-    call = Call(lambda other: not _quiet_point(other, z, radius).doubts, has_exact)
-    warn_of(Doubts([doubt.at([x.point]) for doubt in x.doubts]), system, call)
-    return x
-
-
-def _is_quick(system: CheckedSystem) -> bool:
-    """Whether the model has a global form, which has been made or is quick to make."""
-    model = system.model
-    is_large = isinstance(model, Descriptor) and model.nstates > SMALL_STATES
-    return isinstance(model, RationalModel) and (not is_large or bool(system.finished()))
-
-
-def nearest_point(system: CheckedSystem, z: complex) -> Point | None:
-    """The finite pole or zero nearest to z, if a global form can tell and has been made or is quick."""
-    if cmath.isinf(z) or not _is_quick(system):
-        return None
-    return min(quiet_structure(system).points, key=lambda x: (abs(x.point - z), -x.point.imag), default=None)
+from .results.unstable import UnstablePoints, unstable_result
 
 
 @contextmanager
-def _reading_exactly(model: Model, tol: float | None = None, atol: float | None = None) -> Iterator[Reader]:
+def _reading_exactly(system: System, tol: float | None = None, atol: float | None = None) -> Iterator[Reader]:
+    """Around work in exact mode: refuse what it cannot take, and warn of numbers that look computed."""
     if tol is not None or atol is not None:
         raise ValueError("exact=True has no tolerance; leave out tol and atol")
-    if reason := obstacle(model):
+    if reason := system.exact_obstacle():
         raise ValueError(reason)
     require_flint()
     reader = Reader()
@@ -117,7 +43,7 @@ def _reading_exactly(model: Model, tol: float | None = None, atol: float | None 
 
 
 def local_structure(
-    sys: Any,
+    sys: SystemLike,
     lam0: Number,
     *,
     tol: float | None = None,
@@ -162,19 +88,17 @@ def local_structure(
     (-1, 1)
     """
     z = check.point(lam0)
-    system = CheckedSystem.of(sys, tol, atol, vicinity([z]))
+    system = checked_system(sys, tol, atol, vicinity([z]))
     radius = None if radius is None else check.nonnegative(radius, "radius")
     if exact:
-        with _reading_exactly(system.model, tol, atol) as reader:
-            from .._analysis.exact.structure import exact_local
-
-            return exact_local(system.model, z, lam0, radius, reader, system.labels)
-    x = point_at(system, z, radius, has_exact=True)
-    return local_result(x, z, None if any(x.indices) else partial(nearest_point, system, z))
+        with _reading_exactly(system, tol, atol) as reader:
+            x, neighbour = system.exact_at(z, lam0, radius, reader)
+        return local_result(x, z, neighbour)
+    return local_result(point_at(system, z, radius, has_exact=True), z, partial(system.nearest_point, z))
 
 
 def global_structure(
-    sys: Any, *, tol: float | None = None, atol: float | None = None, exact: bool = False
+    sys: SystemLike, *, tol: float | None = None, atol: float | None = None, exact: bool = False
 ) -> GlobalStructure:
     """Every pole and zero of a system, with its orders and directions; and the minimal indices.
 
@@ -198,7 +122,7 @@ def global_structure(
     >>> S.poles.round(9), S.right_minimal_indices
     (array([-1., -1.]), (1,))
     """
-    system = CheckedSystem.of(sys, tol, atol)
+    system = checked_system(sys, tol, atol)
     if exact:
         with _reading_exactly(system.rational, tol, atol) as reader:
             from .._analysis.exact.structure import exact_global
@@ -208,7 +132,7 @@ def global_structure(
 
 
 def structure_in(
-    sys: Any, region: Disc | Rectangle, *, tol: float | None = None, atol: float | None = None
+    sys: SystemLike, region: Disc | Rectangle, *, tol: float | None = None, atol: float | None = None
 ) -> RegionalStructure:
     """Every pole and zero in a bounded region, with its orders and directions.
 
@@ -241,22 +165,12 @@ def structure_in(
     array([-0.318132-1.337236j, -0.318132+1.337236j])
     """
     region = checked_region(region)
-    system = CheckedSystem.of(sys, tol, atol, region)
-    result = _quiet_region(system, region)
-    warn_of(Doubts(result._doubts), system, Call(lambda other: _quiet_region(other, region).reliable))
-    return result
-
-
-def _quiet_region(system: CheckedSystem, region: Disc | Rectangle) -> RegionalStructure:
-    if is_searched(system):
-        with working():
-            return regional_result(search_region(system, region), region, system.labels)
-    S = quiet_structure(system)
-    return structure_within(S, region, doubts_about(S, concern_of(region, S.model.real)).reasons)
+    system = checked_system(sys, tol, atol, region)
+    return regional_result(points_within(system, region), region)
 
 
 def laurent(
-    sys: Any, lam0: Number, order: int, *, tol: float | None = None, atol: float | None = None
+    sys: SystemLike, lam0: Number, order: int, *, tol: float | None = None, atol: float | None = None
 ) -> LaurentSeries:
     """The series ``G(lam) = sum(coeffs[k] * (lam - center)**(lowest + k))`` through the power ``order``.
 
@@ -282,14 +196,15 @@ def laurent(
     (-1, array([ 1., -1.,  1., -1.]))
     """
     z, order = check.point(lam0), check.power(order, "order")
-    system = CheckedSystem.of(sys, tol, atol, vicinity([z]))
-    if _is_quick(system):  # the series rests on the structure at the point, so it has the same doubts
+    system = checked_system(sys, tol, atol, vicinity([z]))
+    if (
+        system.has_quick_structure
+    ):  # the series rests on the structure at the point, so it has the same doubts
         point_at(system, z, None)
-    with working():
-        return series_at(system, z, order)
+    return LaurentSeries._of(system.series(z, order), system.labels.without_states())
 
 
-def smith_mcmillan(sys: Any) -> SmithMcMillanForm:
+def smith_mcmillan(sys: SystemLike) -> SmithMcMillanForm:
     """The Smith-McMillan form ``U G V``, in rational arithmetic. Needs the extra ``exact``.
 
     Parameters
@@ -303,32 +218,54 @@ def smith_mcmillan(sys: Any) -> SmithMcMillanForm:
     >>> mm.smith_mcmillan(s / (s + 0.1) ** 2).denominators
     [[Fraction(1, 1), Fraction(1, 5), Fraction(1, 100)]]
     """
-    system = CheckedSystem.of(sys)
+    system = checked_system(sys)
     with _reading_exactly(system.rational) as reader:
         from .._analysis.exact.structure import exact_form
 
-        return exact_form(system.model, reader, system.labels)
+        return SmithMcMillanForm(*exact_form(system.model, reader), system.labels)
 
 
-def property_of(sys: Any, concern: Concern) -> GlobalStructure:
-    """The structure behind a property of a system, which warns only of what that shows."""
-    return global_result(
-        structure_of(CheckedSystem.of(sys), concern, has_exact=True, through="global_structure")
-    )
+def unstable_poles(sys: SystemLike, *, tol: float | None = None, atol: float | None = None) -> UnstablePoints:
+    """The finite poles that are unstable or on the stability boundary.
 
+    The transfer matrix has no such pole if the result is empty and `complete`. Hidden modes are not poles,
+    but the printout names those that are not stable, and the roots of such factors that cancel.
+    For a model with dead times, a bound on the poles is derived and searched.
 
-def normal_rank(sys: Any) -> int:
-    """The rank of the transfer matrix at almost every point."""
-    system = CheckedSystem.of(sys)
+    Parameters
+    ----------
+    sys : system
+        Any supported model but a `LaurentSeries`. The list for a `MatrixFunction` is never complete.
+    tol, atol
+        As in `local_structure`.
+
+    Warns
+    -----
+    StructureWarning
+        If a point that may not be stable is in doubt, or the list is empty but not complete.
+
+    Examples
+    --------
+    >>> found = mm.unstable_poles(mm.feedback(mm.DelaySystem(ct.tf(1.5, [1, 0]), 1)))
+    >>> len(found), found.complete
+    (0, True)
+    """
+    system = checked_system(sys, tol, atol)
+    poles = warned_listing(system, "pole")
     with working():
-        normal = generic_rank(system) if isinstance(system.model, Meromorphic) else system.analysis.normal
-    if normal.margin < CLEAR:
-        call = Call(
-            lambda other: other.analysis.normal.margin >= CLEAR, has_exact=True, through="global_structure"
-        )
-        warn_of(
-            Doubts([Doubt(Cause.UNCLEAR_NORMAL_RANK)]),
-            system,
-            Call() if isinstance(system.model, Meromorphic) else call,
-        )
-    return normal.rank
+        return unstable_result(poles, "pole", system.hidden_modes(poles))
+
+
+def unstable_zeros(sys: SystemLike, *, tol: float | None = None, atol: float | None = None) -> UnstablePoints:
+    """The finite zeros that are unstable or on the stability boundary.
+
+    The arguments and warnings are those of `unstable_poles`. Dead times can give endlessly many such zeros;
+    then those nearest the origin are listed, and the result is not `complete`.
+
+    Examples
+    --------
+    >>> found = mm.unstable_zeros(mm.DelaySystem(ct.tf([1, -2], [1, 1]), 0.5))
+    >>> found.values.round(9), found.complete
+    (array([2.]), True)
+    """
+    return unstable_result(warned_listing(checked_system(sys, tol, atol), "zero"), "zero")

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 #: Highest power of a Laurent series.
 MAX_ORDER = 1000
 
@@ -63,7 +65,14 @@ def check_degree(degree: int) -> None:
         raise ValueError(f"a polynomial has degree {degree}, above the limit of {MAX_DEGREE}")
 
 
-def check_total_degree(degree: int) -> None:
-    """Refuse a transfer matrix whose realization would be too large."""
-    if degree > MAX_STATES:
-        raise ValueError(f"the degrees of the entries add up to {degree}, above the limit of {MAX_STATES}")
+def check_degrees(degrees: Sequence[int], orders: Sequence[int], everywhere: bool) -> None:
+    """Refuse polynomials of too high ``degrees``.
+
+    To analyse them ``everywhere`` takes a realization with a block of each of the ``orders``, which must fit
+    too.
+    """
+    check_degree(max(degrees))
+    if everywhere and sum(orders) > MAX_STATES:
+        raise ValueError(
+            f"the degrees of the entries add up to {sum(orders)}, above the limit of {MAX_STATES}"
+        )

@@ -144,10 +144,5 @@ def time_base(dt: Any) -> float | bool | None:
     return 0 if dt is False else nonnegative(dt, "dt") or 0
 
 
-def scipy_time_base(sys: Any) -> float | bool | None:
-    """That of a ``scipy.signal`` system. A ``dlti`` is discrete even without a sampling time."""
-    return time_base((sys.dt or True) if isinstance(sys, scipy.signal.dlti) else 0)
-
-
 def is_list(x: Any) -> bool:
     return isinstance(x, (list, tuple)) or (isinstance(x, np.ndarray) and x.ndim > 0)

@@ -1,71 +1,240 @@
-"""A checked copy of the user's system: what every public function makes of its arguments, and works on."""
+"""What every public function makes of its argument, and works on: a checked copy of the user's system.
+
+Each kind of model has a subclass, which knows the cheapest route that is sure. The base class refuses what a
+kind lacks. Nothing here warns; ``warned.py`` does.
+"""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from functools import cached_property
-from typing import Any
+import cmath
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
-from .._adapters.models.form import RationalModel
-from .._adapters.models.kinds import Meromorphic, Model, check_size, is_real, not_rational
-from .._adapters.models.series import LaurentSeries
-from .._adapters.uncertainty.accuracy import Accuracy, accuracy_of
+import numpy as np
+
+from .._adapters.delays import DeadTimes
+from .._adapters.model import Model
+from .._adapters.protocol import Expandable
+from .._adapters.truncated import Origin, Series, trimmed, unscaled
+from .._adapters.uncertainty.accuracy import Accuracy
+from .._analysis.concerns import edge_uncertainty
+from .._analysis.doubts import Cause, Doubt, Doubts
+from .._analysis.exact.numbers import Reader
 from .._analysis.labels import Labels
-from .._analysis.rational.analysis import Analysis
-from .._analysis.rational.cache import analysis_of, known_analysis
-from .._analysis.rational.decision import final
-from .._analysis.regional.regions import ANYWHERE, Region
-from .._api.read import read
+from .._analysis.point import Context, Neighbour, Point
+from .._analysis.rational.global_form import GlobalForm
+from .._analysis.rational.hidden_modes import Mode
+from .._analysis.rational.local_form import LocalForm
+from .._analysis.rational.normal_rank import NormalRank, full_rank_margin
+from .._analysis.regional.regions import Region, depth
+from .._kernels.arrays import Array
+from .._kernels.engine.expansion import Evaluation
+from .._kernels.engine.noise import noise_level, significance_of
+from .._kernels.linalg.site import Site
+from .._kernels.progress import working
+from .._kernels.statespace.matrices import Matrices
+from .._kernels.statespace.network import Network
+from .._kernels.statespace.stability import beyond_boundary
+
+if TYPE_CHECKING:
+    from .rational import RationalSystem
+
+Kind = Literal["pole", "zero"]
+
+
+class Located(NamedTuple):
+    """A local form, the model that can be expanded there, and the margin of the normal rank."""
+
+    model: Expandable
+    form: LocalForm
+    rank_margin: float
+    global_form: GlobalForm | None = None  # if the local one is from it
+
+
+def if_full_rank(model: Expandable, z: complex, evaluation: Evaluation) -> Located | None:
+    """The regular form at z, if the value of G there has full rank beyond any doubt."""
+    margin = full_rank_margin(evaluation)
+    return Located(model, LocalForm(Site(z), (0,) * min(model.shape), margin), margin) if margin else None
+
+
+class Centre(NamedTuple):
+    """Where to expand a model; and its normal rank, if that was asked for and is clear."""
+
+    model: Expandable
+    site: Site
+    rank: int | None
+
+
+class Listing(NamedTuple):
+    """The poles or zeros in some part of the plane, and the doubts that concern that part."""
+
+    points: list[Point]
+    context: Context
+    rank: int
+    doubts: Doubts
+    shortfall: str = ""  # why there may be more; empty if there are none
+
+    def not_stable(self, kind: Kind) -> Listing:
+        """With only those of the poles, or of the zeros, that are not stable."""
+        own = [x for x in self.points if (x.zero_orders if kind == "zero" else x.pole_orders)]
+        return self._replace(points=[x for x in own if x.region != "stable"])
+
+    def inside(self, region: Region) -> Listing:
+        """With only the points in the region, and with a doubt about any that may be outside."""
+        points = [x for x in self.points if not depth(region, x.point) < -edge_uncertainty(x.form, region)]
+        edge = [x.point for x in points if _may_be_outside(x, region)]
+        on_edge = [Doubt(Cause.ON_EDGE).at(edge)] if edge else []
+        return self._replace(points=points, doubts=Doubts([*self.doubts.reasons, *on_edge]))
+
+
+def _may_be_outside(x: Point, region: Region) -> bool:
+    """Whether the point is within its uncertainty of the edge.
+
+    One that has no error, or that is listed as exactly on the stability boundary, is inside if it is exactly
+    on the edge, since regions are closed.
+    """
+    is_exact = not x.uncertainty or beyond_boundary(x.point, x.labels.discrete) == 0
+    distance = depth(region, x.point)
+    return distance <= edge_uncertainty(x.form, region) and not (is_exact and distance == 0)
 
 
 @dataclass(frozen=True, eq=False)
-class CheckedSystem:
-    """A checked copy of a system, with its names and the accuracy of its numbers."""
+class System(ABC):
+    """A model, with its names and the accuracy of its numbers."""
 
     model: Model
     labels: Labels
     accuracy: Accuracy
 
-    @classmethod
-    def of(
-        cls, sys: Any, tol: float | None = None, atol: float | None = None, where: Region = ANYWHERE
-    ) -> CheckedSystem:
-        model, labels = read(sys, where)
-        return cls(model, labels, accuracy_of(model, tol, atol))
-
     def __getstate__(self) -> dict[str, Any]:
-        return {name: vars(self)[name] for name in ("model", "labels", "accuracy")}
-
-    @cached_property
-    def real(self) -> bool:
-        return is_real(self.model)
+        return {name: vars(self)[name] for name in ("model", "labels", "accuracy")}  # and no analysis
 
     @property
-    def rational(self) -> RationalModel:
-        """The model, which must be rational and known everywhere."""
-        if isinstance(self.model, LaurentSeries):
-            raise TypeError("a LaurentSeries is known only at its centre; use local_structure there")
-        if isinstance(self.model, Meromorphic):
-            raise TypeError(not_rational(self.model, "this"))
-        return self.model
+    def shape(self) -> tuple[int, int]:
+        return self.model.shape
 
-    @cached_property
-    def analysis(self) -> Analysis:
-        """Its parts are worked out when they are first read."""
-        check_size(self.rational, everywhere=False)
-        return analysis_of(self.rational, self.accuracy, self.labels.discrete)
-
-    @cached_property
-    def complete_analysis(self) -> Analysis:
-        """The analysis, with its global form found, of a model that is not too large for that."""
-        check_size(self.rational, everywhere=True)
-        return final(self.analysis)
-
-    def finished(self) -> Analysis | None:
-        """The analysis, if an earlier call has found the global form of this model."""
-        known = known_analysis(self.rational, self.accuracy, self.labels.discrete)
-        return known.final if known else None
+    @property
+    def real(self) -> bool:
+        return self.model.real
 
     def upper(self, z: complex) -> complex:
         """Of z and its conjugate, the one at which a real model is analysed."""
         return z.conjugate() if self.real and z.imag < 0 else z
+
+    # --- What each kind must know ----------------------------------------------------------------
+
+    @abstractmethod
+    def locate(self, z: complex, radius: float | None) -> Located:
+        """The local form that z stands for; of a real model, the upper one of a conjugate pair."""
+
+    @abstractmethod
+    def centre(self, z: complex, order: int, with_rank: bool) -> Centre:
+        """Where to expand through the power ``order``: at z, or at the pole that z stands for."""
+
+    @abstractmethod
+    def exact_obstacle(self) -> str | None:
+        """Why exact mode cannot take the model, if it cannot."""
+
+    # --- What a kind may lack --------------------------------------------------------------------
+
+    def refusal(self) -> Exception:
+        """The error for a question that this kind cannot answer."""
+        return TypeError("this needs a rational model")
+
+    @property
+    def rational(self) -> RationalSystem:
+        """The system itself, which must be rational and known everywhere."""
+        raise self.refusal()
+
+    @property
+    def without_delays(self) -> RationalSystem:
+        """The system less any dead times; of a network, with its ports open."""
+        return self.rational
+
+    @property
+    def dead_times(self) -> DeadTimes | None:
+        """The model, if it has delays."""
+        return None
+
+    def network(self, G: Matrices) -> Network:
+        """A realization with dead times, from the realization G of `without_delays`."""
+        return Network(G)
+
+    def equations(self, network: Network) -> Network:
+        """The same model as its `network`, as the unsolved equations from which its values come."""
+        return network._replace(stays_unsolved=True)
+
+    def within(self, region: Region) -> Listing:
+        """Every pole and zero in the region."""
+        raise self.refusal()
+
+    def unstable(self, kind: Kind) -> Listing:
+        """The finite poles, or zeros, that are not stable."""
+        raise self.refusal()
+
+    def normal_rank(self) -> NormalRank:
+        """The rank of G at generic points."""
+        raise self.refusal()
+
+    def hidden_modes(self, poles: Listing) -> list[Mode]:
+        """Modes and cancelled roots that G does not show, with all that are not stable; given such poles."""
+        return []
+
+    def exact_at(
+        self, z: complex, given: object, radius: float | None, reader: Reader
+    ) -> tuple[Point, Neighbour]:
+        """The point that z stands for in rational arithmetic, where z was given as ``given``."""
+        raise self.refusal()
+
+    @property
+    def has_quick_structure(self) -> bool:
+        """Whether it has a global form, which has been found or is quick to find."""
+        return False
+
+    @property
+    def is_cheap_to_repeat(self) -> bool:
+        """Whether a call can be repeated with several other accuracies in no noticeable time."""
+        return False
+
+    @property
+    def is_sampled_too_fast(self) -> bool:
+        """Whether its coefficients have lost the digits that tell its poles near 1 apart."""
+        return False
+
+    # --- What follows from those -----------------------------------------------------------------
+
+    def at(self, z: complex, radius: float | None = None) -> Point:
+        """The point that z stands for; with a ``radius``, the nearest pole or zero within it."""
+        with working():
+            model, form, rank_margin, global_form = self.locate(z, radius)
+        return Point(Context(model, self.labels, rank_margin, global_form), form).facing(z)
+
+    def nearest_point(self, z: complex) -> Point | None:
+        """The finite pole or zero nearest to z, if that is quick to find."""
+        if cmath.isinf(z) or not self.has_quick_structure:
+            return None
+        points = self.rational.structure.points
+        return min(points, key=lambda x: (abs(x.point - z), -x.point.imag), default=None)
+
+    def series(self, z: complex, order: int) -> Series:
+        """The Laurent series through the power ``order``, at the point that z stands for."""
+        with working():
+            model, site, rank = self.centre(z, order, with_rank=True)
+            series = trimmed(model.expand(site, int(min(max(order, 0), model.known_order))), order)
+            center = site.point
+            if model.real and not center.imag:
+                series = replace(series, coeffs=series.coeffs.real)
+            elif model.real and z.imag < 0:
+                series = replace(series, coeffs=series.coeffs.conj(), noise=series.noise.conj())
+                center = center.conjugate()
+            coeffs = unscaled(series)
+        return Series(coeffs, center, series.lowest, rank, Origin(series, z, coeffs))
+
+    def limit_at(self, z: complex) -> Array:
+        """The limit of each entry of G at z, which is ``inf`` where the entry has a pole."""
+        series = self.series(z, 0)
+        assert series.origin
+        principal = series.origin.expansion.between(series.lowest, 0)
+        is_solid = significance_of(np.abs(principal.coeffs), noise_level(principal.noise)) > 1
+        return np.where(is_solid[:-1].any(axis=0), np.inf, series.coeffs[-1])

@@ -1,17 +1,33 @@
-"""A sparse model at a regular point, which takes one LU."""
+"""A sparse realization: one LU at a regular point, and the search of a region or a small disc elsewhere."""
 
 from __future__ import annotations
 
 import cmath
+import math
+from typing import Any
 
-from .._adapters.models.descriptor import Descriptor, is_sparse, sparse_matrices
+import numpy as np
+
 from .._adapters.shifted import ShiftedAdapter, shifted_adapter
+from .._analysis.rational.local_form import LocalForm
 from .._analysis.rational.normal_rank import best_rank, full_rank_margin, ranks_at
-from .._kernels.constants import OFF_AXES
+from .._analysis.regional.cells import Cell
+from .._analysis.regional.projected import ProjectedAdapter
+from .._analysis.regional.protocol import Regional
+from .._analysis.regional.regions import Region
+from .._kernels.constants import CLEAR, OFF_AXES, SHORTCUT
 from .._kernels.engine.expansion import SERIES_SHARE, Evaluation
+from .._kernels.limits import MAX_SPARSE_POINTS
 from .._kernels.linalg.lu import AtPole
 from .._kernels.linalg.site import Site
-from .protocol import CheckedSystem
+from .._kernels.statespace.cores import MANY_ENTRIES
+from .protocol import Centre, Listing, Located
+from .rational import StateSpaceSystem, looked_up
+from .searched import SearchedSystem
+
+#: The disc about a point is this share of its size, which holds the scatter of a multiple point and takes few
+#: LUs. Near the origin, the point counts as that share squared of a typical rate.
+DISC_SHARE = 1e-3
 
 
 def _evaluate(model: ShiftedAdapter, z: complex) -> Evaluation:
@@ -19,7 +35,7 @@ def _evaluate(model: ShiftedAdapter, z: complex) -> Evaluation:
     return Evaluation(series.coeffs, series.coeffs[:0], series.noise)
 
 
-def sparse_rank(model: ShiftedAdapter, z: complex) -> tuple[int, float, float]:
+def _rank_at(model: ShiftedAdapter, z: complex) -> tuple[int, float, float]:
     """The normal rank and its margin, and how clearly G has that rank at z (0 if it has not)."""
     evaluations, unit = [_evaluate(model, z)], model.factor(z).unit
     if margin := full_rank_margin(evaluations[0]):
@@ -36,14 +52,66 @@ def sparse_rank(model: ShiftedAdapter, z: complex) -> tuple[int, float, float]:
     return normal, margin, significance if rank == normal else 0.0
 
 
-def sparse_at(system: CheckedSystem, z: complex) -> ShiftedAdapter | None:
-    """The adapter of a sparse model, factored at z; None for any other model, at a pole and at infinity."""
-    model = system.model
-    if not (isinstance(model, Descriptor) and is_sparse(model) and model.nstates) or cmath.isinf(z):
-        return None
-    adapter = shifted_adapter(sparse_matrices(model), system.accuracy)
-    try:
-        adapter.factor(z)
-    except AtPole:
-        return None
-    return adapter
+class SparseSystem(StateSpaceSystem, SearchedSystem):
+    """A small one is made dense whenever that answers more, and any one for its global form."""
+
+    too_many = f"{MAX_SPARSE_POINTS} eigenvalues of the sparse model, or too many lie just outside it"
+
+    @property
+    def is_cheap_to_repeat(self) -> bool:
+        return False
+
+    @property
+    def _is_cheaper_dense(self) -> bool:
+        return not self.is_large and math.prod(self.shape) >= MANY_ENTRIES
+
+    def shifted(self) -> ShiftedAdapter:
+        """The adapter that takes one sparse LU for each point."""
+        return shifted_adapter(self.model.doubles(), self.accuracy)
+
+    def _factored_at(self, z: complex) -> ShiftedAdapter | None:
+        """That adapter with its LU at z; None at a pole."""
+        adapter = self.shifted()
+        try:
+            adapter.factor(z)
+        except AtPole:
+            return None
+        return adapter
+
+    def adapter_in(self, cell: Cell, most: int) -> Regional:
+        return ProjectedAdapter(self.shifted().model, cell, min(most, MAX_SPARSE_POINTS))
+
+    def scale_at(self, z: complex) -> float:
+        def typical(M: Any) -> float:
+            return float(np.median(np.abs(M.data[M.data != 0]))) if M is not None and M.data.any() else 1.0
+
+        G = self.model.doubles()
+        return DISC_SHARE * max(abs(z), DISC_SHARE**2 * (typical(G.A) / typical(G.E)))
+
+    def locate(self, z: complex, radius: float | None) -> Located:
+        z = self.upper(z)
+        if self._is_cheaper_dense or cmath.isinf(z):
+            return super().locate(z, radius)
+        if not radius and (adapter := self._factored_at(z)):
+            rank, margin, significance = _rank_at(adapter, z)
+            if significance >= SHORTCUT:
+                return Located(adapter, LocalForm(Site(z), (0,) * rank, significance), margin)
+        if self.is_large:
+            return SearchedSystem.locate(self, z, radius)
+        return looked_up(self.complete_analysis, z, radius)
+
+    def centre(self, z: complex, order: int, with_rank: bool) -> Centre:
+        z = self.upper(z)
+        if cmath.isinf(z):
+            return super().centre(z, order, with_rank)
+        if adapter := self._factored_at(z):
+            rank, margin, _ = _rank_at(adapter, z) if with_rank else (0, 0.0, 0.0)
+            return Centre(adapter, Site(z), rank if margin >= CLEAR else None)
+        return (
+            SearchedSystem.centre(self, z, order, with_rank)
+            if self.is_large
+            else super().centre(z, order, with_rank)
+        )
+
+    def within(self, region: Region) -> Listing:
+        return super().within(region) if self._is_cheaper_dense else SearchedSystem.within(self, region)

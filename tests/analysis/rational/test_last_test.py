@@ -9,6 +9,7 @@ import scipy.linalg
 from support import random_plant, s, same_points
 
 import mcmillan as mm
+from mcmillan._analysis.doubts import Cause, Doubt
 from mcmillan._analysis.rational import analysis
 
 doubt_allowed = pytest.mark.filterwarnings("ignore::mcmillan.StructureWarning")
@@ -108,9 +109,9 @@ def test_a_zero_that_both_readings_lack_does_not_refute_the_guess(monkeypatch):
     search = analysis.find_global_form
 
     def lacking_zeros(*args):
-        return replace(search(*args), zeros=[], doubts=["a zero may be missing"])
+        return replace(search(*args), zeros=[], doubts=[Doubt(Cause.UNEXPLAINED)])
 
     monkeypatch.setattr(analysis, "find_global_form", lacking_zeros)
     vehicle = ct.tf([1, 0.625], [1, 0.0125, 1.2345678901234e-16, -4.3210987654321e-18])
-    with pytest.warns(mm.StructureWarning, match="a zero may be missing"):
+    with pytest.warns(mm.StructureWarning, match="do not explain"):
         assert vehicle.global_structure().poles == pytest.approx([-0.0125, 0, 0], abs=1e-12)

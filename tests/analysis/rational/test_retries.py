@@ -7,8 +7,8 @@ from support import assert_points, random_plant, rotated
 
 import mcmillan as mm
 from mcmillan._analysis.rational import global_form, poles
+from mcmillan._api.models.read import checked_system
 from mcmillan._kernels.linalg.work import WorkBudget
-from mcmillan._systems.protocol import CheckedSystem
 
 TINY = np.pi * 1e-17
 
@@ -34,7 +34,7 @@ def test_a_pole_whose_later_terms_are_noise_gets_its_order_from_the_count(coupli
 
 
 def test_a_simple_pole_is_presumed_once_the_budget_is_spent():
-    model = CheckedSystem.of(rotated(ct.ss(np.diag([-1, -2]), [[1], [0]], [[1, 1]], 0))).analysis.adapter
+    model = checked_system(rotated(ct.ss(np.diag([-1, -2]), [[1], [0]], [[1, 1]], 0))).analysis.adapter
     budget = WorkBudget(0)
     searched = poles.examine_poles(model, model.pole_sites, 1, np.zeros(0), budget)
     budget.left = 0

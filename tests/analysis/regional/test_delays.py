@@ -182,6 +182,6 @@ def test_a_function_cannot_be_delayed_and_is_not_called_to_say_what_it_lacks():
 
 
 def test_an_approximation_that_cannot_be_analysed_says_so(monkeypatch):
-    monkeypatch.setattr("mcmillan._tools.composition.pade.reanalysed", lambda G, S: None)
+    monkeypatch.setattr("mcmillan._tools.composition.pade.reanalysed", lambda *_, **__: None)
     with pytest.warns(mm.StructureWarning, match="cannot be analysed"):
         mm.DelaySystem(ct.tf(1, [1, -1]), 0.5).pade(2)

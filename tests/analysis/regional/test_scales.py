@@ -9,8 +9,7 @@ import pytest
 import scipy.special
 
 import mcmillan as mm
-from mcmillan._analysis.regional.search import search_region
-from mcmillan._systems.protocol import CheckedSystem
+from mcmillan._api.models.read import checked_system
 
 
 def assert_same(found, true):
@@ -83,10 +82,10 @@ def test_a_stable_delay_does_not_block_the_search_outside_the_circle(delay, pole
 
 
 def test_a_search_stops_at_the_limit_on_calls():
-    system = CheckedSystem.of(mm.MatrixFunction(cmath.tan))
+    system = checked_system(mm.MatrixFunction(cmath.tan))
     rationed = replace(system, model=replace(system.model, most_calls=2000))
     with pytest.raises(ValueError, match="limit of 2000 calls"):
-        search_region(rationed, mm.Disc(0, 30))
+        rationed.within(mm.Disc(0, 30))
 
 
 @pytest.mark.parametrize("width", [1e3, 1e4, 1e5, 1e7])

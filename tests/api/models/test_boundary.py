@@ -5,6 +5,7 @@ import inspect
 import pickle
 import sys
 import tracemalloc
+import typing
 import warnings
 from concurrent.futures import ThreadPoolExecutor
 from fractions import Fraction
@@ -181,6 +182,6 @@ def test_no_call_touches_the_warning_filters_which_threads_share(monkeypatch):
 
 @pytest.mark.parametrize("function", [mm.local_structure, mm.laurent])
 def test_a_point_may_be_a_fraction_for_type_checkers_too(function):
-    annotation = eval(function.__annotations__["lam0"], function.__globals__)
+    annotation = typing.get_type_hints(function)["lam0"]
     assert isinstance(Fraction(1, 3), annotation)
     assert ct.tf([3, -1], [1, 1]).local_structure(Fraction(1, 3)).indices == (1,)

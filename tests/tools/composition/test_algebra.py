@@ -136,15 +136,15 @@ BAD = [
     (lambda: mm.feedback(G, sign=np.inf), ValueError, "sign"),
     (lambda: G * mm.MatrixFunction(np.exp), TypeError, "no realization"),
     (lambda: G * "2", TypeError, "not str"),
-    (lambda: G / G, TypeError, "divided only"),
-    (lambda: 1 / (1 + G), TypeError, r"feedback\(1, L\)"),
+    (lambda: G / G, ValueError, "prediction"),
+    (lambda: 1 / G[:, 0], ValueError, "square system can divide"),
     (lambda: mm.DelaySystem(G, 1), TypeError, "multiply by"),
     (lambda: G / 0, ZeroDivisionError, "by zero"),
     (lambda: G[0], TypeError, "two indices"),
     (lambda: G[2, 0], IndexError, "output 2"),
     (lambda: G[0, "valve"], ValueError, "no input named 'valve'"),
     (lambda: G[0, 2:], ValueError, "selects no inputs"),
-    (lambda: ct.series(G, G, name="twice"), TypeError, "frozen"),
+    (lambda: G**0.5, TypeError, "exponent must be an integer"),
     (lambda: G.frequency_response([1j]), ValueError, "real frequencies"),
 ]
 

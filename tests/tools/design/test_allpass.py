@@ -59,10 +59,10 @@ def test_a_double_zero_is_still_double_after_mirroring():
 
 
 @pytest.mark.parametrize("side", ["input", "output"])
-def test_an_improper_system_gives_a_transfer_function(side):
+def test_an_improper_system_gives_a_descriptor(side):
     G = Mixed.of([([1, 1 + 1j], [-2]), ([3], [])]).tf()
     F, mirrored = assert_factors(G, side, [1, 3, 1 + 1j, 1 - 1j])
-    assert isinstance(F.minimum_phase, ct.TransferFunction)
+    assert isinstance(F.minimum_phase, mm.Descriptor)
     assert same_points(F.minimum_phase.global_structure(tol=1e-10).zeros, mirrored)
     assert_factors(mm.PolynomialMatrix([[[-1, 1], [0, 2]], np.eye(2)]), side, [1])
 

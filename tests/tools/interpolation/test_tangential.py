@@ -183,7 +183,7 @@ def test_matching_at_dc_where_the_gain_is_zero(convert):
             mm.Descriptor(np.diag([-1, -2, -3, 1]), np.ones(4), [1, 1, 1, -5], E=np.diag([1, 1, 1, 0])),
             ct.StateSpace,
         ),
-        (s + 1 + 1 / s, ct.TransferFunction),
+        (s + 1 + 1 / s, mm.Descriptor),
     ],
 )
 @pytest.mark.parametrize("points", [[1j, 2j], [1j, 2j, 3j]])
@@ -203,7 +203,7 @@ def test_conditions_from_another_system_are_not_dropped_as_repeats():
 def test_a_failed_sparse_reduction_forms_no_dense_matrix(monkeypatch):
     A, B, C = heat_rod(1000)
     data = mm.tangential_data(mm.Descriptor(A, 2 * B, C), [1j])
-    monkeypatch.delattr(mm.Descriptor, "_dense")
+    monkeypatch.delattr("mcmillan._adapters.statespace.StateSpaceModel.dense")
     with pytest.raises(ValueError, match="another system"):
         mm.tangential_reduce(mm.Descriptor(A, B, C), data)
 

@@ -7,9 +7,8 @@ import scipy.signal
 from support import random_plant, rotated, s, tank
 
 import mcmillan as mm
-from mcmillan._api.structure import quiet_structure
+from mcmillan._api.models.read import checked_system
 from mcmillan._kernels.statespace.matrices import Matrices
-from mcmillan._systems.protocol import CheckedSystem
 from mcmillan._tools.composition import pade
 from mcmillan._tools.design import allpass, deflation
 from mcmillan._tools.interpolation import interpolant, reduction, stable_part, truncation
@@ -24,7 +23,7 @@ def matrices(G):
 
 
 def outcome(G, result, **accuracy):
-    S = quiet_structure(CheckedSystem.of(G, **accuracy))
+    S = checked_system(G, **accuracy).structure
     return check.check_realization(matrices(result), S, Reference.of(S))
 
 
@@ -56,12 +55,12 @@ def test_only_a_stated_uncertainty_excuses_a_large_error():
     G = random_plant(0, 5, 2, 2)
     assert outcome(G, 1.00001 * G, tol=1e-5).passed and not outcome(G, 1.1 * G, tol=1e-5).passed
     sensitive = ct.tf(1, np.poly([0.97] * 7), 1)  # one rounding of a coefficient changes its gain by 1e-4
-    reference = Reference.of(quiet_structure(CheckedSystem.of(sensitive)))
+    reference = Reference.of(checked_system(sensitive).structure)
     assert reference.mismatch(reference.values + 1e-5 * reference.peak).error > 1e-6
 
 
 def test_the_result_is_held_to_the_numbers_as_given():
-    S = quiet_structure(CheckedSystem.of(tank()))
+    S = checked_system(tank()).structure
     given = Reference.of(S)
     misread = Reference(given.points, given.values, 1.01 * given.values, given.noise, given.tol, given.peak)
     with pytest.warns(mm.StructureWarning, match="off by a relative 0.01.*read as roundoff"):
@@ -70,7 +69,7 @@ def test_the_result_is_held_to_the_numbers_as_given():
 
 def test_values_that_are_not_numbers_never_pass():
     G = ct.ss(tank())
-    reference = Reference.of(quiet_structure(CheckedSystem.of(G)))
+    reference = Reference.of(checked_system(G).structure)
     for broken in (matrices(G)._replace(A=G.A * np.nan), matrices(G)._replace(A=0 * G.A, E=0 * G.A)):
         assert reference.mismatch(values_of(broken, reference.points)).error == np.inf
 
@@ -159,7 +158,7 @@ def test_a_zero_of_an_interpolant_is_checked(monkeypatch):
 
 
 def test_all_pass_factors_that_only_multiply_out_right_do_not_pass():
-    S = quiet_structure(system := CheckedSystem.of(PLANT))
+    S = (system := checked_system(PLANT)).structure
     found = allpass._checked(ct.ss(PLANT / 2), ct.ss([], [], [], 2), S, system.accuracy, False)
     assert found.matches and "gain is off" in found.faults[0] and "unstable zeros" in found.faults[1]
 

@@ -10,7 +10,6 @@ import numpy as np
 from ..._kernels import validation as check
 from ..._kernels.arrays import Array, floating
 from ..._kernels.constants import DEFAULT_TOL, ROUNDING
-from ..models.kinds import Model, numbers
 from .digits import SAMPLE, any_computed, distance_to_short, fits_in_bits, looks_computed
 
 #: The default `tol` of a model stored in single precision: two of its roundings.
@@ -36,9 +35,9 @@ class Accuracy:
         return ROUNDOFF_TOLS * min(max(self.tol, DEFAULT_TOL), ROUNDING_TOL)
 
 
-def looks_typed(model: Model) -> bool:
-    """Whether none of the model's numbers looks computed."""
-    return not any_computed([floating(x) for x in numbers(model) if x.dtype != object])
+def looks_typed(arrays: list[Array]) -> bool:
+    """Whether none of these numbers looks computed."""
+    return not any_computed([floating(x) for x in arrays if x.dtype != object])
 
 
 def _rounded_to_single(x: Array) -> bool:
@@ -83,11 +82,10 @@ def _cast_from_single(
     return bool(is_full and (2 * is_decimal.sum() >= len(long) or beyond_finest.sum() >= odds))
 
 
-def accuracy_of(model: Model, tol: Any = None, atol: Any = None) -> Accuracy:
-    """From the arguments of a public function."""
+def accuracy_of(arrays: list[Array], tol: Any = None, atol: Any = None) -> Accuracy:
+    """That of a model with these numbers, from the arguments of a public function."""
     atol = None if atol is None else check.nonnegative(atol, "atol")
     if tol is not None:
         return Accuracy(max(check.nonnegative(tol, "tol", below=1), ROUNDING), atol)
-    arrays = numbers(model)
     is_single = any(map(_rounded_to_single, arrays)) or _cast_from_single(arrays)
     return Accuracy(SINGLE_TOL if is_single else DEFAULT_TOL, atol)

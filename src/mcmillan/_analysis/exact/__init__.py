@@ -1,4 +1,4 @@
-"""Rational arithmetic, on python-flint. Only `numbers` and `smith` can be imported without it."""
+"""Rational arithmetic, on python-flint. Only `numbers` can be imported without it."""
 
 
 def require_flint() -> None:

@@ -12,13 +12,14 @@ from typing import Any
 from flint import fmpq, fmpq_mat, fmpq_poly
 
 from ..._adapters.factored import Factored
-from ..._adapters.models.descriptor import Descriptor
-from ..._adapters.models.form import RationalForm
-from ..._adapters.models.kinds import Model
-from ..._adapters.models.rational import RationalMatrix
-from ..._adapters.models.series import LaurentSeries, PolynomialMatrix, given_center
+from ..._adapters.model import Model
+from ..._adapters.polynomial import Polynomial
+from ..._adapters.rational import Quotients
+from ..._adapters.statespace import StateSpaceModel
+from ..._adapters.truncated import Series
 from ..._kernels.arrays import Array
 from ..._kernels.progress import report
+from ..._kernels.validation import exact_point
 from .numbers import Reader
 
 Poly = Any  # fmpq_poly
@@ -150,47 +151,50 @@ def _with_roots(roots: Array, reader: Reader) -> Poly:
     return reduce(operator.mul, (minimal_polynomial(x, y) for x, y in parts), ONE)
 
 
-def _quotients(model: RationalForm | RationalMatrix, reader: Reader) -> list[list[tuple[Poly, Poly]]]:
-    """The numerator and the denominator of each entry, as they were given."""
+def _quotients(model: Model, reader: Reader) -> list[list[tuple[Poly, Poly]]]:
+    """The numerator and the denominator of each entry as they were given; none if there are no such."""
     if isinstance(model, Factored):
         den, gains = _with_roots(model.poles, reader), map(reader.number, model.gains)
         return [[(rational(k) * _with_roots(row, reader), den)] for k, row in zip(gains, model.zeros)]
-    model = model.multiplied_out() if isinstance(model, RationalForm) else model
-    return [
-        [
-            (polynomial(reader.polynomial(n[::-1])), polynomial(reader.polynomial(d[::-1])))
-            for n, d in zip(*rows)
-        ]
-        for rows in zip(model.num, model.den)
-    ]
+    if isinstance(model, Quotients):
+        rows = (zip(nums, dens) for nums, dens in zip(model.num, model.den))
+        return [[(_read(n[::-1], reader), _read(d[::-1], reader)) for n, d in row] for row in rows]
+    return []
 
 
-def cancelled_factor(model: RationalForm | RationalMatrix) -> Poly:
+def _read(coeffs: Array, reader: Reader) -> Poly:
+    return polynomial(reader.polynomial(coeffs))
+
+
+def cancelled_factor(model: Model) -> Poly:
     """What the least common denominator of the entries loses when they are put in lowest terms."""
     entries = [(n, d) for row in _quotients(model, Reader()) for n, d in row if n]
     return lcm(d for _, d in entries) // lcm(d // n.gcd(d) for n, d in entries)
 
 
-def exact_model(model: Model, reader: Reader) -> ExactMatrix | ExactStateSpace:
-    """The model in rational numbers. A series becomes its known terms, about the origin."""
-    if isinstance(model, Descriptor):
-        A, B, C, D = map(reader.matrix, (model.A, model.B, model.C, model.D))
-        return ExactStateSpace(A, B, C, D, None if model.E is None else reader.matrix(model.E))
+def _powers(coeffs: Array, reader: Reader, variable: Poly = VARIABLE, lowest: int = 0) -> ExactMatrix:
+    """``sum(coeffs[k] * variable**k) * lam**lowest``."""
+    above, below = VARIABLE ** max(lowest, 0), VARIABLE ** max(-lowest, 0)
+    rows = coeffs.transpose(1, 2, 0)
+    return _from_entries([[(_read(c, reader)(variable) * above, below) for c in row] for row in rows])
 
-    if isinstance(model, (RationalForm, RationalMatrix)):
-        return _from_entries(_quotients(model, reader))
 
-    def read(c: Any) -> Poly:
-        return polynomial(reader.polynomial(c))
+def exact_series(series: Series, reader: Reader) -> ExactMatrix:
+    """The known terms of a series, about the origin."""
+    return _powers(series.coeffs, reader, lowest=series.lowest)
 
-    assert isinstance(model, (PolynomialMatrix, LaurentSeries))
-    coeffs, up, down = model.coeffs.transpose(1, 2, 0), VARIABLE, ONE
-    if isinstance(model, LaurentSeries):
-        entries = [[read(c) * VARIABLE ** max(model.lowest, 0) for c in row] for row in coeffs]
-        down = VARIABLE ** max(-model.lowest, 0)
-    elif cmath.isinf(model.center):
-        entries, down = [[read(c[::-1]) for c in row] for row in coeffs], VARIABLE ** (len(model.coeffs) - 1)
-    else:
-        up = VARIABLE - rational(reader.number(given_center(model)))
-        entries = [[read(c)(up) for c in row] for row in coeffs]
-    return _from_entries([[(f, down) for f in row] for row in entries])
+
+def exact_model(model: Model, reader: Reader) -> tuple[ExactMatrix, ExactStateSpace | None]:
+    """The transfer matrix of a rational model in rational numbers, and its realization if it has one."""
+    if isinstance(model, StateSpaceModel):
+        *ABCD, E = model.given
+        A, B, C, D = map(reader.matrix, ABCD)
+        states = ExactStateSpace(A, B, C, D, None if E is None else reader.matrix(E))
+        return states.transfer(), states
+    if not isinstance(model, Polynomial):
+        return _from_entries(_quotients(model, reader)), None
+    if cmath.isinf(model.center):
+        return _powers(model.coeffs[::-1], reader, lowest=1 - len(model.coeffs)), None
+    exact = exact_point(model.given_center)
+    center = reader.number(exact[0] if exact else model.center)
+    return _powers(model.coeffs, reader, VARIABLE - rational(center)), None

@@ -9,11 +9,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from ..._adapters.models.descriptor import Descriptor
-from ..._adapters.models.form import RationalForm, RationalModel
-from ..._adapters.models.kinds import Meromorphic, Model, is_real, not_rational
-from ..._adapters.models.rational import RationalMatrix
-from ..._adapters.models.series import LaurentSeries
+from ..._adapters.model import Model
 from ..._adapters.uncertainty.digits import TYPED_DIGITS
 from ..._kernels.arrays import Array, floating
 from ..._kernels.polynomials.polygon import envelope
@@ -21,6 +17,10 @@ from ..._kernels.polynomials.polygon import envelope
 #: States (or total degree) and normal rank in exact mode, where a run can take minutes.
 MAX_EXACT_DEGREE = 200
 MAX_EXACT_RANK = 30
+
+
+#: Irreducible polynomials, highest power first, each with the structural indices at its roots.
+Factors = tuple[tuple[tuple[Fraction, ...], tuple[int, ...]], ...]
 
 
 def _short_decimal(x: float, slack: float, most: int) -> tuple[Fraction, float] | None:
@@ -90,31 +90,12 @@ class Reader:
         return [self.number(x, size) for x, size in zip(c, envelope(floating(c)).tolist())]
 
 
-def _degree(model: RationalModel | LaurentSeries) -> int:
-    """A bound on the number of poles."""
-    if isinstance(model, Descriptor):
-        return model.nstates
-    if isinstance(model, RationalForm):
-        return model.degree
-    if not isinstance(model, RationalMatrix):
-        return (len(model.coeffs) - 1) * min(model.shape)
-
-    def line(entries: Any) -> int:
-        poles = sum(len(d) - 1 for d in {tuple(d) for _, d in entries})
-        return poles + max(0, *(len(n) - len(d) for n, d in entries))
-
-    rows = [list(zip(*row)) for row in zip(model.num, model.den)]
-    return min(sum(map(line, rows)), sum(map(line, zip(*rows))))
-
-
-def obstacle(model: Model) -> str | None:
-    """Why exact mode cannot take the model, if it cannot."""
-    if isinstance(model, Meromorphic):
-        return not_rational(model, "exact mode")
-    if (degree := _degree(model)) > MAX_EXACT_DEGREE:
+def obstacle(model: Model, degree: int) -> str | None:
+    """Why exact mode cannot take a model with that bound on its degree, if it cannot."""
+    if degree > MAX_EXACT_DEGREE:
         return (
             f"exact mode is limited to {MAX_EXACT_DEGREE} states or total degree, and this model has {degree}"
         )
     if min(model.shape) > MAX_EXACT_RANK:
         return f"exact mode is limited to {MAX_EXACT_RANK} inputs or outputs; this model has more of both"
-    return None if is_real(model) else "exact mode takes real data only, and this model is complex"
+    return None if model.real else "exact mode takes real data only, and this model is complex"

@@ -6,20 +6,16 @@ import cmath
 import math
 from functools import cached_property, partial
 
-from ..._adapters.models.descriptor import Descriptor, dense_matrices
-from ..._adapters.models.form import RationalForm
-from ..._adapters.models.kinds import Model
-from ..._adapters.models.rational import RationalMatrix
-from ..._adapters.models.series import LaurentSeries
-from ..._adapters.statespace import StateSpaceAdapter
-from ..._api.results.structures import LocalStructure, local_result
+from ..._adapters.model import Model
+from ..._adapters.statespace import StateSpaceAdapter, dense
+from ..._adapters.truncated import Series
 from ..._kernels.constants import DEFAULT_TOL, REACH, ROUNDING
 from ..._kernels.linalg.roots import CONTOUR_SHARE
 from ..._kernels.linalg.site import INFINITY, Site
+from ..._kernels.statespace.matrices import Matrices
 from ..._kernels.validation import exact_point
-from ..._systems.routes import check_center, too_short
 from ..labels import Labels
-from ..point import Context, Point, Structure
+from ..point import Context, Neighbour, Point, Structure
 from ..rational.global_form import GlobalForm
 from ..rational.hidden_modes import Mode, Modes, Uncontrollable, repeated
 from ..rational.local_form import LocalForm
@@ -29,21 +25,14 @@ from .invariants import Invariants, invariants, minimal_indices, multiplicity
 from .matrix import (
     VARIABLE,
     ExactMatrix,
-    ExactStateSpace,
     Poly,
     cancelled_factor,
     exact_model,
+    exact_series,
     fractions,
     minimal_polynomial,
 )
-from .numbers import Reader, meant
-from .smith import SmithMcMillanForm
-
-
-def _transfer(model: Model, reader: Reader) -> tuple[ExactMatrix, ExactStateSpace | None]:
-    """The exact transfer matrix, and the realization if there is one."""
-    exact = exact_model(model, reader)
-    return (exact, None) if isinstance(exact, ExactMatrix) else (exact.transfer(), exact)
+from .numbers import Factors, Reader, meant
 
 
 class ExactModes(Modes):
@@ -77,8 +66,6 @@ class ExactModes(Modes):
         return invariant - sum(index for index in own if index > 0), math.inf
 
     def _find_cancelled(self) -> list[Mode]:
-        if not isinstance(self.model, (RationalForm, RationalMatrix)):
-            return []
         return [
             Mode(z, count)
             for f, count in cancelled_factor(self.model).factor()[1]
@@ -92,8 +79,7 @@ class ExactModes(Modes):
 
     @cached_property
     def _floating(self) -> StateSpaceAdapter:
-        assert isinstance(self.model, Descriptor)
-        return StateSpaceAdapter.of(dense_matrices(self.model), DEFAULT_TOL, prune=False)
+        return StateSpaceAdapter.of(Matrices(*map(dense, self.model.arrays())), DEFAULT_TOL, prune=False)
 
     def _realization(self) -> StateSpaceAdapter:
         return self._floating
@@ -101,7 +87,7 @@ class ExactModes(Modes):
 
 def _adapter(model: Model, reader: Reader, labels: Labels, factor: Poly | None = None) -> ExactAdapter:
     """With a site at the roots of an irreducible ``factor``, even if G is regular there."""
-    G, states = _transfer(model, reader)
+    G, states = exact_model(model, reader)
     found = invariants(G)
     if factor is not None and all(f != factor for f, _ in found.factors):
         found = Invariants([*found.factors, (factor, (0,) * found.rank)], found.infinity)
@@ -124,13 +110,13 @@ def exact_global(model: Model, reader: Reader, labels: Labels) -> Structure:
     return Structure(adapter, global_form, ExactModes(adapter, model), labels, 0.0)
 
 
-def exact_form(model: Model, reader: Reader, labels: Labels) -> SmithMcMillanForm:
-    """The global Smith-McMillan form."""
-    G, _ = _transfer(model, reader)
+def exact_form(model: Model, reader: Reader) -> tuple[Factors, int, ExactMatrix]:
+    """The global Smith-McMillan form: its irreducible factors, the normal rank, and the exact G."""
+    G, _ = exact_model(model, reader)
     found = invariants(G)
     factors = [(fractions(f)[::-1], indices) for f, indices in found.factors if any(indices)]
     factors.sort(key=lambda x: (len(x[0]), any(x[0][1:]), x[0]))
-    return SmithMcMillanForm(tuple(factors), found.rank, G, labels)
+    return tuple(factors), found.rank, G
 
 
 def _nearest_special(adapter: ExactAdapter, z: complex) -> LocalForm | None:
@@ -173,14 +159,13 @@ def _form_at(adapter: ExactAdapter, z: complex, factor: Poly | None, radius: flo
     return found or LocalForm(Site(z), (0,) * adapter.found.rank)
 
 
-def _series_structure(series: LaurentSeries, reader: Reader, labels: Labels) -> Point:
-    G, _ = _transfer(series, reader)
+def exact_center(series: Series, reader: Reader, labels: Labels) -> Point:
+    """The structure of a series at its centre, with no tolerance."""
+    G = exact_series(series, reader)
     found = invariants(G)
     indices = next((indices for f, indices in found.factors if f == VARIABLE), (0,) * found.rank)
     indices = tuple(k for k in indices if k <= series.order)
-    rank = min(series.shape) if series.normal_rank is None else series.normal_rank
-    if len(indices) != rank:
-        raise too_short(series, len(indices), rank)
+    series.check_count(len(indices))
     adapter = ExactAdapter(G, Invariants([(VARIABLE, indices)], indices), None, labels.discrete)
     adapter.known_order = series.order
     return Point(Context(adapter, labels), LocalForm(Site(series.center, members=(0, 0)), indices))
@@ -193,17 +178,13 @@ def _neighbour(adapter: ExactAdapter, z: complex, labels: Labels) -> Point | Non
 
 def exact_local(
     model: Model, z: complex, given: object, radius: float | None, reader: Reader, labels: Labels
-) -> LocalStructure:
-    """The local structure at z, which was given as ``given``, with no tolerance."""
-    if isinstance(model, LaurentSeries):
-        check_center(model, z, radius)
-        return local_result(_series_structure(model, reader, labels), z)
+) -> tuple[Point, Neighbour]:
+    """The point that z stands for, with no tolerance; z was given as ``given``."""
     exact = exact_point(given)
     factor = minimal_polynomial(*exact) if exact else None
     adapter = _adapter(model, reader, labels, factor)
     context = Context(adapter, labels, known_modes=ExactModes(adapter, model))
     if cmath.isinf(z):
-        return local_result(Point(context, LocalForm(INFINITY, adapter.found.infinity)))
+        return Point(context, LocalForm(INFINITY, adapter.found.infinity)), None
     form = _form_at(adapter, z.conjugate() if z.imag < 0 else z, factor, radius)
-    neighbour = None if any(form.indices) else partial(_neighbour, adapter, z, labels)
-    return local_result(Point(context, form).facing(z), z, neighbour)
+    return Point(context, form).facing(z), partial(_neighbour, adapter, z, labels)

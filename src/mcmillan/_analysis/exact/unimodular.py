@@ -6,7 +6,7 @@ from fractions import Fraction
 
 from flint import fmpq_poly
 
-from ..._adapters.models.series import PolynomialMatrix
+from ..._adapters.polynomial import Polynomial
 from ..._kernels.progress import report
 from .matrix import ExactMatrix, Poly, fractions
 
@@ -36,15 +36,15 @@ def _clear_column(M: _Matrix, U: _Matrix, k: int) -> None:
                 X[i] = [f - q * g for f, g in zip(X[i], X[k])]
 
 
-def _as_polynomial_matrix(M: _Matrix) -> PolynomialMatrix:
+def _as_polynomial(M: _Matrix) -> Polynomial:
     entries = [[fractions(f) for f in row] for row in M]
     terms = max(len(c) for row in entries for c in row)
-    return PolynomialMatrix(
+    return Polynomial(
         [[[c[k] if k < len(c) else Fraction(0) for c in row] for row in entries] for k in range(terms)]
     )
 
 
-def transformations(G: ExactMatrix) -> tuple[PolynomialMatrix, PolynomialMatrix]:
+def transformations(G: ExactMatrix) -> tuple[Polynomial, Polynomial]:
     """U and V such that ``U G V`` is the Smith-McMillan form."""
     (p, m), common = G.shape, G.den
     for row in G.N:
@@ -73,4 +73,4 @@ def transformations(G: ExactMatrix) -> tuple[PolynomialMatrix, PolynomialMatrix]
                     break
                 for X in (M, U):
                     X[k] = [f + g for f, g in zip(X[k], X[i])]
-    return _as_polynomial_matrix(U), _as_polynomial_matrix(_transposed(VT))
+    return _as_polynomial(U), _as_polynomial(_transposed(VT))

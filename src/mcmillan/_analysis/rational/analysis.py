@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -73,9 +72,8 @@ class Analysis:
 
     def of_reading(self, reading: Reading | None) -> Analysis | None:
         """The analysis of another reading of the same model, if that has a transfer matrix."""
-        kind: Any = type(self.adapter)
         try:
-            other = reading and Analysis(kind(reading), self.discrete).reconditioned()
+            other = reading and Analysis(type(self.adapter)(reading), self.discrete).reconditioned()
             return other if other and other.global_form else None
         except SingularPencil:
             return None
@@ -91,7 +89,7 @@ def _revision(analysis: Analysis) -> Reading:
     return revised
 
 
-def confirmed(kind: Any, reading: Reading, discrete: bool) -> Analysis:
+def confirmed(kind: type[Adapter], reading: Reading, discrete: bool) -> Analysis:
     """The analysis of this reading, or of its first revision that its own poles and zeros bear out."""
     while True:
         try:

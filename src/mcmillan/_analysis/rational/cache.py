@@ -8,8 +8,7 @@ from collections import OrderedDict
 
 import numpy as np
 
-from ..._adapters.models.form import RationalModel
-from ..._adapters.models.kinds import arrays
+from ..._adapters.model import RationalModel
 from ..._adapters.uncertainty.accuracy import Accuracy
 from ..._kernels.arrays import floating
 from .analysis import Analysis
@@ -25,8 +24,8 @@ _lock = threading.Lock()
 
 def _fingerprint(model: RationalModel) -> bytes:
     """Systems are mutable, so they are known by their content."""
-    digest = hashlib.sha256(repr((type(model), model.shape, getattr(model, "center", 0))).encode())
-    for M in arrays(model):
+    digest = hashlib.sha256(repr((type(model), model.shape, model.center)).encode())
+    for M in model.arrays():
         for part in [M] if isinstance(M, np.ndarray) else [M.data, M.indices, M.indptr]:
             part = np.ascontiguousarray(floating(part))
             digest.update(f"{part.shape}{part.dtype.kind}".encode())

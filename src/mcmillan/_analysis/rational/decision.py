@@ -13,8 +13,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..._adapters.models.form import RationalModel
-from ..._adapters.registry import adapter_class
+from ..._adapters.model import RationalModel
 from ..._adapters.uncertainty.accuracy import Accuracy
 from ..._adapters.uncertainty.rings import central_rings, error_of_ring
 from ..._kernels.arrays import Array
@@ -160,6 +159,5 @@ def final(analysis: Analysis) -> Analysis:
 
 def analyse(model: RationalModel, accuracy: Accuracy, discrete: bool) -> Analysis:
     """That of a model's first reading, not yet begun; or the final one, if some numbers may be roundoff."""
-    kind = adapter_class(model)
-    first = confirmed(kind, kind.read(model, accuracy, discrete), discrete)
+    first = confirmed(*model.read(accuracy, discrete), discrete)
     return final(first) if first.adapter.reading.has_suspects else first

@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._adapters.polynomial import center_of
 from ..._adapters.protocol import Adapter, Expandable
 from ..._kernels.arrays import Array
 from ..._kernels.constants import CLEAR, EPS, OFF_AXES, SHORTCUT
@@ -71,6 +70,11 @@ class NormalRank:
     columns: Array
     infinity: LocalForm | None = None  # if that came with it
 
+    @property
+    def clear_rank(self) -> int | None:
+        """The rank, unless it is in doubt."""
+        return self.rank if self.margin >= CLEAR else None
+
 
 def sample_points(model: Adapter, *, beyond: float = 6.0) -> Array:
     """Points from a factor ``beyond`` below the slowest pole to as far above the fastest; and by poles."""
@@ -78,7 +82,7 @@ def sample_points(model: Adapter, *, beyond: float = 6.0) -> Array:
     sizes = np.abs(poles)
     sizes = sizes[: len(model.pole_sites)][[abs(s.point) > beyond * s.radius for s in model.pole_sites]]
     low, high = sizes.min(initial=model.scale), sizes.max(initial=model.scale)
-    points = center_of(model) + np.geomspace(low / beyond, high * beyond, RANK_SAMPLES) * turn
+    points = model.center + np.geomspace(low / beyond, high * beyond, RANK_SAMPLES) * turn
     if len(poles) == 1:  # nothing says how close to it the gain comes out of the noise
         return np.concatenate([points, poles + np.geomspace(EPS**0.5, 1, RANK_SAMPLES) * high * turn])
     if len(poles) > 1:
@@ -116,7 +120,7 @@ def normal_rank(model: Adapter) -> NormalRank:
     square = model.shape[0] == model.shape[1]  # then no weights are needed if the rank is full
     if square and not model.infinity.size and (full := _full_at_infinity(model)):
         return full
-    generic = center_of(model) + model.scale * OFF_AXES
+    generic = model.center + model.scale * OFF_AXES
     points = np.array([generic]) if square else sample_points(model)[:RANK_SAMPLES]
     evaluation = model.evaluate_fast(points)
     rank = min(model.shape)

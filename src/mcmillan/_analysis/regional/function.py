@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import contextlib
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from ..._adapters.models.function import TriedFunction
+from ..._adapters.function import TriedFunction
 from ..._adapters.uncertainty.accuracy import Accuracy
 from ..._kernels.arrays import Array
 from ..._kernels.constants import OFF_AXES, THRESHOLD
@@ -24,6 +26,7 @@ from .circle import Circle, Sampled, circle, local_scale
 from .contour import Unresolved
 from .hankel import poles_in
 from .protocol import Regional
+from .regions import Disc, Region, points_inside
 from .winding import MOST_TOGETHER
 
 #: A weak pole stands out only on a small circle, so its terms are the best of so many circles, each
@@ -32,8 +35,12 @@ POLE_CIRCLES = 3
 POLE_SHARE = 2.0**-5
 
 
+#: The slowest rate at which a function is tried: in seconds, one turn in 200,000 years.
+LEAST_RADIUS = 1e-12
+
+
 def sampled(function: TriedFunction, accuracy: Accuracy) -> Sampled:
-    return Sampled(function.values, max(accuracy.tol, function.error), accuracy.atol or 0.0)
+    return Sampled(function.values, max(accuracy.tol, function.asymmetry or 0.0), accuracy.atol or 0.0)
 
 
 @dataclass
@@ -200,3 +207,13 @@ class FunctionAdapter(Regional):
 
     def __call__(self, lam: complex) -> Array:
         return self.values(np.array([lam]))[0]
+
+
+def tried_in(region: Region, f: Callable[[complex], Any]) -> TriedFunction:
+    """A user's function, tried in the region. A disc about the origin shrinks while f overflows in it."""
+    try:
+        return TriedFunction.of(f, points_inside(region))
+    except OverflowError:
+        if not isinstance(region, Disc) or region.center or region.radius <= LEAST_RADIUS:
+            raise
+    return tried_in(Disc(0, region.radius / 1000), f)

@@ -13,53 +13,29 @@ roots of ``det M``, which the argument principle counts, and those that are hidd
 from __future__ import annotations
 
 import copy
-from dataclasses import replace
 
 import numpy as np
 import scipy.linalg
 from scipy.special import factorial
 
-from ..._adapters.models.delay import PortDelays
 from ..._kernels.arrays import BATCH, Array
-from ..._kernels.constants import EPS, OFF_AXES, POINT_ACCURACY, ROUNDING, TINY
+from ..._kernels.constants import EPS, OFF_AXES, ROUNDING, TINY
 from ..._kernels.engine.expansion import Evaluation, Expansion
-from ..._kernels.engine.noise import SAMPLES, error_samples, random_phases, rounding_share
+from ..._kernels.engine.noise import SAMPLES, error_samples, rounding_share
 from ..._kernels.engine.scaling import equilibrate, power_of_two
 from ..._kernels.linalg.dense import invert_each
 from ..._kernels.linalg.roots import RootProblem, locate
 from ..._kernels.linalg.site import Site
 from ..._kernels.polynomials.matrix_series import adjugate, schur_complement, series_product, series_solve
 from ..._kernels.statespace.matrices import Matrices
-from ..._kernels.statespace.network import Network, closed_values
+from ..._kernels.statespace.network import Network
 from ..._kernels.statespace.resolvent import UncertainRealization
-from ..._systems.protocol import CheckedSystem
-from ..rational.analysis import Analysis, snapped_points
 from ..rational.zeros import with_conjugates
 from .cells import Cell
 from .contour import Unresolved
 from .delay import DECAY_RANGE, relief
 from .protocol import Regional
 from .winding import MOST_TOGETHER, roots_with_conjugates
-
-
-def ports_analysis(system: CheckedSystem) -> Analysis:
-    """That of a network with its ports open; on all its digits, if its roundoff shows once they are closed.
-
-    The matrices mix the units of all operands, so a true number may look like roundoff beside the others.
-    """
-    assert isinstance(system.model, PortDelays)
-    rational, delays = replace(system, model=system.model.rational), system.model.delays
-    model = rational.analysis.adapter
-    if system.accuracy.atol is not None or model.as_given is model:
-        return rational.analysis
-    rates = np.abs(snapped_points(model.pole_sites))
-    points = np.concatenate([rates[rates > 0], 1 / delays]) * OFF_AXES
-    F = random_phases((len(points), len(delays)), "closed ports")[0]
-    read, given = (closed_values(x.evaluate(points).value, F) for x in (model, model.as_given))
-    rows, columns = equilibrate(np.abs(given))
-    if (rows[:, :, None] * np.abs(read - given) * columns[:, None]).max() <= POINT_ACCURACY:
-        return rational.analysis
-    return replace(rational, accuracy=replace(system.accuracy, atol=0.0)).analysis
 
 
 def _system_matrix(G: Matrices, q: int) -> Array:

@@ -7,30 +7,18 @@ is analytic. The argument principle counts its roots, and the rank search on G t
 
 from __future__ import annotations
 
-import math
-from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..._adapters.models.delay import DeadTimes, EntryDelays, PortDelays
-from ..._adapters.models.descriptor import Descriptor, is_sparse, sparse_matrices
-from ..._adapters.models.function import TriedFunction
-from ..._adapters.models.kinds import Meromorphic
-from ..._adapters.shifted import shifted_adapter
-from ..._adapters.statespace import StateSpaceAdapter
 from ..._kernels.constants import CLEAR
 from ..._kernels.engine.expansion import Evaluation
 from ..._kernels.engine.noise import rounding_share
 from ..._kernels.engine.search import decide
-from ..._kernels.limits import MAX_POINTS, MAX_SPARSE_POINTS, SMALL_STATES
 from ..._kernels.linalg.site import Site
 from ..._kernels.progress import report
-from ..._kernels.statespace.cores import MANY_ENTRIES
 from ..._kernels.statespace.stability import beyond_boundary
-from ..._systems.protocol import CheckedSystem
 from ..doubts import Cause, Doubt
-from ..rational.analysis import Analysis
 from ..rational.compression import Compression
 from ..rational.global_form import COMPRESSIONS, checked_locations
 from ..rational.last_test import Answer, doubted_merges
@@ -38,15 +26,9 @@ from ..rational.local_form import LocalForm, examine
 from ..rational.normal_rank import NormalRank, best_rank, equilibrating_weights, full_rank_margin
 from ..rational.poles import SPARE_TERMS
 from ..rational.zeros import root_problem, zeros_at
-from .cells import Cell, cell_around
-from .contour import PathBlocked, TooManyPoints, Unresolved
-from .delay import DelayAdapter
-from .function import FunctionAdapter
-from .loop import LoopAdapter, ports_analysis
-from .projected import ProjectedAdapter
+from .contour import Unresolved
 from .protocol import Regional
-from .regions import Region
-from .winding import Miscount, roots_with_conjugates
+from .winding import roots_with_conjugates
 
 
 @dataclass(frozen=True)
@@ -63,57 +45,6 @@ class RegionalForm:
         return len(self.doubts) + sum(bool(x.doubt) for x in self.forms)
 
 
-def is_searched(system: CheckedSystem) -> bool:
-    """Whether a region of this model is searched, and not looked up in a global form."""
-    model = system.model
-    if isinstance(model, Descriptor):
-        is_cheaper_dense = model.nstates <= SMALL_STATES and math.prod(model.shape) >= MANY_ENTRIES
-        return is_sparse(model) and model.nstates > 0 and not is_cheaper_dense
-    return isinstance(model, Meromorphic)
-
-
-def rational_analysis(system: CheckedSystem) -> Analysis:
-    """That of a system with dead times, without them; for a network, with its ports open."""
-    assert isinstance(system.model, DeadTimes)
-    rational = replace(system, model=system.model.rational)
-    return rational.complete_analysis if isinstance(system.model, EntryDelays) else ports_analysis(system)
-
-
-def reading_doubts(system: CheckedSystem, model: Regional) -> tuple[Doubt, ...]:
-    """Those about the tiny numbers of a system with dead times, but for its points outside the cell.
-
-    A point that such numbers may cancel is too weakly coupled for a loop to move it.
-    """
-    final = rational_analysis(system).final if isinstance(system.model, DeadTimes) else None
-    if final is None:
-        return ()
-    found = final.global_form
-    forms = found.poles + found.zeros
-    inside = [x for x in forms if model.cell.depth(x.site.point, model.real) > -x.uncertainty]
-    doubts = (*found.doubts, *(x.doubt for x in inside))
-    return tuple(dict.fromkeys(doubt for doubt in doubts if doubt and doubt.cause is Cause.TINY_NUMBERS))
-
-
-def with_inherited_doubts(system: CheckedSystem, found: RegionalForm) -> RegionalForm:
-    """Dead times change the orders at a point, but make nothing sure that is in doubt without them."""
-    if isinstance(system.model, PortDelays):  # closing the ports moves the points, but keeps the numbers
-        return replace(found, doubts=found.doubts + reading_doubts(system, found.model))
-    if not isinstance(system.model, EntryDelays):
-        return found
-    rational, model = rational_analysis(system), found.model
-    whole, forms, doubts = rational.global_form, list(found.forms), list(found.doubts)
-    for x in (*whole.poles, *whole.zeros, *whole.rivals):
-        if x.doubt and model.cell.depth(x.site.point, model.real) > -x.uncertainty:
-            near = [y for y in forms if abs(y.site.point - x.site.point) <= x.uncertainty + y.uncertainty]
-            if not near:
-                near = [LocalForm(x.site, (0,) * found.normal.rank)]
-                forms += near
-            forms = [y.with_margin(max(x.margin, 1.0), x.doubt) if y in near else y for y in forms]
-    doubts += [doubt for doubt in whole.doubts if doubt.cause is Cause.TINY_NUMBERS]
-    normal = replace(found.normal, margin=min(found.normal.margin, rational.normal.margin))
-    return RegionalForm(model, normal, forms, tuple(doubts))
-
-
 def with_merges_tested(found: RegionalForm, discrete: bool, *, close: float = 1e-3) -> RegionalForm:
     """The last test, for the multiple points that lie this ``close`` to the boundary, as a share of the cell.
 
@@ -126,28 +57,6 @@ def with_merges_tested(found: RegionalForm, discrete: bool, *, close: float = 1e
     square = Compression.draw(model.without_common_delays(), found.normal, 0)
     doubted = doubted_merges(Answer.from_forms(square, forms, []), near, discrete)
     return replace(found, forms=[doubted.get(x, x) for x in found.forms])
-
-
-def examined(system: CheckedSystem, model: Regional, most: int, zeros: bool = True) -> RegionalForm:
-    """The local forms in the model's cell, with all their doubts."""
-    found = with_inherited_doubts(system, search_cell(model, most, zeros))
-    return with_merges_tested(found, system.labels.discrete)
-
-
-def adapter_in(system: CheckedSystem, cell: Cell, most: int) -> Regional:
-    """The model within a cell that has no more than ``most`` poles."""
-    model = system.model
-    if isinstance(model, EntryDelays):
-        return DelayAdapter(rational_analysis(system).adapter, model.delays, cell, most)
-    if isinstance(model, PortDelays):
-        ports = rational_analysis(system).adapter
-        assert isinstance(ports, StateSpaceAdapter)
-        return LoopAdapter(ports.model, model.delays, cell, most)
-    if isinstance(model, TriedFunction):
-        return FunctionAdapter(model, system.accuracy, cell, most)
-    assert isinstance(model, Descriptor)
-    shifted = shifted_adapter(sparse_matrices(model), system.accuracy)
-    return ProjectedAdapter(shifted.model, cell, min(most, MAX_SPARSE_POINTS))
 
 
 def rank_in(model: Regional) -> NormalRank:
@@ -247,44 +156,3 @@ def search_cell(model: Regional, most: int, zeros: bool = True) -> RegionalForm:
     if simpler is not model and model.shape != (1, 1):
         found = replace(found, forms=[replace(x, directions=None) for x in found.forms])
     return replace(found, model=model)
-
-
-def too_many(system: CheckedSystem) -> ValueError:
-    """The error for a crowded region."""
-    if isinstance(system.model, Descriptor):
-        what = f"{MAX_SPARSE_POINTS} eigenvalues of the sparse model, or too many lie just outside it"
-    else:
-        what = f"{MAX_POINTS} poles or zeros"
-    return ValueError(f"the region holds more than the limit of {what}. Search smaller regions")
-
-
-def search_cells(system: CheckedSystem, cells: Iterable[Cell], zeros: bool = True) -> RegionalForm:
-    """The local forms in the first of the cells whose edge passes clear of every point."""
-    failures: list[ValueError] = []
-    for cell in cells:
-        try:
-            model = adapter_in(system, cell, MAX_POINTS)
-            found = examined(system, model, MAX_POINTS, zeros)
-            model.retain([x.site for x in found.forms if any(x.indices)])
-            return found
-        except TooManyPoints:
-            raise (failures[0] if failures else too_many(system)) from None
-        except (PathBlocked, Miscount) as error:
-            failures.append(ValueError(*error.args))
-        except Unresolved as error:
-            raise ValueError(*error.args) from None
-    raise failures[0]
-
-
-def margins_of(system: CheckedSystem, *, shares: Sequence[float] = (1.13e-4, 3.7e-3, 0.061)) -> list[float]:
-    """How far outside a region its path is tried, as ``shares`` of its width.
-
-    It starts close, since a branch cut or thousands of poles may lie just beyond. But a double point that the
-    stated errors could move into the region must lie within it.
-    """
-    return [share + min(math.sqrt(system.accuracy.tol), shares[-1]) for share in shares]
-
-
-def search_region(system: CheckedSystem, region: Region) -> RegionalForm:
-    """The local forms in a region and just around it."""
-    return search_cells(system, (cell_around(region, margin) for margin in margins_of(system)))

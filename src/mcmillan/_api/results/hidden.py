@@ -2,63 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-
 import numpy as np
 
-from ..._analysis.doubts import Cause, Doubt
 from ..._analysis.labels import Labels
-from ..._analysis.rational.hidden_modes import Mode, Modes, Uncontrollable
+from ..._analysis.rational.hidden_modes import Mode, Modes
+from ..._analysis.remarks import all_stable, cancellation_remarks, not_stable_modes
 from ..._kernels.constants import CLEAR
 from ..._kernels.statespace.stability import region_of
-from ..._kernels.words import POINT_DIGITS, format_point, format_points, listed, some
+from ..._kernels.words import POINT_DIGITS, format_point, listed
 from ..display.blocks import TABLE_ROWS, Content, Table, first_rows, left_out, table
-
-
-def not_stable(modes: list[Mode], labels: Labels) -> list[Mode]:
-    """Those that are unstable or on the stability boundary."""
-    return [x for x in modes if region_of(x.point, x.uncertainty, labels.discrete) != "stable"]
-
-
-def not_stable_modes(modes: Modes, labels: Labels) -> list[Mode]:
-    """The hidden modes that are not stable."""
-    return not_stable(modes.sites, labels)
-
-
-def with_regions(modes: Iterable[Mode], labels: Labels) -> str:
-    """The points, each followed by its region."""
-    return some(
-        f"{format_point(x.point)} ({region_of(x.point, x.uncertainty, labels.discrete)})" for x in modes
-    )
-
-
-def cancellation_remarks(modes: Modes, labels: Labels) -> list[str]:
-    """The line on the factors that cancel in a transfer function and are not stable, if there are any."""
-    roots = with_regions(not_stable(modes.cancelled, labels), labels)
-    if not roots:
-        return []
-    return [
-        f"numerator and denominator cancel at {roots}; a system built with that factor is not internally "
-        "stable, and no controller makes it so"
-    ]
-
-
-def all_stable(modes: Modes, labels: Labels, transposed: bool) -> bool:
-    """Whether the uncontrollable modes are; or of the transposed model, the unobservable ones."""
-    points = [x.point for x in not_stable_modes(modes, labels)]
-    return not points or not np.isin(points, _of_side(modes, transposed).modes).any()
-
-
-def _of_side(modes: Modes, transposed: bool) -> Uncontrollable:
-    return modes.unobservable if transposed else modes.uncontrollable
-
-
-def cause_doubts(modes: Modes, among: list[Mode], transposed: bool) -> list[Doubt]:
-    """The doubt about which of these are uncontrollable, or else unobservable, if there is one."""
-    if unclear := [x.point for x in among if x.point in _of_side(modes, transposed).unclear]:
-        cause = "unobservable" if transposed else "uncontrollable"
-        return [Doubt(Cause.UNCLEAR_MODES, (format_points(unclear), cause))]
-    return []
 
 
 def _cause(mode: Mode, modes: Modes) -> str:
@@ -75,13 +27,6 @@ def _as_zero(mode: Mode, modes: Modes) -> str:
     count, margin = modes.as_zeros(mode)
     answer = "yes" if count == mode.count else f"{count} of them" if count else "no"
     return answer if margin >= CLEAR else f"{answer}, in doubt"
-
-
-def hidden_zero_doubts(modes: Modes) -> list[Doubt]:
-    """The doubt about which hidden modes are invariant zeros, if there is one."""
-    if unclear := [x.point for x in modes.sites if modes.as_zeros(x)[1] < CLEAR]:
-        return [Doubt(Cause.UNCLEAR_MODES, (format_points(unclear), "invariant zeros"))]
-    return []
 
 
 def main_states(mode: Mode, modes: Modes, labels: Labels, *, most: int = 3, least_share: float = 0.2) -> str:

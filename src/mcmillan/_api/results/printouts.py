@@ -9,6 +9,7 @@ from ..._adapters.uncertainty.accuracy import SINGLE_TOL
 from ..._analysis.doubts import doubt_lines
 from ..._analysis.labels import Labels
 from ..._analysis.point import Context, Point, Structure
+from ..._analysis.remarks import far_remarks
 from ..._kernels.words import counted, format_point, format_points, listed, orders_in_words
 from ..display.blocks import TABLE_ROWS, Content, first_rows, left_out, table
 from .hidden import describe_modes, mode_table
@@ -49,18 +50,6 @@ def _rest(points: Sequence[Point], shown: list[Point]) -> Content:
     not_stable, doubtful = sum(x.region != "stable" for x in rest), sum(not x.reliable for x in rest)
     kinds = f"{not_stable} of them unstable or on the boundary" if not_stable else "all stable"
     return left_out(len(rest), f"points, {kinds}, {doubtful} in doubt" if doubtful else f"points, {kinds}")
-
-
-def far_remarks(context: Context, points: Sequence[Point]) -> list[str]:
-    """The line on those of the points that lie far out and rest on tiny numbers, if there are any."""
-    far = [x for x in points if x.site.point in context.far_points]
-    if not far:
-        return []
-    size = max(context.far_points[x.site.point] for x in far)
-    return [
-        f"far out: {format_points(x.point for x in far)} rests on numbers as small as {size:.1g}; "
-        "if those are errors, as after ct.linearize, give a larger atol"
-    ]
 
 
 def remarks(context: Context, points: Sequence[Point]) -> Content:

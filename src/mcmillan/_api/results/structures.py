@@ -4,26 +4,32 @@ from __future__ import annotations
 
 import cmath
 import itertools
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
 
-from ..._adapters.models.series import PolynomialMatrix
 from ..._analysis.doubts import warn
-from ..._analysis.factors import CompactForm
 from ..._analysis.labels import Labels
-from ..._analysis.point import Context, Point, Structure
+from ..._analysis.point import Context, Neighbour, Point, Structure
 from ..._analysis.rational.hidden_modes import Mode, repeated
+from ..._analysis.remarks import (
+    all_stable,
+    cancellation_remarks,
+    cause_doubts,
+    hidden_zero_doubts,
+    not_stable_modes,
+)
 from ..._kernels.arrays import Array, frozen
 from ..._kernels.constants import CLEAR
 from ..display.blocks import Content
 from ..display.displayed import Displayed
 from ..display.figures import Title
+from ..models.matrices import PolynomialMatrix
 from .charts import plot_directions, plot_structure
-from .hidden import all_stable, cancellation_remarks, cause_doubts, hidden_zero_doubts, not_stable_modes
+from .compact_form import CompactForm, compact_form, polynomial_matrix
 from .labelled import Labelled
 from .printouts import describe_point, describe_structure, direction_table, remarks
 
@@ -56,7 +62,7 @@ class LocalStructure(Displayed, Labelled):
     margin: float
     _source: Point
     _labels: Labels
-    _neighbour: Callable[[], Point | None] | None = None  # of a regular point, for its printout
+    _neighbour: Neighbour = None  # of a regular point, for its printout
 
     @property
     def uncertainty(self) -> float:
@@ -115,12 +121,12 @@ class LocalStructure(Displayed, Labelled):
     @cached_property
     def root_vectors(self) -> tuple[PolynomialMatrix, ...]:
         """For each zero order s, a column x with ``G x = O((lam - z)**s)`` and ``x(z) = u``."""
-        return self._source.root_vectors(False)
+        return tuple(map(polynomial_matrix, self._source.root_vectors(False)))
 
     @cached_property
     def left_root_vectors(self) -> tuple[PolynomialMatrix, ...]:
         """For each zero order s, a row w with ``w G = O((lam - z)**s)`` and ``w(z) = y^H``."""
-        return self._source.root_vectors(True)
+        return tuple(map(polynomial_matrix, self._source.root_vectors(True)))
 
     @cached_property
     def state_directions(self) -> Array | None:
@@ -136,12 +142,12 @@ class LocalStructure(Displayed, Labelled):
     @cached_property
     def right(self) -> CompactForm:
         """The form ``G N = M Lambda``, with N polynomial."""
-        return self._source.view(False).compact_form()
+        return compact_form(self._source.view(False))
 
     @cached_property
     def left(self) -> CompactForm:
         """The form ``M G = Lambda N``, with M polynomial."""
-        return self._source.view(True).compact_form()
+        return compact_form(self._source.view(True))
 
     @property
     def region(self) -> str:
@@ -347,12 +353,11 @@ class GlobalStructure(PolesAndZeros):
         return plot_structure(self._structure, ax, title, scale)
 
 
-def local_result(
-    x: Point, requested: complex | None = None, neighbour: Callable[[], Point | None] | None = None
-) -> LocalStructure:
+def local_result(x: Point, requested: complex | None = None, neighbour: Neighbour = None) -> LocalStructure:
     """The public form of a point."""
+    requested = x.place if requested is None else requested
     return LocalStructure(
-        x.place, x.place if requested is None else requested, x.indices, x.margin, x, x.labels, neighbour
+        x.place, requested, x.indices, x.margin, x, x.labels, None if any(x.indices) else neighbour
     )
 
 

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from ..._analysis.doubts import Cause, Doubt, doubt_lines
-from ..._analysis.point import Context, Point
 from ..._analysis.rational.hidden_modes import Mode, repeated
+from ..._analysis.remarks import not_stable, with_regions
 from ..._kernels.arrays import Array
+from ..._systems.protocol import Kind, Listing
 from ..display.blocks import Content
-from .hidden import with_regions
 from .printouts import direction_table, remarks
 from .structures import StructureTable, local_result
 
@@ -64,16 +64,11 @@ class UnstablePoints(StructureTable):
         ]
 
 
-def unstable_result(
-    points: Sequence[Point],
-    context: Context,
-    kind: str,
-    doubts: tuple[Doubt, ...],
-    shortfall: str,
-    hidden: Sequence[Mode],
-) -> UnstablePoints:
-    """The public form of such points."""
-    items = tuple(map(local_result, points))
+def unstable_result(found: Listing, kind: Kind, hidden: Sequence[Mode] = ()) -> UnstablePoints:
+    """The public form of the points that are not stable, and of the hidden modes among these that are not."""
+    results, doubts = tuple(map(local_result, found.points)), tuple(found.doubts.reasons)
+    labels = found.context.labels
+    modes = tuple(not_stable(list(hidden), labels))
     return UnstablePoints(
-        items, tuple(points), context, kind, context.labels, doubts, shortfall, tuple(hidden)
+        results, tuple(found.points), found.context, kind, labels, doubts, found.shortfall, modes
     )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import heapq
 from graphlib import CycleError, TopologicalSorter
 
 import numpy as np
@@ -11,7 +12,7 @@ from scipy.sparse import csgraph, csr_array
 from ..arrays import Array
 from ..constants import DEFAULT_TOL
 from .matrices import Matrices, restricted, static_gain
-from .network import Network, check_ports, product, summed
+from .network import Network, check_ports, interconnect, product, summed
 from .paths import connected_states, coupling_pattern
 
 
@@ -47,21 +48,21 @@ def with_entry_delays(model: Matrices, delays: Array, states_per_delay: int = 1)
     return network.transposed() if at_inputs else network
 
 
-def _links(G: Matrices) -> Array:
+def links(G: Matrices) -> Array:
     """The mask of the entries of the transfer matrix that a path through the states, or D, makes nonzero."""
-    links = G.D != 0
+    mask = G.D != 0
     if len(G.B):
         graph = csr_array(coupling_pattern(G).T)
         for j in np.flatnonzero(G.B.any(axis=0)):
             steps = csgraph.dijkstra(graph, indices=np.flatnonzero(G.B[:, j]), unweighted=True, min_only=True)
-            links[:, j] |= G.C[:, np.isfinite(steps)].any(axis=1)
-    return links
+            mask[:, j] |= G.C[:, np.isfinite(steps)].any(axis=1)
+    return mask
 
 
 def _port_graph(network: Network) -> Matrices:
-    """The `_links` of a network, as a model that has the ports for its states."""
-    links, (p, m) = _links(network.matrices), network.shape
-    return Matrices(links[p:, m:], links[p:, :m], links[:p, m:], links[:p, :m])
+    """The `links` of a network, as a model that has the ports for its states."""
+    mask, (p, m) = links(network.matrices), network.shape
+    return Matrices(mask[p:, m:], mask[p:, :m], mask[:p, m:], mask[:p, :m])
 
 
 def _longest_delays(graph: Matrices, delays: Array) -> Array:
@@ -113,3 +114,40 @@ def reduced_delays(delays: Array, nonzero: Array) -> Array | None:
         potentials = np.minimum(potentials, (potentials[columns, None] + relative).min(axis=0))
     rest = relative + potentials[columns, None] - potentials
     return np.where(nonzero & (rest > DEFAULT_TOL * delays.max()), rest, 0.0)
+
+
+def terms_by_delay(network: Network, same: float) -> tuple[Matrices, Array]:
+    """The rational H[T], one below the other, and the times T, for which G is ``sum(H[T] * exp(-T s))``.
+
+    Each total delay T that some path collects gets a copy of the network with its ports open. A port of that
+    copy feeds the same port of the copy for T plus its own delay. Times within the share ``same`` are one.
+    """
+    graph, delays, (p, m) = _port_graph(network), network.delays, network.shape
+    try:
+        tick = same * (_longest_delays(graph, delays).max(initial=0) or 1.0)
+    except CycleError:
+        raise ValueError(
+            "a delay lies inside a loop, so no rational model has the same samples. Sample the plant and the "
+            "controller before closing the loop, or sample the .pade(order)"
+        ) from None
+    mask, q = links(network.matrices), len(delays)
+    times, copies, feeds = list[float](), list[Matrices](), list[tuple[int, int, int]]()
+    waiting = [(0.0, -1, j) for j in range(m)]  # a heap of time, copy that sends, and column that receives
+    while waiting:
+        times.append(waiting[0][0])
+        is_fed = np.zeros(m + q, bool)
+        while waiting and waiting[0][0] <= times[-1] + tick:
+            _, sender, column = heapq.heappop(waiting)
+            is_fed[column] = True
+            feeds += [(sender, len(copies), column - m)] if sender >= 0 else []
+        for port in np.flatnonzero(mask[p:, is_fed].any(axis=1)).tolist():
+            heapq.heappush(waiting, (times[-1] + delays[port], len(copies), m + port))
+        G = network.matrices._replace(B=network.matrices.B * is_fed, D=network.matrices.D * is_fed)
+        copies.append(restricted(G, connected_states(G)))
+        check_ports(len(feeds))
+    K: Array = np.zeros((len(copies), m + q, len(copies), p + q))
+    for sender, receiver, port in feeds:
+        K[receiver, m + port, sender, p + port] = 1
+    K = K.reshape(len(copies) * (m + q), -1)
+    outputs = np.kron(np.eye(len(copies)), np.eye(p, p + q))
+    return interconnect(list(map(Network, copies)), K, np.eye(len(K), m), outputs).matrices, np.array(times)

@@ -22,7 +22,7 @@ from scipy.sparse import csc_array, csgraph
 from ..arrays import Array
 from ..constants import LEAST_RCOND, OFF_AXES, RANK_TOL
 from ..engine.scaling import equilibrate
-from ..linalg.dense import invert_each, sparse_if_faster
+from ..linalg.dense import invert_each, rcond, sparse_if_faster
 from ..linalg.lu import AtPole
 from ..linalg.refinement import Solution, refined_product
 from .matrices import Matrices, static_gain
@@ -208,6 +208,46 @@ def loop(forward: Network, backward: Network, sign: complex) -> Network:
     p, m = forward.shape
     K = np.block([[np.zeros((m, p)), sign * np.eye(m)], [np.eye(p), np.zeros((p, m))]])
     return interconnect([forward, backward], K, np.eye(m + p, m), np.eye(p, p + m))
+
+
+def swapped(G: Matrices, m: int) -> Matrices:
+    """G with its first m inputs u and outputs y exchanged.
+
+    The states are (x, u), and ``0 = C1 x + D11 u + D12 w - y`` fixes u, so nothing is rounded.
+    """
+    (A, B, C, D, _), n = G, len(G.B)
+    ends = np.eye(m, n + m, n)
+    return Matrices(
+        _blocks([[A, B[:, :m]], [C[:m], D[:m, :m]]]),
+        np.hstack([-ends.T, np.vstack([B[:, m:], D[:m, m:]])]),
+        np.vstack([ends, np.hstack([C[m:], D[m:, :m]])]),
+        scipy.linalg.block_diag(np.zeros((m, m)), D[m:, m:]),
+        _block_diagonal([_mass(G), np.zeros((m, m))]),
+    )
+
+
+def inverted(network: Network) -> Network:
+    """The inverse of a square network. It keeps its states if D11 can be solved with, and A is dense."""
+    (A, B, C, D, E), m = network.matrices, network.shape[0]
+    rows, columns = equilibrate(np.abs(D[:m, :m]))
+    if (
+        network.stays_unsolved
+        or scipy.sparse.issparse(A)
+        or rcond(rows[:, None] * D[:m, :m] * columns) < LEAST_RCOND
+    ):
+        return network._replace(matrices=swapped(network.matrices, m))
+    W = np.linalg.inv(D[:m, :m])  # u = W (y - C1 x - D12 w)
+    from_states = -W @ C[:m]
+    from_inputs = np.hstack([W, -W @ D[:m, m:]])
+    others = np.arange(D.shape[1]) >= m
+    matrices = Matrices(
+        A + B[:, :m] @ from_states,
+        B * others + B[:, :m] @ from_inputs,
+        np.vstack([from_states, C[m:] + D[m:, :m] @ from_states]),
+        np.vstack([from_inputs, D[m:] * others + D[m:, :m] @ from_inputs]),
+        E,
+    )
+    return network._replace(matrices=matrices)
 
 
 def gain(D: Array) -> Network:

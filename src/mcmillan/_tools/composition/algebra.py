@@ -6,98 +6,75 @@ through the check: the minimal realization of a transfer function in `matrices_o
 
 from __future__ import annotations
 
-import numbers
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
-import control as ct
 import numpy as np
 
-from ..._adapters.models.delay import DeadTimes, EntryDelays, PortDelays, dead_times_of
-from ..._adapters.models.descriptor import Descriptor, dense_matrices
-from ..._adapters.models.function import MatrixFunction
-from ..._adapters.models.kinds import is_real
-from ..._adapters.models.series import LaurentSeries
+from ..._adapters.statespace import StateSpaceModel
 from ..._analysis.labels import Labels
-from ..._api.read import is_constant
 from ..._kernels import validation as check
 from ..._kernels.arrays import Array
-from ..._kernels.constants import OFF_AXES, RANK_TOL
+from ..._kernels.constants import DEFAULT_TOL, OFF_AXES, RANK_TOL
 from ..._kernels.engine.scaling import power_of_two
+from ..._kernels.limits import MAX_STATES
 from ..._kernels.linalg.lu import factorize
 from ..._kernels.progress import working
 from ..._kernels.statespace.balance import Balance, balance
-from ..._kernels.statespace.entry_delays import with_entry_delays
-from ..._kernels.statespace.matrices import Matrices, restricted, time_scale
-from ..._kernels.statespace.network import Network, gain, loop_inverse, product, side_by_side, summed
-from ..._kernels.statespace.paths import connected_states
-from ..._systems.protocol import CheckedSystem
+from ..._kernels.statespace.entry_delays import entry_delays, links, with_entry_delays
+from ..._kernels.statespace.matrices import Matrices, time_scale
+from ..._kernels.statespace.network import (
+    Network,
+    gain,
+    loop_inverse,
+    product,
+    side_by_side,
+    summed,
+    without_delays,
+)
+from ..._systems.kinds import system_of
+from ..._systems.protocol import System
 from ..realization.minimal import matrices_of
-from .closing import checked_loop
-from .delay_system import delay_system
+from .closing import checked_inverse, checked_loop
+
+
+def network_of(system: System) -> Network:
+    """A realization of a rational model, or of one with dead times."""
+    with working():
+        return system.network(matrices_of(system.without_delays))
 
 
 class Operand(NamedTuple):
-    """A model on its way into an interconnection."""
+    """A model on its way into an interconnection, or out of one."""
 
     network: Network
-    equations: Network  # the same, as `PortDelays` keeps it for its values
+    equations: Network | None  # the same, as `PortDelays` keeps it for its values; None for a rational model
     labels: Labels
-    has_delays: bool  # whether it is a `DelaySystem`, even if its delays are 0
 
     @classmethod
-    def of(cls, sys: Any) -> Operand:
-        if isinstance(sys, np.ndarray):
-            sys = np.atleast_2d(sys)
-        if isinstance(sys, (MatrixFunction, LaurentSeries)):
-            raise TypeError(f"a {type(sys).__name__} has no realization, so it cannot be interconnected")
-        system = CheckedSystem.of(sys)
-        model, network = system.model, network_of(system)
-        equations = (
-            model.equations if isinstance(model, PortDelays) else network._replace(stays_unsolved=True)
-        )
-        return cls(network, equations, system.labels, isinstance(model, DeadTimes))
+    def of(cls, system: System) -> Operand:
+        network = network_of(system)
+        return cls(network, system.equations(network) if system.dead_times else None, system.labels)
 
     @property
     def shape(self) -> tuple[int, int]:
         return self.network.shape
 
-
-def _with_disconnected_states(network: Network, G: Matrices) -> Network:
-    """With the states of G that lie on no path, which the network lacks. They are its hidden modes too."""
-    if (is_connected := connected_states(G)).all():
-        return network
-    A, B, C, D, E = restricted(G, ~is_connected)
-    return summed([network, Network(Matrices(A, 0 * B, 0 * C, 0 * D, E))])
+    @property
+    def has_delays(self) -> bool:
+        """Whether it is a `DelaySystem`, even if its delays are 0."""
+        return self.equations is not None
 
 
-def network_of(system: CheckedSystem) -> Network:
-    """A realization of a rational model, or of one with dead times."""
-    model = system.model
-    if isinstance(model, PortDelays):
-        return model.network
-    with working():
-        if isinstance(model, EntryDelays):
-            G = matrices_of(replace(system, model=model.rational))
-            return _with_disconnected_states(with_entry_delays(G, model.delays), G)
-        return Network(matrices_of(replace(system, model=system.rational)))
-
-
-def _time_base(a: Labels, b: Labels) -> float | bool | None:
-    if not a.shares_time_base(b):
-        raise ValueError(f"the systems differ in time base: dt={a.dt} and dt={b.dt}")
-    return b.dt if a.dt is None or (a.dt is True and b.dt) else a.dt
-
-
-def _joined(join: Callable[[Network, Network], Network], a: Operand, b: Operand) -> Any:
-    """The public model that ``join`` makes of the two."""
-    dt, network = _time_base(a.labels, b.labels), join(a.network, b.network)
-    if not (a.has_delays or b.has_delays):
-        return Descriptor(*network.matrices, dt)
-    model = dead_times_of(network, join(a.equations, b.equations))
-    return delay_system(model, Labels.default(network.shape, dt))
+def _joined(join: Callable[..., Network], *operands: Operand) -> Operand:
+    """The model that ``join`` makes of the networks of one or two operands. It has default names."""
+    dt = operands[0].labels.common_dt(operands[-1].labels)
+    network, equations = join(*(x.network for x in operands)), None
+    if any(x.has_delays for x in operands):
+        equations = join(*(x.equations or x.network._replace(stays_unsolved=True) for x in operands))
+    return Operand(network, equations, Labels.default(network.shape, dt))
 
 
 def _shapes(a: Network, b: Network) -> str:
@@ -135,38 +112,80 @@ def _product(left: Network, right: Network) -> Network:
     return product(left, right)
 
 
-def add(sys1: Any, sys2: Any) -> Any:
-    """``sys1 + sys2``. A number or a SISO system is added to every entry."""
-    return _joined(_sum, Operand.of(sys1), Operand.of(sys2))
+def add(a: Operand, b: Operand) -> Operand:
+    return _joined(_sum, a, b)
 
 
-def subtract(sys1: Any, sys2: Any) -> Any:
-    """``sys1 - sys2``."""
-    return _joined(_difference, Operand.of(sys1), Operand.of(sys2))
+def subtract(a: Operand, b: Operand) -> Operand:
+    return _joined(_difference, a, b)
 
 
-def multiply(sys1: Any, sys2: Any) -> Any:
-    """``sys1 * sys2``. A number or a SISO system multiplies every entry, from the side with fewer signals."""
-    return _joined(_product, Operand.of(sys1), Operand.of(sys2))
+def multiply(a: Operand, b: Operand) -> Operand:
+    """A SISO system multiplies every entry, from the side with fewer signals."""
+    return _joined(_product, a, b)
 
 
-def append(sys1: Any, sys2: Any) -> Any:
-    """The block diagonal system of the two, as ``control.append`` makes it."""
-    return _joined(lambda *parts: side_by_side(parts), Operand.of(sys1), Operand.of(sys2))
+def append(a: Operand, b: Operand) -> Operand:
+    return _joined(lambda *parts: side_by_side(parts), a, b)
 
 
-def divide(sys: Any, divisor: Any) -> Any:
-    """``sys / divisor``, for a number or a SISO ``TransferFunction``."""
-    if not (
-        isinstance(divisor, numbers.Number) or (isinstance(divisor, ct.TransferFunction) and divisor.issiso())
-    ):
-        raise TypeError(
-            "a system can be divided only by a number or a SISO TransferFunction. Write 1 / (1 + L) as "
-            "feedback(1, L), and L / (1 + L) as feedback(L)"
-        )
-    if isinstance(divisor, numbers.Number) and divisor == 0:
-        raise ZeroDivisionError("a system cannot be divided by zero")
-    return multiply(sys, 1 / divisor)  # type: ignore[operator]
+def _check_square(a: Operand, what: str) -> int:
+    p, m = a.shape
+    if p != m:
+        raise ValueError(f"only a square system {what}, and this one is {p} x {m}")
+    return m
+
+
+def _has_full_rank(G: Matrices) -> bool:
+    """Whether a square rational model is clearly invertible."""
+    system = system_of(StateSpaceModel(*G))
+    z = time_scale(G.A, G.E) * OFF_AXES
+    x = system.at(z)
+    return x.reliable and len(x.indices) == len(G.D)
+
+
+def _inverse(a: Operand) -> Operand:
+    """The terms without delay must have full rank, or the inverse would answer before it is asked."""
+    _check_square(a, "can divide")
+    if not _has_full_rank(a.network.part(slice(None), slice(None), slice(0)).matrices):
+        if len(a.network.delays):
+            raise ValueError(
+                "the quotient would need a prediction: without its delayed terms, the divisor is singular"
+            )
+        raise ValueError("the divisor has no inverse, since it is singular at every point")
+    with working():
+        return _joined(partial(checked_inverse, dt=a.labels.dt), a)
+
+
+def _earlier(a: Operand, delays: Array, time: float) -> Operand:
+    """The model whose entries have these ``delays``, each shortened by that time."""
+    rest = np.where(delays - time > DEFAULT_TOL * time, delays - time, 0.0)
+    network = with_entry_delays(without_delays(a.network), rest)
+    return Operand(network, network._replace(stays_unsolved=True), a.labels)
+
+
+def divide(a: Operand, b: Operand) -> Operand:
+    """``a * b**-1``. The dead time of a SISO divisor cancels if every entry of the dividend has as much."""
+    own = entry_delays(b.network) if b.shape == (1, 1) else None
+    if own is not None and own.any() and (others := entry_delays(a.network)) is not None:
+        time = own.item()
+        if (others[links(without_delays(a.network))] >= (1 - DEFAULT_TOL) * time).all():
+            a, b = _earlier(a, others, time), _earlier(b, own, time)
+    return multiply(a, _inverse(b))
+
+
+def power(a: Operand, exponent: int) -> Operand:
+    """``a**exponent``, by repeated squaring."""
+    size = _check_square(a, "has powers")
+    if abs(exponent) * len(a.network.matrices.B) > MAX_STATES and abs(exponent) > 1:
+        raise ValueError(f"the power {exponent} would have more states than the limit of {MAX_STATES}")
+    if exponent < 0:
+        return power(_inverse(a), -exponent)
+    if exponent < 2:
+        return a if exponent else _joined(lambda _: gain(np.eye(size)), a)
+    half = power(a, exponent // 2)
+    square = multiply(half, half)
+    return multiply(square, a) if exponent % 2 else square
 
 
 def _check_regular(forward: Network, backward: Network, sign: complex) -> None:
@@ -183,64 +202,29 @@ def _check_regular(forward: Network, backward: Network, sign: complex) -> None:
     raise ValueError("the loop is not well posed: I - sign * sys1 * sys2 is singular at every point")
 
 
-def _with_new_states_balanced(model: Descriptor, is_own: Array) -> Descriptor:
+def close(forward: Operand, backward: Operand, sign: complex) -> Operand:
+    """``(I - sign * forward * backward)^-1 * forward``."""
+    a, b = forward.network, backward.network
+    if a.shape != b.shape[::-1]:
+        raise ValueError(
+            f"systems of the shapes {_shapes(a, b)} form no loop: each must have as many inputs as the "
+            "other has outputs"
+        )
+    with working():
+        if a.matrices.E is not None or b.matrices.E is not None:
+            _check_regular(a, b, sign)
+        dt = forward.labels.common_dt(backward.labels)
+        return _joined(partial(checked_loop, sign=sign, dt=dt), forward, backward)
+
+
+def with_new_states_balanced(G: Matrices, is_own: Array) -> Matrices:
     """With all states but the operands' own in the best units: python-control evaluates them as given."""
     if is_own.all():
-        return model
-    G = dense_matrices(model)
+        return G
     units = balance(G).states
     if is_own.any():
         units = np.where(is_own, 1.0, units / power_of_two(np.exp(np.log(units[is_own]).mean())))
-    return Descriptor(*Balance(units, units).apply(G), model.dt)
-
-
-def feedback(sys1: Any, sys2: Any = 1, sign: float = -1) -> Any:
-    """The loop ``(I - sign * sys1 * sys2)^-1 * sys1``, of any mix of models, numbers and arrays.
-
-    The result is a `DelaySystem` if an operand has dead times. Otherwise it is a `Descriptor`; or, if both
-    operands are python-control's systems or constants, a ``StateSpace`` where one can hold it.
-
-    Parameters
-    ----------
-    sys1, sys2 : system, array or number
-        The forward path and the return path. A number stands for that multiple of the identity.
-    sign : float
-        -1 for negative feedback.
-
-    Raises
-    ------
-    ValueError
-        If the shapes or the time bases do not fit, or the loop is not well posed.
-
-    Examples
-    --------
-    >>> T = mm.feedback(mm.DelaySystem(ct.tf(2, [1, 0]), 1))
-    >>> mm.unstable_poles(T).values.round(6)
-    array([0.172816-1.673686j, 0.172816+1.673686j])
-    """
-    factor = check.point(sign, "sign")
-    if not np.isfinite(factor):
-        raise ValueError("sign must be finite")
-    a, b = Operand.of(sys1), Operand.of(sys2)
-    if isinstance(sys2, numbers.Number):
-        b = Operand.of(sys2 := sys2 * np.eye(a.shape[0]))  # type: ignore[operator]
-    elif isinstance(sys1, numbers.Number):
-        a = Operand.of(sys1 := sys1 * np.eye(b.shape[0]))  # type: ignore[operator]
-    if a.shape != b.shape[::-1]:
-        raise ValueError(
-            f"systems of the shapes {_shapes(a.network, b.network)} form no loop: each must have as many "
-            "inputs as the other has outputs"
-        )
-    with working():
-        if a.network.matrices.E is not None or b.network.matrices.E is not None:
-            _check_regular(a.network, b.network, factor)
-        result = _joined(partial(checked_loop, sign=factor, dt=_time_base(a.labels, b.labels)), a, b)
-    is_foreign = all(isinstance(x, ct.LTI) or is_constant(x) for x in (sys1, sys2))
-    if is_foreign and result.E is None and is_real(result):
-        has_states = [not isinstance(x, ct.TransferFunction) for x in (sys1, sys2)]
-        is_own = np.repeat(has_states, [len(x.network.matrices.B) for x in (a, b)])
-        return _with_new_states_balanced(result, is_own).to_statespace()
-    return result
+    return Balance(units, units).apply(G)
 
 
 def _positions(key: Any, names: tuple[str, ...], what: str) -> list[int]:
@@ -258,20 +242,16 @@ def _positions(key: Any, names: tuple[str, ...], what: str) -> list[int]:
     return [k % len(names)]
 
 
-def part(sys: Any, key: Any) -> Any:
-    """``sys[outputs, inputs]``, with the names of those signals."""
-    if not (isinstance(key, tuple) and len(key) == 2):
-        raise TypeError("a system takes two indices, as in G[outputs, inputs]")
-    whole = Operand.of(sys)
+def part(whole: Operand, outputs: Any, inputs: Any) -> Operand:
+    """With only these signals, which keep their names."""
     own = whole.labels
-    rows, columns = _positions(key[0], own.outputs, "output"), _positions(key[1], own.inputs, "input")
+    rows, columns = _positions(outputs, own.outputs, "output"), _positions(inputs, own.inputs, "input")
     if not (rows and columns):
         raise ValueError(f"the index selects no {'inputs' if rows else 'outputs'}")
-    inputs, outputs = tuple(own.inputs[j] for j in columns), tuple(own.outputs[i] for i in rows)
-    labels = replace(own, name=own.derived_name("indexed"), inputs=inputs, outputs=outputs)
-    network = whole.network.part(rows, columns)
-    if whole.has_delays:
-        return delay_system(dead_times_of(network, whole.equations.part(rows, columns)), labels)
-    return Descriptor(
-        *network.matrices, labels.dt, name=labels.name, inputs=inputs, outputs=outputs, states=own.state_names
+    labels = replace(
+        own.of_result("indexed", same_states=True),
+        inputs=tuple(own.inputs[j] for j in columns),
+        outputs=tuple(own.outputs[i] for i in rows),
+        symbol=own.symbol,
     )
+    return _joined(lambda network: network.part(rows, columns), whole)._replace(labels=labels)

@@ -3,21 +3,15 @@
 from __future__ import annotations
 
 import contextlib
-from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
-from ..._adapters.models.delay import DeadTimes, EntryDelays, PortDelays
-from ..._adapters.models.descriptor import Descriptor, dense_matrices, explicit_matrices
-from ..._adapters.models.form import RationalModel
 from ..._adapters.protocol import Adapter
-from ..._adapters.uncertainty.accuracy import accuracy_of
+from ..._adapters.statespace import StateSpaceModel, dense
 from ..._analysis.doubts import warn
 from ..._analysis.labels import Labels
 from ..._analysis.point import Point, Structure, coincide
-from ..._api.results.hidden import not_stable_modes
-from ..._api.structure import quiet_structure
+from ..._analysis.remarks import not_stable_modes
 from ..._kernels.arrays import Array
 from ..._kernels.constants import TINY
 from ..._kernels.linalg.site import Site
@@ -29,46 +23,55 @@ from ..._kernels.statespace.matrices import Matrices
 from ..._kernels.statespace.network import IllPosed, Network
 from ..._kernels.statespace.staircase import SingularPencil
 from ..._kernels.words import format_points
-from ..._systems.protocol import CheckedSystem
+from ..._systems.kinds import system_of
+from ..._systems.protocol import System
+from ..._systems.rational import RationalSystem
 from ..realization.check import CheckResult, reanalysed
-from ..realization.minimal import minimal_of, named_system
+from ..realization.minimal import matrices_of, minimal_of
 from ..realization.projection import projected
 from ..realization.reference import Reference, check_points, values_of
 
 #: The highest order of a Pade approximation; past it, its coefficients no longer fix its poles.
 MAX_PADE_ORDER = 20
 
+NO_STATESPACE = "pade gives a StateSpace, so the model must be real and proper"
 
-def _proper_matrices(model: RationalModel, S: Structure) -> Matrices:
-    """A real realization of a rational model, without E."""
+
+def proper_matrices(system: RationalSystem, improper: str) -> Matrices:
+    """A realization without E, on the model's own states if it can be; else the error ``improper``."""
+    S = system.structure
     assert isinstance(S.model, Adapter)
-    if S.infinity.pole_orders or not S.model.real:
-        raise ValueError("pade gives a StateSpace, so the model must be real and proper")
-    matrices = explicit_matrices(model) if isinstance(model, Descriptor) else S.model.realization()
+    if S.infinity.pole_orders:
+        raise ValueError(improper)
+    matrices = system.model.explicit() if isinstance(system.model, StateSpaceModel) else S.model.realization()
     if matrices is None or matrices.E is not None:
         return minimal_of(S, as_operand=True).matrices
     return matrices
 
 
-def _without_unstable_copies(G: Matrices, S: Structure) -> tuple[Matrices, list[str]]:
-    """G without its hidden modes that are not stable, and its faults.
+def without_unstable_copies(G: Matrices, S: Structure, dt: float = 0) -> tuple[Matrices, list[str]]:
+    """The approximation or sampled model G without its hidden modes that are not stable; and its faults.
 
     Entries with different delays each take a copy of the modes of the rational part S. A copy that is
     hidden and not stable would make a plant that can be stabilised look like one that cannot.
     """
+
+    def analysed(G: Matrices) -> Structure | None:
+        return reanalysed(G, S, labels=Labels.default(G.D.shape, dt))
+
     if all(Point(S.context, x).region == "stable" for x in S.global_form.poles):
         return G, []
-    T = reanalysed(G, S)
+    T = analysed(G)
     if T and not_stable_modes(T.modes, T.labels):
         with contextlib.suppress(np.linalg.LinAlgError):
             G = projected(T, keep_stable=True)
-            T = reanalysed(G, S)
+            T = analysed(G)
     if T is None:
         return G, ["cannot be analysed"]
     hidden = [x.point for x in not_stable_modes(T.modes, T.labels)]
-    lost = [x.point for x in S.poles if x.region != "stable" and not any(coincide(x, y) for y in T.poles)]
     faults = [f"has hidden copies of the poles at {format_points(hidden)}"] if hidden else []
-    if lost and not T.doubts:
+    lost = [x.point for x in S.poles if x.region != "stable" and not any(coincide(x, y) for y in T.poles)]
+    if lost and not T.doubts and not dt:
         faults.append(f"cancels the poles at {format_points(lost)}; take another order")
     return G, faults
 
@@ -78,50 +81,56 @@ def _rates(delays: Array, order: int) -> list[Site]:
     return [Site(-k / delay) for delay in np.unique(delays[delays > 0]) for k in (1, order)]
 
 
-def _of_entries(model: EntryDelays, S: Structure, order: int) -> tuple[Matrices, CheckResult, Structure]:
-    """The approximation, its check, and the structure whose hidden modes it leaves out."""
-    assert isinstance(S.model, Adapter)
-    network = with_entry_delays(_proper_matrices(model.rational, S), model.delays, order)
-    G, faults = _without_unstable_copies(with_pade(network, order), S)
-    reference = Reference.at(S.model, check_points(S, S.poles, _rates(model.delays, order)))
-    reference = reference.times(pade_values(model.delays, order, reference.points)).without_units()
+def _of_entries(
+    rational: RationalSystem, delays: Array, order: int
+) -> tuple[Matrices, CheckResult, Structure]:
+    """For one delay in each entry: the result, its check, and the structure whose hidden modes it lacks."""
+    S = rational.structure
+    network = with_entry_delays(proper_matrices(rational, NO_STATESPACE), delays, order)
+    G, faults = without_unstable_copies(with_pade(network, order), S)
+    reference = Reference.at(
+        rational.complete_analysis.adapter, check_points(S, S.poles, _rates(delays, order))
+    )
+    reference = reference.times(pade_values(delays, order, reference.points)).without_units()
     return G, CheckResult.of(reference, values_of(G, reference.points), faults), S
 
 
-def _of_network(model: PortDelays, labels: Labels, order: int) -> tuple[Matrices, CheckResult, Structure]:
-    """The same for a network. Its values are checked against those of its ports, closed point by point."""
-    ports = CheckedSystem(model.rational, labels, accuracy_of(model.rational))
+def _of_network(ports: RationalSystem, delays: Array, order: int) -> tuple[Matrices, CheckResult, Structure]:
+    """As `_of_entries`, for a network. It is checked against its ports' values, closed point by point."""
     try:
-        closed = Descriptor(*with_pade(Network(dense_matrices(model.rational), model.delays), order))
-        T = quiet_structure(replace(ports, model=closed))
+        matrices = with_pade(Network(matrices_of(ports).map(dense), delays), order)
+        closed = system_of(StateSpaceModel(*matrices), ports.labels, ports.accuracy).rational
+        T = closed.structure
     except (IllPosed, SingularPencil):
         raise ValueError(
             f"with approximations of order {order} the loop is not well posed; take another"
         ) from None
-    G, faults = _without_unstable_copies(_proper_matrices(closed, T), T)
+    G, faults = without_unstable_copies(proper_matrices(closed, NO_STATESPACE), T)
     reference = Reference.at(ports.analysis.adapter, check_points(T, T.poles))
-    reference = reference.closed(pade_values(model.delays, order, reference.points)).without_units()
+    reference = reference.closed(pade_values(delays, order, reference.points)).without_units()
     return G, CheckResult.of(reference, values_of(G, reference.points), faults), T
 
 
-def approximated(model: DeadTimes, labels: Labels, order: int) -> Any:
-    """`DelaySystem.pade`."""
+def warn_of_lost_modes(S: Structure, what: str) -> None:
+    """Warn that a result leaves out those hidden modes of S that are not stable, if there are any."""
+    if hidden := format_points(x.point for x in not_stable_modes(S.modes, S.labels)):
+        warn(f"the {what} leaves out the hidden modes at {hidden}, which are not stable", UserWarning)
+
+
+def pade_matrices(system: System, order: int) -> Matrices:
+    """The realization in which each delay of the system is its Pade approximation of that order."""
+    model = system.dead_times
+    assert model
     if not 0 <= order <= MAX_PADE_ORDER:
         raise ValueError(f"order must lie between 0 and {MAX_PADE_ORDER}, not {order}")
     if ((model.delays > 0) & (model.delays < TINY)).any():
         raise ValueError(f"a delay below {TINY:.0e} gives poles beyond the range of doubles; make it 0")
+    if not model.real:
+        raise ValueError(NO_STATESPACE)
+    system.without_delays.model.check_size(everywhere=True)
+    approximate = _of_network if model.of_entries is None else _of_entries
     with working():
-        if isinstance(model, EntryDelays):
-            S = quiet_structure(CheckedSystem(model.rational, labels, accuracy_of(model.rational)))
-            G, result, S = _of_entries(model, S, order)
-        else:
-            G, result, S = _of_network(model, labels, order)
-    result.warn("Pade approximation", labels)
-    if hidden := [x.point for x in not_stable_modes(S.modes, labels)]:
-        where = format_points(hidden)
-        warn(
-            f"the Pade approximation leaves out the hidden modes at {where}, which are not stable",
-            UserWarning,
-        )
-    labels = Labels(labels.derived_name("pade"), labels.inputs, labels.outputs, 0)
-    return named_system(balanced(G), labels, True)
+        G, result, S = approximate(system.without_delays, model.delays, order)
+    result.warn("Pade approximation", system.labels)
+    warn_of_lost_modes(S, "Pade approximation")
+    return balanced(G)

@@ -2,28 +2,29 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import control as ct
 import numpy as np
 
-from ..._adapters.models.descriptor import Descriptor
 from ..._adapters.uncertainty.accuracy import Accuracy
 from ..._analysis.concerns import NOT_STABLE
 from ..._analysis.doubts import warn
 from ..._analysis.point import Structure, unstable
+from ..._analysis.remarks import far_remarks
 from ..._api.display.blocks import Content, table
 from ..._api.display.displayed import Displayed
-from ..._api.results.printouts import far_remarks
-from ..._api.structure import structure_of
+from ..._api.models.read import checked_system
+from ..._api.models.realized import Descriptor, public_system
 from ..._kernels.limits import check_entries
 from ..._kernels.progress import working
+from ..._kernels.statespace.matrices import Matrices
 from ..._kernels.words import format_points, listed
-from ..._systems.protocol import CheckedSystem
-from ..realization.check import DESIGN_MATCH, CheckResult, reanalysed, response_of
-from ..realization.realization import as_system
-from ..realization.reference import Reference, norms, onto_boundary
+from ..._systems.warned import structure_of
+from ..realization.check import DESIGN_MATCH, CheckResult, reanalysed
+from ..realization.realization import as_descriptor
+from ..realization.reference import Reference, norms, onto_boundary, values_of
 from .boundary import lost_digits, on_boundary
 from .deflation import split
 
@@ -31,10 +32,6 @@ from .deflation import split
 def _portable(system: Any) -> Any:
     """A ``StateSpace`` does not pickle, but its `Descriptor` does."""
     return Descriptor.from_statespace(system) if isinstance(system, ct.StateSpace) else system
-
-
-def _states(system: Any) -> str:
-    return "" if isinstance(system, ct.TransferFunction) else str(system.nstates)
 
 
 def _restored(factors: list[tuple[Any, bool]], side: str, summary: tuple[str, ...]) -> AllpassFactorization:
@@ -50,7 +47,7 @@ class AllpassFactorization(Displayed):
     ----------
     minimum_phase : StateSpace
         G with its unstable zeros mirrored. It keeps the states of a state-space model, and is
-        otherwise minimal. It is a ``TransferFunction`` if G is improper.
+        otherwise minimal. It is a `Descriptor` if G is improper.
     allpass : StateSpace
         Square and stable, with one state for each unstable zero, counted by order. It is the
         identity at ``s = inf``, or at ``z = 1``.
@@ -66,7 +63,7 @@ class AllpassFactorization(Displayed):
         title, *remarks = self._summary
         product = "minimum_phase * allpass" if self.side == "input" else "allpass * minimum_phase"
         rows = [
-            [name, type(G).__name__, f"{len(G.output_labels)} x {len(G.input_labels)}", _states(G)]
+            [name, type(G).__name__, f"{len(G.output_labels)} x {len(G.input_labels)}", str(G.nstates)]
             for name, G in (("minimum_phase", self.minimum_phase), ("allpass", self.allpass))
         ]
         return [title, f"G = {product}", table(["factor", "type", "shape", "states"], rows), *remarks]
@@ -77,12 +74,17 @@ class AllpassFactorization(Displayed):
 
 
 def _checked(
-    minimum_phase: Any, allpass: Any, S: Structure, accuracy: Accuracy, left: bool, delayed: bool = False
+    minimum_phase: Matrices,
+    allpass: Matrices,
+    S: Structure,
+    accuracy: Accuracy,
+    left: bool,
+    delayed: bool = False,
 ) -> CheckResult:
     """The product must be G, the one factor unitary on the boundary, and the other free of unstable zeros."""
     reference, faults = Reference.of(S), []
-    M, U = (response_of(factor, reference.points) for factor in (minimum_phase, allpass))
-    V = response_of(allpass, onto_boundary(reference.points, S.labels.discrete))
+    M, U = (values_of(factor, reference.points) for factor in (minimum_phase, allpass))
+    V = values_of(allpass, onto_boundary(reference.points, S.labels.discrete))
     if not (error := norms(V.conj().swapaxes(1, 2) @ V - np.eye(V.shape[1])).max()) <= DESIGN_MATCH:
         faults.append(f"has an allpass factor whose gain is off by {error:.1g}")
     T = reanalysed(minimum_phase, S, accuracy) if unstable(S.zeros) or delayed else None
@@ -130,7 +132,7 @@ def allpass_factorization(
     """
     if side not in ("input", "output"):
         raise ValueError(f'side must be "input" or "output", not {side!r}')
-    system, left = CheckedSystem.of(sys, tol, atol), side == "output"
+    system, left = checked_system(sys, tol, atol), side == "output"
     labels, S = system.labels, structure_of(system, NOT_STABLE)
     zeros = unstable(S.zeros)
     lags = S.infinity.zero_orders if delays and labels.discrete else ()
@@ -158,12 +160,12 @@ def allpass_factorization(
         )
     with working():
         rest, allpass = split(S, left, delays)
-    states = labels.state_names if labels.states == len(rest.A) else None
-    name = labels.derived_name("minimum_phase")
-    minimum_phase = as_system(rest, labels.dt, name, labels.inputs, labels.outputs, states)
-    allpass_factor = as_system(allpass, labels.dt, labels.derived_name("allpass"), signals, signals)
     with working():
-        result = _checked(minimum_phase, allpass_factor, S, system.accuracy, left, bool(lags))
+        result = _checked(as_descriptor(rest), as_descriptor(allpass), S, system.accuracy, left, bool(lags))
     result.warn("all-pass factorization", labels)
     summary += far_remarks(S.context, zeros)
+    own = labels.of_result("minimum_phase", same_states=labels.states == len(as_descriptor(rest).A))
+    minimum_phase = public_system(as_descriptor(rest), own, system.real)
+    square = replace(labels.of_result("allpass"), inputs=signals, outputs=signals)
+    allpass_factor = public_system(as_descriptor(allpass), square, system.real)
     return AllpassFactorization(minimum_phase, allpass_factor, side, tuple(summary))

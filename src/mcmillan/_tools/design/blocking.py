@@ -11,11 +11,11 @@ from scipy.special import comb, factorial
 from ..._analysis.labels import Labels
 from ..._analysis.point import Point
 from ..._analysis.regional.regions import vicinity
+from ..._api.models.read import checked_system
 from ..._kernels import validation as check
 from ..._kernels.arrays import Array, floating
 from ..._kernels.constants import MATCH
 from ..._kernels.progress import working
-from ..._systems.protocol import CheckedSystem
 from ..realization.jordan import zero_chains
 from ..realization.realization import States
 from .given_zeros import point_of, zero_at
@@ -102,7 +102,7 @@ def blocking_input(
     t, j = floating(check.number_array(check.flattened(t), "t")), check.integer(direction, "direction")
     if t.ndim != 1 or not t.size or np.iscomplexobj(t) or (np.diff(t) <= 0).any():
         raise ValueError("t must be a flat, non-empty list of increasing times")
-    x = zero_at(CheckedSystem.of(sys, tol, atol, vicinity([point_of(zero, "a zero")])), zero, radius)
+    x = zero_at(checked_system(sys, tol, atol, vicinity([point_of(zero, "a zero")])), zero, radius)
     if not -len(x.zero_orders) <= j < len(x.zero_orders):
         raise ValueError(f"direction is {j}, but the zero has the orders {x.zero_orders}")
     with working():

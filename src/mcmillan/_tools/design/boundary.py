@@ -7,8 +7,8 @@ from collections.abc import Iterable, Sequence
 from ..._analysis.point import Point, Structure, coincide
 from ..._kernels.statespace.stability import region_of
 from ..._kernels.words import some
-from ..._systems.advice import Call, advice, sampled_too_fast
-from ..._systems.protocol import CheckedSystem
+from ..._systems.protocol import System
+from ..._systems.warned import Call, advice
 from ..realization.reference import is_stated
 
 
@@ -22,14 +22,14 @@ def degree_at(x: Point, poles: list[Point]) -> int:
     return sum(sum(y.pole_orders) for y in poles if coincide(x, y))
 
 
-def vague_points(system: CheckedSystem, points: Sequence[Point], *, most_error: float = 1e-2) -> list[Point]:
+def vague_points(system: System, points: Sequence[Point], *, most_error: float = 1e-2) -> list[Point]:
     """Those that are too vague to be placed on either side of the boundary.
 
     That is a point in doubt which may be off by ``most_error`` of its size, since a damping ratio of one per
     cent is an ordinary one. Near the origin, its size is that of the slowest point that is clearly not there.
     """
     vague = [x for x in on_boundary(points) if not x.reliable]
-    if not vague or sampled_too_fast(system):
+    if not vague or system.is_sampled_too_fast:
         return vague
     slowest = min((abs(x.point) for x in points if abs(x.point) > x.uncertainty), default=0.0)
     return [x for x in vague if x.point and x.uncertainty > most_error * max(abs(x.point), slowest)]
@@ -41,7 +41,7 @@ def too_vague(vague: Sequence[Point]) -> str:
     return where and f"too many digits are lost to tell what is stable near {where}"
 
 
-def lost_digits(system: CheckedSystem, points: Sequence[Point]) -> str | None:
+def lost_digits(system: System, points: Sequence[Point]) -> str | None:
     """What to tell the user of vague points, unless the user's own accuracy makes them so."""
     vague = [] if system.accuracy.atol or is_stated(system.accuracy.tol) else vague_points(system, points)
     return f"{too_vague(vague)}. {advice(system, (), Call())}" if vague else None

@@ -20,14 +20,14 @@ import numpy as np
 import scipy.linalg
 import scipy.optimize
 
-from ..._adapters.models.delay import DeadTimes, EntryDelays
+from ..._adapters.delays import EntryDelays
 from ..._analysis.rational.normal_rank import best_rank, sample_points
-from ..._analysis.regional.search import rational_analysis
 from ..._kernels.arrays import Array
 from ..._kernels.constants import CLEAR, DEFAULT_TOL, PEAK_ACCURACY, WORKING_ACCURACY
 from ..._kernels.engine.expansion import Evaluation
 from ..._kernels.engine.noise import noise_level, significance_of
-from ..._systems.protocol import CheckedSystem
+from ..._systems.delayed import DelayedSystem
+from ..._systems.protocol import System
 from ..realization.jordan import Pair, cascade, orthonormal
 from .weights import UNWEIGHTED, Weight
 
@@ -42,9 +42,9 @@ class LeadingTerms(NamedTuple):
     stack: Array
 
     @classmethod
-    def of(cls, system: CheckedSystem) -> LeadingTerms:
-        model, rational = system.model, rational_analysis(system).adapter
-        assert isinstance(model, DeadTimes)
+    def of(cls, system: System) -> LeadingTerms:
+        assert isinstance(system, DelayedSystem)
+        model, rational = system.model, system.rational_analysis.adapter
         values, _, noise = rational.evaluate(sample_points(rational))
         nonzero: Any = (significance_of(np.abs(values), noise_level(noise)) > 1).any(axis=0)
         if isinstance(model, EntryDelays):

@@ -11,13 +11,13 @@ from typing import Any
 import numpy as np
 import scipy.linalg
 
-from ..._adapters.models.delay import EntryDelays, PortDelays, dead_times_of
-from ..._adapters.models.descriptor import Descriptor
+from ..._adapters.delays import EntryDelays, PortDelays, dead_times_of
+from ..._adapters.statespace import StateSpaceModel
 from ..._analysis.concerns import NOT_STABLE
 from ..._analysis.doubts import warn
 from ..._analysis.labels import Labels
 from ..._analysis.point import Point, Structure, unstable
-from ..._api.structure import structure_of
+from ..._api.models.read import checked_system
 from ..._kernels.constants import OFF_AXES, PEAK_ACCURACY
 from ..._kernels.progress import working
 from ..._kernels.statespace.balance import balanced
@@ -25,8 +25,9 @@ from ..._kernels.statespace.matrices import Matrices
 from ..._kernels.statespace.network import gain, product, side_by_side
 from ..._kernels.statespace.stability import beyond_boundary
 from ..._kernels.words import format_points
-from ..._systems.protocol import CheckedSystem
-from ..._systems.unstable import quiet_listing, warned_listing
+from ..._systems.kinds import system_of
+from ..._systems.protocol import System
+from ..._systems.warned import structure_of, warned_listing
 from ..composition.algebra import network_of
 from ..realization.realization import Realization
 from ..realization.reference import norms
@@ -35,7 +36,7 @@ from .dead_times import LeadingTerms
 from .deflation import allpass_with_zeros, split
 from .disturbances import Disturbance
 from .peaks import End
-from .plant import Plant, without_dead_times
+from .plant import Plant
 from .spectral_factor import spectral_factor
 from .weights import Weight, in_time_base, minimal_parts
 
@@ -43,10 +44,10 @@ NO_SPECTRAL_FACTOR = "the disturbances are not independent, and their spectral f
 UNFACTORED = "the outputs feel a disturbance after different dead times, so its all-pass factor is not known"
 
 
-def _read(value: Any, plant: CheckedSystem) -> CheckedSystem:
+def _read(value: Any, plant: System) -> System:
     """Gd without the delay of each disturbance as a whole, which changes no norm."""
     try:
-        system = CheckedSystem.of(value)
+        system = checked_system(value)
         if isinstance(system.model, PortDelays):
             raise TypeError("this one has dead times in a loop or a sum")
         p, _ = (system.model if isinstance(system.model, EntryDelays) else system.rational).shape
@@ -61,19 +62,19 @@ def _read(value: Any, plant: CheckedSystem) -> CheckedSystem:
     with working():
         delays = np.nan_to_num(LeadingTerms.of(system).without_column_delays()[1].delays, posinf=0)
     model = replace(system.model, delays=delays) if delays.any() else system.model.rational
-    return replace(system, model=model)
+    return system_of(model, system.labels, system.accuracy)
 
 
-def _joint_poles(G: CheckedSystem, Gd: CheckedSystem) -> list[Point]:
+def _joint_poles(G: System, Gd: System) -> list[Point]:
     """The poles of ``[G, Gd]`` that are not stable."""
     both = side_by_side([network_of(G), network_of(Gd)])
     network = product(gain(np.tile(np.eye(len(G.labels.outputs)), 2)), both)
-    model = dead_times_of(network) if len(network.delays) else Descriptor(*network.matrices)
+    model = dead_times_of(network) if len(network.delays) else StateSpaceModel(*network.matrices)
     labels = replace(Labels.default(network.shape, G.labels.dt), name="[G, Gd]")
-    return warned_listing(CheckedSystem(model, labels, G.accuracy), "pole").points
+    return warned_listing(system_of(model, labels, G.accuracy), "pole").points
 
 
-def _poles_with_plant(plant: Plant, Gd: CheckedSystem, S: Structure) -> list[Point]:
+def _poles_with_plant(plant: Plant, Gd: System, S: Structure) -> list[Point]:
     """The poles of ``[G, Gd]`` that are not stable, where Gd has one. The unstable ones must be G's."""
     if all(x.region == "stable" for x in S.poles):
         return []
@@ -112,7 +113,9 @@ def _minimum_phase(
         if shared:
             with working():
                 F = _without_unstable_modes(F, shared, S.labels.discrete)
-        system = CheckedSystem.of(Descriptor(*F[:3], F.P[0], dt=S.labels.dt, name=S.labels.name))
+        system = system_of(
+            StateSpaceModel(*F[:3], F.P[0]), Labels.default(F.P[0].shape, S.labels.dt).renamed(S.labels.name)
+        )
         S = structure_of(system, NOT_STABLE, through="global_structure")
     with working():
         H, _ = split(S, left=False, delays=True)
@@ -120,20 +123,20 @@ def _minimum_phase(
     return (H, NO_SPECTRAL_FACTOR) if factor is None else (factor, "")
 
 
-def _is_minimum_phase(Gd: CheckedSystem, model: Weight) -> bool:
+def _is_minimum_phase(Gd: System, model: Weight) -> bool:
     """Whether a Gd with dead times plainly has no all-pass factor, and no delayed feedthrough."""
     with working():
         if LeadingTerms.of(Gd).prompt_rank() < len(Gd.labels.inputs) or (model.P[0] * model.delays).any():
             return False
-        zeros = quiet_listing(Gd, "zero")
+        zeros = Gd.unstable("zero")
     return not (unstable(zeros.points) or zeros.shortfall or zeros.doubts.reasons)
 
 
 def checked_disturbance(value: Any, plant: Plant) -> Disturbance:
     """The disturbance model that a user gives for this plant."""
     system = _read(value, plant.system)
-    labels, has_delays = system.labels, isinstance(system.model, EntryDelays)
-    rational = without_dead_times(system) if has_delays else system
+    labels = system.labels
+    rational = system.without_delays
     S = structure_of(rational, NOT_STABLE, through="global_structure")
     if S.infinity.pole_orders or not S.global_form.rank:
         raise ValueError("disturbance is improper" if S.global_form.rank else "disturbance is zero")

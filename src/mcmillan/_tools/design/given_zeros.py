@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from ..._adapters.models.form import RationalModel
+from ..._adapters.model import RationalModel
 from ..._analysis.point import Point
 from ..._api.results.structures import LocalStructure
-from ..._api.structure import nearest_point, point_at, quiet_structure
 from ..._kernels import validation as check
 from ..._kernels.words import POINT_DIGITS, format_point
-from ..._systems.protocol import CheckedSystem
+from ..._systems.protocol import System
+from ..._systems.warned import point_at
 
 #: A point as the tables print it is off by at most half this share of its size.
 PRINTED = 10.0 ** (1 - POINT_DIGITS)
@@ -30,17 +30,17 @@ def point_of(value: Any, name: str) -> complex:
     return check.point(value.point if isinstance(value, LocalStructure) else value, name)
 
 
-def _printed_as(system: CheckedSystem, z: complex) -> Point:
+def _printed_as(system: System, z: complex) -> Point:
     """The point that tables print as z; a zero, if a pole prints the same."""
     reach = PRINTED * abs(z)
     x = point_at(system, z, reach)
     if x.pole_orders and not x.zero_orders and isinstance(system.model, RationalModel):
-        near = (y for y in quiet_structure(system).zeros if abs(y.point - z) <= reach)
+        near = (y for y in system.rational.structure.zeros if abs(y.point - z) <= reach)
         return min(near, key=lambda y: abs(y.point - z), default=x)
     return x
 
 
-def zero_at(system: CheckedSystem, zero: Any, radius: float | None, advice: str = " (see radius=)") -> Point:
+def zero_at(system: System, zero: Any, radius: float | None, advice: str = " (see radius=)") -> Point:
     """The point at a number or at a result, which must be a finite zero."""
     z = point_of(zero, "a zero")
     if cmath.isinf(z):
@@ -49,7 +49,7 @@ def zero_at(system: CheckedSystem, zero: Any, radius: float | None, advice: str 
     if not x.zero_orders:
         x = _printed_as(system, z)
     if not x.zero_orders:
-        near = None if x.pole_orders else nearest_point(system, z)
+        near = None if x.pole_orders else system.nearest_point(z)
         hint = f"; the nearest is {format_point(near.point)}{advice}" if near and near.zero_orders else ""
         raise ValueError(f"{format_point(z)} is not a zero of the system{hint}")
     return x

@@ -11,10 +11,10 @@ from ..._analysis.labels import Labels
 from ..._analysis.point import unstable
 from ..._api.display.blocks import Content, Table
 from ..._api.display.displayed import Displayed
+from ..._api.models.read import checked_system
 from ..._api.results.labelled import Labelled
 from ..._kernels.arrays import Array, floating, frozen
 from ..._kernels.progress import working
-from ..._systems.protocol import CheckedSystem
 from .causes import bandwidth_table, least_angles, pair_table
 from .disturbance_model import checked_disturbance
 from .disturbances import Disturbance
@@ -139,7 +139,7 @@ def performance_limits(
     """
     if side not in (None, "input", "output"):
         raise ValueError(f'side must be "input", "output" or None, not {side!r}')
-    system = CheckedSystem.of(sys, tol, atol)
+    system = checked_system(sys, tol, atol)
     plant = Plant.of(system)
     end = plant.end_at(side) if side else plant.default_end()
     signals = end.signals if end else len(system.labels.outputs)

@@ -3,30 +3,24 @@
 from __future__ import annotations
 
 import cmath
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 import scipy.linalg
 
-from ..._adapters.models.delay import DeadTimes, EntryDelays
+from ..._adapters.delays import DeadTimes, EntryDelays
 from ..._adapters.protocol import Adapter
 from ..._analysis.concerns import NOT_STABLE, doubts_about
 from ..._analysis.doubts import Cause, Doubts, doubt_lines, warn
 from ..._analysis.point import Point, Structure, unstable
-from ..._api.results.hidden import cancellation_remarks
-from ..._api.results.printouts import far_remarks
-from ..._api.structure import quiet_structure, structure_of, warn_of
+from ..._analysis.remarks import cancellation_remarks, far_remarks, not_stable
 from ..._kernels.arrays import Array
 from ..._kernels.constants import PEAK_ACCURACY, RANK_TOL
 from ..._kernels.engine.scaling import equilibrate
 from ..._kernels.progress import working
 from ..._kernels.words import format_points
-from ..._systems.advice import Call, sampled_too_fast
-from ..._systems.disc import generic_rank
-from ..._systems.hidden import hidden_modes
-from ..._systems.protocol import CheckedSystem
-from ..._systems.unstable import Listing, quiet_listing
+from ..._systems.protocol import Listing, System
+from ..._systems.warned import Call, structure_of, warn_of
 from ..realization.check import CheckResult
 from ..realization.principal_parts import polynomial_part
 from ..realization.reference import Reference, check_points
@@ -40,7 +34,7 @@ from .weights import Weight, minimal_parts
 class Plant(NamedTuple):
     """Its zeros and poles are those that are not stable, with infinity."""
 
-    system: CheckedSystem
+    system: System
     structure: Structure  # without the dead times
     rank: int
     zeros: list[Point]
@@ -50,7 +44,7 @@ class Plant(NamedTuple):
     missing_poles: str = ""
 
     @classmethod
-    def of(cls, system: CheckedSystem) -> Plant:
+    def of(cls, system: System) -> Plant:
         return _with_dead_times(system) if isinstance(system.model, DeadTimes) else _rational(system)
 
     def _signals(self, side: str) -> int:
@@ -80,9 +74,9 @@ def finite(points: list[Point]) -> list[Point]:
     return [x for x in points if cmath.isfinite(x.point)]
 
 
-def _refuse_lost_digits(system: CheckedSystem, points: list[Point]) -> None:
+def _refuse_lost_digits(system: System, points: list[Point]) -> None:
     """If the conversion is to blame, since then there is a remedy. Other vague points are left out."""
-    if sampled_too_fast(system) and (lost := lost_digits(system, points)):
+    if system.is_sampled_too_fast and (lost := lost_digits(system, points)):
         raise ValueError(lost)
 
 
@@ -107,7 +101,7 @@ def _has_forms(x: Point) -> bool:
         return False
 
 
-def _rational(system: CheckedSystem) -> Plant:
+def _rational(system: System) -> Plant:
     S = structure_of(system, NOT_STABLE)
     _refuse_lost_digits(system, S.points)
     hidden = hidden_in(S, "unstable")
@@ -132,15 +126,9 @@ def _rational(system: CheckedSystem) -> Plant:
     return Plant(system, S, S.global_form.rank, zeros, poles, remarks, *missing)
 
 
-def without_dead_times(system: CheckedSystem) -> CheckedSystem:
-    """The rational part; of a network, with its ports open."""
-    assert isinstance(system.model, DeadTimes)
-    return replace(system, model=system.model.rational)
-
-
-def _listings(system: CheckedSystem) -> tuple[Listing, Listing, Doubts]:
+def _listings(system: System) -> tuple[Listing, Listing, Doubts]:
     """The zeros, the poles and their doubts. That a list is not complete is told by the limits themselves."""
-    zeros, poles = quiet_listing(system, "zero"), quiet_listing(system, "pole")
+    zeros, poles = system.unstable("zero"), system.unstable("pole")
     reasons = {str(x): x for x in (*zeros.doubts.reasons, *poles.doubts.reasons)}.values()
     return zeros, poles, Doubts([x for x in reasons if x.cause is not Cause.NONE_NEAR])
 
@@ -149,20 +137,20 @@ def _has_directions(zero: Point) -> bool:
     return all(np.isfinite(u).all() for _, u, _ in zero.directions("zero"))
 
 
-def _with_dead_times(system: CheckedSystem) -> Plant:
+def _with_dead_times(system: System) -> Plant:
     """Its hidden modes get only a warning, since an interconnection may have made them as copies."""
-    S = quiet_structure(without_dead_times(system))
+    S = system.without_delays.structure
     if S.infinity.pole_orders:
         raise _inapplicable("the system has dead times, and an improper part")
     zeros, poles, doubts = _listings(system)
     warn_of(doubts, system, Call(lambda other: not _listings(other)[2].reasons))
     _refuse_lost_digits(system, zeros.points + poles.points)
     hidden = [
-        x.point for x in hidden_modes(system, poles.context, poles.points) if x not in S.modes.cancelled
+        x.point for x in not_stable(system.hidden_modes(poles), system.labels) if x not in S.modes.cancelled
     ]
     _warn_of_hidden(hidden, "into the stable region")
     with working():
-        rank, remarks = generic_rank(system).rank, cancellation_remarks(S.modes, S.labels)
+        rank, remarks = system.normal_rank().rank, cancellation_remarks(S.modes, S.labels)
         kept = [x for x in zeros.points if _has_directions(x)]
     remarks += doubt_lines(doubts.reasons)
     lost = format_points(x.point for x in zeros.points if x not in kept)
@@ -189,7 +177,7 @@ def _left_null_space(D: Array) -> Array:
     return rows[:, None] * scipy.linalg.null_space((rows[:, None] * D * columns).conj().T, RANK_TOL)
 
 
-def _delayed_end(system: CheckedSystem, S: Structure, end: End) -> End:
+def _delayed_end(system: System, S: Structure, end: End) -> End:
     """With its dead times, and the directions in which G vanishes far out on the real axis."""
     model = system.model
     assert isinstance(model, DeadTimes)

@@ -13,11 +13,11 @@ import itertools
 import numpy as np
 import scipy.linalg
 
-from ..._adapters.models.descriptor import Descriptor
 from ..._adapters.protocol import Adapter
+from ..._adapters.statespace import StateSpaceModel
 from ..._analysis.concerns import NOT_STABLE
+from ..._analysis.labels import Labels
 from ..._analysis.point import Structure
-from ..._api.structure import structure_of
 from ..._kernels.arrays import Array
 from ..._kernels.constants import OFF_AXES, PEAK_ACCURACY
 from ..._kernels.engine.noise import SEED
@@ -26,7 +26,8 @@ from ..._kernels.linalg.dense import numerical_rank, svd
 from ..._kernels.progress import working
 from ..._kernels.statespace.balance import balanced
 from ..._kernels.statespace.matrices import Matrices
-from ..._systems.protocol import CheckedSystem
+from ..._systems.kinds import system_of
+from ..._systems.warned import structure_of
 from ..realization.jordan import joined, pair
 from ..realization.realization import Realization
 from ..realization.reference import FADED, check_points, norms, onto_boundary
@@ -100,7 +101,10 @@ def spectral_factor(F: Realization, S: Structure) -> Realization | None:
         return Realization(A, B @ V, C, (D @ V)[None])
     F = Realization(A, B, C, D[None])
     rows = _independent_rows(F, S.global_form.rank, S.model.scale * OFF_AXES)
-    system = CheckedSystem.of(Descriptor(*rows[:3], rows.P[0], dt=S.labels.dt, name=S.labels.name))
+    system = system_of(
+        StateSpaceModel(*rows[:3], rows.P[0]),
+        Labels.default(rows.P[0].shape, S.labels.dt).renamed(S.labels.name),
+    )
     T = structure_of(system, NOT_STABLE, through="global_structure")
     try:
         with working():

@@ -14,17 +14,19 @@ from typing import Any
 
 import numpy as np
 
-from ..._adapters.models.descriptor import Descriptor, dense_matrices, explicit_matrices
+from ..._adapters.statespace import StateSpaceModel
 from ..._adapters.uncertainty.reading import without_small
 from ..._analysis.concerns import NOT_STABLE, NOT_STABLE_POLES, Concern
-from ..._analysis.labels import Labels, checked_names
+from ..._analysis.labels import Labels, default_names
 from ..._analysis.point import Structure
 from ..._analysis.rational.hidden_modes import Mode, Uncontrollable
+from ..._analysis.remarks import not_stable_modes
 from ..._api.display.blocks import Content
 from ..._api.display.displayed import Displayed
-from ..._api.results.hidden import main_states, not_stable_modes
+from ..._api.models.read import checked_system
+from ..._api.models.realized import Descriptor
+from ..._api.results.hidden import main_states
 from ..._api.results.labelled import Labelled
-from ..._api.structure import structure_of
 from ..._kernels import validation as check
 from ..._kernels.arrays import Array
 from ..._kernels.constants import CLEAR, EPS, ROUNDING
@@ -34,7 +36,8 @@ from ..._kernels.statespace.matrices import Matrices
 from ..._kernels.statespace.network import Network
 from ..._kernels.statespace.stability import region_of
 from ..._kernels.words import format_point, some
-from ..._systems.protocol import CheckedSystem
+from ..._systems.kinds import system_of
+from ..._systems.warned import structure_of
 from ..realization.minimal import matrices_of
 from .boundary import on_boundary
 
@@ -135,7 +138,7 @@ def _singular_at_origin(G: Matrices, labels: Labels, of_inputs: bool) -> str:
     _, sizes, VH = svd(np.block([[A, B], [C, D]]), full_matrices=False)
     if sizes[-1] > ROUNDING * sizes[0]:
         return ""
-    states = labels.state_names or checked_names(None, len(A), "x", "states")
+    states = labels.state_names or default_names("x", len(A))
     return (
         "SLICOT takes it to have a zero at 0, where its system matrix is singular to working precision "
         f"(mainly {_involved(VH[-1:].T, [*states, *signals])})"
@@ -144,7 +147,7 @@ def _singular_at_origin(G: Matrices, labels: Labels, of_inputs: bool) -> str:
 
 def _ignored_e(P: Any) -> str:
     """If P has an E that matters. python-control's syntheses read A, B, C and D of any object, and no E."""
-    E = dense_matrices(P).E if isinstance(P, Descriptor) else None
+    E = P._model.dense().E if isinstance(P, Descriptor) else None
     if E is None or np.array_equal(E, np.eye(len(E))):
         return ""
     return "hinfsyn and h2syn ignore it, and would design for another plant"
@@ -184,18 +187,18 @@ def check_synthesis(
     >>> mm.check_synthesis(P, 1, 1).failed
     ('D12',)
     """
-    system = CheckedSystem.of(P, tol, atol)
+    system = checked_system(P, tol, atol)
     (p, m), labels = system.rational.shape, system.labels
     p, m = p - _count(nmeas, "nmeas", p, "outputs"), m - _count(ncon, "ncon", m, "inputs")
     with working():
-        G = explicit_matrices(Descriptor(*matrices_of(system)))
+        G = StateSpaceModel(*matrices_of(system.rational)).explicit()
     if G is None:
         raise ValueError("the plant must be proper, with an invertible E")
 
     def block(name: str | None, rows: slice, columns: slice, concern: Concern = NOT_STABLE) -> Structure:
         own = replace(labels, name=name, outputs=labels.outputs[rows], inputs=labels.inputs[columns])
-        model = Descriptor(*Network(G).part(rows, columns).matrices)
-        return structure_of(CheckedSystem(model, own, system.accuracy), concern)
+        model = StateSpaceModel(*Network(G).part(rows, columns).matrices)
+        return structure_of(system_of(model, own, system.accuracy), concern)
 
     errors, measured, exogenous, controls = slice(p), slice(p, None), slice(m), slice(m, None)
     # With every signal at the other end, the fewest modes are hidden, and the fewest decisions are needed.

@@ -14,15 +14,16 @@ import scipy.signal
 
 from ..._analysis.concerns import NOT_STABLE
 from ..._analysis.point import Point, Structure, coincide, unstable
-from ..._api.structure import structure_of
+from ..._api.models.read import checked_system
+from ..._api.models.realized import DelaySystem
 from ..._kernels import validation as check
 from ..._kernels.arrays import Array
 from ..._kernels.constants import MATCH
 from ..._kernels.linalg.dense import finite
 from ..._kernels.progress import working
 from ..._kernels.words import format_point, format_points
-from ..._systems.protocol import CheckedSystem
-from ..composition.delay_system import DelaySystem
+from ..._systems.protocol import System
+from ..._systems.warned import structure_of
 from ..realization.jordan import Pair
 from ..realization.minimal import minimal_of, realize
 from ..realization.realization import Realization
@@ -128,14 +129,14 @@ class Weight(NamedTuple):
 UNWEIGHTED = Weight(np.zeros((0, 0)), np.zeros((0, 1)), np.zeros((1, 0)), np.ones((1, 1, 1)), False)
 
 
-def _weight_system(value: Any, name: str, plant: CheckedSystem, signals: int) -> CheckedSystem:
+def _weight_system(value: Any, name: str, plant: System, signals: int) -> System:
     value, wanted = check.unwrapped(value, name), f"{name} must be a number, a SISO system or a square one"
     if isinstance(value, (list, tuple)) and all(isinstance(w, ct.LTI) for w in value):
         raise TypeError(f"{wanted}; for one weight on each signal, give ct.append(w1, w2, ...)")
     if isinstance(value, DelaySystem):
         raise TypeError(f"{name} must be rational; a dead time of all its entries changes no norm")
     try:
-        system = CheckedSystem.of(value)
+        system = checked_system(value)
         p, m = system.rational.shape
     except (TypeError, ValueError) as error:
         raise type(error)(f"{wanted}: {error}") from None
@@ -144,16 +145,13 @@ def _weight_system(value: Any, name: str, plant: CheckedSystem, signals: int) ->
     return in_time_base(system, name, plant)
 
 
-def in_time_base(system: CheckedSystem, name: str, plant: CheckedSystem) -> CheckedSystem:
+def in_time_base(system: System, name: str, plant: System) -> System:
     """A weight or a disturbance model, which must suit the plant."""
-    if not system.labels.shares_time_base(plant.labels):
-        raise ValueError(
-            f"{name} and the system differ in time base: dt={system.labels.dt} and dt={plant.labels.dt}"
-        )
+    system.labels.common_dt(plant.labels, f"{name} and the system")
     if plant.real and not system.real:
         raise ValueError(f"{name} is complex, but the system is real")
     if system.labels.dt is None:
-        return CheckedSystem(system.model, replace(system.labels, dt=plant.labels.dt), system.accuracy)
+        return replace(system, labels=replace(system.labels, dt=plant.labels.dt))
     if plant.labels.dt is None and system.labels.discrete:
         raise ValueError(f"{name} is discrete, but a system with dt=None is analysed in continuous time")
     return system
@@ -186,9 +184,7 @@ def minimal_parts(S: Structure) -> Realization:
         return minimal_of(S).parts if len(S.modes.hidden) else realize(S)
 
 
-def checked_weight(
-    value: Any, name: str, plant: CheckedSystem, signals: int, may_be_improper: bool
-) -> Weight:
+def checked_weight(value: Any, name: str, plant: System, signals: int, may_be_improper: bool) -> Weight:
     """The weight that a user gives; it may have no unstable pole or zero."""
     if value is None:
         return UNWEIGHTED

@@ -11,18 +11,19 @@ import itertools
 import numpy as np
 import scipy.sparse
 
-from ..._adapters.models.descriptor import Descriptor, explicit_matrices, sparse_matrices
-from ..._adapters.models.kinds import Model, is_large_and_sparse
+from ..._adapters.model import Model
 from ..._adapters.protocol import Adapter
 from ..._adapters.shifted import ShiftedAdapter, shifted_adapter
+from ..._adapters.statespace import StateSpaceModel
+from ..._adapters.truncated import trimmed, unscaled
 from ..._kernels.arrays import Array
 from ..._kernels.constants import POINT_ACCURACY
 from ..._kernels.engine.noise import noise_level, significance_of
+from ..._kernels.limits import SMALL_STATES
 from ..._kernels.linalg.dense import largest
 from ..._kernels.linalg.lu import AtPole, factorize
 from ..._kernels.polynomials.taylor import shift_matrix
-from ..._systems.protocol import CheckedSystem
-from ..._systems.series import trimmed, unscaled
+from ..._systems.protocol import System
 
 
 def _on_circle(model: ShiftedAdapter, radius: float, *, nodes: int = 8) -> tuple[Array, Array] | None:
@@ -68,25 +69,29 @@ def _by_series(model: Adapter) -> Array:
     return P.real if model.real else P
 
 
+def is_large_and_sparse(model: Model) -> bool:
+    return isinstance(model, StateSpaceModel) and model.is_sparse and model.nstates > SMALL_STATES
+
+
 def has_singular_e(model: Model) -> bool:
     """Whether it is a descriptor model with infinite eigenvalues."""
-    if not isinstance(model, Descriptor):
+    if not isinstance(model, StateSpaceModel):
         return False
-    if model.E is None or not is_large_and_sparse(model):
-        return model.E is not None and explicit_matrices(model) is None
+    if model.given.E is None or not is_large_and_sparse(model):
+        return model.given.E is not None and model.explicit() is None
     try:
-        factorize(sparse_matrices(model).E, None, 0.0)
+        factorize(model.doubles().E, None, 0.0)
     except AtPole:
         return True
     return False
 
 
-def polynomial_part_of(system: CheckedSystem) -> Array | None:
+def polynomial_part_of(system: System) -> Array | None:
     """Its coefficients, lowest power first; None if sparse LU does not find them."""
-    model = system.rational
-    if isinstance(model, Descriptor) and is_large_and_sparse(model):
-        return _by_circles(shifted_adapter(sparse_matrices(model), system.accuracy))
-    return _by_series(system.analysis.adapter)
+    model = system.model
+    if isinstance(model, StateSpaceModel) and is_large_and_sparse(model):
+        return _by_circles(shifted_adapter(model.doubles(), system.accuracy))
+    return _by_series(system.rational.analysis.adapter)
 
 
 def taylor_of_polynomial(P: Array, z: complex, count: int) -> Array:

@@ -115,8 +115,7 @@ class Conditions(NamedTuple):
         shapes = [f"{len(x.outputs)} x {len(x.inputs)}" for x in (labels, ours)]
         if shapes[0] != shapes[1]:
             raise ValueError(f"{what} differ in shape: {shapes[0]} and {shapes[1]}")
-        if not labels.shares_time_base(ours):
-            raise ValueError(f"{what} differ in time base: dt={labels.dt} and dt={ours.dt}")
+        labels.common_dt(ours, what)
         if real != self.real:
             raise ValueError(f"of {what}, one is real and the other complex")
 

@@ -8,10 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from ..._adapters.models.series import PolynomialMatrix
 from ..._adapters.protocol import Adapter, Expandable
+from ..._adapters.truncated import trimmed, unscaled
 from ..._analysis.point import Point, unstable
 from ..._analysis.regional.regions import vicinity
+from ..._api.models.matrices import PolynomialMatrix
+from ..._api.models.read import checked_system
 from ..._kernels import validation as check
 from ..._kernels.arrays import Array, floating
 from ..._kernels.constants import POINT_ACCURACY, ROUNDING
@@ -23,9 +25,8 @@ from ..._kernels.linalg.site import Site
 from ..._kernels.polynomials.taylor import shift_matrix
 from ..._kernels.progress import working
 from ..._kernels.words import format_point
-from ..._systems.protocol import CheckedSystem
-from ..._systems.series import check_known, expansion_site, trimmed, unscaled
-from ..._systems.unstable import warned_listing
+from ..._systems.protocol import System
+from ..._systems.warned import warned_listing
 from ..design.given_zeros import as_list, point_of, zero_at
 from ..realization.jordan import leading, zero_chains
 from ..realization.reference import ErrorScale, norms, series_scale, significant_terms
@@ -75,7 +76,7 @@ def zero_interpolation_data(
     (array([1.]), (2,))
     """
     points = None if points is None else as_list(points)
-    system = CheckedSystem.of(sys, tol, atol, vicinity([point_of(z, "a zero") for z in points or []]))
+    system = checked_system(sys, tol, atol, vicinity([point_of(z, "a zero") for z in points or []]))
     if points is None:
         listing = warned_listing(system, "zero")
         if listing.shortfall:
@@ -152,16 +153,13 @@ def _apart_from(model: Expandable, poles: Site, z: complex) -> Site:
     return Site(z)
 
 
-def taylor_terms(
-    system: CheckedSystem, z: complex, count: int, *, noisy_terms: int = 7
-) -> tuple[Array, ErrorScale]:
+def taylor_terms(system: System, z: complex, count: int, *, noisy_terms: int = 7) -> tuple[Array, ErrorScale]:
     """So many terms at an upper point, from the caller's own numbers; and how to measure errors in them.
 
     A value that is only noise may be that of a zero. If ``noisy_terms`` more are noise too, its digits are
     lost.
     """
-    check_known(system, z, count - 1)
-    model, site, _ = expansion_site(system, z, with_rank=False)
+    model, site, _ = system.centre(z, count - 1, with_rank=False)
     if z and abs(site.point - z) > POINT_ACCURACY * abs(z):
         site = _apart_from(model, site, z)
     top, limit = count - 1, min(model.known_order, model.max_order, MAX_ORDER)
@@ -228,7 +226,7 @@ def tangential_data(
     (array([0.+0.j, 0.+1.j, 0.-1.j]), array([2.+0.j, 1.-1.j, 1.+1.j]))
     """
     points = [point_of(z, "a point") for z in as_list(points)]
-    system = CheckedSystem.of(sys, tol, atol, vicinity(points))
+    system = checked_system(sys, tol, atol, vicinity(points))
     if any(map(cmath.isinf, points)):
         raise ValueError("the points must be finite")
     U = _directions(right, "right", points, system.model.shape[1])

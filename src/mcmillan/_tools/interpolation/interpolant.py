@@ -9,12 +9,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._adapters.models.descriptor import Descriptor, dense_matrices, is_sparse, sparse_matrices
-from ..._adapters.models.kinds import Meromorphic, is_large_and_sparse
+from ..._adapters.statespace import StateSpaceModel
 from ..._adapters.uncertainty.reading import without_small
-from ..._analysis.labels import Labels
 from ..._analysis.rational.reach import pole_site_at
-from ..._api.structure import quiet_structure
+from ..._api.models.read import checked_system
+from ..._api.models.realized import public_system
 from ..._kernels.arrays import Array
 from ..._kernels.constants import MATCH
 from ..._kernels.limits import SMALL_STATES
@@ -23,13 +22,13 @@ from ..._kernels.progress import report, working
 from ..._kernels.statespace.balance import balanced
 from ..._kernels.statespace.matrices import Matrices
 from ..._kernels.words import format_point, format_points
-from ..._systems.protocol import CheckedSystem
+from ..._systems.protocol import System
+from ..._systems.searched import MeromorphicSystem
 from ..realization.check import DESIGN_MATCH, CheckResult
-from ..realization.minimal import minimal_of, named_system
-from ..realization.projection import finite_part
-from ..realization.realization import Realization, as_descriptor, as_system
+from ..realization.minimal import minimal_of
+from ..realization.realization import Realization, as_descriptor
 from ..realization.reference import FADED, Mismatch
-from .at_infinity import has_singular_e, polynomial_part_of, taylor_of_polynomial
+from .at_infinity import has_singular_e, is_large_and_sparse, polynomial_part_of, taylor_of_polynomial
 from .chain_states import ChainStates, condition_error
 from .conditions import Condition, Conditions, TangentialData, conditions_of
 from .coverage import narrow_directions, neglected_zero
@@ -66,28 +65,29 @@ class _Start(NamedTuple):
     polynomial: Array  # its coefficients, of which the constant one is 0
 
 
-def _realizations(system: CheckedSystem, conditions: list[Condition]) -> Iterator[Matrices]:
+def _realizations(system: System, conditions: list[Condition]) -> Iterator[Matrices]:
     """The model as the analysis reads it, then as it was given, and last a minimal one.
 
     A large model is only taken as it was given, since to read it would take a dense decomposition.
     """
-    model = system.rational
-    if isinstance(model, Descriptor) and is_sparse(model):
-        yield sparse_matrices(model).map(lambda M: without_small(M, system.accuracy))
-    if isinstance(model, Descriptor) and model.nstates > SMALL_STATES:
-        if is_sparse(model):
+    system = system.rational
+    model = system.model
+    if isinstance(model, StateSpaceModel) and model.is_sparse:
+        yield model.doubles().map(lambda M: without_small(M, system.accuracy))
+    if isinstance(model, StateSpaceModel) and model.nstates > SMALL_STATES:
+        if model.is_sparse:
             return
-        yield balanced(dense_matrices(model).map(lambda M: without_small(M, system.accuracy)))
+        yield balanced(model.dense().map(lambda M: without_small(M, system.accuracy)))
     adapter = system.analysis.adapter
     if adapter.max_order:
         yield adapter.realization()
         if adapter.as_given is not adapter:
             yield adapter.as_given.realization()
     # That takes a whole analysis. A state-space model needs it only if a hidden mode lies at a point.
-    if not (isinstance(model, Descriptor) and adapter.max_order) or any(
+    if not (isinstance(model, StateSpaceModel) and adapter.max_order) or any(
         pole_site_at(system.analysis, system.upper(c.point)).members for c in conditions
     ):
-        yield as_descriptor(minimal_of(quiet_structure(system)).parts)
+        yield as_descriptor(minimal_of(system.rational.structure).parts)
 
 
 def _foreign(c: Condition, error: float) -> _Unfit:
@@ -120,7 +120,7 @@ def _states(G: Matrices, conditions: list[Condition]) -> Iterator[ChainStates]:
 class _Problem:
     """The conditions on one system, transposed with it if it is wide, and the starts for their projection."""
 
-    def __init__(self, system: CheckedSystem, conditions: list[Condition], transposed: bool) -> None:
+    def __init__(self, system: System, conditions: list[Condition], transposed: bool) -> None:
         self.system, self.transposed = system, transposed
         self.conditions = [c.transposed() for c in conditions] if transposed else conditions
         self.zero = self._oriented(np.zeros((1, *system.model.shape)))
@@ -163,16 +163,18 @@ class _Problem:
     def starts(self) -> Iterator[tuple[Callable[[], _Start], bool]]:
         """The ways to a start, the most accurate first; each with whether it keeps the polynomial part."""
         system = self.system
-        if isinstance(system.model, Meromorphic):
+        if isinstance(system, MeromorphicSystem):
             yield partial(self._from_values, self.zero), True
             return
         keeps_infinity = not has_singular_e(system.model)
         if not keeps_infinity and (P := polynomial_part_of(system)) is not None:
             own = system.model
-            if is_large_and_sparse(system.rational):
-                keeps_infinity = len(P) == 1 and isinstance(own, Descriptor) and (P[0] == own.D).all()
+            if is_large_and_sparse(system.model):
+                keeps_infinity = (
+                    len(P) == 1 and isinstance(own, StateSpaceModel) and (P[0] == own.given.D).all()
+                )
             else:
-                finite = finite_part(system.analysis.adapter)._replace(D=P[0])
+                finite = system.rational.analysis.adapter.finite_part()._replace(D=P[0])
                 yield partial(self._from_states, finite, self._oriented(P)), True
             if not keeps_infinity:
                 yield partial(self._from_values, self._oriented(P)), True
@@ -241,7 +243,7 @@ def tangential_reduce(
     A sparse `Descriptor` takes one sparse LU for each point. An improper `Descriptor` keeps its whole
     polynomial part, and stays a `Descriptor`; an improper transfer function keeps only the constant term. A
     `DelaySystem` or a `MatrixFunction` is interpolated from its values. The result is a
-    `Descriptor` for a complex model, and a ``TransferFunction`` if the conditions call for an improper one.
+    `Descriptor` for a complex model, and if the conditions call for an improper one.
 
     Parameters
     ----------
@@ -270,7 +272,7 @@ def tangential_reduce(
     >>> small.nstates, small.transmission_zeros.round(9)
     (2, array([1.]))
     """
-    system, given = CheckedSystem.of(sys, tol, atol), conditions_of(data)
+    system, given = checked_system(sys, tol, atol), conditions_of(data)
     labels, wide = system.labels, len(system.labels.outputs) < len(system.labels.inputs)
     given.check_fit(labels, system.real, "the system and the data")
     if not given.items:
@@ -290,7 +292,4 @@ def tangential_reduce(
             faults.append("does not keep the system's behaviour at infinity")
         CheckResult(mismatch, mismatch, faults, allowed=DESIGN_MATCH).warn("interpolant", labels)
         warn_if_unstable(reduced, system)
-    if len(reduced.P) > 1 and has_singular_e(system.model):
-        labels = Labels(labels.derived_name("reduced"), labels.inputs, labels.outputs, labels.dt)
-        return named_system(as_descriptor(reduced), labels, system.real)
-    return as_system(reduced, labels.dt, labels.derived_name("reduced"), labels.inputs, labels.outputs)
+    return public_system(as_descriptor(reduced), labels.of_result("reduced"), system.real)

@@ -15,13 +15,12 @@ from typing import NamedTuple
 import numpy as np
 import scipy.linalg
 
-from ..._adapters.models.descriptor import Descriptor
-from ..._api.structure import quiet_structure
+from ..._adapters.statespace import StateSpaceModel
 from ..._kernels.arrays import Array
 from ..._kernels.constants import MATCH, RANK_TOL
 from ..._kernels.linalg.dense import finite, numerical_rank, svd, times
 from ..._kernels.statespace.matrices import Matrices
-from ..._systems.protocol import CheckedSystem
+from ..._systems.kinds import system_of
 from ..realization.jordan import Chain, joined, pair
 from ..realization.minimal import minimal_of
 from ..realization.realization import Realization
@@ -101,8 +100,10 @@ def _with_infinite_modes(G: Matrices, s: Array, frequency: float) -> Realization
     rank = min(numerical_rank(a), numerical_rank(b))
     V, W = (np.eye(rank),) * 2 if rank == len(s) else (right[:rank].conj().T, left[:, :rank].conj())
     A, B, C, D, _ = _projected(G, V, W)
-    model = Descriptor(np.where(np.abs(A) > RANK_TOL * np.abs(A).max(initial=0), A, 0), B, C, D, W.T @ E @ V)
-    return minimal_of(quiet_structure(CheckedSystem.of(model))).parts
+    model = StateSpaceModel(
+        np.where(np.abs(A) > RANK_TOL * np.abs(A).max(initial=0), A, 0), B, C, D, W.T @ E @ V
+    )
+    return minimal_of(system_of(model).rational.structure).parts
 
 
 def _keep_zeros(G: Matrices, X: Array, U: Array, J: Array) -> Matrices:

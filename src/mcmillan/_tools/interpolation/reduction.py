@@ -19,20 +19,21 @@ from ..._analysis.concerns import NOT_STABLE
 from ..._analysis.doubts import warn
 from ..._analysis.labels import Labels
 from ..._analysis.point import Point, Structure, unstable
-from ..._api.structure import structure_of
+from ..._api.models.read import checked_system
+from ..._api.models.realized import public_system
 from ..._kernels import validation as check
 from ..._kernels.constants import CLEAR, MATCH
 from ..._kernels.limits import MAX_COEFFICIENTS
 from ..._kernels.progress import report, working
 from ..._kernels.statespace.matrices import Matrices, parallel
 from ..._kernels.words import format_point, format_points
-from ..._systems.protocol import CheckedSystem
+from ..._systems.protocol import System
+from ..._systems.warned import structure_of
 from ..design.boundary import lost_digits
 from ..design.causes import in_words
 from ..design.given_zeros import as_list, point_of, zero_at
 from ..realization.check import CheckResult, changed_rank, counterpart, reanalysed
 from ..realization.minimal import minimal_or_own
-from ..realization.realization import Realization, as_system
 from ..realization.reference import Mismatch, Reference, norms, values_of
 from .stable_part import check_start, split
 from .truncation import Fitted, H2Problem, Truncation
@@ -242,7 +243,7 @@ class _Search:
         return self.S.degree
 
 
-def _chosen_zeros(system: CheckedSystem, S: Structure, zeros: Any) -> list[Point]:
+def _chosen_zeros(system: System, S: Structure, zeros: Any) -> list[Point]:
     """The points of the structure, with their conjugates."""
     delays = [S.infinity] if S.infinity.zero_orders else []
     if zeros is None:
@@ -336,7 +337,7 @@ def zero_preserving_reduction(
     >>> small.nstates, small.transmission_zeros.round(9)
     (2, array([1.]))
     """
-    system, order = CheckedSystem.of(sys, tol, atol), check.integer(order, "order")
+    system, order = checked_system(sys, tol, atol), check.integer(order, "order")
     if order < 0:
         raise ValueError(f"order must be at least 0, not {order}")
     S, labels = structure_of(system, NOT_STABLE), system.labels
@@ -358,6 +359,4 @@ def zero_preserving_reduction(
                 raise _too_low(order, search)
             reduced = found
     _warn_of(reduced, labels)
-    A, B, C, D, _ = reduced.model
-    name = labels.derived_name("reduced")
-    return as_system(Realization(A, B, C, D[None]), labels.dt, name, labels.inputs, labels.outputs)
+    return public_system(reduced.model, labels.of_result("reduced"), system.real)

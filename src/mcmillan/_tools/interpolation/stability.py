@@ -4,17 +4,16 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..._adapters.models.descriptor import Descriptor
-from ..._adapters.models.form import RationalModel
-from ..._adapters.models.function import TriedFunction
+from ..._adapters.function import TriedFunction
+from ..._adapters.model import RationalModel
+from ..._adapters.statespace import StateSpaceModel
 from ..._analysis.doubts import warn
 from ..._analysis.point import Point, unstable
 from ..._kernels.constants import EPS
 from ..._kernels.limits import SMALL_STATES
 from ..._kernels.statespace.stability import region_of
 from ..._kernels.words import counted, format_points
-from ..._systems.protocol import CheckedSystem
-from ..._systems.unstable import quiet_listing
+from ..._systems.protocol import System
 from ..design.boundary import on_boundary
 from ..realization.realization import Realization
 
@@ -27,17 +26,17 @@ def _scattered_from(z: complex, x: Point, size: float) -> bool:
     return abs(z - x.point) <= size * POLE_ERROR ** (1 / x.pole_orders[0])
 
 
-def _known_poles(system: CheckedSystem) -> list[Point] | None:
+def _known_poles(system: System) -> list[Point] | None:
     """The system's poles that are not stable; None if they cannot be had, or not quickly."""
     model = system.model
     if isinstance(model, TriedFunction):
         return None
-    if isinstance(model, Descriptor) and model.nstates > SMALL_STATES and not system.finished():
+    if isinstance(model, StateSpaceModel) and model.nstates > SMALL_STATES and not system.rational.finished():
         return None
-    return quiet_listing(system, "pole").points
+    return system.unstable("pole").points
 
 
-def warn_if_unstable(reduced: Realization, system: CheckedSystem) -> None:
+def warn_if_unstable(reduced: Realization, system: System) -> None:
     """Unless the system is known to have as many unstable poles."""
     poles, own = np.linalg.eigvals(reduced.A), ""
     size = np.abs(poles).max(initial=0)

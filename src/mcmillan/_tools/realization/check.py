@@ -8,24 +8,20 @@ from __future__ import annotations
 
 import cmath
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from ..._adapters.models.descriptor import Descriptor, dense_matrices
-from ..._adapters.models.rational import RationalMatrix
-from ..._adapters.models.series import PolynomialMatrix
-from ..._adapters.polynomial import PolynomialAdapter
+from ..._adapters.polynomial import Polynomial, PolynomialAdapter
+from ..._adapters.statespace import StateSpaceModel
 from ..._adapters.uncertainty.accuracy import Accuracy
 from ..._analysis.doubts import warn
 from ..._analysis.labels import Labels
 from ..._analysis.point import Point, Structure
-from ..._api.read import read_rational
-from ..._api.structure import quiet_structure
 from ..._kernels.arrays import Array
 from ..._kernels.constants import MATCH
 from ..._kernels.statespace.matrices import Matrices
-from ..._systems.protocol import CheckedSystem
+from ..._systems.kinds import system_of
 from .reference import FADED, Mismatch, Reference, is_stated, values_of
 
 #: All-pass factors and interpolants get a warning only from this error on, since their solves lose a digit.
@@ -38,25 +34,23 @@ def _quotient(num: Array, den: Array, z: Array) -> Array:
     return np.where(np.abs(z) > 1, outside, np.polyval(num, z) / np.polyval(den, z))
 
 
-def response_of(system: Any, points: Array) -> Array:
-    """The values of a system that a tool has built. The axes are point, row and column."""
-    model = read_rational(system)[0]
-    if isinstance(model, Descriptor):
-        return values_of(dense_matrices(model), points)
-    assert isinstance(model, RationalMatrix)
-    rows = [[_quotient(n, d, points) for n, d in zip(*row)] for row in zip(model.num, model.den)]
-    return np.moveaxis(np.array(rows), -1, 0)
+def quotient_values(num: Array, den: Array, points: Array) -> Array:
+    """The values of a scalar quotient, as 1 x 1 matrices along the first axis."""
+    return _quotient(num, den, points)[:, None, None]
 
 
-def reanalysed(result: Any, S: Structure, accuracy: Accuracy | None = None) -> Structure | None:
-    """The structure of matrices or a system made from the model of S; None if it has no transfer matrix."""
-    if isinstance(result, Matrices):
-        if not all(np.isfinite(M).all() for M in result.present):
-            return None
-        result = Descriptor(*result, S.labels.dt)
+def reanalysed(
+    result: Matrices | Polynomial,
+    S: Structure,
+    accuracy: Accuracy | None = None,
+    labels: Labels | None = None,
+) -> Structure | None:
+    """The structure of a result that was made from the model of S; None if it has no transfer matrix."""
     try:
-        return quiet_structure(CheckedSystem(*read_rational(result), accuracy or Accuracy()))
-    except ValueError:  # its pencil is singular, or too nearly so
+        model = StateSpaceModel(*result) if isinstance(result, Matrices) else result
+        labels = labels or Labels.default(model.shape, S.labels.dt)
+        return system_of(model, labels, accuracy or Accuracy()).rational.structure
+    except ValueError:  # it holds NaN, or its pencil is singular or too nearly so
         return None
 
 
@@ -66,10 +60,10 @@ def centred(S: Structure) -> tuple[Structure, complex]:
     In powers of lam, the terms of a polynomial cancel near a far centre. So tools build on this one, and
     translate their result.
     """
-    if not (isinstance(S.model, PolynomialAdapter) and S.model.origin):
+    if not (isinstance(S.model, PolynomialAdapter) and S.model.center):
         return S, 0.0
-    T = reanalysed(PolynomialMatrix(S.model.coeffs), S, S.model.reading.accuracy)
-    return (T, S.model.origin) if T else (S, 0.0)
+    T = reanalysed(Polynomial(S.model.coeffs), S, S.model.reading.accuracy)
+    return (T, S.model.center) if T else (S, 0.0)
 
 
 def changed_rank(S: Structure, T: Structure) -> list[str]:

@@ -10,7 +10,6 @@ from __future__ import annotations
 import contextlib
 import math
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 import scipy.linalg
@@ -18,26 +17,18 @@ import scipy.linalg
 from ..._adapters.protocol import Adapter
 from ..._adapters.uncertainty.accuracy import Accuracy
 from ..._analysis.concerns import ZEROS
-from ..._analysis.labels import Labels
 from ..._analysis.point import Structure
-from ..._api.structure import structure_of
 from ..._kernels.arrays import Array
 from ..._kernels.constants import ROUNDING
 from ..._kernels.engine.scaling import equilibrate
 from ..._kernels.progress import working
 from ..._kernels.statespace.matrices import Matrices
-from ..._systems.protocol import CheckedSystem
+from ..._kernels.statespace.network import swapped
+from ..._systems.rational import RationalSystem
+from ..._systems.warned import structure_of
 from .check import CheckResult, centred, check_realization, reanalysed
-from .minimal import minimal_of, minimal_or_own, named_system
+from .minimal import minimal_of, minimal_or_own
 from .reference import Reference
-
-
-def _swapped(G: Matrices) -> Matrices:
-    """The inverse on the states (x, u): ``E x' = A x + B u`` and ``0 = C x + D u - y``, with the output u."""
-    A, B, C, D, E = G
-    n, m = B.shape
-    ends, mass = np.eye(m, n + m, n), scipy.linalg.block_diag(np.eye(n) if E is None else E, np.zeros((m, m)))
-    return Matrices(np.block([[A, B], [C, D]]), -ends.T, ends, np.zeros((m, m)), mass)
 
 
 def _pivots(M: Array, count: int) -> tuple[Array, Array]:
@@ -73,15 +64,15 @@ def _with_fewest_states(H: Matrices, S: Structure) -> Matrices:
 def _candidates(S: Structure) -> Iterator[Matrices]:
     """Realizations of the inverse with the right degree."""
     assert isinstance(S.model, Adapter)
-    swapped = _swapped(minimal_or_own(S))
+    unsolved = swapped(minimal_or_own(S), S.model.shape[0])
     with contextlib.suppress(np.linalg.LinAlgError):
-        yield _with_fewest_states(swapped, S)
+        yield _with_fewest_states(unsolved, S)
     # The errors of a minimal realization grow in its inverse. Inverting the model's own avoids that.
-    if T := reanalysed(_swapped(S.model.realization()), S, Accuracy(S.model.tol)):
+    if T := reanalysed(swapped(S.model.realization(), S.model.shape[0]), S, Accuracy(S.model.tol)):
         with contextlib.suppress(np.linalg.LinAlgError, ValueError):
             yield minimal_of(T).matrices
     # Solving with a nearly singular D loses its digits. With the equations left unsolved, none are lost.
-    yield swapped
+    yield unsolved
 
 
 def _best_candidate(S: Structure) -> tuple[Matrices, CheckResult]:
@@ -100,38 +91,8 @@ def _best_candidate(S: Structure) -> tuple[Matrices, CheckResult]:
     return H, result
 
 
-def inverse(sys: Any, *, tol: float | None = None, atol: float | None = None) -> Any:
-    """The minimal realization of the inverse of a square system, whatever its D.
-
-    Its poles are the zeros of G, with their orders, and its inputs have the names of the outputs of G.
-    It is a `Descriptor` if it is complex or improper, as it is for a strictly proper G. So it is if
-    D is too nearly singular to solve with; the inputs of G then stay among its states.
-
-    Parameters
-    ----------
-    sys : system
-        Any rational model.
-    tol, atol
-        As in `local_structure`.
-
-    Raises
-    ------
-    ValueError
-        If G is not square, or singular at every point.
-
-    Warns
-    -----
-    StructureWarning
-        If the structure is in doubt, or the result fails its check against G.
-
-    Examples
-    --------
-    >>> H = mm.inverse(ct.tf([1, 2], [1, 4, 3]))
-    >>> S = mm.global_structure(H)
-    >>> S.poles.round(9), S.infinity.pole_orders
-    (array([-2.]), (1,))
-    """
-    system = CheckedSystem.of(sys, tol, atol)
+def inverse_matrices(system: RationalSystem) -> Matrices:
+    """The minimal realization of the inverse. It warns of any doubt or mismatch."""
     p, m = system.rational.shape
     if p != m:
         raise ValueError(f"only a square system has an inverse, and this one is {p} x {m}")
@@ -144,8 +105,5 @@ def inverse(sys: Any, *, tol: float | None = None, atol: float | None = None) ->
         T, center = centred(S)
         H, result = _best_candidate(T)
         H = H.translated(center)
-    labels = system.labels
-    result.warn("inverse", labels)
-    return named_system(
-        H, Labels(labels.derived_name("inverse"), labels.outputs, labels.inputs, labels.dt), system.real
-    )
+    result.warn("inverse", system.labels)
+    return H

@@ -5,31 +5,26 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-import control as ct
 import numpy as np
 
-from ..._adapters.models.rational import RationalMatrix
-from ..._adapters.polynomial import center_of
 from ..._adapters.protocol import Adapter
 from ..._adapters.uncertainty.polynomials import PolynomialReading
 from ..._adapters.uncertainty.reading import Reading
 from ..._analysis.doubts import Doubt, Doubts
-from ..._analysis.labels import acceptable_names
 from ..._analysis.rational.analysis import Analysis
 from ..._analysis.rational.decision import final
 from ..._analysis.rational.global_form import GlobalForm
 from ..._analysis.rational.local_form import LocalForm, snapped_to_axis
 from ..._analysis.rational.zeros import roots_of
-from ..._api.structure import quiet_structure, warn_of
 from ..._kernels.arrays import Array
 from ..._kernels.constants import DEFAULT_TOL, ROUNDING, THRESHOLD
 from ..._kernels.limits import MAX_QUOTIENTS, check_entries
 from ..._kernels.polynomials.taylor import shift_matrix
 from ..._kernels.progress import report, working
 from ..._kernels.words import NAMED
-from ..._systems.advice import Call
-from ..._systems.protocol import CheckedSystem
-from .check import CheckResult, response_of
+from ..._systems.rational import RationalSystem
+from ..._systems.warned import Call, warn_of
+from .check import CheckResult, quotient_values
 from .reference import Reference
 
 LOST_IN_COEFFICIENTS = (
@@ -75,7 +70,7 @@ class _Quotient(NamedTuple):
     doubts: tuple[Doubt, ...]
 
     def checked(self, reference: Reference) -> CheckResult:
-        return CheckResult.of(reference, response_of(RationalMatrix(self.num, self.den), reference.points))
+        return CheckResult.of(reference, quotient_values(self.num, self.den, reference.points))
 
 
 def _lowest_terms(entry: Adapter, reference: Reference, whole: Analysis) -> _Quotient:
@@ -84,7 +79,7 @@ def _lowest_terms(entry: Adapter, reference: Reference, whole: Analysis) -> _Quo
     doubts = global_form.all_doubts(entry.real)
     if not global_form.rank:
         return _Quotient(np.zeros(1), np.ones(1), doubts)
-    if given := _own_coefficients(entry, global_form, center_of(whole.adapter)):
+    if given := _own_coefficients(entry, global_form, whole.adapter.center):
         return _Quotient(*given, doubts)
     zeros = roots_of(global_form.poles_and_zeros, 1, entry.real)[0]
     shared = _shared([x for x in global_form.poles if x.pole_degree], whole.adapter)
@@ -119,37 +114,13 @@ def _entry(
     return literal, literal.checked(own)
 
 
-def minimal_tf(sys: Any, *, tol: float | None = None, atol: float | None = None) -> Any:
-    """A ``TransferFunction`` with each entry in lowest terms; a `RationalMatrix` if the system is complex.
-
-    Common factors cancel, repeated ones too, and the denominators are monic. From a state-space model
-    there is no roundoff at either end of a polynomial, and an entry that vanishes is exactly 0.
-
-    Parameters
-    ----------
-    sys : system
-        Any rational model.
-    tol, atol
-        As in `local_structure`.
-
-    Warns
-    -----
-    StructureWarning
-        If an entry's structure is in doubt, or its coefficients miss it by more than a relative 1e-8.
-
-    Examples
-    --------
-    >>> s = ct.tf("s")
-    >>> G = mm.minimal_tf(-3 * (s + 0.1) ** 3 / ((s + 0.1) ** 4 * (s + 2)))
-    >>> G.num[0][0].round(9), G.den[0][0].round(9)
-    (array([-3.]), array([1. , 2.1, 0.2]))
-    """
-    system = CheckedSystem.of(sys, tol, atol)
+def lowest_terms(system: RationalSystem) -> tuple[list[list[Array]], list[list[Array]]]:
+    """The numerator and the monic denominator of each entry, with one warning of any doubt or mismatch."""
     labels, (p, m) = system.labels, system.rational.shape
     check_entries((p, m), MAX_QUOTIENTS)
     num, den = [[np.zeros(1)] * m for _ in range(p)], [[np.ones(1)] * m for _ in range(p)]
     doubts, results = [], []
-    S = quiet_structure(system)
+    S = system.rational.structure
     with working():
         whole, reference = system.analysis, Reference.of(S)
         rounded = whole.adapter.reading.normwise(ROUNDING)
@@ -160,8 +131,4 @@ def minimal_tf(sys: Any, *, tol: float | None = None, atol: float | None = None)
             results.append(result)
     warn_of(Doubts(doubts[:NAMED]), system, Call())
     max(results, key=lambda x: x.ranking).warn("transfer function", labels, LOST_IN_COEFFICIENTS)
-    if not system.real:
-        return RationalMatrix(num, den, labels.dt)
-    name = labels.derived_name("minimal")
-    signals = {"inputs": acceptable_names(labels.inputs), "outputs": acceptable_names(labels.outputs)}
-    return ct.tf(num, den, labels.dt, name=name and name.replace(".", "_"), **signals)
+    return num, den

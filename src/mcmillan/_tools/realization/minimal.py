@@ -4,29 +4,26 @@ from __future__ import annotations
 
 import contextlib
 from collections.abc import Iterator
-from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from ..._adapters.models.descriptor import Descriptor, explicit_matrices, own_matrices
 from ..._adapters.protocol import Adapter
-from ..._adapters.statespace import StateSpaceAdapter
+from ..._adapters.statespace import StateSpaceAdapter, StateSpaceModel
 from ..._analysis.concerns import FOUND_POINTS
-from ..._analysis.labels import Labels
 from ..._analysis.point import Structure
 from ..._analysis.rational.zeros import roots_of
-from ..._api.structure import quiet_structure, structure_of
 from ..._kernels.constants import MATCH, POINT_ACCURACY, ROUNDING
 from ..._kernels.polynomials.companion import cascade
 from ..._kernels.progress import working
 from ..._kernels.statespace.balance import balanced
 from ..._kernels.statespace.matrices import Matrices, parallel
 from ..._kernels.statespace.slicot import staircase_reduction
-from ..._systems.protocol import CheckedSystem
+from ..._systems.rational import RationalSystem
+from ..._systems.warned import structure_of
 from .check import CheckResult, centred, check_realization
 from .principal_parts import infinite_part, jordan_form, polynomial_part
-from .projection import finite_part, projected
+from .projection import projected
 from .realization import Realization
 from .reference import Mismatch, Reference, norms, values_of
 
@@ -54,7 +51,7 @@ def _candidates(S: Structure) -> Iterator[Realization]:
                 yield Realization(*G[:3], P)
         with contextlib.suppress(np.linalg.LinAlgError):
             # Orthogonal steps keep what cancels between modes, such as a low rank, to the last digits.
-            if S.model.real and (reduced := staircase_reduction(finite_part(S.model), count)):
+            if S.model.real and (reduced := staircase_reduction(S.model.finite_part(), count)):
                 yield Realization(*reduced[:3], P)
     A, B, C, _, _ = balanced(jordan_form(S.poles, 0 * P[0]))
     yield Realization(A, B, C, P)
@@ -124,7 +121,7 @@ def own_states(S: Structure) -> Matrices | None:
         reference = Reference.of(S)
         if reference.mismatch(reference.read).error > MATCH:
             matrices = S.model.reading.given
-    return explicit_matrices(Descriptor(*matrices))
+    return StateSpaceModel(*matrices).explicit()
 
 
 def minimal_or_own(S: Structure) -> Matrices:
@@ -139,15 +136,15 @@ def realize(S: Structure) -> Realization:
     return Realization(*own[:3], own.D[None]) if own else minimal_of(S).parts
 
 
-def matrices_of(system: CheckedSystem) -> Matrices:
+def matrices_of(system: RationalSystem) -> Matrices:
     """A realization of a rational model, to build on: its own, if it has states.
 
     Otherwise it is a minimal one, if that is sure and passes the check. Else it is the adapter's, which holds
     the coefficients as they are.
     """
-    if isinstance(system.model, Descriptor):
-        return own_matrices(system.model)
-    S = quiet_structure(system)
+    if isinstance(system.model, StateSpaceModel):
+        return system.model.doubles()
+    S = system.rational.structure
     assert isinstance(S.model, Adapter)
     given = S.model.as_given.realization()
     if S.doubts or len(given.A) == S.degree + len(S.infinity.pole_orders):
@@ -156,20 +153,20 @@ def matrices_of(system: CheckedSystem) -> Matrices:
     return found.matrices if found.result.passed else given
 
 
-def _unreduced(system: CheckedSystem, S: Structure) -> tuple[Matrices, CheckResult] | None:
+def _unreduced(system: RationalSystem, S: Structure) -> tuple[Matrices, CheckResult] | None:
     """The caller's own states and numbers, without E. Their roundoff shows a later analysis their errors."""
-    if not isinstance(system.model, Descriptor):
+    if not isinstance(system.model, StateSpaceModel):
         return None
-    own = own_states(S) if system.accuracy.atol else explicit_matrices(system.model)
+    own = own_states(S) if system.accuracy.atol else system.model.explicit()
     if own is None:
         return None
-    if system.model.E is None:  # nothing has been computed
+    if system.model.given.E is None:  # nothing has been computed
         return own, CheckResult(Mismatch(0.0, 0.0), Mismatch(0.0, 0.0))
     reference = Reference.of(S)
     return own, CheckResult.of(reference, values_of(own, reference.points))
 
 
-def _fewest_states(system: CheckedSystem, S: Structure) -> tuple[Matrices, CheckResult, bool]:
+def _fewest_states(system: RationalSystem, S: Structure) -> tuple[Matrices, CheckResult, bool]:
     """The matrices, how they did in the check, and whether their states are the model's own."""
     own = _unreduced(system, S)
     if own and len(own[0].A) == S.degree and own[1].passed:
@@ -183,45 +180,10 @@ def _fewest_states(system: CheckedSystem, S: Structure) -> tuple[Matrices, Check
     return G, result, False
 
 
-def named_system(G: Matrices, labels: Labels, real: bool) -> Any:
-    """A ``StateSpace`` if one can hold the matrices, and else a `Descriptor`."""
-    names: dict[str, Any] = {"inputs": labels.inputs, "outputs": labels.outputs, "states": labels.state_names}
-    system = Descriptor(*G, labels.dt, name=labels.name, **names)
-    return system.to_statespace() if real and G.E is None else system
-
-
-def minimal_realization(sys: Any, *, tol: float | None = None, atol: float | None = None) -> Any:
-    """A ``StateSpace`` with exactly ``mcmillan_degree`` states, and the names and time base of the system.
-
-    A state-space model that is minimal keeps its states and their names. The result is a `Descriptor`
-    if G is complex or improper; then the rank of its E is the degree, and each pole at infinity takes
-    one more state. If the degree is in doubt and no realization of it matches G, a state-space model
-    keeps all its states, with a warning.
-
-    Parameters
-    ----------
-    sys : system
-        Any rational model.
-    tol, atol
-        As in `local_structure`.
-
-    Warns
-    -----
-    StructureWarning
-        If the structure is in doubt, or the result fails its check against G.
-
-    Examples
-    --------
-    >>> G = ct.tf([[[1], [2]], [[3], [6]]], [[[1, 1]] * 2] * 2)
-    >>> mm.minimal_realization(G).A.round(9)
-    array([[-1.]])
-    """
-    system = CheckedSystem.of(sys, tol, atol)
-    S, labels = structure_of(system, FOUND_POINTS), system.labels
+def minimal_matrices(system: RationalSystem) -> tuple[Matrices, bool]:
+    """A minimal realization, and whether its states are the model's own. It warns of doubts and faults."""
+    S = structure_of(system, FOUND_POINTS)
     with working():
         G, result, same_states = _fewest_states(system, S)
-    result.warn("minimal realization", labels)
-    labels = replace(
-        labels, name=labels.derived_name("minimal"), state_names=labels.state_names if same_states else None
-    )
-    return named_system(G, labels, system.real)
+    result.warn("minimal realization", system.labels)
+    return G, same_states

@@ -15,27 +15,8 @@ from ..._kernels.linalg.dense import sparse_if_faster
 from ..._kernels.linalg.schur import Schur
 from ..._kernels.linalg.site import Site
 from ..._kernels.progress import report
-from ..._kernels.statespace.balance import balanced
 from ..._kernels.statespace.kalman import Sizes, Subspace, without_unobservable
 from ..._kernels.statespace.matrices import Matrices
-from ..._kernels.statespace.resolvent import UncertainRealization
-from ..._kernels.statespace.staircase import staircase
-
-
-def finite_part(model: Adapter) -> Matrices:
-    """A realization without E, with the finite modes of the adapter's own."""
-    A, B, C, D, E = matrices = model.realization()
-    if E is None:
-        return matrices
-    if isinstance(model, StateSpaceAdapter):
-        stairs = model.spectrum.stairs
-    else:
-        stairs = staircase(
-            UncertainRealization(matrices, matrices.map(lambda M: model.tol * np.abs(M)), model.tol)
-        )
-    if stairs:
-        return balanced(stairs.finite_part(matrices))
-    return balanced(Matrices(np.linalg.solve(E, A), np.linalg.solve(E, B), C, D))
 
 
 def _members(schur: Schur, sites: list[Site], real: bool) -> list[Array]:
@@ -73,7 +54,7 @@ def projected(S: Structure, keep_stable: bool = False) -> Matrices:
     """
     model = S.model
     assert isinstance(model, Adapter)
-    G, forms = finite_part(model), S.global_form.poles
+    G, forms = model.finite_part(), S.global_form.poles
     chosen = [i for i, x in enumerate(forms) if x.pole_degree < x.site.size]
     if keep_stable:
         chosen = [i for i in chosen if Point(S.context, forms[i]).region != "stable"]

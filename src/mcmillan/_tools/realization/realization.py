@@ -2,17 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import control as ct
 import numpy as np
 
-from ..._adapters.models.descriptor import Descriptor
-from ..._adapters.models.series import horner
+from ..._adapters.model import horner
 from ..._adapters.statespace import StateSpaceAdapter
 from ..._analysis.factors import driven_states
-from ..._analysis.labels import acceptable_names
 from ..._analysis.point import Point
 from ..._kernels.arrays import Array
 from ..._kernels.constants import POINT_ACCURACY
@@ -66,40 +62,8 @@ class States:
         return driven_states(self.model.state_response(site, order - 1), column, order)[:, :, 0].T
 
 
-def _improper(G: Realization) -> tuple[list[list[Array]], list[list[Array]]]:
-    """Numerators and denominators, as ``control.tf`` takes them."""
-    proper = ct.tf(ct.ss(G.A, G.B, G.C, np.zeros(G.P.shape[1:])))
-    num = [
-        [np.polyadd(n, np.polymul(G.P[::-1, i, j], d)) for j, (n, d) in enumerate(zip(*rows))]
-        for i, rows in enumerate(zip(proper.num_list, proper.den_list))
-    ]
-    return num, proper.den_list
-
-
 def as_descriptor(G: Realization) -> Matrices:
     """One set of matrices, with an E if G is improper."""
     if len(G.P) == 1:
         return Matrices(G.A, G.B, G.C, G.P[0])
     return parallel(Matrices(G.A, G.B, G.C, 0 * G.P[0]), power_chain(G.P))
-
-
-def as_system(
-    G: Realization,
-    dt: float | bool | None,
-    name: str | None,
-    inputs: Sequence[str],
-    outputs: Sequence[str],
-    states: Sequence[str] | None = None,
-) -> Any:
-    """A ``StateSpace``; a ``TransferFunction`` if G is improper; a `Descriptor` if it is complex."""
-    names: dict[str, Any] = {"name": name, "inputs": list(inputs), "outputs": list(outputs)}
-    if any(map(np.iscomplexobj, G)):
-        return Descriptor(*as_descriptor(G), dt, **names)
-    if len(G.P) > 1:
-        names = {
-            "name": name and name.replace(".", "_"),
-            "inputs": acceptable_names(inputs),
-            "outputs": acceptable_names(outputs),
-        }
-        return ct.tf(*_improper(G), dt, **names)
-    return Descriptor(G.A, G.B, G.C, G.P[0], dt=dt, states=states, **names).to_statespace()

@@ -18,7 +18,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._adapters.polynomial import center_of
 from ..._adapters.protocol import Adapter
 from ..._adapters.statespace import StateSpaceAdapter
 from ..._analysis.point import Point, Structure, upper
@@ -141,7 +140,7 @@ def check_points(S: Structure, resonant: Iterable[Point], others: Sequence[Site]
     """The grid, and a point beside each lightly damped ``resonant`` one and beside a polynomial's centre."""
     assert isinstance(S.model, Adapter)
     beside = _beside_resonances((x.site for x in upper(resonant)), S.labels.discrete)
-    if center := center_of(S.model):
+    if center := S.model.center:
         beside = np.append(beside, center + S.model.scale * OFF_AXES)
     return np.concatenate([grid(S, others), beside])
 

@@ -5,22 +5,26 @@ from __future__ import annotations
 import math
 import sys
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
-from .._adapters.models.delay import DeadTimes, EntryDelays, dead_times_of
-from .._adapters.models.descriptor import Descriptor
-from .._adapters.models.function import MatrixFunction
-from .._adapters.models.rational import RationalMatrix, coefficient_tables
-from .._kernels.constants import DEFAULT_TOL
-from .._kernels.limits import check_degree
-from .._kernels.polynomials.companion import companion_blocks
-from .._kernels.polynomials.polygon import envelope
-from .._kernels.statespace.entry_delays import pure_delays
-from .._kernels.statespace.network import Network, interconnect, product
+from ..._adapters.delays import DeadTimes, EntryDelays, dead_times_of
+from ..._adapters.model import Model
+from ..._adapters.rational import Quotients
+from ..._adapters.statespace import StateSpaceModel
+from ..._analysis.labels import Labels
+from ..._analysis.regional.function import tried_in
+from ..._analysis.regional.regions import Region
+from ..._kernels.constants import DEFAULT_TOL
+from ..._kernels.limits import check_degree
+from ..._kernels.polynomials.companion import companion_blocks
+from ..._kernels.polynomials.polygon import envelope
+from ..._kernels.statespace.entry_delays import pure_delays
+from ..._kernels.statespace.network import Network, interconnect, product
 
 
 def is_symbolic(x: Any) -> bool:
@@ -59,7 +63,7 @@ def _is_state_space(x: Any) -> bool:
     return _is_system(x) and hasattr(x.doit(), "state_matrix")
 
 
-def _state_space(x: Any) -> Descriptor:
+def _state_space(x: Any) -> StateSpaceModel:
     if x.free_symbols:
         names = ", ".join(sorted(map(str, x.free_symbols)))
         raise ValueError(f"the matrices hold the free symbols {names}; substitute numbers for them")
@@ -67,13 +71,11 @@ def _state_space(x: Any) -> Descriptor:
     A, B, C, D = (
         np.array([_number(_without_long_floats(c)) for c in M], object).reshape(M.shape) for M in matrices
     )
-    return Descriptor(A, B, C, D, dt=float(getattr(x, "sampling_time", 0)))
+    return StateSpaceModel(A, B, C, D)
 
 
-def symbol_of(x: Any) -> Any:
+def _symbol_of(x: Any) -> Any:
     """The variable, or None if there is none."""
-    if _is_state_space(x):
-        return None
     symbols = set().union(*(entry.free_symbols for row in _rows(x) for entry in row))
     variable = getattr(x, "var", None)
     if variable is None and len(symbols) > 1:
@@ -233,10 +235,10 @@ def _scalar_network(num: dict[Any, Any], den: dict[Any, Any], variable: Any) -> 
         [[_number(c) for c in sympy.Poly(p, variable).all_coeffs()]]
         for p in (*num.values(), *fed_back.values())
     ]
-    column = RationalMatrix(rows, [_number(c) for c in sympy.Poly(den[0], variable).all_coeffs()])
+    column = Quotients(rows, [_number(c) for c in sympy.Poly(den[0], variable).all_coeffs()])
     delayed = product(
         pure_delays(np.array([*num, *fed_back], float)),
-        Network(companion_blocks(*coefficient_tables(column))),
+        Network(companion_blocks(*column.tables())),
     )
     is_output = np.arange(len(rows)) < len(num)
     return interconnect([delayed], -1.0 * ~is_output[None], np.eye(1), 1.0 * is_output[None])
@@ -247,20 +249,20 @@ def _dead_times(entries: list[list[Any]], variable: Any) -> DeadTimes:
     if all(len(num) == len(den) == 1 for row in entries for num, den in row):
         rational = [[sum(num.values()) / den[0] for num, den in row] for row in entries]
         delays = np.array([[min(num) for num, _ in row] for row in entries], float)
-        return EntryDelays(_rational(rational, variable, 0), delays)
+        return EntryDelays(_rational(rational, variable), delays)
     p, m = len(entries), len(entries[0])
     parts = [_scalar_network(num, den, variable) for row in entries for num, den in row]
     K = np.zeros((p * m, p * m))
     return dead_times_of(interconnect(parts, K, np.tile(np.eye(m), (p, 1)), np.eye(p).repeat(m, axis=1)))
 
 
-def _rational(rows: list[list[Any]], variable: Any, dt: float | bool) -> RationalMatrix:
+def _rational(rows: list[list[Any]], variable: Any) -> Quotients:
     entries = [[_fraction(entry, variable) for entry in row] for row in rows]
     num, den = ([[entry[part] for entry in row] for row in entries] for part in (0, 1))
-    return RationalMatrix(num, den, dt)
+    return Quotients(num, den)
 
 
-def _function(rows: list[list[Any]], variable: Any, dt: float | bool) -> MatrixFunction:
+def _function(rows: list[list[Any]], variable: Any) -> Callable[[complex], Any]:
     sympy = sys.modules["sympy"]
     M, undefined = sympy.Matrix(rows), sympy.core.function.AppliedUndef
     kinds = "Abs arg conjugate re im sign floor ceiling Max Min Piecewise Heaviside DiracDelta Mod"
@@ -268,22 +270,28 @@ def _function(rows: list[list[Any]], variable: Any, dt: float | bool) -> MatrixF
         if part.has(variable):
             raise ValueError(f"{part} is not a meromorphic function of {variable}")
     f = sympy.lambdify(variable, M, ["scipy", "numpy"])
-    return MatrixFunction(lambda z: f(np.complex128(z)), dt)  # in which a pole gives inf, and no exception
+    return lambda z: f(np.complex128(z))  # in which a pole gives inf, and no exception
 
 
-def from_sympy(x: Any) -> Descriptor | RationalMatrix | DeadTimes | MatrixFunction:
-    """The most specific model that holds it. Rational numbers stay exact, and z means discrete time."""
+def from_sympy(x: Any, where: Region) -> tuple[Model, Labels]:
+    """The most specific model that holds it. Rational numbers stay exact.
+
+    The variable z means discrete time. A constant fits any time base.
+    """
+    dt: float | bool | None = float(getattr(x, "sampling_time", 0))
     if _is_state_space(x):
-        return _state_space(x.doit())
-    variable, rows = symbol_of(x), _rows(x)
-    variable = sys.modules["sympy"].Symbol("s") if variable is None else variable
-    dt = float(getattr(x, "sampling_time", 0)) or variable.name == "z"
+        states = _state_space(x.doit())
+        return states, Labels.default(states.shape, dt or 0, states.nstates)
+    symbol, rows = _symbol_of(x), _rows(x)
+    dt = None if symbol is None else dt or symbol.name == "z" or 0
+    variable = sys.modules["sympy"].Symbol("s") if symbol is None else symbol
+    labels = replace(Labels.default((len(rows), len(rows[0])), dt), symbol=symbol)
     for row in rows:
         for entry in row:
             _check_entry(entry)
     if all(entry.is_rational_function(variable) for row in rows for entry in row):
-        return _rational(rows, variable, dt)
+        return _rational(rows, variable), labels
     entries = [[_quasi_polynomials(entry, variable) for entry in row] for row in rows]
     if dt or not all(map(all, entries)):
-        return _function(rows, variable, dt)
-    return _dead_times(entries, variable)
+        return tried_in(where, _function(rows, variable)), labels
+    return _dead_times(entries, variable), labels

@@ -10,15 +10,16 @@ from typing import TYPE_CHECKING, Any
 import control as ct
 import numpy as np
 
-from ..._adapters.models.series import PolynomialMatrix, in_variable
+from ..._analysis.exact.numbers import Factors
+from ..._analysis.labels import Labels
 from ..._api.display import text
 from ..._api.display.blocks import Content
 from ..._api.display.formulas import Diagonal, Product
 from ..._kernels.progress import progress
-from ..labels import Labels
+from ..models.matrices import PolynomialMatrix
 
 if TYPE_CHECKING:
-    from .matrix import ExactMatrix
+    from ..._analysis.exact.matrix import ExactMatrix
 
 #: Inputs, outputs and degree for the unimodular matrices, whose coefficients grow much faster.
 MAX_UNIMODULAR_SIZE = 8
@@ -41,7 +42,7 @@ class SmithMcMillanForm:
     and as LaTeX in a notebook.
     """
 
-    _factors: tuple[tuple[tuple[Fraction, ...], tuple[int, ...]], ...]
+    _factors: Factors
     _rank: int
     _matrix: ExactMatrix
     _labels: Labels
@@ -67,7 +68,7 @@ class SmithMcMillanForm:
 
     @cached_property
     def _transformations(self) -> tuple[PolynomialMatrix, PolynomialMatrix]:
-        from .unimodular import transformations
+        from ..._analysis.exact.unimodular import transformations
 
         degree = max(
             sum((len(f) - 1) * k for line in self._factored(sign) for f, k in line) for sign in (1, -1)
@@ -83,7 +84,9 @@ class SmithMcMillanForm:
             )
         with progress():
             U, V = transformations(self._matrix)
-        return in_variable(U, self._labels.variable), in_variable(V, self._labels.variable)
+        labels = (Labels.default(x.shape, 0) for x in (U, V))
+        left, right = (PolynomialMatrix._of(*x, _variable=self._labels.variable) for x in zip((U, V), labels))
+        return left, right
 
     @property
     def U(self) -> PolynomialMatrix:

@@ -4,32 +4,32 @@ from __future__ import annotations
 
 import math
 import pickle
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import control as ct
 import numpy as np
 import scipy.sparse
 
-from ..._kernels import validation as check
-from ..._kernels.arrays import Array
-from ..._kernels.constants import DEFAULT_TOL
-from ..._kernels.limits import MAX_CALLS
-from ..._kernels.progress import FROM_CALLER
-from .descriptor import Descriptor
-from .frozen import Frozen
-from .rational import RationalMatrix
-from .series import local_variable
+from .._kernels.arrays import Array
+from .._kernels.constants import DEFAULT_TOL
+from .._kernels.limits import MAX_CALLS
+from .._kernels.progress import FROM_CALLER
+from .model import Model
 
 #: A real function that is computed in complex arithmetic, as from the modes of a few hundred states, misses
 #: ``f(conj(z)) = conj(f(z))`` by up to this share.
 REAL_TOL = 1e3 * DEFAULT_TOL
+#: A small region can hide an imaginary part. So that is also sought at these distances, in units of 1 or of
+#: the region's distance from the origin.
+FARTHER = (0.1, 1.0)
 
 
 def _value(f: Callable[[complex], Any], z: complex) -> Array:
     try:
-        given = f(z)
+        given = f(z, squeeze=False) if isinstance(f, ct.LTI) else f(z)  # whatever python-control's settings
     except np.linalg.LinAlgError as error:
         setattr(error, FROM_CALLER, True)
         raise
@@ -53,7 +53,7 @@ def _value(f: Callable[[complex], Any], z: complex) -> Array:
     return M.reshape(1, 1)
 
 
-def _values(f: Callable[[complex], Any], points: Array, shape: tuple[int, ...] | None = None) -> Array:
+def values_at(f: Callable[[complex], Any], points: Array, shape: tuple[int, ...] | None = None) -> Array:
     values = [_value(f, z) for z in points.astype(complex).tolist()]
     if len(shapes := {M.shape for M in values} | ({shape} if shape else set())) > 1:
         raise ValueError(f"f must return matrices of one shape, not {' and '.join(map(str, sorted(shapes)))}")
@@ -66,8 +66,8 @@ def _asymmetry(f: Callable[[complex], Any], points: Array, values: Array | None 
     Terms may cancel in a value, so each counts as at least the median of its entry over the points.
     """
     try:
-        values = _values(f, points) if values is None else values
-        misfit = np.abs(_values(f, points.conj(), values.shape[1:]) - values.conj())
+        values = values_at(f, points) if values is None else values
+        misfit = np.abs(values_at(f, points.conj(), values.shape[1:]) - values.conj())
     except Exception:  # nothing was promised of these points
         return None
     known = np.isfinite(values)
@@ -97,7 +97,7 @@ def _check_underflow(
     if not vanishing.any():
         return
     try:
-        sizes = np.abs(_values(f, points[0] * ratio ** np.arange(1, steps + 1), values.shape[1:]))
+        sizes = np.abs(values_at(f, points[0] * ratio ** np.arange(1, steps + 1), values.shape[1:]))
     except Exception:  # nothing was promised of these points
         return
     if (lost := vanishing & ((sizes > 0) & (sizes < fading)).any(axis=0)).any():
@@ -107,86 +107,60 @@ def _check_underflow(
         )
 
 
-class MatrixFunction(Frozen):
-    """A matrix that is meromorphic where it is analysed, given as a function.
-
-    Its poles need not be known. Its exceptions reach the caller.
-
-    Parameters
-    ----------
-    f : callable
-        Takes one complex number, and returns a matrix or one number.
-    dt : float, True or None
-        The time base, as in python-control. If f is a discrete system, the default is its own.
-
-    Examples
-    --------
-    >>> G = mm.MatrixFunction(lambda z: [[np.exp(1j * z**2), 1], [1, 1]])
-    >>> mm.local_structure(G, 0).indices
-    (0, 2)
-    """
-
-    f: Callable[[complex], Any]
-    dt: float | bool | None
-
-    def __init__(self, f: Callable[[complex], Any], dt: float | bool | None = 0) -> None:
-        if not callable(f):
-            raise TypeError(f"f must be callable, not {type(f).__name__}")
-        dt = check.time_base(dt)
-        if dt == 0 and isinstance(f, (ct.LTI, Descriptor, RationalMatrix, MatrixFunction)):
-            dt = f.dt or 0
-        self._set(f=f, dt=dt)
-
-    def __call__(self, lam: Any) -> Array:
-        """The matrix at ``lam``. The axes of an array of points come last."""
-        lam = local_variable(lam, 0)
-        values = _values(self.f, lam.ravel())
-        return np.moveaxis(values, 0, -1).reshape(values.shape[1:] + lam.shape)
-
-    def __repr__(self) -> str:
-        return f"<MatrixFunction {getattr(self.f, '__name__', type(self.f).__name__)}, dt={self.dt}>"
-
-
 def _left_behind(z: complex) -> Array:
     raise ValueError("this needs the function, which could not be pickled; define it with def in a module")
 
 
 @dataclass(frozen=True, eq=False)
-class TriedFunction:
-    """A `MatrixFunction`, with what a few of its values have shown."""
+class TriedFunction(Model):
+    """A user's function, with what a few of its values have shown."""
 
     f: Callable[[complex], Any]
-    dt: float | bool | None
-    shape: tuple[int, int]
-    real: bool
-    error: float  # the relative misfit that was taken for rounding, if it is real
+    size: tuple[int, int]
+    asymmetry: float | None  # if it is real: the relative misfit that was taken for rounding
     most_calls: int = MAX_CALLS  # in one search
 
     @classmethod
-    def of(
-        cls, function: MatrixFunction, points: Array, *, farther: Sequence[float] = (0.1, 1.0)
-    ) -> TriedFunction:
-        """From its values at points where it is to be analysed.
-
-        A small region can hide an imaginary part. So that is also tried at the distances ``farther``, in
-        units of 1 or of the region's distance from the origin.
-        """
+    def of(cls, f: Callable[[complex], Any], points: Array) -> TriedFunction:
+        """The function, tried at points where it is to be analysed."""
         with np.errstate(all="ignore"):
-            values = _values(function.f, points)
-            _check_underflow(function.f, points, values)
-            asymmetry = _asymmetry(function.f, points, values)
+            values = values_at(f, points)
+            _check_underflow(f, points, values)
+            asymmetry = _asymmetry(f, points, values)
             center = points.mean()
             spokes = (points - center) * (max(abs(center), 1.0) / np.abs(points - center).max())
             real = asymmetry is not None and asymmetry <= REAL_TOL
-            real = real and all(
-                (_asymmetry(function.f, center + k * spokes) or 0) <= REAL_TOL for k in farther
-            )
-        error = asymmetry if real and asymmetry else 0.0
-        return cls(function.f, function.dt, (values.shape[1], values.shape[2]), real, error)
+            real = real and all((_asymmetry(f, center + k * spokes) or 0) <= REAL_TOL for k in FARTHER)
+        return cls(f, (values.shape[1], values.shape[2]), asymmetry if real else None)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.size
+
+    @cached_property
+    def real(self) -> bool:
+        return self.asymmetry is not None
+
+    def arrays(self) -> list[Array]:
+        return []
+
+    def checked_copy(self) -> TriedFunction:
+        return self
 
     def values(self, points: Array) -> Array:
         """The axes are point, row and column."""
-        return _values(self.f, points, self.shape)
+        return values_at(self.f, points, self.shape)
+
+    def __call__(self, lam: Array) -> Array:
+        return np.moveaxis(self.values(lam.ravel()), 0, -1).reshape(self.shape + lam.shape)
+
+    @staticmethod
+    def not_rational(what: str) -> str:
+        """Why something that needs a rational model refuses this kind, and what to use instead."""
+        return (
+            f"{what} needs a rational model, and a MatrixFunction is known only by its values. Use "
+            "structure_in for its poles and zeros in a region"
+        )
 
     def __getstate__(self) -> dict[str, Any]:
         """A result must pickle even if a lambda does not; it holds the series at its points."""

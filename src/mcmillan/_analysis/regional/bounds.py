@@ -21,38 +21,34 @@ import itertools
 import math
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.linalg
 
-from .._adapters.models.delay import DeadTimes, EntryDelays, PortDelays
-from .._adapters.models.descriptor import Descriptor, dense_matrices
-from .._adapters.protocol import Adapter
-from .._adapters.statespace import StateSpaceAdapter
-from .._adapters.uncertainty.accuracy import Accuracy
-from .._analysis.rational.cache import analysis_of
-from .._analysis.regional.search import rational_analysis
-from .._kernels.arrays import Array
-from .._kernels.constants import CLEAR, EPS, LEAST_RCOND, OFF_AXES, POINT_ACCURACY, THRESHOLD, TINY
-from .._kernels.engine.noise import noise_level, significance_of
-from .._kernels.linalg.dense import rcond, sparse_if_faster
-from .._kernels.linalg.site import Site
-from .._kernels.statespace.entry_delays import reduced_delays, with_entry_delays
-from .._kernels.statespace.matrices import Matrices
-from .._kernels.statespace.network import Network
-from .._kernels.statespace.stability import region_of
-from .._kernels.statespace.staircase import SingularPencil
-from .._tools.realization.projection import finite_part
-from .protocol import CheckedSystem
-from .series import trimmed
+from ..._adapters.protocol import Adapter
+from ..._adapters.statespace import StateSpaceAdapter, StateSpaceModel
+from ..._adapters.truncated import trimmed
+from ..._adapters.uncertainty.accuracy import Accuracy
+from ..._analysis.rational.cache import analysis_of
+from ..._kernels.arrays import Array
+from ..._kernels.constants import CLEAR, EPS, LEAST_RCOND, OFF_AXES, POINT_ACCURACY, THRESHOLD, TINY
+from ..._kernels.engine.noise import noise_level, significance_of
+from ..._kernels.linalg.dense import rcond, sparse_if_faster
+from ..._kernels.linalg.site import Site
+from ..._kernels.statespace.entry_delays import reduced_delays, with_entry_delays
+from ..._kernels.statespace.matrices import Matrices
+from ..._kernels.statespace.network import Network, swapped
+from ..._kernels.statespace.stability import region_of
+from ..._kernels.statespace.staircase import SingularPencil
 from .small_gain import least_radius
 
 #: Radians by which the exponentials turn along the axis. Up to this, a search costs less than a better bound.
 LONG_SEARCH = 200.0
 #: Numbers in the terms of one power of a difference equation, which bounds their memory at 256 MB.
 MOST_NUMBERS = 2**25
+#: Minors that are tried for a bound on the zeros. Each takes an analysis.
+MOST_MINORS = 20
 
 
 class Bound(NamedTuple):
@@ -146,7 +142,7 @@ class _Resolvent:
         return np.min(bounds, axis=0)
 
 
-def _loop_bound(network: Network, accuracy: Accuracy, *, spare_terms: int = 2, growth: float = 1.2) -> Bound:
+def loop_bound(network: Network, accuracy: Accuracy, *, spare_terms: int = 2, growth: float = 1.2) -> Bound:
     """For the roots of ``det(I - P F)``: the first radius that passes, in steps of the factor ``growth``.
 
     The tail is bounded by its first k terms at infinity and ``s**-k C A**k (s - A)^-1 B``. Up to
@@ -154,7 +150,7 @@ def _loop_bound(network: Network, accuracy: Accuracy, *, spare_terms: int = 2, g
     """
     if not len(delays := network.delays):
         return Bound(0.0)
-    P = analysis_of(Descriptor(*network.ports()), accuracy, False).adapter
+    P = analysis_of(StateSpaceModel(*network.ports()), accuracy, False).adapter
     if P.infinity.margin < CLEAR:
         return NO_BOUND
     top = max(-trimmed(P.expand(P.infinity, 0), 0).lowest, 0)
@@ -169,7 +165,7 @@ def _loop_bound(network: Network, accuracy: Accuracy, *, spare_terms: int = 2, g
     if (W := _difference_bound((coeffs * (k == shifts)).sum(axis=0), delays)) is None:
         return CHAIN
     count = int(shifts.max()) + spare_terms + 1
-    resolvent, own = _Resolvent(finite_part(P), count), slice(top, top + count)
+    resolvent, own = _Resolvent(P.finite_part(), count), slice(top, top + count)
     radius = min(P.scale, 1 / delays.sum())
     while radius * delays.min() < 1 / EPS:
         weights = radius ** (shifts - k[: own.stop]).astype(float)
@@ -190,57 +186,36 @@ def stable_gap(model: Adapter) -> float:
     return min((-x.point.real for x in model.pole_sites if _is_stable(x)), default=math.inf)
 
 
-def _beyond_modes(bound: Bound, model: Adapter) -> Bound:
+def beyond_modes(bound: Bound, model: Adapter) -> Bound:
     """The bound, raised past the model's eigenvalues that are not stable."""
     sizes = [abs(x.point) + x.spread for x in model.pole_sites if not _is_stable(x)]
     return bound._replace(radius=max([bound.radius, *sizes]))
 
 
-def pole_bound(system: CheckedSystem) -> Bound:
-    """For the poles of a model with dead times."""
-    model, bound = rational_analysis(system).adapter, Bound(0.0)
-    if isinstance(system.model, PortDelays):
-        assert isinstance(model, StateSpaceAdapter)
-        as_read = replace(system.accuracy, atol=system.accuracy.atol or 0.0)  # its roundoff has been cleared
-        bound = _loop_bound(Network(model.numbers, system.model.delays), as_read)
-    return _beyond_modes(bound, model)
+def network_as_entries(G: Matrices, delays: Array) -> tuple[Matrices, Array]:
+    """``[[P11, P12, 0], [P21, P22, -I], [0, I, -F]]``, as a rational matrix and a delay for each entry.
 
-
-def _as_entries(system: CheckedSystem) -> tuple[Matrices, Array]:
-    """A rational matrix and a delay for each entry, which together lose rank wherever G has a zero.
-
-    For a network that is ``[[P11, P12, 0], [P21, P22, -I], [0, I, -F]]``.
+    It loses rank wherever the network G with these delays has a zero.
     """
-    model = system.model
-    assert isinstance(model, DeadTimes)
-    if isinstance(model, EntryDelays):
-        return rational_analysis(system).adapter.realization(), model.delays
-    (A, B, C, D, E), q = dense_matrices(model.rational), len(model.delays)
-    D, delays = np.pad(D, (0, q)), np.zeros(np.add(D.shape, q))
+    (A, B, C, D, E), q = G, len(delays)
+    D = np.pad(D, (0, q))
     D[-2 * q :, -2 * q :] += np.kron([[0, -1], [1, -1]], np.eye(q))
-    delays[-q:, -q:] = np.diag(model.delays)
-    return Matrices(A, np.pad(B, [(0, 0), (0, q)]), np.pad(C, [(0, q), (0, 0)]), D, E), delays
-
-
-def _inverse_ports(network: Network) -> Network:
-    """The ports of a square network whose inputs are free and whose outputs are held at 0."""
-    (A, B, C, D, E), m = network.matrices, network.shape[1]
-    mass = scipy.linalg.block_diag(np.eye(len(A)) if E is None else E, np.zeros((m, m)))
-    pencil = np.block([[A, B[:, :m]], [C[:m], D[:m, :m]]])
-    inputs, outputs = np.vstack([B[:, m:], D[:m, m:]]), np.hstack([C[m:], D[m:, :m]])
-    return Network(Matrices(pencil, inputs, outputs, D[m:, m:], mass), network.delays)
+    of_entries = np.zeros(D.shape)
+    of_entries[-q:, -q:] = np.diag(delays)
+    return Matrices(A, np.pad(B, [(0, 0), (0, q)]), np.pad(C, [(0, q), (0, 0)]), D, E), of_entries
 
 
 def _minor_bound(G: Matrices, delays: Array, accuracy: Accuracy) -> Bound:
     """For the roots of the determinant of a square matrix with a delay in each entry."""
-    model = analysis_of(Descriptor(*G), accuracy, False).adapter
+    model = analysis_of(StateSpaceModel(*G), accuracy, False).adapter
     values, _, noise = model.evaluate(np.array([model.scale, 1 / max(delays.max(), TINY**0.5)]) * OFF_AXES)
     nonzero: Any = (significance_of(np.abs(values), noise_level(noise)) > 1).any(axis=0)
     if (rest := reduced_delays(delays, nonzero)) is None:
         return NO_BOUND
-    inverse = _inverse_ports(with_entry_delays(G, rest))
+    network = with_entry_delays(G, rest)
+    inverse = Network(swapped(network.matrices, len(rest)), network.delays).part(slice(0), slice(0))
     modes = StateSpaceAdapter.of(inverse.matrices, accuracy.tol, prune=False)
-    return NO_BOUND if modes.infinity.margin < CLEAR else _beyond_modes(_loop_bound(inverse, accuracy), modes)
+    return NO_BOUND if modes.infinity.margin < CLEAR else beyond_modes(loop_bound(inverse, accuracy), modes)
 
 
 def _minors(shape: tuple[int, int], rank: int, extra: int) -> Iterator[tuple[Array, Array]]:
@@ -253,19 +228,16 @@ def _minors(shape: tuple[int, int], rank: int, extra: int) -> Iterator[tuple[Arr
         )
 
 
-def zero_bound(system: CheckedSystem, rank: int, *, most_minors: int = 20) -> Bound:
-    """For the zeros of a model with dead times, which has that normal rank.
+def zero_bound(G: Matrices, delays: Array, shape: tuple[int, int], rank: int, accuracy: Accuracy) -> Bound:
+    """For the roots of the minors of G with a delay in each entry, which hold all zeros but those at modes.
 
-    Every minor of that order vanishes at a zero, so any one gives a bound. Up to ``most_minors`` are tried.
+    The model has that ``shape`` and normal ``rank``; any further rows and columns of G are its ports. Every
+    minor of that order vanishes at a zero, so any one gives a bound.
     """
-    if not rank:
-        return Bound(0.0)
-    (G, delays), shape, bounds = _as_entries(system), system.model.shape, [NO_BOUND]
-    model, minors = rational_analysis(system).adapter, _minors(shape, rank, len(delays) - shape[0])
-    for rows, columns in itertools.islice(minors, most_minors):
+    bounds = [NO_BOUND]
+    for rows, columns in itertools.islice(_minors(shape, rank, len(delays) - shape[0]), MOST_MINORS):
         with contextlib.suppress(SingularPencil):  # the terms of least delay cancel in this minor
             part = Network(G).part(rows, columns).matrices
-            bounds.append(_minor_bound(part, delays[rows][:, columns], model.reading.accuracy))
-    best = min(bounds, key=lambda x: x.radius)
+            bounds.append(_minor_bound(part, delays[rows][:, columns], accuracy))
     is_own_chain = shape == (rank, rank) and CHAIN in bounds
-    return _beyond_modes(CHAIN if is_own_chain else best, model)
+    return CHAIN if is_own_chain else min(bounds, key=lambda x: x.radius)

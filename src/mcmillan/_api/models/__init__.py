@@ -1,0 +1,1 @@
+"""The public model classes, and the door through which any system comes in."""

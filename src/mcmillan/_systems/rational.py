@@ -1,0 +1,203 @@
+"""Rational systems, which have a global form.
+
+A plainly regular point takes one evaluation of G, and for a realization one LU. Anything else is looked up in
+the global form of the whole model.
+"""
+
+from __future__ import annotations
+
+import cmath
+from functools import cached_property
+
+import numpy as np
+
+from .._adapters.model import RationalModel
+from .._adapters.polynomial import Polynomial
+from .._adapters.rational import Quotients
+from .._adapters.shifted import shifted_adapter
+from .._adapters.statespace import StateSpaceModel
+from .._analysis.concerns import Concern, concern_of, doubts_about, not_stable_concern
+from .._analysis.exact.numbers import Reader, obstacle
+from .._analysis.point import Neighbour, Point, Structure
+from .._analysis.rational.analysis import Analysis
+from .._analysis.rational.cache import analysis_of, known_analysis
+from .._analysis.rational.decision import final
+from .._analysis.rational.hidden_modes import FloatingModes, Mode
+from .._analysis.rational.local_form import examine
+from .._analysis.rational.normal_rank import NormalRank
+from .._analysis.rational.reach import form_at, is_within_reach, pole_site_at
+from .._analysis.regional.regions import Region
+from .._kernels.constants import CLEAR, DEFAULT_TOL, THRESHOLD
+from .._kernels.engine.expansion import Evaluation
+from .._kernels.engine.noise import random_phases
+from .._kernels.limits import SMALL_STATES
+from .._kernels.linalg.lu import AtPole
+from .._kernels.linalg.site import Site
+from .._kernels.progress import working
+from .._kernels.statespace.balance import balanced
+from .protocol import Centre, Kind, Listing, Located, System, if_full_rank
+
+#: Up to this order, several analyses at other accuracies take no noticeable time.
+REPEATED_ORDER = 30
+#: Poles of a discrete system that lie this near to 1 share their leading digits.
+NEAR_ONE = 0.1
+
+
+def looked_up(analysis: Analysis, z: complex, radius: float | None) -> Located:
+    """The local form that the upper point z stands for in the global form of the analysis."""
+    return Located(
+        analysis.adapter, form_at(analysis, z, radius), analysis.normal.margin, analysis.global_form
+    )
+
+
+class RationalSystem(System):
+    """Any rational model. The subclasses add what their numbers allow."""
+
+    model: RationalModel
+
+    @property
+    def rational(self) -> RationalSystem:
+        return self
+
+    @cached_property
+    def analysis(self) -> Analysis:
+        """That of the first reading; its parts are worked out when they are first read."""
+        self.model.check_size(everywhere=False)
+        return analysis_of(self.model, self.accuracy, self.labels.discrete)
+
+    @cached_property
+    def complete_analysis(self) -> Analysis:
+        """The analysis that gives the answer, with its global form found."""
+        self.model.check_size(everywhere=True)
+        return final(self.analysis)
+
+    def finished(self) -> Analysis | None:
+        """The `complete_analysis`, if an earlier call has made it for this model."""
+        known = known_analysis(self.model, self.accuracy, self.labels.discrete)
+        return known.final if known else None
+
+    @cached_property
+    def structure(self) -> Structure:
+        """Every point."""
+        with working():
+            analysis = self.complete_analysis
+        modes = FloatingModes(analysis.adapter, analysis.global_form)
+        return Structure(analysis.adapter, analysis.global_form, modes, self.labels, self.accuracy.tol)
+
+    @property
+    def has_quick_structure(self) -> bool:
+        return True
+
+    @property
+    def is_cheap_to_repeat(self) -> bool:
+        return self.analysis.adapter.max_order <= REPEATED_ORDER
+
+    def _if_regular(self, z: complex) -> Located | None:
+        """The local form at a finite z, if G has full rank there beyond any doubt."""
+        adapter, answer = self.analysis.adapter, self.analysis.final
+        if answer and answer.normal.margin < CLEAR:
+            return None
+        if answer and any(is_within_reach(x.site, z) for x in answer.global_form.rivals):
+            return None
+        value, slope, noise = adapter.evaluate(np.array([z]))
+        noise += slope * (DEFAULT_TOL * adapter.scale) * random_phases((1, 1, 1), "point")
+        return if_full_rank(adapter, z, Evaluation(value, slope, noise))
+
+    def locate(self, z: complex, radius: float | None) -> Located:
+        z = self.upper(z)
+        self.model.check_size(everywhere=True)
+        if finished := self.finished():
+            found = looked_up(finished, z, radius)
+            is_own = abs(found.form.site.point - z) <= THRESHOLD * found.form.site.radius
+            if is_own and (any(found.form.indices) or not finished.global_form.doubt_count):
+                return found
+        regular = None if radius or cmath.isinf(z) else self._if_regular(z)
+        return regular or looked_up(self.complete_analysis, z, radius)
+
+    def centre(self, z: complex, order: int, with_rank: bool) -> Centre:
+        z = self.upper(z)
+        self.model.check_size(everywhere=False)
+        if cmath.isfinite(z) and (regular := self._if_regular(z)):
+            return Centre(regular.model, Site(z), len(regular.form.indices))
+        analysis = self.finished() or self.analysis
+        return Centre(analysis.adapter, pole_site_at(analysis, z), analysis.normal.clear_rank)
+
+    def _listing(self, concern: Concern) -> Listing:
+        S = self.structure
+        return Listing(S.points, S.context, S.global_form.rank, doubts_about(S, concern))
+
+    def within(self, region: Region) -> Listing:
+        return self._listing(concern_of(region, self.structure.model.real)).inside(region)
+
+    def unstable(self, kind: Kind) -> Listing:
+        return self._listing(not_stable_concern(kind)).not_stable(kind)
+
+    def normal_rank(self) -> NormalRank:
+        return self.analysis.normal
+
+    def hidden_modes(self, poles: Listing) -> list[Mode]:
+        return self.structure.modes.sites + self.structure.modes.cancelled
+
+    def exact_obstacle(self) -> str | None:
+        return obstacle(self.model, self.model.degree)
+
+    def exact_at(
+        self, z: complex, given: object, radius: float | None, reader: Reader
+    ) -> tuple[Point, Neighbour]:
+        from .._analysis.exact.structure import exact_local
+
+        return exact_local(self.model, z, given, radius, reader, self.labels)
+
+
+class TransferSystem(RationalSystem):
+    """A transfer matrix that is given by the coefficients of its entries."""
+
+    model: Quotients
+
+    @property
+    def is_sampled_too_fast(self) -> bool:
+        sites = self.analysis.adapter.pole_sites if self.labels.discrete else []
+        return sum(x.size for x in sites if abs(x.point - 1) < NEAR_ONE) > 1
+
+
+class PolynomialSystem(RationalSystem):
+    """At its centre a polynomial is its own series and the point is exact, so nothing needs locating."""
+
+    model: Polynomial
+
+    def locate(self, z: complex, radius: float | None) -> Located:
+        if z == self.model.center and cmath.isfinite(z):
+            adapter, normal = self.analysis.adapter, self.analysis.normal
+            form = examine(adapter, Site(z), normal.rank)
+            if any(form.indices) and form.margin >= CLEAR:
+                return Located(adapter, form, normal.margin)
+        return super().locate(z, radius)
+
+
+class StateSpaceSystem(RationalSystem):
+    """A realization that is analysed by dense decompositions."""
+
+    model: StateSpaceModel
+
+    @property
+    def is_large(self) -> bool:
+        return self.model.nstates > SMALL_STATES
+
+    @property
+    def has_quick_structure(self) -> bool:
+        return not self.is_large or bool(self.finished())
+
+    def _if_regular(self, z: complex) -> Located | None:
+        """By one LU, with errors in every entry: for any roundoff, and for the scatter of other tools."""
+        if not self.model.nstates:
+            return super()._if_regular(z)
+        matrices, atol = self.model.dense(), self.accuracy.atol or 0.0
+        adapter = shifted_adapter(matrices, self.accuracy)
+        try:
+            found = if_full_rank(adapter, z, adapter.evaluate_normwise(z, atol))
+            if found is None and not atol:  # the units of the states may be to blame
+                adapter = shifted_adapter(balanced(matrices), self.accuracy)
+                found = if_full_rank(adapter, z, adapter.evaluate_normwise(z, 0.0))
+        except AtPole:
+            return None
+        return found
