@@ -19,6 +19,12 @@ TYPED_ERROR = 2 * ROUNDING
 NEAR_MISS = 1e-10
 #: So many numbers of each array are looked at first, which spares most models a pass over all.
 SAMPLE = 16
+#: The bits that are left of two doubles which cancel to 1e-12.
+DIFFERENCE_BITS = 13
+#: A number comes within `NEAR_MISS` of one with this many digits by chance once in a hundred.
+SHORT_DIGITS = 8
+#: The chance that roundoff passes for a short number. It is small even among thousands of numbers.
+SHORT_CHANCE = 1e-7
 
 
 def _scaled_to(x: Array, digits: Array | int) -> Array:
@@ -40,9 +46,9 @@ def fits_in_bits(x: Array, bits: int) -> Array:
     return np.ldexp(np.frexp(x)[0], bits) % 1 == 0
 
 
-def is_difference(x: Array, *, bits: int = 13) -> Array:
-    """For each number, whether it has as few ``bits`` as two doubles leave that cancel to 1e-12."""
-    scaled = np.ldexp(np.frexp(np.abs(x))[0], bits)
+def is_difference(x: Array) -> Array:
+    """For each number, whether it has as few bits as the difference of two nearly equal doubles."""
+    scaled = np.ldexp(np.frexp(np.abs(x))[0], DIFFERENCE_BITS)
     return np.abs(scaled - np.rint(scaled)) <= TYPED_ERROR * scaled
 
 
@@ -59,12 +65,9 @@ def any_computed(arrays: list[Array]) -> bool:
     return any(looks_computed(x[:count]).any() for count in (SAMPLE, None) for x in nonzero)
 
 
-def near_misses(x: Array, *, short_digits: int = 8) -> Array:
-    """The errors of the numbers that only just miss a short one, as 7.999999999969 does; else 0.
-
-    A number comes within `NEAR_MISS` of one with ``short_digits`` digits by chance once in a hundred.
-    """
-    excess = distance_to_short(x.real, short_digits)
+def near_misses(x: Array) -> Array:
+    """The errors of the numbers that only just miss a short one, as 7.999999999969 does; else 0."""
+    excess = distance_to_short(x.real, SHORT_DIGITS)
     return np.where(excess <= NEAR_MISS, excess * np.abs(x.real), 0)
 
 
@@ -88,13 +91,13 @@ def is_short(x: Array, error: Array | float, chance: float) -> Array:
     return short
 
 
-def may_be_roundoff(x: Array, factors: Array, *, chance: float = 1e-7) -> Array:
+def may_be_roundoff(x: Array, factors: Array) -> Array:
     """For each of these tiny numbers, whether its digits allow that a computation left it.
 
     They do not if it is short, by itself or over one of its row of ``factors``: a gain or a change of units
-    leaves such a quotient as it was typed. The ``chance`` of that is small even among thousands of numbers.
-    A number or quotient of few bits shows nothing, since cancellation leaves just those.
+    leaves such a quotient as it was typed. A number or quotient of few bits shows nothing, since cancellation
+    leaves just those.
     """
     quotients = np.abs(x)[:, None] / np.c_[np.ones(len(x)), np.where(factors == 0, 1, np.abs(factors))]
-    is_typed = is_short(quotients, TYPED_ERROR, chance) & ~is_difference(quotients)
+    is_typed = is_short(quotients, TYPED_ERROR, SHORT_CHANCE) & ~is_difference(quotients)
     return is_difference(x) | ~is_typed.any(axis=1)

@@ -37,6 +37,12 @@ from .reading import (
 COMPANY = 16.0
 #: Beside roots of this size, a pair of coefficients at rounding level in the unit of time is ambiguous.
 SLOWEST_UNIT = 1e-2
+#: If this share of the computed numbers only just miss short ones, that is far more than chance gives.
+WITNESSES = 0.2
+#: Such signs can mislead, so no error inferred from them is above this share of the Newton polygon.
+MOST_INFERRED = 1e-8
+#: A number this far below another is a multiple of that one's last bit by chance once in a thousand.
+DIFFERENCE_RATIO = 2.0**-11
 
 
 class Fractions(NamedTuple):
@@ -48,13 +54,12 @@ class Fractions(NamedTuple):
     origin: complex = 0.0
 
     def entry(self, i: int, j: int) -> Fractions:
-        return Fractions(
-            self.num[[i]][:, [j]], self.den[[self.which[i, j]]], np.zeros((1, 1), int), self.origin
-        )
+        den = self.den[[self.which[i, j]]]
+        return Fractions(self.num[[i]][:, [j]], den, np.zeros((1, 1), int), self.origin)
 
     @classmethod
     def polynomial(cls, coeffs: Array, origin: complex = 0.0) -> Fractions:
-        """From matrix coefficients."""
+        """The polynomial matrix with these matrix coefficients, lowest power first."""
         return cls(np.moveaxis(coeffs, 0, -1), np.ones((1, 1)), np.zeros(coeffs.shape[1:], int), origin)
 
 
@@ -91,13 +96,14 @@ def _band(num: Polygons, den: Polygons, log_level: float) -> _Band:
     return _Band(points.min(initial=typical), float(typical), points.max(initial=typical))
 
 
-def _terms(logs: Array, frequency: Array | float) -> Array:
+def _log_terms(logs: Array, frequency: Array | float) -> Array:
+    """``log|c[k] w**k|``, from ``logs = log|c|`` and ``frequency = log(w)``."""
     return logs + np.multiply.outer(frequency, np.arange(logs.shape[-1]))
 
 
-def _relative(logs: Array, frequency: Array | float) -> Array:
+def _relative_terms(logs: Array, frequency: Array | float) -> Array:
     """The size of each term at that frequency, over that of its polynomial's largest."""
-    terms = _terms(logs, frequency)
+    terms = _log_terms(logs, frequency)
     largest = terms.max(axis=-1, keepdims=True)
     return np.exp(terms - np.where(np.isfinite(largest), largest, 0))
 
@@ -128,24 +134,15 @@ def _tail_heights(rest: Array, frequencies: Array) -> Array:
     return np.where(steps > 0, edge[:, None] + steps * frequencies[:, None], np.inf)
 
 
-def _conversion_errors(
-    parts: list[Array],
-    frequency: float,
-    converted: bool,
-    *,
-    witnesses: float = 0.2,
-    most_inferred: float = 1e-8,
-) -> list[Array]:
+def _conversion_errors(parts: list[Array], frequency: float, converted: bool) -> list[Array]:
     """The errors of computed coefficients, whose terms may have cancelled.
 
     Each is off by at least `DEFAULT_TOL` of its height on the Newton polygon. A converter such as ``ct.tf``
     builds polynomials from eigenvalues, whose errors are relative to the fastest, at ``frequency``. So its
     coefficient k is off by a share of ``frequency`` times the height at ``k + 1``.
 
-    That larger error is assumed if roundoff shows that the model is ``converted``, or if the share
-    ``witnesses`` of the computed numbers only just miss short ones, which is far more than chance gives.
-    Those misses then measure it. Such signs can mislead, so no error is above ``most_inferred`` of the
-    height.
+    That larger error is assumed if roundoff shows that the model is ``converted``, or if many of the computed
+    numbers only just miss short ones. Those misses then measure it.
     """
     errors, shapes, envelopes, misses = [], [], [], []
     for c in parts:
@@ -158,29 +155,28 @@ def _conversion_errors(
         misses.append(near_misses(c[computed]) / shape[computed])
     seen = np.concatenate(misses)
     level = DEFAULT_TOL * converted
-    if np.count_nonzero(seen) > max(len(seen) * witnesses, 2):
-        level = max(DEFAULT_TOL, float(np.quantile(seen[seen > 0], 1 - witnesses / 2)))
+    if np.count_nonzero(seen) > max(len(seen) * WITNESSES, 2):
+        level = max(DEFAULT_TOL, float(np.quantile(seen[seen > 0], 1 - WITNESSES / 2)))
     return [
-        np.maximum(own, np.minimum(CONVERSION * level * shape, most_inferred * envelope))
+        np.maximum(own, np.minimum(CONVERSION * level * shape, MOST_INFERRED * envelope))
         for own, shape, envelope in zip(errors, shapes, envelopes)
     ]
 
 
-def _difference_errors(num: Array, den: Array, tol: float, *, ratio: float = 2.0**-11) -> Array:
+def _difference_errors(num: Array, den: Array, tol: float) -> Array:
     """The errors of numerators that were found as ``poly(A - B C) - poly(A)``, as many converters do; else 0.
 
-    Such a numerator has the absolute error of its denominator. It shows in coefficients that are below
-    ``ratio`` times the denominator's, and yet multiples of the spacing of doubles there. By chance, that
-    happens once in a thousand.
+    Such a numerator has the absolute error of its denominator. It shows in coefficients that are far below
+    the denominator's, and yet multiples of the spacing of doubles there.
     """
     den = np.abs(np.pad(den, [(0, 0), (0, max(num.shape[1] - den.shape[1], 0))])[:, : num.shape[1]])
     size, grid = np.abs(num), np.spacing(den) / 2
-    small = (size > 0) & (size <= ratio * den)
+    small = (size > 0) & (size <= DIFFERENCE_RATIO * den)
     if not small.any():
         return np.zeros(num.shape)
     on_grid = ((size % grid == 0) | ~small).all(axis=1, keepdims=True)
     # A power of two lies on the grid too, but does not use its last bits.
-    small &= on_grid & (size % (grid / ratio) != 0) & looks_computed(num)
+    small &= on_grid & (size % (grid / DIFFERENCE_RATIO) != 0) & looks_computed(num)
     errors = tol * den * small.any(axis=1, keepdims=True)
     # A numerator that is all noise is a close call, and does not show that the entry is zero.
     most = np.divide(size, den, out=np.where(size > 0, np.inf, 0), where=den > 0).max(axis=1, keepdims=True)
@@ -193,7 +189,10 @@ def _between_others(kept: Array) -> Array:
 
 
 def _fastest_roots(polygons: Polygons, log_level: float) -> Array:
-    """Of each polynomial, without the edges that `_band` leaves out; minus infinity if there is none."""
+    """The log size of each polynomial's fastest root, or minus infinity if it has none.
+
+    An edge of the polygon that falls by ``-log_level`` or more is left out, since roundoff may have made it.
+    """
     return np.where(np.abs(polygons.falls) < -log_level, polygons.roots, -np.inf).max(axis=1)
 
 
@@ -217,8 +216,8 @@ def _within_channels(given: Fractions, frequencies: Array, default: float) -> tu
 class _Scales(NamedTuple):
     """For each polynomial, the frequencies at which its two ends would have been computed."""
 
-    heads: Array
-    tails: Array
+    heads: Array  # for the highest powers
+    tails: Array  # for the lowest
 
 
 class PolynomialReading(Reading):
@@ -230,21 +229,23 @@ class PolynomialReading(Reading):
         self.given, self.accuracy, self.discrete, self.lenient = given, accuracy, discrete, lenient
         self.rational = given.den.shape[1] > 1  # no converter makes a polynomial matrix
         self.level, self.ambiguous = accuracy.roundoff_level, False
-        rows, den = given.num.reshape(-1, given.num.shape[2]), given.den
-        num, floors = rows, [np.zeros(rows.shape), np.zeros(den.shape)]
+        given_num, den = given.num.reshape(-1, given.num.shape[2]), given.den
+        num, floors = given_num, [np.zeros(given_num.shape), np.zeros(den.shape)]
         if accuracy.atol:
             num = without_small(num, accuracy)
-            den = np.where((np.abs(den) <= accuracy.atol) & (_relative(log_sizes(den), 0.0) < 1), 0, den)
-        above, below = Polygons(num), Polygons(den)
-        self.band = self._band(above, below)
+            den = np.where(
+                (np.abs(den) <= accuracy.atol) & (_relative_terms(log_sizes(den), 0.0) < 1), 0, den
+            )
+        num_polygons, den_polygons = Polygons(num), Polygons(den)
+        self.band = self._band(num_polygons, den_polygons)
         if accuracy.atol is None and (looks_computed(num).any() or looks_computed(den).any()):
-            num, den = self._without_roundoff(rows, above, below)
-            floors = self._least_errors(rows, num, den, above)
+            num, den = self._without_roundoff(given_num, num_polygons, den_polygons)
+            floors = self._least_errors(given_num, num, den, num_polygons)
         stated = [stated_errors(c, accuracy) for c in (num, den)]
         errors = list(map(np.maximum, stated, floors))
         self.numbers = Fractions(num.reshape(given.num.shape), den, given.which, given.origin)
         self.errors = Fractions(errors[0].reshape(given.num.shape), errors[1], given.which)
-        self.cleared = int((num != rows).sum() + (den != given.den).sum())
+        self.cleared = int((num != given_num).sum() + (den != given.den).sum())
         self.inflated = any((floor > 2 * own).any() for floor, own in zip(floors, stated))
         self.has_suspects = self.ambiguous or (bool(self.cleared) and not accuracy.atol)
         self.tol, self.scale = relative_level([num, den], accuracy), math.exp(self.band.typical)
@@ -257,24 +258,30 @@ class PolynomialReading(Reading):
     def has_typed_poles(self) -> bool:
         return not looks_computed(self.given.den).any()
 
-    def _band(self, above: Polygons, below: Polygons) -> _Band:
-        band = _band(above, below, math.log(COMPANY * self.level))
+    def _band(self, num_polygons: Polygons, den_polygons: Polygons) -> _Band:
+        """The frequencies that matter; of a polynomial matrix, those of its largest coefficients."""
+        band = _band(num_polygons, den_polygons, math.log(COMPANY * self.level))
         if self.rational:
             return band
         # Among many entries, the roots of some are extreme by chance.
-        roots = _finite(Polygons(np.exp(above.logs.max(axis=0, keepdims=True))).roots)
+        roots = _finite(Polygons(np.exp(num_polygons.logs.max(axis=0, keepdims=True))).roots)
         slowest, fastest = roots.min(initial=band.typical), roots.max(initial=band.typical)
         return _Band(slowest, band.typical, min(fastest, band.fastest))
 
     def _tiny(self, c: Array, scales: _Scales, band: _Band, level: float, effect: float) -> Array:
-        """The mask of the suspects up to ``level`` that change their polynomial by at most ``effect``."""
+        """The mask of the coefficients c that may be roundoff.
+
+        They are at most ``level`` times the largest term at one of the ``scales``, their digits allow it, and
+        they change their polynomial by at most the share ``effect`` within the band.
+        """
         logs = log_sizes(c)
-        sizes = np.minimum(_relative(logs, scales.heads), _relative(logs, scales.tails))
+        sizes = np.minimum(_relative_terms(logs, scales.heads), _relative_terms(logs, scales.tails))
         if not self.rational:  # its coefficients were computed as matrices
             sizes = np.minimum(sizes, np.abs(c) / (np.abs(c).max(axis=0) + TINY))
         suspects = (c != 0) & (sizes <= level)
         if not suspects.any():
             return suspects
+        # A typed number may show as one only over the largest coefficient, or over the leading one.
         others = np.take_along_axis(c, np.c_[sizes.argmax(axis=1), degrees(c * ~suspects)], axis=1)
         suspects[suspects] = may_be_roundoff(c[suspects], others[suspects.nonzero()[0]])
 
@@ -308,48 +315,49 @@ class PolynomialReading(Reading):
         self.ambiguous |= bool((ambiguous & ~roundoff).any())
         return np.where(roundoff | ambiguous & self.lenient, 0, c)
 
-    def _without_roundoff(self, rows: Array, above: Polygons, below: Polygons) -> tuple[Array, Array]:
-        """The numerators and denominators as they are read."""
+    def _without_roundoff(
+        self, given_num: Array, num_polygons: Polygons, den_polygons: Polygons
+    ) -> tuple[Array, Array]:
+        """The numerators and denominators as they are read. This revises `band` and `ambiguous`."""
         given, typical, log_level = self.given, self.band.typical, math.log(COMPANY * self.level)
-        poles = _fastest_roots(below, log_level)[given.which.ravel()]
+        poles = _fastest_roots(den_polygons, log_level)[given.which.ravel()]
         # A computation may have had the scale of the zeros, unless they are far.
-        zeros = _fastest_roots(above, log_level)
+        zeros = _fastest_roots(num_polygons, log_level)
         points = np.maximum(poles, np.where(zeros + math.log(SLIGHT) <= poles.max(), zeros, -np.inf))
         if self.discrete:
             points = np.maximum(points, 0.0)
-        of_nums, of_dens = map(
-            _Scales, _within_channels(given, poles, typical), _within_channels(given, points, typical)
-        )
-        den = self._cleared(given.den, of_dens, _Band(typical, typical, typical))
-        if peers := bool((den != given.den).any()):
-            below = Polygons(den)
-            self.band = self._band(above, below)
-        num = self._cleared(rows, of_nums, self.band, peers).copy()
-        num[self._vanishing_entries(num, above.logs, below.logs)] = 0
+        num_heads, den_heads = _within_channels(given, poles, typical)
+        num_tails, den_tails = _within_channels(given, points, typical)
+        den = self._cleared(given.den, _Scales(den_heads, den_tails), _Band(typical, typical, typical))
+        peers = bool((den != given.den).any())
+        if peers:
+            den_polygons = Polygons(den)
+            self.band = self._band(num_polygons, den_polygons)
+        num = self._cleared(given_num, _Scales(num_heads, num_tails), self.band, peers).copy()
+        num[self._vanishing_entries(num, num_polygons.logs, den_polygons.logs)] = 0
         return num, den
 
-    def _least_errors(self, rows: Array, num: Array, den: Array, above: Polygons) -> list[Array]:
+    def _least_errors(self, given_num: Array, num: Array, den: Array, num_polygons: Polygons) -> list[Array]:
         """The errors that a computation has left at least, in the numerators and the denominators."""
         if not self.rational:
-            cancelled = DEFAULT_TOL * np.exp(above.heights) * looks_computed(num)
-            return [np.maximum(cancelled, CONVERSION * np.abs(rows - num)), np.zeros(den.shape)]
-        converted = bool((num != rows).any() or (den != self.given.den).any())
+            cancelled = DEFAULT_TOL * np.exp(num_polygons.heights) * looks_computed(num)
+            return [np.maximum(cancelled, CONVERSION * np.abs(given_num - num)), np.zeros(den.shape)]
+        converted = bool((num != given_num).any() or (den != self.given.den).any())
         floors = _conversion_errors([num, den], self.band.typical, converted)
-        below = self.given.den[self.given.which.ravel()]
-        differences = _difference_errors(rows, below, min(self.accuracy.tol, ROUNDING_TOL))
+        entry_dens = self.given.den[self.given.which.ravel()]
+        differences = _difference_errors(given_num, entry_dens, min(self.accuracy.tol, ROUNDING_TOL))
         self.errors_are_seen = bool(differences.any())
         return [np.maximum(floors[0], differences * (num != 0)), floors[1]]
 
-    def _vanishing_entries(self, num: Array, above: Array, below: Array) -> Array:
-        """The mask of the entries that are all roundoff."""
+    def _vanishing_entries(self, num: Array, num_logs: Array, den_logs: Array) -> Array:
+        """The mask of the entries of G that are all roundoff: negligible beside the others, over the band."""
         which, vanishing = self.given.which, np.zeros(len(num), bool)
         if which.size == 1 or not num.any():
             return vanishing
         level = self.level * (CONVERSION**2 if self.rational else 1)  # a converter's errors add up
-        logs = np.array(
-            [_terms(above, x).max(axis=1) - _terms(below, x).max(axis=1)[which.ravel()] for x in self.band]
-        )
-        gains = np.exp(logs - logs.max(axis=1, keepdims=True))
+        den_logs = den_logs[which.ravel()]
+        logs = np.array([_log_terms(num_logs, x).max(1) - _log_terms(den_logs, x).max(1) for x in self.band])
+        gains = np.exp(logs - logs.max(axis=1, keepdims=True))  # row 1 is at the typical frequency
         suspects = np.flatnonzero((gains[1] > 0) & (gains[1] <= level))
         suspects = suspects[looks_computed(num[suspects]).any(axis=1)]
         if not len(suspects):
@@ -359,11 +367,8 @@ class PolynomialReading(Reading):
             (rows[:, :, None] * matrices * columns[:, None]).reshape(gains.shape)[:, suspects]
             for rows, columns in equilibrations(matrices)
         )
-        effects = Effects(
-            equilibrated.min(axis=0),
-            equilibrated.max(axis=0),
-            np.minimum(*(x.max(axis=0) for x in one_sided)),
-        )
+        one_sided_most = np.minimum(*(x.max(axis=0) for x in one_sided))
+        effects = Effects(equilibrated.min(axis=0), equilibrated.max(axis=0), one_sided_most)
         roundoff, ambiguous = judge(effects, gains[1, suspects], level)
         self.ambiguous |= bool(ambiguous.any())
         vanishing[suspects] = roundoff | (ambiguous & self.lenient)
@@ -384,6 +389,8 @@ class PolynomialReading(Reading):
         sizes = [0.0]
         for c in self.numbers[:2]:
             logs = log_sizes(c)
-            decisive = (_relative(logs, 0.0) <= SLIGHT) & (_relative(logs, math.log(abs(z))) >= AMBIGUOUS)
+            decisive = (_relative_terms(logs, 0.0) <= SLIGHT) & (
+                _relative_terms(logs, math.log(abs(z))) >= AMBIGUOUS
+            )
             sizes.append(float(np.abs(c[decisive]).max(initial=0)))
         return max(sizes)

@@ -10,7 +10,7 @@ order, at the frequencies of the poles and zeros:
 - It is *ambiguous* if it misses that, but not by far. Only the *lenient* reading takes it as zero.
 - Otherwise it is a true number.
 
-Both readings are only proposals. ``_search/decision.py`` holds them to the digits.
+Both readings are only proposals. The analysis holds them to the digits.
 """
 
 from __future__ import annotations
@@ -50,21 +50,14 @@ class Effects(NamedTuple):
     one_sided_most: Array  # the lower of the most with only the rows, or only the columns, equilibrated
 
 
-class Judgement(NamedTuple):
-    """Masks of the suspects."""
-
-    roundoff: Array
-    ambiguous: Array
-
-
 def equilibrations(gain: Array) -> list[tuple[Array, Array]]:
     """Weights of the rows and columns of G that equilibrate both, the rows alone, and the columns alone."""
     rows, columns = (1 / np.where(total > 0, total, 1) for total in (gain.sum(axis=-1), gain.sum(axis=-2)))
     return [equilibrate(gain), (rows, np.ones(columns.shape)), (np.ones(rows.shape), columns)]
 
 
-def judge(effects: Effects, sizes: Array, level: Array | float) -> Judgement:
-    """Which suspects are roundoff, and which ambiguous.
+def judge(effects: Effects, sizes: Array, level: Array | float) -> tuple[Array, Array]:
+    """The masks of the suspects that are roundoff, and of those that are ambiguous.
 
     ``sizes`` are relative to their neighbours, and ``level`` is the effect that rounding has. Equilibration
     scales a whole row or column of roundoff up to size 1, just as it does one in small units. Such a suspect
@@ -79,7 +72,7 @@ def judge(effects: Effects, sizes: Array, level: Array | float) -> Judgement:
     is_whole_row = effects.one_sided_most <= DEFAULT_TOL
     roundoff = at_rounding_level & is_slight & ~near_a_true_number(is_slight | is_whole_row)
     ambiguous = is_slight | is_whole_row | at_rounding_level & (effects.most <= AMBIGUOUS)
-    return Judgement(roundoff, ambiguous & ~near_a_true_number(ambiguous) & ~roundoff)
+    return roundoff, ambiguous & ~near_a_true_number(ambiguous) & ~roundoff
 
 
 def channels(pattern: Array) -> Array:
@@ -174,7 +167,7 @@ class Reading(ABC):
 
     @abstractmethod
     def entry(self, i: int, j: int) -> Reading:
-        """The same reading of one entry of G."""
+        """The reading of entry (i, j) of G, with the numbers and errors that it has in this one."""
 
     @abstractmethod
     def size_of_tiny_cause(self, z: complex) -> float:

@@ -31,11 +31,10 @@ from .reading import (
 
 #: One tiny entry alone makes no pattern. It is roundoff only if its effect is no more than this.
 LONE_LEVEL = 8 * EPS
-
-
-def _beside_unit_circle(angles: Array) -> Array:
-    """Points a little outside the unit circle, at about these angles."""
-    return 1 + angles * OFF_AXES * np.exp(0.5j * angles)
+#: The effects of suspects are smooth in the frequency, and largest at the ends, so this many points will do.
+TEST_POINTS = 3
+#: The highest frequency in discrete time, in radians a sample: near -1, where sampling puts zeros.
+HIGHEST_ANGLE = 2.5
 
 
 def _with_direct_term(sizes: Array) -> Array:
@@ -45,12 +44,15 @@ def _with_direct_term(sizes: Array) -> Array:
 
 
 def _largest(matrices: Matrices) -> Array:
-    """For each matrix, the size of the numbers around it."""
+    """For each of A, B, C, D and E, the size of its largest entry; that of D is at least ``C B / A``."""
     return _with_direct_term(np.array([np.abs(M).max(initial=0) for M in matrices.present]))
 
 
-def _references(matrices: Matrices) -> list[Array]:
-    """For each entry, `_largest` of its own channel: the states and signals to which it is connected."""
+def _largest_in_channel(matrices: Matrices) -> list[Array]:
+    """For each entry of each matrix, the largest size in that matrix within the entry's channel.
+
+    A channel is a connected set of states and signals. An entry that would join two channels gets 0.
+    """
     (p, m), n = matrices.D.shape, len(matrices.A)
     states, inputs, outputs = np.arange(n), n + np.arange(m), n + m + np.arange(p)
     places = [(states, states), (states, inputs), (outputs, states), (outputs, inputs), (states, states)]
@@ -73,29 +75,31 @@ class _Suspects:
         self.places = [
             np.nonzero((M != 0) & (np.abs(M) <= level * x)) for M, x in zip(matrices.present, largest)
         ]
-        self.sizes = np.zeros(len(self.values()))
+        self.sizes = np.zeros(len(self.values()))  # relative to the largest in their channel
         if computed and len(self.sizes):
             self.keep(looks_computed(self.values()))
             self.keep(self.may_be_roundoff())
         if len(self.sizes):
-            around = np.concatenate([R[place] for R, place in zip(_references(matrices), self.places)])
+            around = np.concatenate(
+                [R[place] for R, place in zip(_largest_in_channel(matrices), self.places)]
+            )
             self.sizes = np.abs(self.values()) / around
             self.keep(self.sizes <= level)
 
     def may_be_roundoff(self) -> Array:
-        """By their digits. A common factor may be that of a whole matrix, or of their own row or column."""
-        values, sizes = self.values(), map(np.abs, self.matrices.present)
-        lines = np.concatenate(
-            [
-                np.c_[M.max(axis=1, initial=0)[i], M.max(axis=0, initial=0)[j]]
-                for M, (i, j) in zip(sizes, self.places)
-            ]
-        )
+        """The mask of the suspects whose digits allow that a computation left them.
+
+        A typed number may carry a factor: the largest entry of a whole matrix, or of its own row or column.
+        """
+        values = self.values()
+        parts = zip(map(np.abs, self.matrices.present), self.places)
+        peaks = [np.c_[M.max(axis=1, initial=0)[i], M.max(axis=0, initial=0)[j]] for M, (i, j) in parts]
+        lines = np.concatenate(peaks)  # the largest entries in the row and the column of each suspect
         lines *= np.abs(values)[:, None] <= MOST_ROUNDOFF * lines  # else the whole line may be roundoff
         return may_be_roundoff(values, np.c_[lines, np.tile(_largest(self.matrices), (len(values), 1))])
 
     def keep(self, chosen: Array) -> None:
-        """Drop the others."""
+        """Keep only the suspects in this mask."""
         parts = np.split(chosen, np.cumsum([len(i) for i, _ in self.places]))
         self.places = [(i[part], j[part]) for (i, j), part in zip(self.places, parts)]
         self.sizes = self.sizes[chosen]
@@ -112,7 +116,7 @@ class _Suspects:
             start += len(i)
         return Matrices(*masks)
 
-    def _effects(self, z: Array, X: Array, Y: Array, rows: Array, columns: Array) -> Array:
+    def _first_order_terms(self, z: Array, X: Array, Y: Array, rows: Array, columns: Array) -> Array:
         """By point: to first order, what each suspect adds to ``rows @ |G| @ columns``.
 
         With ``X = |(z E - A)^-1 B|`` and ``Y = |C (z E - A)^-1|``, an entry ``A[i, j]`` adds
@@ -124,25 +128,25 @@ class _Suspects:
         return np.concatenate(paths, axis=1) * np.abs(self.values())
 
     def effects(self, z: Array) -> Effects:
-        """Those at the points z.
+        """The relative effect of each suspect on G, over the points z.
 
         The least is relative to what G would be if no terms cancelled, and the most to G itself.
         """
         A, B, C, D, E = self.matrices
-        X, Y = BandedPencil(A, E).solves(z, B, C) if len(A) else (np.tile(M, (len(z), 1, 1)) for M in (B, C))
+        X, Y = BandedPencil(A, E).solves(z, B, C)
         gain, X, Y = np.abs(C @ X + D), np.abs(X), np.abs(Y)
         forcing = np.abs(A) @ X + np.abs(z)[:, None, None] * (X if E is None else np.abs(E) @ X) + np.abs(B)
         total = Y @ forcing + np.abs(C) @ X + np.abs(D)  # what G would be if nothing cancelled
-        least = self._effects(z, X, Y, *equilibrations(total)[0]).min(axis=0)
+        least = self._first_order_terms(z, X, Y, *equilibrations(total)[0]).min(axis=0)
         most, *one_sided = (
-            self._effects(z, X, Y, *equilibrated).max(axis=0)
+            self._first_order_terms(z, X, Y, *equilibrated).max(axis=0)
             for equilibrated in equilibrations(gain + EPS * total)
         )
         # A suspect on no path from an input to an output shows nothing of itself, and stays.
         return Effects(*(np.where(most > 0, x, math.inf) for x in (least, most, np.minimum(*one_sided))))
 
 
-def _apart(given: Matrices, level: float) -> tuple[_Suspects, bool]:
+def _roundoff_pattern(given: Matrices, level: float) -> tuple[_Suspects, bool]:
     """The suspects, if they show the pattern of roundoff; and whether there are computed entries that small.
 
     They start at ``level`` or below, and end below `MOST_ROUNDOFF` with two gaps to the next entry. Entries
@@ -171,7 +175,7 @@ class RealizationReading(Reading):
         if accuracy.atol:
             masks = given.map(lambda M: (M != 0) & (np.abs(M) <= accuracy.atol))
         elif accuracy.atol is None:
-            self.suspects, is_noisy = _apart(given, accuracy.roundoff_level)
+            self.suspects, is_noisy = _roundoff_pattern(given, accuracy.roundoff_level)
             self.roundoff = np.ones(len(self.suspects.sizes), bool) if roundoff is None else roundoff
             self.ambiguous, self.confirmed_at = np.zeros(len(self.roundoff), bool), np.zeros(0)
             self.provisional = self.has_suspects = bool(len(self.roundoff))
@@ -185,30 +189,27 @@ class RealizationReading(Reading):
             measured = self.suspects.sizes.max()
             self.errors = self.errors.map(partial(_with_inherited, measured), self.numbers)
         elif masks and self.provisional:  # some suspects are true numbers, so no one absolute error fits
-            self.errors = self.errors.map(
-                lambda U, M, read: U + CONVERSION * np.abs(M - read), given, self.numbers
-            )
+            removed = given.map(np.subtract, self.numbers)
+            self.errors = self.errors.map(lambda U, M: U + CONVERSION * np.abs(M), removed)
         self.tol = relative_level(self.numbers.present, accuracy)
 
     @property
     def given_numbers(self) -> list[Array]:
         return self.given.present
 
-    def _test_points(self, points: Array, *, count: int = 3, nyquist: float = 2.5) -> Array:
-        """Where the suspects are tried: from the slowest to the fastest of these points, off both axes.
-
-        Their effects are smooth, and largest at the ends, so a small ``count`` will do. In discrete time the
-        highest frequency is ``nyquist`` radians a sample: near -1, where sampling puts zeros.
-        """
+    def _test_points(self, points: Array) -> Array:
+        """Where the suspects are tried: from the slowest to the fastest of these points, off both axes."""
         sizes = np.abs(points - self.discrete)
         sizes = sizes[sizes > 0]
         if self.discrete:
-            return _beside_unit_circle(np.geomspace(sizes.min(initial=nyquist), nyquist, count))
+            angles = np.geomspace(sizes.min(initial=HIGHEST_ANGLE), HIGHEST_ANGLE, TEST_POINTS)
+            return 1 + angles * OFF_AXES * np.exp(0.5j * angles)  # a little outside the unit circle
         if not len(sizes):
             sizes = np.array([time_scale(self.numbers.A, self.numbers.E)])
-        return np.geomspace(sizes.min(), sizes.max(), count) * OFF_AXES
+        return np.geomspace(sizes.min(), sizes.max(), TEST_POINTS) * OFF_AXES
 
     def revised(self, poles_and_zeros: Array) -> Reading:
+        """The reading that restores the cleared suspects which matter near these points; else this one."""
         points = self._test_points(poles_and_zeros)
         if np.array_equal(points, self.confirmed_at):
             return self
@@ -242,16 +243,20 @@ class RealizationReading(Reading):
 
     @property
     def is_mixed(self) -> bool:
-        """Such a change leaves roundoff; or no exact zero in B or in C, even in a canonical form."""
+        """Whether a change of state shows: it leaves roundoff, or no exact zero in B or in C."""
         return bool(self.cleared or self.given.B.all() or self.given.C.all())
 
     def normwise(self, error: float) -> Reading | None:
-        """A change of state leaves D as it is, and tiny numbers that are short have been through none."""
+        """The reading in which even a zero may be off by ``error`` times the largest in its channel.
+
+        A change of state leaves D as it is, and tiny numbers that are short have been through none, so those
+        keep their errors. None if the numbers are typed, or an ``atol`` was stated.
+        """
         if not self.may_have_inexact_zeros:
             return None
         other = copy.copy(self)
-        floors = [CONVERSION * error * size for size in _references(self.given)]
-        floors[3] *= self.given.E is not None
+        floors = [CONVERSION * error * size for size in _largest_in_channel(self.given)]
+        floors[3] *= self.given.E is not None  # that of D
         tiny = _Suspects(self.given, SLIGHT, computed=False)
         typed = ~tiny.may_be_roundoff()
         floors = [floor * ~mask for floor, mask in zip(floors, tiny.masks(typed).present)]

@@ -25,6 +25,8 @@ RING_POINTS = 8
 ROUNDNESS = 0.2
 #: Points that roundoff has placed look typed, in any one unit of time, with about this chance.
 CHANCE = 1e-6
+#: Points must have this relative accuracy to tell whether a sum of their powers is exactly zero.
+SUM_ACCURACY = 1e-10
 
 
 def is_polygon(z: Array) -> bool:
@@ -45,7 +47,10 @@ def error_of_ring(z: Array) -> float:
 
 
 def _central_ring(points: Array, others: Array) -> tuple[int, float]:
-    """The number of points in a ring around 0, well inside all the rest, and its error."""
+    """The number of points in a ring around 0, well inside all the rest, and its error; or zeros.
+
+    ``others`` are the sizes of the model's other points. The ring is measured against the nearest outside it.
+    """
     points = points[np.argsort(np.abs(points))]
     sizes = np.abs(points)
     apart = np.flatnonzero(sizes[1:] * POLYGON_ERROR ** (1 / RING_POINTS) >= sizes[:-1]) + 1
@@ -69,14 +74,13 @@ def central_rings(points: Array, others: Array) -> tuple[float, int]:
     return error, far
 
 
-def vanishing_sums(z: Array, errors: Array, symmetric: bool, *, accuracy: float = 1e-10) -> int:
+def vanishing_sums(z: Array, errors: Array, symmetric: bool) -> int:
     """How many of the sums of ``z**-j``, from j = 1 on, are exactly zero for these points around 0.
 
     Each stands for an exact zero among the tiny coefficients of their polynomial, next to the last. Roundoff
-    leaves none, but for the odd ones in a model that is ``symmetric`` about 0. It takes relative ``errors``
-    below ``accuracy`` to tell.
+    leaves none, but for the odd ones in a model that is ``symmetric`` about 0. ``errors`` are relative.
     """
-    if errors.max() > accuracy:
+    if errors.max() > SUM_ACCURACY:
         return 0
     inverse, count = np.abs(z).min() / z, 0
     for j in range(1, len(z)):
@@ -93,11 +97,13 @@ def are_typed(z: Array, errors: Array, units: Array) -> bool:
     """
     if len(z) > RING_POINTS:
         return False
-    each = CHANCE**0.5 if np.ptp(np.abs(z)) > errors.max() * np.abs(z).max() else CHANCE  # if two differ
+    two_differ = np.ptp(np.abs(z)) > errors.max() * np.abs(z).max()
+    each = CHANCE**0.5 if two_differ else CHANCE  # the chances of different roots multiply
     if not z.imag.any() and is_short(z.real / units[:, None], errors + TYPED_ERROR, each).all(axis=1).any():
         return True
     size = np.abs(z).max()
-    c, bounds = np.poly(z / size)[1:], (errors.sum() + TYPED_ERROR) * np.poly(-np.abs(z) / size)[1:]
+    c = np.poly(z / size)[1:]
+    bounds = (errors.sum() + TYPED_ERROR) * np.poly(-np.abs(z) / size)[1:]  # on the errors of c
     powers = np.flatnonzero(np.abs(c) > bounds)
     scaled = np.abs(c[powers]) * (size / units[:, None]) ** (powers + 1.0)
     usable = ((scaled > TINY) & (scaled < 1 / TINY)).all(axis=1) & bool(len(powers))
@@ -113,6 +119,7 @@ def gathered(roots: Array, real: bool, tol: float) -> Array:
     """
 
     def estimate(members: Array) -> GroupEstimate:
+        """The roots are one point if their polynomial about their mean is a pure power."""
         z = roots[members]
         size = 2 * np.abs(z).max() + TINY
         sums = np.abs(np.poly((z - z.mean()) / size)[2:])

@@ -11,9 +11,9 @@ import control as ct
 import numpy as np
 
 from ..._adapters.models.series import PolynomialMatrix, in_variable
-from ..._api.display import text
 from ..._api.display.blocks import Content
 from ..._api.display.formulas import Diagonal, Product
+from ..._api.display.text import as_text
 from ..._kernels.progress import progress
 from ..labels import Labels
 
@@ -129,7 +129,7 @@ class SmithMcMillanForm:
             content.append(
                 "long coefficients are shown rounded; numerators and denominators hold them exactly"
             )
-        return text.render(content)
+        return as_text(content)
 
     def _repr_latex_(self) -> str:
         return self._diagonal.latex()

@@ -133,7 +133,7 @@ def _shortcut(square: Compression, problem: RootProblem, seeds: Array) -> _Roots
         z = seeds[chosen]
         evaluation = square.equilibrated(z, fast=True)
         inverse = square.inverse(evaluation)
-        step, radius = problem.step(z, seeds, square.log_derivative(evaluation, inverse))
+        step, radius = problem.step(z, seeds, *square.log_derivative(evaluation, inverse))
         lone = ISOLATED * (radius + np.abs(step)) < gaps[chosen]
         error = np.abs(step) + radius * problem.rounding_share * (EPS / DEFAULT_TOL)
         sure = lone & problem.settled(step, radius) & (error <= WORKING_ACCURACY * np.abs(z))

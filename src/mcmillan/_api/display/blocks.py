@@ -1,4 +1,4 @@
-"""What a printout is made of: lines and tables."""
+"""What a printout is made of, lines and tables, and its forms as plain text and as HTML."""
 
 from __future__ import annotations
 
@@ -44,9 +44,8 @@ class Table:
             headers.append(f"({len(names) - len(shown)} more)")
             for row, v in zip(cells, vectors):
                 top = int(np.abs(v).argmax())
-                row.append(
-                    f"{names[top]}: {_entry(v[top])}" if abs(v[top]) > np.abs(v[shown]).max() else "..."
-                )
+                is_left_out = abs(v[top]) > np.abs(v[shown]).max()
+                row.append(f"{names[top]}: {_entry(v[top])}" if is_left_out else "...")
         return self.beside(title, headers, cells)
 
 
@@ -71,5 +70,6 @@ def left_out(count: int, what: str) -> Content:
 
 
 def _entry(x: complex) -> str:
+    """An entry of a direction in fixed point, with no negative zero."""
     real, imaginary = (round(float(v), DIRECTION_DECIMALS) + 0 for v in (x.real, x.imag))
     return f"{real:.{DIRECTION_DECIMALS}f}" + (f"{imaginary:+.{DIRECTION_DECIMALS}f}j" if imaginary else "")

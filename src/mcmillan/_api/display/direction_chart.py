@@ -37,16 +37,19 @@ class DirectionChart(NamedTuple):
 def _bars(
     ax: Axes, vectors: list[Array], series: list[str], names: Sequence[str]
 ) -> tuple[list[Any], list[Any]]:
-    """Real entries with their sign; complex ones by their size. Also the labels that give their phases."""
+    """Draw a group of bars for each signal; return the bars, and the labels of phases from the highest down.
+
+    A real entry is drawn with its sign, and a complex one by its size.
+    """
     largest = np.abs(vectors).max(axis=0) if vectors else np.zeros(len(names))
     shown = np.sort(np.argsort(-largest, kind="stable")[:CHART_SIGNALS])
     width, tilt = 0.8 / max(len(vectors), 1), 90 if len(vectors) * len(shown) > LEVEL_BARS else 0
     bars, labels = [], []
     for k, (v, label) in enumerate(zip(vectors, series)):
         v, position = v[shown], np.arange(len(shown)) + (k - (len(vectors) - 1) / 2) * width
-        turning = bool(v.imag.any())
-        bars.append(ax.bar(position, np.abs(v) if turning else v.real, width, label=label, color=f"C{k}"))
-        if turning:
+        is_complex = bool(v.imag.any())
+        bars.append(ax.bar(position, np.abs(v) if is_complex else v.real, width, label=label, color=f"C{k}"))
+        if is_complex:
             phases = [
                 f"{round(np.angle(x, deg=True))}\N{DEGREE SIGN}" if abs(x) >= VISIBLE else "" for x in v
             ]

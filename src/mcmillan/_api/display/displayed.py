@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from . import html, text
 from .blocks import Content
+from .html import as_html
+from .text import as_text
 
 
 class Displayed:
@@ -13,7 +14,7 @@ class Displayed:
         raise NotImplementedError
 
     def __repr__(self) -> str:
-        return text.render(self._content())
+        return as_text(self._content())
 
     def _repr_html_(self) -> str:
-        return html.render(self._content())
+        return as_html(self._content())

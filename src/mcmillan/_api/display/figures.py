@@ -40,7 +40,7 @@ def check_title(title: Any) -> None:
 
 
 def axes_for(ax: Any, count: int, size: tuple[float, float]) -> list[Axes]:
-    """The user's axes, or new ones."""
+    """The user's ``count`` axes, or new ones side by side in a figure of that size."""
     if ax is None:
         figure = plt.gcf() if plt.get_fignums() and not plt.gcf().axes else plt.figure(figsize=size)
         figure.set_layout_engine("constrained")
@@ -52,6 +52,7 @@ def axes_for(ax: Any, count: int, size: tuple[float, float]) -> list[Axes]:
 
 
 def control_plot(lines: list[list[Any]], axes: list[Axes], legend: Any) -> ControlPlot:
+    """The result of a plot in python-control's form: a row of axes, with the legend on the last."""
     table, legends = np.empty((1, len(lines)), object), np.full((1, len(axes)), None)
     for k, artists in enumerate(lines):
         table[0, k] = artists
@@ -60,7 +61,7 @@ def control_plot(lines: list[list[Any]], axes: list[Axes], legend: Any) -> Contr
 
 
 def _box_at(label: Any, offset: tuple[float, float]) -> Any:
-    """Move the label there; on the left of its point, it ends at the offset."""
+    """Move the label to that offset, and return its box. On the left of its point, it ends at the offset."""
     label.xyann = offset
     if offset[0]:
         label.set_horizontalalignment("right" if offset[0] < 0 else "left")

@@ -22,6 +22,7 @@ def _is_long(c: Fraction) -> bool:
 
 
 def _number(c: Fraction, tex: bool) -> str:
+    """A fraction as text or LaTeX; rounded to a decimal if it is too long."""
     if _is_long(c):
         digits, _, exponent = f"{Decimal(c.numerator) / c.denominator:.{POINT_DIGITS}g}".partition("e")
         if not exponent:
@@ -35,6 +36,7 @@ def _power(base: str, k: int, tex: bool) -> str:
 
 
 def _polynomial(f: Sequence[Fraction], variable: str, tex: bool) -> str:
+    """A polynomial, highest power first, as text or LaTeX."""
     text = ""
     for k, c in zip(range(len(f) - 1, -1, -1), f):
         if not c:
@@ -51,6 +53,7 @@ def _polynomial(f: Sequence[Fraction], variable: str, tex: bool) -> str:
 
 
 def _product(factors: Product, variable: str, tex: bool) -> str:
+    """The factors with their exponents, as text or LaTeX."""
     opening, closing = (r"\left(", r"\right)") if tex else "()"
     bases = [(_polynomial(f, variable, tex), k) for f, k in factors]
     return " ".join(_power(f if f == variable else opening + f + closing, k, tex) for f, k in bases) or "1"
@@ -66,6 +69,7 @@ class Diagonal:
     variable: str
 
     def _entries(self, tex: bool) -> list[str]:
+        """Each quotient on the diagonal, as text or LaTeX."""
         entries = []
         for num, den in zip(self.numerators, self.denominators):
             top, bottom = _product(num, self.variable, tex), _product(den, self.variable, tex)

@@ -14,19 +14,19 @@ _SPACED = "padding: 0.15em 0.7em; white-space: nowrap"
 _RULE = "; border-left: 1px solid #bbb"
 
 
-def _cell(tag: str, text: str, ruled: bool) -> str:
+def _html_cell(tag: str, text: str, ruled: bool) -> str:
     style = _SPACED + (_RULE if ruled else "")
     if tag == "td" and text in _STRESSED:
         style += f"; color: {_STRESSED[text]}; font-weight: bold"
     return f'<{tag} style="{style}">{html.escape(text)}</{tag}>'
 
 
-def _table(table: Table) -> str:
-    """A rule stands before each group of columns but the first."""
+def _html_table(table: Table) -> str:
+    """The table as HTML. A rule stands before each group of columns but the first."""
     ruled = [g > 0 and k == 0 for g, (_, names) in enumerate(table.groups) for k in range(len(names))]
 
     def row(tag: str, cells: list[str]) -> str:
-        return f"<tr>{''.join(_cell(tag, text, rule) for text, rule in zip(cells, ruled))}</tr>"
+        return f"<tr>{''.join(_html_cell(tag, text, rule) for text, rule in zip(cells, ruled))}</tr>"
 
     head = row("th", [name for _, names in table.groups for name in names])
     if any(title for title, _ in table.groups):
@@ -43,8 +43,8 @@ def _table(table: Table) -> str:
     )
 
 
-def render(content: Content) -> str:
-    """The title in bold, then the other blocks."""
+def as_html(content: Content) -> str:
+    """The blocks as HTML for a notebook, with the title in bold."""
     title, *blocks = content
-    body = "".join(_table(b) if isinstance(b, Table) else f"<div>{html.escape(b)}</div>" for b in blocks)
+    body = "".join(_html_table(b) if isinstance(b, Table) else f"<div>{html.escape(b)}</div>" for b in blocks)
     return f"{_OPEN}<b>{html.escape(str(title))}</b>{body}</div>"

@@ -30,7 +30,7 @@ def _make_room(ax: Any, legend: Any) -> None:
 
 
 def legend_clear_of(lines: list[Any], ax: Any, notes: list[str], handles: list[Any] | None) -> Any:
-    """Beside the axes if it would hide a point of those lines, or if the layout has room there."""
+    """Draw the legend, beside the axes if it would hide a point of those lines or if there is space there."""
 
     def draw(**place: Any) -> Any:
         title = "\n".join(textwrap.fill(note, LEGEND_WIDTH) for note in notes)

@@ -41,8 +41,8 @@ _OFFSETS = {
 _POINTS, _REGION = "mcmillan-points", "mcmillan-region"
 
 
-class Mark(NamedTuple):
-    """A point of the map."""
+class MapPoint(NamedTuple):
+    """A pole or zero, with the orders that are written beside its marker."""
 
     point: complex
     pole_orders: tuple[int, ...]
@@ -51,8 +51,10 @@ class Mark(NamedTuple):
 
 
 class PoleZeroMap(NamedTuple):
-    marks: list[Mark]
-    hidden: Array
+    """What a map shows of one system."""
+
+    points: list[MapPoint]
+    hidden: Array  # the hidden modes
     infinity: str | None  # in words
     discrete: bool
     name: str | None
@@ -64,23 +66,31 @@ class PoleZeroMap(NamedTuple):
 _SHOWN: WeakKeyDictionary[Any, dict[int, PoleZeroMap]] = WeakKeyDictionary()
 
 
+def _with_id(artists: list[Any], prefix: str) -> list[Any]:
+    return [artist for artist in artists if (artist.get_gid() or "").startswith(prefix)]
+
+
 def _own_lines(ax: Any) -> list[Any]:
-    return [line for line in ax.lines if (line.get_gid() or "").startswith(_POINTS)]
+    """The lines that hold the markers of the maps on these axes."""
+    return _with_id(ax.lines, _POINTS)
 
 
 def _map_of(artist: Any) -> int:
-    """The number of the map that drew it."""
+    """The number of the map that drew an artist, which ends its id."""
     return int(artist.get_gid().rpartition("-")[2])
 
 
 def _draw_points(ax: Any, chart: PoleZeroMap, number: int) -> list[list[Any]]:
-    """Orders stand beside their marker, unless the point is simple: poles above, zeros below."""
+    """Draw the markers and the outline of map ``number``; return the lines for each kind of marker.
+
+    Orders stand beside their marker, unless the point is simple: poles above, zeros below.
+    """
     places = {
-        "pole": [x.point for x in chart.marks if x.pole_orders],
-        "zero": [x.point for x in chart.marks if x.zero_orders],
-        "pole and zero": [x.point for x in chart.marks if x.pole_orders and x.zero_orders],
+        "pole": [x.point for x in chart.points if x.pole_orders],
+        "zero": [x.point for x in chart.points if x.zero_orders],
+        "pole and zero": [x.point for x in chart.points if x.pole_orders and x.zero_orders],
         "hidden mode": list(chart.hidden),
-        "in doubt": [x.point for x in chart.marks if not x.reliable],
+        "in doubt": [x.point for x in chart.points if not x.reliable],
     }
     lines = []
     for k, (kind, z) in enumerate(places.items()):
@@ -93,7 +103,7 @@ def _draw_points(ax: Any, chart: PoleZeroMap, number: int) -> list[list[Any]]:
         corners = np.c_[path.min(axis=0), [np.nan, np.nan], path.max(axis=0)]
         ax.plot(*corners, linestyle="", gid=f"{_POINTS}-corners-{number}")
     # The least stable come first, and keep their labels where there is no room for all.
-    for x in sorted(chart.marks, key=lambda x: -abs(x.point) if chart.discrete else -x.point.real):
+    for x in sorted(chart.points, key=lambda x: -abs(x.point) if chart.discrete else -x.point.real):
         for kind, orders in (("pole", x.pole_orders), ("zero", x.zero_orders)):
             if orders and sum(x.pole_orders + x.zero_orders) > 1:
                 ax.annotate(
@@ -108,14 +118,16 @@ def _draw_points(ax: Any, chart: PoleZeroMap, number: int) -> list[list[Any]]:
 
 
 def _set_scales(ax: Any, points: Array, discrete: bool, scale: str | None) -> None:
-    """Around 0; in discrete time around 1, and on both axes or neither."""
+    """Set the scale and limits of each axis: symmetric-log if asked for, or if the points would pile up.
+
+    The centre is 0. In discrete time it is 1, and both axes are logarithmic or neither.
+    """
     framed = np.concatenate([points, [1 + 1j, -1 - 1j] if discrete else [0]])
     parts = {"x": framed.real, "y": framed.imag}
     for name, values in parts.items():
         offsets = points - 1 if discrete else values
-        if scale == "symlog" or (
-            scale is None and crowded(offsets, np.ptp(framed.real if discrete else values))
-        ):
+        extent = np.ptp(framed.real if discrete else values)
+        if scale == "symlog" or (scale is None and crowded(offsets, extent)):
             closest = min(np.abs(offsets[offsets != 0]), default=1.0)
             make_logarithmic(ax, name, values, 1.0 if discrete and name == "x" else 0.0, closest)
         elif getattr(ax, f"get_{name}scale")() != "linear":
@@ -125,18 +137,11 @@ def _set_scales(ax: Any, points: Array, discrete: bool, scale: str | None) -> No
 
 
 def _draw_regions(ax: Any, discrete: bool) -> None:
-    """The stability boundary, with a tint on its unstable side."""
-    for artist in [*ax.lines, *ax.patches]:
-        if (artist.get_gid() or "").startswith(_REGION):
-            artist.remove()
+    """Draw the stability boundary, with a tint on its unstable side, in place of an earlier one."""
+    for artist in _with_id([*ax.lines, *ax.patches], _REGION):
+        artist.remove()
     ax.axhline(0, color="0.85", linewidth=0.8, zorder=0.5, gid=f"{_REGION}-axis")
-    style = {
-        "color": "0.35",
-        "linestyle": "--",
-        "linewidth": 1,
-        "label": "stability boundary",
-        "gid": _REGION,
-    }
+    style = {"color": "0.35", "ls": "--", "linewidth": 1, "label": "stability boundary", "gid": _REGION}
     if not discrete:
         ax.axvspan(0, ax.get_xlim()[1], color=_UNSTABLE, zorder=0, gid=f"{_REGION}-tint")
         ax.axvline(0, **style)
@@ -173,14 +178,13 @@ def _map_labels(shown: dict[int, PoleZeroMap]) -> dict[int, str]:
 
 
 def _color_maps(ax: Any, labels: dict[int, str]) -> list[Any]:
-    """Give each map one colour. The legend then needs each kind of marker once, and those labels."""
+    """Give each map one colour; return the legend's handles: each kind of marker once, and the labels."""
     maps = max(labels) + 1
     colors: Any = _MAP_COLORS
     if maps > len(colors):
         colors = colormaps["viridis"](np.linspace(0, 0.9, maps))  # its last tenth is too pale
-    for artist in [*ax.lines, *ax.texts]:
-        if (artist.get_gid() or "").startswith(_POINTS):
-            artist.set_color(colors[_map_of(artist)])
+    for artist in _with_id([*ax.lines, *ax.texts], _POINTS):
+        artist.set_color(colors[_map_of(artist)])
     drawn = {line.get_marker() for line in _own_lines(ax)}
     kinds = [
         Line2D([], [], linestyle="", fillstyle="none", label=kind, **{**style, "color": "0.2"})
@@ -193,28 +197,30 @@ def _color_maps(ax: Any, labels: dict[int, str]) -> list[Any]:
 
 
 def _joint_title(shown: dict[int, PoleZeroMap]) -> str:
-    """Each name once, if all maps have one and there is room."""
+    """The title of several maps: their names if all have one and those fit, or else their count."""
     names = dict.fromkeys(x.name or "" for x in shown.values())
     fits = len(names) == 1 or len(", ".join(names)) <= TITLE_NAMES_WIDTH
     return _TITLE + (", ".join(names) if fits and all(names) else counted(max(shown) + 1, "system"))
 
 
 def _infinity_notes(shown: dict[int, PoleZeroMap], labels: dict[int, str]) -> list[str]:
-    """One if all maps agree, and else one for each that has a label."""
-    if len(found := {x.infinity for x in shown.values()}) == 1:
+    """The legend's notes on infinity: one if all maps agree, and else one for each that has a label."""
+    found = {x.infinity for x in shown.values()}
+    if len(found) == 1:
         return [f"at infinity: {words}" for words in found if words]
     return [f"at infinity ({label}): {shown[k].infinity}" for k, label in labels.items() if shown[k].infinity]
 
 
 def pole_zero_map(chart: PoleZeroMap, ax: Any, title: Title, scale: str | None) -> ControlPlot:
-    """A further map on the same axes gets a colour of its own, and widens the limits."""
+    """Draw the map. A further one on the same axes gets a colour of its own, and widens the limits."""
     check_title(title)
     if scale not in (None, "linear", "symlog"):
         raise ValueError(f'scale must be "linear", "symlog" or None, not {scale!r}')
     (axes,) = axes_for(ax, 1, (8.5, 4.8))
     number = max((_map_of(line) + 1 for line in _own_lines(axes)), default=0)
     earlier = [axes.get_xlim(), axes.get_ylim()] if axes.has_data() else []
-    shown = _SHOWN[axes] = {**(_SHOWN.get(axes, {}) if number else {}), number: chart}
+    shown = _SHOWN.get(axes, {}) if number else {}
+    shown = _SHOWN[axes] = {**shown, number: chart}
     lines = _draw_points(axes, chart, number)
     _frame(axes, chart.discrete, scale, earlier)
     axes.set(xlabel="Real", ylabel="Imaginary")

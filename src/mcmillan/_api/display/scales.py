@@ -32,6 +32,7 @@ def crowded(offsets: Array, extent: float) -> bool:
 
 
 def _tick(center: float, sign: int, power: int) -> str:
+    """The label of the tick at ``center + sign * 10**power``."""
     if not center:
         return f"${'-' if sign < 0 else ''}10^{{{power}}}$"
     if abs(power) <= 2:
@@ -41,11 +42,11 @@ def _tick(center: float, sign: int, power: int) -> str:
 
 def make_logarithmic(ax: Any, name: str, values: Array, center: float, closest: float) -> None:
     """Give the axis "x" or "y" a symmetric-log scale that is linear within ``closest`` of the centre."""
-    sides = {sign: (sign * (values - center)).max() for sign in (-1, 1)}
-    tops = {sign: math.ceil(math.log10(reach)) for sign, reach in sides.items() if reach > 0} or {1: 0}
-    top = max(tops.values())
+    reaches = {sign: (sign * (values - center)).max() for sign in (-1, 1)}
+    decades = {sign: math.ceil(math.log10(reach)) for sign, reach in reaches.items() if reach > 0} or {1: 0}
+    top = max(decades.values())
     low = min(max(math.floor(math.log10(closest)), top - DECADES), top)
-    step = math.ceil(sum(max(each - low, 0) + 1 for each in tops.values()) / TICKS)
+    step = math.ceil(sum(max(each - low, 0) + 1 for each in decades.values()) / TICKS)
     set_scale, axis = getattr(ax, f"set_{name}scale"), getattr(ax, f"{name}axis")
     if center:
         forward: Any = SymmetricalLogTransform(10, 10.0**low, 1)

@@ -15,20 +15,20 @@ from ..._analysis.regional.regions import Region
 from ..._kernels.words import orders_in_words
 from ..display.direction_chart import CHART_BARS, DirectionChart, directions
 from ..display.figures import Title
-from ..display.pole_zero_map import Mark, PoleZeroMap, pole_zero_map
+from ..display.pole_zero_map import MapPoint, PoleZeroMap, pole_zero_map
 from .printouts import most_telling
 
 
-def _marks(points: Sequence[Point]) -> list[Mark]:
-    return [Mark(x.point, x.pole_orders, x.zero_orders, x.reliable) for x in points]
+def _map_points(points: Sequence[Point]) -> list[MapPoint]:
+    return [MapPoint(x.point, x.pole_orders, x.zero_orders, x.reliable) for x in points]
 
 
 def plot_structure(S: Structure, ax: Any, title: Title, scale: str | None) -> ct.ControlPlot:
     """The pole-zero map."""
-    marks = _marks(S.points)
+    points = _map_points(S.points)
     infinity = orders_in_words(S.infinity.pole_orders, S.infinity.zero_orders)
     chart = PoleZeroMap(
-        marks, S.modes.hidden, infinity, S.labels.discrete, S.labels.name, S.labels.title("Poles and zeros")
+        points, S.modes.hidden, infinity, S.labels.discrete, S.labels.name, S.labels.title("Poles and zeros")
     )
     return pole_zero_map(chart, ax, title, scale)
 
@@ -47,7 +47,9 @@ def plot_region(
     shares = np.linspace(0, 1, outline_points)
     outline = tuple(z for edge in cell_around(region).edges for z in edge.at(shares)[0])
     heading = labels.title("Poles and zeros")
-    chart = PoleZeroMap(_marks(points), np.zeros(0), None, labels.discrete, labels.name, heading, outline)
+    chart = PoleZeroMap(
+        _map_points(points), np.zeros(0), None, labels.discrete, labels.name, heading, outline
+    )
     return pole_zero_map(chart, ax, title, "linear" if scale is None else scale)
 
 

@@ -51,6 +51,7 @@ def _doubles(X: Array, real: bool) -> Array:
 
 
 def _blocks(labels: list[int]) -> list[list[int]]:
+    """The positions in each run of equal labels."""
     return [list(block) for _, block in groupby(range(len(labels)), labels.__getitem__)]
 
 

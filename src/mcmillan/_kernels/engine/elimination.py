@@ -14,6 +14,9 @@ from ..constants import EPS, RESIDUAL_WEIGHT, ROUNDING, SHORTCUT
 from .noise import noise_level, random_phases, significance_of
 from .scaling import equilibrate
 
+#: A block ends at a pivot that is this share of its first, so that solves with it stay accurate.
+LEAST_PIVOT_RATIO = 1e-6
+
 
 class Pivot(NamedTuple):
     """Finished columns with one structural index. The first axis of rows and columns is the site."""
@@ -37,28 +40,27 @@ def eliminate(active: Array, pivot: Pivot) -> Array:
     With P the series of the pivot columns and X that of the others, ``F = P[0][rows]^-1 X[0][rows]`` and X
     becomes ``X - P F``. The noise becomes ``dX - dP F - P dF``, plus the rounding errors of the product.
     """
-    each, lead = np.arange(active.shape[1])[:, None], active[:, :, 0]
-    row, head = lead[:, each, pivot.rows], pivot.series[:, :, 0][:, each, pivot.rows]
-    column, single = pivot.series[:, :, : active.shape[2]], pivot.size == 1
+    site, lead = np.arange(active.shape[1])[:, None], active[:, :, 0]
+    X_rows, P_rows = lead[:, site, pivot.rows], pivot.series[:, :, 0][:, site, pivot.rows]
+    P, single = pivot.series[:, :, : active.shape[2]], pivot.size == 1
     product = np.multiply if single else np.matmul
 
     def quotient(x: Array) -> Array:
-        return x / head[0] if single else np.linalg.solve(head[0], x)
+        return x / P_rows[0] if single else np.linalg.solve(P_rows[0], x)
 
-    factors = quotient(row[0])
-    update = product(column, factors[:, None])
+    F = quotient(X_rows[0])
+    update = product(P, F[:, None])
     if len(active) > 1:
-        drift = row[1:] - product(head[1:], factors)
+        dF_forcing = X_rows[1:] - product(P_rows[1:], F)
         if not single:  # a solve mixes rows, and leaves roundoff in a multiplier that should be exactly zero
-            drift += (
-                RESIDUAL_WEIGHT * (row[0] - head[0] @ factors) * random_phases(row.shape[1:], "multipliers")
-            )
-        update[1:] += product(column[0], quotient(drift)[:, :, None])
-        terms = update[0] if single else np.abs(column[0]) @ np.abs(factors[:, None])
+            residual = X_rows[0] - P_rows[0] @ F
+            dF_forcing += RESIDUAL_WEIGHT * residual * random_phases(X_rows.shape[1:], "multipliers")
+        update[1:] += product(P[0], quotient(dF_forcing)[:, :, None])
+        terms = update[0] if single else np.abs(P[0]) @ np.abs(F[:, None])
         update[1:] += ROUNDING * terms * random_phases((1, *active.shape[2:]), "elimination")
     active -= update
-    lead[:, each, pivot.rows] = 0
-    return factors
+    lead[:, site, pivot.rows] = 0
+    return F
 
 
 def entry_weights(stack: Array) -> Array:
@@ -84,14 +86,11 @@ def best_entries(lead: Array, weights: Array, slack: float) -> tuple[Array, Arra
     return *np.divmod(position, size.shape[2]), best[:, 0, 0]
 
 
-def clear_block(
-    lead: Array, weights: Array, most: int, *, least_ratio: float = 1e-6
-) -> tuple[Array, Array, Array] | None:
+def clear_block(lead: Array, weights: Array, most: int) -> tuple[Array, Array, Array] | None:
     """Rows, columns and least significance of up to ``most`` pivots of one matrix that are far from doubt.
 
-    A pivoted QR chooses the columns, and an LU of those the rows. The block ends at the first pivot whose
-    significance is below `SHORTCUT`, or which is ``least_ratio`` of the first, so that solves with it stay
-    accurate. None is returned if no block is found.
+    A pivoted QR chooses the columns, and an LU of those the rows. The block ends at the first pivot that is
+    too small, or whose significance is below `SHORTCUT`. None is returned if no block is found.
     """
     M = floating(lead[0]) * weights
     if not np.isfinite(M).all():
@@ -99,7 +98,7 @@ def clear_block(
     columns = scipy.linalg.qr(M, mode="r", pivoting=True, check_finite=False)[1][:most]
     order, L, U = scipy.linalg.lu(M[:, columns], p_indices=True, check_finite=False)
     sizes = np.abs(U.diagonal())
-    count = int(np.cumprod(sizes > least_ratio * sizes[0]).sum())
+    count = int(np.cumprod(sizes > LEAST_PIVOT_RATIO * sizes[0]).sum())
     if count < 2:
         return None
     rows, columns, significance = np.argsort(order)[:count], columns[:count], np.full(count, np.inf)
@@ -110,11 +109,9 @@ def clear_block(
         noise = lead[1:, rows[:, None], columns] * weights[rows[:, None], columns]
         significance = significance_of(1.0, noise_level(((left @ noise) * right.T).sum(axis=2)))
         count = int(np.cumprod(significance >= SHORTCUT).sum())
-    return (
-        (rows[None, :count], columns[None, :count], significance[:count].min(keepdims=True))
-        if count
-        else None
-    )
+    if not count:
+        return None
+    return rows[None, :count], columns[None, :count], significance[:count].min(keepdims=True)
 
 
 def invertibility(M: Array, errors: Array) -> float:

@@ -74,7 +74,7 @@ def convolve(F: Array, G: Array, terms: int, skip: int = 0) -> Array:
 
 
 def batches(count: int, shape: tuple[int, ...]) -> list[slice]:
-    """So many points, in parts at which the values and noise of a matrix of that shape fit in memory."""
+    """Slices of ``count`` points, in each of which the noise of a matrix of that shape fits in memory."""
     size = max(BATCH // (SAMPLES * math.prod(shape)), 1)
     return [slice(i, i + size) for i in range(0, count, size)]
 
@@ -91,7 +91,7 @@ class Evaluation(NamedTuple):
         return cls(*(np.concatenate(part, axis=-3) for part in zip(*evaluations)))
 
     def at(self, points: Array) -> Evaluation:
-        """At some of the points, by index or mask."""
+        """The evaluation at some of the points, given by index or mask."""
         return Evaluation(self.value[points], self.slope[points], self.noise[:, points])
 
     def transposed(self) -> Evaluation:

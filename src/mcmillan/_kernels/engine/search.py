@@ -33,6 +33,11 @@ from .elimination import Pivot, best_entries, clear_block, eliminate, entry_weig
 from .expansion import Expansion
 from .noise import noise_level
 
+#: A pivot may have only this share of the highest significance, if it is the larger entry.
+PIVOT_SLACK = 1e-4
+#: With this many pivots still due, it is faster to let LAPACK take the clear ones in one block.
+BLOCK_FROM = 12
+
 
 @dataclass
 class RankDecisions:
@@ -75,10 +80,11 @@ class Search:
     weakest: Array
     dropped: dict[int, Array] = field(default_factory=dict)
     pivots: list[Pivot] = field(default_factory=list)
-    operations: list[tuple[Pivot, int, Array, Array]] = field(default_factory=list)
+    operations: list[tuple[Pivot, int, Array, Array]] = field(default_factory=list)  # see `reduce`
 
     @classmethod
     def start(cls, stack: Array, lowest: int, deciding: bool) -> Search:
+        """The search of a stack that begins at the power ``lowest``; if ``deciding``, noise sets weights."""
         count, width = stack.shape[1], stack.shape[4]
         columns = np.arange(width)[None].repeat(count, axis=0)
         weights = entry_weights(stack if deciding else stack[:1])
@@ -89,12 +95,10 @@ class Search:
         return tuple(pivot.index for pivot in self.pivots for _ in range(pivot.size))
 
     def decisions(self) -> list[RankDecisions]:
-        """One for each site."""
+        """The indices and the closest decisions so far, at each site."""
         indices, dropped = self.indices, {power: x.tolist() for power, x in self.dropped.items()}
         return [
-            RankDecisions(
-                indices, weakest, {power: significances[i] for power, significances in dropped.items()}
-            )
+            RankDecisions(indices, weakest, {power: by_site[i] for power, by_site in dropped.items()})
             for i, weakest in enumerate(self.weakest.tolist())
         ]
 
@@ -112,7 +116,7 @@ class Search:
         )
 
     def reduce(self, pivot: Pivot) -> None:
-        """Reduce the unfinished columns against finished ones."""
+        """Reduce the unfinished columns against finished ones, and record the multipliers."""
         if self.columns.size:
             self.operations.append((pivot, self.power, self.columns, eliminate(self.active, pivot)))
 
@@ -141,31 +145,18 @@ class Search:
             for pivot in self.pivots:
                 self.reduce(pivot)
 
-    def advance(
-        self,
-        rank: int,
-        known: Sequence[int] | None = None,
-        *,
-        pivot_slack: float = 1e-4,
-        block_from: int = 12,
-    ) -> list[Search]:
-        """Go on until ``rank`` indices are found or the terms run out; or return the parts that disagree.
-
-        A pivot may have only ``pivot_slack`` times the highest significance, if it is larger. With
-        ``block_from`` or more pivots still due, LAPACK takes the clear ones in one block, which is then
-        faster.
-        """
+    def advance(self, rank: int, known: Sequence[int] | None = None) -> list[Search]:
+        """Go on until ``rank`` indices are found or the terms run out; or return the parts that disagree."""
         while self.active.size:
             found = len(self.indices)
             # A decision needs the most certain pivots. A transformation needs the largest, for accuracy.
-            lead, slack = self.active[:, :, 0], pivot_slack if known is None else 0.0
+            lead, slack = self.active[:, :, 0], PIVOT_SLACK if known is None else 0.0
             rows, columns, significance = best_entries(lead, self.weights, slack)
             due = rank - found if known is None else known[found:].count(self.power)
             nonzero = (significance > (1 if known is None else 0)) & (due > 0)
             if not nonzero.any():
-                self.dropped[self.power] = np.where(
-                    significance >= 0, significance, math.inf
-                )  # NaN after an overflow
+                # An overflow leaves NaN, which must not pass for a clear zero.
+                self.dropped[self.power] = np.where(significance >= 0, significance, math.inf)
                 if found == rank:
                     break
                 self.divide()
@@ -173,7 +164,7 @@ class Search:
             if not nonzero.all():
                 return [self.part(nonzero), self.part(~nonzero)]
             block = None
-            if due >= block_from and len(self.sites) == 1 and lead.dtype != object:
+            if due >= BLOCK_FROM and len(self.sites) == 1 and lead.dtype != object:
                 block = clear_block(lead[:, 0] if known is None else lead[:1, 0], self.weights[0], due)
             self.finish(*(block or (rows[:, None], columns[:, None], significance)))
         return []

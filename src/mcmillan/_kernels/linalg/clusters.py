@@ -21,8 +21,15 @@ from ..engine.noise import significance_of
 #: Two points are tested as one if either radius times this covers their distance. That takes in all pairs
 #: whose separation would not be a clear decision.
 LINK = 2 * THRESHOLD * CLEAR
+#: Up to this many pairs of points, comparing them all is faster than building a search tree.
+MOST_PAIRS = 2**15
+#: A group that is not one point is cut at all gaps above this share of its widest.
+CUT_SHARE = 0.5
+#: In each round a group joins one more neighbour for so many of its members, so that the rounds stay few.
+MEMBERS_PER_LINK = 6
 
-#: Of a group of roots: its centre, the uncertainty of that, and the significance of its not being one point.
+#: Of a group of roots: its centre, the radius (uncertainty) of that, and its misfit, which is the
+#: significance of its not being one point.
 GroupEstimate = tuple[complex, float, float]
 Measure = Callable[[list[Array]], list[GroupEstimate]]
 _Group = tuple[int, ...]
@@ -33,26 +40,24 @@ class Cluster(NamedTuple):
 
     members: _Group
     point: complex
-    radius: float
-    margin: float
+    radius: float  # the uncertainty of the point
+    margin: float  # how clearly they are one point, and apart from the others
     spread: float = 0.0  # how far rounding scattered its roots
 
 
 def _plane(z: Array) -> Array:
+    """Complex points as rows (x, y)."""
     return np.ascontiguousarray(z, complex).view(float).reshape(-1, 2)
 
 
-def nearest(
-    points: Array, others: Array | None = None, among: Array | None = None, *, most_pairs: int = 2**15
-) -> tuple[Array, Array]:
+def nearest(points: Array, others: Array | None = None, among: Array | None = None) -> tuple[Array, Array]:
     """The distance from each point to the nearest of ``others`` (or to another point), and the index of that.
 
-    ``among`` limits the question to the points at these positions. Up to ``most_pairs`` pairs, comparing them
-    all is faster than building a search tree.
+    ``among`` limits the question to the points at these positions.
     """
     among = np.arange(len(points)) if among is None else among
     targets, each = points if others is None else others, np.arange(len(among))
-    if len(among) * len(targets) <= most_pairs:
+    if len(among) * len(targets) <= MOST_PAIRS:
         gaps = np.abs(points[among, None] - targets)
         if others is None:
             gaps[each, among] = math.inf
@@ -73,7 +78,8 @@ def pair_up(points: Array) -> tuple[Array, Array]:
         partner = nearest(points[left].conj(), points[left])[1]
         mutual = partner[partner] == np.arange(len(left))
         if not mutual.any():  # a tie: settle one pair
-            mutual[[0, partner[0]]], partner[partner[0]] = True, 0
+            mutual[[0, partner[0]]] = True
+            partner[partner[0]] = 0
         mirror[left[mutual]] = left[partner[mutual]]
         left = left[~mutual]
     return (points + points[mirror].conj()) / 2, mirror
@@ -89,7 +95,8 @@ class _Grouping:
             (i,): (z, r, 0.0) for i, (z, r) in enumerate(zip(points.tolist(), radii.tolist()))
         }
 
-    def image(self, group: _Group) -> _Group:
+    def conjugate(self, group: _Group) -> _Group:
+        """The group of the conjugate roots; the group itself if the set is not symmetric."""
         return group if self.mirror is None else tuple(sorted(self.mirror[list(group)].tolist()))
 
     def __getitem__(self, group: _Group) -> GroupEstimate:
@@ -99,7 +106,7 @@ class _Grouping:
 
     def learn(self, groups: list[_Group]) -> None:
         """Measure the new groups in one batch; one of a mirrored pair serves for both."""
-        new = list({min(group, self.image(group)): None for group in groups if group not in self.known})
+        new = list({min(group, self.conjugate(group)): None for group in groups if group not in self.known})
         if not new:
             return
         for group, (centre, radius, misfit) in zip(new, self.measure([np.array(group) for group in new])):
@@ -107,16 +114,16 @@ class _Grouping:
                 centre, radius, misfit = self.points[list(group)].mean(), math.inf, math.inf
             # A root that is accurate by itself, and far from the centre, is no part of a multiple one.
             reach = LINK * len(group) * self.radii[list(group)] + radius / THRESHOLD + self.rounding
-            misfit = max(
-                misfit, float(significance_of(np.abs(self.points[list(group)] - centre), reach).max())
-            )
-            image = self.image(group)
+            offsets = np.abs(self.points[list(group)] - centre)
+            misfit = max(misfit, float(significance_of(offsets, reach).max()))
+            image = self.conjugate(group)
             if self.mirror is not None:
                 centre = centre.real if image == group else centre
                 self.known[image] = (centre.conjugate(), radius, misfit)
             self.known[group] = (centre, radius, misfit)
 
     def estimates(self, groups: list[_Group]) -> tuple[Array, Array]:
+        """The centre of each group, and its radius."""
         self.learn(groups)
         return np.array([self[g][0] for g in groups], complex), np.array([self[g][1] for g in groups])
 
@@ -131,11 +138,8 @@ class _Grouping:
                 owner.update(dict.fromkeys(union, union))
         return sorted(set(owner.values()))
 
-    def split(self, group: _Group, *, cut: float = 0.5) -> list[_Group]:
-        """The group if it is one point, else its parts that are.
-
-        It is cut by single linkage, at all gaps above ``cut`` times the widest.
-        """
+    def split(self, group: _Group) -> list[_Group]:
+        """The group if it is one point, else its parts that are, as single linkage finds them."""
         from scipy.cluster.hierarchy import fcluster, linkage
 
         if self[group][2] <= 1:
@@ -144,26 +148,25 @@ class _Grouping:
         tree = linkage(np.abs(z[:, None] - z)[np.triu_indices(len(z), 1)], "single")
         if not tree[-1, 2]:
             return [group]
-        labels = fcluster(tree, cut * tree[-1, 2], "distance")
+        labels = fcluster(tree, CUT_SHARE * tree[-1, 2], "distance")
         parts = [tuple(np.array(group)[labels == label].tolist()) for label in np.unique(labels)]
         self.learn(parts)
         return [piece for part in parts for piece in self.split(part)]
 
 
-def cluster(
-    points: Array, radii: Array, mirror: Array | None, measure: Measure, *, members_per_link: int = 6
-) -> list[Cluster]:
+def cluster(points: Array, radii: Array, mirror: Array | None, measure: Measure) -> list[Cluster]:
     """Group ``points``, whose first-order uncertainties are ``radii``.
 
     A part of a multiple root has a huge radius and the whole has a small one. So in each round a group joins
-    only its nearest neighbour, and one more for each ``members_per_link`` members, and is then measured
-    again. ``mirror`` gives the position of each point's conjugate, if the set is symmetric.
+    only its nearest neighbours, and is then measured again: ``measure`` takes arrays of positions, and
+    returns a `GroupEstimate` of each. ``mirror`` gives the position of each point's conjugate, if the set is
+    symmetric.
     """
     if not len(points):
         return []
     radii = np.where(radii >= 0, radii, math.inf)
-    state = _Grouping(points, radii, mirror, measure)
-    groups, centres = list(state.known), points
+    grouping = _Grouping(points, radii, mirror, measure)
+    groups, centres = list(grouping.known), points
     while True:
         distance, neighbour = nearest(centres)
         reaching = np.flatnonzero(LINK * radii >= distance)
@@ -172,25 +175,22 @@ def cluster(
         first = {z: i for i, z in enumerate(centres.tolist())}  # equal points all join at once
         neighbour = np.where(distance == 0, [first[z] for z in centres.tolist()], neighbour)
         links = [(groups[i][0], groups[neighbour[i]][0]) for i in reaching]
-        for i in reaching:  # a large group grows by a share of its size, so that the rounds stay few
-            if more := len(groups[i]) // members_per_link:
+        for i in reaching:
+            if more := len(groups[i]) // MEMBERS_PER_LINK:
                 gaps = np.abs(centres - centres[i])
-                links += [
-                    (groups[i][0], groups[j][0])
-                    for j in np.argsort(gaps)[: more + 2]
-                    if gaps[j] <= LINK * radii[i]
-                ]
-        groups = state.merged(groups, links)
-        centres, radii = state.estimates(groups)
+                closest = np.argsort(gaps)[: more + 2]
+                links += [(groups[i][0], groups[j][0]) for j in closest if gaps[j] <= LINK * radii[i]]
+        groups = grouping.merged(groups, links)
+        centres, radii = grouping.estimates(groups)
     if len(groups) < len(points):
-        groups = [part for group in groups for part in state.split(group)]
-        centres, radii = state.estimates(groups)
+        groups = [part for group in groups for part in grouping.split(group)]
+        centres, radii = grouping.estimates(groups)
         distance, neighbour = nearest(centres)
     apart = [math.inf] if len(groups) == 1 else significance_of(distance, radii + radii[neighbour]).tolist()
     clusters = []
     for group, margin in zip(groups, apart):
-        centre, radius, misfit = state[group]
-        if mirror is None or centre.imag > 0 or (centre.imag == 0 and group <= state.image(group)):
+        centre, radius, misfit = grouping[group]
+        if mirror is None or centre.imag > 0 or (centre.imag == 0 and group <= grouping.conjugate(group)):
             margin = min(margin, 1 / misfit) if misfit else margin
             spread = float(np.abs(points[list(group)] - centre).max()) if len(group) > 1 else 0.0
             clusters.append(Cluster(group, centre if centre.imag else centre.real, radius, margin, spread))
@@ -198,7 +198,7 @@ def cluster(
 
 
 def common_points(points: Array, radii: Array, groups: list[Array]) -> list[GroupEstimate]:
-    """The measure for independent estimates of one point: their mean, weighted by ``radii**-2``."""
+    """For groups of independent estimates of one point: their mean by the weights ``radii**-2``."""
     estimates = []
     for members in groups:
         z, r = points[members], radii[members] + TINY

@@ -5,11 +5,16 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-import scipy.linalg
+import scipy.sparse
 from scipy.linalg import lapack
+from scipy.sparse import csgraph
 
 from ..arrays import Array
 from ..constants import RANK_TOL
+
+#: Sparse products beat the BLAS from this many entries on, if at most this share of them is nonzero.
+SPARSE_SIZE = 4096
+SPARSE_DENSITY = 0.06
 
 
 def times(M: Any, X: Array) -> Array:
@@ -25,20 +30,22 @@ def times(M: Any, X: Array) -> Array:
     return product.reshape(M.shape[0], *shape).swapaxes(0, -2) if stacked else product
 
 
-def sparse_if_faster(M: Any, *, least_size: int = 4096, most_density: float = 0.06) -> Any:
-    """M, stored as sparse if that makes products with it faster.
-
-    Sparse products beat the BLAS from ``least_size`` entries on, if at most ``most_density`` of them are
-    nonzero.
-    """
-    if isinstance(M, np.ndarray) and M.size >= least_size and np.count_nonzero(M) <= most_density * M.size:
+def sparse_if_faster(M: Any) -> Any:
+    """M, stored as sparse if that makes products with it faster."""
+    if isinstance(M, np.ndarray) and M.size >= SPARSE_SIZE and np.count_nonzero(M) <= SPARSE_DENSITY * M.size:
         i, j = np.nonzero(M)
         return scipy.sparse.csr_array((M[i, j], j, np.searchsorted(i, np.arange(len(M) + 1))), M.shape)
     return M
 
 
 def is_hermitian(M: Array | None) -> bool:
+    """Whether M is exactly Hermitian; None is the identity. The first row mostly tells."""
     return M is None or bool((M[:1] == M[:, :1].T.conj()).all() and (M.T.conj() == M).all())
+
+
+def irreducible_blocks(M: Array) -> Array:
+    """For each row of a square M, the label of its strongly connected component in the graph of M."""
+    return csgraph.connected_components(scipy.sparse.csr_array(M), connection="strong")[1]
 
 
 def finite(M: Array) -> Array:

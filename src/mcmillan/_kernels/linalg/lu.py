@@ -68,6 +68,11 @@ def factorize(A: Any, E: Any, z: complex) -> Solver:
     return solve
 
 
+def solver_for(M: Any) -> Solver:
+    """A function that solves with M, or its transpose. A singular M raises `AtPole`."""
+    return factorize(-M, None, 0.0)
+
+
 class BandedPencil:
     """A dense pencil, for LU solves at many points.
 
@@ -86,8 +91,8 @@ class BandedPencil:
         self.below, self.above = int((i - j).max(initial=0)), int((j - i).max(initial=0))
         self.is_narrow = max(self.below, self.above) <= NARROW_BAND
         self.A, self.E = A, E
-        self.entries = self.order[i], self.order[j]
-        self.places = j, self.below + self.above + i - j
+        self.entries = self.order[i], self.order[j]  # the nonzero ones
+        self.places = j, self.below + self.above + i - j  # of those, in LAPACK's band storage, transposed
 
     @property
     def _least_pivot(self) -> float:
@@ -96,6 +101,8 @@ class BandedPencil:
 
     def solves(self, z: Array, B: Array, C: Array) -> tuple[Array, Array]:
         """``(z E - A)^-1 B`` and ``C (z E - A)^-1`` at each point."""
+        if not len(B):
+            return np.tile(B, (len(z), 1, 1)), np.tile(C, (len(z), 1, 1))
         if not self.is_narrow:
             X, Y = zip(*(self._dense_solves(point, B, C) for point in z))
             return np.array(X), np.array(Y)

@@ -17,7 +17,7 @@ from ..arrays import Array
 from ..constants import EPS, POINT_ACCURACY, ROUNDING, WORKING_ACCURACY
 from ..engine.noise import random_phases
 from ..engine.scaling import SCALING_SWEEPS, equilibrate, power_of_two
-from .lu import AtPole, factorize
+from .lu import AtPole, solver_for
 
 #: Two parts of doubles that have this share of their bits have an exact product.
 HALF_PRECISION = 2.0**-27
@@ -35,7 +35,7 @@ class Solution(NamedTuple):
 
 
 def _leading_bits(x: Any) -> Any:
-    """Veltkamp's splitting."""
+    """The upper half of the mantissa of each number, by Veltkamp's splitting."""
     spread = (1 / HALF_PRECISION + 1) * x
     return spread - (spread - x)
 
@@ -64,10 +64,10 @@ def _shared_rounding(M: Any, X: Array) -> Array:
 
 
 def _refined(L: Array, terms: Sequence[Any], R: Array, D: Array) -> Solution | None:
-    """`refined_product`, with the pivots that these units of the equations give."""
+    """``L M^-1 R + D`` for ``M = sum(terms)``, refined from one LU; None if that does not converge."""
     M, sizes = sum(terms), sum(map(abs, terms))
     try:
-        solve = factorize(-M, None, 0.0)
+        solve = solver_for(M)
     except AtPole:
         return None
 
@@ -88,7 +88,8 @@ def _refined(L: Array, terms: Sequence[Any], R: Array, D: Array) -> Solution | N
     floor = ROUNDING**0.5 * error  # what the rounding of the residuals leaves of an entry that vanishes
     for _ in range(MOST_REFINEMENTS):
         step = solve(exact_residual(M, X, R))
-        last, value, X = value, exact_residual(-L, X, D) + L @ step, X + step
+        last, value = value, exact_residual(-L, X, D) + L @ step
+        X = X + step
         if (np.abs(value - last) <= WORKING_ACCURACY * np.abs(value) + floor).all():
             change = np.abs(L @ solve(sum(_shared_rounding(term, X) for term in terms)))
             allowed = POINT_ACCURACY * (np.abs(L) @ np.abs(X) + np.abs(D)) + floor
@@ -99,7 +100,9 @@ def _refined(L: Array, terms: Sequence[Any], R: Array, D: Array) -> Solution | N
 def refined_product(L: Array, terms: Sequence[Any], R: Array, D: Array) -> Solution | None:
     """``L M^-1 R + D`` to `WORKING_ACCURACY` in each entry, where M is the sum of dense or sparse ``terms``.
 
-    None if M is singular to within one rounding of those.
+    None if M is singular to within one rounding of those. Residuals are taken in extended precision where
+    need be. The error then does not grow with the condition of M, as long as that is below ``1 / EPS``
+    (Higham, Accuracy and Stability of Numerical Algorithms, chapter 12).
     """
     if scipy.sparse.issparse(terms[0]):
         return _refined(L, terms, R, D)

@@ -26,6 +26,19 @@ from .work import WorkBudget
 
 #: The circle's radius, as a share of the distance to the nearest point outside.
 CONTOUR_SHARE = 0.4
+#: Steps of the iteration. A good seed needs one, and a seed in the wrong place needs tens.
+MOST_STEPS = 80
+#: In so many first steps, conjugate seeds stay conjugate and so share the work.
+SYMMETRIC_STEPS = 4
+#: Such a pair cannot become two real roots, so once in a period each step is changed at random by this share.
+JITTER = 0.05
+JITTER_PERIOD = 10
+#: Steps that shrink by less than this factor converge only linearly, as they do to a multiple root.
+LEAST_CONTRACTION = 1e-4
+#: Radii that are tried for a circle which must pass between known points.
+TRIAL_RADII = 24
+#: Nodes of the trapezoidal rule on a circle, besides two for each root inside.
+LEAST_NODES = 24
 
 
 @dataclass(frozen=True)
@@ -55,86 +68,66 @@ class RootProblem:
             total[i : i + rows] = np.divide(1, gaps, out=gaps, where=gaps != 0) @ orders
         return total
 
-    def step(self, z: Array, everyone: Array, derivatives: tuple[Array, Array]) -> tuple[Array, Array]:
-        """Aberth's correction of the roots ``z``, and their uncertainties ``abs(df/f * step)``."""
-        step = 1 / (derivatives[0] - self.deflation(z, everyone))
-        radius = noise_level(derivatives[1]) * np.abs(step) + ROUNDING * np.abs(z)
+    def step(self, z: Array, all_roots: Array, slope: Array, noise: Array) -> tuple[Array, Array]:
+        """Aberth's correction of the roots z, from ``f'/f`` and ``df/f``; and their radii ``|df/f step|``."""
+        step = 1 / (slope - self.deflation(z, all_roots))
+        radius = noise_level(noise) * np.abs(step) + ROUNDING * np.abs(z)
         failed = ~np.isfinite(radius)
         return np.where(failed, 0, step), np.where(failed, math.inf, radius)
 
     def settled(self, step: Array, radius: Array) -> Array:
+        """The mask of the steps that rounding errors alone could cause."""
         return np.abs(step) <= radius * self.rounding_share + TINY**0.5 * self.scale
 
 
-def _symmetric_step(problem: RootProblem, z: Array, everyone: Array) -> tuple[Array, Array]:
-    """`RootProblem.step` for a real function, worked out at one of each exactly conjugate pair."""
+def _symmetric_step(problem: RootProblem, z: Array, all_roots: Array) -> tuple[Array, Array]:
+    """Aberth's corrections and radii for a real function, worked out at one of each conjugate pair."""
     lower = z.imag < 0
     own, position = np.unique(np.where(lower, z.conj(), z), return_inverse=True)
     if len(own) + FEW_POINTS > len(z):
-        return problem.step(z, everyone, problem.log_derivative(z))
+        return problem.step(z, all_roots, *problem.log_derivative(z))
     slope, noise = (x[..., position] for x in problem.log_derivative(own))
-    step, radius = problem.step(z, everyone, (np.where(lower, slope.conj(), slope), noise))
+    step, radius = problem.step(z, all_roots, np.where(lower, slope.conj(), slope), noise)
     shared = np.empty(len(own), complex)
     shared[position] = np.where(lower, step.conj(), step)
     return np.where(lower, shared[position].conj(), shared[position]), radius
 
 
-def polish(
-    problem: RootProblem,
-    points: Array,
-    radii: Array,
-    *,
-    most_steps: int = 80,
-    symmetric_steps: int = 4,
-    jitter: float = 0.05,
-    jitter_period: int = 10,
-    least_contraction: float = 1e-4,
-) -> tuple[Array, Array]:
-    """Aberth's iteration on the roots whose radius is NaN, until each is as accurate as the noise allows.
+def polish(problem: RootProblem, points: Array, radii: Array) -> tuple[Array, Array]:
+    """Aberth's iteration on the roots whose radius is NaN; return all roots and their radii (uncertainties).
 
-    Good seeds need one step, and a seed in the wrong place needs tens, up to ``most_steps``. In the first
-    ``symmetric_steps``, conjugate seeds stay conjugate and so share the work. But such a pair cannot become
-    two real roots, so once in ``jitter_period`` steps each correction is changed at random by the share
-    ``jitter``.
-
-    Newton's method converges only linearly to a multiple root. So a root is also finished once its step is at
-    roundoff level and has not shrunk to ``least_contraction`` of the last.
+    A root is finished when it is as accurate as the noise allows, or when its steps are at roundoff level and
+    converge only linearly.
     """
     points, radii = points.astype(complex), radii.copy()
     moving, last = np.flatnonzero(np.isnan(radii)), np.full(len(points), math.inf)
     budget = WorkBudget(problem.order)
-    for count in range(most_steps):
+    for count in range(MOST_STEPS):
         if not len(moving) or (count > 1 and not budget.spend((len(moving) + FEW_POINTS) * problem.cost)):
             break
         report("refining zeros", len(points) - len(moving), len(points))
         z = points[moving]
-        step, radius = (
-            problem.step(z, points, problem.log_derivative(z))
-            if count >= symmetric_steps or not problem.real
-            else _symmetric_step(problem, z, points)
-        )
+        if problem.real and count < SYMMETRIC_STEPS:
+            step, radius = _symmetric_step(problem, z, points)
+        else:
+            step, radius = problem.step(z, points, *problem.log_derivative(z))
         size, gaps = np.abs(step), nearest(np.concatenate([points, problem.known]), among=moving)[0]
         # Near a lone root the steps shrink fast, unless they are noise. At a multiple root they never do.
         stalled = (size >= last[moving] / 2) & (size <= np.maximum(radius, gaps / ISOLATED))
-        at_multiple_root = (size >= last[moving] * least_contraction) & (size <= EPS * problem.scale)
+        at_multiple_root = (size >= last[moving] * LEAST_CONTRACTION) & (size <= EPS * problem.scale)
         done = problem.settled(step, radius) | stalled | at_multiple_root
         radii[moving], last[moving] = radius + size, size
-        if count % jitter_period == symmetric_steps:
-            step = step * np.where(done, 1, 1 + jitter * random_phases(step.shape, "jitter")[0])
+        if count % JITTER_PERIOD == SYMMETRIC_STEPS:
+            step = step * np.where(done, 1, 1 + JITTER * random_phases(step.shape, "jitter")[0])
         # Inside a cluster the step is noise, and as likely to harm as to help.
-        safe = ~done | (radius < jitter * gaps)
+        safe = ~done | (radius < JITTER * gaps)
         points[moving] -= np.where(safe, step, 0)
         moving = moving[~done]
     return points, radii
 
 
-def _circle(
-    problem: RootProblem, centre: complex, spread: float, others: Array, *, trials: int = 24
-) -> float:
-    """The radius of a circle that holds a group of roots and no other, and keeps off the known points.
-
-    If known points lie among the group, it is the best of so many ``trials``.
-    """
+def _circle(problem: RootProblem, centre: complex, spread: float, others: Array) -> float:
+    """The radius of a circle about a group of roots, which excludes the others and avoids known points."""
     widest = max(2 * abs(centre), problem.scale, spread / CONTOUR_SHARE**2)
     widest = CONTOUR_SHARE * np.abs(others - centre).min(initial=widest)
     if problem.widest:
@@ -144,30 +137,24 @@ def _circle(
     if spread < CONTOUR_SHARE * radius or radius == widest:
         return radius
     # The known points are divided out, so a wide group may have some of them inside its circle.
-    radii = np.geomspace(widest, min(spread / CONTOUR_SHARE, widest), trials)
+    radii = np.geomspace(widest, min(spread / CONTOUR_SHARE, widest), TRIAL_RADII)
     return radii[np.abs(known / radii[:, None] - 1).min(axis=1).clip(max=CONTOUR_SHARE).argmax()]
 
 
 def _measure(
-    problem: RootProblem,
-    budget: WorkBudget,
-    points: Array,
-    radii: Array,
-    members: Array,
-    *,
-    least_nodes: int = 24,
+    problem: RootProblem, budget: WorkBudget, points: Array, radii: Array, members: Array
 ) -> GroupEstimate:
     """The centre of k roots, its uncertainty, and the significance of their not being one root.
 
     By the argument principle, the integral of ``(z - c)**j * f'/f / (2 pi i)`` on a circle around them is the
-    j-th power sum of the roots about c. The trapezoidal rule takes ``least_nodes + 2 k`` nodes. The first sum
-    gives their mean, and about that the sums from 2 to k vanish if they coincide.
+    j-th power sum of the roots about c. The first sum gives their mean, and about that the sums from 2 to k
+    vanish if they coincide.
     """
     k, centre = len(members), points[members].mean()
     others = np.delete(points, members)
     spread = np.abs(points[members] - centre).max()
     rho = _circle(problem, centre, spread, others)
-    nodes = least_nodes + 2 * k
+    nodes = LEAST_NODES + 2 * k
     if rho <= spread:
         return centre, math.inf, math.inf
     if not budget.spend(nodes * problem.cost):
@@ -176,18 +163,15 @@ def _measure(
     w = np.exp(2j * np.pi * (np.arange(nodes) + 0.5) / nodes)
     slope, noise = problem.log_derivative(centre + rho * w)
     weight = rho * w * (slope - problem.deflation(centre + rho * w, others)) / nodes
-    if not abs(weight.sum() - k) < 0.5:
+    if not abs(weight.sum() - k) < 0.5:  # the power sum for j = 0 counts the roots
         return centre, math.inf, math.inf
     shift = (weight * w).sum() / k
     # The j-th power sum of the roots about their mean vanishes if they coincide. By parts, its
     # uncertainty is j times a Fourier coefficient of df/f.
     powers = (w - shift)[:, None] ** np.arange(k + 1)
     floor = EPS * RESIDUAL_WEIGHT * k * (1 + abs(centre) / rho) + (spread / rho) ** nodes
-    uncertainty = (
-        noise_level((noise * w) @ powers[:, :-1]) / nodes
-        + noise_level(noise).mean() * problem.rounding_share
-        + floor
-    )
+    fourier = noise_level((noise * w) @ powers[:, :-1]) / nodes
+    uncertainty = fourier + noise_level(noise).mean() * problem.rounding_share + floor
     misfit = significance_of(np.abs(weight @ powers[:, 2:]), np.arange(2, k + 1) * uncertainty[1:]).max()
     return centre + rho * shift, rho * uncertainty[0] / k, misfit
 

@@ -17,29 +17,35 @@ from scipy.linalg import lapack
 
 from ..arrays import Array
 from ..constants import EPS, LEAST_RCOND, ROUNDING, TINY
-from .dense import finite, is_hermitian, rcond, sparse_if_faster, times
-from .lu import factorize
+from .dense import finite, irreducible_blocks, is_hermitian, rcond, sparse_if_faster, times
+from .lu import factorize, solver_for
 
 #: Up to this many points, LAPACK's triangular solver at each is faster than one pass over the rows.
 FEW_POINTS = 4
+#: The slow modes are measured at this quantile of all, since a few may be integrators.
+SLOW_QUANTILE = 0.1
+#: A back substitution in more rows than this is halved, so that most of its work is in matrix products.
+BLOCK_ROWS = 16
 
 
 def _block_triangular(A: Array, E: Array | None) -> tuple[Array, Array | None, Array | None]:
-    """A finite pencil in the order in which the Schur form keeps its exact zeros, and that order if new."""
-    from scipy.sparse import csgraph, csr_array
-
+    """A and E permuted to block triangular form, whose zeros the Schur form keeps; and the order, if new."""
     pattern = finite(A) != 0 if E is None else (finite(A) != 0) | (finite(E) != 0)
     if pattern.all():
         return A, E, None
-    blocks = csgraph.connected_components(csr_array(pattern), connection="strong")[1]
-    order = np.argsort(-blocks, kind="stable")
+    order = np.argsort(-irreducible_blocks(pattern), kind="stable")
     return A[order[:, None], order], E if E is None else E[order[:, None], order], order
 
 
 def _rotate(M: Array, first: Array, v: Array) -> None:
-    """Multiply each pair of columns by the unitary matrix whose first column is a row of ``v``."""
+    """Multiply the columns ``first[k]`` and ``first[k] + 1`` by the unitary matrix with first column v[k]."""
     a, b = M[:, first], M[:, first + 1]
     M[:, first], M[:, first + 1] = a * v[:, 0] + b * v[:, 1], b * v[:, 0].conj() - a * v[:, 1].conj()
+
+
+def _flipped(M: Array) -> Array:
+    """M with its rows and its columns in reverse order."""
+    return M[::-1, ::-1]
 
 
 def _unit_rows(v: Array) -> Array:
@@ -57,33 +63,32 @@ class Schur:
     Z: Array
     mirror: Array | None  # for a real pencil, the position of each eigenvalue's conjugate
     flipped: bool = False  # the rows of QH and the columns of Z are stored in reverse
-    diagonal: bool = False  # T is, and there is no S
+    diagonal: bool = False  # whether T is diagonal, with no S
     shift: float | None = None  # if ``T = I + shift * S``
 
     @classmethod
-    def of(cls, A: Array, E: Array | None, *, slow_quantile: float = 0.1) -> Schur:
+    def of(cls, A: Array, E: Array | None) -> Schur:
         """The form of a pencil with an invertible E, by the cheapest method that is accurate.
 
         A Hermitian definite pencil is diagonalized. Any other gets the Schur form of ``E^-1 A``, which is
         several times faster than QZ, unless E is ill-conditioned and the slow modes would lose their digits.
-        Those are measured at the ``slow_quantile`` of all, since a few may be integrators.
         """
         if E is None or not len(E):
-            return cls._hermitian(A, None) if len(A) and is_hermitian(A) else cls._unitary(A, None)
+            return cls._hermitian(A, None) if len(A) and is_hermitian(A) else cls._by_qr_or_qz(A, None)
         conditioning = rcond(E)
         if conditioning >= LEAST_RCOND and is_hermitian(A) and is_hermitian(E):
             with contextlib.suppress(np.linalg.LinAlgError):  # E may be indefinite
                 return cls._hermitian(A, E)
-        ordinary = cls._ordinary(A, E) if conditioning else None
+        ordinary = cls._by_inverting_e(A, E) if conditioning else None
         if ordinary:  # its errors are relative to the fastest modes, which must leave the others their digits
-            slow = np.quantile(np.abs(ordinary.eigenvalues), slow_quantile)
+            slow = np.quantile(np.abs(ordinary.eigenvalues), SLOW_QUANTILE)
             if conditioning >= LEAST_RCOND or slow >= LEAST_RCOND * np.abs(ordinary.T).max():
                 return ordinary
-        form = cls._unitary(A, E)
+        form = cls._by_qr_or_qz(A, E)
         if np.isfinite(form.eigenvalues).all():
             return form
         # QZ has rounded a tiny pivot of E to zero.
-        return ordinary or cls._ordinary(A, E + ROUNDING * np.abs(E).max() * np.eye(len(E)))
+        return ordinary or cls._by_inverting_e(A, E + ROUNDING * np.abs(E).max() * np.eye(len(E)))
 
     @classmethod
     def about(cls, A: Array, E: Array, shift: float) -> Schur:
@@ -93,21 +98,22 @@ class Schur:
         is decided.
         """
         solve = factorize(A, E, shift)
-        form = cls._unitary(-solve(E), None)
+        form = cls._by_qr_or_qz(-solve(E), None)
         S = form.T
         S[np.diag_indices(len(S))] += (S.diagonal() == 0) * EPS**2 * np.abs(S).max(initial=TINY)
         return replace(form, T=np.eye(len(S)) + shift * S, S=S, QH=-solve(form.QH.T, True).T, shift=shift)
 
     @classmethod
-    def _ordinary(cls, A: Array, E: Array) -> Schur:
+    def _by_inverting_e(cls, A: Array, E: Array) -> Schur:
         """From the Schur form of the balanced ``E^-1 A``. Neither QH nor Z is unitary."""
-        solve = factorize(-E, None, 0.0)
+        solve = solver_for(E)
         F, (units, _) = scipy.linalg.matrix_balance(finite(solve(A)), permute=False, separate=True)
-        form = cls._unitary(F, None)
+        form = cls._by_qr_or_qz(F, None)
         return replace(form, QH=solve((form.QH / units).T, True).T, Z=units[:, None] * form.Z)
 
     @classmethod
     def _hermitian(cls, A: Array, E: Array | None) -> Schur:
+        """The diagonal form of a Hermitian definite pencil."""
         A, E, order = _block_triangular(A, E)
         values, Z = scipy.linalg.eigh(A, E, driver="evd" if E is None else "gvd", check_finite=False)
         Z = Z if order is None else Z[np.argsort(order)]
@@ -115,9 +121,10 @@ class Schur:
         return cls(np.diag(values + 0j), None, Z.conj().T, Z, mirror, diagonal=True)
 
     @classmethod
-    def _unitary(cls, A: Array, E: Array | None) -> Schur:
-        """By the QR or QZ algorithm; for a real pencil by way of the real form, to keep exact conjugates."""
-        n, (A, E, order) = len(A), _block_triangular(A, E)
+    def _by_qr_or_qz(cls, A: Array, E: Array | None) -> Schur:
+        """The form with unitary QH and Z. A real pencil takes the real form first, for exact conjugates."""
+        n = len(A)
+        A, E, order = _block_triangular(A, E)
         real = not (np.iscomplexobj(A) or (E is not None and np.iscomplexobj(E)))
         output, S = "real" if real else "complex", None
         if not n:
@@ -138,7 +145,7 @@ class Schur:
 
     @staticmethod
     def _split_pairs(T: Array, S: Array | None, Q: Array, Z: Array, first: Array) -> None:
-        """Triangularize the 2 x 2 blocks of a real Schur form, in place."""
+        """Triangularize in place the 2 x 2 blocks of a real Schur form, which start in rows ``first``."""
         pair = first[:, None] + np.arange(2)
         block = T[pair[:, :, None], pair[:, None]]
         if S is None:  # LAPACK leaves equal diagonal entries, and the others of opposite sign
@@ -158,10 +165,9 @@ class Schur:
     @cached_property
     def dual(self) -> Schur:
         """The Schur form of the transposed pencil; position i becomes ``n - 1 - i``."""
-        S = None if self.S is None else self.S.T[::-1, ::-1].copy()
-        return Schur(
-            self.T.T[::-1, ::-1].copy(), S, self.Z.T, self.QH.T, None, True, self.diagonal, self.shift
-        )
+        T = _flipped(self.T.T).copy()
+        S = None if self.S is None else _flipped(self.S.T).copy()
+        return replace(self, T=T, S=S, QH=self.Z.T, Z=self.QH.T, mirror=None, flipped=True)
 
     @cached_property
     def reversed(self) -> Schur:
@@ -188,14 +194,13 @@ class Schur:
         """Solutions, back in the model's basis."""
         return times(self._bases[1], X[..., ::-1, :] if self.flipped else X)
 
-    def _substitute(self, X: Array, z: Array, pivots: Array, low: int, high: int, *, block: int = 16) -> None:
+    def _substitute(self, X: Array, z: Array, pivots: Array, low: int, high: int) -> None:
         """Back substitution in the rows ``low`` to ``high`` of X, in place, with one z for each column.
 
-        ``pivots`` is the reciprocal diagonal. More rows than ``block`` are halved, so that most of the work
-        is in matrix products.
+        It solves with ``z S - T``, whose reciprocal diagonal is ``pivots``.
         """
         T, S = self.T, self.S
-        if high - low > block:
+        if high - low > BLOCK_ROWS:
             middle = (low + high) // 2
             self._substitute(X, z, pivots, middle, high)
             X[low:middle] += T[low:middle, middle:high] @ X[middle:high]
@@ -226,9 +231,8 @@ class Schur:
             return -mu[:, None, None] * Schur(self.S, None, self.QH, self.Z, None).solve(mu, R)
         if len(z) <= FEW_POINTS:
             none, R = np.zeros(0, int), np.broadcast_to(R, (len(z), n, m))
-            return np.array(
-                [_triangular_solve(self._deflated(x, none, self.T[:, :0], n), r) for x, r in zip(z, R)]
-            )
+            pencils = (self._deflated(x, none, self.T[:, :0], n) for x in z)
+            return np.array(list(map(_triangular_solve, pencils, R)))
         X = np.empty((n, m, len(z)), complex)
         X[:] = R[:, :, None] if R.ndim == 2 else R.transpose(1, 2, 0)
         self._substitute(X.reshape(n, m * len(z)), np.tile(z, m), np.tile(self._pivots(z), m), 0, n)
@@ -292,7 +296,9 @@ class Schur:
                 M = self._deflated(L[c, c], members[:c], SV[:, :c], members[-1])
             else:  # only the diagonal and one column differ from the last
                 M[:, members[c - 1]] = SV[: len(M), c - 1]
-                _set_diagonal(M, L[c, c] - self.T.diagonal()[: len(M)], members[:c])
+                gaps = L[c, c] - self.T.diagonal()[: len(M)]
+                gaps[members[:c]] = M.diagonal()[members[:c]]
+                np.fill_diagonal(M, np.where(gaps == 0, TINY, gaps))
             rhs = self.T[:j, j] - (0 if self.S is None else L[c, c] * self.S[:j, j])
             V[:j, c] = _triangular_solve(M, rhs)
             L[:c, c], V[members[:c], c] = V[members[:c], c], 0
@@ -313,7 +319,7 @@ class Schur:
         return times(sparse_if_faster(V), np.array(terms[::-1])) if terms else np.zeros((0, *R.shape))
 
     def regular(self, z: complex, unit: float, block: Block, R: Array, order: int) -> Array:
-        """The powers from 0 to ``order`` of the same series: the resolvent on the complement of the cluster.
+        """The powers 0 to ``order`` of ``(lam S - T)^-1 R`` in ``(lam - z) / unit``, at a cluster.
 
         Each term X solves ``(z S - T) X = (I - S V W) R`` with ``W S X = 0``, and gives ``R = -unit S X`` for
         the next.
@@ -337,53 +343,44 @@ class Schur:
     def resolvents(
         self, z: complex, members: tuple[int, ...], unit: float, B: Array, C: Array, order: int
     ) -> tuple[Array, Array, int]:
-        """The resolvent times B, and C times it, from the power ``-poles`` to ``order + poles``.
+        """The Laurent series of ``(lam E - A)^-1 B`` and of ``C (lam E - A)^-1``, and their pole order k.
 
-        B and C are those of `sides`, which serve all points.
+        They have the powers ``-k`` to ``order + k`` of ``(lam - z) / unit``. ``members`` are the positions of
+        the eigenvalues at z. B and C must come from `sides`.
         """
-        sides = list(zip((self, self.dual), self.blocks(np.array(members, int)), (B, C)))
+        right, left = self.blocks(np.array(members, int))
+        sides = (self, right, B), (self.dual, left, C)
         principal = [form.principal(z, unit, block, R) for form, block, R in sides]
-        poles, series = max(map(len, principal)), []
+        k = max(map(len, principal))
+        series = []
         for (form, block, R), low in zip(sides, principal):
-            regular = form.regular(z, unit, block, R, order + poles)
-            series.append(
-                form.from_triangular(np.concatenate([np.zeros((poles - len(low), *R.shape)), low, regular]))
-            )
-        return series[0], series[1].swapaxes(1, 2), poles
+            padding = np.zeros((k - len(low), *R.shape))
+            regular = form.regular(z, unit, block, R, order + k)
+            series.append(form.from_triangular(np.concatenate([padding, low, regular])))
+        return series[0], series[1].swapaxes(1, 2), k
 
-    def blocks(self, members: Array, *, cached_above: int = 1) -> tuple[Block, Block]:
-        """The spectral decomposition at a cluster, for this form and for its dual.
-
-        That of more than ``cached_above`` eigenvalues is slow enough to be worth keeping.
-        """
+    def blocks(self, members: Array) -> tuple[Block, Block]:
+        """The spectral decomposition at the eigenvalues in these sorted positions, and that of the dual."""
         key = members.tobytes()
-        found = self._blocks.get(key) or self._decomposed(members)
-        if len(members) > cached_above:
-            self._blocks[key] = found
-        return found
+        if key in self._blocks:
+            return self._blocks[key]
+        dual_members = len(self.T) - 1 - members[::-1]
+        V, L = self.subspace(members)
+        W = _flipped(self.dual.subspace(dual_members)[0]).T
+        if len(members):  # W S V is triangular, since W starts where V ends
+            W = _triangular_solve(W @ times(self.S, V), W)
+        blocks = (members, V, W, L), (dual_members, _flipped(W.T), _flipped(V.T), _flipped(L.T))
+        if len(members) > 1:  # a single eigenvalue is too fast to be worth keeping
+            self._blocks[key] = blocks
+        return blocks
 
     @cached_property
     def _blocks(self) -> dict[bytes, tuple[Block, Block]]:
         return {}
 
-    def _decomposed(self, members: Array) -> tuple[Block, Block]:
-        n = len(self.T)
-        V, L = self.subspace(members)
-        W = self.dual.subspace(n - 1 - members[::-1])[0][::-1, ::-1].T
-        if len(members):  # W S V is triangular, since W starts where V ends
-            W = _triangular_solve(W @ times(self.S, V), W)
-        return (members, V, W, L), (n - 1 - members[::-1], W.T[::-1, ::-1], V.T[::-1, ::-1], L.T[::-1, ::-1])
-
 
 #: Positions, V, W and L, where ``V (lam - L)^-1 W`` is the cluster's part of ``(lam S - T)^-1``.
 Block = tuple[Array, Array, Array, Array]
-
-
-def _set_diagonal(M: Array, values: Array, kept: Array) -> None:
-    """In place, but for the positions ``kept``. No pivot is exactly 0."""
-    diagonal = np.einsum("ii->i", M)
-    values[kept] = diagonal[kept]
-    diagonal[:] = np.where(values == 0, TINY, values)
 
 
 def _triangular_solve(M: Array, R: Array) -> Array:

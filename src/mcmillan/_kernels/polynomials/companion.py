@@ -10,9 +10,12 @@ from ..arrays import Array, floating
 from ..statespace.balance import balanced
 from ..statespace.matrices import Matrices, series, static_gain
 
+#: Signals are measured at this negative damping ratio, to miss poles on the stability boundary.
+OFF_BOUNDARY = 0.0137
+
 
 def degrees(c: Array) -> Array:
-    """Of polynomials along the last axis, lowest power first."""
+    """The degree of each polynomial along the last axis, lowest power first."""
     return ((c != 0) * np.arange(c.shape[-1])).max(axis=-1)
 
 
@@ -34,24 +37,27 @@ def companion_blocks(num: Array, den: Array, which: Array) -> Matrices:
     """
     (p, m), orders = which.shape, degrees(den)
     excess = np.maximum(degrees(num) - orders[which], 0).max(axis=0)
-    whole = np.zeros((p, m, excess.max() + 1), complex)  # the polynomial part
+    polynomial = np.zeros((p, m, excess.max() + 1), complex)
     blocks = []
     for j in range(m):
         for d in np.unique(which[:, j]):
             n = int(orders[d])
             C = np.zeros((p, n), complex)
             for i in np.flatnonzero(which[:, j] == d):
-                quotient, rest = poly.polydiv(num[i, j], den[d])
-                whole[i, j, : len(quotient)], C[i, : len(rest)] = quotient, rest[:n] / den[d, n]
+                quotient, remainder = poly.polydiv(num[i, j], den[d])
+                polynomial[i, j, : len(quotient)], C[i, : len(remainder)] = (
+                    quotient,
+                    remainder[:n] / den[d, n],
+                )
             A = np.eye(n, k=1, dtype=complex)
             A[n - 1 :] = -den[d, :n] / den[d, n]
             blocks.append((A, np.outer(np.arange(n) == n - 1, np.arange(m) == j), C, np.eye(n)))
     for j in np.flatnonzero(excess).tolist():
         n = int(excess[j]) + 1
-        A, B, C, _, E = power_chain((whole[:, j, :n] * (np.arange(n) > 0)).T[:, :, None])
+        A, B, C, _, E = power_chain((polynomial[:, j, :n] * (np.arange(n) > 0)).T[:, :, None])
         blocks.append((A, B * (np.arange(m) == j), C, np.asarray(E)))
     As, Bs, Cs, Es = zip(*blocks)
-    A, B, C, D = map(floating, (block_diag(*As), np.vstack(Bs), np.hstack(Cs), whole[..., 0]))
+    A, B, C, D = map(floating, (block_diag(*As), np.vstack(Bs), np.hstack(Cs), polynomial[..., 0]))
     return balanced(Matrices(A, B, C, D, block_diag(*Es) if excess.any() else None))
 
 
@@ -82,26 +88,28 @@ def _factors(roots: Array, real: bool) -> list[Array]:
     return [floating(np.poly(x)[::-1]) for x in pairs + [rest[k : k + 2] for k in range(0, len(rest), 2)]]
 
 
-def cascade(
-    zeros: Array, poles: Array, gain: complex, real: bool, discrete: bool, *, offset: float = 0.0137
-) -> Matrices:
+def _scalar_realization(num: Array, den: Array) -> Matrices:
+    """``num / den`` in balanced companion form, from the coefficients, lowest power first."""
+    return balanced(companion_blocks(num[None, None], den[None], np.zeros((1, 1), int)))
+
+
+def cascade(zeros: Array, poles: Array, gain: complex, real: bool, discrete: bool) -> Matrices:
     """A proper scalar system as a series connection of sections of order two.
 
     The signal between two sections is scaled to a peak of 1 at the frequencies of the poles, so that no
-    section amplifies the rounding errors of those before it. It is measured at the negative damping ratio
-    ``offset``, to miss poles on the stability boundary.
+    section amplifies the rounding errors of those before it.
     """
-    above = _factors(zeros, real)
-    moving = poles[poles != 0]
-    angles = np.abs(np.log(moving + 0j)) if discrete else np.abs(moving)
-    z = (angles if angles.any() else np.ones(1)) * (offset + 1j)
+    numerators = _factors(zeros, real)
+    nonzero = poles[poles != 0]
+    angles = np.abs(np.log(nonzero + 0j)) if discrete else np.abs(nonzero)
+    z = (angles if angles.any() else np.ones(1)) * (OFF_BOUNDARY + 1j)
     z = np.exp(z[z != 0]) if discrete else z
     G = static_gain(np.ones((1, 1)))
     signal = np.ones(len(z))
     for k, den in enumerate(_factors(poles, real)):
-        num = above[k] if k < len(above) else np.ones(1)
+        num = numerators[k] if k < len(numerators) else np.ones(1)
         signal = signal * np.abs(np.polyval(num[::-1], z) / np.polyval(den[::-1], z))
         peak = signal.max()
         signal, gain = signal / peak, gain * peak
-        G = series(G, balanced(companion_blocks(num[None, None] / peak, den[None], np.zeros((1, 1), int))))
+        G = series(G, _scalar_realization(num / peak, den))
     return G._replace(C=gain * G.C, D=gain * G.D)

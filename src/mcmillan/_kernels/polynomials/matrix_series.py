@@ -12,10 +12,11 @@ from ..arrays import Array
 from ..constants import ROUNDING
 from ..engine.expansion import convolve
 from ..engine.noise import error_samples
-from ..linalg.lu import factorize
+from ..linalg.lu import solver_for
 
 
 def _rounding(F: Array, G: Array, stream: str) -> Array:
+    """Samples of the rounding errors in the product of the series F and G."""
     return error_samples(ROUNDING * convolve(np.abs(F), np.abs(G), len(F)), stream)
 
 
@@ -33,7 +34,7 @@ def series_solve(M: Array, R: Array) -> Array:
     Term k solves ``M[0] X[k] = R[k] - sum(M[j] X[k - j], j >= 1)``. One step of refinement gives a small
     entry its own relative accuracy.
     """
-    terms, solve = M.shape[1], factorize(-M[0, 0], None, 0.0)
+    terms, solve = M.shape[1], solver_for(M[0, 0])
 
     def substituted(rhs: Array) -> Array:
         X = np.zeros(rhs.shape, complex)

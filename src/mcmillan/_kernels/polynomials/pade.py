@@ -6,10 +6,8 @@ import control as ct
 import numpy as np
 
 from ..arrays import Array
-from ..statespace.balance import balanced
 from ..statespace.matrices import Matrices, static_gain
 from ..statespace.network import Network, with_ports_closed
-from .companion import companion_blocks
 
 
 def pade_values(delays: Array, order: int, points: Array) -> Array:
@@ -20,10 +18,11 @@ def pade_values(delays: Array, order: int, points: Array) -> Array:
 
 
 def pade_lag(delay: float, order: int) -> Matrices:
+    """A realization of the Pade approximation of ``exp(-delay * s)`` with that order."""
     if not (delay and order):
         return static_gain(np.ones((1, 1)))
     num, den = (np.array(c[::-1], float) for c in ct.pade(1.0, order))
-    A, B, C, D, _ = balanced(companion_blocks(num[None, None], den[None], np.zeros((1, 1), int)))
+    A, B, C, D, _ = _scalar_realization(num, den)
     return Matrices(A / delay, B / delay, C, D)
 
 

@@ -30,7 +30,7 @@ class Polygons:
     def __init__(self, c: Array) -> None:
         self.logs, self.corners = log_sizes(c), c != 0
         k, each, logs = np.arange(c.shape[1]), np.arange(len(c))[:, None], np.where(c != 0, self.logs, 0)
-        while True:
+        while True:  # drop each corner that lies below the chord between its neighbours
             before, after = _neighbours(self.corners)
             start, end = logs[each, before], logs[each, after % len(k)]
             inside = (before >= 0) & (after < len(k))
@@ -53,10 +53,8 @@ class Polygons:
         """
         k = np.arange(self.logs.shape[1])
         first, last = self.corners.argmax(axis=1), k[-1] - self.corners[:, ::-1].argmax(axis=1)
-        low, high = (
-            np.fmin(np.fmin.reduce(self.roots, axis=1), slowest),
-            np.fmax(np.fmax.reduce(self.roots, axis=1), fastest),
-        )
+        low = np.fmin(np.fmin.reduce(self.roots, axis=1), slowest)
+        high = np.fmax(np.fmax.reduce(self.roots, axis=1), fastest)
         each = np.arange(len(first))
         tail = self.logs[each, first, None] + (first[:, None] - k) * low[:, None]
         head = self.logs[each, last, None] - (k - last[:, None]) * high[:, None]

@@ -25,6 +25,7 @@ def lowered(stack: Array, by: Array, terms: int, step: int = 1) -> Array:
 
 @cache
 def _binomials(size: int) -> tuple[Array, Array]:
+    """The matrices of ``comb(j, k)`` and of ``max(j - k, 0)``."""
     k = np.arange(size)
     return comb(k[:, None], k), np.maximum(k[:, None] - k, 0)
 
@@ -40,22 +41,22 @@ def shifted(stack: Array, z: complex, radius: float, unit: float, stream: str) -
     powers, H = np.arange(stack.shape[-1]), shift_matrix(stack.shape[-1], z)
     result = stack @ H
     result[1:] += error_samples(ROUNDING * np.abs(stack[0]) @ np.abs(H), stream)
-    result[1:, ..., :-1] += (
-        radius * powers[1:] * result[0, ..., 1:] * random_phases((1,) * (stack.ndim - 1), "point")
-    )
+    point_error = radius * powers[1:] * result[0, ..., 1:]  # the derivative times the radius
+    result[1:, ..., :-1] += point_error * random_phases((1,) * (stack.ndim - 1), "point")
     return result * unit**powers
 
 
 def quotient(num: Array, den: Array) -> Array:
     """The Taylor series of ``num / den``, by ``q[j] = (num[j] - sum(den[k] q[j - k], k >= 1)) / den[0]``."""
     q = np.zeros(num.shape, complex)
-    jitter = ROUNDING * random_phases(num.shape[1:], "quotient")
+    rounding = ROUNDING * random_phases(num.shape[1:], "quotient")
     for j in range(num.shape[-1]):
-        known, weights = q[..., :j][..., ::-1], den[..., 1 : j + 1]
-        products = known * weights[0]
+        earlier, weights = q[..., :j][..., ::-1], den[..., 1 : j + 1]
+        products = earlier * weights[0]
         q[..., j] = (num[..., j] - products.sum(axis=-1)) / den[0, ..., 0]
-        lost = (den[1:, ..., : j + 1] * q[0, ..., : j + 1][..., ::-1]).sum(axis=-1)
-        q[1:, ..., j] += (np.abs(products[0]).sum(axis=-1) * jitter[..., j] - lost) / den[0, ..., 0]
+        # The noise is that of q = num / den to first order: dq = (dnum - dden q) / den.
+        dden_q = (den[1:, ..., : j + 1] * q[0, ..., : j + 1][..., ::-1]).sum(axis=-1)
+        q[1:, ..., j] += (np.abs(products[0]).sum(axis=-1) * rounding[..., j] - dden_q) / den[0, ..., 0]
     return q
 
 

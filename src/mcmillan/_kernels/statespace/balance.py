@@ -29,8 +29,8 @@ from scipy.sparse import csgraph, csr_array
 from ..arrays import Array
 from ..constants import DEFAULT_TOL, LEAST_RCOND, OFF_AXES, RANK_TOL, TINY
 from ..engine.scaling import SCALING_SWEEPS, power_of_two
-from ..linalg.dense import is_hermitian, largest, rcond
-from ..linalg.lu import factorize
+from ..linalg.dense import irreducible_blocks, is_hermitian, largest, rcond
+from ..linalg.lu import solver_for
 from .matrices import Matrices, time_scale
 
 #: The weight of a penalty on ``x**2``, which fixes the scalings that a model leaves free. One entry has
@@ -38,6 +38,26 @@ from .matrices import Matrices, time_scale
 RIDGE = 1e-9
 #: The most binary orders that fitted units may span, so that the squares of their ratios stay within range.
 WIDEST_UNITS = 250
+#: An entry below this share of its neighbours may be roundoff: a projection leaves thousands of roundings.
+NEGLIGIBLE = 1e-10
+#: An entry that the fit leaves this many binary orders too small would drag the others along.
+DEFICIT = 8.0
+#: Further fits, in which such entries weigh less.
+MOST_REFITS = 12
+#: Rounding the units to powers of two may by itself raise a norm by this factor.
+ROUNDED_GROWTH = 1.5
+#: If the whole diagonal of A lies this close to 1, the model is taken as sampled fast.
+NEAR_IDENTITY = 0.25
+#: Newton steps towards a normal matrix. A few remove even a slow drift along a chain.
+NEWTON_STEPS = 12
+#: The most binary orders that units against a drift may span: centred on 1, their squares stay in range.
+WIDEST_DRIFT = 900.0
+#: A drift of fewer binary orders costs too few digits to matter.
+LEAST_DRIFT = 10.0
+#: Units of a sparse model that lie within this factor are dropped, which keeps any symmetry.
+LEAST_RANGE = 16.0
+#: Sweeps of two sparse products each. They suffice to undo a choice of units, which is local.
+SPARSE_SWEEPS = 30
 
 
 @dataclass
@@ -51,7 +71,7 @@ class _Entries:
 
     @classmethod
     def of(cls, layers: list[tuple[Array, Array, Array, bool]]) -> _Entries:
-        """From matrices of sizes, each with the nodes of its rows and columns."""
+        """The entries of these layers: a matrix of sizes, the nodes of its rows and columns, and `timed`."""
         parts = []
         for size, rows, columns, timed in layers:
             i, j = np.nonzero(size)
@@ -59,17 +79,14 @@ class _Entries:
         return cls(*(np.concatenate(part) for part in zip(*parts)))
 
     def excess(self, x: Array) -> Array:
+        """By how many binary orders each entry exceeds its target size, with the exponents x."""
         return self.logs + x[self.columns] - x[self.rows] - x[-1] * self.timed
 
 
-def _significant(size: Array, *, negligible: float = 1e-10) -> Array:
-    """The mask of the entries above ``negligible`` times the largest in their row, or in their column.
-
-    The others may be roundoff. An ill-conditioned step such as a projection leaves thousands of roundings, so
-    that share is far above one rounding.
-    """
+def _significant(size: Array) -> Array:
+    """The mask of the entries that are not negligible beside the largest of their row, or of their column."""
     rows, columns = size.max(axis=1, keepdims=True), size.max(axis=0)
-    return size > negligible * np.minimum(rows, columns)
+    return size > NEGLIGIBLE * np.minimum(rows, columns)
 
 
 def _comparable(size: Array, n: int) -> Array:
@@ -83,49 +100,53 @@ def _comparable(size: Array, n: int) -> Array:
 
 
 def _least_squares(entries: _Entries, weight: Array, leaves: int, nodes: int) -> Array:
-    """The exponents of the nodes, and last that of the time scale, from the normal equations of the fit.
+    """The exponents x of the nodes, and last of the time scale, that minimise ``sum(weight * excess**2)``.
 
-    No entry joins two of the first ``leaves`` nodes. Their block is diagonal, so only its Schur complement is
-    formed and factored.
+    The matrix of the normal equations is the weighted Laplacian of the graph of the entries, bordered for the
+    time scale. No entry joins two of the first ``leaves`` nodes. Their block is diagonal, so only its Schur
+    complement H is formed and factored.
     """
 
     def sums(values: Array) -> tuple[Array, Array]:
+        """For each node, the sum over the entries in its row, and over those in its column."""
         return np.bincount(entries.rows, values, nodes + 1), np.bincount(entries.columns, values, nodes + 1)
 
+    timed, weighted_logs = weight * entries.timed, weight * entries.logs
     low, high = np.minimum(entries.rows, entries.columns), np.maximum(entries.rows, entries.columns)
-    width, timed, pull = nodes + 1 - leaves, weight * entries.timed, weight * entries.logs
-    links: Array = -np.bincount(low * width + high - leaves, weight, (nodes + 1) * width).reshape(-1, width)
-    links[:, -1] = np.subtract(*sums(timed))
-    diagonal, rhs = np.add(*sums(weight)) + RIDGE, np.subtract(*sums(pull))
+    width = nodes + 1 - leaves
+    # The upper triangle, without the columns of the leaves.
+    upper: Array = -np.bincount(low * width + high - leaves, weight, (nodes + 1) * width).reshape(-1, width)
+    upper[:, -1] = np.subtract(*sums(timed))
+    diagonal = np.add(*sums(weight)) + RIDGE
     diagonal[-1] += timed.sum()
-    rhs[-1] = pull @ entries.timed
-    outer, H = links[:leaves] / diagonal[:leaves, None], links[leaves:] + links[leaves:].T
-    H -= links[:leaves].T @ outer
+    rhs = np.subtract(*sums(weighted_logs))
+    rhs[-1] = weighted_logs @ entries.timed
+    multipliers = upper[:leaves] / diagonal[:leaves, None]
+    H = upper[leaves:] + upper[leaves:].T
+    H -= upper[:leaves].T @ multipliers
     H.flat[:: width + 1] += diagonal[leaves:]
-    _, x, indefinite = lapack.dposv(H.T, rhs[leaves:] - rhs[:leaves] @ outer, overwrite_a=True)
+    _, x, indefinite = lapack.dposv(H.T, rhs[leaves:] - rhs[:leaves] @ multipliers, overwrite_a=True)
     if indefinite:  # rounding has outweighed the ridge; norm balancing then starts from the given units
         return np.zeros(nodes + 1)
-    return np.concatenate([rhs[:leaves] / diagonal[:leaves] - outer @ x, x])
+    return np.concatenate([rhs[:leaves] / diagonal[:leaves] - multipliers @ x, x])
 
 
-def _exponents(
-    entries: _Entries, leaves: int, nodes: int, *, deficit: float = 8.0, refits: int = 12
-) -> Array:
-    """The exponents by iteratively reweighted least squares, with at most ``refits`` further fits.
+def _exponents(entries: _Entries, leaves: int, nodes: int) -> Array:
+    """The exponents of the nodes and of the time scale, by iteratively reweighted least squares.
 
-    An entry that stays ``d > deficit`` binary orders too small gets the weight ``(deficit / d)**4``, or it
-    would drag the others along.
+    An entry that stays ``d > DEFICIT`` binary orders too small gets the weight ``(DEFICIT / d)**4``.
     """
     weight = np.ones(len(entries.logs))
     if not len(weight):
         return np.zeros(nodes + 1)
     x = _least_squares(entries, weight, leaves, nodes)
-    for _ in range(refits):
+    for _ in range(MOST_REFITS):
         excess = entries.excess(x)
-        if excess.min() >= -deficit and weight.min() == 1:
+        if excess.min() >= -DEFICIT and weight.min() == 1:
             break
-        revised = np.square(np.square(deficit / np.maximum(-excess, deficit)))
-        pull, weight = (revised - weight) * excess, revised
+        revised = np.square(np.square(DEFICIT / np.maximum(-excess, DEFICIT)))
+        pull = (revised - weight) * excess  # the change in the gradient
+        weight = revised
         shifts = (
             np.abs(np.bincount(side, pull) / (np.bincount(side, weight) + RIDGE)).max()
             for side in (entries.rows, entries.columns)
@@ -151,7 +172,11 @@ class Balance:
 
 
 def _state_units(size: Array, diagonal: Array, left: Array, right: Array) -> Array:
-    """From these units, on to those in which each state's row and column have about the same norm."""
+    """Units of the states in which the row and the column of each have about the same norm (``gebal``).
+
+    ``size`` is ``|[[A, B], [C, D]]|``, and ``diagonal`` is that of A. The iteration starts from the units
+    ``left`` of the rows and ``right`` of the columns.
+    """
     n = len(diagonal)
     size = size * right / left[:, None]
     graph = np.zeros((n + 2, n + 2), order="F")  # all inputs are one node, and all outputs another
@@ -163,37 +188,36 @@ def _state_units(size: Array, diagonal: Array, left: Array, right: Array) -> Arr
     return right[:n] * lapack.dgebal(graph, scale=1, overwrite_a=True)[3][:n]
 
 
-def _further_from_normal(size: Array, units: Array, *, growth: float = 1.5) -> bool:
+def _further_from_normal(size: Array, units: Array) -> bool:
     """Whether these units take A, whose entries have these sizes, clearly further from a normal matrix.
 
     The eigenvalues stay, so Henrici's departure from normality grows with the Frobenius norm. Only the
     entries within irreducible blocks count; those between blocks do not make an eigenvalue sensitive.
-    Rounding the units to powers of two may by itself raise the norm by the factor ``growth``.
     """
     size = size - np.diag(size.diagonal())
     scaled = size * units / units[:, None]
-    if np.linalg.norm(scaled) <= growth * np.linalg.norm(size):
+    if np.linalg.norm(scaled) <= ROUNDED_GROWTH * np.linalg.norm(size):
         return False
-    blocks = csgraph.connected_components(csr_array(_significant(size)), connection="strong")[1]
+    blocks = irreducible_blocks(_significant(size))
     within = blocks[:, None] == blocks
-    return bool(np.linalg.norm(scaled[within]) > growth * np.linalg.norm(size[within]))
+    return bool(np.linalg.norm(scaled[within]) > ROUNDED_GROWTH * np.linalg.norm(size[within]))
 
 
-def nearest_to_normal(A: Array, *, steps: int = 12, widest: float = 900.0) -> Array:
+def nearest_to_normal(A: Array) -> Array:
     """The units of the states in which the irreducible blocks of A have the least Frobenius norm.
 
     That norm is convex in the logarithms x of the units. With ``W = |A|**2`` off the diagonal, Newton's step
     solves ``L dx = (W 1 - W^T 1) / 2``, where L is the Laplacian of ``W + W^T``. Unlike Osborne's iteration,
-    it removes a slow drift along a chain in a few ``steps``. The units span at most ``widest`` binary orders.
+    it removes a slow drift along a chain in a few steps.
     """
     size = np.abs(A - np.diag(A.diagonal())) / np.abs(A).max()
-    blocks = csgraph.connected_components(csr_array(size), connection="strong")[1]
+    blocks = irreducible_blocks(size)
     squares, x = size**2 * (blocks[:, None] == blocks), np.zeros(len(A))
-    for _ in range(steps):
+    for _ in range(NEWTON_STEPS):
         rows, columns = squares.sum(axis=1), squares.sum(axis=0)
         laplacian = np.diag((1 + RIDGE) * (rows + columns) + TINY) - squares - squares.T
         _, step, indefinite = lapack.dposv(laplacian, (rows - columns) / 2)
-        if indefinite or np.ptp(x + step) > widest * np.log(2) or np.ptp(step) < np.log(2):
+        if indefinite or np.ptp(x + step) > WIDEST_DRIFT * np.log(2) or np.ptp(step) < np.log(2):
             break
         x += step
         squares = squares * np.exp(2 * (step - step[:, None]), where=squares > 0, out=np.ones(squares.shape))
@@ -201,7 +225,11 @@ def nearest_to_normal(A: Array, *, steps: int = 12, widest: float = 900.0) -> Ar
 
 
 def _pencil_units(size: Array, E: Array, left: Array, right: Array) -> Balance:
-    """From these units of the rows and columns, on to those in which all have about the same norm."""
+    """Units in which all rows and columns of ``size + |E|`` have about the same norm.
+
+    ``size`` is ``|[[A, B], [C, D]]|``. The iteration starts from the units ``left`` of the rows and ``right``
+    of the columns.
+    """
     n, left, right = len(E), left.copy(), right.copy()
     size = size * right / left[:, None]
     size[:n, :n] += np.abs(E) * right[:n] / left[:n, None]
@@ -215,31 +243,28 @@ def _pencil_units(size: Array, E: Array, left: Array, right: Array) -> Balance:
 
 
 def _conditioning(matrices: Matrices, units: Balance) -> float:
-    """How far the pencil is from singular, off both axes at its time scale."""
+    """The reciprocal condition of the pencil in these units, off both axes at its time scale."""
     A, _, _, _, E = units.apply(matrices)
     return rcond(time_scale(A, E) * OFF_AXES * np.asarray(E) - A)
 
 
-def balance(matrices: Matrices, *, near_identity: float = 0.25) -> Balance:
-    """Units that make the entries of a dense model as nearly equal in size as they can be.
+def _fitted_units(matrices: Matrices, size: Array) -> tuple[Array, Array, float]:
+    """The units of the rows and of the columns of ``size = |[[A, B], [C, D]]|``, and that of time.
 
-    A Hermitian pencil stays Hermitian. If the whole diagonal of A lies within ``near_identity`` of 1, the
-    model is taken as sampled fast, and ``A - I`` is balanced.
+    They are the powers of two from the least squares fit. Of a model that is sampled fast, ``A - I`` is
+    fitted, since the ones say nothing of the time scale.
     """
-    A, B, C, D, E = matrices
-    n, (p, m) = len(A), D.shape
-    if not n or (E is None and is_hermitian(A)):  # no units are better than those that keep it so
-        return Balance(np.ones(n), np.ones(n))
-    if E is not None and (E.diagonal().real > 0).all() and is_hermitian(A) and is_hermitian(E):
-        units = power_of_two(np.sqrt(E.diagonal().real))
-        return Balance(units, 1 / units)
+    A, _, _, D, E = matrices
+    n = len(A)
+    p, m = D.shape
+    # Each unknown exponent is a node. The more numerous signals come first, as the leaves.
     inputs, outputs = (p + np.arange(m), np.arange(p)) if p > m else (np.arange(m), m + np.arange(p))
     states = p + m + np.arange(n)
     equations = states if E is None else states + n  # without E, an equation shares the unit of its state
     rows, columns = np.concatenate([equations, outputs]), np.concatenate([states, inputs])
-    size = np.abs(np.concatenate([np.concatenate([A, B], axis=1), np.concatenate([C, D], axis=1)]))
-    fitted, beyond_one = size * _significant(_comparable(size, n)), np.abs(A.diagonal() - 1)
-    if E is None and beyond_one.max() < near_identity:  # the ones say nothing of the time scale
+    fitted = size * _significant(_comparable(size, n))
+    beyond_one = np.abs(A.diagonal() - 1)
+    if E is None and beyond_one.max() < NEAR_IDENTITY:
         fitted[range(n), range(n)] = np.where(beyond_one > DEFAULT_TOL, beyond_one, 0)
     layers = [(fitted, rows, columns, True)]
     if E is not None:
@@ -247,16 +272,33 @@ def balance(matrices: Matrices, *, near_identity: float = 0.25) -> Balance:
     exponents = _exponents(_Entries.of(layers), max(p, m), int(equations[-1]) + 1)
     if np.ptp(exponents[p + m : -1]) > WIDEST_UNITS:
         exponents[:-1] = 0
-    x = np.exp2(np.round(exponents))
+    units = np.exp2(np.round(exponents))
+    return units[rows], units[columns], units[-1]
+
+
+def balance(matrices: Matrices) -> Balance:
+    """Units that make the entries of a dense model as nearly equal in size as they can be.
+
+    A Hermitian pencil stays Hermitian.
+    """
+    A, B, C, D, E = matrices
+    n = len(A)
+    if not n or (E is None and is_hermitian(A)):  # no units are better than those that keep it so
+        return Balance(np.ones(n), np.ones(n))
+    if E is not None and (E.diagonal().real > 0).all() and is_hermitian(A) and is_hermitian(E):
+        units = power_of_two(np.sqrt(E.diagonal().real))
+        return Balance(units, 1 / units)
+    size = np.abs(np.concatenate([np.concatenate([A, B], axis=1), np.concatenate([C, D], axis=1)]))
+    rows, columns, frequency = _fitted_units(matrices, size)
     if E is None:
-        units = _state_units(size, A.diagonal(), x[rows], x[columns])
+        units = _state_units(size, A.diagonal(), rows, columns)
         if _further_from_normal(size[:n, :n], units):
-            units = _state_units(size, A.diagonal(), np.ones(n + p), np.ones(n + m))
+            units = _state_units(size, A.diagonal(), np.ones_like(rows), np.ones_like(columns))
         return Balance(units, units)
     # With rows and columns both free, the fit can drift along a chain until the pencil looks singular.
-    best = _pencil_units(size / x[-1], E, x[rows], x[columns])
+    best = _pencil_units(size / frequency, E, rows, columns)
     if (conditioning := _conditioning(matrices, best)) < LEAST_RCOND:
-        given = _pencil_units(size / x[-1], E, np.ones(n + p), np.ones(n + m))
+        given = _pencil_units(size / frequency, E, np.ones_like(rows), np.ones_like(columns))
         if _conditioning(matrices, given) > conditioning:
             return given
     return best
@@ -274,57 +316,58 @@ def balanced(matrices: Matrices) -> Matrices:
 
 
 def _safe_ratio(above: Array, below: Array) -> Array:
+    """``above / below``, or 1 where either is zero."""
     return np.where((above > 0) & (below > 0), above / np.where(below > 0, below, 1), 1.0)
 
 
-def _rounded_units(units: Array, *, least_range: float = 16.0) -> Array:
-    """The nearest powers of two; or ones if all lie within ``least_range``, which keeps any symmetry."""
-    if units.max() <= least_range * units.min():
+def _rounded_units(units: Array) -> Array:
+    """The nearest powers of two, relative to the median; or ones, if the units hardly differ."""
+    if units.max() <= LEAST_RANGE * units.min():
         return np.ones(len(units))
     return power_of_two(units / np.median(units) * np.sqrt(2))
 
 
-def sparse_balance(model: Matrices, frequency: float, *, sweeps: int = 30) -> Balance:
+def sparse_balance(model: Matrices, frequency: float) -> Balance:
     """Units in which each state has about equal row and column sums in ``|A| + frequency |E|``.
 
     With an E, that matrix is equilibrated first. Then comes Osborne's iteration, on all states at once and
-    damped. Each of the ``sweeps`` takes two sparse products. They suffice to undo a choice of units, which is
-    local.
+    damped.
     """
     A, *_, E = model.map(abs)
     n = A.shape[0]
     size = scipy.sparse.csr_array(A + frequency * (scipy.sparse.eye_array(n) if E is None else E))
     rows, columns = np.ones(n), np.ones(n)
-    for _ in range(0 if E is None else sweeps):  # the equations have units of their own
+    for _ in range(0 if E is None else SPARSE_SWEEPS):  # the equations have units of their own
         rows = _safe_ratio(np.ones(n), size @ columns)
         columns = _safe_ratio(np.ones(n), size.T @ rows)
     size = scipy.sparse.diags_array(rows) @ size @ scipy.sparse.diags_array(columns)
     states = np.ones(n)
-    for _ in range(sweeps):
+    for _ in range(SPARSE_SWEEPS):
         # The diagonal counts in both sums, so a state with an empty row or column does not drift far.
         states *= _safe_ratio(size @ states / states, size.T @ (1 / states) * states) ** 0.25
     return Balance(_rounded_units(states / rows), _rounded_units(states * columns))
 
 
-def symmetrizing_units(M: Any, *, narrowest: float = 10.0, widest: float = 900.0) -> Array | None:
+def symmetrizing_units(M: Any) -> Array | None:
     """Units in which opposite entries of a sparse M are most nearly equal in size, if those help.
 
     Convection puts a steady drift into those units, which Osborne's iteration does not remove. The exponents
     x minimise ``sum((log2|M[i, j] / M[j, i]| / 2 + x[j] - x[i])**2)`` over the pairs of nonzero entries, so
-    they solve one equation in the Laplacian of that graph. A span below ``narrowest`` binary orders costs
-    too few digits to matter, and the squares of units that span more than ``widest`` leave the range.
+    they solve one equation in the Laplacian of that graph.
     """
     size = csr_array(abs(M))
     paired = csr_array((size != 0).multiply(size.T != 0), dtype=float)
     logs = csr_array(size.multiply(paired))
     logs.data = np.log2(logs.data)
     laplacian = csgraph.laplacian(paired) + RANK_TOL * scipy.sparse.eye_array(size.shape[0])
-    x = factorize(-laplacian, None, 0.0)((logs.sum(axis=1) - logs.sum(axis=0)) / 2)
-    return np.exp2(np.round(x - (x.max() + x.min()) / 2)) if narrowest <= np.ptp(x) <= widest else None
+    x = solver_for(laplacian)((logs.sum(axis=1) - logs.sum(axis=0)) / 2)
+    return (
+        np.exp2(np.round(x - (x.max() + x.min()) / 2)) if LEAST_DRIFT <= np.ptp(x) <= WIDEST_DRIFT else None
+    )
 
 
 def sparse_rescaled(model: Matrices, units: Balance) -> Matrices:
-    """`Balance.apply`, for sparse A and E."""
+    """A model with sparse A and E in these units."""
     left, right = scipy.sparse.diags_array(1 / units.equations), scipy.sparse.diags_array(units.states)
     A = scipy.sparse.csc_array(left @ model.A @ right)
     E = None if model.E is None else scipy.sparse.csc_array(left @ model.E @ right)
@@ -335,10 +378,9 @@ def with_scaled_signals(matrices: Matrices) -> Matrices:
     """Inputs and outputs in units in which B and C are as large as A, since AB08ND has only one tolerance."""
     A, B, C, D, E = matrices
     size = np.abs(A).max(initial=0) or 1.0
-    for axis in (0, 1):
-        largest = np.abs(C if axis else B).max(axis=axis, initial=0)
-        direct = np.abs(D).max(axis=axis)
-        largest = np.maximum(largest, direct) if axis else np.where(largest > 0, largest, direct)
-        factor = power_of_two(size / np.where(largest > 0, largest, size))
-        B, C, D = (B, C * factor[:, None], D * factor[:, None]) if axis else (B * factor, C, D * factor)
-    return Matrices(A, B, C, D, E)
+    columns = np.abs(B).max(axis=0, initial=0)
+    columns = np.where(columns > 0, columns, np.abs(D).max(axis=0))
+    inputs = power_of_two(size / np.where(columns > 0, columns, size))
+    rows = np.abs(np.hstack([C, D * inputs])).max(axis=1, keepdims=True)
+    outputs = power_of_two(size / np.where(rows > 0, rows, size))
+    return Matrices(A, B * inputs, C * outputs, D * inputs * outputs, E)

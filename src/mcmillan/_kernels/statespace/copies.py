@@ -37,15 +37,15 @@ def _link(model: Matrices) -> csr_array:
 
     Such states have the same quotient of their two responses, so sorting by that brings them together.
     """
-    one, other = _responses(model)
-    states = np.flatnonzero(np.abs(one) > TINY**2)
-    quotients = other[states] / one[states]
+    x1, x2 = _responses(model)
+    states = np.flatnonzero(np.abs(x1) > TINY**2)
+    quotients = x2[states] / x1[states]
     order = np.argsort((quotients * OFF_AXES).real)
     states, quotients = states[order], quotients[order]
     starts = np.abs(np.diff(quotients, prepend=np.inf)) > MATCH * np.abs(quotients)
     first = np.minimum.reduceat(states, np.flatnonzero(starts))[np.cumsum(starts) - 1]
     copies, first = states[states != first], first[states != first]
-    ratios = one[copies] / one[first]
+    ratios = x1[copies] / x1[first]
     ratios = ratios.real if model.real else ratios
     signs = np.sign(ratios.real)  # the usual ratios, which are then free of the errors of the solves
     ratios = np.where(np.abs(ratios - signs) <= MATCH, signs, ratios)
@@ -60,7 +60,7 @@ def _changed(model: Matrices, right: csr_array, left: csr_array) -> Matrices:
 
 
 def _in_differences(model: Matrices, errors: Matrices, link: csr_array) -> tuple[Matrices, Matrices]:
-    """With each copy replaced by its difference from the first, so that ``x = (I + link) new``."""
+    """The model and its errors in the states ``(I - link) x``: each copy less its multiple of the first."""
     size = abs(link)
     terms = _changed(model.map(np.abs), size, size)
     new = _changed(model, link, -link).map(lambda M, T: M * (np.abs(M) > DEFAULT_TOL * T), terms)
@@ -73,7 +73,7 @@ def _transposed(pair: tuple[Matrices, Matrices]) -> tuple[Matrices, Matrices]:
 
 
 def _uncoupled(model: Matrices, errors: Matrices, link: csr_array) -> tuple[Matrices, Matrices]:
-    """In the differences of its copies.
+    """The model and its errors in the differences of the copies that ``link`` names.
 
     States that act alike on the copied ones are then summed, which opens a loop that only cancels.
     """
@@ -83,9 +83,14 @@ def _uncoupled(model: Matrices, errors: Matrices, link: csr_array) -> tuple[Matr
 
 
 def without_copies(model: Matrices, errors: Matrices) -> tuple[Matrices, Matrices] | None:
-    """A model without E, and its errors, with its copies and its transpose's disconnected; None if none are.
+    """A model without E and its errors, in states that disconnect all copies; None if that gains nothing.
 
-    The side with more copies goes first, since each step changes those of the other.
+    If row i of ``(lam I - A)^-1 B`` is r times row j, then from rest ``x[i] = r x[j]`` whatever the input, as
+    when a controller holds a model of its plant. So ``x[i] - r x[j]`` is uncontrollable. In those differences
+    the model has exact zeros where it had terms that cancel, and a long shift register needs exact zeros to
+    stay one pole.
+
+    The transpose may have copies too. The side with more goes first, since each step changes the other's.
     """
     link, dual_link = _link(model), _link(model.transposed())
     if dual_link.nnz > link.nnz:

@@ -1,6 +1,7 @@
-"""Smaller realizations with the same structure: without a long delay, or without dependent signals.
+"""Smaller realizations with the same structure: without a long delay, dependent signals or copied states.
 
-Each function takes the numbers of a model and their errors, and counts an entry as zero only if both are.
+Each function takes the numbers of a model and their errors, and returns both. An entry counts as zero only if
+its error is zero too, or if it cancels between copies.
 """
 
 from __future__ import annotations
@@ -53,7 +54,7 @@ def without_delay(numbers: Matrices, errors: Matrices) -> tuple[Matrices, Matric
         own, after = (np.flatnonzero(levels == k) for k in (level, level + 1))
         unit = power_of_two(np.abs(A[own]).max() + U[own].max())
         F, dF, H, dH = A[own] / unit, U[own] / unit, A[np.ix_(after, own)], U[np.ix_(after, own)]
-        A[after] += H @ F
+        A[after] += H @ F  # the next level reads H x, which is now H F w
         U[after] = np.hypot(U[after], np.sqrt(dH**2 @ np.abs(F) ** 2 + np.abs(H) ** 2 @ dF**2))
     kept = ~np.isin(levels, stages)
     return restricted(numbers._replace(A=A), kept), restricted(errors._replace(A=U), kept), len(stages)

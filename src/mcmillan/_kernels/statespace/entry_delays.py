@@ -6,13 +6,13 @@ from graphlib import CycleError, TopologicalSorter
 
 import numpy as np
 import scipy.optimize
-from scipy.sparse import csgraph, csr_array
+from scipy.sparse import csr_array
 
 from ..arrays import Array
 from ..constants import DEFAULT_TOL
 from .matrices import Matrices, restricted, static_gain
 from .network import Network, check_ports, product, summed
-from .paths import connected_states, coupling_pattern
+from .paths import connected_states, coupling_pattern, distances
 
 
 def pure_delays(delays: Array) -> Network:
@@ -24,7 +24,7 @@ def pure_delays(delays: Array) -> Network:
 
 
 def _by_columns(model: Matrices, delays: Array) -> list[tuple[Matrices, Array]]:
-    """Inputs that have the same delays share a copy of the model, with a delay at each output."""
+    """Terms that sum to the delayed model: a copy for the inputs with equal delays, and its output delays."""
     copies = []
     for column in np.unique(delays.T, axis=0):
         own = (column == delays.T).all(axis=1)
@@ -47,20 +47,16 @@ def with_entry_delays(model: Matrices, delays: Array, states_per_delay: int = 1)
     return network.transposed() if at_inputs else network
 
 
-def _links(G: Matrices) -> Array:
-    """The mask of the entries of the transfer matrix that a path through the states, or D, makes nonzero."""
+def _port_graph(network: Network) -> Matrices:
+    """Masks of the paths without delay between the inputs, outputs and ports, with the ports as states."""
+    G = network.matrices
     links = G.D != 0
     if len(G.B):
-        graph = csr_array(coupling_pattern(G).T)
+        pattern = csr_array(coupling_pattern(G))
         for j in np.flatnonzero(G.B.any(axis=0)):
-            steps = csgraph.dijkstra(graph, indices=np.flatnonzero(G.B[:, j]), unweighted=True, min_only=True)
-            links[:, j] |= G.C[:, np.isfinite(steps)].any(axis=1)
-    return links
-
-
-def _port_graph(network: Network) -> Matrices:
-    """The `_links` of a network, as a model that has the ports for its states."""
-    links, (p, m) = _links(network.matrices), network.shape
+            reached = np.isfinite(distances(pattern, G.B[:, [j]]))
+            links[:, j] |= G.C[:, reached].any(axis=1)
+    p, m = network.shape
     return Matrices(links[p:, m:], links[p:, :m], links[:p, m:], links[:p, :m])
 
 
@@ -78,7 +74,7 @@ def _longest_delays(graph: Matrices, delays: Array) -> Array:
 
 
 def without_idle_ports(network: Network) -> Network:
-    """Without the delays that lie on no path from an input to an output."""
+    """The network without the delays that lie on no path from an input to an output."""
     return network.part(slice(None), slice(None), connected_states(_port_graph(network)))
 
 

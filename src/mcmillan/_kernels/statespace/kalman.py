@@ -19,6 +19,9 @@ from ..linalg.dense import svd, times
 from ..linalg.schur import Schur
 from .matrices import Matrices
 
+#: Couplings count as at least this share of A, lest roundoff between modes be scaled up to a Jordan block.
+LEAST_COUPLING = 1e-3
+
 
 class Hidden(NamedTuple):
     """Columns that span the unobservable states; rows that vanish on those and on the controllable ones."""
@@ -74,25 +77,24 @@ class Subspace(NamedTuple):
 
     @classmethod
     def of(cls, schur: Schur, members: Array, model: Matrices, real: bool) -> Subspace:
-        """For the eigenvalues at these positions; ``real`` if they are their own conjugates."""
+        """The subspace of the eigenvalues at these positions; ``real`` if they are their own conjugates."""
         _, V, W, _ = schur.blocks(np.sort(members))[0]
         return cls.spanned(schur.from_triangular(V), W @ schur.QH, model, real)
 
     @classmethod
     def spanned(cls, V: Array, W: Array, model: Matrices, real: bool) -> Subspace:
-        """From any bases of the right and the left subspace."""
+        """The subspace with any right basis V, in columns, and left basis W, in rows."""
         V, W = (_orthonormal(X, real) for X in (V, W.T))
         W = np.linalg.solve(W.T @ times(model.E, V), W.T)
         return cls(V, W, W @ times(model.A, V))
 
-    def hidden(self, model: Matrices, sizes: Sizes, poles: int, *, least_coupling: float = 1e-3) -> Hidden:
+    def hidden(self, model: Matrices, sizes: Sizes, poles: int) -> Hidden:
         """The hidden part in the coordinates of V, if so many of the modes are poles.
 
-        L less its mean eigenvalue is scaled to size 1. It counts as at least ``least_coupling`` times A, so
-        that roundoff between semisimple modes is not scaled up to a Jordan block.
+        It is that of ``c (t - N)^-1 b``, where N is L less its mean eigenvalue, and all are scaled to size 1.
         """
         N = self.L - np.trace(self.L) / len(self.L) * np.eye(len(self.L))
-        N = N / max(np.abs(N).max(), sizes.A * least_coupling)
+        N = N / max(np.abs(N).max(), sizes.A * LEAST_COUPLING)
         b = self.W @ model.B / (np.abs(self.W).max() * sizes.inputs)
         c = model.C @ self.V / sizes.outputs
         if _states_in(self.V) <= _states_in(self.W.T):
@@ -108,6 +110,7 @@ def _states_in(basis: Array) -> int:
 
 
 def _orthonormal(X: Array, real: bool) -> Array:
+    """An orthonormal basis of the columns; with ``real``, a real one of a span closed under conjugation."""
     Q = np.linalg.qr(X)[0] if X.shape[1] > 1 else X / np.linalg.norm(X)
     if real and np.iscomplexobj(Q):
         return svd(np.hstack([Q.real, Q.imag]), full_matrices=False)[0][:, : X.shape[1]]

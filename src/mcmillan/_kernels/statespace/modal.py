@@ -33,6 +33,7 @@ def _outer(columns: Array, rows: Array) -> Array:
 
 
 def _one_sample(size: Array, stream: str) -> Array:
+    """One random sample of errors of these sizes."""
     return size * random_phases(size.shape, stream, 1)[0]
 
 
@@ -57,15 +58,14 @@ class Basis(NamedTuple):
 
     @classmethod
     def of(cls, spectrum: Spectrum) -> Basis | None:
-        """None if the eigenvectors are no good basis."""
+        """The basis of all modes; None if some are infinite or defective, or if it is ill-conditioned."""
         repeated = [site.semisimple for site in spectrum.sites if site.size > 1]
         if not all(repeated) or spectrum.infinity.size or not len(spectrum.finite):
             return None
         V, W = spectrum.vectors(spectrum.finite)
         EV, W = times(spectrum.model.operators.E, V), W.T
-        if (
-            repeated and not spectrum.schur.diagonal
-        ):  # at a multiple eigenvalue, the left vectors are not yet dual to V
+        # At a multiple eigenvalue, the left vectors are not yet dual to V.
+        if repeated and not spectrum.schur.diagonal:
             try:
                 W = np.linalg.inv(EV)
             except np.linalg.LinAlgError:
@@ -86,7 +86,7 @@ class _Modes:
         gaps[self.repeated] = np.inf
         self.mixing, EV = 1 / gaps, times(E, V)
         self.c, self.b = times(C, V), times(W, B)
-        self.b = self.b + W @ (B - EV @ self.b)
+        self.b = self.b + W @ (B - EV @ self.b)  # one step of refinement, since W E V is not exactly I
         dc, db, self.leftover = self.response(times(A, V) - EV * poles)
         self.c, self.b = self.c + dc, self.b + db
 
@@ -98,7 +98,10 @@ class _Modes:
         return times(self.c, F), -(F @ self.b), moved
 
     def samples(self) -> tuple[Array, Array, Array]:
-        """The same three for each sample of the model's errors, and last for this form's own."""
+        """The changes in c and b, and the b of the double poles, for each sample of the model's errors.
+
+        One more sample, the last, is for the rounding errors of the modal form itself.
+        """
         model, V = self.model, self.V
         forcing, inputs = model.data_error("A", V), error_samples(model.errors.B, "B")
         if model.errors.E is not None:
@@ -108,10 +111,10 @@ class _Modes:
         mass = model.rounding_error("E", V)
         own = _one_sample(model.rounding_error("A", V) + mass * np.abs(self.poles), "A product")
         dc, db, moved = map(np.array, zip(*map(self.response, [*forcing, own])))
-        dc += np.concatenate(
-            [model.data_error("C", V), _one_sample(model.rounding_error("C", V), "C product")[None]]
-        )
-        db += times(self.W, np.concatenate([inputs, _one_sample(mass @ np.abs(self.b), "B product")[None]]))
+        dc[:-1] += model.data_error("C", V)
+        dc[-1] += _one_sample(model.rounding_error("C", V), "C product")
+        own_inputs = _one_sample(mass @ np.abs(self.b), "B product")
+        db += times(self.W, np.concatenate([inputs, own_inputs[None]]))
         moved[-1] += self.leftover
         return dc, db, moved
 
@@ -130,14 +133,18 @@ class PartialFractions:
     @classmethod
     def of(cls, model: UncertainRealization, basis: Basis) -> PartialFractions:
         modes, D = _Modes(model, basis), model.matrices.D
-        c, b, (dc, db, moved) = modes.c, modes.b, modes.samples()
+        c, b = modes.c, modes.b
+        dc, db, moved = modes.samples()
         direct = np.concatenate([D[None], error_samples(model.errors.D, "D")]).reshape(1 + SAMPLES, 1, -1)
-        return cls(
-            D.shape, modes.poles, _outer(c, b), direct, _outer(dc, b) + _outer(c, db), _outer(c, moved)
-        )
+        residue_noise = _outer(dc, b) + _outer(c, db)
+        return cls(D.shape, modes.poles, _outer(c, b), direct, residue_noise, _outer(c, moved))
 
     def _with_rounding(self, samples: Array, terms: Array) -> tuple[Array, Array]:
-        """The noise with this form's own errors; and where, along its second axis, those are the smaller."""
+        """The noise including this form's own errors, and the mask of the points where those are smaller.
+
+        The last of the ``samples`` follows the errors of the form, and ``terms`` is the size of what was
+        summed.
+        """
         noise, rounding = samples[:-1], np.abs(samples[-1]) + ROUNDING * terms
         componentwise = (rounding <= noise_level(noise)).reshape(len(rounding), -1).all(axis=1)
         noise += rounding * random_phases((1, *rounding.shape[1:]), "remainder")
@@ -172,12 +179,10 @@ class PartialFractions:
 
         coeffs = summed(weights, self.residues)
         weights, following = weights[:, :-1], np.arange(order + 2)[:, None]  # each power, plus one
-        samples = summed(weights, self.simple_noise) + summed(
-            weights * following * K[:, None], self.double_noise
-        )
-        samples[:-1] += (
-            coeffs[:, 1:] * following * (radii[:, None] / unit)[:, None] * random_phases((1, 1, 1), "point")
-        )
+        samples = summed(weights, self.simple_noise)
+        samples += summed(weights * following * K[:, None], self.double_noise)
+        point_error = coeffs[:, 1:] * following * (radii[:, None] / unit)[:, None]  # G' times the radius
+        samples[:-1] += point_error * random_phases((1, 1, 1), "point")
         coeffs[:, 1] += self.direct[0]
         samples[:-1, :, 1] += self.direct[1:]
         noise, componentwise = self._with_rounding(samples, summed(np.abs(weights), np.abs(self.residues)))
@@ -186,33 +191,33 @@ class PartialFractions:
 
 
 class NormwiseFractions:
-    """The same sum from the eigenvectors as they are. It is cheaper, and only normwise accurate."""
+    """The modal form from uncorrected eigenvectors. It is cheaper, and only normwise accurate."""
 
     def __init__(self, model: UncertainRealization, basis: Basis) -> None:
-        (_, B, C, self.D, _), (self.poles, V, W, condition) = model.matrices, basis
-        self.c, self.b, self.errors, n = times(C, V), times(W, B), model.errors, len(V)
+        _, B, C, self.D, _ = model.matrices
+        self.poles, V, W, condition = basis
+        self.c, self.b = times(C, V), times(W, B)
+        self.errors = model.errors
         # The rounding errors of different modes are unrelated, and so escape what cancels between them.
         self.slack = max(condition * ROUNDING / DEFAULT_TOL, 1)
-        self.a, self.e = model.normwise
+        self.A_error, self.E_error = model.normwise
         # The error of A is a column times a row; these are the two in modal coordinates.
-        self.g, self.h = (
-            times(W, random_phases((n,), "A rows").T),
-            times(V.T, random_phases((n,), "A columns").T).T,
-        )
-        self.rounding = ROUNDING * condition * np.abs(self.c).max(axis=1), np.abs(self.b)
+        self.g = times(W, random_phases((len(V),), "A rows").T)
+        self.h = times(V.T, random_phases((len(V),), "A columns").T).T
+        self.c_rounding = ROUNDING * condition * np.abs(self.c).max(axis=1)
 
     def evaluate(self, z: Array) -> tuple[Evaluation, Array]:
         """G at the points z, and a mask which says that it is componentwise accurate at none."""
         K, (p, m) = 1 / (z[:, None] - self.poles), self.D.shape
         c, b = np.vstack([self.c, self.h]), np.hstack([self.b, self.g])
-        if p >= m:
+        if p >= m:  # K scales the narrower factor
             sums, slope = times(c, K[:, :, None] * b), times(self.c, -(K * K)[:, :, None] * self.b)
         else:
             sums = times(b.T, K[:, :, None] * c.T).swapaxes(1, 2)
             slope = times(self.b.T, -(K * K)[:, :, None] * self.c.T).swapaxes(1, 2)
         G = sums[:, :p, :m] + self.D
         g, h = sums[:, :p, m:].transpose(2, 0, 1), sums[:, p:, :m].swapaxes(0, 1)
-        pencil = self.slack * (self.a + self.e * np.abs(z))
-        floor = self.errors.D + self.rounding[0][:, None] * (np.abs(K) @ self.rounding[1])[:, None]
+        pencil = self.slack * (self.A_error + self.E_error * np.abs(z))
+        floor = self.errors.D + self.c_rounding[:, None] * (np.abs(K) @ np.abs(self.b))[:, None]
         noise = normwise_noise(g, h, pencil, self.errors.B.max(axis=0), self.errors.C.max(axis=1), floor)
         return Evaluation(G, slope, noise), np.zeros(len(z), bool)

@@ -18,7 +18,7 @@ from ..constants import DEFAULT_TOL, RESIDUAL_WEIGHT, ROUNDING
 from ..engine.expansion import Evaluation, Expansion, convolve
 from ..engine.noise import SAMPLES, error_samples, noise_level, random_phases
 from ..linalg.dense import sparse_if_faster, times
-from ..linalg.lu import factorize
+from ..linalg.lu import solver_for
 from ..progress import report
 from .balance import Balance
 from .matrices import Matrices, time_scale
@@ -26,6 +26,8 @@ from .paths import distances
 
 #: Allowance for non-normality when the error of a solve is estimated from eigenvalue gaps.
 SOLVE_SLACK = 1e3
+#: G is componentwise accurate where the error of the solves is at most this share of the noise in each entry.
+SOLVE_SHARE = 0.25
 
 
 def normwise_noise(g: Array, h: Array, pencil: Array, b: Array, c: Array, d: Array | float) -> Array:
@@ -39,6 +41,10 @@ def normwise_noise(g: Array, h: Array, pencil: Array, b: Array, c: Array, d: Arr
     noise = g * (h * pencil[:, None, None] + error_samples(b, "B")[:, None, None])
     noise += h * error_samples(c, "C")[:, None, :, None]
     return noise + d * random_phases((1, len(c), len(b)), "D")
+
+
+def _for_products(matrices: Matrices) -> Matrices:
+    return matrices._replace(A=sparse_if_faster(matrices.A), E=sparse_if_faster(matrices.E))
 
 
 @dataclass(frozen=True)
@@ -56,9 +62,7 @@ class UncertainRealization:
     @cached_property
     def operators(self) -> Matrices:
         """The matrices, with A and E in the form that multiplies fastest."""
-        return self.matrices._replace(
-            A=sparse_if_faster(self.matrices.A), E=sparse_if_faster(self.matrices.E)
-        )
+        return _for_products(self.matrices)
 
     @cached_property
     def sizes(self) -> Matrices:
@@ -66,7 +70,7 @@ class UncertainRealization:
 
     @cached_property
     def _errors(self) -> Matrices:
-        return self.errors._replace(A=sparse_if_faster(self.errors.A), E=sparse_if_faster(self.errors.E))
+        return _for_products(self.errors)
 
     @cached_property
     def normwise(self) -> tuple[float, float]:
@@ -89,10 +93,8 @@ class UncertainRealization:
         """Samples of the error of the matrix of that name, times X."""
         U = getattr(self._errors, name)
         # The entries of diag(g) U diag(h) are uncorrelated, and it is applied without being formed.
-        g, h = (
-            random_phases((U.shape[0],), name + " rows").T,
-            random_phases((U.shape[1],), name + " columns").T,
-        )
+        g = random_phases((U.shape[0],), name + " rows").T
+        h = random_phases((U.shape[1],), name + " columns").T
         X = X.swapaxes(0, -2)
         width = math.prod(X.shape[1:])
         operand = np.empty((len(X), SAMPLES, width), complex)
@@ -102,11 +104,11 @@ class UncertainRealization:
         return noise.swapaxes(0, 1).reshape(SAMPLES, len(g), *X.shape[1:]).swapaxes(1, -2)
 
     def rounding_error(self, name: str, X: Array) -> Array:
-        """The size of the rounding errors in the product of that matrix and X."""
+        """The size of the rounding errors in the product of the matrix of that name and X."""
         return ROUNDING * times(getattr(self.sizes, name), np.abs(X))
 
     def product_error(self, name: str, X: Array) -> Array:
-        """Samples of both kinds of error in that product."""
+        """Samples of the errors of the data and of rounding, in the matrix of that name times X."""
         noise = error_samples(self.rounding_error(name, X), name + " product")
         if getattr(self.errors, name) is not None:
             noise += self.data_error(name, X)
@@ -119,11 +121,8 @@ class UncertainRealization:
         X, lam_X = (x.swapaxes(0, 1).reshape(n, count * m) for x in (X, lam_X))
         forcing = np.empty((1 + SAMPLES, n, count * m), complex)
         forcing[0] = times(A, X) - times(E, lam_X)
-        np.multiply(
-            self.rounding_error("A", X) + self.rounding_error("E", lam_X),
-            random_phases(X.shape, "A product"),
-            out=forcing[1:],
-        )
+        rounding = self.rounding_error("A", X) + self.rounding_error("E", lam_X)
+        np.multiply(rounding, random_phases(X.shape, "A product"), out=forcing[1:])
         forcing[1:] += self.data_error("A", X)
         if E is not None:
             forcing[1:] -= self.data_error("E", lam_X)
@@ -133,7 +132,11 @@ class UncertainRealization:
         return forcing.transpose(2, 1, 0, 3).reshape(count, n, (1 + SAMPLES) * m)
 
     def _outputs(self, X: Array, constant: slice, driven: Array, remainder: Array) -> tuple[Array, Array]:
-        """``G = C X + D + Y r`` and its noise. ``driven`` is ``Y r``, and D enters only ``G[constant]``."""
+        """``G = C X + D + Y r`` and its noise. D enters only ``G[constant]``.
+
+        ``driven`` is Y times the residual r and its noise, side by side. ``remainder`` is the size of what
+        the error of Y leaves in ``Y r``.
+        """
         terms = driven.reshape(*driven.shape[:2], 1 + SAMPLES, -1).transpose(2, 0, 1, 3)
         G, noise = terms[0] + times(self.matrices.C, X), terms[1:] + self.product_error("C", X)
         G[constant] += self.matrices.D
@@ -141,9 +144,10 @@ class UncertainRealization:
         return G, noise + error_samples(remainder + ROUNDING * np.abs(G), "remainder")
 
     def series(self, z: complex, unit: float, X: Array, Y: Array, poles: int, accuracy: float) -> Expansion:
-        """G about z, from the terms ``-poles`` to ``order + poles`` of X and Y in ``(lam - z) / unit``.
+        """The Laurent series of G about z, through the power ``order`` of ``t = (lam - z) / unit``.
 
-        ``accuracy`` bounds the relative normwise error of Y.
+        ``X = (lam E - A)^-1 B`` and ``Y = C (lam E - A)^-1`` are given by their powers ``-poles`` to
+        ``order + poles``. ``accuracy`` bounds the relative normwise error of Y.
         """
         (terms, n, m), Y = X.shape, np.ascontiguousarray(Y)
         Y_error = np.abs(Y)
@@ -154,36 +158,31 @@ class UncertainRealization:
         for start in range(0, terms, batch):
             report("terms of a series", start, terms)
             stop = min(start + batch, terms)
-            lam_X = z * X[start:stop]
+            lam_X = z * X[start:stop]  # since lam = z + unit t, each term also gets the one before
             lam_X[0 if start else 1 :] += unit * X[max(start - 1, 0) : stop - 1]
-            constant = slice(max(poles - start, 0), max(poles + 1 - start, 0))
+            constant = slice(max(poles - start, 0), max(poles + 1 - start, 0))  # the power 0, if it is here
             forcing = self._forcing(X[start:stop], lam_X, constant)
             driven += convolve(Y, forcing, terms - start, poles - start)
             remainder += convolve(Y_error, np.abs(forcing[:, :, :m]), terms - start, poles - start)
             own = slice(start, min(stop, terms - poles))  # later terms of X add nothing to these
             if own.start < own.stop:
                 parts.append((own, constant))
-        G, noise = zip(
-            *(
-                self._outputs(X[own], constant, driven[own], RESIDUAL_WEIGHT * remainder[own])
-                for own, constant in parts
-            )
-        )
+        remainder *= RESIDUAL_WEIGHT
+        outputs = [self._outputs(X[own], constant, driven[own], remainder[own]) for own, constant in parts]
+        G, noise = zip(*outputs)
         return Expansion(np.concatenate(G), np.concatenate(noise, axis=1), -poles, unit)
 
-    def evaluate(
-        self, z: Array, X: Array, Y: Array, accuracy: Array, *, most_share: float = 0.25
-    ) -> tuple[Evaluation, Array]:
-        """G at the points z, from X and Y at each; and the mask of those where it is componentwise accurate.
+    def evaluate(self, z: Array, X: Array, Y: Array, accuracy: Array) -> tuple[Evaluation, Array]:
+        """G at the points z, and the mask of those where it is componentwise accurate.
 
-        That is where the error of the solves is at most ``most_share`` of the noise, in every entry.
-        ``accuracy`` bounds the relative normwise error of Y at each point.
+        ``X = (z E - A)^-1 B`` and ``Y = C (z E - A)^-1`` are given at each point, and ``accuracy`` bounds the
+        relative normwise error of Y there.
         """
         Y_error = accuracy[:, None, None] * np.abs(Y).max(axis=2, initial=0, keepdims=True)
         forcing = self._forcing(X, z[:, None, None] * X, slice(None))
         remainder = RESIDUAL_WEIGHT * np.minimum(np.abs(Y), Y_error) @ np.abs(forcing[:, :, : X.shape[2]])
         G, noise = self._outputs(X, slice(None), Y @ forcing, remainder)
-        componentwise = (remainder <= most_share * noise_level(noise)).all(axis=(1, 2))
+        componentwise = (remainder <= SOLVE_SHARE * noise_level(noise)).all(axis=(1, 2))
         return Evaluation(G, -Y @ times(self.operators.E, X), noise), componentwise
 
     def markov(self, order: int, unit: float, on_paths: bool = False) -> Expansion:
@@ -194,31 +193,32 @@ class UncertainRealization:
         whole of A.
         """
         A, B, C, D, E = self.operators
-        solve = None if E is None else factorize(-E, None, 0.0)
+        solve = None if E is None else solver_for(E)
+        dtype = np.result_type(*(M.dtype for M in self.matrices.present))
+
+        def resolvent_terms(M: Array, R: Array, dual: Matrices, transposed: bool) -> Array:
+            """``(lam E - M)^-1 R`` from the power ``1 / lam`` on; ``dual`` has the paths back."""
+            terms = np.empty((order, *R.shape), dtype)
+            remaining = distances(dual.A, dual.B)[:, None] if on_paths else None
+            for j in range(order):
+                R = unit * (M @ terms[j - 1] if j else R)
+                if remaining is not None:
+                    R = R * (remaining <= order - j)
+                terms[j] = solve(R, transposed) if solve else R
+            return terms
+
         series = np.zeros((1 + SAMPLES, order + 1, *D.shape), complex)
-        series[0, 0], series[1:, 0] = D, error_samples(self.errors.D, "D")
+        series[0, 0] = D
+        series[1:, 0] = error_samples(self.errors.D, "D")
         if order:
-            # The terms of (lam E - A)^-1 B and of C (lam E - A)^-1, from the first power of 1 / lam on.
-            X, Y = (
-                np.empty((order, *R.shape), np.result_type(*(M.dtype for M in self.matrices.present)))
-                for R in (B, C.T)
-            )
-            for terms, M, R, transposed in ((X, A, B, False), (Y, A.T, C.T, True)):
-                ends = self.matrices if transposed else self.matrices.transposed()
-                remaining = distances(ends.A, ends.B)[:, None] if on_paths else None
-                for j in range(order):
-                    R = unit * (M @ terms[j - 1] if j else R)
-                    if remaining is not None:
-                        R = R * (remaining <= order - j)
-                    terms[j] = solve(R, transposed) if solve else R
-            forcing = np.concatenate(
-                [error_samples(self.errors.B, "B")[:, None], self.product_error("A", X[:-1])], axis=1
-            )
+            X = resolvent_terms(A, B, self.matrices.transposed(), False)
+            Y = resolvent_terms(A.T, C.T, self.matrices, True).swapaxes(1, 2)
+            # The noise is dC X + Y (dB + dA X - lam dE X).
+            dB = error_samples(self.errors.B, "B")[:, None]
+            forcing = np.concatenate([dB, self.product_error("A", X[:-1])], axis=1)
             if E is not None:
                 forcing -= self.product_error("E", X / unit)
-            driven = convolve(Y.swapaxes(1, 2), np.concatenate(forcing, axis=2), order)
+            driven = convolve(Y, np.concatenate(forcing, axis=2), order).reshape(order, len(C), SAMPLES, -1)
             series[0, 1:] = times(C, X)
-            series[1:, 1:] = self.product_error("C", X) + driven.reshape(
-                order, len(C), SAMPLES, -1
-            ).transpose(2, 0, 1, 3)
+            series[1:, 1:] = self.product_error("C", X) + driven.transpose(2, 0, 1, 3)
         return Expansion(series[0], series[1:], 0, unit)

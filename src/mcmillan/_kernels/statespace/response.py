@@ -19,7 +19,7 @@ from ..engine.expansion import Evaluation
 from ..engine.noise import SAMPLES, random_phases
 from ..linalg.dense import times
 from ..linalg.lu import BandedPencil
-from ..linalg.schur import FEW_POINTS
+from ..linalg.schur import FEW_POINTS, Schur
 from ..linalg.work import LEAST_WORK
 from ..progress import report
 from .modal import Basis, NormwiseFractions, PartialFractions
@@ -30,13 +30,17 @@ from .spectrum import Spectrum
 SERIES_POINTS = 10
 #: Up to this many states, a modal form saves too little time to be worth a digit or two.
 MODAL_STATES = 64
+#: With its noise, a modal form costs about as much as G at this many points for each state.
+MODAL_POINTS = 0.25
+#: Dense LUs may take one in so many parts of a search's budget. Past that, the noise stays larger.
+LU_PARTS = 8
 
 _Method = Callable[[Array], tuple[Evaluation, Array]]
 
 
-def _in_batches(method: _Method, z: Array, numbers: int) -> tuple[Evaluation, Array]:
-    """Apply a method that holds so many numbers for each point."""
-    batch = max(BATCH // max(numbers, 1), 1)
+def _in_batches(method: _Method, z: Array, memory: int) -> tuple[Evaluation, Array]:
+    """Apply a method that holds ``memory`` numbers for each point; return G and the mask that it gives."""
+    batch = max(BATCH // max(memory, 1), 1)
     if len(z) <= batch:
         return method(z)
     parts = []
@@ -65,16 +69,14 @@ class Response:
 
     @cached_property
     def fractions(self) -> PartialFractions | None:
+        """The modal form, if there is a basis and the residues fit in memory."""
         if not self.basis or self.states * math.prod(self.shape) > BATCH:
             return None
         return PartialFractions.of(self.model, self.basis)
 
-    def fractions_for(self, points: int, *, points_a_state: float = 0.25) -> PartialFractions | None:
-        """The modal form, if the model has a good one, and it is at hand or pays for so many points.
-
-        With its noise it costs about as much as ``points_a_state`` points for each state.
-        """
-        return self.fractions if points >= points_a_state * self.states or "fractions" in vars(self) else None
+    def fractions_for(self, points: int) -> PartialFractions | None:
+        """The modal form, if the model has a good one, and it is at hand or pays for so many points."""
+        return self.fractions if points >= MODAL_POINTS * self.states or "fractions" in vars(self) else None
 
     @cached_property
     def _normwise_fractions(self) -> NormwiseFractions | None:
@@ -83,11 +85,11 @@ class Response:
     def evaluate_fast(self, z: Array) -> Evaluation:
         """G by the fastest method, whose noise may be far above that of the data."""
         if len(z) > FEW_POINTS and self._normwise_fractions:
-            return _in_batches(self._normwise_fractions.evaluate, z, self._normwise_numbers)[0]
+            return _in_batches(self._normwise_fractions.evaluate, z, self._normwise_memory)[0]
         return self.evaluate_normwise(z)
 
     @property
-    def _normwise_numbers(self) -> int:
+    def _normwise_memory(self) -> int:
         return (self.states + max(self.shape)) * (min(self.shape) + SAMPLES)
 
     @cached_property
@@ -95,45 +97,50 @@ class Response:
         return BandedPencil(self.model.matrices.A, self.model.matrices.E)
 
     def _by_lu(self, z: Array) -> tuple[Evaluation, Array]:
+        """G by an LU at each point, and a mask which says that it is componentwise accurate at all."""
         _, B, C, _, _ = self.model.matrices
-        X, Y = self.band.solves(z, B, C) if len(B) else (np.tile(M, (len(z), 1, 1)) for M in (B, C))
+        X, Y = self.band.solves(z, B, C)
         return self.model.evaluate(z, X, Y, np.full(len(z), SOLVE_SLACK * EPS))[0], np.ones(len(z), bool)
 
     def _by_schur(self, z: Array) -> tuple[Evaluation, Array]:
-        (_, B, C, _, E), schur = self.model.matrices, self.spectrum.schur
-        X, Y = (
-            form.from_triangular(form.solve(z, form.to_triangular(R)))
-            for form, R in ((schur, B), (schur.dual, C.T))
-        )
-        # The solutions show how large the inverse is, also where no eigenvalue is near.
-        gap = np.abs(self.spectrum.eigenvalues - z[:, None]).min(axis=1, initial=math.inf)
-        growth = [
-            (np.abs(S).max(axis=1) / (np.abs(R).max(axis=0) + TINY)).max(axis=1)
-            for S, R in ((X, B), (Y, C.T))
-        ]
-        inverse = np.maximum(np.maximum(*growth) * (1 if E is None else np.abs(E).max()), 1 / (gap + TINY))
-        accuracy = SOLVE_SLACK * EPS * np.maximum((self.model.scale + np.abs(z)) * inverse, 1)
-        return self.model.evaluate(z, X, Y.swapaxes(1, 2), accuracy)
+        """G by solves with the Schur form, and the mask of the points where it is componentwise accurate."""
+        _, B, C, _, E = self.model.matrices
 
-    def evaluate(self, z: Array, *, lu_parts: int = 8) -> Evaluation:
+        def solved(form: Schur, R: Array) -> tuple[Array, Array]:
+            """The solutions at each point, and by how much they exceed R."""
+            X = form.from_triangular(form.solve(z, form.to_triangular(R)))
+            return X, (np.abs(X).max(axis=1) / (np.abs(R).max(axis=0) + TINY)).max(axis=1)
+
+        X, X_growth = solved(self.spectrum.schur, B)
+        Y, Y_growth = solved(self.spectrum.schur.dual, C.T)
+        # The solutions show how large the inverse is, also where no eigenvalue is near.
+        growth = np.maximum(X_growth, Y_growth) * (1 if E is None else np.abs(E).max())
+        gap = np.abs(self.spectrum.eigenvalues - z[:, None]).min(axis=1, initial=math.inf)
+        condition = (self.model.scale + np.abs(z)) * np.maximum(growth, 1 / (gap + TINY))
+        return self.model.evaluate(z, X, Y.swapaxes(1, 2), SOLVE_SLACK * EPS * np.maximum(condition, 1))
+
+    def evaluate(self, z: Array) -> Evaluation:
         """G at the points z, as accurately as the model's numbers determine it.
 
-        Dense LUs may take one in ``lu_parts`` of a search's budget. Past that, the noise stays larger.
+        The cheapest method goes first, and each passes on the points at which it is not componentwise
+        accurate.
         """
-        solved = self.states * (max(self.shape) + SAMPLES * self.shape[1]) + SAMPLES * math.prod(self.shape)
-        methods: list[tuple[_Method, int]] = [(self._by_lu, solved)]
+        solve_memory = self.states * (max(self.shape) + SAMPLES * self.shape[1]) + SAMPLES * math.prod(
+            self.shape
+        )
+        methods: list[tuple[_Method, int]] = [(self._by_lu, solve_memory)]
         if not self.band.is_narrow:
-            methods.insert(0, (self._by_schur, solved))
+            methods.insert(0, (self._by_schur, solve_memory))
         if fractions := self.fractions_for(len(z)):
             methods.insert(0, (fractions.evaluate, self.states + SAMPLES * math.prod(self.shape)))
         evaluation, componentwise = _in_batches(methods[0][0], z, methods[0][1])
-        left = np.flatnonzero(~componentwise)
-        for method, numbers in methods[1:]:
+        pending = np.flatnonzero(~componentwise)
+        for method, memory in methods[1:]:
             dense_lu = method == self._by_lu and not self.band.is_narrow
-            if len(left) and not (dense_lu and len(left) * self.states**3 > LEAST_WORK / lu_parts):
-                better, componentwise = _in_batches(method, z[left], numbers)
-                evaluation.value[left], evaluation.slope[left], evaluation.noise[:, left] = better
-                left = left[~componentwise]
+            if len(pending) and not (dense_lu and len(pending) * self.states**3 > LEAST_WORK / LU_PARTS):
+                better, componentwise = _in_batches(method, z[pending], memory)
+                evaluation.value[pending], evaluation.slope[pending], evaluation.noise[:, pending] = better
+                pending = pending[~componentwise]
         return evaluation
 
     @cached_property
@@ -145,10 +152,17 @@ class Response:
         return left * right * a, left * right * e, left * b, right * c
 
     def _by_schur_normwise(self, z: Array) -> tuple[Evaluation, Array]:
-        (_, B, C, D, _), (a, e, b, c), schur = self.model.matrices, self._error_bounds, self.spectrum.schur
+        """G and its normwise noise from solves in the triangular basis, and a mask of all points."""
+        (_, B, C, D, _), (A_error, E_error, B_error, C_error), schur = (
+            self.model.matrices,
+            self._error_bounds,
+            self.spectrum.schur,
+        )
         wide = D.shape[0] < D.shape[1]
-        if wide:
-            schur, B, C, D, b, c = schur.dual, C.T, B.T, D.T, c, b
+        if wide:  # the transpose has fewer right-hand sides
+            schur = schur.dual
+            B, C, D = C.T, B.T, D.T
+            B_error, C_error = C_error, B_error
         n, m = B.shape
         CZ = times(C, schur.Z)[:, ::-1] if wide else times(C, schur.Z)
         # The error of A is a column times a row, so each sample takes one more right-hand side.
@@ -156,11 +170,13 @@ class Response:
         outputs, X = times(CZ, X), X[:, :, :m]
         G, g = outputs[:, :, :m] + D, outputs[:, :, m:].transpose(2, 0, 1)
         h = times(random_phases((n,), "A columns"), X).swapaxes(0, 1)
-        direct = self.model.errors.D.T if wide else self.model.errors.D
-        noise = normwise_noise(g, h, a + e * np.abs(z), b, c, direct + ROUNDING * np.abs(G))
+        D_error = self.model.errors.D.T if wide else self.model.errors.D
+        noise = normwise_noise(
+            g, h, A_error + E_error * np.abs(z), B_error, C_error, D_error + ROUNDING * np.abs(G)
+        )
         evaluation = Evaluation(G, -times(CZ, schur.solve(z, times(schur.S, X))), noise)
         return evaluation.transposed() if wide else evaluation, np.ones(len(z), bool)
 
     def evaluate_normwise(self, z: Array) -> Evaluation:
         """G without leaving the triangular basis, and so only normwise accurate, as in other tools."""
-        return _in_batches(self._by_schur_normwise, z, self._normwise_numbers)[0]
+        return _in_batches(self._by_schur_normwise, z, self._normwise_memory)[0]

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -15,9 +14,14 @@ from ..linalg.dense import finite, rcond
 from .balance import with_scaled_signals
 from .matrices import Matrices
 
+#: Columns of workspace for AB08ND, whose default is too small for some shapes.
+WORK_COLUMNS = 64
+#: Rank tolerances for TB01PD, from roundoff to where it would cost half the digits.
+STAIRCASE_TOLS = (1e-14, 1e-12, 1e-10, 1e-8)
+
 
 def smallest_eigenvalues(A: Array, E: Any, count: int) -> Array:
-    """Up to ``count`` finite eigenvalues, by the faster method if E allows it."""
+    """The ``count`` smallest finite eigenvalues, or all if fewer; from ``E^-1 A`` if E allows, else by QZ."""
     if rcond(E) >= LEAST_RCOND:
         F = np.linalg.solve(E, A)
         z = np.linalg.eigvals(F).astype(complex) if np.isfinite(F).all() else np.zeros(0, complex)
@@ -27,24 +31,25 @@ def smallest_eigenvalues(A: Array, E: Any, count: int) -> Array:
     return z if len(z) <= count else z[np.argsort(np.abs(z))[:count]]
 
 
-def zero_seeds(matrices: Matrices, count: int, *, work_columns: int = 64) -> Array:
+def zero_seeds(matrices: Matrices, count: int) -> Array:
     """Up to ``count`` finite eigenvalues of the pencil ``[[A - lam E, B], [C, D]]``, which has that many.
 
-    SLICOT's AB08ND reduces it to a regular pencil without infinite eigenvalues. Its default workspace is too
-    small for some shapes, so it gets ``work_columns`` columns.
+    SLICOT's AB08ND reduces it to a regular pencil without infinite eigenvalues.
     """
     A, B, C, D, E = with_scaled_signals(matrices).map(finite)
     n, m = B.shape
     if not (n and count > 0):
         return np.zeros(0, complex)
     if E is None:
-        work = work_columns * (n + m)
+        work = WORK_COLUMNS * (n + m)
         if not matrices.real:
             result = slycot.ab08nz(n, m, m, A, B, C, D, tol=RANK_TOL, lzwork=work)
         else:
             result = slycot.ab08nd(n, m, m, A, B, C, D, tol=RANK_TOL, ldwork=work)
-        if result[:2] == (count, m):
-            zeros = smallest_eigenvalues(result[8][:count, :count], result[9][:count, :count], count)
+        found, rank = result[:2]
+        Af, Ef = result[8:10]  # the reduced pencil
+        if found == count and rank == m:
+            zeros = smallest_eigenvalues(Af[:count, :count], Ef[:count, :count], count)
             if len(zeros) == count:
                 return zeros
     # The reduction decided some rank otherwise, or cannot take E: keep the smallest of all.
@@ -52,18 +57,15 @@ def zero_seeds(matrices: Matrices, count: int, *, work_columns: int = 64) -> Arr
     return smallest_eigenvalues(np.block([[A, B], [C, D]]), weight, count)
 
 
-def staircase_reduction(
-    matrices: Matrices, order: int, *, tols: Sequence[float] = (1e-14, 1e-12, 1e-10, 1e-8)
-) -> Matrices | None:
+def staircase_reduction(matrices: Matrices, order: int) -> Matrices | None:
     """A real model without E, cut to that order by orthogonal staircases; None if no tolerance does that.
 
-    This is SLICOT's TB01PD. Since the order is known, its rank tolerance is raised until it gives that:
-    through ``tols``, which run from roundoff to where it would cost half the digits.
+    This is SLICOT's TB01PD. Since the order is known, its rank tolerance is raised until it gives that.
     """
     A, B, C, D, _ = matrices.map(finite)
     n, (p, m) = len(A), D.shape
     padded_B, padded_C = np.pad(B, [(0, 0), (0, max(p - m, 0))]), np.pad(C, [(0, max(m - p, 0)), (0, 0)])
-    for tol in tols:
+    for tol in STAIRCASE_TOLS:
         F, G, H, found = slycot.tb01pd(
             n, m, p, A.copy(), padded_B.copy(), padded_C.copy(), equil="N", tol=tol
         )

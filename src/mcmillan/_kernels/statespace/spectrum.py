@@ -29,6 +29,10 @@ from .staircase import schur_after_staircase, staircase
 #: Eigenvectors serve as a basis up to this condition. Its square times a rounding, which is what a
 #: correction from the residual leaves, is then still far below half the digits.
 BASIS_CONDITION = 1e4
+#: A cluster is inaccurate if its correction leaves this many times the error that the data cause.
+MOST_LOSS = 1e4
+#: Multiplications for each entry of the Schur form, in the passes that one member of a cluster takes.
+MEMBER_COST = 40
 
 
 class Eigenpairs(NamedTuple):
@@ -46,8 +50,8 @@ class _Block(NamedTuple):
     """A pencil within the invariant subspaces of clusters of one size, less their centres."""
 
     centres: Array
-    N: Array
-    noise: Array
+    N: Array  # L less its centre, which is nilpotent for one point
+    noise: Array  # samples of the error of N
     shift: Array  # samples of the error of the centres
     inaccurate: Array  # whether the errors of the Schur form dwarf those of the data
 
@@ -65,20 +69,20 @@ def _power_misfit(N: Array, noise: Array, centre: complex, tol: float, budget: W
     k, size = len(N), np.abs(N).max()
     if not np.tril(N).any():
         return 0.0
-    misfit, power, drift, whole = 0.0, N / size, noise[0] / size, np.abs(N + centre * np.eye(k))
+    misfit, power, power_error, L_size = 0.0, N / size, noise[0] / size, np.abs(N + centre * np.eye(k))
     for j in range(2, k + 1):
         if misfit > 1 or not power.any():
             break
         if not budget.spend(k**3):
             return max(misfit, UNDECIDED)
         uncertainty = j * noise_level((noise * power.T).reshape(SAMPLES, -1).sum(axis=1))
-        uncertainty += ROUNDING * (np.abs(power.T) * whole).sum()
-        power, drift = power @ N, drift @ N + power @ noise[0]
+        uncertainty += ROUNDING * (np.abs(power.T) * L_size).sum()
+        power, power_error = power @ N, power_error @ N + power @ noise[0]
         misfit = max(misfit, float(significance_of(abs(np.trace(power)), uncertainty)))
         size = np.abs(power).max()
-        if size <= np.abs(drift).max() * EPS / tol:  # nilpotent to rounding: the rest is noise
+        if size <= np.abs(power_error).max() * EPS / tol:  # nilpotent to rounding: the rest is noise
             break
-        power, drift = power / size, drift / size
+        power, power_error = power / size, power_error / size
     return misfit
 
 
@@ -104,10 +108,10 @@ class Spectrum:
         self.eigenvalues = self.schur.eigenvalues[self.infinity.size :]
         self.fastest = float(np.abs(self.schur.eigenvalues[self.finite]).max(initial=model.scale))
         self._budget = WorkBudget(len(A))
-        self._semisimple: dict[frozenset[int], bool] = {}  # and whether the eigenvectors are a good basis
+        self._semisimple: dict[frozenset[int], bool] = {}  # by cluster, if its eigenvectors are a good basis
 
     def for_model(self, model: UncertainRealization) -> Spectrum:
-        """The same, for a model with this pencil and other inputs and outputs."""
+        """This spectrum, for a model with the same pencil and other inputs and outputs."""
         other = copy.copy(self)
         other.model, other.sides = model, self.schur.sides(model.matrices.B, model.matrices.C)
         return other
@@ -129,7 +133,8 @@ class Spectrum:
         variance = sparse_if_faster(errors.A**2) @ right
         if errors.E is not None:
             variance += sparse_if_faster(errors.E**2) @ right * np.abs(z) ** 2
-        return step, np.sqrt((left * variance).sum(axis=0)) + np.abs(step) + ROUNDING * np.abs(z), *vectors
+        radius = np.sqrt((left * variance).sum(axis=0)) + np.abs(step) + ROUNDING * np.abs(z)
+        return step, radius, *vectors
 
     @cached_property
     def pairs(self) -> Eigenpairs:
@@ -160,11 +165,10 @@ class Spectrum:
                 np.conjugate(X, out=X, where=source != positions)
         return V, W
 
-    def _block(self, groups: Array, V: Array, W: Array, L: Array, *, most_loss: float = 1e4) -> _Block:
+    def _block(self, groups: Array, V: Array, W: Array, L: Array) -> _Block:
         """The block L of each group, corrected by ``W (A V - E V L)``, with its noise ``W (dA V - dE V L)``.
 
-        The bases must have ``W E V = I``. A block is inaccurate if what the correction leaves is
-        ``most_loss`` times the error that the data cause.
+        The groups are rows of positions, and their bases must have ``W E V = I``.
         """
         model, (A, _, _, _, E), k = self.model, self.model.operators, groups.shape[1]
         residual = times(A, V) - times(E, V @ L)
@@ -181,10 +185,11 @@ class Spectrum:
         shift, identity = np.trace(noise, axis1=2, axis2=3) / k, np.eye(k)
         N = L - centres[:, None, None] * identity
         N -= np.trace(N, axis1=1, axis2=2)[:, None, None] / k * identity  # the rounding error of the centre
-        inaccurate = np.trace(remainder, axis1=1, axis2=2) > most_loss * inherent
+        inaccurate = np.trace(remainder, axis1=1, axis2=2) > MOST_LOSS * inherent
         return _Block(centres, N, noise - shift[..., None, None] * identity, shift, inaccurate)
 
     def _note_semisimple(self, group: Array, basis: bool) -> None:
+        """Record that a group and its conjugate are semisimple, and if their eigenvectors are a basis."""
         self._semisimple[frozenset(group.tolist())] = basis
         if self.schur.mirror is not None:
             self._semisimple[frozenset(self.schur.mirror[group].tolist())] = basis
@@ -199,13 +204,12 @@ class Spectrum:
         Their eigenvectors serve as the basis, which spares a pass over the Schur form for each.
         """
         V, W = (X.swapaxes(0, 1) for X in self.vectors(groups))
-        condition = (
-            np.linalg.norm(V, axis=1) * np.linalg.norm(times(self.model.operators.transposed().E, W), axis=1)
-        ).max(axis=1)
-        fit = np.flatnonzero(condition <= BASIS_CONDITION**0.5)
-        if not len(fit):
+        WE = times(self.model.operators.transposed().E, W)
+        condition = (np.linalg.norm(V, axis=1) * np.linalg.norm(WE, axis=1)).max(axis=1)
+        good = np.flatnonzero(condition <= BASIS_CONDITION**0.5)
+        if not len(good):
             return {}
-        (V, R), W, groups = np.linalg.qr(V[fit]), W[fit].swapaxes(1, 2), groups[fit]
+        (V, R), W, groups = np.linalg.qr(V[good]), W[good].swapaxes(1, 2), groups[good]
         try:
             L = R * floating(self.pairs.points[groups])[:, None] @ np.linalg.inv(R)
             W = np.linalg.solve(W @ times(self.model.operators.E, V), W)
@@ -215,24 +219,17 @@ class Spectrum:
         radii, clear = noise_level(block.shift), np.flatnonzero(block.is_semisimple & ~block.inaccurate)
         for i in clear:
             self._note_semisimple(groups[i], True)
-        return {int(fit[i]): (block.centres[i], float(radii[i]), 0.0) for i in clear}
+        return {int(good[i]): (block.centres[i], float(radii[i]), 0.0) for i in clear}
 
-    def _estimate(self, group: Array, *, member_cost: int = 40) -> GroupEstimate:
-        """The centre of a cluster, its uncertainty, and the significance of its not being one point.
-
-        Each member takes several passes over the Schur form, which cost ``member_cost`` multiplications an
-        entry.
-        """
-        if not self._budget.spend(member_cost * len(group) * len(self.schur.T) ** 2):
+    def _estimate(self, group: Array) -> GroupEstimate:
+        """The centre of a cluster, its uncertainty, and the significance of its not being one point."""
+        if not self._budget.spend(MEMBER_COST * len(group) * len(self.schur.T) ** 2):
             z = self.schur.eigenvalues[group]
             return z.mean(), float(np.abs(z - z.mean()).max()) / LINK, UNDECIDED
         _, V, W, L = self.schur.blocks(group)[0]
-        block = self._block(
-            group[None],
-            self.schur.from_triangular(V)[None],
-            self.schur.dual.from_triangular(W.T[::-1]).T[None],
-            L[None],
-        )
+        V = self.schur.from_triangular(V)
+        W = self.schur.dual.from_triangular(W.T[::-1]).T
+        block = self._block(group[None], V[None], W[None], L[None])
         if block.is_semisimple[0]:
             self._note_semisimple(group, False)
         misfit = _power_misfit(block.N[0], block.noise[:, 0], block.centres[0], self.model.tol, self._budget)
@@ -241,11 +238,12 @@ class Spectrum:
         return block.centres[0], float(noise_level(block.shift[:, 0])), misfit
 
     def _measure(self, groups: list[Array]) -> list[GroupEstimate]:
+        """The estimate of each group of finite eigenvalues: from eigenvectors if semisimple, else singly."""
         groups, found = [self.finite[group] for group in groups], {}
         for size in {len(group) for group in groups}:
             alike = [i for i, group in enumerate(groups) if len(group) == size]
             semisimple = self._semisimple_groups(np.array([groups[i] for i in alike]))
-            found.update({alike[i]: disc for i, disc in semisimple.items()})
+            found.update({alike[i]: estimate for i, estimate in semisimple.items()})
         for i, group in enumerate(groups):
             if i not in found:
                 report("clusters of poles", i, len(groups))

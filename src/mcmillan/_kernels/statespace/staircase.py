@@ -49,7 +49,7 @@ class _NullSpace:
 
     @classmethod
     def of(cls, stack: Array) -> _NullSpace:
-        """By the rank search, whose pivot rows P and columns give ``X = -P[:, kept]^-1 P[:, free]``."""
+        """The null space of a stack. The search's pivot rows P give ``X = -P[:, kept]^-1 P[:, free]``."""
         search = rank_search(Expansion(stack[:1], stack[1:, None], 0), min(stack.shape[1:]), keep_units=True)
         kept, N = search.transformation(complex)
         free = np.delete(np.arange(stack.shape[2]), kept)
@@ -61,13 +61,12 @@ class _NullSpace:
         return cls(kept, free, np.concatenate([X[None], noise]), search.decisions()[0].margin)
 
     def image(self, stack: Array) -> Array:
-        """The stack times these vectors."""
+        """The stack times the basis, with the noise of both and of the product."""
         image = stack[:, :, self.free] + stack[:, :, self.kept] @ self.X[0]
         if len(stack) > 1:
             terms = stack[0][:, self.kept]
-            image[1:] += terms @ self.X[1:] + error_samples(
-                ROUNDING * np.abs(terms) @ np.abs(self.X[0]), "staircase"
-            )
+            rounding = error_samples(ROUNDING * np.abs(terms) @ np.abs(self.X[0]), "staircase")
+            image[1:] += terms @ self.X[1:] + rounding
         return image
 
 
@@ -107,7 +106,7 @@ class Staircase:
 
 
 def staircase(model: UncertainRealization) -> Staircase | None:
-    """The form of the model's pencil, or None if its E is plainly invertible."""
+    """The staircase form of the model's pencil, or None if its E is plainly invertible."""
     matrices, errors = model.matrices, model.errors
     if matrices.E is None or errors.E is None:
         return None
@@ -124,7 +123,7 @@ def staircase(model: UncertainRealization) -> Staircase | None:
         if not len(null.free):
             break
         image = null.image(A)
-        rest = _NullSpace.of(image.swapaxes(1, 2))
+        rest = _NullSpace.of(image.swapaxes(1, 2))  # the rows that A times the null vectors of E misses
         if len(rest.kept) < len(null.free):
             if rcond(model.scale * OFF_AXES * matrices.E - matrices.A) <= model.tol:
                 raise SingularPencil
@@ -142,7 +141,7 @@ def staircase(model: UncertainRealization) -> Staircase | None:
 
 
 def schur_after_staircase(stairs: Staircase, A: Array, E: Array) -> Schur:
-    """The form of a pencil with that staircase. Its infinite eigenvalues come first."""
+    """The Schur form of a pencil with that staircase. Its infinite eigenvalues come first."""
     n, k = len(A), sum(stairs.steps)
     T, S = (stairs.left @ M @ stairs.right for M in (A, E))
     pencil = Matrices(T[k:, k:], np.zeros((n - k, 0)), np.zeros((0, n - k)), np.zeros((0, 0)), S[k:, k:])
@@ -151,6 +150,7 @@ def schur_after_staircase(stairs: Staircase, A: Array, E: Array) -> Schur:
     finite = Schur.of(pencil.A, pencil.E)
     finite = replace(finite, QH=finite.QH / units.equations, Z=units.states[:, None] * finite.Z)
     step = np.repeat(np.arange(len(stairs.steps) + 1), [*stairs.steps, n - k])
+    # Only the blocks above the diagonal are kept as computed; the others are known exactly.
     T, S = (np.where(step[:, None] < step, M, 0j) for M in (T, S))
     T[:k, :k] += np.eye(k)
     T[k:, k:], S[k:, k:] = finite.T, np.eye(n - k) if finite.S is None else finite.S
