@@ -19,8 +19,7 @@ from .._kernels.constants import DEFAULT_TOL, ROUNDING
 from .._kernels.engine.expansion import Evaluation, Expansion
 from .._kernels.engine.noise import error_samples, random_phases
 from .._kernels.engine.scaling import power_of_two
-from .._kernels.linalg.clusters import cluster, common_points, pair_up
-from .._kernels.linalg.site import Site
+from .._kernels.linalg.clusters import Site, cluster, common_points, pair_up
 from .._kernels.polynomials.companion import cascade, companion_blocks
 from .._kernels.statespace.matrices import Matrices
 from .models.form import RationalForm

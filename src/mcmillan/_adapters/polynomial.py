@@ -12,8 +12,8 @@ from .._kernels.constants import ROUNDING, SHORTCUT, WORKING_ACCURACY
 from .._kernels.engine.expansion import Evaluation, Expansion
 from .._kernels.engine.noise import error_samples, random_phases
 from .._kernels.engine.scaling import power_of_two
+from .._kernels.linalg.clusters import Site
 from .._kernels.linalg.dense import times
-from .._kernels.linalg.site import Site
 from .._kernels.polynomials.companion import companion_blocks, degrees, linearization
 from .._kernels.polynomials.taylor import shift_matrix
 from .._kernels.statespace.balance import balance, balanced

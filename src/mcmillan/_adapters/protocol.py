@@ -15,7 +15,7 @@ import numpy as np
 from .._kernels.arrays import Array
 from .._kernels.constants import TINY
 from .._kernels.engine.expansion import Evaluation, Expansion
-from .._kernels.linalg.site import INFINITY, Site
+from .._kernels.linalg.clusters import INFINITY, Site
 from .._kernels.linalg.work import ENTRY_COST
 from .._kernels.statespace.matrices import Matrices
 from .._kernels.statespace.slicot import zero_seeds

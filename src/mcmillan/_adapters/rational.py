@@ -13,9 +13,8 @@ from .._kernels.constants import LONG_DELAY, ROUNDING, TINY
 from .._kernels.engine.expansion import Evaluation, Expansion
 from .._kernels.engine.noise import error_samples, rounding_share
 from .._kernels.engine.scaling import power_of_two
-from .._kernels.linalg.clusters import Cluster, cluster, common_points, pair_up
+from .._kernels.linalg.clusters import Cluster, Site, cluster, common_points, pair_up
 from .._kernels.linalg.roots import RootProblem, locate
-from .._kernels.linalg.site import Site
 from .._kernels.polynomials.companion import companion_blocks, degrees
 from .._kernels.polynomials.taylor import lowered, quotient, shifted, values
 from .._kernels.statespace.matrices import Matrices

@@ -11,9 +11,9 @@ from .._kernels.constants import EPS, REACH, TINY
 from .._kernels.engine.expansion import Evaluation, Expansion
 from .._kernels.engine.noise import random_phases
 from .._kernels.engine.scaling import power_of_two
+from .._kernels.linalg.clusters import Site
 from .._kernels.linalg.dense import times
 from .._kernels.linalg.lu import AtPole, Solver, factorize
-from .._kernels.linalg.site import Site
 from .._kernels.progress import report
 from .._kernels.statespace.matrices import Matrices
 from .._kernels.statespace.resolvent import SOLVE_SLACK, UncertainRealization, normwise_noise

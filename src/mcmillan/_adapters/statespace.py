@@ -16,14 +16,12 @@ from .._kernels.constants import CLEAR, EPS, THRESHOLD, TINY, WORKING_ACCURACY
 from .._kernels.engine.expansion import Evaluation, Expansion
 from .._kernels.engine.noise import SAMPLES, error_samples, noise_level
 from .._kernels.engine.scaling import power_of_two
-from .._kernels.linalg.clusters import LINK, nearest
+from .._kernels.linalg.clusters import LINK, Site, nearest
 from .._kernels.linalg.dense import is_hermitian
 from .._kernels.linalg.lu import AtPole, factorize
-from .._kernels.linalg.site import Site
 from .._kernels.linalg.work import ENTRY_COST
 from .._kernels.statespace.balance import Balance, balance, nearest_to_normal
-from .._kernels.statespace.copies import without_copies
-from .._kernels.statespace.cores import without_delay, without_dependent_signals
+from .._kernels.statespace.cores import without_copies, without_delay, without_dependent_signals
 from .._kernels.statespace.matrices import Matrices, restricted
 from .._kernels.statespace.paths import (
     connected_states,

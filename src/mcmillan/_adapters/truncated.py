@@ -10,7 +10,7 @@ from .._kernels.arrays import Array, floating
 from .._kernels.engine.expansion import Expansion
 from .._kernels.engine.noise import error_samples
 from .._kernels.engine.scaling import power_of_two
-from .._kernels.linalg.site import Site
+from .._kernels.linalg.clusters import Site
 from .models.series import LaurentSeries, origin_of
 from .protocol import Expandable
 from .uncertainty.accuracy import Accuracy

@@ -13,7 +13,7 @@ from .._adapters.protocol import Expandable
 from .._kernels.arrays import Array, floating, frozen
 from .._kernels.engine.compact_form import RightForm, normalized
 from .._kernels.engine.expansion import SERIES_SHARE, SUMMED_TERMS, Expansion, convolve
-from .._kernels.linalg.site import Site
+from .._kernels.linalg.clusters import Site
 
 
 def driven_states(X: Expansion, vector: Array, order: int) -> Array:

@@ -37,8 +37,8 @@ from .._analysis.regional.search import rational_analysis
 from .._kernels.arrays import Array
 from .._kernels.constants import CLEAR, EPS, LEAST_RCOND, OFF_AXES, POINT_ACCURACY, THRESHOLD, TINY
 from .._kernels.engine.noise import noise_level, significance_of
+from .._kernels.linalg.clusters import Site
 from .._kernels.linalg.dense import rcond, sparse_if_faster
-from .._kernels.linalg.site import Site
 from .._kernels.statespace.entry_delays import reduced_delays, with_entry_delays
 from .._kernels.statespace.matrices import Matrices
 from .._kernels.statespace.network import Network

@@ -32,7 +32,7 @@ from .._analysis.regional.search import (
 from .._analysis.regional.winding import MOST_TOGETHER, Miscount
 from .._kernels.constants import CLEAR, OFF_AXES
 from .._kernels.limits import MAX_POINTS
-from .._kernels.linalg.site import Site
+from .._kernels.linalg.clusters import Site
 from .protocol import CheckedSystem
 
 T = TypeVar("T")

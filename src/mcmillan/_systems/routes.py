@@ -29,8 +29,8 @@ from .._kernels.constants import CLEAR, DEFAULT_TOL, SHORTCUT, THRESHOLD
 from .._kernels.engine.expansion import Evaluation
 from .._kernels.engine.noise import random_phases
 from .._kernels.engine.search import decide
+from .._kernels.linalg.clusters import Site
 from .._kernels.linalg.lu import AtPole
-from .._kernels.linalg.site import Site
 from .._kernels.statespace.balance import balanced
 from .disc import form_near
 from .protocol import CheckedSystem

@@ -16,7 +16,7 @@ from .._kernels.arrays import Array
 from .._kernels.constants import CLEAR
 from .._kernels.engine.expansion import Expansion
 from .._kernels.engine.noise import noise_level, significance_of
-from .._kernels.linalg.site import Site
+from .._kernels.linalg.clusters import Site
 from .disc import site_near
 from .protocol import CheckedSystem
 from .routes import check_center, plainly_regular

@@ -9,8 +9,8 @@ from .._adapters.shifted import ShiftedAdapter, shifted_adapter
 from .._analysis.rational.normal_rank import best_rank, full_rank_margin, ranks_at
 from .._kernels.constants import OFF_AXES
 from .._kernels.engine.expansion import SERIES_SHARE, Evaluation
+from .._kernels.linalg.clusters import Site
 from .._kernels.linalg.lu import AtPole
-from .._kernels.linalg.site import Site
 from .protocol import CheckedSystem
 
 

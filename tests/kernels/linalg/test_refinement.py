@@ -5,7 +5,7 @@ import pytest
 import scipy.linalg
 import scipy.sparse
 
-from mcmillan._kernels.linalg.refinement import exact_residual, refined_product
+from mcmillan._kernels.linalg.lu import exact_residual, refined_product
 
 
 def test_a_residual_below_the_rounding_of_its_terms():

@@ -6,7 +6,7 @@ import scipy.linalg
 from support import close, random_plant
 
 from mcmillan._kernels.linalg.sylvester import sylvester
-from mcmillan._kernels.statespace.gramians import Gramians, NotStable
+from mcmillan._kernels.statespace.stability import Gramians, NotStable
 
 STIFF = np.array([1e-9, 1e-6, 1, 3, 1e10])
 

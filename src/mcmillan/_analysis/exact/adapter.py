@@ -19,7 +19,7 @@ from ..._kernels.constants import ROUNDING
 from ..._kernels.engine.expansion import Expansion
 from ..._kernels.engine.scaling import power_of_two
 from ..._kernels.engine.search import rank_search
-from ..._kernels.linalg.site import Site
+from ..._kernels.linalg.clusters import Site
 from ..._kernels.progress import report
 from ..._kernels.statespace.stability import beyond_boundary
 from .invariants import Invariants, multiplicity

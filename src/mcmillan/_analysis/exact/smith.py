@@ -11,9 +11,8 @@ import control as ct
 import numpy as np
 
 from ..._adapters.models.series import PolynomialMatrix, in_variable
-from ..._api.display.blocks import Content
+from ..._api.display.blocks import Content, as_text
 from ..._api.display.formulas import Diagonal, Product
-from ..._api.display.text import as_text
 from ..._kernels.progress import progress
 from ..labels import Labels
 

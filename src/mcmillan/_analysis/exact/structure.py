@@ -14,8 +14,8 @@ from ..._adapters.models.series import LaurentSeries
 from ..._adapters.statespace import StateSpaceAdapter
 from ..._api.results.structures import LocalStructure, local_result
 from ..._kernels.constants import DEFAULT_TOL, REACH, ROUNDING
+from ..._kernels.linalg.clusters import INFINITY, Site
 from ..._kernels.linalg.roots import CONTOUR_SHARE
-from ..._kernels.linalg.site import INFINITY, Site
 from ..._kernels.validation import exact_point
 from ..._systems.routes import check_center, too_short
 from ..labels import Labels

@@ -11,7 +11,7 @@ import numpy as np
 from ..._adapters.protocol import Adapter, Core
 from ..._adapters.uncertainty.reading import Reading
 from ..._kernels.arrays import Array
-from ..._kernels.linalg.site import Site
+from ..._kernels.linalg.clusters import Site
 from ..._kernels.statespace.staircase import SingularPencil
 from .core import core_of, lifted
 from .exact_points import zeros_at_exact_points

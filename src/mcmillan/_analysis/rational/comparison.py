@@ -18,9 +18,8 @@ from ..._adapters.uncertainty.digits import TYPED_ERROR
 from ..._adapters.uncertainty.reading import AMBIGUOUS, CONVERSION, SLIGHT
 from ..._kernels.arrays import Array
 from ..._kernels.constants import DEFAULT_TOL, MATCH, REACH, THRESHOLD
-from ..._kernels.linalg.clusters import nearest
+from ..._kernels.linalg.clusters import Site, nearest
 from ..._kernels.linalg.roots import CONTOUR_SHARE
-from ..._kernels.linalg.site import Site
 from ..._kernels.statespace.stability import beyond_boundary
 from ..._kernels.words import format_point, orders_in_words, some
 from .analysis import Analysis

@@ -14,8 +14,7 @@ import numpy as np
 
 from ..._adapters.protocol import Adapter, Core
 from ..._kernels.arrays import Array
-from ..._kernels.linalg.clusters import nearest
-from ..._kernels.linalg.site import Site
+from ..._kernels.linalg.clusters import Site, nearest
 from .global_form import GlobalForm
 from .local_form import LocalForm
 

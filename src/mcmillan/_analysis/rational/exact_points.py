@@ -16,8 +16,7 @@ from ..._kernels.arrays import Array
 from ..._kernels.constants import CLEAR, THRESHOLD
 from ..._kernels.engine.noise import error_samples
 from ..._kernels.engine.search import decide
-from ..._kernels.linalg.clusters import LINK
-from ..._kernels.linalg.site import Site
+from ..._kernels.linalg.clusters import LINK, Site
 from .evidence import Origin, origin_of_group
 from .global_form import GlobalForm
 from .local_form import UNCLEAR_RANK, LocalForm, examine

@@ -22,8 +22,7 @@ from ..._kernels.arrays import Array
 from ..._kernels.constants import CLEAR, SHORTCUT
 from ..._kernels.engine.noise import rounding_share, significance_of
 from ..._kernels.engine.search import decide
-from ..._kernels.linalg.clusters import Cluster, nearest
-from ..._kernels.linalg.site import Site
+from ..._kernels.linalg.clusters import Cluster, Site, nearest
 from ..._kernels.linalg.work import WorkBudget
 from .compression import Compression
 from .local_form import LocalForm, examine, is_vague, snapped_to_axis

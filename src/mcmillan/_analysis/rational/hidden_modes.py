@@ -15,8 +15,7 @@ from ..._kernels.arrays import Array, floating, frozen
 from ..._kernels.constants import CLEAR, THRESHOLD
 from ..._kernels.engine.noise import SEED
 from ..._kernels.engine.search import decide
-from ..._kernels.linalg.clusters import nearest
-from ..._kernels.linalg.site import Site
+from ..._kernels.linalg.clusters import Site, nearest
 from ..._kernels.progress import working
 from ..._kernels.statespace.kalman import Sizes, Subspace
 from ..._kernels.statespace.matrices import Matrices, restricted

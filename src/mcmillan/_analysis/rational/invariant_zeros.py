@@ -18,7 +18,7 @@ from ..._adapters.statespace import StateSpaceAdapter
 from ..._kernels.engine.expansion import Expansion
 from ..._kernels.engine.noise import SEED
 from ..._kernels.engine.search import structural_indices
-from ..._kernels.linalg.site import Site
+from ..._kernels.linalg.clusters import Site
 from ..._kernels.statespace.matrices import Matrices
 from .poles import SPARE_TERMS
 

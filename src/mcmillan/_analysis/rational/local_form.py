@@ -13,7 +13,7 @@ from ..._kernels.arrays import Array
 from ..._kernels.constants import CLEAR, DEFAULT_TOL, EPS, POINT_ACCURACY, THRESHOLD
 from ..._kernels.engine.noise import rounding_share
 from ..._kernels.engine.search import structural_indices
-from ..._kernels.linalg.site import Site
+from ..._kernels.linalg.clusters import Site
 from ..._kernels.linalg.work import ENTRY_COST, LEAST_WORK
 
 #: Terms that any search may take, which suit all usual zeros.

@@ -12,9 +12,8 @@ from ..._adapters.protocol import Adapter
 from ..._kernels.arrays import Array
 from ..._kernels.constants import CLEAR, THRESHOLD
 from ..._kernels.engine.search import RankDecisions, decide, decide_each
-from ..._kernels.linalg.clusters import nearest
+from ..._kernels.linalg.clusters import Site, nearest
 from ..._kernels.linalg.roots import CONTOUR_SHARE
-from ..._kernels.linalg.site import Site
 from ..._kernels.linalg.work import WorkBudget
 from ..._kernels.progress import report
 from .local_form import FIRST_TERMS, UNCLEAR_GROUP, UNCLEAR_RANK, LocalForm, examine, is_vague

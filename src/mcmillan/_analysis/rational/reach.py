@@ -14,8 +14,8 @@ import numpy as np
 
 from ..._adapters.protocol import Adapter
 from ..._kernels.constants import DEFAULT_TOL, ISOLATED, REACH, ROUNDING, SHORTCUT
+from ..._kernels.linalg.clusters import Site
 from ..._kernels.linalg.roots import CONTOUR_SHARE
-from ..._kernels.linalg.site import Site
 from .analysis import Analysis
 from .local_form import UNCLEAR_RANK, LocalForm, examine, snapped_to_axis
 from .normal_rank import ranks_at

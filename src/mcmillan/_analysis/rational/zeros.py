@@ -19,10 +19,9 @@ from ..._kernels.constants import CLEAR, DEFAULT_TOL, EPS, ISOLATED, SHORTCUT, W
 from ..._kernels.engine.compact_form import normalized, standard_basis
 from ..._kernels.engine.expansion import Evaluation
 from ..._kernels.engine.noise import noise_level, random_phases, rounding_share, significance_of
-from ..._kernels.linalg.clusters import Cluster, nearest, pair_up
+from ..._kernels.linalg.clusters import Cluster, Site, nearest, pair_up
 from ..._kernels.linalg.dense import svd
 from ..._kernels.linalg.roots import RootProblem, locate
-from ..._kernels.linalg.site import Site
 from ..._kernels.progress import report
 from .compression import Compression
 from .local_form import UNCLEAR_GROUP, UNCLEAR_RANK, LocalForm, examine

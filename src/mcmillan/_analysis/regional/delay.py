@@ -13,7 +13,7 @@ from ..._kernels.constants import EPS, OFF_AXES, ROUNDING, TINY
 from ..._kernels.engine.expansion import Evaluation, Expansion
 from ..._kernels.engine.noise import error_samples
 from ..._kernels.engine.scaling import power_of_two
-from ..._kernels.linalg.site import Site
+from ..._kernels.linalg.clusters import Site
 from ..._kernels.statespace.entry_delays import reduced_delays
 from .cells import Cell
 from .contour import TooManyPoints, Unresolved

@@ -15,9 +15,8 @@ from ..._kernels.arrays import Array
 from ..._kernels.constants import OFF_AXES, THRESHOLD
 from ..._kernels.engine.expansion import SERIES_SHARE, Evaluation, Expansion
 from ..._kernels.engine.noise import SAMPLES, error_samples
-from ..._kernels.linalg.clusters import LINK
+from ..._kernels.linalg.clusters import LINK, Site
 from ..._kernels.linalg.roots import CONTOUR_SHARE
-from ..._kernels.linalg.site import Site
 from .cells import Cell
 from .circle import Circle, Sampled, circle, local_scale
 from .contour import Unresolved

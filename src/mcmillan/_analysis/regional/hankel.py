@@ -22,8 +22,8 @@ from scipy.sparse import csgraph
 
 from ..._kernels.arrays import Array
 from ..._kernels.constants import CLEAR, OFF_AXES, ROUNDING, THRESHOLD, TINY
+from ..._kernels.linalg.clusters import Site
 from ..._kernels.linalg.dense import svd
-from ..._kernels.linalg.site import Site
 from ..._kernels.progress import report
 from .cells import Cell
 from .circle import NEAREST, SLOWEST, Sampled, has_one_slope, local_scale

@@ -25,10 +25,10 @@ from ..._kernels.constants import EPS, OFF_AXES, POINT_ACCURACY, ROUNDING, TINY
 from ..._kernels.engine.expansion import Evaluation, Expansion
 from ..._kernels.engine.noise import SAMPLES, error_samples, random_phases, rounding_share
 from ..._kernels.engine.scaling import equilibrate, power_of_two
+from ..._kernels.linalg.clusters import Site
 from ..._kernels.linalg.dense import invert_each
 from ..._kernels.linalg.roots import RootProblem, locate
-from ..._kernels.linalg.site import Site
-from ..._kernels.polynomials.matrix_series import adjugate, schur_complement, series_product, series_solve
+from ..._kernels.polynomials.taylor import adjugate, schur_complement, series_product, series_solve
 from ..._kernels.statespace.matrices import Matrices
 from ..._kernels.statespace.network import Network, closed_values
 from ..._kernels.statespace.resolvent import UncertainRealization

@@ -25,8 +25,8 @@ from ..._kernels.engine.expansion import SERIES_SHARE, Evaluation, Expansion
 from ..._kernels.engine.noise import SAMPLES, noise_level, rounding_share
 from ..._kernels.engine.scaling import power_of_two
 from ..._kernels.limits import check_sparse_signals
+from ..._kernels.linalg.clusters import Site
 from ..._kernels.linalg.dense import largest, svd, times
-from ..._kernels.linalg.site import Site
 from ..._kernels.progress import report
 from ..._kernels.statespace.balance import Balance, sparse_balance, sparse_rescaled, symmetrizing_units
 from ..._kernels.statespace.matrices import Matrices

@@ -7,7 +7,7 @@ from abc import abstractmethod
 from ..._adapters.protocol import Evaluable
 from ..._kernels.arrays import Array
 from ..._kernels.engine.expansion import Evaluation
-from ..._kernels.linalg.site import Site
+from ..._kernels.linalg.clusters import Site
 from .cells import Cell
 
 

@@ -24,7 +24,7 @@ from ..._kernels.engine.expansion import Evaluation
 from ..._kernels.engine.noise import rounding_share
 from ..._kernels.engine.search import decide
 from ..._kernels.limits import MAX_POINTS, MAX_SPARSE_POINTS, SMALL_STATES
-from ..._kernels.linalg.site import Site
+from ..._kernels.linalg.clusters import Site
 from ..._kernels.progress import report
 from ..._kernels.statespace.cores import MANY_ENTRIES
 from ..._kernels.statespace.stability import beyond_boundary

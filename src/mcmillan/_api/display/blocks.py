@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import html
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -14,6 +15,17 @@ TABLE_ROWS = 24
 TABLE_SIGNALS = 5
 #: Decimals of a direction.
 DIRECTION_DECIMALS = 4
+#: Characters in a line of a text table, beyond which the output directions go below the inputs'.
+TEXT_WIDTH = 120
+
+_GAP = "  "
+_GROUP_GAP = "  |  "
+# These classes tell MathJax, in its versions 2 and 3, to leave a label's dollar signs alone.
+_OPEN = '<div class="tex2jax_ignore mathjax_ignore">'
+_STRESSED = {"unstable": "#c0392b", "boundary": "#b9770e"}
+# A page outside a notebook has no style sheet, so each cell brings its own spacing.
+_SPACED = "padding: 0.15em 0.7em; white-space: nowrap"
+_RULE = "; border-left: 1px solid #bbb"
 
 
 @dataclass(frozen=True)
@@ -73,3 +85,91 @@ def _entry(x: complex) -> str:
     """An entry of a direction in fixed point, with no negative zero."""
     real, imaginary = (round(float(v), DIRECTION_DECIMALS) + 0 for v in (x.real, x.imag))
     return f"{real:.{DIRECTION_DECIMALS}f}" + (f"{imaginary:+.{DIRECTION_DECIMALS}f}j" if imaginary else "")
+
+
+def _printable(text: str) -> str:
+    """The text with its control characters escaped."""
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+
+
+def _text_group(title: str, rows: list[list[str]]) -> list[str]:
+    """One group of columns under its title, as lines of equal length."""
+    widths = [max(map(len, column)) for column in zip(*rows)]
+    lines = [_GAP.join(map(str.rjust, row, widths)) for row in rows]
+    width = max(len(title), len(lines[0]))
+    return [title.ljust(width)] + [line.rjust(width) for line in lines]
+
+
+def _text_table(table: Table) -> list[str]:
+    """The groups side by side; those that do not fit follow below, beside the first column again."""
+    rows = [[_printable(name) for _, names in table.groups for name in names]]
+    rows += [[_printable(cell) for cell in row] for row in table.rows]
+    panels: list[list[list[str]]] = [[]]
+    start = 0
+    for title, names in table.groups:
+        block = _text_group(title, [row[start : start + len(names)] for row in rows])
+        too_wide = len(_GROUP_GAP.join(part[0] for part in [*panels[-1], block])) > TEXT_WIDTH
+        if title and too_wide and len(panels[-1]) > 1:
+            panels.append([_text_group("", [row[:1] for row in rows])])
+        panels[-1].append(block)
+        start += len(names)
+    lines = [_GROUP_GAP.join(parts).rstrip() for panel in panels for parts in zip(*panel)]
+    return lines if any(title for title, _ in table.groups) else lines[1:]
+
+
+def as_text(content: Content) -> str:
+    """The blocks as plain text, one below the other."""
+    return "\n".join(
+        line
+        for block in content
+        for line in (_text_table(block) if isinstance(block, Table) else [_printable(block)])
+    )
+
+
+def _html_cell(tag: str, text: str, ruled: bool) -> str:
+    style = _SPACED + (_RULE if ruled else "")
+    if tag == "td" and text in _STRESSED:
+        style += f"; color: {_STRESSED[text]}; font-weight: bold"
+    return f'<{tag} style="{style}">{html.escape(text)}</{tag}>'
+
+
+def _html_table(table: Table) -> str:
+    """The table as HTML. A rule stands before each group of columns but the first."""
+    ruled = [g > 0 and k == 0 for g, (_, names) in enumerate(table.groups) for k in range(len(names))]
+
+    def row(tag: str, cells: list[str]) -> str:
+        return f"<tr>{''.join(_html_cell(tag, text, rule) for text, rule in zip(cells, ruled))}</tr>"
+
+    head = row("th", [name for _, names in table.groups for name in names])
+    if any(title for title, _ in table.groups):
+        titles = "".join(
+            f'<th colspan="{len(names)}" style="{_SPACED}{_RULE if g else ""}; text-align: center">'
+            f"{html.escape(title)}</th>"
+            for g, (title, names) in enumerate(table.groups)
+        )
+        head = f"<tr>{titles}</tr>{head}"
+    body = "".join(row("td", cells) for cells in table.rows)
+    return (
+        '<table style="text-align: right; border-collapse: collapse; margin: 0.4em 0">'
+        f'<thead style="border-bottom: 1px solid #888">{head}</thead><tbody>{body}</tbody></table>'
+    )
+
+
+def as_html(content: Content) -> str:
+    """The blocks as HTML for a notebook, with the title in bold."""
+    title, *blocks = content
+    body = "".join(_html_table(b) if isinstance(b, Table) else f"<div>{html.escape(b)}</div>" for b in blocks)
+    return f"{_OPEN}<b>{html.escape(str(title))}</b>{body}</div>"
+
+
+class Displayed:
+    """A result says what it holds, and gets a text and an HTML form from that."""
+
+    def _content(self) -> Content:
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        return as_text(self._content())
+
+    def _repr_html_(self) -> str:
+        return as_html(self._content())

@@ -1,7 +1,8 @@
-"""The pole-zero map, in python-control's manner."""
+"""The pole-zero map, in python-control's manner, on linear or symmetric-log axes."""
 
 from __future__ import annotations
 
+import math
 import textwrap
 from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
@@ -12,15 +13,19 @@ from matplotlib import colormaps
 from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch, Polygon
+from matplotlib.scale import SymmetricalLogTransform
+from matplotlib.ticker import NullLocator
 
 from ..._kernels.arrays import Array
 from ..._kernels.words import counted
-from .figures import PLAIN, Title, axes_for, check_title, control_plot, spread
-from .legends import LEGEND_WIDTH, legend_clear_of
-from .scales import DECADES, crowded, limits, make_logarithmic
+from .figures import LEGEND_WIDTH, PLAIN, Title, axes_for, check_title, control_plot, legend_clear_of, spread
 
 #: Characters that the names of several systems may take up in the title.
 TITLE_NAMES_WIDTH = 30
+#: On a linear axis, a point this close to the centre, as a share of the extent, is drawn on top of it.
+TOUCHING = 0.01
+#: Nor can it be read if most points, and at least so many, lie within this share.
+CROWD = 3
 
 _UNSTABLE = "#fbeeec"
 _MARKERS: dict[str, dict[str, Any]] = {
@@ -39,6 +44,13 @@ _OFFSETS = {
 }
 # The ids by which a later map finds the artists of the earlier ones.
 _POINTS, _REGION = "mcmillan-points", "mcmillan-region"
+CROWDED = 0.05
+#: Decades on each side of the centre; points that are closer still fall in the linear part.
+DECADES = 12
+#: Steps between ticks along a logarithmic axis, beyond which their labels would touch.
+TICKS = 7
+#: Space around the points, as a share of their extent on the screen.
+MARGIN = 0.08
 
 
 class MapPoint(NamedTuple):
@@ -127,13 +139,13 @@ def _set_scales(ax: Any, points: Array, discrete: bool, scale: str | None) -> No
     for name, values in parts.items():
         offsets = points - 1 if discrete else values
         extent = np.ptp(framed.real if discrete else values)
-        if scale == "symlog" or (scale is None and crowded(offsets, extent)):
+        if scale == "symlog" or (scale is None and _is_crowded(offsets, extent)):
             closest = min(np.abs(offsets[offsets != 0]), default=1.0)
-            make_logarithmic(ax, name, values, 1.0 if discrete and name == "x" else 0.0, closest)
+            _make_logarithmic(ax, name, values, 1.0 if discrete and name == "x" else 0.0, closest)
         elif getattr(ax, f"get_{name}scale")() != "linear":
             getattr(ax, f"set_{name}scale")("linear")
     width, height = np.ptp(framed.real), np.ptp(framed.imag)
-    ax.set(xlim=limits(ax.xaxis, framed.real, height or 1), ylim=limits(ax.yaxis, framed.imag, width or 1))
+    ax.set(xlim=_limits(ax.xaxis, framed.real, height or 1), ylim=_limits(ax.yaxis, framed.imag, width or 1))
 
 
 def _draw_regions(ax: Any, discrete: bool) -> None:
@@ -245,3 +257,57 @@ def pole_zero_map(chart: PoleZeroMap, ax: Any, title: Title, scale: str | None) 
 def _stands_at(text: Any, offsets: list[tuple[int, int]]) -> bool:
     """Whether this is an order that a map wrote, and not some text of the user's."""
     return getattr(text, "anncoords", None) == "offset points" and tuple(text.xyann) in offsets
+
+
+def _is_crowded(offsets: Array, extent: float) -> bool:
+    """Whether a linear axis of that extent would pile up points at these distances from its centre."""
+    sizes = np.abs(offsets[offsets != 0])
+    near = int((sizes < CROWDED * extent).sum())
+    return bool((sizes < TOUCHING * extent).any() or (near >= CROWD and 2 * near > len(sizes)))
+
+
+def _tick(center: float, sign: int, power: int) -> str:
+    """The label of the tick at ``center + sign * 10**power``."""
+    if not center:
+        return f"${'-' if sign < 0 else ''}10^{{{power}}}$"
+    if abs(power) <= 2:
+        return f"${center + sign * 10.0**power:g}$"
+    return f"${center:g}{{{'-' if sign < 0 else '+'}}}10^{{{power}}}$"
+
+
+def _make_logarithmic(ax: Any, name: str, values: Array, center: float, closest: float) -> None:
+    """Give the axis "x" or "y" a symmetric-log scale that is linear within ``closest`` of the centre."""
+    reaches = {sign: (sign * (values - center)).max() for sign in (-1, 1)}
+    decades = {sign: math.ceil(math.log10(reach)) for sign, reach in reaches.items() if reach > 0} or {1: 0}
+    top = max(decades.values())
+    low = min(max(math.floor(math.log10(closest)), top - DECADES), top)
+    step = math.ceil(sum(max(each - low, 0) + 1 for each in decades.values()) / TICKS)
+    set_scale, axis = getattr(ax, f"set_{name}scale"), getattr(ax, f"{name}axis")
+    if center:
+        forward: Any = SymmetricalLogTransform(10, 10.0**low, 1)
+        backward = forward.inverted()
+        set_scale(
+            "function",
+            functions=(
+                lambda x: forward.transform_non_affine(np.asarray(x, float) - center),
+                lambda x: backward.transform_non_affine(np.asarray(x, float)) + center,
+            ),
+        )
+    else:
+        set_scale("symlog", linthresh=10.0**low)
+    ticks = {center: f"${center:g}$"}
+    for power in range(low + step - 1, top + 1, step):  # the linear part is as wide as one decade
+        ticks.update({center + sign * 10.0**power: _tick(center, sign, power) for sign in (-1, 1)})
+    axis.set_ticks(sorted(ticks), [ticks[x] for x in sorted(ticks)])
+    axis.set_minor_locator(NullLocator())
+
+
+def _limits(axis: Any, values: Array, fallback: float) -> tuple[float, float]:
+    """Limits that leave a margin around the values; ``fallback`` is their extent if they are all equal."""
+    if values.min() == values.max():
+        return float(values[0] - MARGIN * fallback), float(values[0] + MARGIN * fallback)
+    transform = axis.get_transform()
+    low, high = transform.transform(np.array([[values.min()], [values.max()]])).ravel()
+    margin = MARGIN * (high - low)
+    low, high = transform.inverted().transform(np.array([[low - margin], [high + margin]])).ravel()
+    return float(low), float(high)

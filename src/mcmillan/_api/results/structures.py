@@ -19,8 +19,7 @@ from ..._analysis.point import Context, Point, Structure
 from ..._analysis.rational.hidden_modes import Mode, repeated
 from ..._kernels.arrays import Array, frozen
 from ..._kernels.constants import CLEAR
-from ..display.blocks import Content
-from ..display.displayed import Displayed
+from ..display.blocks import Content, Displayed
 from ..display.figures import Title
 from .charts import plot_directions, plot_structure
 from .hidden import all_stable, cancellation_remarks, cause_doubts, hidden_zero_doubts, not_stable_modes

@@ -1,7 +1,8 @@
-"""Realizations and linearizations that hold the coefficients of polynomials unrounded."""
+"""Realizations that hold the coefficients of polynomials unrounded, among them Pade approximations."""
 
 from __future__ import annotations
 
+import control as ct
 import numpy as np
 from numpy.polynomial import polynomial as poly
 from scipy.linalg import block_diag
@@ -9,6 +10,7 @@ from scipy.linalg import block_diag
 from ..arrays import Array, floating
 from ..statespace.balance import balanced
 from ..statespace.matrices import Matrices, series, static_gain
+from ..statespace.network import Network, with_ports_closed
 
 #: Signals are measured at this negative damping ratio, to miss poles on the stability boundary.
 OFF_BOUNDARY = 0.0137
@@ -113,3 +115,24 @@ def cascade(zeros: Array, poles: Array, gain: complex, real: bool, discrete: boo
         signal, gain = signal / peak, gain * peak
         G = series(G, _scalar_realization(num / peak, den))
     return G._replace(C=gain * G.C, D=gain * G.D)
+
+
+def pade_values(delays: Array, order: int, points: Array) -> Array:
+    """The approximations of ``exp(-delays * s)``, with the points along the first axis."""
+    num, den = ct.pade(1.0, order)
+    x = np.multiply.outer(points, delays)
+    return np.polyval(num, x) / np.polyval(den, x)
+
+
+def pade_lag(delay: float, order: int) -> Matrices:
+    """A realization of the Pade approximation of ``exp(-delay * s)`` with that order."""
+    if not (delay and order):
+        return static_gain(np.ones((1, 1)))
+    num, den = (np.array(c[::-1], float) for c in ct.pade(1.0, order))
+    A, B, C, D, _ = _scalar_realization(num, den)
+    return Matrices(A / delay, B / delay, C, D)
+
+
+def with_pade(network: Network, order: int) -> Matrices:
+    """The rational model in which each delay is its approximation of that order."""
+    return with_ports_closed(network, [pade_lag(delay, order) for delay in network.delays])

@@ -1,7 +1,8 @@
-"""Series and values of uncertain polynomials.
+"""Taylor series of uncertain polynomials and matrices: their shifts, values, products and quotients.
 
-A "stack" holds polynomials along its last axis, lowest power first: ``stack[0]`` their coefficients, and
-``stack[1:]`` samples of the noise in them.
+A "stack" is a series ``stack[0]``, lowest power first, and samples ``stack[1:]`` of its noise. Scalar
+polynomials lie along the last axis. A matrix series has the axes sample, term, row and column. Each product
+or quotient has as many terms as its operands, and their noise to first order plus its own rounding.
 """
 
 from __future__ import annotations
@@ -13,7 +14,9 @@ from scipy.special import comb
 
 from ..arrays import Array
 from ..constants import ROUNDING
+from ..engine.expansion import convolve
 from ..engine.noise import error_samples, random_phases
+from ..linalg.lu import solver_for
 
 
 def lowered(stack: Array, by: Array, terms: int, step: int = 1) -> Array:
@@ -67,3 +70,60 @@ def values(stack: Array, z: Array, stream: str) -> tuple[Array, Array, Array]:
     values = stack @ powers
     noise = values[1:] + error_samples(ROUNDING * np.abs(stack[0]) @ np.abs(powers), stream)
     return values[0], (stack[0, ..., 1:] * k[1:]) @ powers[:-1], noise
+
+
+def _rounding(F: Array, G: Array, stream: str) -> Array:
+    """Samples of the rounding errors in the product of the series F and G."""
+    return error_samples(ROUNDING * convolve(np.abs(F), np.abs(G), len(F)), stream)
+
+
+def series_product(F: Array, G: Array) -> Array:
+    """``F G``, with the noise ``dF G + F dG``."""
+    terms = F.shape[1]
+    stack = np.array([convolve(f, G[0], terms) for f in F], complex)
+    stack[1:] += np.array([convolve(F[0], g, terms) for g in G[1:]]) + _rounding(F[0], G[0], "series product")
+    return stack
+
+
+def series_solve(M: Array, R: Array) -> Array:
+    """``X = M^-1 R`` for an invertible leading term of M, with the noise ``M^-1 (dR - dM X)``.
+
+    Term k solves ``M[0] X[k] = R[k] - sum(M[j] X[k - j], j >= 1)``. One step of refinement gives a small
+    entry its own relative accuracy.
+    """
+    terms, solve = M.shape[1], solver_for(M[0, 0])
+
+    def substituted(rhs: Array) -> Array:
+        X = np.zeros(rhs.shape, complex)
+        for k in range(terms):
+            X[k] = solve(rhs[k] - (M[0, 1 : k + 1] @ X[:k][::-1]).sum(axis=0))
+        return X
+
+    X = substituted(R[0])
+    X += substituted(R[0] - convolve(M[0], X, terms))
+    forcing = R[1:] - np.array([convolve(dM, X, terms) for dM in M[1:]]) + _rounding(M[0], X, "series solve")
+    return np.array([X, *map(substituted, forcing)])
+
+
+def schur_complement(S: Array, size: int) -> Array:
+    """``S22 - S21 S11^-1 S12``, where S11 is the leading block of that size, and invertible at the point."""
+    if not size:
+        return S
+    X = series_solve(S[..., :size, :size], S[..., :size, size:])
+    return S[..., size:, size:] - series_product(S[..., size:, :size], X)
+
+
+def adjugate(T: Array) -> tuple[Array, Array]:
+    """The adjugate and the 1 x 1 determinant of a small square series, but for one common sign.
+
+    This is the recursion of Faddeev and LeVerrier, ``c = trace(T N) / k`` and then ``N = T N - c I``. It
+    divides by nothing, so T may be singular at the point.
+    """
+    size, N = T.shape[-1], np.zeros(T.shape, complex)
+    N[0, 0] = np.eye(size)
+    for k in range(1, size + 1):
+        TN = series_product(T, N)
+        c = np.trace(TN, axis1=2, axis2=3)[..., None, None] / k
+        if k < size:
+            N = TN - c * np.eye(size)
+    return N, c

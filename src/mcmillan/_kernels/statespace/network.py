@@ -23,8 +23,7 @@ from ..arrays import Array
 from ..constants import LEAST_RCOND, OFF_AXES, RANK_TOL
 from ..engine.scaling import equilibrate
 from ..linalg.dense import invert_each, sparse_if_faster
-from ..linalg.lu import AtPole
-from ..linalg.refinement import Solution, refined_product
+from ..linalg.lu import AtPole, Solution, refined_product
 from .matrices import Matrices, static_gain
 
 #: Delayed signals in a network. A dense matrix of twice that size is factored for each value.

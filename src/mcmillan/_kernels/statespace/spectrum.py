@@ -17,10 +17,9 @@ import numpy as np
 from ..arrays import BATCH, Array, floating
 from ..constants import CLEAR, EPS, RESIDUAL_WEIGHT, ROUNDING, TINY, UNDECIDED
 from ..engine.noise import SAMPLES, error_samples, noise_level, significance_of
-from ..linalg.clusters import LINK, GroupEstimate, cluster
+from ..linalg.clusters import INFINITY, LINK, GroupEstimate, Site, cluster
 from ..linalg.dense import sparse_if_faster, times
 from ..linalg.schur import Schur
-from ..linalg.site import INFINITY, Site
 from ..linalg.work import WorkBudget
 from ..progress import report
 from .resolvent import SOLVE_SLACK, UncertainRealization

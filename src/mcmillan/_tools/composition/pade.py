@@ -20,8 +20,8 @@ from ..._api.results.hidden import not_stable_modes
 from ..._api.structure import quiet_structure
 from ..._kernels.arrays import Array
 from ..._kernels.constants import TINY
-from ..._kernels.linalg.site import Site
-from ..._kernels.polynomials.pade import pade_values, with_pade
+from ..._kernels.linalg.clusters import Site
+from ..._kernels.polynomials.companion import pade_values, with_pade
 from ..._kernels.progress import working
 from ..._kernels.statespace.balance import balanced
 from ..._kernels.statespace.entry_delays import with_entry_delays

@@ -13,8 +13,7 @@ from ..._adapters.uncertainty.accuracy import Accuracy
 from ..._analysis.concerns import NOT_STABLE
 from ..._analysis.doubts import warn
 from ..._analysis.point import Structure, unstable
-from ..._api.display.blocks import Content, table
-from ..._api.display.displayed import Displayed
+from ..._api.display.blocks import Content, Displayed, table
 from ..._api.results.printouts import far_remarks
 from ..._api.structure import structure_of
 from ..._kernels.limits import check_entries

@@ -9,8 +9,7 @@ import numpy as np
 
 from ..._analysis.labels import Labels
 from ..._analysis.point import unstable
-from ..._api.display.blocks import Content, Table
-from ..._api.display.displayed import Displayed
+from ..._api.display.blocks import Content, Displayed, Table
 from ..._api.results.labelled import Labelled
 from ..._kernels.arrays import Array, floating, frozen
 from ..._kernels.progress import working

@@ -20,8 +20,7 @@ from ..._analysis.concerns import NOT_STABLE, NOT_STABLE_POLES, Concern
 from ..._analysis.labels import Labels, checked_names
 from ..._analysis.point import Structure
 from ..._analysis.rational.hidden_modes import Mode, Uncontrollable
-from ..._api.display.blocks import Content
-from ..._api.display.displayed import Displayed
+from ..._api.display.blocks import Content, Displayed
 from ..._api.results.hidden import main_states, not_stable_modes
 from ..._api.results.labelled import Labelled
 from ..._api.structure import structure_of

@@ -9,8 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._analysis.labels import Labels
-from ..._api.display.blocks import TABLE_ROWS, Content, left_out, table
-from ..._api.display.displayed import Displayed
+from ..._api.display.blocks import TABLE_ROWS, Content, Displayed, left_out, table
 from ..._api.results.labelled import Labelled
 from ..._kernels.arrays import Array, floating, frozen
 from ..._kernels.constants import MATCH

@@ -18,8 +18,8 @@ from ..._kernels.constants import POINT_ACCURACY, ROUNDING
 from ..._kernels.engine.compact_form import TIE, normalized, unit_phase
 from ..._kernels.engine.noise import noise_level
 from ..._kernels.limits import MAX_ORDER
+from ..._kernels.linalg.clusters import Site
 from ..._kernels.linalg.dense import svd
-from ..._kernels.linalg.site import Site
 from ..._kernels.polynomials.taylor import shift_matrix
 from ..._kernels.progress import working
 from ..._kernels.words import format_point

@@ -12,9 +12,8 @@ import scipy.linalg
 from ..._kernels.arrays import Array
 from ..._kernels.constants import RANK_TOL, TINY
 from ..._kernels.linalg.dense import finite, numerical_rank, svd
-from ..._kernels.statespace.gramians import Gramians
 from ..._kernels.statespace.matrices import Matrices
-from ..._kernels.statespace.stability import beyond_boundary
+from ..._kernels.statespace.stability import Gramians, beyond_boundary
 from .zero_equations import ZeroEquations
 
 #: The equations are met if each is off by at most this share of its terms.

@@ -11,9 +11,9 @@ from ..._adapters.protocol import Adapter
 from ..._adapters.statespace import StateSpaceAdapter
 from ..._analysis.point import Point, Structure
 from ..._kernels.arrays import Array
+from ..._kernels.linalg.clusters import Site
 from ..._kernels.linalg.dense import sparse_if_faster
 from ..._kernels.linalg.schur import Schur
-from ..._kernels.linalg.site import Site
 from ..._kernels.progress import report
 from ..._kernels.statespace.balance import balanced
 from ..._kernels.statespace.kalman import Sizes, Subspace, without_unobservable

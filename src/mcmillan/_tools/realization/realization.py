@@ -16,7 +16,7 @@ from ..._analysis.labels import acceptable_names
 from ..._analysis.point import Point
 from ..._kernels.arrays import Array
 from ..._kernels.constants import POINT_ACCURACY
-from ..._kernels.linalg.site import Site
+from ..._kernels.linalg.clusters import Site
 from ..._kernels.polynomials.companion import power_chain
 from ..._kernels.statespace.matrices import Matrices, parallel, series
 from .reference import values_of

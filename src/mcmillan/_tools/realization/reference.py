@@ -28,8 +28,8 @@ from ..._kernels.constants import DEFAULT_TOL, EPS, MATCH, OFF_AXES, POINT_ACCUR
 from ..._kernels.engine.expansion import Expansion, batches
 from ..._kernels.engine.noise import error_samples, noise_level, significance_of
 from ..._kernels.engine.scaling import equilibrate
+from ..._kernels.linalg.clusters import Site
 from ..._kernels.linalg.dense import invert_each
-from ..._kernels.linalg.site import Site
 from ..._kernels.statespace.matrices import Matrices
 from ..._kernels.statespace.network import closed_values
 from ..._kernels.statespace.staircase import SingularPencil
