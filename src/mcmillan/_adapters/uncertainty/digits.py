@@ -81,7 +81,8 @@ def is_short(x: Array, error: Array | float, chance: float) -> Array:
     longest = np.broadcast_to(chance / error, x.shape)
     short = (longest >= 10) & (distance_to_short(x, np.floor(np.log10(np.maximum(longest, 10)))) <= error)
     mantissa = _scaled_to(x, 1)
-    rest, previous, denominator = mantissa % 1, np.zeros(x.shape), np.ones(x.shape)
+    rest = mantissa % 1
+    previous, denominator = np.zeros(x.shape), np.ones(x.shape)  # of the last two convergents
     while (alive := ~short & (rest > 0) & (denominator**2 <= longest)).any():
         term, rest = np.divmod(1 / np.where(alive, rest, 1), 1)
         previous, denominator = denominator, term * denominator + previous

@@ -146,8 +146,9 @@ def _conversion_errors(parts: list[Array], frequency: float, converted: bool) ->
     """
     errors, shapes, envelopes, misses = [], [], [], []
     for c in parts:
-        computed, envelope = looks_computed(c), np.exp(Polygons(c).heights)
-        shape = envelope.copy()
+        computed = looks_computed(c)
+        envelope = np.exp(Polygons(c).heights)
+        shape = envelope.copy()  # what a converter's errors are relative to
         shape[:, :-1] = np.maximum(envelope[:, :-1], envelope[:, 1:] * math.exp(frequency))
         errors.append(DEFAULT_TOL * envelope * computed)
         envelopes.append(envelope)
@@ -170,7 +171,8 @@ def _difference_errors(num: Array, den: Array, tol: float) -> Array:
     the denominator's, and yet multiples of the spacing of doubles there.
     """
     den = np.abs(np.pad(den, [(0, 0), (0, max(num.shape[1] - den.shape[1], 0))])[:, : num.shape[1]])
-    size, grid = np.abs(num), np.spacing(den) / 2
+    size = np.abs(num)
+    grid = np.spacing(den) / 2
     small = (size > 0) & (size <= DIFFERENCE_RATIO * den)
     if not small.any():
         return np.zeros(num.shape)
@@ -201,11 +203,14 @@ def _within_channels(given: Fractions, frequencies: Array, default: float) -> tu
 
     A channel is a set of entries that share no input or output with the rest.
     """
-    (p, m), which, present = given.which.shape, given.which.ravel(), given.num.any(axis=2)
+    p, m = given.which.shape
+    which = given.which.ravel()
+    present = given.num.any(axis=2)
     rows = np.zeros(p, int)
     if not present.all():
         rows = channels(np.block([[np.zeros((p, p)), present], [np.zeros((m, p + m))]]))[:p]
-    labels, present = np.repeat(rows, m), present.ravel()
+    labels = np.repeat(rows, m)
+    present = present.ravel()
     highest, of_dens = np.full(p + m, -np.inf), np.full(len(given.den), -np.inf)
     np.maximum.at(highest, labels[present], frequencies[present])
     np.maximum.at(of_dens, which[present], highest[labels[present]])
@@ -228,9 +233,11 @@ class PolynomialReading(Reading):
     ) -> None:
         self.given, self.accuracy, self.discrete, self.lenient = given, accuracy, discrete, lenient
         self.rational = given.den.shape[1] > 1  # no converter makes a polynomial matrix
-        self.level, self.ambiguous = accuracy.roundoff_level, False
-        given_num, den = given.num.reshape(-1, given.num.shape[2]), given.den
-        num, floors = given_num, [np.zeros(given_num.shape), np.zeros(den.shape)]
+        self.level = accuracy.roundoff_level
+        self.ambiguous = False
+        given_num = given.num.reshape(-1, given.num.shape[2])
+        num, den = given_num, given.den
+        floors = [np.zeros(given_num.shape), np.zeros(den.shape)]  # the least errors of each
         if accuracy.atol:
             num = without_small(num, accuracy)
             den = np.where(
@@ -248,7 +255,8 @@ class PolynomialReading(Reading):
         self.cleared = int((num != given_num).sum() + (den != given.den).sum())
         self.inflated = any((floor > 2 * own).any() for floor, own in zip(floors, stated))
         self.has_suspects = self.ambiguous or (bool(self.cleared) and not accuracy.atol)
-        self.tol, self.scale = relative_level([num, den], accuracy), math.exp(self.band.typical)
+        self.tol = relative_level([num, den], accuracy)
+        self.scale = math.exp(self.band.typical)
 
     @property
     def given_numbers(self) -> list[Array]:
@@ -319,7 +327,9 @@ class PolynomialReading(Reading):
         self, given_num: Array, num_polygons: Polygons, den_polygons: Polygons
     ) -> tuple[Array, Array]:
         """The numerators and denominators as they are read. This revises `band` and `ambiguous`."""
-        given, typical, log_level = self.given, self.band.typical, math.log(COMPANY * self.level)
+        given = self.given
+        typical = self.band.typical
+        log_level = math.log(COMPANY * self.level)
         poles = _fastest_roots(den_polygons, log_level)[given.which.ravel()]
         # A computation may have had the scale of the zeros, unless they are far.
         zeros = _fastest_roots(num_polygons, log_level)
@@ -351,7 +361,8 @@ class PolynomialReading(Reading):
 
     def _vanishing_entries(self, num: Array, num_logs: Array, den_logs: Array) -> Array:
         """The mask of the entries of G that are all roundoff: negligible beside the others, over the band."""
-        which, vanishing = self.given.which, np.zeros(len(num), bool)
+        which = self.given.which
+        vanishing = np.zeros(len(num), bool)
         if which.size == 1 or not num.any():
             return vanishing
         level = self.level * (CONVERSION**2 if self.rational else 1)  # a converter's errors add up

@@ -68,7 +68,8 @@ def judge(effects: Effects, sizes: Array, level: Array | float) -> tuple[Array, 
         """The suspects within two gaps of the smallest one that is not chosen, and so is a true number."""
         return GAP**2 * sizes >= sizes[~chosen & np.isfinite(effects.most)].min(initial=np.inf)
 
-    at_rounding_level, is_slight = effects.least <= level, effects.most <= POINT_ACCURACY
+    at_rounding_level = effects.least <= level
+    is_slight = effects.most <= POINT_ACCURACY
     is_whole_row = effects.one_sided_most <= DEFAULT_TOL
     roundoff = at_rounding_level & is_slight & ~near_a_true_number(is_slight | is_whole_row)
     ambiguous = is_slight | is_whole_row | at_rounding_level & (effects.most <= AMBIGUOUS)

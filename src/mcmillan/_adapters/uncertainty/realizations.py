@@ -53,13 +53,15 @@ def _largest_in_channel(matrices: Matrices) -> list[Array]:
 
     A channel is a connected set of states and signals. An entry that would join two channels gets 0.
     """
-    (p, m), n = matrices.D.shape, len(matrices.A)
+    p, m = matrices.D.shape
+    n = len(matrices.A)
     states, inputs, outputs = np.arange(n), n + np.arange(m), n + m + np.arange(p)
     places = [(states, states), (states, inputs), (outputs, states), (outputs, inputs), (states, states)]
     pattern = np.zeros((n + m + p,) * 2, bool)
     for M, place in zip(matrices.present, places):
         pattern[np.ix_(*place)] |= M != 0
-    labels, sizes = channels(pattern), np.zeros((len(matrices.present), len(pattern)))
+    labels = channels(pattern)
+    sizes = np.zeros((len(matrices.present), len(pattern)))
     for M, (rows, _), size in zip(matrices.present, places, sizes):
         np.maximum.at(size, labels[rows], np.abs(M).max(axis=1, initial=0))
     sizes = _with_direct_term(sizes)
@@ -71,7 +73,8 @@ class _Suspects:
 
     def __init__(self, matrices: Matrices, level: float, computed: bool) -> None:
         """With ``computed``, only those whose digits allow that they are roundoff."""
-        self.matrices, largest = matrices, _largest(matrices)
+        self.matrices = matrices
+        largest = _largest(matrices)
         self.places = [
             np.nonzero((M != 0) & (np.abs(M) <= level * x)) for M, x in zip(matrices.present, largest)
         ]
@@ -134,7 +137,8 @@ class _Suspects:
         """
         A, B, C, D, E = self.matrices
         X, Y = BandedPencil(A, E).solves(z, B, C)
-        gain, X, Y = np.abs(C @ X + D), np.abs(X), np.abs(Y)
+        gain = np.abs(C @ X + D)
+        X, Y = np.abs(X), np.abs(Y)
         forcing = np.abs(A) @ X + np.abs(z)[:, None, None] * (X if E is None else np.abs(E) @ X) + np.abs(B)
         total = Y @ forcing + np.abs(C) @ X + np.abs(D)  # what G would be if nothing cancelled
         least = self._first_order_terms(z, X, Y, *equilibrations(total)[0]).min(axis=0)
@@ -171,13 +175,15 @@ class RealizationReading(Reading):
     ) -> None:
         """``roundoff`` is the mask of the suspects to clear; at first, all."""
         self.given, self.accuracy, self.discrete = given, accuracy, discrete
-        self.numbers, masks = given, None
+        self.numbers = given
+        masks = None
         if accuracy.atol:
             masks = given.map(lambda M: (M != 0) & (np.abs(M) <= accuracy.atol))
         elif accuracy.atol is None:
             self.suspects, is_noisy = _roundoff_pattern(given, accuracy.roundoff_level)
             self.roundoff = np.ones(len(self.suspects.sizes), bool) if roundoff is None else roundoff
-            self.ambiguous, self.confirmed_at = np.zeros(len(self.roundoff), bool), np.zeros(0)
+            self.ambiguous = np.zeros(len(self.roundoff), bool)
+            self.confirmed_at = np.zeros(0)
             self.provisional = self.has_suspects = bool(len(self.roundoff))
             self.has_noise_floor = is_noisy and not (self.provisional and self.roundoff.all())
             masks = self.suspects.masks(self.roundoff) if self.roundoff.any() else None
@@ -213,7 +219,8 @@ class RealizationReading(Reading):
         points = self._test_points(poles_and_zeros)
         if np.array_equal(points, self.confirmed_at):
             return self
-        effects, sizes = self.suspects.effects(points), self.suspects.sizes
+        effects = self.suspects.effects(points)
+        sizes = self.suspects.sizes
         level = self.accuracy.roundoff_level + CONVERSION**2 * sizes  # an effect may exceed its cause
         candidates, ambiguous = judge(effects, sizes, level)
         roundoff = candidates & (sizes <= GAP * self.accuracy.roundoff_level)

@@ -66,7 +66,8 @@ def central_rings(points: Array, others: Array) -> tuple[float, int]:
 
     ``others`` are the model's other points.
     """
-    points, sizes = points[points != 0], np.abs(others[others != 0])
+    points = points[points != 0]
+    sizes = np.abs(others[others != 0])
     if len(points) < 2:
         return 0.0, 0
     far, error = _central_ring(1 / points, 1 / sizes)
@@ -82,7 +83,8 @@ def vanishing_sums(z: Array, errors: Array, symmetric: bool) -> int:
     """
     if errors.max() > SUM_ACCURACY:
         return 0
-    inverse, count = np.abs(z).min() / z, 0
+    inverse = np.abs(z).min() / z
+    count = 0
     for j in range(1, len(z)):
         if abs((inverse**j).sum()) > j * errors @ np.abs(inverse) ** j:
             break
@@ -130,7 +132,8 @@ def gathered(roots: Array, real: bool, tol: float) -> Array:
     gaps = np.abs(roots[:, None] - roots) + np.eye(len(roots))
     # How far errors in the coefficients of their polynomial would move them.
     radii = tol * np.prod((np.abs(roots[:, None]) + np.abs(roots)) / gaps, axis=1)
-    mirror, centres = pair_up(roots)[1] if real else None, roots.copy()
+    mirror = pair_up(roots)[1] if real else None
+    centres = roots.copy()
     for c in cluster(roots, radii, mirror, lambda groups: [estimate(members) for members in groups]):
         z = roots[list(c.members)]
         is_scattered = looks_computed(z).all() and (z.imag.any() or is_short(np.real([c.point]), tol, CHANCE))

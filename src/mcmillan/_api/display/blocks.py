@@ -36,22 +36,23 @@ class Table:
     rows: list[list[str]]
 
     def beside(self, title: str, headers: list[str], cells: list[list[str]]) -> Table:
-        """With one more group of columns."""
+        """The table with one more group of columns."""
         return Table([*self.groups, (title, headers)], [row + more for row, more in zip(self.rows, cells)])
 
     def with_notes(self, notes: list[str]) -> Table:
-        """With a column of notes, if there are any."""
+        """The table with a column of notes, if there are any."""
         return self.beside("", ["note"], [[note] for note in notes]) if any(notes) else self
 
     def with_directions(self, title: str, vectors: Sequence[Array], names: Sequence[str]) -> Table:
-        """With a vector for each row, by the signals that take the largest part, if there are several.
+        """The table with a vector in each row, by its largest signals; unchanged for a single signal.
 
         A row whose largest entry is in none of those signals gives it, with its name, in the last column.
         """
         if len(names) == 1:
             return self
         shown = np.sort(np.argsort(-np.abs(np.array(vectors)).max(axis=0), kind="stable")[:TABLE_SIGNALS])
-        headers, cells = [names[i] for i in shown], [[_entry(v[i]) for i in shown] for v in vectors]
+        headers = [names[i] for i in shown]
+        cells = [[_entry(v[i]) for i in shown] for v in vectors]
         if len(shown) < len(names):
             headers.append(f"({len(names) - len(shown)} more)")
             for row, v in zip(cells, vectors):

@@ -43,10 +43,12 @@ def _bars(
     """
     largest = np.abs(vectors).max(axis=0) if vectors else np.zeros(len(names))
     shown = np.sort(np.argsort(-largest, kind="stable")[:CHART_SIGNALS])
-    width, tilt = 0.8 / max(len(vectors), 1), 90 if len(vectors) * len(shown) > LEVEL_BARS else 0
+    width = 0.8 / max(len(vectors), 1)
+    tilt = 90 if len(vectors) * len(shown) > LEVEL_BARS else 0
     bars, labels = [], []
     for k, (v, label) in enumerate(zip(vectors, series)):
-        v, position = v[shown], np.arange(len(shown)) + (k - (len(vectors) - 1) / 2) * width
+        v = v[shown]
+        position = np.arange(len(shown)) + (k - (len(vectors) - 1) / 2) * width
         is_complex = bool(v.imag.any())
         bars.append(ax.bar(position, np.abs(v) if is_complex else v.real, width, label=label, color=f"C{k}"))
         if is_complex:
@@ -67,14 +69,16 @@ def _bars(
 def directions(chart: DirectionChart, ax: Any, title: Title) -> ControlPlot:
     """One bar for each signal and direction. Where phases would overprint, the larger entry keeps its own."""
     check_title(title)
-    axes, series = axes_for(ax, 2, (9, 4)), chart.series
+    axes = axes_for(ax, 2, (9, 4))
+    series = chart.series
     bars, phases = zip(
         _bars(axes[0], chart.inputs, series, chart.input_names),
         _bars(axes[1], chart.outputs, series, chart.output_names),
     )
     axes[0].set(title="Input direction", ylabel="Entry (size and phase if complex)")
     axes[1].set(title="Output direction")
-    cut, legend = f"{len(series)} of {chart.total} directions" if chart.total > len(series) else None, None
+    cut = f"{len(series)} of {chart.total} directions" if chart.total > len(series) else None
+    legend = None
     if series:
         legend = axes[1].legend(title=cut, fontsize="small", loc="upper left", bbox_to_anchor=(1, 1))
     else:

@@ -57,7 +57,8 @@ def axes_for(ax: Any, count: int, size: tuple[float, float]) -> list[Axes]:
 
 def control_plot(lines: list[list[Any]], axes: list[Axes], legend: Any) -> ControlPlot:
     """The result of a plot in python-control's form: a row of axes, with the legend on the last."""
-    table, legends = np.empty((1, len(lines)), object), np.full((1, len(axes)), None)
+    table = np.empty((1, len(lines)), object)
+    legends = np.full((1, len(axes)), None)
     for k, artists in enumerate(lines):
         table[0, k] = artists
     legends[0, -1] = legend
@@ -102,7 +103,8 @@ def _make_room(ax: Any, legend: Any) -> None:
     ax.apply_aspect()
     right = legend.get_window_extent().transformed(ax.figure.transSubfigure.inverted()).x1
     width = right - ax.get_position().x1
-    box, cell = ax.get_position(original=True), ax.get_subplotspec().get_position(ax.figure)
+    box = ax.get_position(original=True)
+    cell = ax.get_subplotspec().get_position(ax.figure)
     ax.set_position([box.x0, box.y0, max(cell.x1 - width - box.x0, cell.width / 2), box.height])
     ax.set_in_layout(True)
 

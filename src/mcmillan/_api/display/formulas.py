@@ -92,9 +92,11 @@ class Diagonal:
 
     def latex(self) -> str:
         """The whole matrix."""
-        (p, m), entries = self.shape, self._entries(True)
+        p, m = self.shape
+        entries = self._entries(True)
         rows = (" & ".join(entries[i] if i == j < len(entries) else "0" for j in range(m)) for i in range(p))
-        body, sign = r" \\ ".join(rows), r"\approx " if self.rounded else ""
+        body = r" \\ ".join(rows)
+        sign = r"\approx " if self.rounded else ""
         return rf"$${sign}\begin{{bmatrix}} {body} \end{{bmatrix}}$$"
 
 

@@ -26,6 +26,13 @@ TITLE_NAMES_WIDTH = 30
 TOUCHING = 0.01
 #: Nor can it be read if most points, and at least so many, lie within this share.
 CROWD = 3
+CROWDED = 0.05
+#: Decades on each side of the centre; points that are closer still fall in the linear part.
+DECADES = 12
+#: Steps between ticks along a logarithmic axis, beyond which their labels would touch.
+TICKS = 7
+#: Space around the points, as a share of their extent on the screen.
+MARGIN = 0.08
 
 _UNSTABLE = "#fbeeec"
 _MARKERS: dict[str, dict[str, Any]] = {
@@ -44,13 +51,6 @@ _OFFSETS = {
 }
 # The ids by which a later map finds the artists of the earlier ones.
 _POINTS, _REGION = "mcmillan-points", "mcmillan-region"
-CROWDED = 0.05
-#: Decades on each side of the centre; points that are closer still fall in the linear part.
-DECADES = 12
-#: Steps between ticks along a logarithmic axis, beyond which their labels would touch.
-TICKS = 7
-#: Space around the points, as a share of their extent on the screen.
-MARGIN = 0.08
 
 
 class MapPoint(NamedTuple):
@@ -243,7 +243,8 @@ def pole_zero_map(chart: PoleZeroMap, ax: Any, title: Title, scale: str | None) 
     elif title:
         axes.set_title(title, **PLAIN)
     names = _map_labels(shown)
-    notes, handles = _infinity_notes(shown, names), _color_maps(axes, names) if number else None
+    notes = _infinity_notes(shown, names)
+    handles = _color_maps(axes, names) if number else None
     legend = legend_clear_of(_own_lines(axes), axes, notes, handles)
     labels = [
         (text, offsets) for text in axes.texts for offsets in _OFFSETS.values() if _stands_at(text, offsets)
@@ -282,7 +283,8 @@ def _make_logarithmic(ax: Any, name: str, values: Array, center: float, closest:
     top = max(decades.values())
     low = min(max(math.floor(math.log10(closest)), top - DECADES), top)
     step = math.ceil(sum(max(each - low, 0) + 1 for each in decades.values()) / TICKS)
-    set_scale, axis = getattr(ax, f"set_{name}scale"), getattr(ax, f"{name}axis")
+    set_scale = getattr(ax, f"set_{name}scale")
+    axis = getattr(ax, f"{name}axis")
     if center:
         forward: Any = SymmetricalLogTransform(10, 10.0**low, 1)
         backward = forward.inverted()

@@ -57,7 +57,8 @@ def _blocks(labels: list[int]) -> list[list[int]]:
 
 def _orthonormalize(N: Array, blocks: list[list[int]], real: bool) -> Array:
     """Make ``N[0]`` orthonormal by adding to each block of columns only the blocks listed before it."""
-    N, done = N.copy(), list[int]()
+    N = N.copy()
+    done = list[int]()
     for block in blocks:
         for _ in range(2):  # once loses orthogonality when the units are far apart
             N[:, :, block] -= N[:, :, done] @ (_doubles(N[0][:, done], real).conj().T @ N[0][:, block])
@@ -98,7 +99,8 @@ def _beside_null_space(finished: Array, rows: Array, real: bool) -> Array:
         null = rows[:, :, free]
         # The null vectors start with [X; I], so the columns of [I; -X^H] span their complement.
         complement = np.zeros((width, rank), float if real else complex)
-        complement[finished], complement[free] = np.eye(rank), -_doubles(null[0], real).conj().T
+        complement[finished] = np.eye(rank)
+        complement[free] = -_doubles(null[0], real).conj().T
         order = np.argsort(-np.abs(complement).max(axis=1))  # large rows first keep the small ones accurate
         Q = qr(complement[order], pivoting=True, mode="economic")[0][np.argsort(order)]
         for _ in range(2):

@@ -40,9 +40,12 @@ def eliminate(active: Array, pivot: Pivot) -> Array:
     With P the series of the pivot columns and X that of the others, ``F = P[0][rows]^-1 X[0][rows]`` and X
     becomes ``X - P F``. The noise becomes ``dX - dP F - P dF``, plus the rounding errors of the product.
     """
-    site, lead = np.arange(active.shape[1])[:, None], active[:, :, 0]
-    X_rows, P_rows = lead[:, site, pivot.rows], pivot.series[:, :, 0][:, site, pivot.rows]
-    P, single = pivot.series[:, :, : active.shape[2]], pivot.size == 1
+    site = np.arange(active.shape[1])[:, None]
+    lead = active[:, :, 0]
+    X_rows = lead[:, site, pivot.rows]
+    P_rows = pivot.series[:, :, 0][:, site, pivot.rows]
+    P = pivot.series[:, :, : active.shape[2]]
+    single = pivot.size == 1
     product = np.multiply if single else np.matmul
 
     def quotient(x: Array) -> Array:
@@ -101,7 +104,9 @@ def clear_block(lead: Array, weights: Array, most: int) -> tuple[Array, Array, A
     count = int(np.cumprod(sizes > LEAST_PIVOT_RATIO * sizes[0]).sum())
     if count < 2:
         return None
-    rows, columns, significance = np.argsort(order)[:count], columns[:count], np.full(count, np.inf)
+    rows = np.argsort(order)[:count]
+    columns = columns[:count]
+    significance = np.full(count, np.inf)
     if len(lead) > 1:  # the relative noise in the pivots is the diagonal of L^-1 dM U^-1
         invert = lapack.get_lapack_funcs("trtri", (U,))
         # Neither inversion can fail: L has a unit diagonal, and `count` stops before any zero of U's.

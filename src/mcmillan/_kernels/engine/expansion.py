@@ -62,7 +62,8 @@ class Expansion:
 
 def convolve(F: Array, G: Array, terms: int, skip: int = 0) -> Array:
     """Terms ``skip`` to ``terms - 1`` of the product of two matrix series; ``skip`` may be negative."""
-    (count, rows, inner), columns = F.shape, G.shape[2]
+    count, rows, inner = F.shape
+    columns = G.shape[2]
     product = np.zeros((terms - skip, rows, columns), np.result_type(F, G))
     stacked = F.reshape(count * rows, inner)
     for j, g in enumerate(G[:terms]):

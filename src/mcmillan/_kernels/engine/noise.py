@@ -41,7 +41,8 @@ def random_phases(shape: tuple[int, ...], stream: str, samples: int = SAMPLES) -
     ``stream`` names the source of an error. Equal names give equal numbers, so that one error has the same
     samples wherever it enters. Different names give independent ones.
     """
-    size, pool = math.prod(shape), _pool(stream)
+    size = math.prod(shape)
+    pool = _pool(stream)
     if size > _POOL:
         pool = np.tile(pool[:samples], size // _POOL + 1)
     return pool[:samples, :size].reshape((samples, *shape))

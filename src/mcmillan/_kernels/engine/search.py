@@ -96,7 +96,8 @@ class Search:
 
     def decisions(self) -> list[RankDecisions]:
         """The indices and the closest decisions so far, at each site."""
-        indices, dropped = self.indices, {power: x.tolist() for power, x in self.dropped.items()}
+        indices = self.indices
+        dropped = {power: x.tolist() for power, x in self.dropped.items()}
         return [
             RankDecisions(indices, weakest, {power: by_site[i] for power, by_site in dropped.items()})
             for i, weakest in enumerate(self.weakest.tolist())
@@ -122,7 +123,8 @@ class Search:
 
     def finish(self, rows: Array, chosen: Array, significance: Array) -> None:
         """Take the chosen unfinished columns, with their pivots in these rows, as finished."""
-        each, size = np.arange(len(chosen))[:, None], chosen.shape[1]
+        each = np.arange(len(chosen))[:, None]
+        size = chosen.shape[1]
         unchosen = np.ones(self.columns.shape, bool)
         unchosen[each, chosen] = False
         order = np.concatenate([chosen, np.nonzero(unchosen)[1].reshape(len(chosen), -1)], axis=1)
@@ -150,7 +152,8 @@ class Search:
         while self.active.size:
             found = len(self.indices)
             # A decision needs the most certain pivots. A transformation needs the largest, for accuracy.
-            lead, slack = self.active[:, :, 0], PIVOT_SLACK if known is None else 0.0
+            lead = self.active[:, :, 0]
+            slack = PIVOT_SLACK if known is None else 0.0
             rows, columns, significance = best_entries(lead, self.weights, slack)
             due = rank - found if known is None else known[found:].count(self.power)
             nonzero = (significance > (1 if known is None else 0)) & (due > 0)

@@ -56,7 +56,8 @@ def nearest(points: Array, others: Array | None = None, among: Array | None = No
     ``among`` limits the question to the points at these positions.
     """
     among = np.arange(len(points)) if among is None else among
-    targets, each = points if others is None else others, np.arange(len(among))
+    targets = points if others is None else others
+    each = np.arange(len(among))
     if len(among) * len(targets) <= MOST_PAIRS:
         gaps = np.abs(points[among, None] - targets)
         if others is None:
@@ -72,7 +73,8 @@ def nearest(points: Array, others: Array | None = None, among: Array | None = No
 
 def pair_up(points: Array) -> tuple[Array, Array]:
     """A nearby set closed under conjugation, and the index of each point's conjugate."""
-    points, mirror = points.astype(complex), np.arange(len(points))
+    points = points.astype(complex)
+    mirror = np.arange(len(points))
     left = np.flatnonzero(points.imag)
     while len(left):
         partner = nearest(points[left].conj(), points[left])[1]
@@ -166,7 +168,8 @@ def cluster(points: Array, radii: Array, mirror: Array | None, measure: Measure)
         return []
     radii = np.where(radii >= 0, radii, math.inf)
     grouping = _Grouping(points, radii, mirror, measure)
-    groups, centres = list(grouping.known), points
+    groups = list(grouping.known)
+    centres = points
     while True:
         distance, neighbour = nearest(centres)
         reaching = np.flatnonzero(LINK * radii >= distance)

@@ -57,7 +57,8 @@ def _dense_solver(M: Array, z: complex) -> Solver:
 
 def factorize(A: Any, E: Any, z: complex) -> Solver:
     """A function that solves with ``z E - A``, or its transpose, by dense or sparse LU."""
-    z, n = z if z.imag else z.real, A.shape[0]
+    z = z if z.imag else z.real
+    n = A.shape[0]
     if not n:
         return lambda R, transposed=False: R
     if scipy.sparse.issparse(A) or scipy.sparse.issparse(E):
@@ -115,7 +116,8 @@ class BandedPencil:
         if not self.is_narrow:
             X, Y = zip(*(self._dense_solves(point, B, C) for point in z))
             return np.array(X), np.array(Y)
-        n, diagonal = len(self.A), self.below + self.above
+        n = len(self.A)
+        diagonal = self.below + self.above  # its row in the band storage
         band = np.zeros((len(z), n, diagonal + self.below + 1), complex)
         band[:, self.places[0], self.places[1]] = z[:, None] * self.E[self.entries] - self.A[self.entries]
         lu, pivots, singular = lapack.zgbtrf(
@@ -161,7 +163,8 @@ def exact_residual(M: Any, X: Array, R: Array) -> Array:
     residual = -((M - high) @ X + high @ (X - X_high)) + 0j
     for i in range(len(R)):
         own = slice(high.indptr[i], high.indptr[i + 1])
-        row, x = high.data[own, None], X_high[high.indices[own]]
+        row = high.data[own, None]
+        x = X_high[high.indices[own]]
         terms = np.vstack([R[i], residual[i], -row.real * x, -1j * row.imag * x]).T
         residual[i] = [complex(math.fsum(column.real), math.fsum(column.imag)) for column in terms]
     return residual if np.iscomplexobj(R - M @ X) else residual.real
@@ -196,7 +199,8 @@ def _refined(L: Array, terms: Sequence[Any], R: Array, D: Array) -> Solution | N
     third = second + error_of(second, 0.0)
     if not np.abs(third).max() <= np.abs(second).max() / 2 < math.inf:
         return None
-    value, error = L @ X + D, np.abs(L) @ np.abs(first)
+    value = L @ X + D
+    error = np.abs(L) @ np.abs(first)
     if (error <= WORKING_ACCURACY * np.abs(value)).all():
         return Solution(value, True)
     floor = ROUNDING**0.5 * error  # what the rounding of the residuals leaves of an entry that vanishes

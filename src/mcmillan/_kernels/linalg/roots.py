@@ -62,7 +62,8 @@ class RootProblem:
         """``sum(orders / (z - known)) + sum(1 / (z - others))`` at each z, without the infinite terms."""
         points = np.concatenate([self.known, others])
         orders = np.concatenate([self.orders, np.ones(len(others))])
-        total, rows = np.empty(len(z), complex), BATCH // max(len(points), 1)
+        total = np.empty(len(z), complex)
+        rows = BATCH // max(len(points), 1)
         for i in range(0, len(z), rows):
             gaps = z[i : i + rows, None] - points
             total[i : i + rows] = np.divide(1, gaps, out=gaps, where=gaps != 0) @ orders
@@ -100,7 +101,8 @@ def polish(problem: RootProblem, points: Array, radii: Array) -> tuple[Array, Ar
     converge only linearly.
     """
     points, radii = points.astype(complex), radii.copy()
-    moving, last = np.flatnonzero(np.isnan(radii)), np.full(len(points), math.inf)
+    moving = np.flatnonzero(np.isnan(radii))
+    last = np.full(len(points), math.inf)  # the size of each root's last step
     budget = WorkBudget(problem.order)
     for count in range(MOST_STEPS):
         if not len(moving) or (count > 1 and not budget.spend((len(moving) + FEW_POINTS) * problem.cost)):
@@ -111,7 +113,8 @@ def polish(problem: RootProblem, points: Array, radii: Array) -> tuple[Array, Ar
             step, radius = _symmetric_step(problem, z, points)
         else:
             step, radius = problem.step(z, points, *problem.log_derivative(z))
-        size, gaps = np.abs(step), nearest(np.concatenate([points, problem.known]), among=moving)[0]
+        size = np.abs(step)
+        gaps = nearest(np.concatenate([points, problem.known]), among=moving)[0]
         # Near a lone root the steps shrink fast, unless they are noise. At a multiple root they never do.
         stalled = (size >= last[moving] / 2) & (size <= np.maximum(radius, gaps / ISOLATED))
         at_multiple_root = (size >= last[moving] * LEAST_CONTRACTION) & (size <= EPS * problem.scale)
@@ -150,7 +153,8 @@ def _measure(
     j-th power sum of the roots about c. The first sum gives their mean, and about that the sums from 2 to k
     vanish if they coincide.
     """
-    k, centre = len(members), points[members].mean()
+    k = len(members)
+    centre = points[members].mean()
     others = np.delete(points, members)
     spread = np.abs(points[members] - centre).max()
     rho = _circle(problem, centre, spread, others)
@@ -195,7 +199,8 @@ def locate(problem: RootProblem, seeds: Array, radii: Array | None = None) -> li
     if problem.real:
         paired, mirror = pair_up(points)
         radii = np.maximum(radii, np.abs(paired - points))
-        points, radii = paired, np.maximum(radii, radii[mirror])
+        points = paired
+        radii = np.maximum(radii, radii[mirror])
     budget = WorkBudget(problem.order)
     return cluster(
         points, radii, mirror, lambda groups: [_measure(problem, budget, points, radii, g) for g in groups]

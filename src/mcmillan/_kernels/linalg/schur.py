@@ -27,6 +27,9 @@ SLOW_QUANTILE = 0.1
 #: A back substitution in more rows than this is halved, so that most of its work is in matrix products.
 BLOCK_ROWS = 16
 
+#: Positions, V, W and L, where ``V (lam - L)^-1 W`` is the cluster's part of ``(lam S - T)^-1``.
+Block = tuple[Array, Array, Array, Array]
+
 
 def _block_triangular(A: Array, E: Array | None) -> tuple[Array, Array | None, Array | None]:
     """A and E permuted to block triangular form, whose zeros the Schur form keeps; and the order, if new."""
@@ -126,7 +129,8 @@ class Schur:
         n = len(A)
         A, E, order = _block_triangular(A, E)
         real = not (np.iscomplexobj(A) or (E is not None and np.iscomplexobj(E)))
-        output, S = "real" if real else "complex", None
+        output = "real" if real else "complex"
+        S = None
         if not n:
             T = Q = Z = A
         elif E is None:
@@ -135,7 +139,8 @@ class Schur:
             T, S, Q, Z = scipy.linalg.qz(A, E, output, check_finite=False)
         T, Z = T.astype(complex), Z.astype(complex)
         S, Q = (None, Z) if S is None else (S.astype(complex), Q.astype(complex))
-        mirror, first = np.arange(n), np.flatnonzero(T.diagonal(-1))
+        mirror = np.arange(n)
+        first = np.flatnonzero(T.diagonal(-1))
         if len(first):
             mirror[first], mirror[first + 1] = first + 1, first
             cls._split_pairs(T, S, Q, Z, first)
@@ -230,7 +235,8 @@ class Schur:
             mu = 1 / (z - self.shift)
             return -mu[:, None, None] * Schur(self.S, None, self.QH, self.Z, None).solve(mu, R)
         if len(z) <= FEW_POINTS:
-            none, R = np.zeros(0, int), np.broadcast_to(R, (len(z), n, m))
+            none = np.zeros(0, int)
+            R = np.broadcast_to(R, (len(z), n, m))
             pencils = (self._deflated(x, none, self.T[:, :0], n) for x in z)
             return np.array(list(map(_triangular_solve, pencils, R)))
         X = np.empty((n, m, len(z)), complex)
@@ -240,8 +246,10 @@ class Schur:
 
     def eigenvectors(self, positions: Array) -> Array:
         """Right eigenvectors in the triangular basis, each 1 at its own position."""
-        z, own = self.eigenvalues[positions], (positions, np.arange(len(positions)))
-        X, pivots = np.zeros((len(self.T), len(z)), complex), self._pivots(z)
+        z = self.eigenvalues[positions]
+        own = (positions, np.arange(len(positions)))
+        X = np.zeros((len(self.T), len(z)), complex)
+        pivots = self._pivots(z)
         X[own] = pivots[own] = 1
         self._substitute(X, z, pivots, 0, positions.max() + 1)
         return X
@@ -312,7 +320,8 @@ class Schur:
         """
         members, V, W, L = block
         terms: list[Array] = []
-        N, part = sparse_if_faster((L - z * np.eye(len(L))) / unit), W @ R / unit
+        N = sparse_if_faster((L - z * np.eye(len(L))) / unit)
+        part = W @ R / unit
         while len(terms) < len(members) and part.any():
             terms.append(part)
             part = N @ part
@@ -327,7 +336,8 @@ class Schur:
         members, V, W, _ = block
         if len(members) == len(self.T):
             return np.zeros((order + 1, *R.shape))
-        terms, M = [], self._deflated(z, members, times(self.S, V), len(self.T))
+        terms = []
+        M = self._deflated(z, members, times(self.S, V), len(self.T))
         WS = W if self.S is None else W @ self.S
         for _ in range(order + 1):
             X = _triangular_solve(M, R)
@@ -377,10 +387,6 @@ class Schur:
     @cached_property
     def _blocks(self) -> dict[bytes, tuple[Block, Block]]:
         return {}
-
-
-#: Positions, V, W and L, where ``V (lam - L)^-1 W`` is the cluster's part of ``(lam S - T)^-1``.
-Block = tuple[Array, Array, Array, Array]
 
 
 def _triangular_solve(M: Array, R: Array) -> Array:

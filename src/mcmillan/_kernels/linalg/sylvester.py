@@ -28,7 +28,8 @@ def _solve_shifted(work: Array, diagonal: Array, b: Array) -> Array:
 
 def triangular_sylvester(T: Array, S: Array, C: Array) -> Array:
     """The X of ``T X + X S = C``, for upper triangular T and S (Bartels and Stewart's substitution)."""
-    work, X = np.array(T, complex, order="F"), np.zeros(C.shape, complex)
+    work = np.array(T, complex, order="F")
+    X = np.zeros(C.shape, complex)
     for j in range(len(S)):
         X[:, j] = _solve_shifted(work, T.diagonal() + S[j, j], C[:, j] - X[:, :j] @ S[:j, j])
     return X
@@ -51,7 +52,9 @@ def lyapunov_factor(T: Array, B: Array) -> Array:
 
     and U1 is the factor for T1 and ``B1 - u b / mu``.
     """
-    work, B, U = np.array(T, complex, order="F"), B.astype(complex), np.zeros(T.shape, complex)
+    work = np.array(T, complex, order="F")
+    B = B.astype(complex)
+    U = np.zeros(T.shape, complex)
     poles = T.diagonal()
     for k in reversed(range(len(T))):
         U[k, k] = mu = np.hypot.reduce(np.abs(B[k])) / np.sqrt(-2 * poles[k].real)

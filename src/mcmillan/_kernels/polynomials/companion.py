@@ -37,7 +37,8 @@ def companion_blocks(num: Array, den: Array, which: Array) -> Matrices:
     Each column gets one block in controllable companion form for each denominator in it. A column with a
     polynomial part also gets the states u, lam u, lam^2 u, and so on, and then the result has an E.
     """
-    (p, m), orders = which.shape, degrees(den)
+    p, m = which.shape
+    orders = degrees(den)
     excess = np.maximum(degrees(num) - orders[which], 0).max(axis=0)
     polynomial = np.zeros((p, m, excess.max() + 1), complex)
     blocks = []
@@ -47,10 +48,8 @@ def companion_blocks(num: Array, den: Array, which: Array) -> Matrices:
             C = np.zeros((p, n), complex)
             for i in np.flatnonzero(which[:, j] == d):
                 quotient, remainder = poly.polydiv(num[i, j], den[d])
-                polynomial[i, j, : len(quotient)], C[i, : len(remainder)] = (
-                    quotient,
-                    remainder[:n] / den[d, n],
-                )
+                polynomial[i, j, : len(quotient)] = quotient
+                C[i, : len(remainder)] = remainder[:n] / den[d, n]
             A = np.eye(n, k=1, dtype=complex)
             A[n - 1 :] = -den[d, :n] / den[d, n]
             blocks.append((A, np.outer(np.arange(n) == n - 1, np.arange(m) == j), C, np.eye(n)))
@@ -69,8 +68,10 @@ def linearization(coeffs: Array, orders: Array, one: float = 1.0) -> Matrices:
     The states are ``x[j], lam x[j], ...`` up to one less than that degree, and its first equations are
     those of the polynomial. ``one`` is the entry that links each state to the next.
     """
-    size, counts = len(orders), np.maximum(orders, 1)
-    first, n = np.cumsum(counts) - counts, int(counts.sum())
+    size = len(orders)
+    counts = np.maximum(orders, 1)
+    first = np.cumsum(counts) - counts
+    n = int(counts.sum())
     columns = np.repeat(np.arange(size), counts)
     powers = np.arange(n) - first[columns]
     A, E = np.zeros((2, n, n), coeffs.dtype)

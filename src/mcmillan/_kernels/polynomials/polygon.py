@@ -28,8 +28,11 @@ class Polygons:
     """
 
     def __init__(self, c: Array) -> None:
-        self.logs, self.corners = log_sizes(c), c != 0
-        k, each, logs = np.arange(c.shape[1]), np.arange(len(c))[:, None], np.where(c != 0, self.logs, 0)
+        self.logs = log_sizes(c)
+        self.corners = c != 0
+        k = np.arange(c.shape[1])
+        each = np.arange(len(c))[:, None]
+        logs = np.where(c != 0, self.logs, 0)
         while True:  # drop each corner that lies below the chord between its neighbours
             before, after = _neighbours(self.corners)
             start, end = logs[each, before], logs[each, after % len(k)]

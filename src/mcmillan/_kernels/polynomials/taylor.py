@@ -41,7 +41,8 @@ def shift_matrix(size: int, z: complex) -> Array:
 
 def shifted(stack: Array, z: complex, radius: float, unit: float, stream: str) -> Array:
     """The stack in powers of ``(lam - z) / unit``, where z is known to within ``radius``."""
-    powers, H = np.arange(stack.shape[-1]), shift_matrix(stack.shape[-1], z)
+    powers = np.arange(stack.shape[-1])
+    H = shift_matrix(stack.shape[-1], z)
     result = stack @ H
     result[1:] += error_samples(ROUNDING * np.abs(stack[0]) @ np.abs(H), stream)
     point_error = radius * powers[1:] * result[0, ..., 1:]  # the derivative times the radius
@@ -91,7 +92,8 @@ def series_solve(M: Array, R: Array) -> Array:
     Term k solves ``M[0] X[k] = R[k] - sum(M[j] X[k - j], j >= 1)``. One step of refinement gives a small
     entry its own relative accuracy.
     """
-    terms, solve = M.shape[1], solver_for(M[0, 0])
+    terms = M.shape[1]
+    solve = solver_for(M[0, 0])
 
     def substituted(rhs: Array) -> Array:
         X = np.zeros(rhs.shape, complex)
@@ -119,7 +121,8 @@ def adjugate(T: Array) -> tuple[Array, Array]:
     This is the recursion of Faddeev and LeVerrier, ``c = trace(T N) / k`` and then ``N = T N - c I``. It
     divides by nothing, so T may be singular at the point.
     """
-    size, N = T.shape[-1], np.zeros(T.shape, complex)
+    size = T.shape[-1]
+    N = np.zeros(T.shape, complex)
     N[0, 0] = np.eye(size)
     for k in range(1, size + 1):
         TN = series_product(T, N)

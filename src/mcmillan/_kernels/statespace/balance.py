@@ -212,7 +212,8 @@ def nearest_to_normal(A: Array) -> Array:
     """
     size = np.abs(A - np.diag(A.diagonal())) / np.abs(A).max()
     blocks = irreducible_blocks(size)
-    squares, x = size**2 * (blocks[:, None] == blocks), np.zeros(len(A))
+    squares = size**2 * (blocks[:, None] == blocks)
+    x = np.zeros(len(A))
     for _ in range(NEWTON_STEPS):
         rows, columns = squares.sum(axis=1), squares.sum(axis=0)
         laplacian = np.diag((1 + RIDGE) * (rows + columns) + TINY) - squares - squares.T
@@ -230,7 +231,8 @@ def _pencil_units(size: Array, E: Array, left: Array, right: Array) -> Balance:
     ``size`` is ``|[[A, B], [C, D]]|``. The iteration starts from the units ``left`` of the rows and ``right``
     of the columns.
     """
-    n, left, right = len(E), left.copy(), right.copy()
+    n = len(E)
+    left, right = left.copy(), right.copy()
     size = size * right / left[:, None]
     size[:n, :n] += np.abs(E) * right[:n] / left[:n, None]
     for _ in range(SCALING_SWEEPS):

@@ -55,7 +55,8 @@ def without_delay(numbers: Matrices, errors: Matrices) -> tuple[Matrices, Matric
     for level in stages:
         own, after = (np.flatnonzero(levels == k) for k in (level, level + 1))
         unit = power_of_two(np.abs(A[own]).max() + U[own].max())
-        F, dF, H, dH = A[own] / unit, U[own] / unit, A[np.ix_(after, own)], U[np.ix_(after, own)]
+        F, dF = A[own] / unit, U[own] / unit
+        H, dH = A[np.ix_(after, own)], U[np.ix_(after, own)]
         A[after] += H @ F  # the next level reads H x, which is now H F w
         U[after] = np.hypot(U[after], np.sqrt(dH**2 @ np.abs(F) ** 2 + np.abs(H) ** 2 @ dF**2))
     kept = ~np.isin(levels, stages)
@@ -65,7 +66,8 @@ def without_delay(numbers: Matrices, errors: Matrices) -> tuple[Matrices, Matric
 def _spanning_outputs(numbers: Matrices, errors: Matrices) -> Array | None:
     """Outputs of which all others are clearly constant combinations, if those are fewer than G is wide."""
     M, U = (np.hstack([x.C, x.D]) for x in (numbers, errors))
-    used, width = M.any(axis=0) | U.any(axis=0), min(numbers.D.shape)
+    used = M.any(axis=0) | U.any(axis=0)
+    width = min(numbers.D.shape)
     M, U = M[None, :, used], U[None, :, used]
     if not 0 < numerical_rank(svd(M[0], compute_uv=False)) < width:  # this spares most models the search
         return None

@@ -6,10 +6,10 @@ from graphlib import CycleError, TopologicalSorter
 
 import numpy as np
 import scipy.optimize
-from scipy.sparse import csr_array
 
 from ..arrays import Array
 from ..constants import DEFAULT_TOL
+from ..linalg.dense import sparse_if_faster
 from .matrices import Matrices, restricted, static_gain
 from .network import Network, check_ports, product, summed
 from .paths import connected_states, coupling_pattern, distances
@@ -52,7 +52,7 @@ def _port_graph(network: Network) -> Matrices:
     G = network.matrices
     links = G.D != 0
     if len(G.B):
-        pattern = csr_array(coupling_pattern(G))
+        pattern = sparse_if_faster(coupling_pattern(G))
         for j in np.flatnonzero(G.B.any(axis=0)):
             reached = np.isfinite(distances(pattern, G.B[:, [j]]))
             links[:, j] |= G.C[:, reached].any(axis=1)

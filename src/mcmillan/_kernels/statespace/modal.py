@@ -63,7 +63,8 @@ class Basis(NamedTuple):
         if not all(repeated) or spectrum.infinity.size or not len(spectrum.finite):
             return None
         V, W = spectrum.vectors(spectrum.finite)
-        EV, W = times(spectrum.model.operators.E, V), W.T
+        EV = times(spectrum.model.operators.E, V)
+        W = W.T
         # At a multiple eigenvalue, the left vectors are not yet dual to V.
         if repeated and not spectrum.schur.diagonal:
             try:
@@ -79,12 +80,14 @@ class _Modes:
 
     def __init__(self, model: UncertainRealization, basis: Basis) -> None:
         poles, V, W, _ = basis
-        self.model, self.poles, self.V, self.W = model, poles, V, sparse_if_faster(W)
+        self.model, self.poles, self.V = model, poles, V
+        self.W = sparse_if_faster(W)
         A, B, C, _, E = model.operators
         gaps = poles - poles[:, None]
         self.repeated = np.nonzero(gaps == 0)
         gaps[self.repeated] = np.inf
-        self.mixing, EV = 1 / gaps, times(E, V)
+        self.mixing = 1 / gaps
+        EV = times(E, V)
         self.c, self.b = times(C, V), times(W, B)
         self.b = self.b + W @ (B - EV @ self.b)  # one step of refinement, since W E V is not exactly I
         dc, db, self.leftover = self.response(times(A, V) - EV * poles)
@@ -92,7 +95,8 @@ class _Modes:
 
     def response(self, forcing: Array) -> tuple[Array, Array, Array]:
         """For ``forcing = dA V``: the changes in c and in b, and the b of the double poles that it adds."""
-        F, moved = times(self.W, forcing), np.zeros(self.b.shape, complex)
+        F = times(self.W, forcing)
+        moved = np.zeros(self.b.shape, complex)
         np.add.at(moved, self.repeated[0], F[self.repeated][:, None] * self.b[self.repeated[1]])
         F *= self.mixing
         return times(self.c, F), -(F @ self.b), moved
@@ -103,7 +107,8 @@ class _Modes:
         One more sample, the last, is for the rounding errors of the modal form itself.
         """
         model, V = self.model, self.V
-        forcing, inputs = model.data_error("A", V), error_samples(model.errors.B, "B")
+        forcing = model.data_error("A", V)
+        inputs = error_samples(model.errors.B, "B")
         if model.errors.E is not None:
             weight = model.data_error("E", V)
             forcing -= weight * self.poles
@@ -132,7 +137,8 @@ class PartialFractions:
 
     @classmethod
     def of(cls, model: UncertainRealization, basis: Basis) -> PartialFractions:
-        modes, D = _Modes(model, basis), model.matrices.D
+        modes = _Modes(model, basis)
+        D = model.matrices.D
         c, b = modes.c, modes.b
         dc, db, moved = modes.samples()
         direct = np.concatenate([D[None], error_samples(model.errors.D, "D")]).reshape(1 + SAMPLES, 1, -1)
@@ -145,7 +151,8 @@ class PartialFractions:
         The last of the ``samples`` follows the errors of the form, and ``terms`` is the size of what was
         summed.
         """
-        noise, rounding = samples[:-1], np.abs(samples[-1]) + ROUNDING * terms
+        noise = samples[:-1]
+        rounding = np.abs(samples[-1]) + ROUNDING * terms
         componentwise = (rounding <= noise_level(noise)).reshape(len(rounding), -1).all(axis=1)
         noise += rounding * random_phases((1, *rounding.shape[1:]), "remainder")
         return noise, componentwise
@@ -178,7 +185,8 @@ class PartialFractions:
             return total.reshape(*terms.shape[:-2], *weights.shape[:2], -1)
 
         coeffs = summed(weights, self.residues)
-        weights, following = weights[:, :-1], np.arange(order + 2)[:, None]  # each power, plus one
+        weights = weights[:, :-1]
+        following = np.arange(order + 2)[:, None]  # each power, plus one
         samples = summed(weights, self.simple_noise)
         samples += summed(weights * following * K[:, None], self.double_noise)
         point_error = coeffs[:, 1:] * following * (radii[:, None] / unit)[:, None]  # G' times the radius
@@ -208,10 +216,12 @@ class NormwiseFractions:
 
     def evaluate(self, z: Array) -> tuple[Evaluation, Array]:
         """G at the points z, and a mask which says that it is componentwise accurate at none."""
-        K, (p, m) = 1 / (z[:, None] - self.poles), self.D.shape
+        K = 1 / (z[:, None] - self.poles)
+        p, m = self.D.shape
         c, b = np.vstack([self.c, self.h]), np.hstack([self.b, self.g])
         if p >= m:  # K scales the narrower factor
-            sums, slope = times(c, K[:, :, None] * b), times(self.c, -(K * K)[:, :, None] * self.b)
+            sums = times(c, K[:, :, None] * b)
+            slope = times(self.c, -(K * K)[:, :, None] * self.b)
         else:
             sums = times(b.T, K[:, :, None] * c.T).swapaxes(1, 2)
             slope = times(self.b.T, -(K * K)[:, :, None] * self.c.T).swapaxes(1, 2)

@@ -15,12 +15,15 @@ from .matrices import Matrices
 
 def distances(A: Any, B: Array) -> Array:
     """For each state, the fewest states on a path to it from an input, itself included; infinite if none."""
-    found, front, length = np.full(len(B), np.inf), B.any(axis=1), 1
+    found = np.full(len(B), np.inf)
+    front = B.any(axis=1)
+    length = 1
     if scipy.sparse.issparse(A) and front.any():
         return 1 + csgraph.dijkstra(A.T != 0, indices=np.flatnonzero(front), unweighted=True, min_only=True)
     while front.any():
         found[front] = length
-        front, length = A[:, front].any(axis=1) & np.isinf(found), length + 1
+        front = A[:, front].any(axis=1) & np.isinf(found)
+        length += 1
     return found
 
 
@@ -34,8 +37,10 @@ def shortest_path(matrices: Matrices) -> int:
 def path_gain(matrices: Matrices, length: int) -> float:
     """The geometric mean gain of a step of A, on the paths of that length from an input to an output."""
     A, B, C, _, _ = matrices
-    remaining, size = distances(A.T, C.T), sparse_if_faster(np.abs(A))
-    x, log_gain = np.abs(B).max(axis=1), 0.0
+    remaining = distances(A.T, C.T)
+    size = sparse_if_faster(np.abs(A))
+    x = np.abs(B).max(axis=1)
+    log_gain = 0.0
     for step in range(length):
         x = (size @ x if step else x) * (remaining <= length - step)
         log_gain += np.log(x.max()) if step else 0.0

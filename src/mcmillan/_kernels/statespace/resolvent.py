@@ -116,7 +116,8 @@ class UncertainRealization:
 
     def _forcing(self, X: Array, lam_X: Array, constant: slice) -> Array:
         """The residual ``B + A X - E lam X`` and its noise, side by side. B enters only ``X[constant]``."""
-        (A, B, _, _, E), (count, n, m) = self.operators, X.shape
+        A, B, _, _, E = self.operators
+        count, n, m = X.shape
         # With the terms side by side, each product is a single one.
         X, lam_X = (x.swapaxes(0, 1).reshape(n, count * m) for x in (X, lam_X))
         forcing = np.empty((1 + SAMPLES, n, count * m), complex)
@@ -138,7 +139,8 @@ class UncertainRealization:
         the error of Y leaves in ``Y r``.
         """
         terms = driven.reshape(*driven.shape[:2], 1 + SAMPLES, -1).transpose(2, 0, 1, 3)
-        G, noise = terms[0] + times(self.matrices.C, X), terms[1:] + self.product_error("C", X)
+        G = terms[0] + times(self.matrices.C, X)
+        noise = terms[1:] + self.product_error("C", X)
         G[constant] += self.matrices.D
         noise[:, constant] += error_samples(self.errors.D, "D")[:, None]
         return G, noise + error_samples(remainder + ROUNDING * np.abs(G), "remainder")
@@ -149,11 +151,13 @@ class UncertainRealization:
         ``X = (lam E - A)^-1 B`` and ``Y = C (lam E - A)^-1`` are given by their powers ``-poles`` to
         ``order + poles``. ``accuracy`` bounds the relative normwise error of Y.
         """
-        (terms, n, m), Y = X.shape, np.ascontiguousarray(Y)
+        terms, n, m = X.shape
+        Y = np.ascontiguousarray(Y)
         Y_error = np.abs(Y)
         np.minimum(Y_error, accuracy * Y_error.max(axis=(0, 2), initial=0, keepdims=True), out=Y_error)
         driven = np.zeros((terms - poles, Y.shape[1], (1 + SAMPLES) * m), complex)
-        remainder, parts = np.zeros((terms - poles, Y.shape[1], m)), []
+        remainder = np.zeros((terms - poles, Y.shape[1], m))
+        parts = []
         batch = max(BATCH // max((1 + SAMPLES) ** 2 * n * m, 1), 1)  # the forcing takes several copies
         for start in range(0, terms, batch):
             report("terms of a series", start, terms)

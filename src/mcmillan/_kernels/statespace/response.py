@@ -56,7 +56,8 @@ class Response:
 
     def __init__(self, model: UncertainRealization) -> None:
         self.model = model
-        self.states, self.shape = len(self.model.matrices.A), self.model.matrices.D.shape
+        self.states = len(self.model.matrices.A)
+        self.shape = self.model.matrices.D.shape
 
     @cached_property
     def spectrum(self) -> Spectrum:
@@ -146,18 +147,18 @@ class Response:
     @cached_property
     def _error_bounds(self) -> tuple[float, float, Array, Array]:
         """Bounds on the errors of any entry of T, of S, and of a column of B or a row of C in their basis."""
-        (a, e), errors, schur = self.model.normwise, self.model.errors, self.spectrum.schur
-        left, right = (1.0 if errors.E is None else np.abs(M).max(initial=1) for M in (schur.QH, schur.Z))
+        a, e = self.model.normwise
+        errors = self.model.errors
+        bases = self.spectrum.schur.QH, self.spectrum.schur.Z  # unitary, unless there is an E
+        left, right = (1.0 if errors.E is None else np.abs(M).max(initial=1) for M in bases)
         b, c = errors.B.max(axis=0, initial=0), errors.C.max(axis=1, initial=0)
         return left * right * a, left * right * e, left * b, right * c
 
     def _by_schur_normwise(self, z: Array) -> tuple[Evaluation, Array]:
         """G and its normwise noise from solves in the triangular basis, and a mask of all points."""
-        (_, B, C, D, _), (A_error, E_error, B_error, C_error), schur = (
-            self.model.matrices,
-            self._error_bounds,
-            self.spectrum.schur,
-        )
+        _, B, C, D, _ = self.model.matrices
+        A_error, E_error, B_error, C_error = self._error_bounds
+        schur = self.spectrum.schur
         wide = D.shape[0] < D.shape[1]
         if wide:  # the transpose has fewer right-hand sides
             schur = schur.dual
@@ -167,8 +168,10 @@ class Response:
         CZ = times(C, schur.Z)[:, ::-1] if wide else times(C, schur.Z)
         # The error of A is a column times a row, so each sample takes one more right-hand side.
         X = schur.solve(z, np.hstack([schur.to_triangular(B), random_phases((n,), "A rows").T]))
-        outputs, X = times(CZ, X), X[:, :, :m]
-        G, g = outputs[:, :, :m] + D, outputs[:, :, m:].transpose(2, 0, 1)
+        outputs = times(CZ, X)
+        X = X[:, :, :m]
+        G = outputs[:, :, :m] + D
+        g = outputs[:, :, m:].transpose(2, 0, 1)
         h = times(random_phases((n,), "A columns"), X).swapaxes(0, 1)
         D_error = self.model.errors.D.T if wide else self.model.errors.D
         noise = normwise_noise(

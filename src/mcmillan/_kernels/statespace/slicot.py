@@ -63,7 +63,8 @@ def staircase_reduction(matrices: Matrices, order: int) -> Matrices | None:
     This is SLICOT's TB01PD. Since the order is known, its rank tolerance is raised until it gives that.
     """
     A, B, C, D, _ = matrices.map(finite)
-    n, (p, m) = len(A), D.shape
+    n = len(A)
+    p, m = D.shape
     padded_B, padded_C = np.pad(B, [(0, 0), (0, max(p - m, 0))]), np.pad(C, [(0, max(m - p, 0)), (0, 0)])
     for tol in STAIRCASE_TOLS:
         F, G, H, found = slycot.tb01pd(

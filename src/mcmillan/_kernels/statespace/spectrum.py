@@ -65,10 +65,14 @@ def _power_misfit(N: Array, noise: Array, centre: complex, tol: float, budget: W
     It is nilpotent if ``trace(N**j) = 0`` for j up to k. The error of that trace is
     ``j trace(N**(j - 1) dN)``.
     """
-    k, size = len(N), np.abs(N).max()
+    k = len(N)
+    size = np.abs(N).max()
     if not np.tril(N).any():
         return 0.0
-    misfit, power, power_error, L_size = 0.0, N / size, noise[0] / size, np.abs(N + centre * np.eye(k))
+    misfit = 0.0
+    power = N / size
+    power_error = noise[0] / size
+    L_size = np.abs(N + centre * np.eye(k))
     for j in range(2, k + 1):
         if misfit > 1 or not power.any():
             break
@@ -122,13 +126,15 @@ class Spectrum:
 
     def _simple(self, positions: Array) -> tuple[Array, Array, Array, Array]:
         """For each eigenvalue, taken as simple: its correction ``w^T (A - z E) v``, its radius, v and w."""
-        (A, _, _, _, E), errors, schur = self.model.operators, self.model.errors, self.schur
-        z = floating(schur.eigenvalues[positions])
-        vectors = schur.eigenvector_pairs(positions)
+        A, _, _, _, E = self.model.operators
+        errors = self.model.errors
+        z = floating(self.schur.eigenvalues[positions])
+        vectors = self.schur.eigenvector_pairs(positions)
         # Along a delay one vector may overflow where the other is exactly zero, and their product must be 0.
         V, W = (np.where(np.abs(X) < 1 / TINY, X, 1 / TINY) for X in vectors)
         step = (W * (times(A, V) - times(E, V) * z)).sum(axis=0)
         right, left = np.abs(V) ** 2, np.abs(W) ** 2
+        # The errors of the entries are independent, so their squares add up.
         variance = sparse_if_faster(errors.A**2) @ right
         if errors.E is not None:
             variance += sparse_if_faster(errors.E**2) @ right * np.abs(z) ** 2
@@ -138,9 +144,12 @@ class Spectrum:
     @cached_property
     def pairs(self) -> Eigenpairs:
         """The finite eigenvalues, each taken as simple."""
-        n, mirror, finite = len(self.schur.T), self.schur.mirror, self.finite
-        chosen = finite if mirror is None else finite[finite <= mirror[finite]]
-        points, steps, radii = self.schur.eigenvalues.copy(), np.zeros(n, complex), np.zeros(n)
+        n = len(self.schur.T)
+        mirror = self.schur.mirror
+        chosen = self.finite if mirror is None else self.finite[self.finite <= mirror[self.finite]]
+        points = self.schur.eigenvalues.copy()
+        steps = np.zeros(n, complex)
+        radii = np.zeros(n)
         V, W = np.empty((2, n, len(chosen)), self.schur.Z.dtype if self.schur.diagonal else complex)
         batch = BATCH // max(n, 1)
         for i in range(0, len(chosen), batch):
@@ -169,7 +178,9 @@ class Spectrum:
 
         The groups are rows of positions, and their bases must have ``W E V = I``.
         """
-        model, (A, _, _, _, E), k = self.model, self.model.operators, groups.shape[1]
+        model = self.model
+        A, _, _, _, E = self.model.operators
+        k = groups.shape[1]
         residual = times(A, V) - times(E, V @ L)
         L = L + W @ residual
         centres = np.trace(L, axis1=1, axis2=2) / k
@@ -181,7 +192,8 @@ class Spectrum:
         noise = W @ (model.product_error("A", V) - model.product_error("E", V @ L))
         inherent = noise_level(np.trace(noise, axis1=2, axis2=3)) + ROUNDING * (np.abs(centres) + model.scale)
         noise += error_samples(remainder + ROUNDING * np.abs(L), "block")
-        shift, identity = np.trace(noise, axis1=2, axis2=3) / k, np.eye(k)
+        shift = np.trace(noise, axis1=2, axis2=3) / k
+        identity = np.eye(k)
         N = L - centres[:, None, None] * identity
         N -= np.trace(N, axis1=1, axis2=2)[:, None, None] / k * identity  # the rounding error of the centre
         inaccurate = np.trace(remainder, axis1=1, axis2=2) > MOST_LOSS * inherent
@@ -208,14 +220,17 @@ class Spectrum:
         good = np.flatnonzero(condition <= BASIS_CONDITION**0.5)
         if not len(good):
             return {}
-        (V, R), W, groups = np.linalg.qr(V[good]), W[good].swapaxes(1, 2), groups[good]
+        V, R = np.linalg.qr(V[good])
+        W = W[good].swapaxes(1, 2)
+        groups = groups[good]
         try:
             L = R * floating(self.pairs.points[groups])[:, None] @ np.linalg.inv(R)
             W = np.linalg.solve(W @ times(self.model.operators.E, V), W)
         except np.linalg.LinAlgError:
             return {}
         block = self._block(groups, V, W, L)
-        radii, clear = noise_level(block.shift), np.flatnonzero(block.is_semisimple & ~block.inaccurate)
+        radii = noise_level(block.shift)
+        clear = np.flatnonzero(block.is_semisimple & ~block.inaccurate)
         for i in clear:
             self._note_semisimple(groups[i], True)
         return {int(good[i]): (block.centres[i], float(radii[i]), 0.0) for i in clear}
@@ -238,7 +253,8 @@ class Spectrum:
 
     def _measure(self, groups: list[Array]) -> list[GroupEstimate]:
         """The estimate of each group of finite eigenvalues: from eigenvectors if semisimple, else singly."""
-        groups, found = [self.finite[group] for group in groups], {}
+        groups = [self.finite[group] for group in groups]
+        found = {}
         for size in {len(group) for group in groups}:
             alike = [i for i, group in enumerate(groups) if len(group) == size]
             semisimple = self._semisimple_groups(np.array([groups[i] for i in alike]))
@@ -252,13 +268,16 @@ class Spectrum:
     @cached_property
     def sites(self) -> list[Site]:
         """The finite eigenvalues, grouped; of a real pencil, one of each conjugate pair."""
-        pairs, finite, mirror = self.pairs, self.finite, self.schur.mirror
-        mirror = None if mirror is None else np.searchsorted(finite, mirror[finite])
-        sites, steps = [], pairs.steps.tolist()
+        pairs = self.pairs
+        finite = self.finite
+        mirror = None if self.schur.mirror is None else np.searchsorted(finite, self.schur.mirror[finite])
+        sites = []
+        steps = pairs.steps.tolist()
         positions = finite.tolist()
         for c in cluster(pairs.points[finite], pairs.radii[finite], mirror, self._measure):
-            own, point = tuple(positions[i] for i in c.members), c.point
-            if len(own) == 1 and c.margin > 1:
+            own = tuple(positions[i] for i in c.members)
+            point = c.point
+            if len(own) == 1 and c.margin > 1:  # a simple eigenvalue takes the correction from its residual
                 step = steps[own[0]]
                 point += step if step.imag else step.real
             semisimple = frozenset(own) in self._semisimple

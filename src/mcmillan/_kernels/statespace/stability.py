@@ -55,11 +55,14 @@ class Gramians:
         schur = Schur.of(A, None)
         if not (beyond_boundary(schur.eigenvalues, discrete) < 0).all():
             raise NotStable
-        self.real, self.T, self.Z, self.to_triangular = not np.iscomplexobj(A), schur.T, schur.Z, schur.QH
+        self.real = not np.iscomplexobj(A)
+        self.T, self.Z = schur.T, schur.Z
+        self.to_triangular = schur.QH
         if discrete:
             identity = np.eye(len(A))
             inverse = scipy.linalg.solve_triangular(self.T + identity, identity)
-            self.T, self.to_triangular = inverse @ (self.T - identity), np.sqrt(2) * inverse @ schur.QH
+            self.T = inverse @ (self.T - identity)
+            self.to_triangular = np.sqrt(2) * inverse @ schur.QH
 
     def factor(self, B: Array) -> Array:
         """A square L for which ``L L^H`` is the controllability Gramian; it is real if A and B are."""

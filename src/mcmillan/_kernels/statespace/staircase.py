@@ -96,7 +96,9 @@ class Staircase:
         finds it.
         """
         A, B, C, D, E = matrices
-        T, S, k = self.left @ A @ self.right, self.left @ E @ self.right, sum(self.steps)
+        T = self.left @ A @ self.right
+        S = self.left @ E @ self.right
+        k = sum(self.steps)
         F, G = (np.linalg.solve(S[k:, k:], M) for M in (T[k:, k:], self.left[k:] @ B))
 
         X = np.zeros((k, len(F)))
@@ -115,7 +117,8 @@ def staircase(model: UncertainRealization) -> Staircase | None:
     A = np.concatenate([matrices.A[None], error_samples(errors.A, "A entries")])
     E = np.concatenate([matrices.E[None], error_samples(errors.E, "E entries")])
     left = right = np.eye(len(matrices.A))
-    rows, columns, margin = [], [], math.inf
+    rows, columns = [], []  # of left and right, for each finished step
+    margin = math.inf
     while len(left):
         report("infinite eigenvalues", len(right) - len(left), len(right))
         null = _NullSpace.of(E)
@@ -132,7 +135,8 @@ def staircase(model: UncertainRealization) -> Staircase | None:
         margin = min(margin, rest.margin)
         rows.append(np.linalg.solve(image[0, rest.kept], left[rest.kept]))
         columns.append(null.image(right[None])[0])
-        left, right = rest.image(left.T[None])[0].T, right[:, null.kept]
+        left = rest.image(left.T[None])[0].T
+        right = right[:, null.kept]
         A, E = (rest.image(M[:, :, null.kept].swapaxes(1, 2)).swapaxes(1, 2) for M in (A, E))
     left, right = np.vstack([*rows, left]), np.hstack([*columns, right])
     if not (np.iscomplexobj(matrices.A) or np.iscomplexobj(matrices.E)):
@@ -142,7 +146,8 @@ def staircase(model: UncertainRealization) -> Staircase | None:
 
 def schur_after_staircase(stairs: Staircase, A: Array, E: Array) -> Schur:
     """The Schur form of a pencil with that staircase. Its infinite eigenvalues come first."""
-    n, k = len(A), sum(stairs.steps)
+    n = len(A)
+    k = sum(stairs.steps)
     T, S = (stairs.left @ M @ stairs.right for M in (A, E))
     pencil = Matrices(T[k:, k:], np.zeros((n - k, 0)), np.zeros((0, n - k)), np.zeros((0, 0)), S[k:, k:])
     units = balance(pencil)
