@@ -31,7 +31,7 @@ from .._analysis.regional.regions import Region, depth
 from .._kernels.arrays import Array
 from .._kernels.engine.expansion import Evaluation
 from .._kernels.engine.noise import noise_level, significance_of
-from .._kernels.linalg.site import Site
+from .._kernels.linalg.clusters import Site
 from .._kernels.progress import working
 from .._kernels.statespace.matrices import Matrices
 from .._kernels.statespace.network import Network

@@ -31,8 +31,8 @@ from .._kernels.constants import CLEAR, DEFAULT_TOL, THRESHOLD
 from .._kernels.engine.expansion import Evaluation
 from .._kernels.engine.noise import random_phases
 from .._kernels.limits import SMALL_STATES
+from .._kernels.linalg.clusters import Site
 from .._kernels.linalg.lu import AtPole
-from .._kernels.linalg.site import Site
 from .._kernels.progress import working
 from .._kernels.statespace.balance import balanced
 from .protocol import Centre, Kind, Listing, Located, System, if_full_rank

@@ -27,7 +27,7 @@ from .._analysis.regional.winding import MOST_TOGETHER, Miscount
 from .._kernels.arrays import Array
 from .._kernels.constants import OFF_AXES
 from .._kernels.limits import MAX_POINTS
-from .._kernels.linalg.site import Site
+from .._kernels.linalg.clusters import Site
 from .._kernels.progress import working
 from .protocol import Centre, Kind, Listing, Located, System, if_full_rank
 

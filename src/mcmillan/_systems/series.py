@@ -11,7 +11,7 @@ from .._analysis.point import Neighbour, Point
 from .._analysis.rational.local_form import LocalForm
 from .._kernels.constants import CLEAR
 from .._kernels.engine.search import RankDecisions, decide
-from .._kernels.linalg.site import Site
+from .._kernels.linalg.clusters import Site
 from .protocol import Centre, Located, System
 
 

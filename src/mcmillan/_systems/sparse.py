@@ -18,8 +18,8 @@ from .._analysis.regional.regions import Region
 from .._kernels.constants import CLEAR, OFF_AXES, SHORTCUT
 from .._kernels.engine.expansion import SERIES_SHARE, Evaluation
 from .._kernels.limits import MAX_SPARSE_POINTS
+from .._kernels.linalg.clusters import Site
 from .._kernels.linalg.lu import AtPole
-from .._kernels.linalg.site import Site
 from .._kernels.statespace.cores import MANY_ENTRIES
 from .protocol import Centre, Listing, Located
 from .rational import StateSpaceSystem, looked_up

@@ -10,8 +10,8 @@ from ..._adapters.model import Model
 from ..._adapters.statespace import StateSpaceAdapter, dense
 from ..._adapters.truncated import Series
 from ..._kernels.constants import DEFAULT_TOL, REACH, ROUNDING
+from ..._kernels.linalg.clusters import INFINITY, Site
 from ..._kernels.linalg.roots import CONTOUR_SHARE
-from ..._kernels.linalg.site import INFINITY, Site
 from ..._kernels.statespace.matrices import Matrices
 from ..._kernels.validation import exact_point
 from ..labels import Labels

@@ -19,10 +19,9 @@ from ..._kernels.constants import CLEAR, DEFAULT_TOL, EPS, ISOLATED, SHORTCUT, W
 from ..._kernels.engine.compact_form import normalized, standard_basis
 from ..._kernels.engine.expansion import Evaluation
 from ..._kernels.engine.noise import noise_level, random_phases, rounding_share, significance_of
-from ..._kernels.linalg.clusters import Cluster, nearest, pair_up
+from ..._kernels.linalg.clusters import Cluster, Site, nearest, pair_up
 from ..._kernels.linalg.dense import svd
 from ..._kernels.linalg.roots import RootProblem, locate
-from ..._kernels.linalg.site import Site
 from ..._kernels.progress import report
 from ..doubts import Cause
 from .compression import Compression
@@ -132,7 +131,7 @@ def _shortcut(square: Compression, problem: RootProblem, seeds: Array) -> _Roots
         z = seeds[chosen]
         evaluation = square.equilibrated(z, fast=True)
         inverse = square.inverse(evaluation)
-        step, radius = problem.step(z, seeds, square.log_derivative(evaluation, inverse))
+        step, radius = problem.step(z, seeds, *square.log_derivative(evaluation, inverse))
         lone = ISOLATED * (radius + np.abs(step)) < gaps[chosen]
         error = np.abs(step) + radius * problem.rounding_share * (EPS / DEFAULT_TOL)
         sure = lone & problem.settled(step, radius) & (error <= WORKING_ACCURACY * np.abs(z))

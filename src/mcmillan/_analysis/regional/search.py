@@ -15,7 +15,7 @@ from ..._kernels.constants import CLEAR
 from ..._kernels.engine.expansion import Evaluation
 from ..._kernels.engine.noise import rounding_share
 from ..._kernels.engine.search import decide
-from ..._kernels.linalg.site import Site
+from ..._kernels.linalg.clusters import Site
 from ..._kernels.progress import report
 from ..._kernels.statespace.stability import beyond_boundary
 from ..doubts import Cause, Doubt

@@ -12,8 +12,7 @@ import numpy as np
 
 from ..._analysis.exact.numbers import Factors
 from ..._analysis.labels import Labels
-from ..._api.display import text
-from ..._api.display.blocks import Content
+from ..._api.display.blocks import Content, as_text
 from ..._api.display.formulas import Diagonal, Product
 from ..._kernels.progress import progress
 from ..models.matrices import PolynomialMatrix
@@ -132,7 +131,7 @@ class SmithMcMillanForm:
             content.append(
                 "long coefficients are shown rounded; numerators and denominators hold them exactly"
             )
-        return text.render(content)
+        return as_text(content)
 
     def _repr_latex_(self) -> str:
         return self._diagonal.latex()

@@ -24,8 +24,7 @@ from ..._analysis.remarks import (
 )
 from ..._kernels.arrays import Array, frozen
 from ..._kernels.constants import CLEAR
-from ..display.blocks import Content
-from ..display.displayed import Displayed
+from ..display.blocks import Content, Displayed
 from ..display.figures import Title
 from ..models.matrices import PolynomialMatrix
 from .charts import plot_directions, plot_structure

@@ -1,7 +1,8 @@
-"""Realizations and linearizations that hold the coefficients of polynomials unrounded."""
+"""Realizations that hold the coefficients of polynomials unrounded, among them Pade approximations."""
 
 from __future__ import annotations
 
+import control as ct
 import numpy as np
 from numpy.polynomial import polynomial as poly
 from scipy.linalg import block_diag
@@ -9,10 +10,14 @@ from scipy.linalg import block_diag
 from ..arrays import Array, floating
 from ..statespace.balance import balanced
 from ..statespace.matrices import Matrices, series, static_gain
+from ..statespace.network import Network, with_ports_closed
+
+#: Signals are measured at this negative damping ratio, to miss poles on the stability boundary.
+OFF_BOUNDARY = 0.0137
 
 
 def degrees(c: Array) -> Array:
-    """Of polynomials along the last axis, lowest power first."""
+    """The degree of each polynomial along the last axis, lowest power first."""
     return ((c != 0) * np.arange(c.shape[-1])).max(axis=-1)
 
 
@@ -32,26 +37,28 @@ def companion_blocks(num: Array, den: Array, which: Array) -> Matrices:
     Each column gets one block in controllable companion form for each denominator in it. A column with a
     polynomial part also gets the states u, lam u, lam^2 u, and so on, and then the result has an E.
     """
-    (p, m), orders = which.shape, degrees(den)
+    p, m = which.shape
+    orders = degrees(den)
     excess = np.maximum(degrees(num) - orders[which], 0).max(axis=0)
-    whole = np.zeros((p, m, excess.max() + 1), complex)  # the polynomial part
+    polynomial = np.zeros((p, m, excess.max() + 1), complex)
     blocks = []
     for j in range(m):
         for d in np.unique(which[:, j]):
             n = int(orders[d])
             C = np.zeros((p, n), complex)
             for i in np.flatnonzero(which[:, j] == d):
-                quotient, rest = poly.polydiv(num[i, j], den[d])
-                whole[i, j, : len(quotient)], C[i, : len(rest)] = quotient, rest[:n] / den[d, n]
+                quotient, remainder = poly.polydiv(num[i, j], den[d])
+                polynomial[i, j, : len(quotient)] = quotient
+                C[i, : len(remainder)] = remainder[:n] / den[d, n]
             A = np.eye(n, k=1, dtype=complex)
             A[n - 1 :] = -den[d, :n] / den[d, n]
             blocks.append((A, np.outer(np.arange(n) == n - 1, np.arange(m) == j), C, np.eye(n)))
     for j in np.flatnonzero(excess).tolist():
         n = int(excess[j]) + 1
-        A, B, C, _, E = power_chain((whole[:, j, :n] * (np.arange(n) > 0)).T[:, :, None])
+        A, B, C, _, E = power_chain((polynomial[:, j, :n] * (np.arange(n) > 0)).T[:, :, None])
         blocks.append((A, B * (np.arange(m) == j), C, np.asarray(E)))
     As, Bs, Cs, Es = zip(*blocks)
-    A, B, C, D = map(floating, (block_diag(*As), np.vstack(Bs), np.hstack(Cs), whole[..., 0]))
+    A, B, C, D = map(floating, (block_diag(*As), np.vstack(Bs), np.hstack(Cs), polynomial[..., 0]))
     return balanced(Matrices(A, B, C, D, block_diag(*Es) if excess.any() else None))
 
 
@@ -61,8 +68,10 @@ def linearization(coeffs: Array, orders: Array, one: float = 1.0) -> Matrices:
     The states are ``x[j], lam x[j], ...`` up to one less than that degree, and its first equations are
     those of the polynomial. ``one`` is the entry that links each state to the next.
     """
-    size, counts = len(orders), np.maximum(orders, 1)
-    first, n = np.cumsum(counts) - counts, int(counts.sum())
+    size = len(orders)
+    counts = np.maximum(orders, 1)
+    first = np.cumsum(counts) - counts
+    n = int(counts.sum())
     columns = np.repeat(np.arange(size), counts)
     powers = np.arange(n) - first[columns]
     A, E = np.zeros((2, n, n), coeffs.dtype)
@@ -82,26 +91,49 @@ def _factors(roots: Array, real: bool) -> list[Array]:
     return [floating(np.poly(x)[::-1]) for x in pairs + [rest[k : k + 2] for k in range(0, len(rest), 2)]]
 
 
-def cascade(
-    zeros: Array, poles: Array, gain: complex, real: bool, discrete: bool, *, offset: float = 0.0137
-) -> Matrices:
+def _scalar_realization(num: Array, den: Array) -> Matrices:
+    """``num / den`` in balanced companion form, from the coefficients, lowest power first."""
+    return balanced(companion_blocks(num[None, None], den[None], np.zeros((1, 1), int)))
+
+
+def cascade(zeros: Array, poles: Array, gain: complex, real: bool, discrete: bool) -> Matrices:
     """A proper scalar system as a series connection of sections of order two.
 
     The signal between two sections is scaled to a peak of 1 at the frequencies of the poles, so that no
-    section amplifies the rounding errors of those before it. It is measured at the negative damping ratio
-    ``offset``, to miss poles on the stability boundary.
+    section amplifies the rounding errors of those before it.
     """
-    above = _factors(zeros, real)
-    moving = poles[poles != 0]
-    angles = np.abs(np.log(moving + 0j)) if discrete else np.abs(moving)
-    z = (angles if angles.any() else np.ones(1)) * (offset + 1j)
+    numerators = _factors(zeros, real)
+    nonzero = poles[poles != 0]
+    angles = np.abs(np.log(nonzero + 0j)) if discrete else np.abs(nonzero)
+    z = (angles if angles.any() else np.ones(1)) * (OFF_BOUNDARY + 1j)
     z = np.exp(z[z != 0]) if discrete else z
     G = static_gain(np.ones((1, 1)))
     signal = np.ones(len(z))
     for k, den in enumerate(_factors(poles, real)):
-        num = above[k] if k < len(above) else np.ones(1)
+        num = numerators[k] if k < len(numerators) else np.ones(1)
         signal = signal * np.abs(np.polyval(num[::-1], z) / np.polyval(den[::-1], z))
         peak = signal.max()
         signal, gain = signal / peak, gain * peak
-        G = series(G, balanced(companion_blocks(num[None, None] / peak, den[None], np.zeros((1, 1), int))))
+        G = series(G, _scalar_realization(num / peak, den))
     return G._replace(C=gain * G.C, D=gain * G.D)
+
+
+def pade_values(delays: Array, order: int, points: Array) -> Array:
+    """The approximations of ``exp(-delays * s)``, with the points along the first axis."""
+    num, den = ct.pade(1.0, order)
+    x = np.multiply.outer(points, delays)
+    return np.polyval(num, x) / np.polyval(den, x)
+
+
+def pade_lag(delay: float, order: int) -> Matrices:
+    """A realization of the Pade approximation of ``exp(-delay * s)`` with that order."""
+    if not (delay and order):
+        return static_gain(np.ones((1, 1)))
+    num, den = (np.array(c[::-1], float) for c in ct.pade(1.0, order))
+    A, B, C, D, _ = _scalar_realization(num, den)
+    return Matrices(A / delay, B / delay, C, D)
+
+
+def with_pade(network: Network, order: int) -> Matrices:
+    """The rational model in which each delay is its approximation of that order."""
+    return with_ports_closed(network, [pade_lag(delay, order) for delay in network.delays])

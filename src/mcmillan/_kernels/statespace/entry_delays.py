@@ -7,13 +7,13 @@ from graphlib import CycleError, TopologicalSorter
 
 import numpy as np
 import scipy.optimize
-from scipy.sparse import csgraph, csr_array
 
 from ..arrays import Array
 from ..constants import DEFAULT_TOL
+from ..linalg.dense import sparse_if_faster
 from .matrices import Matrices, restricted, static_gain
 from .network import Network, check_ports, interconnect, product, summed
-from .paths import connected_states, coupling_pattern
+from .paths import connected_states, coupling_pattern, distances
 
 
 def pure_delays(delays: Array) -> Network:
@@ -25,7 +25,7 @@ def pure_delays(delays: Array) -> Network:
 
 
 def _by_columns(model: Matrices, delays: Array) -> list[tuple[Matrices, Array]]:
-    """Inputs that have the same delays share a copy of the model, with a delay at each output."""
+    """Terms that sum to the delayed model: a copy for the inputs with equal delays, and its output delays."""
     copies = []
     for column in np.unique(delays.T, axis=0):
         own = (column == delays.T).all(axis=1)
@@ -52,16 +52,17 @@ def links(G: Matrices) -> Array:
     """The mask of the entries of the transfer matrix that a path through the states, or D, makes nonzero."""
     mask = G.D != 0
     if len(G.B):
-        graph = csr_array(coupling_pattern(G).T)
+        pattern = sparse_if_faster(coupling_pattern(G))
         for j in np.flatnonzero(G.B.any(axis=0)):
-            steps = csgraph.dijkstra(graph, indices=np.flatnonzero(G.B[:, j]), unweighted=True, min_only=True)
-            mask[:, j] |= G.C[:, np.isfinite(steps)].any(axis=1)
+            reached = np.isfinite(distances(pattern, G.B[:, [j]]))
+            mask[:, j] |= G.C[:, reached].any(axis=1)
     return mask
 
 
 def _port_graph(network: Network) -> Matrices:
-    """The `links` of a network, as a model that has the ports for its states."""
-    mask, (p, m) = links(network.matrices), network.shape
+    """Masks of the paths without delay between the inputs, outputs and ports, with the ports as states."""
+    mask = links(network.matrices)
+    p, m = network.shape
     return Matrices(mask[p:, m:], mask[p:, :m], mask[:p, m:], mask[:p, :m])
 
 
@@ -79,7 +80,7 @@ def _longest_delays(graph: Matrices, delays: Array) -> Array:
 
 
 def without_idle_ports(network: Network) -> Network:
-    """Without the delays that lie on no path from an input to an output."""
+    """The network without the delays that lie on no path from an input to an output."""
     return network.part(slice(None), slice(None), connected_states(_port_graph(network)))
 
 

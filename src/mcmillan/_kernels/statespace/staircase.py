@@ -49,7 +49,7 @@ class _NullSpace:
 
     @classmethod
     def of(cls, stack: Array) -> _NullSpace:
-        """By the rank search, whose pivot rows P and columns give ``X = -P[:, kept]^-1 P[:, free]``."""
+        """The null space of a stack. The search's pivot rows P give ``X = -P[:, kept]^-1 P[:, free]``."""
         search = rank_search(Expansion(stack[:1], stack[1:, None], 0), min(stack.shape[1:]), keep_units=True)
         kept, N = search.transformation(complex)
         free = np.delete(np.arange(stack.shape[2]), kept)
@@ -61,13 +61,12 @@ class _NullSpace:
         return cls(kept, free, np.concatenate([X[None], noise]), search.decisions()[0].margin)
 
     def image(self, stack: Array) -> Array:
-        """The stack times these vectors."""
+        """The stack times the basis, with the noise of both and of the product."""
         image = stack[:, :, self.free] + stack[:, :, self.kept] @ self.X[0]
         if len(stack) > 1:
             terms = stack[0][:, self.kept]
-            image[1:] += terms @ self.X[1:] + error_samples(
-                ROUNDING * np.abs(terms) @ np.abs(self.X[0]), "staircase"
-            )
+            rounding = error_samples(ROUNDING * np.abs(terms) @ np.abs(self.X[0]), "staircase")
+            image[1:] += terms @ self.X[1:] + rounding
         return image
 
 
@@ -97,7 +96,9 @@ class Staircase:
         finds it.
         """
         A, B, C, D, E = matrices
-        T, S, k = self.left @ A @ self.right, self.left @ E @ self.right, sum(self.steps)
+        T = self.left @ A @ self.right
+        S = self.left @ E @ self.right
+        k = sum(self.steps)
         F, G = (np.linalg.solve(S[k:, k:], M) for M in (T[k:, k:], self.left[k:] @ B))
 
         X = np.zeros((k, len(F)))
@@ -107,7 +108,7 @@ class Staircase:
 
 
 def staircase(model: UncertainRealization) -> Staircase | None:
-    """The form of the model's pencil, or None if its E is plainly invertible."""
+    """The staircase form of the model's pencil, or None if its E is plainly invertible."""
     matrices, errors = model.matrices, model.errors
     if matrices.E is None or errors.E is None:
         return None
@@ -116,7 +117,8 @@ def staircase(model: UncertainRealization) -> Staircase | None:
     A = np.concatenate([matrices.A[None], error_samples(errors.A, "A entries")])
     E = np.concatenate([matrices.E[None], error_samples(errors.E, "E entries")])
     left = right = np.eye(len(matrices.A))
-    rows, columns, margin = [], [], math.inf
+    rows, columns = [], []  # of left and right, for each finished step
+    margin = math.inf
     while len(left):
         report("infinite eigenvalues", len(right) - len(left), len(right))
         null = _NullSpace.of(E)
@@ -124,7 +126,7 @@ def staircase(model: UncertainRealization) -> Staircase | None:
         if not len(null.free):
             break
         image = null.image(A)
-        rest = _NullSpace.of(image.swapaxes(1, 2))
+        rest = _NullSpace.of(image.swapaxes(1, 2))  # the rows that A times the null vectors of E misses
         if len(rest.kept) < len(null.free):
             if rcond(model.scale * OFF_AXES * matrices.E - matrices.A) <= model.tol:
                 raise SingularPencil
@@ -133,7 +135,8 @@ def staircase(model: UncertainRealization) -> Staircase | None:
         margin = min(margin, rest.margin)
         rows.append(np.linalg.solve(image[0, rest.kept], left[rest.kept]))
         columns.append(null.image(right[None])[0])
-        left, right = rest.image(left.T[None])[0].T, right[:, null.kept]
+        left = rest.image(left.T[None])[0].T
+        right = right[:, null.kept]
         A, E = (rest.image(M[:, :, null.kept].swapaxes(1, 2)).swapaxes(1, 2) for M in (A, E))
     left, right = np.vstack([*rows, left]), np.hstack([*columns, right])
     if not (np.iscomplexobj(matrices.A) or np.iscomplexobj(matrices.E)):
@@ -142,8 +145,9 @@ def staircase(model: UncertainRealization) -> Staircase | None:
 
 
 def schur_after_staircase(stairs: Staircase, A: Array, E: Array) -> Schur:
-    """The form of a pencil with that staircase. Its infinite eigenvalues come first."""
-    n, k = len(A), sum(stairs.steps)
+    """The Schur form of a pencil with that staircase. Its infinite eigenvalues come first."""
+    n = len(A)
+    k = sum(stairs.steps)
     T, S = (stairs.left @ M @ stairs.right for M in (A, E))
     pencil = Matrices(T[k:, k:], np.zeros((n - k, 0)), np.zeros((0, n - k)), np.zeros((0, 0)), S[k:, k:])
     units = balance(pencil)
@@ -151,6 +155,7 @@ def schur_after_staircase(stairs: Staircase, A: Array, E: Array) -> Schur:
     finite = Schur.of(pencil.A, pencil.E)
     finite = replace(finite, QH=finite.QH / units.equations, Z=units.states[:, None] * finite.Z)
     step = np.repeat(np.arange(len(stairs.steps) + 1), [*stairs.steps, n - k])
+    # Only the blocks above the diagonal are kept as computed; the others are known exactly.
     T, S = (np.where(step[:, None] < step, M, 0j) for M in (T, S))
     T[:k, :k] += np.eye(k)
     T[k:, k:], S[k:, k:] = finite.T, np.eye(n - k) if finite.S is None else finite.S

@@ -13,8 +13,7 @@ from ..._analysis.concerns import NOT_STABLE
 from ..._analysis.doubts import warn
 from ..._analysis.point import Structure, unstable
 from ..._analysis.remarks import far_remarks
-from ..._api.display.blocks import Content, table
-from ..._api.display.displayed import Displayed
+from ..._api.display.blocks import Content, Displayed, table
 from ..._api.models.read import checked_system
 from ..._api.models.realized import Descriptor, public_system
 from ..._kernels.limits import check_entries

@@ -21,8 +21,7 @@ from ..._analysis.labels import Labels, default_names
 from ..._analysis.point import Structure
 from ..._analysis.rational.hidden_modes import Mode, Uncontrollable
 from ..._analysis.remarks import not_stable_modes
-from ..._api.display.blocks import Content
-from ..._api.display.displayed import Displayed
+from ..._api.display.blocks import Content, Displayed
 from ..._api.models.read import checked_system
 from ..._api.models.realized import Descriptor
 from ..._api.results.hidden import main_states
