@@ -142,3 +142,8 @@ def test_numbers_stay_exact_while_a_fraction_is_expanded():
     assert_points(
         mm.global_structure(((x - root) * (x + root) + 2) / (x + 1), exact=True), {0: (2,), -1: (-1,)}
     )
+
+
+def test_a_constant_fits_any_time_base():
+    G = mm.Descriptor(0.5, 1, 1, dt=0.1) * sympy.Matrix([[sympy.Rational(3, 2)]])
+    assert G.dt == 0.1 and G(2) == pytest.approx(1)

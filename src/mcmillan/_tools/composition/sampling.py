@@ -50,6 +50,8 @@ def _held(G: Matrices, time: float) -> tuple[Array, Array]:
     n, m = G.B.shape
     units = power_of_two(np.abs(G.B).max(axis=0, initial=0) * time + TINY)
     M = scipy.linalg.expm(np.block([[G.A * time, G.B * time / units], [np.zeros((m, n + m))]]))
+    if not np.isfinite(M).all():
+        raise ValueError("an unstable mode overflows within one sample; take a shorter Ts")
     return M[:n, :n], M[:n, n:] * units
 
 
@@ -138,6 +140,8 @@ def sampled_matrices(
             return _with_dead_times(system, period), False
         G, has_own_states = _without_e(system.without_delays)
     if prewarp is not None and (method in ("bilinear", "tustin") or (method, alpha) == ("gbt", 0.5)):
+        if not 0 < prewarp * period < math.pi:
+            raise ValueError("prewarp_frequency must be positive, and below the Nyquist frequency")
         period = 2 * math.tan(prewarp * period / 2) / prewarp
     elif prewarp is not None:
         raise ValueError(f"prewarp_frequency is for Tustin's rule, and not for {method!r}")
