@@ -14,6 +14,7 @@ from ._api.results.compact_form import CompactForm, RationalFactor
 from ._api.results.regional import RegionalStructure
 from ._api.results.smith import SmithMcMillanForm
 from ._api.results.structures import GlobalStructure, LocalStructure, StructureTable
+from ._api.results.tracks import Crossing, Tracks
 from ._api.results.unstable import UnstablePoints
 from ._api.structure import (
     global_structure,
@@ -24,6 +25,7 @@ from ._api.structure import (
     unstable_poles,
     unstable_zeros,
 )
+from ._api.tracking import track
 from ._tools.design.allpass import AllpassFactorization, allpass_factorization
 from ._tools.design.blocking import BlockingInput, blocking_input
 from ._tools.design.limits import PerformanceLimits, performance_limits
@@ -39,6 +41,7 @@ __all__ = [
     "AllpassFactorization",
     "BlockingInput",
     "CompactForm",
+    "Crossing",
     "DelaySystem",
     "Descriptor",
     "Disc",
@@ -57,6 +60,7 @@ __all__ = [
     "StructureWarning",
     "SynthesisCheck",
     "TangentialData",
+    "Tracks",
     "UnstablePoints",
     "allpass_factorization",
     "blocking_input",
@@ -73,6 +77,7 @@ __all__ = [
     "structure_in",
     "tangential_data",
     "tangential_reduce",
+    "track",
     "unstable_poles",
     "unstable_zeros",
     "zero_interpolation_data",

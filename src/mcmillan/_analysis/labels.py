@@ -108,7 +108,12 @@ def _checked(names: Any, count: int, what: str) -> tuple[str, ...]:
 
 def _acceptable(names: Iterable[str]) -> list[str]:
     """The names as python-control can hold them: with no dot, and each different."""
-    names = [name.replace(".", "_") for name in names]
+    return distinct(name.replace(".", "_") for name in names)
+
+
+def distinct(names: Iterable[str]) -> list[str]:
+    """The names, with a number added to each repeat."""
+    names = list(names)
     taken, seen = set(names), set[str]()
     for i, name in enumerate(names):
         if name in seen:

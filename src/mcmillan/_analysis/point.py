@@ -142,6 +142,10 @@ class Point:
     def pole_orders(self) -> tuple[int, ...]:
         return tuple(-index for index in self.indices[: bisect.bisect_left(self.indices, 0)])
 
+    def orders(self, kind: str) -> tuple[int, ...]:
+        """Those of the "zero" or of the "pole" here."""
+        return self.zero_orders if kind == "zero" else self.pole_orders
+
     @property
     def region(self) -> str:
         return region_of(self.place, self.uncertainty, self.labels.discrete)

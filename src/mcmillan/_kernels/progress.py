@@ -27,6 +27,7 @@ class _Line:
     start: float
     due: float
     width: int = 0
+    heading: str = ""  # the part of a longer job to which the reports belong
 
 
 _line: ContextVar[_Line | None] = ContextVar("mcmillan_progress", default=None)
@@ -55,9 +56,17 @@ def report(stage: str, done: int = 0, total: int = 0) -> None:
     line = _line.get()
     if line is None or (now := time.monotonic()) < line.due:
         return
-    text = f"mcmillan: {stage}{f' {done}/{total}' if total else ''} ({now - line.start:.0f} s)"
+    stage = ": ".join(filter(None, [line.heading, f"{stage} {done}/{total}" if total else stage]))
+    text = f"mcmillan: {stage} ({now - line.start:.0f} s)"
     print("\r" + text.ljust(line.width), end="", file=sys.stderr, flush=True)
     line.width, line.due = max(line.width, len(text)), now + PROGRESS_INTERVAL
+
+
+def within(heading: str) -> None:
+    """Say which part of a longer job begins. Further reports stand under that heading."""
+    if line := _line.get():
+        line.heading = heading
+        report("")
 
 
 @contextmanager

@@ -107,7 +107,7 @@ def test_a_descriptor_is_sampled_with_its_e(how, store):
 
 def test_algebraic_equations_are_solved_first():
     G = mm.Descriptor([[-1, 1], [1, -2]], [0, 1], [1, 1], E=np.diag([1, 0]))
-    assert same_points(ct.c2d(G, 2).poles(), [np.exp(-1)]) and ct.c2d(G, 2).D == pytest.approx(0.5)
+    assert same_points(ct.c2d(G, 2).poles(), [np.exp(-1)]) and close(ct.c2d(G, 2).D, [[0.5]])
 
 
 @pytest.mark.parametrize(

@@ -39,6 +39,11 @@ class Table:
         """The table with one more group of columns."""
         return Table([*self.groups, (title, headers)], [row + more for row, more in zip(self.rows, cells)])
 
+    def with_columns(self, headers: list[str], cells: list[list[str]]) -> Table:
+        """The table with more columns in its last group."""
+        *others, (title, own) = self.groups
+        return Table([*others, (title, own + headers)], [row + more for row, more in zip(self.rows, cells)])
+
     def with_notes(self, notes: list[str]) -> Table:
         """The table with a column of notes, if there are any."""
         return self.beside("", ["note"], [[note] for note in notes]) if any(notes) else self

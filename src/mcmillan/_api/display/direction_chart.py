@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -22,6 +23,10 @@ LEVEL_CHARACTERS = 28
 VISIBLE = 0.005
 
 
+#: Phases nearer than this to 0 or 180 degrees, in radians, would be written as those.
+LEAST_PHASE = math.radians(0.5)
+
+
 class DirectionChart(NamedTuple):
     """Named directions on both sides, out of a total; ``kinds`` says what there would be."""
 
@@ -39,7 +44,7 @@ def _bars(
 ) -> tuple[list[Any], list[Any]]:
     """Draw a group of bars for each signal; return the bars, and the labels of phases from the highest down.
 
-    A real entry is drawn with its sign, and a complex one by its size.
+    Each bar has the size of its entry, and the sign of its real part. A complex direction has its phases too.
     """
     largest = np.abs(vectors).max(axis=0) if vectors else np.zeros(len(names))
     shown = np.sort(np.argsort(-largest, kind="stable")[:CHART_SIGNALS])
@@ -49,8 +54,8 @@ def _bars(
     for k, (v, label) in enumerate(zip(vectors, series)):
         v = v[shown]
         position = np.arange(len(shown)) + (k - (len(vectors) - 1) / 2) * width
-        is_complex = bool(v.imag.any())
-        bars.append(ax.bar(position, np.abs(v) if is_complex else v.real, width, label=label, color=f"C{k}"))
+        is_complex = bool((np.abs(v.imag) >= LEAST_PHASE * np.abs(v))[np.abs(v) >= VISIBLE].any())
+        bars.append(ax.bar(position, np.copysign(np.abs(v), v.real + 0), width, label=label, color=f"C{k}"))
         if is_complex:
             phases = [
                 f"{round(np.angle(x, deg=True))}\N{DEGREE SIGN}" if abs(x) >= VISIBLE else "" for x in v

@@ -43,15 +43,20 @@ def check_title(title: Any) -> None:
         raise TypeError(f"title must be a string, or False for none, not {type(title).__name__}")
 
 
+def new_figure(size: tuple[float, float]) -> Any:
+    """A figure of that size; or the current one, if the user has opened it and it is empty."""
+    figure = plt.gcf() if plt.get_fignums() and not plt.gcf().axes else plt.figure(figsize=size)
+    figure.set_layout_engine("constrained")
+    return figure
+
+
 def axes_for(ax: Any, count: int, size: tuple[float, float]) -> list[Axes]:
     """The user's ``count`` axes, or new ones side by side in a figure of that size."""
     if ax is None:
-        figure = plt.gcf() if plt.get_fignums() and not plt.gcf().axes else plt.figure(figsize=size)
-        figure.set_layout_engine("constrained")
-        ax = figure.subplots(1, count, sharey=True)
+        ax = new_figure(size).subplots(1, count, sharey=True)
     axes = list(np.ravel(ax))
     if len(axes) != count or not all(isinstance(x, Axes) for x in axes):
-        raise ValueError("ax must be " + ("one Axes" if count == 1 else "two Axes, for inputs and outputs"))
+        raise ValueError(f"ax must be {('one', 'two', 'three', 'four')[count - 1]} Axes, one for each panel")
     return axes
 
 

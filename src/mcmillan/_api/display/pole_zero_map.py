@@ -34,7 +34,7 @@ TICKS = 7
 #: Space around the points, as a share of their extent on the screen.
 MARGIN = 0.08
 
-_UNSTABLE = "#fbeeec"
+UNSTABLE_TINT = "#fbeeec"
 _MARKERS: dict[str, dict[str, Any]] = {
     "pole": {"marker": "x", "color": "C0", "markersize": 7},
     "zero": {"marker": "o", "color": "C1", "markersize": 8},
@@ -129,40 +129,47 @@ def _draw_points(ax: Any, chart: PoleZeroMap, number: int) -> list[list[Any]]:
     return lines
 
 
-def _set_scales(ax: Any, points: Array, discrete: bool, scale: str | None) -> None:
+def set_scales(
+    ax: Any, points: Array, discrete: bool, scale: str | None, typical: Array | None = None
+) -> None:
     """Set the scale and limits of each axis: symmetric-log if asked for, or if the points would pile up.
 
-    The centre is 0. In discrete time it is 1, and both axes are logarithmic or neither.
+    The centre is 0. In discrete time it is 1, and both axes are logarithmic or neither. If some ``typical``
+    points are given, only those must stay apart.
     """
     framed = np.concatenate([points, [1 + 1j, -1 - 1j] if discrete else [0]])
     parts = {"x": framed.real, "y": framed.imag}
+    typical = points if typical is None else typical
     for name, values in parts.items():
-        offsets = points - 1 if discrete else values
+        offsets = typical - 1 if discrete else typical.real if name == "x" else typical.imag
         extent = np.ptp(framed.real if discrete else values)
-        if scale == "symlog" or (scale is None and _is_crowded(offsets, extent)):
+        if scale == "symlog" or (scale is None and is_crowded(offsets, extent)):
             closest = min(np.abs(offsets[offsets != 0]), default=1.0)
-            _make_logarithmic(ax, name, values, 1.0 if discrete and name == "x" else 0.0, closest)
+            make_logarithmic(ax, name, values, 1.0 if discrete and name == "x" else 0.0, closest)
         elif getattr(ax, f"get_{name}scale")() != "linear":
             getattr(ax, f"set_{name}scale")("linear")
     width, height = np.ptp(framed.real), np.ptp(framed.imag)
-    ax.set(xlim=_limits(ax.xaxis, framed.real, height or 1), ylim=_limits(ax.yaxis, framed.imag, width or 1))
+    ax.set(
+        xlim=limits_around(ax.xaxis, framed.real, height or 1),
+        ylim=limits_around(ax.yaxis, framed.imag, width or 1),
+    )
 
 
-def _draw_regions(ax: Any, discrete: bool) -> None:
+def draw_regions(ax: Any, discrete: bool) -> None:
     """Draw the stability boundary, with a tint on its unstable side, in place of an earlier one."""
     for artist in _with_id([*ax.lines, *ax.patches], _REGION):
         artist.remove()
     ax.axhline(0, color="0.85", linewidth=0.8, zorder=0.5, gid=f"{_REGION}-axis")
     style = {"color": "0.35", "ls": "--", "linewidth": 1, "label": "stability boundary", "gid": _REGION}
     if not discrete:
-        ax.axvspan(0, ax.get_xlim()[1], color=_UNSTABLE, zorder=0, gid=f"{_REGION}-tint")
+        ax.axvspan(0, ax.get_xlim()[1], color=UNSTABLE_TINT, zorder=0, gid=f"{_REGION}-tint")
         ax.axvline(0, **style)
         return
     # A logarithmic scale stretches the circle where it meets the real axis.
     near = np.geomspace(10.0**-DECADES, 1, 20 * DECADES)
     half = np.unique(np.concatenate([np.radians(np.arange(181)), near, np.pi - near]))
     circle = np.exp(1j * np.concatenate([half, -half[::-1]]))
-    ax.set_facecolor(_UNSTABLE)
+    ax.set_facecolor(UNSTABLE_TINT)
     ax.add_artist(Polygon(np.c_[circle.real, circle.imag], color="white", zorder=0, gid=f"{_REGION}-tint"))
     ax.plot(circle.real, circle.imag, **style)
 
@@ -170,12 +177,12 @@ def _draw_regions(ax: Any, discrete: bool) -> None:
 def _frame(ax: Any, discrete: bool, scale: str | None, earlier: list[Any]) -> None:
     """Fit the axes to the points of all their maps, and to the limits that they had."""
     points = np.concatenate([np.zeros(0), *(line.get_xydata() @ [1, 1j] for line in _own_lines(ax))])
-    _set_scales(ax, points[~np.isnan(points)], discrete, scale)
+    set_scales(ax, points[~np.isnan(points)], discrete, scale)
     for name, before in zip("xy", earlier):
         both = [*before, *getattr(ax, f"get_{name}lim")()]
         getattr(ax, f"set_{name}lim")(min(both), max(both))
     ax.set_aspect("equal" if discrete and ax.get_xscale() == "linear" else "auto", adjustable="box")
-    _draw_regions(ax, discrete)
+    draw_regions(ax, discrete)
 
 
 def _map_labels(shown: dict[int, PoleZeroMap]) -> dict[int, str]:
@@ -260,7 +267,7 @@ def _stands_at(text: Any, offsets: list[tuple[int, int]]) -> bool:
     return getattr(text, "anncoords", None) == "offset points" and tuple(text.xyann) in offsets
 
 
-def _is_crowded(offsets: Array, extent: float) -> bool:
+def is_crowded(offsets: Array, extent: float) -> bool:
     """Whether a linear axis of that extent would pile up points at these distances from its centre."""
     sizes = np.abs(offsets[offsets != 0])
     near = int((sizes < CROWDED * extent).sum())
@@ -276,7 +283,7 @@ def _tick(center: float, sign: int, power: int) -> str:
     return f"${center:g}{{{'-' if sign < 0 else '+'}}}10^{{{power}}}$"
 
 
-def _make_logarithmic(ax: Any, name: str, values: Array, center: float, closest: float) -> None:
+def make_logarithmic(ax: Any, name: str, values: Array, center: float, closest: float) -> None:
     """Give the axis "x" or "y" a symmetric-log scale that is linear within ``closest`` of the centre."""
     reaches = {sign: (sign * (values - center)).max() for sign in (-1, 1)}
     decades = {sign: math.ceil(math.log10(reach)) for sign, reach in reaches.items() if reach > 0} or {1: 0}
@@ -304,7 +311,7 @@ def _make_logarithmic(ax: Any, name: str, values: Array, center: float, closest:
     axis.set_minor_locator(NullLocator())
 
 
-def _limits(axis: Any, values: Array, fallback: float) -> tuple[float, float]:
+def limits_around(axis: Any, values: Array, fallback: float) -> tuple[float, float]:
     """Limits that leave a margin around the values; ``fallback`` is their extent if they are all equal."""
     if values.min() == values.max():
         return float(values[0] - MARGIN * fallback), float(values[0] + MARGIN * fallback)

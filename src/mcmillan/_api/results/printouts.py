@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import cmath
+import math
 from collections.abc import Sequence
 
 from ..._adapters.uncertainty.accuracy import SINGLE_TOL
@@ -10,9 +11,13 @@ from ..._analysis.doubts import doubt_lines
 from ..._analysis.labels import Labels
 from ..._analysis.point import Context, Point, Structure
 from ..._analysis.remarks import far_remarks
+from ..._kernels.statespace.stability import frequency_and_damping
 from ..._kernels.words import counted, format_point, format_points, listed, orders_in_words
-from ..display.blocks import TABLE_ROWS, Content, first_rows, left_out, table
+from ..display.blocks import TABLE_ROWS, Content, Table, first_rows, left_out, table
 from .hidden import describe_modes, mode_table
+
+#: Digits of a frequency or a damping ratio, as many as ``control.damp`` prints.
+MODE_DIGITS = 4
 
 
 def most_telling(points: Sequence[Point], count: int) -> list[Point]:
@@ -43,6 +48,17 @@ def _note(x: Point, also: str | None = None) -> str:
     if not x.reliable:
         notes.append("in doubt")
     return ", ".join(notes)
+
+
+def _with_modes(body: Table, points: Sequence[Point]) -> Table:
+    """The table with the frequency and damping of each row's point, if one is sampled or oscillates."""
+    finite = [x for x in points if cmath.isfinite(x.point)]
+    if not any(x.place.imag or (x.labels.discrete and x.place) for x in finite):
+        return body
+    dt = points[0].labels.dt
+    modes = (frequency_and_damping(x.place, dt) for x in points)
+    cells = [["" if math.isnan(number) else f"{number:.{MODE_DIGITS}g}" for number in mode] for mode in modes]
+    return body.with_columns([f"frequency, rad/{'sample' if dt is True else 's'}", "damping"], cells)
 
 
 def _rest(points: Sequence[Point], shown: list[Point]) -> Content:
@@ -87,7 +103,8 @@ def direction_table(points: Sequence[Point], kind: str, labels: Labels) -> Conte
             inputs.append(u)
             outputs.append(y)
             notes.append(_note(x, "pole" if kind == "zero" else "zero"))
-    body = table([kind, "order", "region"], rows).with_directions("input direction", inputs, labels.inputs)
+    body = _with_modes(table([kind, "order", "region"], rows), [x for x in shown for _ in x.orders(kind)])
+    body = body.with_directions("input direction", inputs, labels.inputs)
     return [
         body.with_directions("output direction", outputs, labels.outputs).with_notes(notes),
         *_rest(points, shown),
@@ -122,7 +139,7 @@ def point_table(points: Sequence[Point]) -> Content:
         return []
     shown = most_telling(points, TABLE_ROWS)
     rows = [[format_point(x.place), listed(x.pole_orders), listed(x.zero_orders), x.region] for x in shown]
-    body = table(["point", "pole orders", "zero orders", "region"], rows)
+    body = _with_modes(table(["point", "pole orders", "zero orders", "region"], rows), shown)
     return [body.with_notes([_note(x) for x in shown]), *_rest(points, shown)]
 
 

@@ -24,6 +24,7 @@ from ..._analysis.remarks import (
 )
 from ..._kernels.arrays import Array, frozen
 from ..._kernels.constants import CLEAR
+from ..._systems.protocol import Kind
 from ..display.blocks import Content, Displayed
 from ..display.figures import Title
 from ..models.matrices import PolynomialMatrix
@@ -31,6 +32,7 @@ from .charts import plot_directions, plot_structure
 from .compact_form import CompactForm, compact_form, polynomial_matrix
 from .labelled import Labelled
 from .printouts import describe_point, describe_structure, direction_table, remarks
+from .records import Row, Tabular, rows_of
 
 if TYPE_CHECKING:
     from control import ControlPlot
@@ -38,7 +40,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class LocalStructure(Displayed, Labelled):
+class LocalStructure(Displayed, Labelled, Tabular):
     """What a system does at one point: its local Smith-McMillan form.
 
     Directions are orthonormal in the system's own units, each with its largest entry real and
@@ -156,6 +158,9 @@ class LocalStructure(Displayed, Labelled):
         """
         return self._source.region
 
+    def _rows(self) -> list[Row]:
+        return rows_of([self._source])
+
     def _content(self) -> Content:
         return describe_point(self._source, self.requested, self._neighbour and self._neighbour())
 
@@ -165,13 +170,13 @@ class LocalStructure(Displayed, Labelled):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class StructureTable(Displayed, Sequence[LocalStructure]):
+class StructureTable(Displayed, Tabular, Sequence[LocalStructure]):
     """The finite zeros, or the finite poles: a sequence of `LocalStructure` that prints as a table."""
 
     _items: tuple[LocalStructure, ...]
     _sources: tuple[Point, ...]
     _context: Context
-    _kind: str  # "zero" or "pole"
+    _kind: Kind
     _labels: Labels
 
     def __len__(self) -> int:
@@ -188,6 +193,9 @@ class StructureTable(Displayed, Sequence[LocalStructure]):
             )
         return self._items[index]
 
+    def _rows(self) -> list[Row]:
+        return rows_of(self._sources, [self._kind])
+
     def _content(self) -> Content:
         title = self._labels.heading(f"{self._kind.capitalize()}s")
         body = (
@@ -202,7 +210,7 @@ class StructureTable(Displayed, Sequence[LocalStructure]):
         return plot_directions(self._sources, (self._kind,), self._labels, ax, title)
 
 
-class PolesAndZeros(Displayed, Labelled):
+class PolesAndZeros(Displayed, Labelled, Tabular):
     """The base of the results that list points."""
 
     points: tuple[LocalStructure, ...]
@@ -212,7 +220,10 @@ class PolesAndZeros(Displayed, Labelled):
         """What each of `points` shows, and what they share."""
         raise NotImplementedError
 
-    def _table(self, kind: str, chosen: list[bool]) -> StructureTable:
+    def _rows(self) -> list[Row]:
+        return rows_of(self._origin[0])
+
+    def _table(self, kind: Kind, chosen: list[bool]) -> StructureTable:
         sources, context = self._origin
         items = tuple(itertools.compress(self.points, chosen))
         return StructureTable(items, tuple(itertools.compress(sources, chosen)), context, kind, self._labels)

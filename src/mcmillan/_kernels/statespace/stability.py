@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import cmath
+import math
 from typing import Any
 
 import numpy as np
@@ -32,6 +33,14 @@ def region_of(z: complex, uncertainty: float, discrete: bool) -> str:
     if abs(beyond) <= uncertainty + (ROUNDING if discrete else 0):
         return "boundary"
     return "unstable" if beyond > 0 else "stable"
+
+
+def frequency_and_damping(z: complex, dt: float | bool | None) -> tuple[float, float]:
+    """``|s|`` and ``-Re(s) / |s|``, for s = z or ``log(z) / dt``, as in ``control.damp``; or NaN."""
+    if cmath.isinf(z) or (dt and not z):
+        return math.nan, math.nan
+    s = cmath.log(z) / dt if dt else z
+    return abs(s), 0 - s.real / abs(s) if s else math.nan
 
 
 class NotStable(ValueError):

@@ -1,0 +1,1 @@
+"""Poles and zeros along a parameter: their branches, and where those change their region."""
