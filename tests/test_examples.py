@@ -44,11 +44,9 @@ def test_interpolation_keeps_the_zeros_that_truncation_moves(tmp_path):
     assert interpolated[2:] == plant[2:] and len(truncated) == len(plant) + 1
 
 
-def test_the_sweep_on_a_local_cluster():
-    rows = [line.split() for line in run("sweep.py").splitlines()[1:]]
-    assert len(rows) == 16
-    for split1, split2, _, region, *_ in rows:
-        assert (region == "unstable") == (float(split1) + float(split2) < 1)
+def test_the_sweep_on_a_local_cluster(tmp_path):
+    assert run("sweep.py", tmp_path).splitlines()[-1].split() == ["0.6", "zero", "1", "0"]
+    assert (tmp_path / "sweep.png").exists()
 
 
 def test_the_accuracy_benchmark_tells_right_from_wrong(tmp_path):

@@ -39,11 +39,6 @@ class Table:
         """The table with one more group of columns."""
         return Table([*self.groups, (title, headers)], [row + more for row, more in zip(self.rows, cells)])
 
-    def with_columns(self, headers: list[str], cells: list[list[str]]) -> Table:
-        """The table with more columns in its last group."""
-        *others, (title, own) = self.groups
-        return Table([*others, (title, own + headers)], [row + more for row, more in zip(self.rows, cells)])
-
     def with_notes(self, notes: list[str]) -> Table:
         """The table with a column of notes, if there are any."""
         return self.beside("", ["note"], [[note] for note in notes]) if any(notes) else self
@@ -115,7 +110,7 @@ def _text_table(table: Table) -> list[str]:
     for title, names in table.groups:
         block = _text_group(title, [row[start : start + len(names)] for row in rows])
         too_wide = len(_GROUP_GAP.join(part[0] for part in [*panels[-1], block])) > TEXT_WIDTH
-        if title and too_wide and len(panels[-1]) > 1:
+        if (title or len(names) > 1) and too_wide and len(panels[-1]) > 1:
             panels.append([_text_group("", [row[:1] for row in rows])])
         panels[-1].append(block)
         start += len(names)

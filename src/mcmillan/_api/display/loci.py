@@ -77,7 +77,7 @@ def _broken(chart: Loci, z: Array) -> tuple[Array, Array]:
 
 
 def _typical(chart: Loci) -> Array:
-    """Of each branch, the point at its median distance from the boundary. One that crosses comes ever closer."""
+    """Each branch at its median distance from the boundary, since one that crosses comes ever closer."""
     points = []
     for z in np.hstack([chart.poles, chart.zeros]).T:
         z = z[~np.isnan(z)]

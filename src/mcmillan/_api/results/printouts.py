@@ -58,7 +58,7 @@ def _with_modes(body: Table, points: Sequence[Point]) -> Table:
     dt = points[0].labels.dt
     modes = (frequency_and_damping(x.place, dt) for x in points)
     cells = [["" if math.isnan(number) else f"{number:.{MODE_DIGITS}g}" for number in mode] for mode in modes]
-    return body.with_columns([f"frequency, rad/{'sample' if dt is True else 's'}", "damping"], cells)
+    return body.beside("", [f"frequency, rad/{'sample' if dt is True else 's'}", "damping"], cells)
 
 
 def _rest(points: Sequence[Point], shown: list[Point]) -> Content:
@@ -103,12 +103,10 @@ def direction_table(points: Sequence[Point], kind: str, labels: Labels) -> Conte
             inputs.append(u)
             outputs.append(y)
             notes.append(_note(x, "pole" if kind == "zero" else "zero"))
-    body = _with_modes(table([kind, "order", "region"], rows), [x for x in shown for _ in x.orders(kind)])
-    body = body.with_directions("input direction", inputs, labels.inputs)
-    return [
-        body.with_directions("output direction", outputs, labels.outputs).with_notes(notes),
-        *_rest(points, shown),
-    ]
+    body = table([kind, "order", "region"], rows).with_directions("input direction", inputs, labels.inputs)
+    body = body.with_directions("output direction", outputs, labels.outputs)
+    body = _with_modes(body, [x for x in shown for _ in x.orders(kind)])
+    return [body.with_notes(notes), *_rest(points, shown)]
 
 
 def describe_point(x: Point, requested: complex, neighbour: Point | None) -> Content:

@@ -4,9 +4,10 @@ Each branch is extrapolated along a straight line: in z, or in ``1 / z`` where t
 it does on a way through infinity. An assignment of least cost then pairs the branches with the points. The
 cost is
 
-    d**2 * (1 + TURN_WEIGHT * sin(angle)**2),
+    d**2 + sin(angle)**2 * (TURN_WEIGHT * d**2 + step**2),
 
-for the relative distance d from the prediction, and the angle by which the directions would turn. In discrete
+for the relative distance d from the prediction, the angle by which the directions would turn, and the
+relative length of the branch's last step, which bounds how far the prediction can be trusted. In discrete
 time, z is measured from 1, where the points of a plant that is sampled fast crowd.
 """
 
@@ -113,11 +114,12 @@ class Follower:
         z = np.array([root.point.place for root in roots], complex) - self.origin
         with np.errstate(all="ignore"):
             cost = self._distances(value, z) ** 2 + HIT**2
+            steps = np.nan_to_num(np.abs(self.z[2] - self.z[1]) / np.abs(self.z[1:]).sum(axis=0))
         row: list[Root | None] = [None] * len(cost)
         if not roots:
             return row
         # Directions take time to find, so they are read only where they can change a branch's choice.
-        is_candidate = cost <= (1 + TURN_WEIGHT) * cost.min(axis=1, keepdims=True)
+        is_candidate = cost <= (1 + TURN_WEIGHT) * cost.min(axis=1, keepdims=True) + steps[:, None] ** 2
         has_choice = (is_candidate & (z != z[cost.argmin(axis=1), None])).any(axis=1)
         if math.prod(roots[0].point.model.shape) > 1:
             for k in np.flatnonzero(has_choice).tolist():
@@ -125,7 +127,7 @@ class Follower:
                 if guide := self.guides[k]:
                     for j in np.flatnonzero(is_candidate[k]).tolist():
                         turns[j] = _turn(guide, roots[j].point, self.kind)
-                    cost[k] *= 1 + TURN_WEIGHT * turns
+                    cost[k] += turns * (TURN_WEIGHT * cost[k] + steps[k] ** 2)
         for k, j in zip(*scipy.optimize.linear_sum_assignment(cost)):
             row[k] = roots[j]
         return row

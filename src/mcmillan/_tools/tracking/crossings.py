@@ -65,6 +65,13 @@ class _Step:
             return 0.0
         return 1 / x.place if self.through_infinity and x.place else x.place
 
+    def _has_more_at_infinity(self, S: Structure) -> bool:
+        """Whether S has more of the branch's kind at infinity, net of the other kind, than the step's start has."""
+        start = self._point(self.start)
+        assert start and start.context.global_form
+        gained = sum(S.infinity.indices) - sum(start.context.global_form.infinity.indices)
+        return gained > 0 if self.branches.kind == "zero" else gained < 0
+
     def _look(self, value: float, analyse: Analyse) -> Point | None:
         """The branch at a value within the step, matched from the two nearest that are known."""
         if value not in self.known:
@@ -73,7 +80,10 @@ class _Step:
             below, above = max(v for v in self.known if v < value), min(v for v in self.known if v > value)
             for known in sorted((below, above), key=lambda v: -abs(v - value)):
                 follower.add(known, self.known[known])
-            self.known[value] = follower.match(value, roots_at(analyse(value), branches.kind))
+            S = analyse(value)
+            self.known[value] = follower.match(value, roots_at(S, branches.kind))
+            if self._point(value) is None and self._has_more_at_infinity(S):
+                self.through_infinity = not self.discrete
         return self._point(value)
 
     def _change(self, value: float, place: complex, refined: bool) -> Change:
