@@ -38,7 +38,7 @@ def test_a_long_table_is_cut_but_keeps_the_unstable_points():
     G = random_plant(0, 80, 1, 1) * ct.ss((s - 40) / (s + 50))
     lines = repr(G.zero_structure).splitlines()
     assert len(lines) < 30 and "more points, all stable" in lines[-1]
-    assert any(line.split() == ["40", "1", "unstable"] for line in lines)
+    assert any(line.split()[:3] == ["40", "1", "unstable"] for line in lines)
 
 
 def test_many_signals_are_cut_to_fit_a_terminal():

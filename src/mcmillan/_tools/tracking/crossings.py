@@ -66,7 +66,7 @@ class _Step:
         return 1 / x.place if self.through_infinity and x.place else x.place
 
     def _has_more_at_infinity(self, S: Structure) -> bool:
-        """Whether S has more of the branch's kind at infinity, net of the other kind, than the step's start has."""
+        """Whether S has more of the branch's kind at infinity than the start has, net of the other kind."""
         start = self._point(self.start)
         assert start and start.context.global_form
         gained = sum(S.infinity.indices) - sum(start.context.global_form.infinity.indices)
