@@ -232,9 +232,10 @@ class System(ABC):
         return Series(coeffs, center, series.lowest, rank, Origin(series, z, coeffs))
 
     def limit_at(self, z: complex) -> Array:
-        """The limit of each entry of G at z, which is ``inf`` where the entry has a pole."""
+        """The limit of each entry of G at z, from the right. It is infinite where the entry has a pole."""
         series = self.series(z, 0)
         assert series.origin
         principal = series.origin.expansion.between(series.lowest, 0)
         is_solid = significance_of(np.abs(principal.coeffs), noise_level(principal.noise)) > 1
-        return np.where(is_solid[:-1].any(axis=0), np.inf, series.coeffs[-1])
+        leading = np.take_along_axis(series.coeffs, is_solid.argmax(axis=0)[None], axis=0)[0]
+        return np.where(is_solid[:-1].any(axis=0), np.copysign(np.inf, leading.real), series.coeffs[-1])

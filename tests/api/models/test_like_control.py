@@ -70,9 +70,9 @@ def test_functions_that_know_no_e_still_refuse(f):
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning:control")
 def test_the_gain_is_the_limit_of_each_entry():
-    G = ct.combine_tf([[s / (s * (s + 2)), 1 / s]])
+    G = ct.combine_tf([[s / (s * (s + 2)), -1 / s]])
     for model in (mm.RationalMatrix(G.num_array, G.den_array), mm.DelaySystem(G, 2), mm.MatrixFunction(G)):
-        assert model.dcgain() == pytest.approx(np.array([[0.5, np.inf]]))
+        assert model.dcgain() == pytest.approx(np.array([[0.5, -np.inf]]))
     assert close(mm.feedback(COLUMN * (1 + 0.01 / s)).dcgain(), np.eye(2))
     assert mm.MatrixFunction(lambda z: cmath.exp(-cmath.sqrt(z))).dcgain() == 1
 

@@ -3,6 +3,7 @@
 import control as ct
 import numpy as np
 import pytest
+import scipy.sparse
 from support import close, heat_rod, random_plant, s, same_points, tank
 
 import mcmillan as mm
@@ -50,6 +51,19 @@ def test_a_dead_time_cancels_if_the_dividend_has_as_much():
 def test_an_inverse_of_tiny_d_keeps_its_slow_dynamics():
     G = mm.Descriptor.from_statespace(random_plant(3, 4, 1, 1)) + 1e-13
     assert close((G**-1)(Z) * G(Z), [[1]], 1e-9)
+
+
+def test_a_gain_at_infinity_of_low_rank_that_algebraic_equations_give():
+    B, C = [[-3, -2], [2, 0], [0.2, 0.8]], [[-1, -3, 0.3], [1, 1, 0.8]]
+    G = mm.Descriptor(np.diag([-1, -2, -1]), B, C, E=np.diag([1, 1, 0]))
+    assert same_points((G**-1).poles(), G.zeros()) and len(G.zeros()) == 1
+
+
+def test_a_long_sparse_rod_has_an_inverse_and_powers():
+    n = 2500
+    A = 1e4 * scipy.sparse.diags_array([1.0, -2, 1], offsets=[-1, 0, 1], shape=(n, n))
+    G = mm.Descriptor(A, np.eye(n, 1), np.eye(1, n, n - 1))
+    assert close((G**-1)(0.01j) * G(0.01j), [[1]], 1e-6) and close((G**2)(0.01j), G(0.01j) ** 2)
 
 
 @pytest.mark.parametrize(

@@ -74,6 +74,39 @@ def test_one_integrator_stays_one_and_can_be_stabilised(delays):
     assert close(steps(H, 20), delayed_steps(G, delays, 0.4 * np.arange(20)), 1e-10)
 
 
+@pytest.mark.parametrize("shared", [1 / s, 1 / s**2, 1 / (s - 0.2), 1 / (s**2 + 0.25)], ids=str)
+@pytest.mark.parametrize("delays", [[[1], [3]], [[1, 3.05]], [[1, 3], [2.5, 0.52]], [[1, 2], [2, 3], [0, 7]]])
+def test_a_mode_that_is_not_stable_and_that_all_entries_share_behind_long_delays(shared, delays):
+    lags = 5 + np.arange(np.size(delays)).reshape(np.shape(delays))
+    entries = [[shared / (lag * s + 1) for lag in row] for row in lags.tolist()]
+    model = mm.DelaySystem(ct.combine_tf(entries), delays)
+    H, times = ct.c2d(model, 0.1), 0.1 * np.arange(100)
+    found = steps(H, 100)
+    for i, j in np.ndindex(lags.shape):
+        assert close(found[:, i, j], delayed_steps(ct.ss(entries[i][j]), delays[i][j], times).ravel(), 1e-9)
+    assert (np.abs(H.poles()) > 0.999).sum() == len(mm.unstable_poles(model).values)
+
+
+@pytest.mark.parametrize("pole", [0, 0.3])
+def test_copies_that_no_side_avoids_are_removed(pole):
+    delays = np.array([[1, 3, 2], [2, 4, 3.0]]) + 0.03
+    delays[0, 0] += 0.7 * (pole == 0)  # at 0, any delays keep the rank of the residue
+    G = ct.ss(pole, [[1, 2, -1]], [[1], [3]], 0)
+    H = ct.c2d(mm.DelaySystem(G, delays), 0.1)
+    assert (np.abs(H.poles()) > 0.999).sum() == 1
+    assert close(steps(H, 80), delayed_steps(G, delays, 0.1 * np.arange(80)), 1e-10)
+
+
+def test_copies_stay_with_a_warning_if_their_removal_fails(monkeypatch):
+    monkeypatch.setattr(
+        "mcmillan._tools.composition.sampling._Sampled.without", lambda x, V: x._replace(taps=2 * x.taps)
+    )
+    G, delays = ct.ss(0, [[1, 2]], [[1], [3]], 0), [[1, 3], [2, 0.5]]
+    with pytest.warns(mm.StructureWarning, match="keeps hidden copies"):
+        H = ct.c2d(mm.DelaySystem(G, delays), 0.5)
+    assert close(steps(H, 20), delayed_steps(G, delays, 0.5 * np.arange(20)))
+
+
 def test_an_unstable_hidden_mode_is_not_dropped_in_silence():
     G = mm.DelaySystem(ct.ss(np.diag([-1, 2]), [[1], [0]], [[1, 1]], 0), 1)
     with pytest.warns(UserWarning, match="leaves out the hidden modes at 2"):
@@ -107,7 +140,7 @@ def test_a_descriptor_is_sampled_with_its_e(how, store):
 
 def test_algebraic_equations_are_solved_first():
     G = mm.Descriptor([[-1, 1], [1, -2]], [0, 1], [1, 1], E=np.diag([1, 0]))
-    assert same_points(ct.c2d(G, 2).poles(), [np.exp(-1)]) and ct.c2d(G, 2).D == pytest.approx(0.5)
+    assert same_points(ct.c2d(G, 2).poles(), [np.exp(-1)]) and close(ct.c2d(G, 2).D, [[0.5]])
 
 
 @pytest.mark.parametrize(
@@ -123,6 +156,7 @@ def test_algebraic_equations_are_solved_first():
         (lambda: mm.Descriptor(-1, 1, 1).sample(1, prewarp_frequency=1), "Tustin"),
         (lambda: mm.Descriptor(-1, 1, 1).sample(1, "tustin", prewarp_frequency=4), "Nyquist"),
         (lambda: ct.c2d(mm.DelaySystem(1 / (s - 1), 1), 1000), "overflows"),
+        (lambda: ct.c2d(mm.Descriptor(1, 1, 1), 1000), "overflows"),
     ],
 )
 def test_a_refusal_names_the_cause(call, cause):

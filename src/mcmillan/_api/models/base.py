@@ -174,7 +174,7 @@ class TransferMatrix(BaseModel):
     def dcgain(self) -> Any:
         """The gain at zero frequency: a number for a SISO system, and else a matrix.
 
-        At a pole that cancels it is the limit, and in an entry that has a pole there it is ``inf``.
+        At a pole that cancels it is the limit, and in an entry that has a pole there it is infinite.
         """
         gain = self._limit(1.0 if self.dt else 0.0)
         return gain[0, 0] if self.issiso() else np.array(gain)

@@ -12,6 +12,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
+import scipy.sparse
 
 from ..._adapters.statespace import StateSpaceModel
 from ..._analysis.labels import Labels
@@ -36,8 +37,15 @@ from ..._kernels.statespace.network import (
 )
 from ..._systems.kinds import system_of
 from ..._systems.protocol import System
+from ..realization.inverse import inverse_matrices
 from ..realization.minimal import matrices_of
 from .closing import checked_inverse, checked_loop
+from .pade import warn_of_lost_modes
+
+#: Where the rank of a divisor is tried, as shares of its fastest rate.
+RANK_SCALES = (1.0, 1e-3, 1e-6, 1e-9)
+#: States of a power of a sparse model, whose B and C then take some hundred megabytes.
+MAX_SPARSE_POWER = 10**7
 
 
 def network_of(system: System) -> Network:
@@ -137,22 +145,31 @@ def _check_square(a: Operand, what: str) -> int:
 
 
 def _has_full_rank(G: Matrices) -> bool:
-    """Whether a square rational model is clearly invertible."""
+    """Whether a square rational model is clearly invertible. Its gain may fade before its fastest modes."""
     system = system_of(StateSpaceModel(*G))
-    z = time_scale(G.A, G.E) * OFF_AXES
-    x = system.at(z)
-    return x.reliable and len(x.indices) == len(G.D)
+    points = (system.at(share * time_scale(G.A, G.E) * OFF_AXES) for share in RANK_SCALES)
+    return any(x.reliable and len(x.indices) == len(G.D) for x in points)
 
 
 def _inverse(a: Operand) -> Operand:
-    """The terms without delay must have full rank, or the inverse would answer before it is asked."""
+    """The terms without delay must have full rank, or the inverse would answer before it is asked.
+
+    With an E, the gain at infinity is a sum whose rank only an analysis can tell. So a dense rational model
+    with one gets its checked minimal inverse.
+    """
     _check_square(a, "can divide")
-    if not _has_full_rank(a.network.part(slice(None), slice(None), slice(0)).matrices):
+    G = a.network.part(slice(None), slice(None), slice(0)).matrices
+    if not _has_full_rank(G):
         if len(a.network.delays):
             raise ValueError(
-                "the quotient would need a prediction: without its delayed terms, the divisor is singular"
+                "the divisor's inverse would need a prediction: without its delayed terms it is singular"
             )
         raise ValueError("the divisor has no inverse, since it is singular at every point")
+    if G.E is not None and not (len(a.network.delays) or scipy.sparse.issparse(G.A)):
+        system = system_of(StateSpaceModel(*G), a.labels).rational
+        inverse = Network(inverse_matrices(system))
+        warn_of_lost_modes(system.structure, "inverse")
+        return _joined(lambda given: inverse._replace(stays_unsolved=given.stays_unsolved), a)
     with working():
         return _joined(partial(checked_inverse, dt=a.labels.dt), a)
 
@@ -177,8 +194,9 @@ def divide(a: Operand, b: Operand) -> Operand:
 def power(a: Operand, exponent: int) -> Operand:
     """``a**exponent``, by repeated squaring."""
     size = _check_square(a, "has powers")
-    if abs(exponent) * len(a.network.matrices.B) > MAX_STATES and abs(exponent) > 1:
-        raise ValueError(f"the power {exponent} would have more states than the limit of {MAX_STATES}")
+    most = MAX_SPARSE_POWER if scipy.sparse.issparse(a.network.matrices.A) else MAX_STATES
+    if abs(exponent) * len(a.network.matrices.B) > most and abs(exponent) > 1:
+        raise ValueError(f"the power {exponent} would have more states than the limit of {most}")
     if exponent < 0:
         return power(_inverse(a), -exponent)
     if exponent < 2:

@@ -9,7 +9,6 @@ import numpy as np
 from ..._adapters.protocol import Adapter
 from ..._adapters.statespace import StateSpaceModel, dense
 from ..._analysis.doubts import warn
-from ..._analysis.labels import Labels
 from ..._analysis.point import Point, Structure, coincide
 from ..._analysis.remarks import not_stable_modes
 from ..._kernels.arrays import Array
@@ -49,29 +48,25 @@ def proper_matrices(system: RationalSystem, improper: str) -> Matrices:
     return matrices
 
 
-def without_unstable_copies(G: Matrices, S: Structure, dt: float = 0) -> tuple[Matrices, list[str]]:
-    """The approximation or sampled model G without its hidden modes that are not stable; and its faults.
+def without_unstable_copies(G: Matrices, S: Structure) -> tuple[Matrices, list[str]]:
+    """G without its hidden modes that are not stable, and its faults.
 
     Entries with different delays each take a copy of the modes of the rational part S. A copy that is
     hidden and not stable would make a plant that can be stabilised look like one that cannot.
     """
-
-    def analysed(G: Matrices) -> Structure | None:
-        return reanalysed(G, S, labels=Labels.default(G.D.shape, dt))
-
     if all(Point(S.context, x).region == "stable" for x in S.global_form.poles):
         return G, []
-    T = analysed(G)
+    T = reanalysed(G, S)
     if T and not_stable_modes(T.modes, T.labels):
         with contextlib.suppress(np.linalg.LinAlgError):
             G = projected(T, keep_stable=True)
-            T = analysed(G)
+            T = reanalysed(G, S)
     if T is None:
         return G, ["cannot be analysed"]
     hidden = [x.point for x in not_stable_modes(T.modes, T.labels)]
     faults = [f"has hidden copies of the poles at {format_points(hidden)}"] if hidden else []
     lost = [x.point for x in S.poles if x.region != "stable" and not any(coincide(x, y) for y in T.poles)]
-    if lost and not T.doubts and not dt:
+    if lost and not T.doubts:
         faults.append(f"cancels the poles at {format_points(lost)}; take another order")
     return G, faults
 

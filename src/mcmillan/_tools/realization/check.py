@@ -40,15 +40,12 @@ def quotient_values(num: Array, den: Array, points: Array) -> Array:
 
 
 def reanalysed(
-    result: Matrices | Polynomial,
-    S: Structure,
-    accuracy: Accuracy | None = None,
-    labels: Labels | None = None,
+    result: Matrices | Polynomial, S: Structure, accuracy: Accuracy | None = None
 ) -> Structure | None:
     """The structure of a result that was made from the model of S; None if it has no transfer matrix."""
     try:
         model = StateSpaceModel(*result) if isinstance(result, Matrices) else result
-        labels = labels or Labels.default(model.shape, S.labels.dt)
+        labels = Labels.default(model.shape, S.labels.dt)
         return system_of(model, labels, accuracy or Accuracy()).rational.structure
     except ValueError:  # it holds NaN, or its pencil is singular or too nearly so
         return None
