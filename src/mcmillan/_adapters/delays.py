@@ -13,7 +13,7 @@ from .._kernels.arrays import Array, floating, frozen
 from .._kernels.progress import working
 from .._kernels.statespace.entry_delays import entry_delays, without_idle_ports
 from .._kernels.statespace.network import Network, network_values, without_delays
-from .model import Model, RationalModel
+from .protocol import Model, RationalModel
 from .statespace import StateSpaceModel
 
 

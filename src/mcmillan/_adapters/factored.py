@@ -22,8 +22,7 @@ from .._kernels.engine.scaling import power_of_two
 from .._kernels.linalg.clusters import Site, cluster, common_points, pair_up
 from .._kernels.polynomials.companion import cascade, companion_blocks
 from .._kernels.statespace.matrices import Matrices
-from .model import RationalModel
-from .protocol import Adapter
+from .protocol import Adapter, RationalModel
 from .rational import Quotients
 from .uncertainty.accuracy import Accuracy
 from .uncertainty.digits import looks_computed

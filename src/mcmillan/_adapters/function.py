@@ -17,7 +17,7 @@ from .._kernels.arrays import Array
 from .._kernels.constants import DEFAULT_TOL
 from .._kernels.limits import MAX_CALLS
 from .._kernels.progress import FROM_CALLER
-from .model import Model
+from .protocol import Model
 
 #: A real function that is computed in complex arithmetic, as from the modes of a few hundred states, misses
 #: ``f(conj(z)) = conj(f(z))`` by up to this share.

@@ -26,8 +26,7 @@ from .._kernels.statespace.slicot import smallest_eigenvalues
 from .._kernels.statespace.spectrum import Spectrum
 from .._kernels.statespace.staircase import SingularPencil
 from .._kernels.validation import Number
-from .model import RationalModel, checked_coefficients, horner, local_variable
-from .protocol import Adapter, Eigenzero
+from .protocol import Adapter, Eigenzero, RationalModel, checked_coefficients, horner, local_variable
 from .rational import RationalAdapter
 from .uncertainty.accuracy import Accuracy
 from .uncertainty.polynomials import Fractions, PolynomialReading

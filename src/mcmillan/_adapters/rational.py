@@ -21,8 +21,7 @@ from .._kernels.linalg.roots import RootProblem, locate
 from .._kernels.polynomials.companion import companion_blocks, degrees
 from .._kernels.polynomials.taylor import lowered, quotient, shifted, values
 from .._kernels.statespace.matrices import Matrices
-from .model import RationalModel
-from .protocol import Adapter, Core
+from .protocol import Adapter, Core, RationalModel
 from .uncertainty.accuracy import Accuracy
 from .uncertainty.polynomials import Fractions, PolynomialReading
 from .uncertainty.reading import Reading

@@ -37,8 +37,7 @@ from .._kernels.statespace.response import SERIES_POINTS, Response
 from .._kernels.statespace.slicot import zero_seeds
 from .._kernels.statespace.spectrum import Spectrum
 from .._kernels.statespace.staircase import Staircase, staircase
-from .model import RationalModel
-from .protocol import Adapter, Core
+from .protocol import Adapter, Core, RationalModel
 from .shifted import ShiftedAdapter
 from .uncertainty.accuracy import Accuracy
 from .uncertainty.reading import Reading

@@ -16,8 +16,7 @@ from .._kernels.engine.noise import error_samples, noise_level, significance_of
 from .._kernels.engine.scaling import power_of_two
 from .._kernels.linalg.clusters import Site
 from .._kernels.validation import Number
-from .model import Model, checked_coefficients, horner, local_variable
-from .protocol import Expandable
+from .protocol import Expandable, Model, checked_coefficients, horner, local_variable
 from .uncertainty.accuracy import Accuracy
 from .uncertainty.polynomials import Fractions, PolynomialReading
 

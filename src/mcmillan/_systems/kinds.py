@@ -5,8 +5,8 @@ from __future__ import annotations
 from .._adapters.delays import EntryDelays, PortDelays
 from .._adapters.factored import Factored
 from .._adapters.function import TriedFunction
-from .._adapters.model import Model
 from .._adapters.polynomial import Polynomial
+from .._adapters.protocol import Model
 from .._adapters.rational import Quotients
 from .._adapters.statespace import StateSpaceModel
 from .._adapters.truncated import Series

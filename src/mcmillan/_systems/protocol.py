@@ -14,8 +14,7 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 import numpy as np
 
 from .._adapters.delays import DeadTimes
-from .._adapters.model import Model
-from .._adapters.protocol import Expandable
+from .._adapters.protocol import Expandable, Model
 from .._adapters.truncated import Origin, Series, trimmed, unscaled
 from .._adapters.uncertainty.accuracy import Accuracy
 from .._analysis.concerns import edge_uncertainty
@@ -23,10 +22,10 @@ from .._analysis.doubts import Cause, Doubt, Doubts
 from .._analysis.exact.numbers import Reader
 from .._analysis.labels import Labels
 from .._analysis.point import Context, Neighbour, Point
+from .._analysis.rational.compression import NormalRank, full_rank_margin
 from .._analysis.rational.global_form import GlobalForm
 from .._analysis.rational.hidden_modes import Mode
 from .._analysis.rational.local_form import LocalForm
-from .._analysis.rational.normal_rank import NormalRank, full_rank_margin
 from .._analysis.regional.regions import Region, depth
 from .._kernels.arrays import Array
 from .._kernels.engine.expansion import Evaluation

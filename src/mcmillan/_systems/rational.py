@@ -11,8 +11,8 @@ from functools import cached_property
 
 import numpy as np
 
-from .._adapters.model import RationalModel
 from .._adapters.polynomial import Polynomial
+from .._adapters.protocol import RationalModel
 from .._adapters.rational import Quotients
 from .._adapters.shifted import shifted_adapter
 from .._adapters.statespace import StateSpaceModel
@@ -20,11 +20,10 @@ from .._analysis.concerns import Concern, concern_of, doubts_about, not_stable_c
 from .._analysis.exact.numbers import Reader, obstacle
 from .._analysis.point import Neighbour, Point, Structure
 from .._analysis.rational.analysis import Analysis
-from .._analysis.rational.cache import analysis_of, known_analysis
-from .._analysis.rational.decision import final
+from .._analysis.rational.compression import NormalRank
+from .._analysis.rational.decision import analysis_of, final, known_analysis
 from .._analysis.rational.hidden_modes import FloatingModes, Mode
 from .._analysis.rational.local_form import examine
-from .._analysis.rational.normal_rank import NormalRank
 from .._analysis.rational.reach import form_at, is_within_reach, pole_site_at
 from .._analysis.regional.regions import Region
 from .._kernels.constants import CLEAR, DEFAULT_TOL, THRESHOLD

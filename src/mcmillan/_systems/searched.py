@@ -15,8 +15,8 @@ from .._adapters.function import TriedFunction
 from .._analysis.concerns import Concern, concern_of, not_stable_concern
 from .._analysis.doubts import Cause, Doubt, Doubts
 from .._analysis.point import Context, points_of
+from .._analysis.rational.compression import NormalRank
 from .._analysis.rational.local_form import LocalForm, examine, local_doubts, snapped_to_axis
-from .._analysis.rational.normal_rank import NormalRank
 from .._analysis.rational.reach import is_within_reach
 from .._analysis.regional.cells import Cell, cell_around
 from .._analysis.regional.contour import PathBlocked, TooManyPoints, Unresolved

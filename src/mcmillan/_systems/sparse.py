@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from .._adapters.shifted import ShiftedAdapter, shifted_adapter
+from .._analysis.rational.compression import best_rank, full_rank_margin, ranks_at
 from .._analysis.rational.local_form import LocalForm
-from .._analysis.rational.normal_rank import best_rank, full_rank_margin, ranks_at
 from .._analysis.regional.cells import Cell
 from .._analysis.regional.projected import ProjectedAdapter
 from .._analysis.regional.protocol import Regional

@@ -18,9 +18,9 @@ from .._adapters.uncertainty.reading import AMBIGUOUS, MOST_ROUNDOFF
 from .._analysis.concerns import Concern, doubts_about
 from .._analysis.doubts import Cause, Doubt, Doubts, warn
 from .._analysis.point import Point, Structure
+from .._analysis.rational.compression import NormalRank
+from .._analysis.rational.decision import outliers
 from .._analysis.rational.local_form import local_doubts
-from .._analysis.rational.normal_rank import NormalRank
-from .._analysis.rational.splits import outliers
 from .._analysis.regional.regions import Region
 from .._kernels.constants import CLEAR, EPS
 from .._kernels.progress import working

@@ -6,7 +6,7 @@ import pytest
 from support import assert_points, random_plant, rotated
 
 import mcmillan as mm
-from mcmillan._analysis.rational import global_form, poles
+from mcmillan._analysis.rational import global_form, local_form
 from mcmillan._api.models.read import checked_system
 from mcmillan._kernels.linalg.work import WorkBudget
 
@@ -36,9 +36,9 @@ def test_a_pole_whose_later_terms_are_noise_gets_its_order_from_the_count(coupli
 def test_a_simple_pole_is_presumed_once_the_budget_is_spent():
     model = checked_system(rotated(ct.ss(np.diag([-1, -2]), [[1], [0]], [[1, 1]], 0))).analysis.adapter
     budget = WorkBudget(0)
-    searched = poles.examine_poles(model, model.pole_sites, 1, np.zeros(0), budget)
+    searched = local_form.examine_poles(model, model.pole_sites, 1, np.zeros(0), budget)
     budget.left = 0
-    presumed = poles.examine_poles(model, model.pole_sites, 1, np.zeros(0), budget)
+    presumed = local_form.examine_poles(model, model.pole_sites, 1, np.zeros(0), budget)
     assert sorted(x.indices for x in searched) == [(-1,), (0,)]
     assert [(x.indices, x.searched) for x in presumed] == [((-1,), False)] * 2
 

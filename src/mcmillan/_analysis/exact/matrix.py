@@ -12,8 +12,8 @@ from typing import Any
 from flint import fmpq, fmpq_mat, fmpq_poly
 
 from ..._adapters.factored import Factored
-from ..._adapters.model import Model
 from ..._adapters.polynomial import Polynomial
+from ..._adapters.protocol import Model
 from ..._adapters.rational import Quotients
 from ..._adapters.statespace import StateSpaceModel
 from ..._adapters.truncated import Series

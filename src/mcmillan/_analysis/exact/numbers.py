@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from ..._adapters.model import Model
+from ..._adapters.protocol import Model
 from ..._adapters.uncertainty.digits import TYPED_DIGITS
 from ..._kernels.arrays import Array, floating
 from ..._kernels.polynomials.polygon import envelope

@@ -6,7 +6,7 @@ import cmath
 import math
 from functools import cached_property, partial
 
-from ..._adapters.model import Model
+from ..._adapters.protocol import Model
 from ..._adapters.statespace import StateSpaceAdapter, dense
 from ..._adapters.truncated import Series
 from ..._kernels.constants import DEFAULT_TOL, REACH, ROUNDING

@@ -12,11 +12,9 @@ from ..._adapters.uncertainty.reading import Reading
 from ..._kernels.arrays import Array
 from ..._kernels.linalg.clusters import Site
 from ..._kernels.statespace.staircase import SingularPencil
-from .core import core_of, lifted
-from .exact_points import zeros_at_exact_points
-from .global_form import GlobalForm, find_global_form
-from .normal_rank import NormalRank, normal_rank
-from .tight_groups import Group, tight_groups
+from .compression import NormalRank, normal_rank
+from .evidence import Group, tight_groups, zeros_at_exact_points
+from .global_form import GlobalForm, core_of, find_global_form, lifted
 
 
 def snapped_points(sites: list[Site], *, radii: float = 6.0) -> Array:

@@ -26,8 +26,7 @@ from .analysis import Analysis
 from .evidence import Origin, origin_of_group, origin_without_scale
 from .global_form import GlobalForm
 from .hidden_modes import FloatingModes
-from .local_form import LocalForm
-from .zeros import roots_of
+from .local_form import LocalForm, roots_of
 
 
 def counts(forms: list[LocalForm], real: bool) -> Array:

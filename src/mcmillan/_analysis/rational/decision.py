@@ -1,33 +1,127 @@
-"""Which reading of a model gives the answer, and what stays in doubt.
-
-1. The *guess* is the first reading, or one with errors as large as rings of points show.
-2. It stands against the digits only if the evidence and the values of G bear it out (``comparison.py``).
-   Where they do not decide, the answer is that of the digits, with a doubt that names the other.
-3. Any other plausible reading that is simpler is such a doubt too, and so are the points of ``splits.py``.
-4. The answer must pass the last test (``last_test.py``).
-"""
+"""TODO"""
 
 from __future__ import annotations
 
+import contextlib
+import hashlib
+import math
+import threading
+from collections import OrderedDict
 from dataclasses import replace
 
 import numpy as np
 
-from ..._adapters.model import RationalModel
+from ..._adapters.protocol import RationalModel
 from ..._adapters.uncertainty.accuracy import Accuracy
+from ..._adapters.uncertainty.reading import MOST_ROUNDOFF, Reading
 from ..._adapters.uncertainty.rings import central_rings, error_of_ring
-from ..._kernels.arrays import Array
+from ..._kernels.arrays import Array, floating
 from ..._kernels.constants import DEFAULT_TOL, EPS, ROUNDING, THRESHOLD
 from ..._kernels.statespace.stability import beyond_boundary, region_of
 from ..._kernels.statespace.staircase import SingularPencil
-from ..doubts import Cause
+from ..doubts import Cause, Doubt, Rival
 from .analysis import Analysis, confirmed
 from .comparison import Comparison, complexity, counts
-from .evidence import Origin
-from .global_form import RETRIED_ORDER, GlobalForm
+from .evidence import Group, Origin, origin_of_group, wide_rings
+from .global_form import RETRIED_ORDER, CloseGroup, GlobalForm
 from .last_test import Answer, explains, held_to_values
-from .splits import outliers, with_unseen_errors
-from .zeros import roots_of
+from .local_form import LocalForm, roots_of
+
+
+def _merging_tol(analysis: Analysis, group: Group, *, coarsest_tol: float = 1e-5) -> float | None:
+    """The power of ten, if any, that as ``tol`` merges the group. A small model is tried with it.
+
+    None above ``coarsest_tol`` is proposed, since that would cost a point its promised digits.
+    """
+    model = analysis.adapter
+    estimate = 10.0 ** math.ceil(math.log10(2 * min(max(group.merging_tol(model.tol), model.tol), 1)))
+    for tol in (x for x in (estimate, 10 * estimate, 100 * estimate) if x <= coarsest_tol):
+        if model.max_order > RETRIED_ORDER:
+            return tol
+        with contextlib.suppress(SingularPencil):
+            other = confirmed(type(model), model.reading.restated(Accuracy(tol)), analysis.discrete)
+            if group.is_one_point_in(other.global_form.poles_and_zeros):
+                return tol
+    return None
+
+
+def _origin(analysis: Analysis, forms: list[LocalForm], sign: int, far: bool = False) -> Origin:
+    real = analysis.adapter.real
+    z, radii = roots_of(list(dict.fromkeys(forms)), sign, real)
+    return origin_of_group(z, radii, analysis.global_form, real, sign, far)
+
+
+def _looks_split(analysis: Analysis, group: Group, tol: float | None, *, roundoff_tol: float = 1e-8) -> bool:
+    """Whether a group that ``tol`` merges has the shape of a split point, or straddles the boundary.
+
+    Any two points have that shape. They count if a chain of computations in double precision explains
+    their split, which it does up to ``roundoff_tol``. Among the many points of a large model, a close
+    pair is no surprise. No ``tol`` merges listed points around 0, so there the ring must show roundoff.
+    """
+    by_roundoff = tol and tol <= roundoff_tol and analysis.adapter.max_order <= RETRIED_ORDER
+    by_shape = tol and (group.is_nearly_real_pair or group.straddles_boundary(analysis.discrete))
+    if group.is_polygon or by_roundoff or by_shape or group.is_ring_around_zero(ROUNDING):
+        return _origin(analysis, group.forms, group.sign) is not Origin.TYPED
+    is_ring = group.is_ring_around_zero(MOST_ROUNDOFF)
+    return is_ring and _origin(analysis, group.forms, group.sign) is Origin.ROUNDOFF
+
+
+def _with_tight_groups(analysis: Analysis, reading: Reading) -> GlobalForm:
+    """The global form, in doubt at each group that looks split; the others are `close_groups`."""
+    found, close = analysis.global_form, []
+    doubted: dict[LocalForm, LocalForm] = {}
+    for group in analysis.groups:
+        if any(x.doubt or x in doubted for x in group.forms) or (group.sign < 0 and reading.has_typed_poles):
+            continue
+        tol = _merging_tol(analysis, group)
+        if _looks_split(analysis, group, tol):
+            doubted.update({x: x.doubted(Doubt(Cause.SPLIT, merging_tol=tol)) for x in group.forms})
+        elif tol:
+            close.append(CloseGroup(tuple(dict.fromkeys(group.points.tolist())), tol))
+    found = replace(found.revised(doubted), close_groups=close)
+    rings = wide_rings(analysis.adapter, found) if analysis.discrete else []
+    return found.revised({x: x.doubted(Doubt(Cause.SPLIT)) for x in rings if not x.doubt})
+
+
+def outliers(analysis: Analysis, *, share: float = 1e-7) -> tuple[list[LocalForm], list[LocalForm]]:
+    """The modes and zeros that are slower than that ``share`` of the fast poles, and those as much faster.
+
+    That is far above rounding level, since the noise of a linearization reaches so high. Slow points are
+    measured by the upper quartile of the poles, so that a fast actuator makes no drifts of the plant's modes.
+    """
+    found, origin = analysis.global_form, int(analysis.discrete)
+    forms = [x for x in found.poles + found.zeros if x.site.size or any(x.indices)]
+    rates = [abs(x.site.point - origin) for x in forms]
+    within = analysis.adapter.scale / share  # a pole beyond that is an outlier itself
+    of_poles = sorted(rate for x, rate in zip(forms, rates) if x.pole_degree and rate < within) or [0.0]
+    fast, fastest = of_poles[3 * len(of_poles) // 4], of_poles[-1]
+    slow = [x for x, rate in zip(forms, rates) if x.uncertainty < rate <= share * fast]
+    return slow, [x for x, rate in zip(forms, rates) if share * rate >= fastest > 0]
+
+
+def _doubted_outliers(analysis: Analysis) -> dict[LocalForm, LocalForm]:
+    """For each outlier that does not look typed, its form in doubt.
+
+    A slow one may be anywhere up to the point of zero frequency, and so is on the stability boundary.
+    """
+    origin, doubted = int(analysis.discrete), {}
+    for forms, place in zip(outliers(analysis), (origin, math.inf)):
+        doubt = Doubt(Cause.TINY_NUMBERS, rival=Rival(place=place))
+        for sign in (-1, 1):
+            own = [x for x in forms if sign * sum(x.indices) > 0]
+            if own and _origin(analysis, own, sign, far=place != origin) is not Origin.TYPED:
+                for x in own:
+                    spread = abs(x.site.point - origin) if place == origin else None
+                    doubted[x] = replace(x.doubted(doubt, spread), margin=1.0)
+    return doubted
+
+
+def with_unseen_errors(analysis: Analysis, reading: Reading) -> GlobalForm:
+    """The global form of the analysis, with these doubts. ``reading`` is the model's first."""
+    if not reading.is_guessed:
+        return analysis.global_form
+    found = _with_tight_groups(analysis, reading)
+    return found.revised(_doubted_outliers(analysis.ending_in(found))) if reading.has_noise_floor else found
 
 
 def _uncoupled(analysis: Analysis) -> Analysis:
@@ -161,3 +255,44 @@ def analyse(model: RationalModel, accuracy: Accuracy, discrete: bool) -> Analysi
     """That of a model's first reading, not yet begun; or the final one, if some numbers may be roundoff."""
     first = confirmed(*model.read(accuracy, discrete), discrete)
     return final(first) if first.adapter.reading.has_suspects else first
+
+
+#: Analyses kept for reuse, and the sum of their squared state counts.
+CACHE_ENTRIES = 8
+CACHE_WEIGHT = 2000**2
+
+_cache: OrderedDict[tuple[bytes, Accuracy, bool], Analysis] = OrderedDict()
+_lock = threading.Lock()
+
+
+def _fingerprint(model: RationalModel) -> bytes:
+    """Systems are mutable, so they are known by their content."""
+    digest = hashlib.sha256(repr((type(model), model.shape, model.center)).encode())
+    for M in model.arrays():
+        for part in [M] if isinstance(M, np.ndarray) else [M.data, M.indices, M.indptr]:
+            part = np.ascontiguousarray(floating(part))
+            digest.update(f"{part.shape}{part.dtype.kind}".encode())
+            digest.update(part.data)
+    return digest.digest()
+
+
+def known_analysis(model: RationalModel, accuracy: Accuracy, discrete: bool) -> Analysis | None:
+    """The analysis of this model, if it was among the last few."""
+    key = _fingerprint(model), accuracy, discrete
+    with _lock:
+        return _cache.get(key)
+
+
+def analysis_of(model: RationalModel, accuracy: Accuracy, discrete: bool) -> Analysis:
+    """The analysis of this model, resumed if it was among the last few."""
+    key = _fingerprint(model), accuracy, discrete
+    with _lock:
+        found = _cache.pop(key, None)
+    found = found or analyse(model, accuracy, discrete)
+    with _lock:
+        _cache[key] = found
+        while len(_cache) > CACHE_ENTRIES or (
+            len(_cache) > 1 and sum(x.adapter.max_order**2 for x in _cache.values()) > CACHE_WEIGHT
+        ):
+            _cache.popitem(last=False)
+    return found

@@ -17,7 +17,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._adapters.protocol import Adapter, Evaluable
+from ..._adapters.protocol import Adapter, Core, Evaluable
 from ..._kernels.arrays import Array
 from ..._kernels.constants import CLEAR, SHORTCUT
 from ..._kernels.engine.noise import rounding_share, significance_of
@@ -25,12 +25,21 @@ from ..._kernels.engine.search import decide
 from ..._kernels.linalg.clusters import Cluster, Site, nearest
 from ..._kernels.linalg.work import WorkBudget
 from ..doubts import Cause, Doubt
-from .compression import Compression
-from .local_form import LocalForm, examine, is_vague, local_doubts, snapped_to_axis
-from .minimal_indices import minimal_indices
-from .normal_rank import NormalRank
-from .poles import SPARE_TERMS, examine_poles, is_scattered, needs_search, presumed
-from .zeros import Zeros, evaluate_at_roots, find_zeros, from_eigenvalues, with_conjugates
+from .compression import Compression, NormalRank
+from .local_form import (
+    SPARE_TERMS,
+    LocalForm,
+    examine,
+    examine_poles,
+    is_scattered,
+    is_vague,
+    local_doubts,
+    needs_search,
+    presumed,
+    snapped_to_axis,
+    with_conjugates,
+)
+from .zeros import Zeros, evaluate_at_roots, find_zeros, from_eigenvalues, minimal_indices
 
 #: Random square compressions that are tried on a system before its doubts are reported.
 COMPRESSIONS = 3
@@ -273,3 +282,48 @@ def find_global_form(model: Adapter, normal: NormalRank, known: Sequence[LocalFo
         ):
             break
     return min(attempts, key=lambda x: x.doubt_count)
+
+
+def _counterparts(model: Adapter, core: Adapter) -> Array:
+    """For each pole site of the model, the position of the nearest one of the core."""
+    own, others = (x.pole_points[: len(x.pole_sites)] for x in (model, core))
+    return nearest(own, others)[1] if len(own) and len(others) else np.zeros(0, int)
+
+
+def _site_at_zero(model: Adapter) -> int:
+    return int(np.abs(model.pole_points).argmin())
+
+
+def core_of(model: Adapter) -> Core | None:
+    """The model's core, if it has one whose modes fall into the same groups."""
+    core = model.core()
+    if core is None:
+        return None
+    positions, sites = _counterparts(model, core.model).tolist(), core.model.pole_sites
+    if not len(model.pole_sites) == len(sites) == len(set(positions)):
+        return None
+    differing = {i for i, k in enumerate(positions) if model.pole_sites[i].size != sites[k].size}
+    return core if differing == ({_site_at_zero(model)} if core.delay else set()) else None
+
+
+def lifted(found: GlobalForm, core: Core, model: Adapter) -> GlobalForm:
+    """The global form of the model, if that of its core is ``found``."""
+    outputs, inputs = np.subtract(model.shape, core.model.shape).tolist()
+
+    def moved(x: LocalForm, own: Site, shift: int = 0) -> LocalForm:
+        site = x.site._replace(members=own.members, size=own.size, semisimple=own.semisimple)
+        directions = None if shift or outputs or inputs else x.directions
+        return replace(x, site=site, indices=tuple(k + shift for k in x.indices), directions=directions)
+
+    poles = [
+        moved(found.poles[k], site, -core.delay if core.delay and i == _site_at_zero(model) else 0)
+        for i, (site, k) in enumerate(zip(model.pole_sites, _counterparts(model, core.model)))
+    ]
+    return replace(
+        found,
+        infinity=moved(found.infinity, model.infinity, core.delay),
+        poles=poles,
+        zeros=[moved(x, x.site) for x in found.zeros],
+        left=(0,) * outputs + found.left,
+        right=(0,) * inputs + found.right,
+    )

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from functools import cached_property
+from dataclasses import replace
+from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -13,16 +14,16 @@ from ..._adapters.protocol import Adapter
 from ..._adapters.statespace import StateSpaceAdapter
 from ..._kernels.arrays import Array, floating, frozen
 from ..._kernels.constants import CLEAR, THRESHOLD
+from ..._kernels.engine.expansion import Expansion
 from ..._kernels.engine.noise import SEED
-from ..._kernels.engine.search import decide
+from ..._kernels.engine.search import decide, structural_indices
 from ..._kernels.linalg.clusters import Site, nearest
 from ..._kernels.progress import working
 from ..._kernels.statespace.kalman import Sizes, Subspace
 from ..._kernels.statespace.matrices import Matrices, restricted
 from ..._kernels.words import POINT_DIGITS
 from .global_form import GlobalForm
-from .invariant_zeros import Bordered
-from .local_form import snapped_to_axis
+from .local_form import SPARE_TERMS, snapped_to_axis
 from .reach import is_within_reach
 
 
@@ -232,3 +233,43 @@ class FloatingModes(Modes):
         chosen = [left.pop(int(np.abs(np.array(left) - z).argmin())) for z in found[: len(left)]]
         unclear = dict.fromkeys(self.hidden[np.abs(self.hidden - z).argmin()].item() for z in close)
         return Uncontrollable(repeated([(z, 1) for z in chosen], False), tuple(unclear))
+
+
+def _border(model: StateSpaceAdapter, inputs: int, outputs: int) -> Matrices:
+    """The model's matrices with so many more inputs and outputs, of the sizes that its own have."""
+    (A, B, C, D, E), rng = model.realization(), np.random.default_rng(SEED)
+    (p, m), n = D.shape, len(A)
+    B, C = np.hstack([B, rng.standard_normal((n, inputs))]), np.vstack([C, rng.standard_normal((outputs, n))])
+    gains = np.outer(*(np.where(x, x, 1) for x in (np.abs(C).max(axis=1), np.abs(B).max(axis=0))))
+    direct = (rng.standard_normal(gains.shape) * gains / model.scale).astype(B.dtype)
+    direct[:p, :m] = D
+    return Matrices(A, B, C, direct, E)
+
+
+class Bordered:
+    """A model with all its states, bordered for sites with up to ``most`` hidden modes."""
+
+    def __init__(self, model: StateSpaceAdapter, rank: int, most: int) -> None:
+        inputs, outputs = (min(size - rank, most) for size in model.shape)
+        self.model = model.with_more_signals(_border(model, inputs, outputs))
+        self.rank, self.own_rank, self.own_shape = rank + inputs + outputs, rank, model.shape
+
+    def hidden_zeros(self, site: Site) -> tuple[int, float]:
+        """Their number at a pole site, beyond the transmission zeros; and the margin of that."""
+        (p, m), limit = self.own_shape, min(self.model.max_order, site.size + SPARE_TERMS)
+
+        @cache
+        def series(order: int) -> Expansion:
+            return self.model.expand(site, order)
+
+        def own_series(order: int) -> Expansion:
+            whole = series(order)
+            return replace(whole, coeffs=whole.coeffs[:, :p, :m], noise=whole.noise[..., :p, :m])
+
+        indices, margin = structural_indices(series, self.rank, 1, limit)
+        if not (count := site.size + sum(indices)):
+            return 0, margin
+        own, own_margin = (
+            structural_indices(own_series, self.own_rank, 1, limit) if self.own_rank else ((), math.inf)
+        )
+        return count - sum(index for index in own if index > 0), min(margin, own_margin)

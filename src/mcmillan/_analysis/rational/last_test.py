@@ -25,11 +25,9 @@ from ..._kernels.linalg.roots import CONTOUR_SHARE
 from ..._kernels.linalg.work import LEAST_WORK
 from ..._kernels.statespace.stability import beyond_boundary, nearest_on_boundary
 from ..doubts import Cause, Doubt
-from .compression import Compression
+from .compression import Compression, sample_points
 from .global_form import GlobalForm
-from .local_form import LocalForm
-from .normal_rank import sample_points
-from .zeros import with_conjugates
+from .local_form import LocalForm, with_conjugates
 
 #: An answer explains the values near a point if it misses their quotient by less than this share. Between a
 #: circle and one twice as wide, one root more or less inside makes a factor of two.

@@ -18,8 +18,8 @@ from ..._kernels.linalg.clusters import Site
 from ..._kernels.linalg.roots import CONTOUR_SHARE
 from ..doubts import Cause
 from .analysis import Analysis
+from .compression import ranks_at
 from .local_form import LocalForm, examine, snapped_to_axis
-from .normal_rank import ranks_at
 
 
 def is_within_reach(

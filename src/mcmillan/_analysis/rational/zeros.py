@@ -12,21 +12,39 @@ import math
 from dataclasses import dataclass, field, replace
 
 import numpy as np
+import scipy.linalg
+from scipy.linalg import lapack
 
 from ..._adapters.protocol import Eigenzero, Evaluable
 from ..._kernels.arrays import Array
-from ..._kernels.constants import CLEAR, DEFAULT_TOL, EPS, ISOLATED, SHORTCUT, WORKING_ACCURACY
+from ..._kernels.constants import (
+    CLEAR,
+    DEFAULT_TOL,
+    EPS,
+    ISOLATED,
+    ROUNDING,
+    SHORTCUT,
+    THRESHOLD,
+    TINY,
+    WORKING_ACCURACY,
+)
 from ..._kernels.engine.compact_form import normalized, standard_basis
-from ..._kernels.engine.expansion import Evaluation
-from ..._kernels.engine.noise import noise_level, random_phases, rounding_share, significance_of
+from ..._kernels.engine.expansion import Evaluation, Expansion
+from ..._kernels.engine.noise import (
+    error_samples,
+    noise_level,
+    random_phases,
+    rounding_share,
+    significance_of,
+)
+from ..._kernels.engine.search import rank_search
 from ..._kernels.linalg.clusters import Cluster, Site, nearest, pair_up
 from ..._kernels.linalg.dense import svd
 from ..._kernels.linalg.roots import RootProblem, locate
 from ..._kernels.progress import report
 from ..doubts import Cause
-from .compression import Compression
-from .local_form import LocalForm, examine
-from .normal_rank import ranks_at
+from .compression import Compression, ranks_at
+from .local_form import LocalForm, examine, with_conjugates
 
 #: By simple zero, vectors u and w with ``G u = 0`` and ``w^T G = 0``.
 _Vectors = dict[complex, tuple[Array, Array]]
@@ -40,19 +58,6 @@ class Zeros:
     spurious: list[Cluster] = field(default_factory=list)
     evaluations: list[Evaluation] = field(default_factory=list)
     normwise: bool = False  # whether some of those come from the fastest method
-
-
-def with_conjugates(points: Array, values: Array, real: bool) -> tuple[Array, Array]:
-    """Both arrays, extended by the conjugate points that a real model leaves out."""
-    upper = (points.imag > 0) & real
-    return np.concatenate([points, points[upper].conj()]), np.concatenate([values, values[upper]])
-
-
-def roots_of(forms: list[LocalForm], sign: int, real: bool) -> tuple[Array, Array]:
-    """The poles for the sign -1, or the zeros for 1, by multiplicity and with conjugates; and their radii."""
-    counts = np.array([x.zero_degree if sign > 0 else x.pole_degree for x in forms], int)
-    points = np.repeat(np.array([x.site.point for x in forms], complex), counts)
-    return with_conjugates(points, np.repeat(np.array([x.site.radius for x in forms]), counts), real)
 
 
 def root_problem(square: Compression, known: list[LocalForm]) -> RootProblem:
@@ -300,3 +305,133 @@ def from_eigenvalues(square: Compression, found: list[Eigenzero]) -> Zeros:
         forms
         + _at_roots(square, root_problem(square, forms), _Roots(seeds, np.full(len(seeds), np.nan))).forms
     )
+
+
+def _generic_indices(count: int, width: int, least: int) -> list[int]:
+    """The indices of a generic system: ``count`` shared out as evenly as it can be."""
+    return [least + (count + j) // width for j in range(width)]
+
+
+def _clear_rows(values: Array) -> tuple[Array, float]:
+    """Rows that span a tall stack of matrices, by LU; and the significance of their being independent."""
+    width = values.shape[2]
+    lu, swaps, singular = lapack.zgetrf(values[0])
+    order = list(range(len(lu)))
+    for i, j in enumerate(swaps.tolist()):
+        order[i], order[j] = order[j], order[i]
+    rows = np.array(order[:width])
+    vectors = random_phases((width,), "rank probes").T
+    inverse = lapack.zgetrs(lu[:width], np.arange(width, dtype=swaps.dtype), vectors)[0]
+    return rows, 0.0 if singular else 1 / (THRESHOLD * np.abs(values[1:, rows] @ inverse).max() + TINY)
+
+
+def _pivots(values: Array, *, least_margin: float = 36.0) -> tuple[Array, Array, float]:
+    """Rows and columns that span a stack of matrices, and the margin of that rank.
+
+    An LU decides if it shows full rank with ``least_margin``, which allows for its being only an estimate.
+    Otherwise the rank search does.
+    """
+    count, width = values.shape[1:]
+    if count >= width:  # usually the rank is plainly full
+        rows, significance = _clear_rows(values)
+        if significance >= least_margin:
+            return rows, np.arange(width), significance
+    if not np.isfinite(values).all():
+        return np.zeros(0, int), np.zeros(0, int), 0.0
+    search = rank_search(Expansion(values[:1], values[1:, None], 0), min(count, width))
+    rows = np.array([i for pivot in search.pivots for i in pivot.rows[0]], int)
+    columns = np.array([j for pivot in search.pivots for j in pivot.columns[0]], int)
+    return rows, columns, search.decisions()[0].margin if len(rows) else 0.0  # the conditions are independent
+
+
+def _next_degree(z: Array, values: Array, rows: Array) -> Array:
+    """What the columns leave of the conditions, once each meets those in ``rows``. Those rows become zero."""
+    _, _, inverse, singular = lapack.zgesv(values[0, rows], np.eye(len(rows)))
+    if singular:  # the next rank decision then has no margin
+        return np.full_like(values, np.nan)
+    left = (values.reshape(-1, len(rows)) @ inverse).reshape(values.shape)
+    left[1:] -= left[0] @ left[1:, rows]
+    gaps = z[:, :, None] - z[:, None, rows]
+    gaps[1:] *= left[0]
+    left *= gaps[0]
+    left[1:] += gaps[1:]
+    return left
+
+
+def _degrees(z: Array, values: Array) -> tuple[tuple[int, ...], float]:
+    """The degrees of a minimal basis of the polynomial x with ``values[k] @ x(z[k]) = 0``, and their margin.
+
+    Both arguments are stacks. At each degree, ``values`` is what the unfinished columns of the basis leave
+    of the conditions. They are combined so that each misses only one of some chosen conditions, and then
+    multiplied by the factor that meets it (Beckermann and Labahn, 1994). A column that misses none is
+    finished.
+    """
+    degrees: list[int] = []
+    margin = math.inf
+    for degree in itertools.count():
+        count, width = values.shape[1:]
+        if width <= 1 or count <= 1:
+            break
+        values = values * (1 / np.abs(values[0]).sum(axis=1, keepdims=True))
+        rows, columns, significance = _pivots(values)
+        margin = min(margin, significance)
+        if margin < CLEAR:
+            break
+        degrees += [degree] * (width - len(columns))
+        values = values if len(columns) == width else values[:, :, columns]
+        rest = np.ones(count, bool)
+        rest[rows] = False
+        if len(rows) < count:
+            values = _next_degree(z, values, rows)
+        z, values = z.compress(rest, axis=1), values.compress(rest, axis=1)
+    return tuple(sorted(degrees + _generic_indices(count, width, degree))), margin
+
+
+def _annihilated(G: Array, L: Array, R: Array) -> Array:
+    """From a stack of G at the zeros of ``L G R``, that of the vector of its range that L annihilates."""
+    GR = G if len(R) == len(L) else G @ R
+    square = L @ GR
+    U, s, VH = svd(square[0])
+    V = VH.conj().swapaxes(1, 2)
+    drift = U[:, :, :-1].conj().swapaxes(1, 2) @ (square[1:] @ V[:, :, -1:]) / s[:, :-1, None]
+    vectors = GR @ V[:, :, -1:]
+    vectors[1:] -= GR[0] @ (V[:, :, :-1] @ drift)
+    vectors[1:] += error_samples(ROUNDING * np.abs(GR[0]) @ np.abs(V[:, :, -1:]), "annihilated")
+    return vectors[..., 0]
+
+
+def _free(L: Array) -> Array:
+    """The entries of a vector that fix the others, if L annihilates it."""
+    return np.sort(scipy.linalg.qr(L, mode="r", pivoting=True)[1][len(L) :])
+
+
+def minimal_indices(square: Compression, zeros: Zeros) -> tuple[tuple[int, ...], tuple[int, ...], float]:
+    """Left and right minimal indices, and their margin."""
+    (p, m), rank, L, R = square.model.shape, square.normal.rank, square.L, square.R
+    z, radii = (
+        np.array([c.point for c in zeros.spurious], complex),
+        np.array([c.radius for c in zeros.spurious]),
+    )
+    pairs = (z.imag > 0) & square.model.real
+    count = len(z) + int(pairs.sum())
+    if not count or p + m - 2 * rank == 1:
+        return (count,) * (p - rank), (count,) * (m - rank), math.inf
+
+    def closed(x: Array) -> Array:
+        return np.concatenate([x, x[:, pairs].conj()], axis=1)
+
+    stacks = [np.concatenate([x.value[None], x.noise]) for x in zeros.evaluations]
+    z = closed(np.concatenate([z[None], radii * random_phases(z.shape, "spurious")]))
+    columns = rows = np.zeros((len(z), count, 0))
+    if p > rank:
+        columns = closed(np.concatenate([_annihilated(G, L, R) for G in stacks], axis=1))
+    if m > rank:
+        rows = closed(np.concatenate([_annihilated(G.swapaxes(2, 3), R.T, L.T) for G in stacks], axis=1))
+    on_left = (
+        np.linalg.norm(columns[0], axis=1) >= np.linalg.norm(rows[0], axis=1)
+        if p > rank
+        else np.zeros(count, bool)
+    )
+    left, left_margin = _degrees(z[:, on_left], columns[:, on_left][:, :, _free(L)])
+    right, right_margin = _degrees(z[:, ~on_left], rows[:, ~on_left][:, :, _free(R.T)])
+    return left, right, min(left_margin, right_margin)

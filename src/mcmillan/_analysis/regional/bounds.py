@@ -30,7 +30,6 @@ from ..._adapters.protocol import Adapter
 from ..._adapters.statespace import StateSpaceAdapter, StateSpaceModel
 from ..._adapters.truncated import trimmed
 from ..._adapters.uncertainty.accuracy import Accuracy
-from ..._analysis.rational.cache import analysis_of
 from ..._kernels.arrays import Array
 from ..._kernels.constants import CLEAR, EPS, LEAST_RCOND, OFF_AXES, POINT_ACCURACY, THRESHOLD, TINY
 from ..._kernels.engine.noise import noise_level, significance_of
@@ -41,6 +40,7 @@ from ..._kernels.statespace.matrices import Matrices
 from ..._kernels.statespace.network import Network, swapped
 from ..._kernels.statespace.stability import region_of
 from ..._kernels.statespace.staircase import SingularPencil
+from ..rational.decision import analysis_of
 from .small_gain import least_radius
 
 #: Radians by which the exponentials turn along the axis. Up to this, a search costs less than a better bound.

@@ -30,7 +30,7 @@ from ..._kernels.polynomials.taylor import adjugate, schur_complement, series_pr
 from ..._kernels.statespace.matrices import Matrices
 from ..._kernels.statespace.network import Network
 from ..._kernels.statespace.resolvent import UncertainRealization
-from ..rational.zeros import with_conjugates
+from ..rational.local_form import with_conjugates
 from .cells import Cell
 from .contour import Unresolved
 from .delay import DECAY_RANGE, relief

@@ -19,12 +19,10 @@ from ..._kernels.linalg.clusters import Site
 from ..._kernels.progress import report
 from ..._kernels.statespace.stability import beyond_boundary
 from ..doubts import Cause, Doubt
-from ..rational.compression import Compression
+from ..rational.compression import Compression, NormalRank, best_rank, equilibrating_weights, full_rank_margin
 from ..rational.global_form import COMPRESSIONS, checked_locations
 from ..rational.last_test import Answer, doubted_merges
-from ..rational.local_form import LocalForm, examine
-from ..rational.normal_rank import NormalRank, best_rank, equilibrating_weights, full_rank_margin
-from ..rational.poles import SPARE_TERMS
+from ..rational.local_form import SPARE_TERMS, LocalForm, examine
 from ..rational.zeros import root_problem, zeros_at
 from .contour import Unresolved
 from .protocol import Regional

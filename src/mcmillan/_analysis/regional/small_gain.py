@@ -12,10 +12,10 @@ import math
 import numpy as np
 
 from ..._adapters.protocol import Adapter
-from ..._analysis.rational.zeros import with_conjugates
 from ..._kernels.arrays import BATCH, Array
 from ..._kernels.constants import POINT_ACCURACY
 from ..._kernels.engine.noise import SAMPLES
+from ..rational.local_form import with_conjugates
 
 #: The longest step along an edge, as a share of the distance to the poles, so that none passes a resonance.
 LONGEST_STEP = 0.25

@@ -15,7 +15,7 @@ import control as ct
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._adapters.model import local_variable
+from ..._adapters.protocol import local_variable
 from ..._analysis.concerns import POLES, ZEROS, Concern
 from ..._analysis.labels import Labels
 from ..._analysis.regional.regions import vicinity

@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..._adapters.function import TriedFunction, values_at
-from ..._adapters.model import Model
 from ..._adapters.polynomial import Polynomial
+from ..._adapters.protocol import Model
 from ..._adapters.rational import Quotients
 from ..._adapters.truncated import Series
 from ..._analysis.labels import Labels

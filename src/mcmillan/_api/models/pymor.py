@@ -9,7 +9,7 @@ import numpy as np
 import scipy.sparse
 
 from ..._adapters.delays import DeadTimes, dead_times_of
-from ..._adapters.model import Model
+from ..._adapters.protocol import Model
 from ..._adapters.statespace import StateSpaceModel, dense
 from ..._analysis.labels import Labels
 from ..._analysis.regional.function import tried_in

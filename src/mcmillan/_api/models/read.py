@@ -13,7 +13,7 @@ import scipy.signal
 import scipy.sparse
 
 from ..._adapters.factored import Factored
-from ..._adapters.model import Model
+from ..._adapters.protocol import Model
 from ..._adapters.rational import Quotients
 from ..._adapters.statespace import StateSpaceModel
 from ..._adapters.uncertainty.accuracy import accuracy_of

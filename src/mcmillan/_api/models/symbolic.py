@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from ..._adapters.delays import DeadTimes, EntryDelays, dead_times_of
-from ..._adapters.model import Model
+from ..._adapters.protocol import Model
 from ..._adapters.rational import Quotients
 from ..._adapters.statespace import StateSpaceModel
 from ..._analysis.labels import Labels

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from ..._adapters.polynomial import Polynomial
-from ..._analysis.factors import OrientedForm
 from ..._analysis.labels import Labels
+from ..._analysis.point import OrientedForm
 from ..._kernels.arrays import Array, floating, frozen
 from ..models.matrices import LaurentSeries, PolynomialMatrix
 

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..._analysis.concerns import all_stable, cancellation_remarks, not_stable_modes
 from ..._analysis.labels import Labels
 from ..._analysis.rational.hidden_modes import Mode, Modes
-from ..._analysis.remarks import all_stable, cancellation_remarks, not_stable_modes
 from ..._kernels.constants import CLEAR
 from ..._kernels.statespace.stability import region_of
 from ..._kernels.words import POINT_DIGITS, format_point, listed

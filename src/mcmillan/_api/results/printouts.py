@@ -6,10 +6,10 @@ import cmath
 from collections.abc import Sequence
 
 from ..._adapters.uncertainty.accuracy import SINGLE_TOL
+from ..._analysis.concerns import far_remarks
 from ..._analysis.doubts import doubt_lines
 from ..._analysis.labels import Labels
 from ..._analysis.point import Context, Point, Structure
-from ..._analysis.remarks import far_remarks
 from ..._kernels.words import counted, format_point, format_points, listed, orders_in_words
 from ..display.blocks import TABLE_ROWS, Content, first_rows, left_out, table
 from .hidden import describe_modes, mode_table

@@ -11,17 +11,17 @@ from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
 
-from ..._analysis.doubts import warn
-from ..._analysis.labels import Labels
-from ..._analysis.point import Context, Neighbour, Point, Structure
-from ..._analysis.rational.hidden_modes import Mode, repeated
-from ..._analysis.remarks import (
+from ..._analysis.concerns import (
     all_stable,
     cancellation_remarks,
     cause_doubts,
     hidden_zero_doubts,
     not_stable_modes,
 )
+from ..._analysis.doubts import warn
+from ..._analysis.labels import Labels
+from ..._analysis.point import Context, Neighbour, Point, Structure
+from ..._analysis.rational.hidden_modes import Mode, repeated
 from ..._kernels.arrays import Array, frozen
 from ..._kernels.constants import CLEAR
 from ..display.blocks import Content, Displayed

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
+from ..._analysis.concerns import not_stable, with_regions
 from ..._analysis.doubts import Cause, Doubt, doubt_lines
 from ..._analysis.rational.hidden_modes import Mode, repeated
-from ..._analysis.remarks import not_stable, with_regions
 from ..._kernels.arrays import Array
 from ..._systems.protocol import Kind, Listing
 from ..display.blocks import Content

@@ -8,10 +8,10 @@ import numpy as np
 
 from ..._adapters.protocol import Adapter
 from ..._adapters.statespace import StateSpaceModel, dense
+from ..._analysis.concerns import not_stable_modes
 from ..._analysis.doubts import warn
 from ..._analysis.labels import Labels
 from ..._analysis.point import Point, Structure, coincide
-from ..._analysis.remarks import not_stable_modes
 from ..._kernels.arrays import Array
 from ..._kernels.constants import TINY
 from ..._kernels.linalg.clusters import Site

@@ -9,10 +9,9 @@ import control as ct
 import numpy as np
 
 from ..._adapters.uncertainty.accuracy import Accuracy
-from ..._analysis.concerns import NOT_STABLE
+from ..._analysis.concerns import NOT_STABLE, far_remarks
 from ..._analysis.doubts import warn
 from ..._analysis.point import Structure, unstable
-from ..._analysis.remarks import far_remarks
 from ..._api.display.blocks import Content, Displayed, table
 from ..._api.models.read import checked_system
 from ..._api.models.realized import Descriptor, public_system

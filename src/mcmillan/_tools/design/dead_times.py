@@ -21,7 +21,7 @@ import scipy.linalg
 import scipy.optimize
 
 from ..._adapters.delays import EntryDelays
-from ..._analysis.rational.normal_rank import best_rank, sample_points
+from ..._analysis.rational.compression import best_rank, sample_points
 from ..._kernels.arrays import Array
 from ..._kernels.constants import CLEAR, DEFAULT_TOL, PEAK_ACCURACY, WORKING_ACCURACY
 from ..._kernels.engine.expansion import Evaluation

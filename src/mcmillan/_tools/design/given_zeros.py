@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._adapters.model import RationalModel
+from ..._adapters.protocol import RationalModel
 from ..._analysis.point import Point
 from ..._api.results.structures import LocalStructure
 from ..._kernels import validation as check

@@ -10,10 +10,9 @@ import scipy.linalg
 
 from ..._adapters.delays import DeadTimes, EntryDelays
 from ..._adapters.protocol import Adapter
-from ..._analysis.concerns import NOT_STABLE, doubts_about
+from ..._analysis.concerns import NOT_STABLE, cancellation_remarks, doubts_about, far_remarks, not_stable
 from ..._analysis.doubts import Cause, Doubts, doubt_lines, warn
 from ..._analysis.point import Point, Structure, unstable
-from ..._analysis.remarks import cancellation_remarks, far_remarks, not_stable
 from ..._kernels.arrays import Array
 from ..._kernels.constants import PEAK_ACCURACY, RANK_TOL
 from ..._kernels.engine.scaling import equilibrate

@@ -16,11 +16,10 @@ import numpy as np
 
 from ..._adapters.statespace import StateSpaceModel
 from ..._adapters.uncertainty.reading import without_small
-from ..._analysis.concerns import NOT_STABLE, NOT_STABLE_POLES, Concern
+from ..._analysis.concerns import NOT_STABLE, NOT_STABLE_POLES, Concern, not_stable_modes
 from ..._analysis.labels import Labels, default_names
 from ..._analysis.point import Structure
 from ..._analysis.rational.hidden_modes import Mode, Uncontrollable
-from ..._analysis.remarks import not_stable_modes
 from ..._api.display.blocks import Content, Displayed
 from ..._api.models.read import checked_system
 from ..._api.models.realized import Descriptor

@@ -11,8 +11,7 @@ import itertools
 import numpy as np
 import scipy.sparse
 
-from ..._adapters.model import Model
-from ..._adapters.protocol import Adapter
+from ..._adapters.protocol import Adapter, Model
 from ..._adapters.shifted import ShiftedAdapter, shifted_adapter
 from ..._adapters.statespace import StateSpaceModel
 from ..._adapters.truncated import trimmed, unscaled

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..._adapters.function import TriedFunction
-from ..._adapters.model import RationalModel
+from ..._adapters.protocol import RationalModel
 from ..._adapters.statespace import StateSpaceModel
 from ..._analysis.doubts import warn
 from ..._analysis.point import Point, unstable

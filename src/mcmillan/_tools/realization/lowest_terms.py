@@ -14,8 +14,7 @@ from ..._analysis.doubts import Doubt, Doubts
 from ..._analysis.rational.analysis import Analysis
 from ..._analysis.rational.decision import final
 from ..._analysis.rational.global_form import GlobalForm
-from ..._analysis.rational.local_form import LocalForm, snapped_to_axis
-from ..._analysis.rational.zeros import roots_of
+from ..._analysis.rational.local_form import LocalForm, roots_of, snapped_to_axis
 from ..._kernels.arrays import Array
 from ..._kernels.constants import DEFAULT_TOL, ROUNDING, THRESHOLD
 from ..._kernels.limits import MAX_QUOTIENTS, check_entries

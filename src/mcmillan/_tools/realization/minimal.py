@@ -12,7 +12,7 @@ from ..._adapters.protocol import Adapter
 from ..._adapters.statespace import StateSpaceAdapter, StateSpaceModel
 from ..._analysis.concerns import FOUND_POINTS
 from ..._analysis.point import Structure
-from ..._analysis.rational.zeros import roots_of
+from ..._analysis.rational.local_form import roots_of
 from ..._kernels.constants import MATCH, POINT_ACCURACY, ROUNDING
 from ..._kernels.polynomials.companion import cascade
 from ..._kernels.progress import working

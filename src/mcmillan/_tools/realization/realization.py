@@ -6,10 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._adapters.model import horner
+from ..._adapters.protocol import horner
 from ..._adapters.statespace import StateSpaceAdapter
-from ..._analysis.factors import driven_states
-from ..._analysis.point import Point
+from ..._analysis.point import Point, driven_states
 from ..._kernels.arrays import Array
 from ..._kernels.constants import POINT_ACCURACY
 from ..._kernels.linalg.clusters import Site
