@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -18,7 +16,7 @@ from .statespace import StateSpaceModel
 
 
 def checked_delays(value: Any, shape: tuple[int, int]) -> Array:
-    """One delay for each entry."""
+    """One delay for each entry, from a number, a row, a column or a matrix."""
     delays = floating(check.number_array(value, "delays"))
     if np.iscomplexobj(delays) or (delays < 0).any():
         raise ValueError("delays must be real and at least 0")
@@ -32,16 +30,14 @@ def checked_delays(value: Any, shape: tuple[int, int]) -> Array:
         ) from None
 
 
-@dataclass(frozen=True, eq=False)
 class DeadTimes(Model):
     """A rational model, and the delays that go with it."""
 
-    rational: RationalModel
-    delays: Array
-
-    @cached_property
-    def real(self) -> bool:
-        return self.rational.real
+    def __init__(self, rational: RationalModel, delays: Array) -> None:
+        self.rational = rational
+        self.delays = delays
+        self.shape = rational.shape
+        self.real = rational.real
 
     @property
     def of_entries(self) -> Array | None:
@@ -65,10 +61,6 @@ class EntryDelays(DeadTimes):
     """``rational[i, j] * exp(-delays[i, j] * s)``."""
 
     @property
-    def shape(self) -> tuple[int, int]:
-        return self.rational.shape
-
-    @property
     def of_entries(self) -> Array:
         return self.delays
 
@@ -79,7 +71,6 @@ class EntryDelays(DeadTimes):
         return self.rational(lam) * np.exp(-np.multiply.outer(self.delays, lam))
 
 
-@dataclass(frozen=True, eq=False)
 class PortDelays(DeadTimes):
     """A `Network`: the last inputs and outputs of ``rational`` are closed through the ``delays``.
 
@@ -88,22 +79,16 @@ class PortDelays(DeadTimes):
     """
 
     rational: StateSpaceModel
-    delays: Array
-    equations: Network
 
-    @classmethod
-    def of(cls, network: Network, equations: Network | None = None) -> PortDelays:
-        equations = (equations or network)._replace(stays_unsolved=True)
-        return cls(StateSpaceModel(*network.matrices), frozen(network.delays.copy()), equations)
+    def __init__(self, network: Network, equations: Network | None = None) -> None:
+        super().__init__(StateSpaceModel(*network.matrices), frozen(network.delays.copy()))
+        self.equations = (equations or network)._replace(stays_unsolved=True)
+        p, m = self.rational.shape
+        self.shape = p - len(self.delays), m - len(self.delays)
 
     @property
     def network(self) -> Network:
         return Network(self.rational.doubles(), self.delays)
-
-    @property
-    def shape(self) -> tuple[int, int]:
-        p, m = self.rational.shape
-        return p - len(self.delays), m - len(self.delays)
 
     def __call__(self, lam: Array) -> Array:
         with working():
@@ -111,7 +96,7 @@ class PortDelays(DeadTimes):
         return np.moveaxis(values, 0, -1).reshape(self.shape + lam.shape)
 
     def checked_copy(self) -> PortDelays:
-        return PortDelays.of(self.network, self.equations)
+        return PortDelays(self.network, self.equations)
 
 
 def dead_times_of(network: Network, equations: Network | None = None) -> DeadTimes:
@@ -119,5 +104,5 @@ def dead_times_of(network: Network, equations: Network | None = None) -> DeadTim
     network = without_idle_ports(network)
     delays = entry_delays(network)
     if delays is None:
-        return PortDelays.of(network, equations)
+        return PortDelays(network, equations)
     return EntryDelays(StateSpaceModel(*without_delays(network)), frozen(delays))

@@ -6,7 +6,6 @@ They are expanded and evaluated factor by factor, and never multiplied out.
 from __future__ import annotations
 
 import cmath
-from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any
 
@@ -30,7 +29,6 @@ from .uncertainty.reading import Reading, relative_level, stated_errors, without
 from .uncertainty.rings import gathered
 
 
-@dataclass(frozen=True, eq=False)
 class Factored(RationalModel):
     """Output i is ``gains[i] * prod(lam - zeros[i]) / prod(lam - poles)``.
 
@@ -38,10 +36,10 @@ class Factored(RationalModel):
     exact conjugates.
     """
 
-    zeros: Array
-    poles: Array
-    gains: Array
-    is_real: bool
+    def __init__(self, zeros: Array, poles: Array, gains: Array, real: bool) -> None:
+        self.zeros, self.poles, self.gains = zeros, poles, gains
+        self.real = real
+        self.shape = len(zeros), 1
 
     @classmethod
     def of(cls, zeros: Any, poles: Any, gains: Any) -> Factored:
@@ -61,19 +59,11 @@ class Factored(RationalModel):
         return cls(np.array(rows), poles, np.broadcast_to(gains, len(rows)).copy(), real)
 
     @property
-    def shape(self) -> tuple[int, int]:
-        return len(self.zeros), 1
-
-    @property
     def degree(self) -> int:
         return max(len(self.poles), self.zeros.shape[1])
 
     def arrays(self) -> list[Array]:
         return [self.zeros, self.poles, self.gains]
-
-    @cached_property
-    def real(self) -> bool:
-        return self.is_real
 
     def checked_copy(self) -> Factored:
         return self  # no user holds its arrays
@@ -90,17 +80,18 @@ class FactorReading(Reading):
     """The roots are the numbers. Only ``atol`` makes one zero, but a root finder may have scattered some."""
 
     def __init__(self, given: Factored, accuracy: Accuracy, discrete: bool) -> None:
-        self.given, self.discrete = given, discrete
-        self.accuracy, self.gains, self.real = accuracy, given.gains, given.real
+        self.given = given
+        self.accuracy = accuracy
+        self.discrete = discrete
+        self.gains, self.real = given.gains, given.real
         self.zeros, self.poles = (without_small(x, accuracy) for x in (given.zeros, given.poles))
         self.cleared = int((self.zeros != given.zeros).sum() + (self.poles != given.poles).sum())
         if accuracy.atol is None or accuracy.tol > DEFAULT_TOL:
             self.zeros = np.array([gathered(row, self.real, accuracy.tol) for row in self.zeros])
             self.poles = gathered(self.poles, self.real, accuracy.tol)
         rates = np.abs(self.poles)
-        self.has_noise_floor = bool(
-            looks_computed(rates[rates <= accuracy.roundoff_level * rates.max(initial=0)]).any()
-        )
+        tiny = rates[rates <= accuracy.roundoff_level * rates.max(initial=0)]
+        self.has_noise_floor = bool(looks_computed(tiny).any())
         self.tol = relative_level([self.zeros, self.poles], accuracy)
 
     @property
@@ -114,11 +105,8 @@ class FactorReading(Reading):
         return stated_errors(roots, self.accuracy)
 
     def entry(self, i: int, j: int) -> Reading:
-        return FactorReading(
-            Factored(self.zeros[[i]], self.poles, self.gains[[i]], self.real),
-            self.accuracy,
-            self.discrete,
-        )
+        entry = Factored(self.zeros[[i]], self.poles, self.gains[[i]], self.real)
+        return FactorReading(entry, self.accuracy, self.discrete)
 
     def size_of_tiny_cause(self, z: complex) -> float:
         return 0.0
@@ -134,7 +122,7 @@ def _times_linear(stack: Array, constant: Array, slope: Array) -> Array:
 
 
 def _over_linear(stack: Array, constant: Array, slope: Array) -> Array:
-    """The same, divided."""
+    """A stack of series divided by ``constant + slope * t``, where both are a value and its noise samples."""
     divide = partial(scipy.signal.lfilter, [1], [constant[0], slope[0]])
     value = divide(stack[0])
     raised = np.concatenate([[0], value[:-1]])
@@ -147,15 +135,19 @@ class FactoredAdapter(Adapter):
     reading: FactorReading
 
     def __init__(self, reading: FactorReading) -> None:
-        self.reading, self.tol, self.real = reading, reading.tol, reading.real
+        super().__init__(reading)
+        self.real = reading.real
         self.zeros, self.poles, self.gains = reading.zeros, reading.poles, reading.gains
-        self.shape, self.max_order = (len(self.gains), 1), max(len(self.poles), self.zeros.shape[1])
+        self.shape = reading.given.shape
+        self.max_order = reading.given.degree
         self.scale = float(np.abs(self.poles).max(initial=0) or np.abs(self.zeros).max(initial=0) or 1)
         self.zero_noise = error_samples(reading.errors(self.zeros), "zeros")
         self.pole_noise = error_samples(reading.errors(self.poles), "poles")
 
-    def _find_poles(self) -> list[Site]:
-        radii, mirror = self.reading.errors(self.poles), pair_up(self.poles)[1] if self.real else None
+    @cached_property
+    def pole_sites(self) -> list[Site]:
+        radii = self.reading.errors(self.poles)
+        mirror = pair_up(self.poles)[1] if self.real else None
         found = cluster(self.poles, radii, mirror, partial(common_points, self.poles, radii))
         return [Site(c.point, c.radius, c.members, len(c.members), 0.0, c.margin) for c in found]
 
@@ -163,22 +155,26 @@ class FactoredAdapter(Adapter):
         return site.size
 
     def expand(self, site: Site, order: int) -> Expansion:
-        at_infinity, others = cmath.isinf(site.point), np.delete(np.arange(len(self.poles)), site.members)
+        at_infinity = cmath.isinf(site.point)
+        others = np.delete(np.arange(len(self.poles)), site.members)
         if at_infinity:
-            unit, power = 1 / float(power_of_two(2 * self.scale)), len(self.poles) - self.zeros.shape[1]
+            unit = 1 / float(power_of_two(2 * self.scale))
+            power = len(self.poles) - self.zeros.shape[1]
         else:
             gaps = np.abs(self.poles[others] - site.point)
-            unit, power = float(power_of_two(gaps[gaps > 0].min(initial=self.scale))), -len(site.members)
+            unit = float(power_of_two(gaps[gaps > 0].min(initial=self.scale)))
+            power = -len(site.members)
         weight = unit**power
-        one, uncertainty = np.eye(1, 1 + len(self.pole_noise))[0], site.radius * random_phases((), "point")
+        one = np.eye(1, 1 + len(self.pole_noise))[0]  # the number 1, with no noise
+        uncertainty = site.radius * random_phases((), "point")
 
         def factor(root: complex, noise: Array) -> tuple[Array, Array]:
+            """The constant and the slope of ``lam - root`` in the scaled local variable, with noise."""
             if at_infinity:  # 1 - root / lam
                 return one, -unit * np.concatenate([[root], noise])
             gap = site.point - root
-            return np.concatenate(
-                [[gap], uncertainty - noise + error_samples(ROUNDING * np.abs(gap), "gap")]
-            ), unit * one
+            errors = uncertainty - noise + error_samples(ROUNDING * np.abs(gap), "gap")
+            return np.append(gap, errors), unit * one
 
         columns = []
         for gain, zeros, noise in zip(self.gains, self.zeros, self.zero_noise.swapaxes(0, 1)):
@@ -205,9 +201,7 @@ class FactoredAdapter(Adapter):
         size = np.abs(points)[:, None, None] + self.scale
         G = self.gains * size[..., 0] ** excess * (above / size).prod(axis=2) / (below / size).prod(axis=2)
         slope = G * ((1 / above).sum(axis=2) - (1 / below).sum(axis=2))
-        drift = (self.pole_noise[:, None, None] / below).sum(axis=3) - (self.zero_noise[:, None] / above).sum(
-            axis=3
-        )
+        drift = (self.pole_noise[:, None, None] / below).sum(3) - (self.zero_noise[:, None] / above).sum(3)
         noise = G * (drift + self.tol * random_phases((1, len(self.gains)), "gain"))
         return Evaluation(G[..., None], slope[..., None], noise[..., None])
 
@@ -219,8 +213,6 @@ class FactoredAdapter(Adapter):
     def realization(self) -> Matrices:
         if len(self.zeros) == 1 and 0 < len(self.poles) >= self.zeros.shape[1]:
             return cascade(self.zeros[0], self.poles, self.gains[0], self.real, self.reading.discrete)
-        num = np.array(
-            [gain * np.atleast_1d(np.poly(row))[::-1] for gain, row in zip(self.gains, self.zeros)]
-        )
+        num = [gain * np.atleast_1d(np.poly(row))[::-1] for gain, row in zip(self.gains, self.zeros)]
         den = np.atleast_1d(np.poly(self.poles))[None, ::-1]
-        return companion_blocks(floating(num)[:, None], floating(den), np.zeros(self.shape, int))
+        return companion_blocks(floating(np.array(num))[:, None], floating(den), np.zeros(self.shape, int))

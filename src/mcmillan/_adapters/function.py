@@ -25,9 +25,16 @@ REAL_TOL = 1e3 * DEFAULT_TOL
 #: A small region can hide an imaginary part. So that is also sought at these distances, in units of 1 or of
 #: the region's distance from the origin.
 FARTHER = (0.1, 1.0)
+#: An entry that vanishes is tried at these multiples of a point.
+WAY_TO_ORIGIN = 0.43 ** np.arange(1, 25)
+#: It has underflowed if it passes through values below this, which no rounding error does.
+FADING = 1e-50
+
+Function = Callable[[complex], Any]
 
 
-def _value(f: Callable[[complex], Any], z: complex) -> Array:
+def _value(f: Function, z: complex) -> Array:
+    """f at z, checked, as a complex matrix of its own."""
     try:
         given = f(z, squeeze=False) if isinstance(f, ct.LTI) else f(z)  # whatever python-control's settings
     except np.linalg.LinAlgError as error:
@@ -53,14 +60,16 @@ def _value(f: Callable[[complex], Any], z: complex) -> Array:
     return M.reshape(1, 1)
 
 
-def values_at(f: Callable[[complex], Any], points: Array, shape: tuple[int, ...] | None = None) -> Array:
+def values_at(f: Function, points: Array, shape: tuple[int, ...] | None = None) -> Array:
+    """The matrices f(z), along the first axis. They must all have one shape, which is ``shape`` if given."""
     values = [_value(f, z) for z in points.astype(complex).tolist()]
-    if len(shapes := {M.shape for M in values} | ({shape} if shape else set())) > 1:
+    shapes = {M.shape for M in values} | ({shape} if shape else set())
+    if len(shapes) > 1:
         raise ValueError(f"f must return matrices of one shape, not {' and '.join(map(str, sorted(shapes)))}")
     return np.array(values)
 
 
-def _asymmetry(f: Callable[[complex], Any], points: Array, values: Array | None = None) -> float | None:
+def _asymmetry(f: Function, points: Array, values: Array | None = None) -> float | None:
     """The largest relative misfit in ``f(conj(z)) = conj(f(z))``; None if f does not tell.
 
     Terms may cancel in a value, so each counts as at least the median of its entry over the points.
@@ -78,29 +87,20 @@ def _asymmetry(f: Callable[[complex], Any], points: Array, values: Array | None 
     return float(np.nan_to_num(shares[known & (misfit != 0)], nan=math.inf).max(initial=0))
 
 
-def _check_underflow(
-    f: Callable[[complex], Any],
-    points: Array,
-    values: Array,
-    *,
-    steps: int = 24,
-    ratio: float = 0.43,
-    fading: float = 1e-50,
-) -> None:
+def _check_underflow(f: Function, points: Array, values: Array) -> None:
     """Refuse an entry that is 0 at all the points only because it has left the range of doubles.
 
-    A meromorphic entry that vanishes in a region vanishes everywhere. So such an entry is tried at ``steps``
-    points on the way to the origin, each at ``ratio`` times the last. It has underflowed if it passes through
-    values below ``fading``, which no rounding error does.
+    A meromorphic entry that vanishes in a region vanishes everywhere, so it is tried nearer to the origin.
     """
     vanishing = ~values.any(axis=0)
     if not vanishing.any():
         return
     try:
-        sizes = np.abs(values_at(f, points[0] * ratio ** np.arange(1, steps + 1), values.shape[1:]))
+        sizes = np.abs(values_at(f, points[0] * WAY_TO_ORIGIN, values.shape[1:]))
     except Exception:  # nothing was promised of these points
         return
-    if (lost := vanishing & ((sizes > 0) & (sizes < fading)).any(axis=0)).any():
+    lost = vanishing & ((sizes > 0) & (sizes < FADING)).any(axis=0)
+    if lost.any():
         raise ValueError(
             f"entry {tuple(np.argwhere(lost)[0].tolist())} of the matrix underflows to 0 around "
             f"{points.mean():.6g}, so its poles and zeros cannot be seen. Divide out what makes it so small"
@@ -115,13 +115,13 @@ def _left_behind(z: complex) -> Array:
 class TriedFunction(Model):
     """A user's function, with what a few of its values have shown."""
 
-    f: Callable[[complex], Any]
-    size: tuple[int, int]
+    f: Function
+    shape: tuple[int, int]
     asymmetry: float | None  # if it is real: the relative misfit that was taken for rounding
     most_calls: int = MAX_CALLS  # in one search
 
     @classmethod
-    def of(cls, f: Callable[[complex], Any], points: Array) -> TriedFunction:
+    def of(cls, f: Function, points: Array) -> TriedFunction:
         """The function, tried at points where it is to be analysed."""
         with np.errstate(all="ignore"):
             values = values_at(f, points)
@@ -132,10 +132,6 @@ class TriedFunction(Model):
             real = asymmetry is not None and asymmetry <= REAL_TOL
             real = real and all((_asymmetry(f, center + k * spokes) or 0) <= REAL_TOL for k in FARTHER)
         return cls(f, (values.shape[1], values.shape[2]), asymmetry if real else None)
-
-    @property
-    def shape(self) -> tuple[int, int]:
-        return self.size
 
     @cached_property
     def real(self) -> bool:
@@ -148,7 +144,7 @@ class TriedFunction(Model):
         return self
 
     def values(self, points: Array) -> Array:
-        """The axes are point, row and column."""
+        """The matrices at the points, along the first axis."""
         return values_at(self.f, points, self.shape)
 
     def __call__(self, lam: Array) -> Array:

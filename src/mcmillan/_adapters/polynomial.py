@@ -39,11 +39,8 @@ class Polynomial(RationalModel):
     def __init__(self, coeffs: Any, center: Number = 0) -> None:
         self.given_center = check.unwrapped(center, "center")  # exact mode takes a Fraction at its word
         self.coeffs = checked_coefficients(coeffs)
+        self.shape = self.coeffs.shape[1], self.coeffs.shape[2]
         self.center = check.point(self.given_center, "center")
-
-    @property
-    def shape(self) -> tuple[int, int]:
-        return self.coeffs.shape[1], self.coeffs.shape[2]
 
     @property
     def degree(self) -> int:
@@ -77,27 +74,25 @@ class PolynomialAdapter(Adapter):
     reading: PolynomialReading
 
     def __init__(self, reading: PolynomialReading) -> None:
-        num, self.center = reading.numbers.num, reading.given.origin
-        self.reading, self.tol, self.scale = reading, reading.tol, reading.scale
-        self.shape, self.real = num.shape[:2], not (np.iscomplexobj(num) or self.center.imag)
-        self.orders = degrees(num).max(axis=0)
-        self.max_order, terms = int(self.orders.sum()), self.orders.max() + 1
-        self.coeffs, self.errors = (
-            np.ascontiguousarray(np.moveaxis(x, -1, 0)[:terms]) for x in (num, reading.errors.num)
-        )
+        num = reading.numbers.num
+        self.center = reading.given.origin
+        super().__init__(reading)
+        self.scale = reading.scale
+        self.shape = num.shape[:2]
+        self.real = not (np.iscomplexobj(num) or self.center.imag)
+        self.orders = degrees(num).max(axis=0)  # of the columns
+        self.max_order = int(self.orders.sum())
+        self.coeffs = np.ascontiguousarray(np.moveaxis(num, -1, 0)[: self.orders.max() + 1])
+        self.errors = np.ascontiguousarray(np.moveaxis(reading.errors.num, -1, 0)[: len(self.coeffs)])
         self.noise = error_samples(self.errors, "num")
-
-    def _find_poles(self) -> list[Site]:
-        return []
 
     def _combined(self, weights: Array) -> tuple[Array, Array]:
         """Sums of the coefficients, one for each row of weights; and their noise."""
-        flat, shape = (len(self.coeffs), -1), (len(weights), *self.shape)
-        coeffs = self.coeffs.reshape(flat)
-        noise = weights @ self.noise.reshape(len(self.noise), *flat)
-        noise += (
-            ROUNDING * np.abs(weights) @ np.abs(coeffs) * random_phases((1, coeffs.shape[1]), "num value")
-        )
+        coeffs = self.coeffs.reshape(len(self.coeffs), -1)
+        noise = weights @ self.noise.reshape(len(self.noise), *coeffs.shape)
+        rounding = ROUNDING * np.abs(weights) @ np.abs(coeffs)
+        noise += rounding * random_phases((1, coeffs.shape[1]), "num value")
+        shape = (len(weights), *self.shape)
         return (weights @ coeffs).reshape(shape), noise.reshape(len(noise), *shape)
 
     def expand(self, site: Site, order: int) -> Expansion:
@@ -110,11 +105,9 @@ class PolynomialAdapter(Adapter):
         unit = float(power_of_two(max(self.scale, abs(z))))
         weights = (shift_matrix(len(powers), z).T * unit**powers)[: order + 1 + bool(site.radius)]
         series = Expansion(*self._combined(weights), 0, unit)
-        return (
-            series.between(0, order + 1).with_point_error(site.radius)
-            if site.radius
-            else series.between(0, order)
-        )
+        if site.radius:  # the error of each term then takes the next one
+            return series.between(0, order + 1).with_point_error(site.radius)
+        return series.between(0, order)
 
     def last_power(self, site: Site) -> int:
         return 0 if cmath.isinf(site.point) else len(self.coeffs) - 1
@@ -149,9 +142,10 @@ class PolynomialAdapter(Adapter):
             spectrum = Spectrum(self._inverse)
         except SingularPencil:
             return None
-        (_, B, C, _, _), pairs, zeros = spectrum.model.matrices, spectrum.pairs, []
         V, W = spectrum.vectors(spectrum.finite)
-        right, left, steps = times(C, V), times(B.T, W), np.abs(pairs.steps).tolist()
+        right, left = times(spectrum.model.matrices.C, V), times(spectrum.model.matrices.B.T, W)
+        steps = np.abs(spectrum.pairs.steps).tolist()  # how far refinement moved each eigenvalue
+        zeros = []
         for site in spectrum.sites:
             own = [i - spectrum.infinity.size for i in site.members]
             step = steps[site.members[0]] if site.size == 1 else 0.0

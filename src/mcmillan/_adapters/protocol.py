@@ -1,4 +1,7 @@
-"""What the analysis may ask of a model. All answers are in the user's own units."""
+"""The interfaces: a `Model` holds a system's checked numbers, and an adapter expands and evaluates them.
+
+Each kind of model stands in one file with its adapter. All answers are in the user's own units.
+"""
 
 from __future__ import annotations
 
@@ -46,7 +49,7 @@ class Expandable(ABC):
         """The matrix at a finite point that is not a pole."""
 
     def expand_scaled(self, site: Site, order: int) -> Expansion:
-        """The same times any constant that keeps it in range, which is enough for the directions."""
+        """The expansion of G times any constant that keeps it in range, which is enough for directions."""
         return self.expand(site, order)
 
     def arithmetic(self, site: Site) -> AbstractContextManager[Any]:
@@ -85,7 +88,7 @@ class Evaluable(Expandable):
         """G at many regular points."""
 
     def evaluate_fast(self, points: Array) -> Evaluation:
-        """The same by the fastest method, whose noise may be larger."""
+        """G at many regular points by the fastest method, whose noise may be larger."""
         return self.evaluate(points)
 
     def __call__(self, lam: complex) -> Array:
@@ -102,11 +105,11 @@ class Core(NamedTuple):
 class Adapter(Evaluable):
     """A rational matrix that is known everywhere."""
 
-    reading: Reading
     center: complex = 0.0  # the point from which its ``scale`` is measured
 
-    @abstractmethod
-    def __init__(self, reading: Any) -> None: ...
+    def __init__(self, reading: Reading) -> None:
+        self.reading = reading
+        self.tol = reading.tol
 
     @property
     def as_given(self) -> Adapter:
@@ -115,11 +118,12 @@ class Adapter(Evaluable):
 
     @property
     def literal(self) -> Adapter:
-        """The same, and with no errors but those that were stated."""
+        """The model with every number that the caller gave, and no errors but those that were stated."""
         return self._literal or self
 
     @cached_property
     def _literal(self) -> Adapter | None:
+        """`literal`, or None in place of this adapter, so that it does not refer to itself."""
         literal = self.reading.literal()
         return None if literal is self.reading else type(self)(literal)
 
@@ -133,13 +137,10 @@ class Adapter(Evaluable):
         """A first guess at the highest index at infinity."""
         return 1
 
-    @abstractmethod
-    def _find_poles(self) -> list[Site]: ...
-
     @cached_property
     def pole_sites(self) -> list[Site]:
         """Every finite point that may be a pole; of a real model, one of each conjugate pair."""
-        return self._find_poles()
+        return []
 
     @cached_property
     def pole_points(self) -> Array:
@@ -153,11 +154,11 @@ class Adapter(Evaluable):
         return np.zeros(0)
 
     def reconditioned(self) -> Adapter:
-        """The same model in units that give its poles more digits, if its own have cost them some."""
+        """The model in units that give its poles more digits, if its own have cost them some; else itself."""
         return self
 
     def uncoupled(self) -> Adapter | None:
-        """The same model with its exact cancellations carried out, if it has any that can be found."""
+        """The model with its exact cancellations carried out, or None if none can be found."""
         return None
 
     def underflows(self, points: Array) -> bool:
@@ -173,18 +174,18 @@ class Adapter(Evaluable):
         return None
 
     def expand_scaled(self, site: Site, order: int) -> Expansion:
-        """Where a delay takes G out of range, from its core. A scalar factor changes no root vector."""
+        """The expansion of G; or of its core, where a delay takes G out of range."""
         series = self.expand(site, order)
         core = None if TINY < np.abs(series.coeffs).max() < 1 / TINY else self.core()
         if not (core and core.delay):
             return series
-        model, own, shift = core.model, site, 0
+        own, shift = site, 0  # the core's site, and the power by which G differs from the core there
         if cmath.isinf(site.point):
-            own, shift = model.infinity, core.delay
+            own, shift = core.model.infinity, core.delay
         elif site.members:
-            own = min(model.pole_sites, key=lambda x: abs(x.point - site.point))
+            own = min(core.model.pole_sites, key=lambda x: abs(x.point - site.point))
             shift = -core.delay if own.size < site.size else 0
-        scaled = model.expand(own, max(order - shift, 0))
+        scaled = core.model.expand(own, max(order - shift, 0))
         return replace(scaled, lowest=scaled.lowest + shift) if scaled.unit == series.unit else series
 
     def denominator_order(self, site: Site) -> int:
@@ -196,7 +197,10 @@ class Adapter(Evaluable):
         return self.evaluate(points)
 
     def expand_poles(self, sites: list[Site], order: int) -> tuple[Array, Array] | None:
-        """If it is quick: the stack of the powers from -1 at these sites, and where `expand` is no better."""
+        """The stack of the terms from the power -1 at these sites, or None if there is no quick way.
+
+        With it comes the mask of the sites where `expand` would be no more accurate.
+        """
         return None
 
     @abstractmethod
@@ -259,13 +263,9 @@ def checked_coefficients(value: Any) -> Array:
 class Model(ABC):
     """A matrix function as it was given. Fractions and single precision are kept."""
 
+    shape: tuple[int, int]  # outputs and inputs
     center: complex = 0.0  # the point about which its powers are taken
     is_sparse = False  # whether it has states, and sparse matrices for them
-
-    @property
-    @abstractmethod
-    def shape(self) -> tuple[int, int]:
-        """Outputs and inputs."""
 
     @abstractmethod
     def arrays(self) -> list[Any]:

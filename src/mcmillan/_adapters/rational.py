@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import cmath
 import math
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -33,6 +33,7 @@ def _is_one_polynomial(value: Any) -> bool:
 
 
 def _polynomials(value: Any, name: str) -> tuple[tuple[Array, ...], ...]:
+    """The checked rows of coefficient lists. One number or one flat list is a 1 x 1 matrix."""
     if _is_one_polynomial(value):
         value = check.flattened(value)
         value = [[value if check.is_list(value) else [value]]]
@@ -56,7 +57,7 @@ def _padded(polynomials: list[Array]) -> Array:
 
 
 def _degree(c: Array) -> int:
-    """That of a polynomial with the highest power first."""
+    """The degree of a polynomial with the highest power first."""
     return len(c) - 1 - int((c != 0).argmax()) if c.any() else 0
 
 
@@ -74,16 +75,14 @@ class Quotients(RationalModel):
         for i, j in np.ndindex(p, m):
             if not den[i][j].any():
                 raise ValueError(f"the denominator of entry ({i}, {j}) is zero")
+        self.shape = p, m
         self.num: tuple[tuple[Array, ...], ...] = num
         self.den: tuple[tuple[Array, ...], ...] = den
 
     @property
-    def shape(self) -> tuple[int, int]:
-        return len(self.num), len(self.num[0])
-
-    @property
     def degree(self) -> int:
         def line(entries: Any) -> int:
+            """A bound for one row or column: its distinct denominators, and its polynomial part."""
             poles = sum(len(d) - 1 for d in {tuple(d) for _, d in entries})
             return poles + max(0, *(len(n) - len(d) for n, d in entries))
 
@@ -98,7 +97,8 @@ class Quotients(RationalModel):
 
     def check_size(self, everywhere: bool) -> None:
         """The realization has a block for each denominator in a column, and one for its polynomial part."""
-        highest, orders = [0], list[int]()
+        highest = [0]
+        orders: list[int] = []
         for column in zip(zip(*self.num), zip(*self.den)):
             entries = [(_degree(n), _degree(d), d) for n, d in zip(*column) if n.any()]
             highest += [max(above, below) for above, below, _ in entries]
@@ -131,21 +131,21 @@ class RationalAdapter(Adapter):
 
     def __init__(self, reading: PolynomialReading, delay: int = 0) -> None:
         """With a ``delay``, that power of lam is cancelled from the denominators."""
-        (num, den, which, _), errors = reading.numbers, reading.errors
-        den, den_errors = (x[:, delay:] for x in (den, errors.den))
-        self.reading, self.tol, self.scale = reading, reading.tol, reading.scale
-        self.shape, self.real = which.shape, not (np.iscomplexobj(num) or np.iscomplexobj(den))
+        num, den, which, _ = reading.numbers
+        den = den[:, delay:]
+        super().__init__(reading)
+        self.scale = reading.scale
+        self.shape = which.shape
+        self.real = not (np.iscomplexobj(num) or np.iscomplexobj(den))
         # An entry that vanishes has no poles.
         self.which = np.where(num.any(axis=2), which, len(den))
         den = np.vstack([den, np.eye(1, den.shape[1])])
         self.num_degrees, self.den_degrees = degrees(num), degrees(den)
-        self.num, self.den = (
-            np.concatenate([c[None], error_samples(U, name)])[..., : top.max() + 1]
-            for c, U, top, name in (
-                (num, errors.num, self.num_degrees, "num"),
-                (den, np.pad(den_errors, [(0, 1), (0, 0)]), self.den_degrees, "den"),
-            )
-        )
+        # Stacks of the coefficients and their noise.
+        num_noise = error_samples(reading.errors.num, "num")
+        den_noise = error_samples(np.pad(reading.errors.den[:, delay:], [(0, 1), (0, 0)]), "den")
+        self.num = np.concatenate([num[None], num_noise])[..., : self.num_degrees.max() + 1]
+        self.den = np.concatenate([den[None], den_noise])[..., : self.den_degrees.max() + 1]
         # The realization has one block for each column and each denominator in it.
         self.copies = np.bincount(np.concatenate([np.unique(x) for x in self.which.T]), minlength=len(den))
         excess = np.maximum(self.num_degrees - self.den_degrees[self.which], 0).max(axis=0)
@@ -166,15 +166,16 @@ class RationalAdapter(Adapter):
         seeds = np.roots(floating(stack[0, ::-1])).astype(complex)
         scale = float(np.abs(seeds).min(initial=self.scale)) or self.scale
         none = np.zeros(0)
-        roots = locate(
-            RootProblem(log_derivative, none, none, self.real, scale, rounding_share(self.tol)), seeds
-        )
+        problem = RootProblem(log_derivative, none, none, self.real, scale, rounding_share(self.tol))
+        roots = locate(problem, seeds)
         roots += [c._replace(point=c.point.conjugate()) for c in roots if self.real and c.point.imag]
         if at_origin:
             roots.append(Cluster(tuple(range(at_origin)), 0.0, 0.0, math.inf))
         return roots
 
-    def _find_poles(self) -> list[Site]:
+    @cached_property
+    def pole_sites(self) -> list[Site]:
+        """The roots of all denominators, grouped. This also sets `owners` and `counts`."""
         found = {d: self._roots(d) for d in np.flatnonzero(self.den_degrees * self.copies).tolist()}
         roots = [c for part in found.values() for c in part]
         self.owners = np.array([d for d, part in found.items() for _ in part], int)
@@ -184,13 +185,13 @@ class RationalAdapter(Adapter):
         for d in np.unique(self.owners[points.imag != 0]) if self.real else ():
             own = np.flatnonzero(self.owners == d)
             mirror[own] = own[pair_up(points[own])[1]]
-        sizes, sites = self.counts * self.copies[self.owners], []
+        sizes = self.counts * self.copies[self.owners]
+        sites = []
         for c in cluster(points, radii, mirror if self.real else None, partial(common_points, points, radii)):
             margin = min(c.margin, *(roots[i].margin for i in c.members))
             spread = max(roots[i].spread for i in c.members)
-            sites.append(
-                Site(c.point, c.radius, c.members, int(sizes[list(c.members)].sum()), spread, margin)
-            )
+            size = int(sizes[list(c.members)].sum())
+            sites.append(Site(c.point, c.radius, c.members, size, spread, margin))
         return sites
 
     def core(self) -> Core | None:
@@ -203,6 +204,7 @@ class RationalAdapter(Adapter):
         return int(np.bincount(self.owners[own], self.counts[own]).max())
 
     def _unit(self, site: Site) -> float:
+        """A power of two near the distance from a finite site to the next pole."""
         gaps = np.abs(self.pole_points - site.point)
         gaps = np.sort(gaps)[bool(site.members) :]
         nearby = gaps[0] if len(gaps) and gaps[0] else max(self.scale, abs(site.point))
@@ -215,17 +217,19 @@ class RationalAdapter(Adapter):
         """
         if cmath.isinf(site.point):
             unit = 1 / float(power_of_two(2 * np.abs(self.pole_points).max(initial=self.scale)))
-            lag = self.den_degrees[self.which] - self.num_degrees
+            lag = self.den_degrees[self.which] - self.num_degrees  # the first power of each entry
             terms = order - min(lag.min(), 0) + 1
             weights = unit ** np.minimum(np.arange(terms), max(self.num.shape[-1], self.den.shape[-1]))
             num = lowered(self.num, self.num_degrees, terms, -1) * weights * (unit**lag)[..., None]
             den = lowered(self.den, self.den_degrees, terms, -1) * weights
         else:
-            unit, z, own = self._unit(site), site.point, list(site.members)
+            unit = self._unit(site)
+            own = list(site.members)
             orders = np.bincount(self.owners[own], self.counts[own], len(self.den[0])).astype(int)
-            lag, terms = -orders[self.which], order + orders.max() + 1
-            num = lowered(shifted(self.num, z, site.radius, unit, "num shift"), 0 * lag, terms)
-            den = lowered(shifted(self.den, z, site.radius, unit, "den shift"), orders, terms)
+            lag = -orders[self.which]
+            terms = order + orders.max() + 1
+            num = lowered(shifted(self.num, site.point, site.radius, unit, "num shift"), 0 * lag, terms)
+            den = lowered(shifted(self.den, site.point, site.radius, unit, "den shift"), orders, terms)
         lowest = order + 1 - int(terms)
         series = np.moveaxis(lowered(quotient(num, den[:, self.which]), lowest - lag, terms), -1, 1)
         return Expansion(series[0], series[1:], lowest, unit)
@@ -239,9 +243,8 @@ class RationalAdapter(Adapter):
         n, n_slope, n_noise = values(self.num, points, "num value")
         d, d_slope, d_noise = (x[..., self.which, :] for x in values(self.den, points, "den value"))
         G = n / d
-        return Evaluation(
-            *(np.moveaxis(x, -1, -3) for x in (G, (n_slope - G * d_slope) / d, (n_noise - G * d_noise) / d))
-        )
+        slope, noise = (n_slope - G * d_slope) / d, (n_noise - G * d_noise) / d
+        return Evaluation(*(np.moveaxis(x, -1, -3) for x in (G, slope, noise)))
 
     def realization(self) -> Matrices:
         return companion_blocks(floating(self.num[0]), floating(self.den[0]), self.which)

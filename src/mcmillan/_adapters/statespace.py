@@ -1,4 +1,8 @@
-"""State-space and descriptor models: one Schur form, then at most O(n^2) work for each point."""
+"""State-space and descriptor models.
+
+`StateSpaceAdapter` takes one Schur form, and then at most O(n^2) work for each point. Away from the poles,
+`ShiftedAdapter` takes one LU for each point and no other decomposition, so it suits sparse models too.
+"""
 
 from __future__ import annotations
 
@@ -13,15 +17,16 @@ import scipy.linalg
 
 from .._kernels import validation as check
 from .._kernels.arrays import Array, floating, frozen
-from .._kernels.constants import CLEAR, EPS, LEAST_RCOND, THRESHOLD, TINY, WORKING_ACCURACY
+from .._kernels.constants import CLEAR, EPS, LEAST_RCOND, REACH, THRESHOLD, TINY, WORKING_ACCURACY
 from .._kernels.engine.expansion import Evaluation, Expansion
-from .._kernels.engine.noise import SAMPLES, error_samples, noise_level
+from .._kernels.engine.noise import SAMPLES, error_samples, noise_level, random_phases
 from .._kernels.engine.scaling import power_of_two
 from .._kernels.limits import check_entries, check_states
 from .._kernels.linalg.clusters import LINK, Site, nearest
-from .._kernels.linalg.dense import is_hermitian, rcond
-from .._kernels.linalg.lu import AtPole, factorize
+from .._kernels.linalg.dense import is_hermitian, rcond, times
+from .._kernels.linalg.lu import AtPole, Solver, factorize
 from .._kernels.linalg.work import ENTRY_COST
+from .._kernels.progress import report
 from .._kernels.statespace.balance import Balance, balance, balanced, nearest_to_normal
 from .._kernels.statespace.cores import without_copies, without_delay, without_dependent_signals
 from .._kernels.statespace.matrices import Matrices, restricted
@@ -32,19 +37,22 @@ from .._kernels.statespace.paths import (
     path_gain,
     shortest_path,
 )
-from .._kernels.statespace.resolvent import SOLVE_SLACK, UncertainRealization
+from .._kernels.statespace.resolvent import SOLVE_SLACK, UncertainRealization, normwise_noise
 from .._kernels.statespace.response import SERIES_POINTS, Response
 from .._kernels.statespace.slicot import zero_seeds
 from .._kernels.statespace.spectrum import Spectrum
 from .._kernels.statespace.staircase import Staircase, staircase
-from .protocol import Adapter, Core, RationalModel
-from .shifted import ShiftedAdapter
+from .protocol import Adapter, Core, Expandable, RationalModel
 from .uncertainty.accuracy import Accuracy
-from .uncertainty.reading import Reading
+from .uncertainty.reading import Reading, stated_errors, without_small
 from .uncertainty.realizations import RealizationReading
+
+#: Along a path of fewer states, only steps below a thousandth of the fastest rate make the gain underflow.
+LONG_PATH = 100
 
 
 def _matrix(value: Any, name: str, flat: tuple[int, int]) -> Array:
+    """A checked matrix. A number or a flat list takes the shape ``flat``."""
     M = check.number_array(value, name)
     if M.ndim > 2:
         raise ValueError(f"{name} must be a matrix, not an array of shape {M.shape}")
@@ -52,6 +60,7 @@ def _matrix(value: Any, name: str, flat: tuple[int, int]) -> Array:
 
 
 def _square(value: Any, name: str) -> Any:
+    """A checked square matrix, dense or sparse."""
     if scipy.sparse.issparse(value):
         M = scipy.sparse.csc_array(value)
         data = check.number_array(M.data, name)
@@ -79,7 +88,8 @@ class StateSpaceModel(RationalModel):
     """``C (lam E - A)^-1 B + D``. A and E may be sparse; no D means zero, and no E the identity."""
 
     def __init__(self, A: Any, B: Any, C: Any, D: Any = None, E: Any = None) -> None:
-        A, B, C = _square(A, "A"), _matrix(B, "B", (-1, 1)), _matrix(C, "C", (1, -1))
+        A = _square(A, "A")
+        B, C = _matrix(B, "B", (-1, 1)), _matrix(C, "C", (1, -1))
         n = A.shape[0]
         if D is not None:
             D = _matrix(D, "D", (-1, 1) if B.shape[1] == 1 else (1, -1))
@@ -96,12 +106,9 @@ class StateSpaceModel(RationalModel):
             if M is not None and M.shape != shape:
                 raise ValueError(f"{label} has shape {M.shape}, but the other matrices call for {shape}")
         self.given = Matrices(A, B, C, D, E)
+        self.shape = p, m
         self.nstates: int = n
         self.is_sparse = n > 0 and (scipy.sparse.issparse(A) or scipy.sparse.issparse(E))
-
-    @property
-    def shape(self) -> tuple[int, int]:
-        return self.given.D.shape[0], self.given.D.shape[1]
 
     @property
     def degree(self) -> int:
@@ -147,9 +154,111 @@ class StateSpaceModel(RationalModel):
         return Matrices(np.linalg.solve(E, A), np.linalg.solve(E, B), C, D)
 
 
+class Factors(NamedTuple):
+    """The solver at a point, and roughly the distance to the nearest pole."""
+
+    point: complex
+    solve: Solver
+    unit: float
+
+
+class ShiftedAdapter(Expandable):
+    """``C (lam E - A)^-1 B + D``; if A is sparse, no dense matrix of its size is ever formed."""
+
+    def __init__(self, model: UncertainRealization) -> None:
+        self.model = model
+        self.tol = model.tol
+        self.real = model.matrices.real
+        self.shape = model.matrices.D.shape
+        self.max_order = model.matrices.A.shape[0]
+        self._factors: Factors | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "_factors": None}  # an LU does not pickle
+
+    def factor(self, z: complex, unit: float | None = None) -> Factors:
+        """The factors at z, kept until another point is asked for. Without ``unit``, z is checked."""
+        factors = self._factors
+        if factors is None or factors.point != z:
+            report("LU")
+            self._factors = None  # free the last one first
+            solve = factorize(self.model.matrices.A, self.model.matrices.E, z)
+            factors = self._factors = Factors(z, solve, unit or self._distance_to_pole(z, solve))
+        return factors
+
+    def _distance_to_pole(self, z: complex, solve: Solver) -> float:
+        """Roughly that distance, by inverse iteration. Raises `AtPole` if z is within `REACH` of one."""
+        E = self.model.matrices.E
+        x = solve(random_phases((self.max_order, 1), "start")[0].real)
+        y = solve(times(E, x))
+        moved = solve((self.model.product_error("A", x) - self.model.product_error("E", z * x))[0].real)
+        if not REACH * np.abs(moved).max() < np.abs(x).max():
+            raise AtPole.at(z, "to within its uncertainty")
+        growth = np.abs(solve(times(E, y))).max()
+        return float(power_of_two(np.abs(y).max() / growth)) if growth else 1.0
+
+    def _terms(self, z: complex, order: int, transposed: bool) -> Array:
+        """The Taylor terms ``X[k + 1] = -unit (z E - A)^-1 E X[k]`` of the state; or of the transpose."""
+        _, solve, unit = self.factor(z)
+        _, B, _, _, E = self.model.matrices.transposed() if transposed else self.model.matrices
+        first = solve(B, transposed)
+        terms = np.empty((order + 1, *first.shape), first.dtype)
+        if transposed:  # stored as the rows that the series takes, which spares it a copy
+            terms = terms.reshape(order + 1, *first.shape[::-1]).swapaxes(1, 2)
+        terms[0] = first
+        for k in range(order):
+            terms[k + 1] = solve(-unit * times(E, terms[k]), transposed)
+        return terms
+
+    def underflows(self, z: complex) -> bool:
+        """Whether the state fades out of the range of doubles on its way to some output."""
+        X, C = np.abs(self._terms(z, 0, False)[0]), np.abs(self.model.matrices.C)
+        faded = ((X > 0) & (X < TINY**2)).any(axis=0)
+        return bool((faded & (C @ X < TINY**2))[C.any(axis=1)].any())
+
+    def expand(self, site: Site, order: int) -> Expansion:
+        X, Y = (self._terms(site.point, order + bool(site.radius), side) for side in (False, True))
+        unit = self.factor(site.point).unit
+        series = self.model.series(site.point, unit, X, Y.swapaxes(1, 2), 0, SOLVE_SLACK * EPS)
+        return series.with_point_error(site.radius) if site.radius else series
+
+    def taylor_series(self, z: complex, order: int, unit: float) -> Expansion:
+        """The expansion at a point that is known not to be a pole, in that unit."""
+        self.factor(z, unit)
+        return self.expand(Site(z), order)
+
+    def evaluate_normwise(self, z: complex, atol: float) -> Evaluation:
+        """G at z, if even a zero entry may be off by ``tol`` of its matrix's largest, plus ``atol``."""
+        X, Y = (self._terms(z, 0, side)[0] for side in (False, True))
+        _, _, C, D, E = self.model.matrices
+        a, b, c, d, *e = (self.tol * size.max() + atol for size in self.model.sizes.present)
+        a += abs(z) * (e[0] if e else self.tol)
+        g = random_phases((self.max_order,), "A rows") @ Y  # an error of rank 1 in A gives ``g^T h``
+        h = random_phases((self.max_order,), "A columns") @ X
+        p, m = self.shape
+        noise = normwise_noise(g[:, None], h[:, None], np.array([a]), np.full(m, b), np.full(p, c), d)
+        return Evaluation((C @ X + D)[None], -(Y.T @ times(E, X))[None], noise)
+
+    def state_response(self, site: Site, order: int) -> Expansion:
+        X = self._terms(site.point, order, False)
+        return Expansion(X, np.zeros((0, *X.shape)), 0, self.factor(site.point).unit)
+
+    def __call__(self, lam: complex) -> Array:
+        A, B, C, D, E = self.model.matrices
+        return C @ factorize(A, E, lam)(B) + D
+
+
+def shifted_adapter(matrices: Matrices, accuracy: Accuracy) -> ShiftedAdapter:
+    """The adapter for matrices with the errors that the user states."""
+    matrices = matrices.map(lambda M: without_small(M, accuracy))
+    errors = matrices.map(lambda M: stated_errors(M, accuracy))
+    return ShiftedAdapter(UncertainRealization(matrices, errors, accuracy.tol))
+
+
 def _without_diagonal_e(model: UncertainRealization) -> UncertainRealization:
-    """The same model without E, if that only scales the equations and A has no symmetry to lose."""
-    (A, B, C, D, E), errors = model.matrices, model.errors
+    """The model without E, if that only scales the equations and A has no symmetry to lose."""
+    A, B, C, D, E = model.matrices
+    errors = model.errors
     if E is None or errors.E is None or not E.diagonal().all() or np.count_nonzero(E) > len(E):
         return model
     mass = E.diagonal()[:, None]
@@ -157,18 +266,8 @@ def _without_diagonal_e(model: UncertainRealization) -> UncertainRealization:
         return model
     doubt = errors.E.diagonal()[:, None] / np.abs(mass)
     UA, UB = (np.maximum(U, doubt * np.abs(M)) / np.abs(mass) for M, U in ((A, errors.A), (B, errors.B)))
-    return UncertainRealization(
-        Matrices(A / mass, B / mass, C, D), Matrices(UA, UB, errors.C, errors.D), model.tol
-    )
-
-
-class _Resolvents(NamedTuple):
-    """The series of ``X = (lam E - A)^-1 B`` and ``Y = C (lam E - A)^-1``, from the power ``-poles``."""
-
-    unit: float
-    X: Array
-    Y: Array
-    poles: int
+    matrices = Matrices(A / mass, B / mass, C, D)
+    return UncertainRealization(matrices, Matrices(UA, UB, errors.C, errors.D), model.tol)
 
 
 class StateSpaceAdapter(Adapter):
@@ -183,27 +282,28 @@ class StateSpaceAdapter(Adapter):
         similar: tuple[Matrices, Matrices] | None = None,
     ) -> None:
         """``similar`` holds the reading's numbers and errors in other coordinates, to use instead."""
-        self.reading, self.tol = reading, reading.tol
+        super().__init__(reading)
         self.numbers, errors = similar or (reading.numbers, reading.errors)
         model = _without_diagonal_e(UncertainRealization(self.numbers, errors, reading.tol))
         matrices, errors = model.matrices, model.errors
-        self.shape, self.real = matrices.D.shape, matrices.real
+        self.shape = matrices.D.shape
+        self.real = matrices.real
         self.kept = connected_states(matrices) if prune else np.ones(len(matrices.A), bool)
         if matrices.E is not None and not self.kept.all():  # the rest may still make the pencil singular
             staircase(model.scaled(balance(matrices)))
         matrices, errors = restricted(matrices, self.kept), restricted(errors, self.kept)
         if not self.real:  # a real A beside a complex B must not be paired into conjugates
             matrices = matrices._replace(A=matrices.A.astype(complex))
-        self._unbalanced, units = (matrices, errors), balance(matrices)
-        self.state_units, self.model = (
-            units.states,
-            UncertainRealization(matrices, errors, self.tol).scaled(units),
-        )
-        self.scale, self.max_order = self.model.scale, len(matrices.A)
+        self._unbalanced = matrices, errors
+        units = balance(matrices)
+        self.state_units = units.states
+        self.model = UncertainRealization(matrices, errors, self.tol).scaled(units)
+        self.scale = self.model.scale
+        self.max_order = len(matrices.A)
 
     @classmethod
     def of(cls, matrices: Matrices, tol: float, prune: bool = True) -> StateSpaceAdapter:
-        """For matrices whose numbers all count."""
+        """The adapter of matrices none of whose numbers is taken for roundoff."""
         return cls(RealizationReading(matrices, Accuracy(tol, 0.0)), prune)
 
     @cached_property
@@ -218,7 +318,8 @@ class StateSpaceAdapter(Adapter):
     def infinity(self) -> Site:
         return self.spectrum.infinity
 
-    def _find_poles(self) -> list[Site]:
+    @cached_property
+    def pole_sites(self) -> list[Site]:
         return self.spectrum.sites
 
     @cached_property
@@ -244,7 +345,8 @@ class StateSpaceAdapter(Adapter):
         if not np.ptp(units):
             return self
         other = StateSpaceAdapter(self.reading)
-        other.state_units, other.model = other.state_units * units, other.model.scaled(Balance(units, units))
+        other.state_units = other.state_units * units
+        other.model = other.model.scaled(Balance(units, units))
         other.scale = other.model.scale
         before, after = (max(x.radius + x.spread for x in each.pole_sites) for each in (self, other))
         return other if THRESHOLD * after < before else self
@@ -258,7 +360,8 @@ class StateSpaceAdapter(Adapter):
     def underflows(self, points: Array) -> bool:
         _, B, C, _, E = matrices = self.model.matrices
         noise = noise_level(self.evaluate(points).noise)
-        faded, pattern = ~(noise.max(axis=0) > TINY**2), coupling_pattern(matrices)
+        faded = ~(noise.max(axis=0) > TINY**2)
+        pattern = coupling_pattern(matrices)
         if E is not None and not pattern.diagonal().all():  # then a path may carry nothing
             return False
         return any(
@@ -275,7 +378,7 @@ class StateSpaceAdapter(Adapter):
     def core(self) -> Core | None:
         numbers, errors = self._unbalanced
         if shorter := without_delay(numbers, errors):
-            return Core(StateSpaceAdapter(self.reading, similar=shorter[:2]), shorter[2])
+            return Core(StateSpaceAdapter(self.reading, similar=shorter[:2]), delay=shorter[2])
         fewer = without_dependent_signals(numbers, errors)
         return Core(StateSpaceAdapter(self.reading, similar=fewer)) if fewer else None
 
@@ -292,22 +395,25 @@ class StateSpaceAdapter(Adapter):
         others = np.abs(np.delete(self.spectrum.eigenvalues, own) - site.point)
         return float(power_of_two(others.min(initial=math.inf if len(others) else self.scale) or self.scale))
 
-    def _resolvents(self, site: Site, order: int) -> _Resolvents:
-        """From the Schur form, through the power ``order + poles``. At infinity, of the reversed pencil."""
-        schur, z, (B, C) = self.spectrum.schur, site.point, self.spectrum.sides
-        if cmath.isinf(z):
-            schur, z, site = schur.reversed, 0.0, self.infinity
+    def _resolvents(self, site: Site, order: int) -> tuple[float, Array, Array, int]:
+        """The unit, the series of ``X = (lam E - A)^-1 B`` and ``Y = C (lam E - A)^-1``, and ``poles``.
+
+        They run from the power ``-poles`` through ``order + poles``. At infinity the pencil is reversed.
+        """
+        schur = self.spectrum.schur
+        B, C = self.spectrum.sides
+        if cmath.isinf(site.point):
             unit = float(power_of_two(1 / self.spectrum.fastest))
-        else:
-            unit = self._unit(site)
-        return _Resolvents(unit, *schur.resolvents(z, site.members, unit, B, C, order))
+            return unit, *schur.reversed.resolvents(0.0, self.infinity.members, unit, B, C, order)
+        unit = self._unit(site)
+        return unit, *schur.resolvents(site.point, site.members, unit, B, C, order)
 
     @cached_property
     def relative_degree(self) -> int:
         return 1 if self.infinity.size else max(shortest_path(self.model.matrices), 1)
 
     def _by_lu(self, site: Site) -> ShiftedAdapter | None:
-        """At a regular point, an LU keeps small entries accurate, and with them a relative degree."""
+        """The model factored at a regular site, or None. An LU keeps even small entries accurate."""
         if site.members or cmath.isinf(site.point) or (self.spectrum.eigenvalues == site.point).any():
             return None
         shifted = ShiftedAdapter(self.model)
@@ -320,14 +426,11 @@ class StateSpaceAdapter(Adapter):
     def taylor_series(self, z: complex, order: int, unit: float) -> Expansion:
         return ShiftedAdapter(self.model).taylor_series(z, order, unit)  # this takes no Schur form
 
-    def _markov(self, order: int, *, long_path: int = 100) -> Expansion:
-        """The Markov parameters in the unit of the fastest mode, unless the first would underflow.
-
-        On a path of fewer states than ``long_path``, that would take steps below a thousandth of the fastest
-        rate.
-        """
-        unit, length = 1 / float(power_of_two(math.sqrt(2) * self.spectrum.fastest)), self.relative_degree
-        if length >= long_path and self.model.matrices.E is None:
+    def _markov(self, order: int) -> Expansion:
+        """The Markov parameters in the unit of the fastest mode, unless the first would underflow."""
+        unit = 1 / float(power_of_two(math.sqrt(2) * self.spectrum.fastest))
+        length = self.relative_degree
+        if length >= LONG_PATH and self.model.matrices.E is None:
             gain = path_gain(self.model.matrices, length)
             if length * math.log(unit * gain) < math.log(TINY):
                 return self.model.markov(order, 1 / float(power_of_two(gain * math.sqrt(2))), on_paths=True)
@@ -352,26 +455,20 @@ class StateSpaceAdapter(Adapter):
         if shifted := self._by_lu(site):
             return shifted.expand(site, order)
         unit, X, Y, poles = self._resolvents(site, order + 1)
-        accuracy = self._accuracy(site, unit)
+        accuracy = SOLVE_SLACK * EPS * max((self.scale + abs(site.point)) / unit, 1)  # of a solve, normwise
         return self.model.series(site.point, unit, X, Y, poles, accuracy).with_point_error(site.radius)
 
     def with_more_signals(self, matrices: Matrices) -> StateSpaceAdapter:
-        """For its `realization` with further, exact inputs and outputs. It shares the Schur form."""
-        errors, (p, m) = self.model.errors, np.subtract(matrices.D.shape, self.shape)
-        B, C, D = (
-            np.pad(errors.B, [(0, 0), (0, m)]),
-            np.pad(errors.C, [(0, p), (0, 0)]),
-            np.pad(errors.D, [(0, p), (0, m)]),
+        """The adapter of its `realization` with further, exact inputs and outputs, on the same Schur form."""
+        errors = self.model.errors.map(
+            lambda U, M: np.pad(U, [(0, more) for more in np.subtract(M.shape, U.shape)]), matrices
         )
         other = copy.copy(self)
-        other.model = UncertainRealization(matrices, errors._replace(B=B, C=C, D=D), self.tol)
-        other.shape, other.response = matrices.D.shape, Response(other.model)
+        other.model = UncertainRealization(matrices, errors, self.tol)
+        other.shape = matrices.D.shape
+        other.response = Response(other.model)
         other.spectrum = other.response.spectrum = self.spectrum.for_model(other.model)
         return other
-
-    def _accuracy(self, site: Site, unit: float) -> float:
-        """A bound on the relative normwise error of a solve with the Schur form at a site."""
-        return SOLVE_SLACK * EPS * max((self.scale + abs(site.point)) / unit, 1)
 
     def expand_poles(self, sites: list[Site], order: int) -> tuple[Array, Array] | None:
         if not (fractions := self.response.fractions_for(SERIES_POINTS * len(sites))):
@@ -381,9 +478,9 @@ class StateSpaceAdapter(Adapter):
 
     @property
     def point_cost(self) -> float:
-        n, matrices = self.max_order, 1 if self.model.matrices.E is None else 2
-        products = 0 if self.response.basis else matrices * SAMPLES * n
-        return super().point_cost + n * (products + ENTRY_COST) * sum(self.shape)
+        matrices = 1 if self.model.matrices.E is None else 2
+        products = 0 if self.response.basis else matrices * SAMPLES * self.max_order  # for the noise
+        return super().point_cost + self.max_order * (products + ENTRY_COST) * sum(self.shape)
 
     def evaluate(self, points: Array) -> Evaluation:
         return self.response.evaluate(points)
@@ -396,7 +493,7 @@ class StateSpaceAdapter(Adapter):
 
     @cached_property
     def unpruned(self) -> StateSpaceAdapter:
-        """The same model with all its states."""
+        """The model with all its states."""
         return self if self.kept.all() else StateSpaceAdapter(self.reading, prune=False)
 
     def state_response(self, site: Site, order: int) -> Expansion:

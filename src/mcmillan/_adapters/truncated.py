@@ -51,6 +51,7 @@ class Series(Model):
         self, coeffs: Any, center: Number, lowest: int, rank: int | None, origin: Origin | None = None
     ) -> None:
         self.coeffs = checked_coefficients(coeffs)
+        self.shape = self.coeffs.shape[1], self.coeffs.shape[2]
         self.rank = None if rank is None else check.integer(rank, "normal_rank")
         if not 0 <= (self.rank or 0) <= min(self.shape):
             raise ValueError(f"normal_rank must lie between 0 and {min(self.shape)}, not {self.rank}")
@@ -58,10 +59,6 @@ class Series(Model):
         self.lowest = check.power(lowest, "lowest")
         self.order = self.lowest + len(self.coeffs) - 1
         self.origin = origin if origin and np.array_equal(self.coeffs, origin.coeffs) else None
-
-    @property
-    def shape(self) -> tuple[int, int]:
-        return self.coeffs.shape[1], self.coeffs.shape[2]
 
     @property
     def normal_rank(self) -> int:
@@ -102,8 +99,10 @@ class SeriesAdapter(Expandable):
 
     def __init__(self, series: Series, accuracy: Accuracy) -> None:
         coeffs = floating(series.coeffs)
-        self.series, self.shape, self.tol = series, series.shape, accuracy.tol
-        self.real = not (np.iscomplexobj(coeffs) or series.center.imag)
+        self.series = series
+        self.shape = series.shape
+        self.tol = accuracy.tol
+        self.real = series.real
         self.max_order = self.known_order = series.order
         powers = np.arange(series.lowest, series.order + 1.0)[:, None, None]
         if origin := series.origin:

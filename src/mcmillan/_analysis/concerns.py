@@ -1,10 +1,10 @@
-"""Which doubts of a global form an answer depends on, and what can be trusted in spite of them."""
+"""What an answer must mention: the doubts that it depends on, hidden modes, cancelled factors, far points."""
 
 from __future__ import annotations
 
 import cmath
-from collections.abc import Callable, Iterable, Sequence
-from typing import NamedTuple
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -14,57 +14,46 @@ from .._kernels.words import format_point, format_points, some
 from .doubts import Cause, Doubt, Doubts, Trusted
 from .labels import Labels
 from .point import Context, Point, Structure
-from .rational.global_form import GlobalForm
-from .rational.hidden_modes import Mode, Modes, Uncontrollable
+from .rational.hidden_modes import Mode, Modes
 from .rational.local_form import LocalForm, local_doubts
 from .regional.regions import Disc, Region, depth
 
 
-class Concern(NamedTuple):
-    """What a call's answer depends on: the local forms that it ``covers``, and maybe the minimal indices.
+@dataclass(frozen=True)
+class Concern:
+    """The part of the structure on which the answer of a call depends. Only doubts there give a warning."""
 
-    The second argument of ``covers`` tells whether time is discrete.
-    """
+    poles: bool = False  # only the places that have modes or poles
+    found: bool = False  # only those and the zeros that were found, not a root that may be one more zero
+    not_stable: bool = False  # only the places that may be unstable or on the boundary
+    region: Region | None = None  # only those that may lie in it; and infinity, which counts the zeros
+    real: bool = False  # whether the mirror image of the region counts too
+    minimal_indices: bool = False  # whether it depends on these as well
 
-    covers: Callable[[LocalForm, bool], bool]
-    minimal_indices: bool = False
+    def covers(self, x: LocalForm, discrete: bool) -> bool:
+        """Whether the answer depends on this local form."""
+        if not x.site.size and ((self.poles and not x.pole_degree) or (self.found and not any(x.indices))):
+            return False
+        if self.not_stable and region_of(x.place.point, x.uncertainty, discrete) == "stable":
+            return False
+        z = x.site.point
+        if self.region is None or cmath.isinf(z):
+            return True
+        points = (z, z.conjugate()) if self.real else (z,)
+        return not all(depth(self.region, each) < -edge_uncertainty(x, self.region) for each in points)
 
 
-def _may_not_be_stable(x: LocalForm, discrete: bool) -> bool:
-    return region_of(x.place.point, x.uncertainty, discrete) != "stable"
-
-
-EVERYTHING = Concern(lambda x, discrete: True, minimal_indices=True)
+EVERYTHING = Concern(minimal_indices=True)
 #: A doubt at a pole is one about a zero too, which may cancel it.
-ZEROS = Concern(lambda x, discrete: True)
-POLES = Concern(lambda x, discrete: bool(x.site.size or x.pole_degree))
-#: The poles and the zeros that were found, but not a root that may or may not be one more zero.
-FOUND_POINTS = Concern(lambda x, discrete: bool(x.site.size or any(x.indices)))
-NOT_STABLE = Concern(_may_not_be_stable)
-NOT_STABLE_POLES = Concern(lambda x, discrete: POLES.covers(x, discrete) and _may_not_be_stable(x, discrete))
-
-
-def _general(
-    global_form: GlobalForm, concern: Concern, doubtful: list[LocalForm], covered: list[LocalForm]
-) -> list[Doubt]:
-    """Of the doubts that belong to no one local form, those that matter.
-
-    A count that fails is put down to the local forms in doubt, if there are any. Each takes only the nearest
-    seeds of the search for zeros, so it cannot hide a point elsewhere.
-    """
-
-    def matters(doubt: Doubt) -> bool:
-        if doubt.cause is Cause.UNCLEAR_MINIMAL_INDICES:
-            return concern.minimal_indices
-        if doubt.cause is Cause.INCONCLUSIVE:
-            return any(x.has_doubt(Cause.INCONCLUSIVE) for x in covered)
-        return bool(covered or not doubtful) if doubt.cause is Cause.COUNT_FAILS else True
-
-    return list(filter(matters, global_form.doubts))
+ZEROS = Concern()
+POLES = Concern(poles=True)
+FOUND_POINTS = Concern(found=True)
+NOT_STABLE = Concern(not_stable=True)
+NOT_STABLE_POLES = Concern(poles=True, not_stable=True)
 
 
 def _trusted(S: Structure, doubtful: list[LocalForm], general: list[Doubt]) -> Trusted | None:
-    """What the doubts do not reach; None if they may reach anywhere."""
+    """What neither the ``doubtful`` forms nor the ``general`` doubts reach; None if they may reach all."""
     local = (Cause.UNCLEAR_MINIMAL_INDICES, Cause.INCONCLUSIVE, *((Cause.COUNT_FAILS,) if doubtful else ()))
     if S.global_form.rank_margin < CLEAR or not all(doubt.cause in local for doubt in general):
         return None
@@ -72,7 +61,7 @@ def _trusted(S: Structure, doubtful: list[LocalForm], general: list[Doubt]) -> T
         return None
     if not doubtful:
         return Trusted.ALL_POINTS
-    if not any(_may_not_be_stable(x, S.labels.discrete) for x in doubtful):
+    if not any(NOT_STABLE.covers(x, S.labels.discrete) for x in doubtful):
         return Trusted.NOT_STABLE
     if all(cmath.isinf(x.site.point) for x in doubtful):
         return Trusted.FINITE
@@ -82,47 +71,38 @@ def _trusted(S: Structure, doubtful: list[LocalForm], general: list[Doubt]) -> T
 
 
 def doubts_about(S: Structure, concern: Concern) -> Doubts:
-    """Those that matter to an answer."""
-    global_form = S.global_form
-    doubtful = [
-        x
-        for x in (*global_form.poles, *global_form.zeros, global_form.infinity, *global_form.unsettled)
-        if x.doubt
-    ]
+    """The doubts of S that matter to an answer with this concern, and what can be trusted all the same.
+
+    A count that fails is put down to the local forms in doubt, if there are any. Each takes only the nearest
+    seeds of the search for zeros, so it cannot hide a point elsewhere.
+    """
+    found = S.global_form
+    doubtful = [x for x in (*found.poles, *found.zeros, found.infinity, *found.unsettled) if x.doubt]
     covered = [x for x in doubtful if concern.covers(x, S.labels.discrete)]
-    named = local_doubts(
-        [x for x in covered if not x.has_doubt(Cause.INCONCLUSIVE)], global_form.rank_margin, S.model.real
-    )
-    general = _general(global_form, concern, doubtful, covered)
-    return Doubts((*named, *general), _trusted(S, covered, general))
+    named = [x for x in covered if not x.has_doubt(Cause.INCONCLUSIVE)]
+    matters = {
+        Cause.UNCLEAR_MINIMAL_INDICES: concern.minimal_indices,
+        Cause.INCONCLUSIVE: len(named) < len(covered),
+        Cause.COUNT_FAILS: bool(covered) or not doubtful,
+    }
+    general = [doubt for doubt in found.doubts if matters.get(doubt.cause, True)]
+    reasons = (*local_doubts(named, found.rank_margin, S.model.real), *general)
+    return Doubts(reasons, _trusted(S, covered, general))
 
 
 def edge_uncertainty(x: LocalForm, region: Region) -> float:
-    """How far the point and the edge together may be off."""
+    """How far the point of x and the edge of the region together may be off."""
     own = region.radius if isinstance(region, Disc) else 0.0
     return x.uncertainty + ROUNDING * (abs(x.site.point) + own)
 
 
-def concern_of(region: Region, real: bool) -> Concern:
-    """The points that may lie in the region or its mirror image; and infinity, which counts the zeros."""
-
-    def covers(x: LocalForm, discrete: bool) -> bool:
-        z = x.site.point
-        return cmath.isinf(z) or any(
-            not depth(region, each) < -edge_uncertainty(x, region)
-            for each in ((z, z.conjugate()) if real else (z,))
-        )
-
-    return Concern(covers)
-
-
 def not_stable_concern(kind: str) -> Concern:
-    """That of the list of each "pole" or "zero" that is not stable."""
+    """The concern of a list of every "pole", or every "zero", that is not stable."""
     return NOT_STABLE if kind == "zero" else NOT_STABLE_POLES
 
 
 def not_stable(modes: list[Mode], labels: Labels) -> list[Mode]:
-    """Those that are unstable or on the stability boundary."""
+    """The modes that are unstable or on the stability boundary."""
     return [x for x in modes if region_of(x.point, x.uncertainty, labels.discrete) != "stable"]
 
 
@@ -132,7 +112,7 @@ def not_stable_modes(modes: Modes, labels: Labels) -> list[Mode]:
 
 
 def with_regions(modes: Iterable[Mode], labels: Labels) -> str:
-    """The points, each followed by its region."""
+    """The points of the modes in words, each followed by "stable", "boundary" or "unstable"."""
     return some(
         f"{format_point(x.point)} ({region_of(x.point, x.uncertainty, labels.discrete)})" for x in modes
     )
@@ -150,18 +130,14 @@ def cancellation_remarks(modes: Modes, labels: Labels) -> list[str]:
 
 
 def all_stable(modes: Modes, labels: Labels, transposed: bool) -> bool:
-    """Whether the uncontrollable modes are; or of the transposed model, the unobservable ones."""
+    """Whether all uncontrollable modes are stable; or if ``transposed``, all unobservable ones."""
     points = [x.point for x in not_stable_modes(modes, labels)]
-    return not points or not np.isin(points, _of_side(modes, transposed).modes).any()
-
-
-def _of_side(modes: Modes, transposed: bool) -> Uncontrollable:
-    return modes.unobservable if transposed else modes.uncontrollable
+    return not points or not np.isin(points, modes.side(transposed).modes).any()
 
 
 def cause_doubts(modes: Modes, among: list[Mode], transposed: bool) -> list[Doubt]:
-    """The doubt about which of these are uncontrollable, or else unobservable, if there is one."""
-    if unclear := [x.point for x in among if x.point in _of_side(modes, transposed).unclear]:
+    """The doubt, if any, about which of these modes are uncontrollable; if ``transposed``, unobservable."""
+    if unclear := [x.point for x in among if x.point in modes.side(transposed).unclear]:
         cause = "unobservable" if transposed else "uncontrollable"
         return [Doubt(Cause.UNCLEAR_MODES, (format_points(unclear), cause))]
     return []

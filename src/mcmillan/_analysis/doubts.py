@@ -142,7 +142,9 @@ class StructureWarning(UserWarning):
 
 def warn(message: str, category: type[Warning] = StructureWarning) -> None:
     """Warn at the line of the user's code that called into the package."""
-    frame, level, package = inspect.currentframe(), 1, __name__.partition(".")[0]
+    frame = inspect.currentframe()
+    level = 1
+    package = __name__.partition(".")[0]
     while frame and frame.f_globals.get("__name__", "").partition(".")[0] == package:
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)

@@ -26,7 +26,7 @@ class Labels:
 
     @classmethod
     def default(cls, shape: tuple[int, int], dt: float | bool | None, states: int | None = None) -> Labels:
-        """With python-control's default names for the signals."""
+        """Labels with no name, and python-control's default names for the signals."""
         p, m = shape
         return cls(None, default_names("u", m), default_names("y", p), dt, states)
 
@@ -48,7 +48,7 @@ class Labels:
             raise ValueError(f"{whose} differ in time base: dt={self.dt} and dt={other.dt}") from None
 
     def of_result(self, suffix: str, same_states: bool = False) -> Labels:
-        """Those of a system that a tool has made from this one."""
+        """The labels of a system that a tool has made from this one, with ``suffix`` on its name."""
         labels = self if same_states else self.without_states()
         return replace(labels, name=self.derived_name(suffix), symbol=None)
 
@@ -58,7 +58,7 @@ class Labels:
     def renamed(
         self, name: Any = None, inputs: Any = None, outputs: Any = None, states: Any = None
     ) -> Labels:
-        """With those of the names replaced that are given, after a check of each."""
+        """The labels with each name or list of names replaced that is given, after a check."""
         return replace(
             self,
             name=self.name if name is None else str(name),
@@ -72,9 +72,8 @@ class Labels:
         names = {"inputs": self.inputs, "outputs": self.outputs}
         if self.state_names:
             names["states"] = self.state_names
-        return {"name": self.name and self.name.replace(".", "_")} | {
-            k: _acceptable(x) for k, x in names.items()
-        }
+        signals = {keyword: _acceptable(x) for keyword, x in names.items()}
+        return {"name": self.name and self.name.replace(".", "_"), **signals}
 
     def title(self, what: str) -> str:
         """The title of a plot."""
@@ -109,7 +108,8 @@ def _checked(names: Any, count: int, what: str) -> tuple[str, ...]:
 def _acceptable(names: Iterable[str]) -> list[str]:
     """The names as python-control can hold them: with no dot, and each different."""
     names = [name.replace(".", "_") for name in names]
-    taken, seen = set(names), set[str]()
+    taken = set(names)
+    seen = set()
     for i, name in enumerate(names):
         if name in seen:
             names[i] = next(f"{name}_{k}" for k in itertools.count(2) if f"{name}_{k}" not in taken)

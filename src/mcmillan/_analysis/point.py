@@ -1,4 +1,7 @@
-"""TODO"""
+"""What is known at one point, with its compact forms, directions and root vectors, built when first read.
+
+The design tools work on this, and `LocalStructure` shows it to users.
+"""
 
 from __future__ import annotations
 
@@ -7,7 +10,7 @@ import cmath
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -28,19 +31,32 @@ from .rational.hidden_modes import FloatingModes, Modes, reading_order
 from .rational.last_test import Answer
 from .rational.local_form import LocalForm
 
+#: A point is far if it lies this many times beyond all the others.
+FAR = 1e5
+#: More far points than this are a group of fast dynamics, and get no remark.
+FAR_POINTS = 4
+
+
+def _powers(unit: float, count: int, lowest: int = 0) -> Array:
+    """So many powers of ``unit``, shaped to scale the terms of a matrix series."""
+    return unit ** np.arange(lowest, lowest + count)[:, None, None]
+
 
 def driven_states(X: Expansion, vector: Array, order: int) -> Array:
     """The first terms of ``X x``, for the map X from input to state and a column polynomial x."""
-    powers = X.unit ** np.arange(max(len(vector), order))[:, None, None]
+    powers = _powers(X.unit, max(len(vector), order))
     x = convolve(X.coeffs, vector * powers[: len(vector)], order - X.lowest, -X.lowest)
     return x.astype(complex) / powers[:order]
 
 
 class OneSidedForm:
-    """The right form of G at a site, or of its transpose. It does the work for both conjugates."""
+    """The right compact form ``G N = M Lambda`` of G at a site, or of its transpose; for both conjugates."""
 
     def __init__(self, model: Expandable, site: Site, indices: tuple[int, ...], transposed: bool) -> None:
-        self.model, self.site, self.indices, self.transposed = model, site, indices, transposed
+        self.model = model
+        self.site = site
+        self.indices = indices
+        self.transposed = transposed
         self.real = model.real and not site.point.imag
         self.top = max(indices, default=0)
 
@@ -48,7 +64,7 @@ class OneSidedForm:
         return {name: value for name, value in vars(self).items() if name != "_built"}  # it may hold balls
 
     def expand(self, terms: int, scaled: bool = False) -> Expansion:
-        """Enough of G for that many terms of M; if ``scaled``, of some multiple of G."""
+        """Enough of the series of G for that many terms of M; if ``scaled``, of some multiple of G."""
         expand = self.model.expand_scaled if scaled else self.model.expand
         series = expand(self.site, int(min(max(self.top + terms - 1, 0), self.model.known_order)))
         return series.transposed() if self.transposed else series
@@ -70,18 +86,18 @@ class OneSidedForm:
 
     @cached_property
     def N(self) -> Array:
-        """In powers of the local variable."""
+        """The coefficients of N, in powers of the local variable."""
         N = self.compact.polynomial()
-        return N / self.compact.unit ** np.arange(len(N))[:, None, None]
+        return N / _powers(self.compact.unit, len(N))
 
     @property
     def zero_directions(self) -> Array:
         return normalized(self.N[0][:, [index > 0 for index in self.indices]])
 
     def root_vectors(self, directions: Array) -> list[Array]:
-        """Columns of N that start with the directions, less the terms that play no part."""
+        """The column of N for each zero, turned to start with its direction, without idle terms."""
         vectors = []
-        for u, j in zip(directions.T, range(len(self.indices) - directions.shape[1], len(self.indices))):
+        for j, u in enumerate(directions.T, len(self.indices) - directions.shape[1]):  # the zeros come last
             x = self.N[: self.indices[j] - min(self.indices[0], 0), :, j]
             x = x * np.vdot(x[0], u)
             x[0] = u
@@ -96,33 +112,30 @@ class OneSidedForm:
             M, error = self.compact.cofactor(series, terms)
         G = series.coeffs.astype(complex)
         if self.model.last_power(self.site) is not None:  # a polynomial has its own scale
-            G, error = (
-                x / series.unit ** np.arange(series.lowest, series.lowest + len(x))[:, None, None]
-                for x in (G, error)
-            )
+            G, error = (x / _powers(series.unit, len(x), series.lowest) for x in (G, error))
         size = np.abs(G).max(initial=0) or 1.0
         return M, float(np.linalg.norm(error / size) / (np.linalg.norm(G / size) or 1))
 
     def unscaled(self, M: Array) -> Array:
-        """M in powers of the local variable."""
+        """The terms of M in powers of the local variable, from those in the scaled one."""
         return M / self.compact.unit ** (np.arange(len(M))[:, None, None] + np.array(self.indices, int))
 
     @cached_property
-    def series_of_m(self) -> Array:
+    def _series_of_m(self) -> Array:
         return self.cofactor(SUMMED_TERMS)[0]
 
     def cofactor_at(self, lam: complex) -> Array:
-        """``G N Lambda^-1``; near the point, where that cancels, from its Taylor series."""
+        """``M = G N Lambda^-1`` at lam; near the point, where that cancels, from its Taylor series."""
         t = local_variable(lam, self.site.point)
         if not np.isfinite(t):
             raise ValueError(f"the factor cannot be evaluated at {lam}, where the local variable is infinite")
-        if abs(t) <= SERIES_SHARE * self.compact.unit or self.model.known_order < np.inf:
-            return horner(self.series_of_m, t / self.compact.unit) / self.compact.unit ** np.array(
-                self.indices, int
-            )
+        unit = self.compact.unit
+        indices = np.array(self.indices, int)
+        if abs(t) <= SERIES_SHARE * unit or self.model.known_order < np.inf:
+            return horner(self._series_of_m, t / unit) / unit**indices
         with self.model.arithmetic(self.site):
             G = self.model(lam)
-        M = (G.T if self.transposed else G) @ horner(self.N, t) / t ** np.array(self.indices, int)
+        M = (G.T if self.transposed else G) @ horner(self.N, t) / t**indices
         return M.real if self.real and not lam.imag else M
 
     def states(self, vector: Array, order: int) -> Array | None:
@@ -148,14 +161,9 @@ class OrientedForm:
         return self.side.site.point.conjugate() if self.conjugate else self.side.site.point
 
     def polynomial(self, coeffs: Array) -> Polynomial:
+        """The polynomial about the point with these oriented coefficients, less trailing zeros."""
         last = max(np.flatnonzero(coeffs.any(axis=(1, 2))), default=0)
         return Polynomial(self(coeffs[: last + 1]), self.center)
-
-
-#: A point is far if it lies this many times beyond all the others.
-FAR = 1e5
-#: More far points than this are a group of fast dynamics, and get no remark.
-FAR_POINTS = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -168,46 +176,47 @@ class Context:
     global_form: GlobalForm | None = None
     known_modes: Modes | None = None
 
+    @property
+    def adapter(self) -> Adapter | None:
+        """The model, if it is rational and in floating point."""
+        return self.model if isinstance(self.model, Adapter) else None
+
     @cached_property
     def modes(self) -> Modes | None:
         """The hidden modes, if the global form is known."""
-        if self.known_modes is None and self.global_form and isinstance(self.model, Adapter):
-            return FloatingModes(self.model, self.global_form)
+        if self.known_modes is None and self.global_form and self.adapter:
+            return FloatingModes(self.adapter, self.global_form)
         return self.known_modes
 
     @property
     def reading(self) -> Reading | None:
-        return self.model.reading if isinstance(self.model, Adapter) else None
+        return self.adapter.reading if self.adapter else None
 
     @cached_property
     def far_points(self) -> dict[complex, float]:
         """The points far beyond the others that rest on tiny numbers, each with the size of those."""
-        if not (self.global_form and isinstance(self.model, Adapter)):
+        if not (self.global_form and self.adapter):
             return {}
         points = sorted((x.site.point for x in self.global_form.poles_and_zeros), key=abs)
         # Where all the others are at the origin, the unit of time stands for them.
-        sizes = [abs(z) or min(self.model.scale, 1.0) for z in points]
-        gaps = [
-            k for k in range(max(len(points) - FAR_POINTS, 1), len(points)) if sizes[k] >= FAR * sizes[k - 1]
-        ]
+        sizes = [abs(z) or min(self.adapter.scale, 1.0) for z in points]
+        last_few = range(max(len(points) - FAR_POINTS, 1), len(points))
+        first_far = next((k for k in last_few if sizes[k] >= FAR * sizes[k - 1]), len(points))
         with np.errstate(all="ignore"):
-            support = {
-                z: self.model.reading.size_of_tiny_cause(z) for z in points[min(gaps, default=len(points)) :]
-            }
-        return {z: size for z, size in support.items() if size}
+            causes = {z: self.adapter.reading.size_of_tiny_cause(z) for z in points[first_far:]}
+        return {z: size for z, size in causes.items() if size}
 
 
 class Point:
     """A local form at one of two conjugate points, with its vectors, which are found when first read."""
 
     def __init__(self, context: Context, form: LocalForm, twin: Point | None = None) -> None:
-        self.context, self.form, self.twin = context, form, twin
-        self.model, self.labels, self.site, self.indices = (
-            context.model,
-            context.labels,
-            form.site,
-            form.indices,
-        )
+        """With a ``twin``, this is the lower conjugate of that point."""
+        self.context = context
+        self.form = form
+        self.twin = twin
+        self.model, self.labels = context.model, context.labels
+        self.site, self.indices = form.site, form.indices
         self.conjugate = twin is not None
         #: The point of the model as it is read, on which the tools build; and the one that users are shown.
         self.point, self.place = (
@@ -221,7 +230,7 @@ class Point:
         return Point(self.context, self.form, self)
 
     def facing(self, z: complex) -> Point:
-        """Of this upper point and its conjugate, the one on the side of z."""
+        """This upper point or its conjugate, whichever lies on the side of z."""
         return self.mirrored() if self.model.real and z.imag < 0 < self.point.imag else self
 
     @cached_property
@@ -229,18 +238,13 @@ class Point:
         """The right forms of G and of its transpose, at the upper point."""
         if self.twin:
             return self.twin.sides
-        return OneSidedForm(self.model, self.site, self.indices, False), OneSidedForm(
-            self.model, self.site, self.indices, True
-        )
+        side = partial(OneSidedForm, self.model, self.site, self.indices)
+        return side(False), side(True)
 
     @property
     def doubts(self) -> tuple[Doubt, ...]:
-        reasons = [self.form.doubt] if self.form.doubt else []
-        return (
-            (*reasons, Doubt(Cause.UNCLEAR_NORMAL_RANK))
-            if self.context.rank_margin < CLEAR
-            else tuple(reasons)
-        )
+        own = (self.form.doubt,) if self.form.doubt else ()
+        return (*own, Doubt(Cause.UNCLEAR_NORMAL_RANK)) if self.context.rank_margin < CLEAR else own
 
     @property
     def reliable(self) -> bool:
@@ -253,8 +257,9 @@ class Point:
     @cached_property
     def resolution(self) -> float:
         """How far from the point its poles and zeros may lie. `uncertainty` is only that of their centre."""
-        found, model = self.context.global_form, self.model
-        if not (found and found.square and isinstance(model, Adapter) and cmath.isfinite(self.point)):
+        found = self.context.global_form
+        model = self.context.adapter
+        if not (found and found.square and model and cmath.isfinite(self.point)):
             return self.uncertainty
         if not any(self.indices) or (self.form.is_simple and self.point):
             return self.uncertainty
@@ -282,16 +287,16 @@ class Point:
     def zero_directions(self, left: bool) -> Array:
         """Columns u with ``G u = 0``; or on the left, y with ``y^H G = 0``."""
         if self.form.directions:
-            return self._own(self.form.directions[1 if left else 0])
+            return self._own(self.form.directions[left])
         if not self.zero_orders:
             return frozen(np.zeros((self.model.shape[0 if left else 1], 0)))
-        return self._own(self.side(left).zero_directions, left)
+        return self._own(self.sides[left].zero_directions, left)
 
     def pole_directions(self, inputs: bool) -> Array:
-        """Columns on the side of the inputs, or of the outputs."""
+        """A column for each pole: its direction on the side of the inputs, or of the outputs."""
         if not self.pole_orders:
             return frozen(np.zeros((self.model.shape[1 if inputs else 0], 0)))
-        return self._own(self.side(inputs).pole_directions, inputs)
+        return self._own(self.sides[inputs].pole_directions, inputs)
 
     def directions(self, kind: str) -> list[tuple[int, Array, Array]]:
         """Order, input direction and output direction of each "zero" or "pole"; NaN if doubt loses them."""
@@ -304,29 +309,27 @@ class Point:
             p, m = self.model.shape
             return [(order, np.full(m, np.nan), np.full(p, np.nan)) for order in orders]
 
-    def side(self, left: bool) -> OneSidedForm:
-        return self.sides[1 if left else 0]
-
     def view(self, left: bool) -> OrientedForm:
-        return OrientedForm(self.side(left), self.conjugate)
+        """The left or the right compact form, as this point has it."""
+        return OrientedForm(self.sides[left], self.conjugate)
 
     def _upper_root_vectors(self, left: bool) -> list[Array]:
-        """As columns, at the upper point."""
+        """The right root vectors of G, or if ``left`` of its transpose, at the upper point."""
         U = self.zero_directions(left)
-        return self.side(left).root_vectors(U.conj() if left != self.conjugate else U)
+        return self.sides[left].root_vectors(U.conj() if left != self.conjugate else U)
 
     def root_vectors(self, left: bool) -> tuple[Polynomial, ...]:
-        """One column for each zero, or on the left one row."""
+        """For each zero, a polynomial column that G annihilates to that order; or if ``left``, a row."""
         return tuple(map(self.view(left).polynomial, self._upper_root_vectors(left)))
 
     def state_chain(self, j: int) -> Array | None:
         """The first ``zero_orders[j]`` Taylor terms of the state that root vector j drives."""
-        x = self.side(False).states(self._upper_root_vectors(False)[j], self.zero_orders[j])
+        x = self.sides[0].states(self._upper_root_vectors(False)[j], self.zero_orders[j])
         return None if x is None else self._own(x[:, :, 0])
 
     def cofactor(self, terms: int, left: bool = False) -> Array:
         """The first Taylor terms of the M of the right form of G, or of its transpose."""
-        side = self.side(left)
+        side = self.sides[left]
         return self._own(side.unscaled(side.cofactor(terms)[0]))
 
 

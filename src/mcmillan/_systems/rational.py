@@ -14,17 +14,15 @@ import numpy as np
 from .._adapters.polynomial import Polynomial
 from .._adapters.protocol import RationalModel
 from .._adapters.rational import Quotients
-from .._adapters.shifted import shifted_adapter
-from .._adapters.statespace import StateSpaceModel
-from .._analysis.concerns import Concern, concern_of, doubts_about, not_stable_concern
+from .._adapters.statespace import StateSpaceModel, shifted_adapter
+from .._analysis.concerns import Concern, doubts_about, not_stable_concern
 from .._analysis.exact.numbers import Reader, obstacle
 from .._analysis.point import Neighbour, Point, Structure
-from .._analysis.rational.analysis import Analysis
+from .._analysis.rational.analysis import Analysis, form_at, is_within_reach, pole_site_at
 from .._analysis.rational.compression import NormalRank
 from .._analysis.rational.decision import analysis_of, final, known_analysis
 from .._analysis.rational.hidden_modes import FloatingModes, Mode
 from .._analysis.rational.local_form import examine
-from .._analysis.rational.reach import form_at, is_within_reach, pole_site_at
 from .._analysis.regional.regions import Region
 from .._kernels.constants import CLEAR, DEFAULT_TOL, THRESHOLD
 from .._kernels.engine.expansion import Evaluation
@@ -126,7 +124,7 @@ class RationalSystem(System):
         return Listing(S.points, S.context, S.global_form.rank, doubts_about(S, concern))
 
     def within(self, region: Region) -> Listing:
-        return self._listing(concern_of(region, self.structure.model.real)).inside(region)
+        return self._listing(Concern(region=region, real=self.structure.model.real)).inside(region)
 
     def unstable(self, kind: Kind) -> Listing:
         return self._listing(not_stable_concern(kind)).not_stable(kind)

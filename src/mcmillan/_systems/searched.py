@@ -12,12 +12,12 @@ import numpy as np
 
 from .._adapters.delays import DeadTimes
 from .._adapters.function import TriedFunction
-from .._analysis.concerns import Concern, concern_of, not_stable_concern
+from .._analysis.concerns import Concern, not_stable_concern
 from .._analysis.doubts import Cause, Doubt, Doubts
 from .._analysis.point import Context, points_of
+from .._analysis.rational.analysis import is_within_reach
 from .._analysis.rational.compression import NormalRank
 from .._analysis.rational.local_form import LocalForm, examine, local_doubts, snapped_to_axis
-from .._analysis.rational.reach import is_within_reach
 from .._analysis.regional.cells import Cell, cell_around
 from .._analysis.regional.contour import PathBlocked, TooManyPoints, Unresolved
 from .._analysis.regional.protocol import Regional
@@ -117,7 +117,7 @@ class SearchedSystem(System):
     def within(self, region: Region) -> Listing:
         with working():
             found = self.search(cell_around(region, margin) for margin in self.margins)
-            return self.listing(found, concern_of(region, found.model.real)).inside(region)
+            return self.listing(found, Concern(region=region, real=found.model.real)).inside(region)
 
     def in_a_disc(self, z: complex, radius: float, work: Callable[[Regional, int], T]) -> T:
         """``work(adapter, most)``, in the widest disc about z of at least that radius where it succeeds."""

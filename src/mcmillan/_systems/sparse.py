@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .._adapters.shifted import ShiftedAdapter, shifted_adapter
+from .._adapters.statespace import ShiftedAdapter, shifted_adapter
 from .._analysis.rational.compression import best_rank, full_rank_margin, ranks_at
 from .._analysis.rational.local_form import LocalForm
 from .._analysis.regional.cells import Cell

@@ -16,10 +16,10 @@ from ..._kernels.statespace.matrices import Matrices
 from ..._kernels.validation import exact_point
 from ..labels import Labels
 from ..point import Context, Neighbour, Point, Structure
+from ..rational.analysis import ring_radius
 from ..rational.global_form import GlobalForm
 from ..rational.hidden_modes import Mode, Modes, Uncontrollable, repeated
 from ..rational.local_form import LocalForm
-from ..rational.reach import ring_radius
 from .adapter import ExactAdapter, rounded_roots
 from .invariants import Invariants, invariants, minimal_indices, multiplicity
 from .matrix import (

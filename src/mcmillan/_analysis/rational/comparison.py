@@ -26,11 +26,11 @@ from .analysis import Analysis
 from .evidence import Origin, origin_of_group, origin_without_scale
 from .global_form import GlobalForm
 from .hidden_modes import FloatingModes
-from .local_form import LocalForm, roots_of
+from .local_form import LocalForm, locations, roots_of
 
 
 def counts(forms: list[LocalForm], real: bool) -> Array:
-    """The numbers of poles and of zeros."""
+    """The numbers of poles and of zeros in these forms, by multiplicity and with conjugates."""
     return np.array([len(roots_of(forms, sign, real)[0]) for sign in (-1, 1)])
 
 
@@ -48,6 +48,10 @@ def _is_near(z: Array, others: Array, share: float) -> Array:
     return np.abs(z[:, None] - others).min(axis=1) <= share * np.abs(z)
 
 
+def _fastest(found: GlobalForm) -> float:
+    return max((abs(x.site.point) for x in found.poles), default=0.0)
+
+
 @dataclass(frozen=True)
 class Comparison:
     """The two answers, and the points that they share."""
@@ -56,40 +60,35 @@ class Comparison:
     guess: GlobalForm
     model: Adapter  # as the guess reads it
     discrete: bool
-    shared: list[
-        tuple[int, int]
-    ]  # the positions of one point in `poles_and_zeros` of the guess and the digits
+    shared: list[tuple[int, int]]  # positions in `poles_and_zeros` of the guess and of the digits
 
     @classmethod
     def of(cls, digits: GlobalForm, other: Analysis) -> Comparison:
-        """Points are the same if they have the same orders and each is nearest to the other.
+        """The comparison with the guess ``other``.
 
-        One that only the guess has at exactly 0 is merged with the origin, and so is not the same.
+        Points are shared if they have the same orders, are close, and each is nearest to the other. One that
+        only the guess has at exactly 0 is merged with the origin, and so is not shared.
         """
-        guess, shared = other.global_form, []
-        ours, theirs = guess.poles_and_zeros, digits.poles_and_zeros
-        for orders in set(map(_orders, ours)) & set(map(_orders, theirs)):
-            rows = [i for i, x in enumerate(ours) if _orders(x) == orders]
-            columns = [k for k, y in enumerate(theirs) if _orders(y) == orders]
-            z = np.array([ours[i].site.point for i in rows], complex)
-            w = np.array([theirs[k].site.point for k in columns], complex)
+        ours, theirs = other.global_form.poles_and_zeros, digits.poles_and_zeros
+        our_orders, their_orders = ([tuple(filter(None, x.indices)) for x in part] for part in (ours, theirs))
+        shared = []
+        for orders in set(our_orders) & set(their_orders):
+            rows = [i for i, own in enumerate(our_orders) if own == orders]
+            columns = [k for k, own in enumerate(their_orders) if own == orders]
+            z, w = locations(ours[i] for i in rows), locations(theirs[k] for k in columns)
             there, back = nearest(z, w)[1], nearest(w, z)[1]
             for i, k in enumerate(there):
                 x, y = ours[rows[i]], theirs[columns[k]]
                 reach = SLIGHT * abs(z[i]) + x.uncertainty * bool(z[i]) + y.uncertainty
                 if back[k] == i and abs(z[i] - w[k]) <= reach:
                     shared.append((rows[i], columns[k]))
-        return cls(digits, guess, other.adapter, other.discrete, shared)
+        return cls(digits, other.global_form, other.adapter, other.discrete, shared)
 
     @cached_property
     def twins(self) -> dict[LocalForm, LocalForm]:
         """For each shared point of the guess, the same point of the digits."""
         ours, theirs = self.guess.poles_and_zeros, self.digits.poles_and_zeros
         return {ours[i]: theirs[k] for i, k in self.shared}
-
-    @property
-    def real(self) -> bool:
-        return self.model.real
 
     @property
     def lost(self) -> list[LocalForm]:
@@ -99,37 +98,34 @@ class Comparison:
 
     @property
     def gained(self) -> list[LocalForm]:
-        """Those that only the guess has."""
+        """The points that only the guess has."""
         return [x for x in self.guess.poles_and_zeros if x not in self.twins]
 
     @property
     def is_simpler(self) -> bool:
         """Whether the guess merges or cancels anything."""
-        ours, theirs = complexity(self.guess, self.real), complexity(self.digits, self.real)
+        ours, theirs = complexity(self.guess, self.model.real), complexity(self.digits, self.model.real)
         return ours < theirs or (ours == theirs and any(not x.site.point for x in self.gained))
 
     @property
     def is_displaced(self) -> bool:
         """Whether the guess has cost a shared point half its digits."""
-        pairs = ((x, self.twins.get(x)) for x in self.guess.poles_and_zeros)
-        return any(
-            abs(x.site.point - y.site.point) > MATCH * abs(y.site.point) + y.uncertainty
-            for x, y in pairs
-            if y
-        )
+        twins = ((x.site.point, y.site.point, y.uncertainty) for x, y in self.twins.items())
+        return any(abs(z - w) > MATCH * abs(w) + uncertainty for z, w, uncertainty in twins)
 
     def _gathered(self, sign: int, hidden: Array) -> tuple[Array, Array]:
-        """The reliable poles or zeros that the guess moves to 0 or infinity, with their radii.
+        """The reliable poles (sign -1) or zeros (sign 1) that the guess moves to 0 or infinity, with radii.
 
-        They are the lost ones that neither merge nor cancel where they are.
+        They are the lost ones that neither merge where they are, nor cancel or become ``hidden`` modes.
         """
-        z, radii = roots_of([x for x in self.lost if x.site.point and not x.doubt], sign, self.real)
-        merge = _is_near(z, roots_of(self.gained, sign, self.real)[0], CONTOUR_SHARE)
-        cancel = _is_near(z, np.append(roots_of(self.lost, -sign, self.real)[0], hidden), SLIGHT)
+        real = self.model.real
+        z, radii = roots_of([x for x in self.lost if x.site.point and not x.doubt], sign, real)
+        merge = _is_near(z, roots_of(self.gained, sign, real)[0], CONTOUR_SHARE)
+        cancel = _is_near(z, np.append(roots_of(self.lost, -sign, real)[0], hidden), SLIGHT)
         return z[~merge & ~cancel], radii[~merge & ~cancel]
 
     def origin(self) -> Origin:
-        """That of the points which the guess gathers at 0 and at infinity, if all groups agree.
+        """Where the points come from that the guess gathers at 0 and at infinity; undecided if groups differ.
 
         Points that are not far from the middle of the others were not gathered, but lost with a whole entry.
         """
@@ -138,8 +134,10 @@ class Comparison:
         sizes = [abs(x.site.point) for x in self.guess.poles_and_zeros if x.site.point]
         has_scale = self.discrete or bool(sizes)
         middle = 1.0 if self.discrete or not sizes else math.sqrt(min(sizes)) * math.sqrt(max(sizes))
-        hidden, origins = FloatingModes(self.model, self.guess).hidden, set()
-        poles = roots_of([x for x in self.lost if not x.doubt], -1, self.real)[0]
+        hidden = FloatingModes(self.model, self.guess).hidden
+        origins = set()
+        real = self.model.real
+        poles = roots_of([x for x in self.lost if not x.doubt], -1, real)[0]
         hides_unstable = (beyond_boundary(poles[_is_near(poles, hidden, SLIGHT)], self.discrete) >= 0).any()
         # That takes more evidence than one number, or than the smallest of many that are noise.
         if hides_unstable and (self.model.reading.cleared == 1 or self.model.reading.has_noise_floor):
@@ -149,9 +147,7 @@ class Comparison:
             group = (np.abs(z) >= middle) == far
             inward = middle / z[group] if far else z[group] / middle
             if group.any() and (np.abs(inward).prod() <= AMBIGUOUS or not has_scale):
-                origin = origin_of_group(
-                    z[group], radii[group], self.digits, self.real, sign, far, self.discrete
-                )
+                origin = origin_of_group(z[group], radii[group], self.digits, real, sign, far, self.discrete)
                 is_open = origin is Origin.ROUNDOFF and not has_scale
                 origins.add(origin_without_scale(inward) if is_open else origin)
         return Origin.UNDECIDED if len(origins) > 1 else next(iter(origins), Origin.ROUNDOFF)
@@ -159,26 +155,24 @@ class Comparison:
     @property
     def _stray_trace(self) -> float:
         """The sum of the poles that the guess gathers at 0. Roundoff may move any other pole as far."""
-        fastest, lost = self._fastest, roots_of(self.lost, -1, self.real)[0]
+        lost = roots_of(self.lost, -1, self.model.real)[0]
         is_gathering = any(not x.site.point for x in self.gained)
-        return float(abs(lost[np.abs(lost) <= SLIGHT * fastest].sum())) if is_gathering else 0.0
-
-    @property
-    def _fastest(self) -> float:
-        return max((abs(x.site.point) for x in self.guess.poles), default=0.0)
+        return float(abs(lost[np.abs(lost) <= SLIGHT * _fastest(self.guess)].sum())) if is_gathering else 0.0
 
     def placed(self) -> GlobalForm:
         """The guess, with each simple point that survives where the digits have it.
 
         Damping at rounding level beside the fastest pole is cancelled, so such a point stays on the boundary.
         """
-        level, trace = CONVERSION**2 * DEFAULT_TOL * self._fastest, self._stray_trace
+        level = CONVERSION**2 * DEFAULT_TOL * _fastest(self.guess)
+        trace = self._stray_trace
 
         def on_digits(x: LocalForm) -> LocalForm:
             twin = self.twins.get(x)
             if twin is None or twin.doubt or x.doubt or not x.is_simple:
                 return x
-            z, roundoff = twin.site.point, max(min(x.site.radius, level), trace)
+            z = twin.site.point
+            roundoff = max(min(x.site.radius, level), trace)
             if abs(beyond_boundary(z, self.discrete)) <= THRESHOLD * roundoff:
                 return replace(x, on_digits=x.site._replace(radius=max(x.site.radius, roundoff)))
             z = z if abs(z - x.site.point) > TYPED_ERROR * abs(z) else x.site.point
@@ -206,7 +200,3 @@ class Comparison:
         doubt = Doubt(cause, rival=Rival(points=tuple((x.site.point, x.indices) for x in gained)))
         unsettled = digits.unsettled + [LocalForm(x.site, (), 1.0, doubt) for x in self.gained]
         return replace(digits.revised({x: x.doubted(doubt) for x in lost}), unsettled=unsettled)
-
-
-def _orders(x: LocalForm) -> tuple[int, ...]:
-    return tuple(filter(None, x.indices))

@@ -1,4 +1,8 @@
-"""TODO"""
+"""The normal rank of G, and a square matrix of that size with the poles and zeros of G.
+
+For generic L and R, the square compression ``L G R`` has the poles and zeros of G, and as many more zeros as
+the minimal indices of G add up to. Those are called spurious.
+"""
 
 from __future__ import annotations
 
@@ -19,12 +23,12 @@ from ..._kernels.engine.scaling import equilibrate
 from ..._kernels.engine.search import decide_each
 from ..._kernels.linalg.clusters import nearest
 from ..._kernels.linalg.dense import invert_each, svd
-from ..._kernels.progress import report
-from ..doubts import Cause
 from .local_form import LocalForm
 
 #: Points at which the normal rank is sampled when the first does not show full rank.
 RANK_SAMPLES = 8
+#: The samples reach this factor past the slowest and the fastest pole. One within so many radii of 0 is at 0.
+BEYOND = 6.0
 
 
 class Rank(NamedTuple):
@@ -38,7 +42,7 @@ class Rank(NamedTuple):
 def ranks_at(evaluation: Evaluation, most: int | None = None) -> list[Rank]:
     """The rank of G at each of its points, which is known to be at most ``most``."""
     stack = np.concatenate([evaluation.value[None], evaluation.noise])[:, :, None]
-    stack[:, ~np.isfinite(stack.sum(axis=(0, 2, 3, 4)))] = 0
+    stack[:, ~np.isfinite(stack.sum(axis=(0, 2, 3, 4)))] = 0  # a pole shows no rank
     return [
         Rank(len(x.indices), x.weakest, 1 / x.dropped[0] if x.dropped.get(0) else math.inf)
         for x in decide_each(stack, 0, min(stack.shape[3:]) if most is None else most)
@@ -74,23 +78,28 @@ class NormalRank:
     infinity: LocalForm | None = None  # if that came with it
 
     @property
+    def weights(self) -> Array:
+        """The weight of each entry of G."""
+        return self.rows[:, None] * self.columns
+
+    @property
     def clear_rank(self) -> int | None:
         """The rank, unless it is in doubt."""
         return self.rank if self.margin >= CLEAR else None
 
 
-def sample_points(model: Adapter, *, beyond: float = 6.0) -> Array:
-    """Points from a factor ``beyond`` below the slowest pole to as far above the fastest; and by poles."""
-    turn, poles = OFF_AXES, model.pole_points
-    sizes = np.abs(poles)
-    sizes = sizes[: len(model.pole_sites)][[abs(s.point) > beyond * s.radius for s in model.pole_sites]]
+def sample_points(model: Adapter) -> Array:
+    """`RANK_SAMPLES` points on a ray that spans the sizes of the poles, followed by a few beside poles."""
+    poles = model.pole_points
+    off_origin = [abs(x.point) > BEYOND * x.radius for x in model.pole_sites]
+    sizes = np.abs(poles)[: len(off_origin)][off_origin]
     low, high = sizes.min(initial=model.scale), sizes.max(initial=model.scale)
-    points = model.center + np.geomspace(low / beyond, high * beyond, RANK_SAMPLES) * turn
+    points = model.center + np.geomspace(low / BEYOND, high * BEYOND, RANK_SAMPLES) * OFF_AXES
     if len(poles) == 1:  # nothing says how close to it the gain comes out of the noise
-        return np.concatenate([points, poles + np.geomspace(EPS**0.5, 1, RANK_SAMPLES) * high * turn])
+        return np.append(points, poles + np.geomspace(EPS**0.5, 1, RANK_SAMPLES) * high * OFF_AXES)
     if len(poles) > 1:
         chosen = np.argsort(np.abs(poles))[np.linspace(0, len(poles) - 1, RANK_SAMPLES // 2).astype(int)]
-        points = np.concatenate([points, poles[chosen] + nearest(poles)[0][chosen] * turn / 2])
+        return np.append(points, poles[chosen] + nearest(poles)[0][chosen] * OFF_AXES / 2)
     return points
 
 
@@ -106,55 +115,52 @@ def equilibrating_weights(model: Expandable, evaluation: Evaluation) -> tuple[Ar
 
 
 def _full_at_infinity(model: Adapter) -> NormalRank | None:
-    """A square G has full rank if the first term at infinity that is not exactly zero plainly has."""
+    """The full rank of a square G, if its first nonzero term at infinity is plainly invertible; else None."""
     series = model.expand(model.infinity, model.relative_degree)
     first = int(series.coeffs.any(axis=(1, 2)).argmax())
-    lead, size = series.coeffs[first], model.shape[0]
+    lead = series.coeffs[first]
     margin = invertibility(lead, noise_level(series.noise[:, first]))
     if margin < SHORTCUT:
         return None
-    form = LocalForm(model.infinity, (series.lowest + first,) * size, margin)
-    form = form.with_margin(model.infinity.margin, Cause.UNCLEAR_GROUP)
-    return NormalRank(size, margin, *equilibrate(np.abs(lead), sweeps=2), form)
+    form = LocalForm.at(model.infinity, (series.lowest + first,) * len(lead), margin)
+    return NormalRank(len(lead), margin, *equilibrate(np.abs(lead), sweeps=2), form)
 
 
 def normal_rank(model: Adapter) -> NormalRank:
-    """The rank of G at generic points."""
-    square = model.shape[0] == model.shape[1]  # then no weights are needed if the rank is full
-    if square and not model.infinity.size and (full := _full_at_infinity(model)):
-        return full
-    generic = model.center + model.scale * OFF_AXES
-    points = np.array([generic]) if square else sample_points(model)[:RANK_SAMPLES]
-    evaluation = model.evaluate_fast(points)
-    rank = min(model.shape)
-    if margin := full_rank_margin(evaluation.at(np.array([len(points) // 2]))):
-        if square:
-            return NormalRank(rank, margin, *equilibrate(np.abs(evaluation.value[0])))
+    """The highest rank that G has at generic points.
+
+    Most models plainly have full rank at one point, and then the fastest values of G are enough.
+    """
+    full = min(model.shape)
+    if model.shape == (full, full):  # a square G of full rank is not compressed, so rough weights will do
+        if not model.infinity.size and (found := _full_at_infinity(model)):
+            return found
+        evaluation = model.evaluate_fast(np.array([model.center + model.scale * OFF_AXES]))
+        if margin := full_rank_margin(evaluation):
+            return NormalRank(full, margin, *equilibrate(np.abs(evaluation.value[0])))
+    else:
+        evaluation = model.evaluate_fast(sample_points(model)[:RANK_SAMPLES])
+        margin = full_rank_margin(evaluation.at(np.array([RANK_SAMPLES // 2])))
         size, noise = np.abs(evaluation.value), noise_level(evaluation.noise)
-        if all((significance_of(size.max(axis), noise.max(axis)) >= SHORTCUT).all() for axis in (1, 2)):
-            return NormalRank(
-                rank,
-                margin,
-                *equilibrating_weights(model, evaluation._replace(noise=evaluation.noise[:1] * 0)),
-            )
+        # The values alone give the weights if each row and each column stands out of the noise.
+        lines = (significance_of(size.max(axis), noise.max(axis)) for axis in (1, 2))
+        if margin and all((significance >= SHORTCUT).all() for significance in lines):
+            noiseless = evaluation._replace(noise=evaluation.noise[:1] * 0)
+            return NormalRank(full, margin, *equilibrating_weights(model, noiseless))
     evaluation = model.evaluate(sample_points(model))
-    return NormalRank(
-        *best_rank(evaluation), *equilibrating_weights(model, evaluation.at(np.arange(RANK_SAMPLES)))
-    )
+    weights = equilibrating_weights(model, evaluation.at(np.arange(RANK_SAMPLES)))
+    return NormalRank(*best_rank(evaluation), *weights)
 
 
 def _factors(G: Array, L: Array, R: Array) -> tuple[Array, Array]:
-    """Square factors of ``L G R``, without adding large rows of G to small ones, which would drown them."""
+    """Square factors ``L Q`` and T of ``L G R``, from ``G R = Q T`` at each point.
+
+    The rows are sorted by size for the QR, since adding large rows of G to small ones would drown them.
+    """
     G = G @ R
     order = np.argsort(-np.abs(G).max(axis=2), axis=1)[:, :, None]
     Q, T = np.linalg.qr(np.take_along_axis(G, order, axis=1))
     return L @ np.take_along_axis(Q, order.argsort(axis=1), axis=1), T
-
-
-def _oblique_inverse(G: Array, L: Array, R: Array) -> Array:
-    """``R (L G R)^-1 L``."""
-    LQ, T = _factors(G, L, R)
-    return R @ invert_each(T) @ (invert_each(LQ) @ L)
 
 
 @dataclass(frozen=True)
@@ -168,6 +174,8 @@ class Compression:
 
     @classmethod
     def draw(cls, model: Evaluable, normal: NormalRank, attempt: int) -> Compression:
+        """A random compression, which is always the same for the same ``attempt``."""
+
         def basis(size: int, side: int) -> Array:
             if size == normal.rank:
                 return np.eye(size)
@@ -181,31 +189,24 @@ class Compression:
         """Whether G is square and of full rank, so that every root of the determinant is a zero."""
         return self.model.shape == (self.normal.rank,) * 2
 
-    def seeds(self, count: int) -> Array:
-        assert isinstance(self.model, Adapter)
-        report("zeros")
-        return self.model.zero_seeds(self.L * self.normal.rows, self.normal.columns[:, None] * self.R, count)
-
     def equilibrated(self, z: Array, fast: bool = False) -> Evaluation:
         """G at the points z, with the weights of its rows and columns applied."""
-        weights = self.normal.rows[:, None] * self.normal.columns
         evaluation = self.model.evaluate_fast(z) if fast else self.model.evaluate(z)
-        return Evaluation(*(x * weights for x in evaluation))
+        return Evaluation(*(x * self.normal.weights for x in evaluation))
 
     def batches(self, count: int) -> list[slice]:
-        """So many points, in parts whose values and noise fit in memory."""
+        """Slices that divide so many points into parts whose values and noise fit in memory."""
         return batches(count, self.model.shape)
 
     def log_derivative_at(self, z: Array) -> tuple[Array, Array]:
-        """`log_derivative` at any number of points."""
-        slopes, noise = zip(
-            *(self.log_derivative(self.equilibrated(z[part])) for part in self.batches(len(z)))
-        )
+        """``f'/f`` and samples of ``df/f`` at any number of points, for ``f = det(L G R)``."""
+        parts = [self.log_derivative(self.equilibrated(z[part])) for part in self.batches(len(z))]
+        slopes, noise = zip(*parts)
         return np.concatenate(slopes), np.concatenate(noise, axis=1)
 
     def log_determinant(self, G: Array) -> Array:
         """Some logarithm of the determinant, from values of G in the user's units."""
-        G = G * (self.normal.rows[:, None] * self.normal.columns)
+        G = G * self.normal.weights
         if self.is_identity:
             factors: tuple[Array, ...] = (G,)
         elif self.model.shape[0] > self.normal.rank:
@@ -216,14 +217,17 @@ class Compression:
         return (sizes + 1j * np.angle(signs)).sum(axis=0)
 
     def _inverse(self, G: Array) -> Array:
+        """``R (L G R)^-1 L`` for each value of G; not finite where that is singular."""
         if self.is_identity:
             return invert_each(G)
-        if self.model.shape[0] > self.normal.rank:
-            return _oblique_inverse(G, self.L, self.R)
-        return _oblique_inverse(G.swapaxes(1, 2), self.R.T, self.L.T).swapaxes(1, 2)
+        is_tall = self.model.shape[0] > self.normal.rank
+        G, L, R = (G, self.L, self.R) if is_tall else (G.swapaxes(1, 2), self.R.T, self.L.T)
+        LQ, T = _factors(G, L, R)
+        inverse = R @ invert_each(T) @ (invert_each(LQ) @ L)
+        return inverse if is_tall else inverse.swapaxes(1, 2)
 
     def inverse(self, evaluation: Evaluation) -> Array:
-        """``R (L G R)^-1 L`` at each point."""
+        """``R (L G R)^-1 L`` at each point of an `equilibrated` evaluation, or just beside it."""
         G = evaluation.value
         inverse = self._inverse(G)
         hit = ~np.isfinite(inverse).all(axis=(1, 2))
@@ -237,34 +241,41 @@ class Compression:
         inverse = self.inverse(evaluation) if inverse is None else inverse
         noise = evaluation.noise
         if min(self.model.shape) > self.normal.rank:  # rounding in the product with R
-            noise = noise + error_samples(
-                ROUNDING * np.abs(evaluation.value) @ np.abs(self.R @ self.R.T), "compression"
-            )
+            rounding = ROUNDING * np.abs(evaluation.value) @ np.abs(self.R @ self.R.T)
+            noise = noise + error_samples(rounding, "compression")
         return np.einsum("kij,kji->k", inverse, evaluation.slope), np.einsum("kij,skji->sk", inverse, noise)
 
     def null_vectors(self, inverse: Array, slope: Array) -> tuple[Array, Array]:
         """Rows u and w with ``G u = 0`` and ``w G = 0``, from the inverse and slope beside simple zeros."""
-        size, k = np.abs(inverse), np.arange(len(inverse))
-        inverse = inverse / size.max(axis=(1, 2), keepdims=True)
-        u, w = inverse[k, :, size.max(axis=1).argmax(axis=1)], inverse[k, size.max(axis=2).argmax(axis=1)]
+        u, w = _largest_column_and_row(inverse)
+        peak = np.abs(inverse).max(axis=(1, 2))[:, None]
+        inverse = inverse / peak[:, None]
         # One step of inverse iteration squares the error that comes from being beside the zero.
-        u, w = (inverse @ (slope @ u[:, :, None]))[:, :, 0], (w[:, None] @ slope @ inverse)[:, 0]
+        u = (inverse @ (slope @ (u / peak)[:, :, None]))[:, :, 0]
+        w = ((w / peak)[:, None] @ slope @ inverse)[:, 0]
         return u * self.normal.columns, w * self.normal.rows
 
     def zero_directions(self, evaluation: Evaluation) -> tuple[Array, Array, Array]:
         """At simple zeros: the input and output directions as columns, and how clearly the order is 1."""
-        rank, (G, slope, noise) = self.normal.rank, evaluation
+        rank = self.normal.rank
+        G, slope, noise = evaluation
         U, s, VH = svd(G, full_matrices=False)
         U, V = U[:, :, : rank - 1], VH[:, : rank - 1].conj().swapaxes(1, 2)
         # Outside the ranges of G, its slope has rank one: it joins the two directions.
         rest = slope - U @ (U.conj().swapaxes(1, 2) @ slope)
         rest -= rest @ V @ V.conj().swapaxes(1, 2)
-        size, k = np.abs(rest), np.arange(len(G))
-        y, u = rest[k, :, size.max(axis=1).argmax(axis=1)], rest[k, size.max(axis=2).argmax(axis=1)].conj()
+        y, u = _largest_column_and_row(rest)
         uncertainty = noise_level(noise).max(axis=(1, 2)) + ROUNDING * s[:, 0]
-        tilt = uncertainty / s[:, rank - 2] if rank > 1 else ROUNDING
-        margins = significance_of(size.max(axis=(1, 2)), tilt * np.abs(slope).max(axis=(1, 2)))
-        return _beyond(V, u, self.normal.columns), _beyond(U, y, self.normal.rows), margins
+        tilt = uncertainty / s[:, rank - 2] if rank > 1 else ROUNDING  # of the ranges, by the noise
+        margins = significance_of(np.abs(rest).max(axis=(1, 2)), tilt * np.abs(slope).max(axis=(1, 2)))
+        return _beyond(V, u.conj(), self.normal.columns), _beyond(U, y, self.normal.rows), margins
+
+
+def _largest_column_and_row(M: Array) -> tuple[Array, Array]:
+    """The column and the row through the largest entry of each matrix. They span one of rank 1."""
+    size = np.abs(M)
+    each = np.arange(len(M))
+    return M[each, :, size.max(axis=1).argmax(axis=1)], M[each, size.max(axis=2).argmax(axis=1)]
 
 
 def _beyond(basis: Array, vectors: Array, weights: Array) -> Array:

@@ -1,4 +1,11 @@
-"""TODO"""
+"""Which reading of a model gives the answer, and what stays in doubt. The last few are kept between calls.
+
+1. The *guess* is the first reading, or one with errors as large as rings of points show.
+2. It stands against the *digits*, the numbers as given, only if the evidence and the values of G bear it out
+   (``comparison.py``). Where they do not decide, the answer is that of the digits, in doubt.
+3. Any other plausible reading that is simpler is a doubt too, and so are points that errors may have made.
+4. The answer must pass the last test (``last_test.py``).
+"""
 
 from __future__ import annotations
 
@@ -22,20 +29,25 @@ from ..._kernels.statespace.staircase import SingularPencil
 from ..doubts import Cause, Doubt, Rival
 from .analysis import Analysis, confirmed
 from .comparison import Comparison, complexity, counts
-from .evidence import Group, Origin, origin_of_group, wide_rings
+from .evidence import SPLIT_ERROR, Group, Origin, origin_of_group, wide_rings
 from .global_form import RETRIED_ORDER, CloseGroup, GlobalForm
 from .last_test import Answer, explains, held_to_values
-from .local_form import LocalForm, roots_of
+from .local_form import LocalForm, locations, roots_of
+
+#: Analyses kept for reuse, and the sum of their squared state counts.
+CACHE_ENTRIES = 8
+CACHE_WEIGHT = 2000**2
+#: No coarser ``tol`` is proposed, since that would cost a point its promised digits.
+COARSEST_TOL = 1e-5
+#: The ratio of rates that makes a point an outlier. The noise of a linearization reaches so high.
+OUTLIER_SHARE = 1e-7
 
 
-def _merging_tol(analysis: Analysis, group: Group, *, coarsest_tol: float = 1e-5) -> float | None:
-    """The power of ten, if any, that as ``tol`` merges the group. A small model is tried with it.
-
-    None above ``coarsest_tol`` is proposed, since that would cost a point its promised digits.
-    """
+def _merging_tol(analysis: Analysis, group: Group) -> float | None:
+    """The power of ten, if any, that as ``tol`` merges the group. A small model is tried with it."""
     model = analysis.adapter
     estimate = 10.0 ** math.ceil(math.log10(2 * min(max(group.merging_tol(model.tol), model.tol), 1)))
-    for tol in (x for x in (estimate, 10 * estimate, 100 * estimate) if x <= coarsest_tol):
+    for tol in (x for x in (estimate, 10 * estimate, 100 * estimate) if x <= COARSEST_TOL):
         if model.max_order > RETRIED_ORDER:
             return tol
         with contextlib.suppress(SingularPencil):
@@ -45,30 +57,31 @@ def _merging_tol(analysis: Analysis, group: Group, *, coarsest_tol: float = 1e-5
     return None
 
 
-def _origin(analysis: Analysis, forms: list[LocalForm], sign: int, far: bool = False) -> Origin:
+def _origin_of_forms(analysis: Analysis, forms: list[LocalForm], sign: int, far: bool = False) -> Origin:
+    """Whether the poles (sign -1) or zeros (sign 1) of these forms look typed, or like roundoff."""
     real = analysis.adapter.real
     z, radii = roots_of(list(dict.fromkeys(forms)), sign, real)
     return origin_of_group(z, radii, analysis.global_form, real, sign, far)
 
 
-def _looks_split(analysis: Analysis, group: Group, tol: float | None, *, roundoff_tol: float = 1e-8) -> bool:
+def _looks_split(analysis: Analysis, group: Group, tol: float | None) -> bool:
     """Whether a group that ``tol`` merges has the shape of a split point, or straddles the boundary.
 
-    Any two points have that shape. They count if a chain of computations in double precision explains
-    their split, which it does up to ``roundoff_tol``. Among the many points of a large model, a close
-    pair is no surprise. No ``tol`` merges listed points around 0, so there the ring must show roundoff.
+    Any two points have that shape, so they count only up to `SPLIT_ERROR`. Among the many points of a large
+    model, a close pair is no surprise. No ``tol`` merges listed points around 0, so there the ring must show
+    roundoff.
     """
-    by_roundoff = tol and tol <= roundoff_tol and analysis.adapter.max_order <= RETRIED_ORDER
+    by_roundoff = tol and tol <= SPLIT_ERROR and analysis.adapter.max_order <= RETRIED_ORDER
     by_shape = tol and (group.is_nearly_real_pair or group.straddles_boundary(analysis.discrete))
     if group.is_polygon or by_roundoff or by_shape or group.is_ring_around_zero(ROUNDING):
-        return _origin(analysis, group.forms, group.sign) is not Origin.TYPED
+        return _origin_of_forms(analysis, group.forms, group.sign) is not Origin.TYPED
     is_ring = group.is_ring_around_zero(MOST_ROUNDOFF)
-    return is_ring and _origin(analysis, group.forms, group.sign) is Origin.ROUNDOFF
+    return is_ring and _origin_of_forms(analysis, group.forms, group.sign) is Origin.ROUNDOFF
 
 
 def _with_tight_groups(analysis: Analysis, reading: Reading) -> GlobalForm:
     """The global form, in doubt at each group that looks split; the others are `close_groups`."""
-    found, close = analysis.global_form, []
+    close = []
     doubted: dict[LocalForm, LocalForm] = {}
     for group in analysis.groups:
         if any(x.doubt or x in doubted for x in group.forms) or (group.sign < 0 and reading.has_typed_poles):
@@ -78,25 +91,25 @@ def _with_tight_groups(analysis: Analysis, reading: Reading) -> GlobalForm:
             doubted.update({x: x.doubted(Doubt(Cause.SPLIT, merging_tol=tol)) for x in group.forms})
         elif tol:
             close.append(CloseGroup(tuple(dict.fromkeys(group.points.tolist())), tol))
-    found = replace(found.revised(doubted), close_groups=close)
+    found = replace(analysis.global_form.revised(doubted), close_groups=close)
     rings = wide_rings(analysis.adapter, found) if analysis.discrete else []
     return found.revised({x: x.doubted(Doubt(Cause.SPLIT)) for x in rings if not x.doubt})
 
 
-def outliers(analysis: Analysis, *, share: float = 1e-7) -> tuple[list[LocalForm], list[LocalForm]]:
-    """The modes and zeros that are slower than that ``share`` of the fast poles, and those as much faster.
+def outliers(analysis: Analysis) -> tuple[list[LocalForm], list[LocalForm]]:
+    """The modes and zeros that are far slower than the fast poles, and those that are far faster.
 
-    That is far above rounding level, since the noise of a linearization reaches so high. Slow points are
-    measured by the upper quartile of the poles, so that a fast actuator makes no drifts of the plant's modes.
+    Slow points are measured by the upper quartile of the poles, so that a fast actuator makes no drifts of
+    the plant's modes.
     """
-    found, origin = analysis.global_form, int(analysis.discrete)
+    found = analysis.global_form
     forms = [x for x in found.poles + found.zeros if x.site.size or any(x.indices)]
-    rates = [abs(x.site.point - origin) for x in forms]
-    within = analysis.adapter.scale / share  # a pole beyond that is an outlier itself
+    rates = [abs(x.site.point - int(analysis.discrete)) for x in forms]
+    within = analysis.adapter.scale / OUTLIER_SHARE  # a pole beyond that is an outlier itself
     of_poles = sorted(rate for x, rate in zip(forms, rates) if x.pole_degree and rate < within) or [0.0]
     fast, fastest = of_poles[3 * len(of_poles) // 4], of_poles[-1]
-    slow = [x for x, rate in zip(forms, rates) if x.uncertainty < rate <= share * fast]
-    return slow, [x for x, rate in zip(forms, rates) if share * rate >= fastest > 0]
+    slow = [x for x, rate in zip(forms, rates) if x.uncertainty < rate <= OUTLIER_SHARE * fast]
+    return slow, [x for x, rate in zip(forms, rates) if OUTLIER_SHARE * rate >= fastest > 0]
 
 
 def _doubted_outliers(analysis: Analysis) -> dict[LocalForm, LocalForm]:
@@ -104,12 +117,13 @@ def _doubted_outliers(analysis: Analysis) -> dict[LocalForm, LocalForm]:
 
     A slow one may be anywhere up to the point of zero frequency, and so is on the stability boundary.
     """
-    origin, doubted = int(analysis.discrete), {}
+    origin = int(analysis.discrete)
+    doubted = {}
     for forms, place in zip(outliers(analysis), (origin, math.inf)):
         doubt = Doubt(Cause.TINY_NUMBERS, rival=Rival(place=place))
         for sign in (-1, 1):
             own = [x for x in forms if sign * sum(x.indices) > 0]
-            if own and _origin(analysis, own, sign, far=place != origin) is not Origin.TYPED:
+            if own and _origin_of_forms(analysis, own, sign, far=place != origin) is not Origin.TYPED:
                 for x in own:
                     spread = abs(x.site.point - origin) if place == origin else None
                     doubted[x] = replace(x.doubted(doubt, spread), margin=1.0)
@@ -117,7 +131,11 @@ def _doubted_outliers(analysis: Analysis) -> dict[LocalForm, LocalForm]:
 
 
 def with_unseen_errors(analysis: Analysis, reading: Reading) -> GlobalForm:
-    """The global form of the analysis, with these doubts. ``reading`` is the model's first."""
+    """The global form of the analysis, in doubt at the points that unstated errors may have made.
+
+    An error that leaves no trace in the numbers still splits a multiple point into a tight group, and moves a
+    point from 0 or infinity to a place far from all others. ``reading`` is the model's first.
+    """
     if not reading.is_guessed:
         return analysis.global_form
     found = _with_tight_groups(analysis, reading)
@@ -136,8 +154,9 @@ def _ring_error(analysis: Analysis) -> tuple[float, Array]:
 
     A far point in doubt shows one rounding. So does one that only just misses 0, beside roundoff.
     """
-    model, forms = analysis.adapter, analysis.global_form.poles_and_zeros
-    every = np.array([x.site.point for x in forms], complex)
+    model = analysis.adapter
+    forms = analysis.global_form.poles_and_zeros
+    every = locations(forms)
     simple = [x for x in forms if abs(sum(x.indices)) == 1]
     errors, far = zip(*(central_rings(roots_of(simple, sign, model.real)[0], every) for sign in (-1, 1)))
     if model.max_order <= RETRIED_ORDER:
@@ -153,7 +172,8 @@ def _without_rings(analysis: Analysis) -> tuple[Analysis | None, bool]:
     It is if the model shows a change of state, is in no doubt, and has lost no point but those of a ring
     around infinity. Errors that would take the rank away are not the model's.
     """
-    model, found = analysis.adapter, analysis.global_form
+    model = analysis.adapter
+    found = analysis.global_form
     if not model.reading.may_have_inexact_zeros:
         return None, False
     error, far = _ring_error(analysis)
@@ -167,8 +187,12 @@ def _without_rings(analysis: Analysis) -> tuple[Analysis | None, bool]:
 
 
 def _needs_digits(guess: Analysis) -> bool:
-    """Larger errors alone move no point. They matter if they give a doubt, or put a point on the boundary."""
-    reading, found = guess.adapter.reading, guess.global_form
+    """Whether the guess must be compared with the analysis of the numbers as given.
+
+    Larger errors alone move no point. They matter if they give a doubt, or put a point on the boundary.
+    """
+    reading = guess.adapter.reading
+    found = guess.global_form
     if reading.is_literal or reading.errors_are_seen:
         return False
     is_small = guess.adapter.max_order <= RETRIED_ORDER
@@ -182,15 +206,14 @@ def _digits(first: Analysis) -> Analysis | None:
     """The analysis of the numbers as given, unless their pencil is singular."""
     try:
         adapter = first.adapter.literal
-        return _uncoupled(
-            first if adapter is first.adapter else Analysis(adapter, first.discrete).reconditioned()
-        )
+        digits = first if adapter is first.adapter else Analysis(adapter, first.discrete).reconditioned()
+        return _uncoupled(digits)
     except SingularPencil:
         return None
 
 
 def _against_digits(guess: Analysis, first: Analysis) -> tuple[Analysis, GlobalForm]:
-    """Step 2: the analysis that stands, and its answer with the doubts of ``splits.py``."""
+    """Step 2: the guess or the analysis of the digits, whichever stands, and its answer with all doubts."""
     reading = first.adapter.reading
     digits = _digits(first) if _needs_digits(guess) else None
     if digits is None:
@@ -202,7 +225,8 @@ def _against_digits(guess: Analysis, first: Analysis) -> tuple[Analysis, GlobalF
         not is_testable or explains(Answer.of(digits.adapter, found), guess.discrete)
     )
     origin = comparison.origin() if comparison.is_simpler else None
-    if holds and (origin is Origin.ROUNDOFF if origin else not comparison.is_displaced):
+    is_borne_out = origin is Origin.ROUNDOFF if origin else not comparison.is_displaced
+    if holds and is_borne_out:
         return guess, replace(comparison, guess=with_unseen_errors(guess, reading)).placed()
     found = with_unseen_errors(digits, reading)
     is_open = origin is not None and origin is not Origin.TYPED
@@ -219,8 +243,12 @@ def _with_rival(found: GlobalForm, rival: Analysis | None) -> GlobalForm:
 
 
 def _parted_at_boundary(analysis: Analysis) -> Analysis:
-    """The analysis; or if its one doubt is a merge across the boundary that the last digits part, theirs."""
-    model, found = analysis.adapter, analysis.global_form
+    """The analysis; or that at the finest ``tol``, in doubt, if it parts a cluster across the boundary.
+
+    This applies only to a small model with no stated accuracy, whose one doubt is that cluster.
+    """
+    model = analysis.adapter
+    found = analysis.global_form
     is_stated = model.reading.accuracy.tol != DEFAULT_TOL or model.reading.accuracy.atol
     clusters = [x for x in found.poles_and_zeros if x.doubt and not x.is_simple]
     if is_stated or model.max_order > RETRIED_ORDER or not found.doubt_count == len(clusters) == 1:
@@ -236,11 +264,12 @@ def _parted_at_boundary(analysis: Analysis) -> Analysis:
 
 
 def _decided(first: Analysis) -> Analysis:
-    guess, reading = _uncoupled(first), first.adapter.reading
+    """The final analysis, by steps 1 to 4 above, from that of the first reading."""
+    guess = _uncoupled(first)
     ringless, is_sound = _without_rings(guess)
     best, found = _against_digits(ringless if ringless and is_sound else guess, first)
     found = _with_rival(found, None if is_sound else ringless)
-    found = _with_rival(found, first.of_reading(reading.lenient_reading()))
+    found = _with_rival(found, first.of_reading(first.adapter.reading.lenient_reading()))
     given = best.adapter if best.adapter.reading.accuracy.atol == 0 else first.adapter.as_given
     return _parted_at_boundary(best.ending_in(held_to_values(given, found, best.discrete)))
 
@@ -251,22 +280,12 @@ def final(analysis: Analysis) -> Analysis:
     return analysis.final
 
 
-def analyse(model: RationalModel, accuracy: Accuracy, discrete: bool) -> Analysis:
-    """That of a model's first reading, not yet begun; or the final one, if some numbers may be roundoff."""
-    first = confirmed(*model.read(accuracy, discrete), discrete)
-    return final(first) if first.adapter.reading.has_suspects else first
-
-
-#: Analyses kept for reuse, and the sum of their squared state counts.
-CACHE_ENTRIES = 8
-CACHE_WEIGHT = 2000**2
-
 _cache: OrderedDict[tuple[bytes, Accuracy, bool], Analysis] = OrderedDict()
 _lock = threading.Lock()
 
 
 def _fingerprint(model: RationalModel) -> bytes:
-    """Systems are mutable, so they are known by their content."""
+    """A hash of the model's numbers. Systems are mutable, so they are known by their content."""
     digest = hashlib.sha256(repr((type(model), model.shape, model.center)).encode())
     for M in model.arrays():
         for part in [M] if isinstance(M, np.ndarray) else [M.data, M.indices, M.indptr]:
@@ -284,11 +303,16 @@ def known_analysis(model: RationalModel, accuracy: Accuracy, discrete: bool) -> 
 
 
 def analysis_of(model: RationalModel, accuracy: Accuracy, discrete: bool) -> Analysis:
-    """The analysis of this model, resumed if it was among the last few."""
+    """The analysis of the model's first reading, resumed if it was among the last few.
+
+    If some numbers may be roundoff, it is the final analysis at once.
+    """
     key = _fingerprint(model), accuracy, discrete
     with _lock:
         found = _cache.pop(key, None)
-    found = found or analyse(model, accuracy, discrete)
+    if found is None:
+        first = confirmed(*model.read(accuracy, discrete), discrete)
+        found = final(first) if first.adapter.reading.has_suspects else first
     with _lock:
         _cache[key] = found
         while len(_cache) > CACHE_ENTRIES or (

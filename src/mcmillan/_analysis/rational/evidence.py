@@ -1,7 +1,8 @@
-"""Whether points that lie around 0 or infinity were put there by roundoff, or are meant.
+"""What the pattern of the poles and zeros says about errors in the model's numbers that nobody stated.
 
-The tests are on the points themselves, so no gain, change of units or form of the model affects them. A
-change of time scale multiplies all points alike, and so they are also measured by each other.
+An error splits a multiple point into a ring or a tight group, also at 0 and at infinity. The tests are on the
+points themselves, so no gain, change of units or form of the model affects them. A change of time scale
+multiplies all points alike, and so they are also measured by each other.
 """
 
 from __future__ import annotations
@@ -25,9 +26,22 @@ from ..._kernels.engine.noise import error_samples
 from ..._kernels.engine.search import decide
 from ..._kernels.linalg.clusters import LINK, Site, nearest
 from ..._kernels.statespace.stability import region_of
-from ..doubts import Cause
 from .global_form import GlobalForm
-from .local_form import LocalForm, examine, roots_of, with_conjugates
+from .local_form import LocalForm, examine, locations, roots_of
+
+#: The real parts of so many other points are tried as the unit of time, of which each may be a short
+#: multiple.
+TIME_UNITS = 6
+#: All other points lie this many times as far out as a ring. That is not far: a ring of high order is wide.
+RING_CLEARANCE = 4.0
+#: All other points lie this many of a tight group's radii from its centre.
+GROUP_CLEARANCE = 10.0
+#: The error that may explain a polygon of zeros: no plant has one by chance, and a filter of small gain loses
+#: that much in a conversion.
+POLYGON_ERROR = 1e-4
+#: The error that may explain any other group, since any two points have the shape of a split double one. A
+#: chain of computations in double precision leaves up to this.
+SPLIT_ERROR = 1e-8
 
 
 class Origin(enum.Enum):
@@ -38,44 +52,29 @@ class Origin(enum.Enum):
     TYPED = enum.auto()
 
 
-def _time_units(found: GlobalForm, own: Array, *, most: int = 6) -> Array:
-    """1, and the real parts of a few other points: each may be a short multiple of the unit of time."""
-    rates = np.abs([x.site.point.real for x in found.poles_and_zeros])
-    return np.append(np.setdiff1d(rates, [0, *np.abs(own.real)])[-most:], 1.0)
-
-
-def _is_symmetric(found: GlobalForm, sign: int, real: bool, group_size: int) -> bool:
-    """Whether the poles, or the zeros, are more than the group and lie in opposite pairs, as if undamped."""
-    z, radii = roots_of(found.poles_and_zeros, sign, real)
-    return len(z) > group_size and bool((nearest(-z, z)[0] <= THRESHOLD * radii).all())
-
-
 def origin_of_group(
-    z: Array,
-    radii: Array,
-    found: GlobalForm,
-    real: bool,
-    sign: int,
-    far: bool = False,
-    discrete: bool = False,
+    z: Array, radii: Array, found: GlobalForm, real: bool, sign: int, far: bool, discrete: bool = False
 ) -> Origin:
-    """Of poles for the sign -1, or zeros for 1, which lie around 0 or ``far`` out in that answer.
+    """Where the poles z (sign -1) or zeros z (sign 1) of ``found`` come from, around 0 or ``far`` out.
 
-    They are meant if they are short, or if two of their polynomial's tiny coefficients are exactly zero. One
-    such zero leaves it open, since an undamped part of a computed model has it too. Far out, one wrong Markov
-    parameter gives an even ring, so there the test suits only the echo of a ``discrete`` model.
+    They are typed if they have few digits, or if two of their polynomial's tiny coefficients are exactly
+    zero. One such zero leaves it open, since an undamped part of a computed model has it too. Far out, one
+    wrong Markov parameter gives an even ring, so there that test suits only the echo of a ``discrete`` model.
     """
     errors = radii / np.abs(z) * (TYPED_ERROR / DEFAULT_TOL) + ROUNDING  # as if the numbers were typed
     exact_zeros = 0
     if discrete or not far:
-        exact_zeros = vanishing_sums(1 / z if far else z, errors, _is_symmetric(found, sign, real, len(z)))
-    if exact_zeros > 1 or are_typed(z, errors, _time_units(found, z)):
+        every, spreads = roots_of(found.poles_and_zeros, sign, real)
+        in_opposite_pairs = len(every) > len(z) and (nearest(-every, every)[0] <= THRESHOLD * spreads).all()
+        exact_zeros = vanishing_sums(1 / z if far else z, errors, bool(in_opposite_pairs))
+    other_rates = np.setdiff1d(np.abs(locations(found.poles_and_zeros).real), [0, *np.abs(z.real)])
+    if exact_zeros > 1 or are_typed(z, errors, np.append(other_rates[-TIME_UNITS:], 1.0)):
         return Origin.TYPED
     return Origin.UNDECIDED if exact_zeros else Origin.ROUNDOFF
 
 
 def origin_without_scale(z: Array) -> Origin:
-    """Of points around 0, where there is no other point to be small beside.
+    """Where the points z around 0 come from, if there is no other point to be small beside.
 
     Only a ring can then show roundoff. Else the unit of time, a mere convention, says whether to doubt.
     """
@@ -85,22 +84,13 @@ def origin_without_scale(z: Array) -> Origin:
     return Origin.UNDECIDED if size <= MOST_ROUNDOFF else Origin.TYPED
 
 
-def _is_regular(model: Adapter, z: float) -> bool:
-    return all(abs(x.point - z) > LINK * x.radius + x.spread for x in model.pole_sites)
-
-
-def _zeros_around(model: Adapter, found: GlobalForm, z: float, *, clearance: float = 4.0) -> Array:
-    """The offsets from z, by multiplicity, of the largest set of zeros that is clear of all other points.
-
-    Those must lie ``clearance`` times as far away. That is not far, since a ring of high order is wide.
-    """
-    points = np.array([x.site.point for x in found.zeros], complex)
-    points, degrees = with_conjugates(points, np.array([x.zero_degree for x in found.zeros], int), model.real)
-    offsets = np.repeat(points - z, degrees)
+def _zeros_around(model: Adapter, found: GlobalForm, z: float) -> Array:
+    """The offsets from z, by multiplicity, of the largest set of zeros that is clear of all other points."""
+    offsets = roots_of(found.zeros, 1, model.real)[0] - z
     offsets = offsets[np.argsort(np.abs(offsets))]
     nearest_pole = np.abs(model.pole_points - z).min(initial=2.0)  # no further than across the unit circle
     beyond = np.minimum(np.append(np.abs(offsets[1:]), nearest_pole), nearest_pole)
-    clear = np.flatnonzero(clearance * np.abs(offsets) <= beyond[: len(offsets)])
+    clear = np.flatnonzero(RING_CLEARANCE * np.abs(offsets) <= beyond[: len(offsets)])
     return offsets[: clear.max(initial=-1) + 1]
 
 
@@ -110,28 +100,19 @@ def _is_typed(model: Adapter, found: GlobalForm, z: float, offsets: Array) -> bo
         return False
     points, radii = roots_of(found.zeros, 1, model.real)
     radii = radii[np.argsort(np.abs(points - z))[: len(offsets)]]
-    return origin_of_group(offsets, radii, found, model.real, 1) is Origin.TYPED
+    return origin_of_group(offsets, radii, found, model.real, sign=1, far=False) is Origin.TYPED
 
 
-def _merged(
-    model: Adapter,
-    rank: int,
-    z: float,
-    offsets: Array,
-    *,
-    polygon_error: float = 1e-4,
-    group_error: float = 1e-8,
-) -> LocalForm | None:
-    """The one zero at z that has all these zeros, if an error in each entry's series clearly explains them.
+def _merged(model: Adapter, rank: int, z: float, offsets: Array) -> LocalForm | None:
+    """The one zero at z for all zeros at ``z + offsets``, if an error in each entry's series explains them.
 
-    The error is raised by factors of `THRESHOLD`. For a polygon it may reach ``polygon_error``: no plant has
-    one by chance, and a filter of small gain loses that much in a conversion. Any two points have the shape
-    of a split double one, so for other groups it ends at ``group_error``.
+    That error is raised by factors of `THRESHOLD`, until the rank search clearly finds so many zeros at z.
     """
-    count, radius = len(offsets), float(np.abs(offsets).max(initial=0))
+    count = len(offsets)
+    radius = float(np.abs(offsets).max(initial=0))
     is_round = abs((offsets**2).sum()) < ROUNDNESS * radius**2  # as no pair is, but any polygons are
-    most = polygon_error if is_round else group_error
-    if count < 2 or abs(offsets.mean()) > max(ROUNDNESS * radius, group_error):
+    most = POLYGON_ERROR if is_round else SPLIT_ERROR
+    if count < 2 or abs(offsets.mean()) > max(ROUNDNESS * radius, SPLIT_ERROR):
         return None
     series = model.expand(Site(z), count)
     sizes = np.broadcast_to(np.abs(series.coeffs).max(axis=0), series.coeffs.shape)
@@ -139,21 +120,22 @@ def _merged(
     while (error := error * THRESHOLD) <= most:
         found = decide(replace(series, noise=series.noise + error_samples(error * sizes, "merged")), rank)
         if len(found.indices) == rank and sum(found.indices) == count and found.margin >= CLEAR:
-            return LocalForm(Site(z, spread=radius), found.indices, merged=True).with_margin(
-                found.margin, Cause.UNCLEAR_RANK
-            )
+            return LocalForm(Site(z, spread=radius), found.indices, found.margin, merged=True)
     return None
 
 
 def zeros_at_exact_points(model: Adapter, found: GlobalForm, discrete: bool) -> list[LocalForm]:
-    """The clear ones of order 2 or more, away from the poles, that the first search has not found.
+    """The clear zeros of order 2 or more that ``found`` lacks at 0, and in discrete time at 1 and -1.
+
+    Delays, differences and Tustin's rule put zeros of high order there. A root finder sees such a zero as a
+    wide ring, but the Taylor series at the point itself shows its order at once, as in the paper.
 
     If the model's errors are only guessed, a ring of zeros around -1 or 0 in discrete time counts as one zero
     there. A ring around the point of zero frequency does not: the slow dynamics of any plant crowd there.
     """
     forms = []
     for z in (0.0, 1.0, -1.0) if discrete else (0.0,):
-        if not _is_regular(model, z):
+        if not all(abs(x.point - z) > LINK * x.radius + x.spread for x in model.pole_sites):
             continue
         form = None
         if discrete and z != 1 and model.reading.is_guessed:
@@ -182,12 +164,13 @@ def wide_rings(model: Adapter, found: GlobalForm) -> list[LocalForm]:
 
 
 def _is_listed(x: LocalForm, found: GlobalForm) -> bool:
+    """Whether ``found`` has the zero x already, and in no doubt."""
     alike = (y for y in found.zeros if y.indices == x.indices and not y.doubt)
     return any(abs(y.site.point - x.site.point) <= y.uncertainty for y in alike)
 
 
 class Group(NamedTuple):
-    """Poles for the sign -1, or zeros for 1. Of a conjugate pair of groups only the upper is listed."""
+    """Close poles (sign -1) or zeros (sign 1). Of a conjugate pair of groups only the upper is listed."""
 
     sign: int
     forms: list[LocalForm]
@@ -222,14 +205,12 @@ class Group(NamedTuple):
         uncertainty = max(x.uncertainty for x in self.forms)
         return {"stable", "unstable"} <= {region_of(z, uncertainty, discrete) for z in self.points}
 
-    def is_one_point_in(self, special: list[LocalForm]) -> bool:
+    def is_one_point_in(self, others: list[LocalForm]) -> bool:
         """Whether the local forms of another analysis have one sure point for the whole group."""
-
-        def degree(x: LocalForm) -> int:
-            return x.zero_degree if self.sign > 0 else x.pole_degree
-
-        near = [x for x in special if degree(x) and abs(x.site.point - self.centre) <= 2 * self.radius]
-        return len(near) == 1 and not near[0].doubt and degree(near[0]) == sum(map(degree, self.forms))
+        degree = sum(x.degree(self.sign) for x in self.forms)
+        centre, reach = self.centre, 2 * self.radius
+        near = [x for x in others if x.degree(self.sign) and abs(x.site.point - centre) <= reach]
+        return len(near) == 1 and not near[0].doubt and near[0].degree(self.sign) == degree
 
     def merging_tol(self, tol: float) -> float:
         """The ``tol`` at which the model's own numbers could merge it, from the radii that it has at ``tol``.
@@ -244,17 +225,17 @@ def _tree(points: Array) -> cKDTree:
     return cKDTree(np.c_[points.real, points.imag])
 
 
-def _clear_sets(
-    points: Array, orders: Array, others: Array, *, clearance: float = 10.0
-) -> Iterator[tuple[Array, float]]:
-    """The positions and scale of each small set of neighbours that is clear of the rest, largest first.
+def _clear_sets(points: Array, orders: Array, others: Array) -> Iterator[tuple[Array, float]]:
+    """The positions and scale of each small set of ``points`` that is clear of the rest, largest first.
 
-    Every other point must lie ``clearance`` times the radius of the set from its centre.
+    ``others`` are the points of the other kind, which must keep clear too.
     """
     # Row i lists the points nearest to point i. Column c of the other arrays describes the first c + 1.
-    own, most = _tree(points), min(len(points), RING_POINTS)
+    own = _tree(points)
+    most = min(len(points), RING_POINTS)
     near = own.query(own.data, most)[1]
-    z, degrees = points[near], np.cumsum(orders[near], axis=1)
+    z = points[near]
+    degrees = np.cumsum(orders[near], axis=1)
     centres = np.cumsum(z * orders[near], axis=1) / degrees
     radii = np.tril(np.abs(z[:, None, :] - centres[:, :, None])).max(axis=2)
     is_first = np.minimum.accumulate(near, axis=1) == near[:, :1]  # so that each set is taken once
@@ -265,31 +246,37 @@ def _clear_sets(
     clearances = gaps[np.arange(len(rows)), columns + 1]  # to the nearest point beyond so many
     scales = np.maximum(np.abs(centres), np.nan_to_num(clearances, posinf=0))
     # The roots of a monic polynomial of degree k whose other coefficients are below e lie within 2 e**(1/k).
-    chosen = (clearance * radii <= clearances) & (radii <= 2 * POINT_ACCURACY ** (1 / degrees) * scales)
+    is_tight = radii <= 2 * POINT_ACCURACY ** (1 / degrees) * scales
+    chosen = is_tight & (GROUP_CLEARANCE * radii <= clearances)
     for k in sorted(np.flatnonzero(chosen).tolist(), key=lambda k: -columns[k]):
         yield near[rows[k], : columns[k] + 1], float(scales[k])
 
 
-def _of_kind(special: list[LocalForm], sign: int, real: bool) -> tuple[list[LocalForm], Array, Array]:
-    """The poles or the zeros, with their conjugates: local forms, points and highest orders."""
+def _of_kind(found: list[LocalForm], sign: int, real: bool) -> tuple[list[LocalForm], Array, Array]:
+    """The forms, points and highest orders of the poles (sign -1) or zeros (sign 1), with conjugates."""
     extreme = 0 if sign < 0 else -1  # the indices are sorted
-    own = [x for x in special if sign * x.indices[extreme] > 0]
+    own = [x for x in found if sign * x.indices[extreme] > 0]
     mirrored = [x for x in own if real and x.site.point.imag]
     points = [x.site.point for x in own] + [x.site.point.conjugate() for x in mirrored]
     orders = [sign * x.indices[extreme] for x in own + mirrored]
     return own + mirrored, np.array(points, complex), np.array(orders, int)
 
 
-def tight_groups(special: list[LocalForm], real: bool, fastest: float) -> list[Group]:
-    """Those that an error below `POINT_ACCURACY` would merge.
+def tight_groups(found: list[LocalForm], real: bool, fastest: float) -> list[Group]:
+    """The groups of poles, or of zeros, that an error below `POINT_ACCURACY` would merge.
 
-    The errors of poles are relative to at most the ``fastest`` rate in the model, however far its zeros lie.
+    Take k points that lie well clear of all others, centre them, and divide them by the larger of their size
+    and that clearance. The largest coefficient of their polynomial below the leading two is about the
+    relative error that would make them one root of order k. The errors of poles are relative to at most the
+    ``fastest`` rate in the model, however far its zeros lie.
     """
-    kinds, groups = {sign: _of_kind(special, sign, real) for sign in (-1, 1)}, []
+    kinds = {sign: _of_kind(found, sign, real) for sign in (-1, 1)}
+    groups = []
     for sign, (forms, points, orders) in kinds.items():
         if len(points) < 2:
             continue
-        others, taken = np.setdiff1d(kinds[-sign][1], points), np.zeros(len(points), bool)
+        others = np.setdiff1d(kinds[-sign][1], points)
+        taken = np.zeros(len(points), bool)
         for members, scale in _clear_sets(points, orders, others):
             z = np.repeat(points[members], orders[members])
             scale = scale if sign > 0 else min(scale, max(fastest, np.abs(points).max()))

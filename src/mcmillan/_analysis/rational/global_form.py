@@ -24,6 +24,7 @@ from ..._kernels.engine.noise import rounding_share, significance_of
 from ..._kernels.engine.search import decide
 from ..._kernels.linalg.clusters import Cluster, Site, nearest
 from ..._kernels.linalg.work import WorkBudget
+from ..._kernels.progress import report
 from ..doubts import Cause, Doubt
 from .compression import Compression, NormalRank
 from .local_form import (
@@ -39,12 +40,14 @@ from .local_form import (
     snapped_to_axis,
     with_conjugates,
 )
-from .zeros import Zeros, evaluate_at_roots, find_zeros, from_eigenvalues, minimal_indices
+from .zeros import Zeros, discs, evaluate_at_roots, find_zeros, from_eigenvalues, minimal_indices
 
 #: Random square compressions that are tried on a system before its doubts are reported.
 COMPRESSIONS = 3
 #: A model up to this order is cheap to analyse again, whenever that might end a doubt.
 RETRIED_ORDER = 48
+#: The zeros are sought at most so often, each time after the orders at some pole have changed.
+ZERO_SEARCHES = 4
 
 
 class CloseGroup(NamedTuple):
@@ -98,10 +101,8 @@ class GlobalForm:
 
     def all_doubts(self, real: bool) -> tuple[Doubt, ...]:
         """The doubts of its local forms, and those that belong to no one point."""
-        return (
-            *local_doubts([*self.poles, *self.zeros, self.infinity], self.rank_margin, real),
-            *self.doubts,
-        )
+        own = local_doubts([*self.poles, *self.zeros, self.infinity], self.rank_margin, real)
+        return *own, *self.doubts
 
     def revised(self, changes: Mapping[LocalForm, LocalForm]) -> GlobalForm:
         """The global form with some of its local forms replaced."""
@@ -113,7 +114,8 @@ class GlobalForm:
         )
 
 
-def _conjugates(model: Evaluable, site: Site) -> int:
+def _copies(model: Evaluable, site: Site) -> int:
+    """How many points a site stands for: 2 for a conjugate pair, and else 1."""
     return 2 if model.real and site.point.imag else 1
 
 
@@ -131,42 +133,35 @@ def _poles_and_zeros(
     infinity: LocalForm,
     examined: dict[int, LocalForm],
     known: Sequence[LocalForm],
-    *,
-    rounds: int = 4,
 ) -> tuple[list[LocalForm], Zeros]:
-    """Steps 1 to 3 above, with at most ``rounds`` searches for the zeros that are not ``known``.
+    """The form at each pole site, and the zeros, of which some are ``known``: steps 1 to 3 above.
 
     ``examined`` holds the poles that have been searched, by their position, and is extended.
     """
-    rank, sites = square.normal.rank, model.pole_sites
-    poles = [examined[i] if i in examined else presumed(site, rank) for i, site in enumerate(sites)]
-    copies = [_conjugates(model, site) for site in sites]
-    seeds = square.seeds(sum(k * site.size for k, site in zip(copies, sites)) - sum(infinity.indices))
+    normal = square.normal
+    sites = model.pole_sites
+    poles = [examined[i] if i in examined else presumed(site, normal.rank) for i, site in enumerate(sites)]
+    report("zeros")
+    most = sum(_copies(model, site) * site.size for site in sites) - sum(infinity.indices)
+    seeds = model.zero_seeds(square.L * normal.rows, normal.columns[:, None] * square.R, most)
     apart = _distances(poles, seeds, np.full(len(seeds), model.tol * model.scale)).tolist()
-    suspects = [i for i, site in enumerate(sites) if needs_search(site, rank) or apart[i] < SHORTCUT]
-    zeros, budget = None, WorkBudget(model.max_order)
-    for _ in range(rounds):
+    suspects = [i for i, site in enumerate(sites) if needs_search(site, normal.rank) or apart[i] < SHORTCUT]
+    budget = WorkBudget(model.max_order)
+    zeros = Zeros()
+    for searches in range(ZERO_SEARCHES):
         suspects = sorted((i for i in suspects if i not in examined), key=apart.__getitem__)
-        examined.update(
-            zip(suspects, examine_poles(model, [sites[i] for i in suspects], rank, seeds, budget))
-        )
-        changed = any(poles[i].indices != examined[i].indices for i in suspects)
-        for i in suspects:
-            poles[i] = examined[i]
-        if zeros is not None and not changed:
+        forms = examine_poles(model, [sites[i] for i in suspects], normal.rank, seeds, budget)
+        changed = any(poles[i].indices != x.indices for i, x in zip(suspects, forms))
+        for i, x in zip(suspects, forms):
+            poles[i] = examined[i] = x
+        if searches and not changed:
             break
-        count = -sum(k * sum(x.indices) for k, x in zip(copies, poles)) - sum(infinity.indices)
+        count = -sum(_copies(model, x.site) * sum(x.indices) for x in (*poles, infinity))
         zeros = find_zeros(square, seeds, [*poles, *known], count - sum(x.zero_degree for x in known))
         zeros.forms += known
-        apart = _distances(poles, *_discs([x.site for x in zeros.forms] + zeros.spurious)).tolist()
+        apart = _distances(poles, *discs([x.site for x in zeros.forms] + zeros.spurious)).tolist()
         suspects = [i for i, significance in enumerate(apart) if significance < CLEAR]
-    poles = [x if x.searched else x.with_margin(gap, Cause.UNSEPARATED) for x, gap in zip(poles, apart)]
-    assert zeros is not None
-    return poles, zeros
-
-
-def _discs(sites: Sequence[Site | Cluster]) -> tuple[Array, Array]:
-    return np.array([x.point for x in sites], complex), np.array([x.radius for x in sites])
+    return [x if x.searched else x.with_margin(gap, Cause.UNSEPARATED) for x, gap in zip(poles, apart)], zeros
 
 
 def checked_locations(model: Evaluable, candidates: list[LocalForm]) -> list[LocalForm]:
@@ -174,11 +169,10 @@ def checked_locations(model: Evaluable, candidates: list[LocalForm]) -> list[Loc
 
     The other poles and zeros lose a real part that is only noise.
     """
-    originals = [x for x in candidates if any(x.indices)]
-    if not originals:
+    forms = [x for x in candidates if any(x.indices)]
+    if not forms:
         return candidates
-    forms = list(originals)
-    points, radii = _discs([x.site for x in forms])
+    points, radii = discs([x.site for x in forms])
     everything, spreads = with_conjugates(points, radii, model.real)
     gaps, neighbours = (x[: len(points)] for x in nearest(everything))
     apart = significance_of(gaps, radii + spreads[neighbours])
@@ -189,23 +183,23 @@ def checked_locations(model: Evaluable, candidates: list[LocalForm]) -> list[Loc
     for i in np.flatnonzero(np.abs(points.real) <= radii * rounding_share(model.tol)):
         if not forms[i].doubt:
             forms[i] = replace(forms[i], site=snapped_to_axis(forms[i].site, model.tol))
-    changes = dict(zip(originals, forms))
-    return [changes.get(x, x) for x in candidates]
+    checked = iter(forms)
+    return [next(checked) if any(x.indices) else x for x in candidates]
 
 
 def _checked(square: Compression, infinity: LocalForm, poles: list[LocalForm], zeros: Zeros) -> GlobalForm:
-    """The global form with these local ones, and the doubts that they raise together."""
-    model, normal = square.model, square.normal
+    """The global form with these local ones, its minimal indices, and the doubts that they raise together."""
+    model = square.model
+    normal = square.normal
     left, right, margin = minimal_indices(square, zeros)
     if margin < CLEAR and zeros.normwise:  # the most accurate values of G may decide
-        values = [
-            evaluate_at_roots(square, zeros.spurious[part]) for part in square.batches(len(zeros.spurious))
-        ]
+        parts = square.batches(len(zeros.spurious))
+        values = [evaluate_at_roots(square, zeros.spurious[part]) for part in parts]
         left, right, margin = minimal_indices(square, replace(zeros, evaluations=values))
 
     finite = checked_locations(model, [*poles, *zeros.forms])
-    pole_count = sum(_conjugates(model, x.site) * x.pole_degree for x in (infinity, *finite))
-    zero_count = sum(_conjugates(model, x.site) * x.zero_degree for x in (infinity, *finite))
+    pole_count = sum(_copies(model, x.site) * x.pole_degree for x in (infinity, *finite))
+    zero_count = sum(_copies(model, x.site) * x.zero_degree for x in (infinity, *finite))
     doubts = []
     if pole_count != zero_count + sum(left + right):
         doubts.append(Doubt(Cause.COUNT_FAILS, (pole_count, zero_count, sum(left + right))))
@@ -218,24 +212,16 @@ def _checked(square: Compression, infinity: LocalForm, poles: list[LocalForm], z
         doubts.append(Doubt(Cause.INCONCLUSIVE))
     elif margin < CLEAR:
         doubts.append(Doubt(Cause.UNCLEAR_MINIMAL_INDICES))
-    poles, found = finite[: len(poles)], finite[len(poles) :]
-    return GlobalForm(
-        normal.rank,
-        normal.margin,
-        infinity,
-        poles,
-        found,
-        left,
-        right,
-        doubts,
-        unsettled,
-        square,
-        zeros.spurious,
-    )
+    poles, others = finite[: len(poles)], finite[len(poles) :]
+    found = GlobalForm(normal.rank, normal.margin, infinity, poles, others, left, right, doubts, unsettled)
+    return replace(found, square=square, spurious=zeros.spurious)
 
 
 def _at_infinity(model: Adapter, rank: int) -> LocalForm:
-    """In a close call here, a term is taken as zero: the points that it would add have no right digit."""
+    """The local form at infinity.
+
+    In a close call, a term is taken as zero: the points that it would add have no right digit.
+    """
     form = examine(model, model.infinity, rank, model.relative_degree)
     if 0 < form.margin < CLEAR <= model.infinity.margin:
         series = model.expand(model.infinity, min(max(form.indices[-1] + SPARE_TERMS, 0), model.max_order))
@@ -251,7 +237,7 @@ def _attempts(
     """The global form by each way of finding the zeros, the fastest first."""
     square = Compression.draw(model, normal, 0)
     found = model.eigenzeros() if square.is_identity and not known else None
-    if found and sum(_conjugates(model, x.site) * x.site.size for x in found) == -sum(infinity.indices):
+    if found and sum(_copies(model, x.site) * x.site.size for x in found) == -sum(infinity.indices):
         yield _checked(square, infinity, [], from_eigenvalues(square, found))
     examined: dict[int, LocalForm] = {}
     for attempt in range(1 if square.is_identity else COMPRESSIONS):
@@ -273,13 +259,12 @@ def find_global_form(model: Adapter, normal: NormalRank, known: Sequence[LocalFo
         p, m = model.shape
         return GlobalForm(0, normal.margin, LocalForm(model.infinity, ()), poles, [], (0,) * p, (0,) * m)
     infinity = normal.infinity or _at_infinity(model, normal.rank)
-    inherent = (normal.margin < CLEAR) + bool(infinity.doubt)
+    inherent = (normal.margin < CLEAR) + bool(infinity.doubt)  # doubts that no compression can end
+    is_small = model.max_order <= RETRIED_ORDER
     attempts = []
     for attempt in _attempts(model, normal, infinity, known):
         attempts.append(attempt)
-        if attempt.doubt_count <= inherent or not (
-            model.max_order <= RETRIED_ORDER or attempt.doubts_only_spurious_roots
-        ):
+        if attempt.doubt_count <= inherent or not (is_small or attempt.doubts_only_spurious_roots):
             break
     return min(attempts, key=lambda x: x.doubt_count)
 
@@ -291,15 +276,20 @@ def _counterparts(model: Adapter, core: Adapter) -> Array:
 
 
 def _site_at_zero(model: Adapter) -> int:
+    """The position of the pole site nearest to 0, where a delay has its modes."""
     return int(np.abs(model.pole_points).argmin())
 
 
 def core_of(model: Adapter) -> Core | None:
-    """The model's core, if it has one whose modes fall into the same groups."""
+    """The model's core, if it has one whose modes fall into the same groups.
+
+    The core is smaller, and stays within the range of doubles, which ``lam**-300`` leaves at a zero near 0.1.
+    """
     core = model.core()
     if core is None:
         return None
-    positions, sites = _counterparts(model, core.model).tolist(), core.model.pole_sites
+    positions = _counterparts(model, core.model).tolist()
+    sites = core.model.pole_sites
     if not len(model.pole_sites) == len(sites) == len(set(positions)):
         return None
     differing = {i for i, k in enumerate(positions) if model.pole_sites[i].size != sites[k].size}
@@ -307,10 +297,15 @@ def core_of(model: Adapter) -> Core | None:
 
 
 def lifted(found: GlobalForm, core: Core, model: Adapter) -> GlobalForm:
-    """The global form of the model, if that of its core is ``found``."""
+    """The global form of the model, if that of its core is ``found``.
+
+    For ``G = lam**-k L G0 R``, with constant L and R of full rank, the indices of G are those of G0, less k
+    at 0 and plus k at infinity. Each further input or output adds a minimal index of 0.
+    """
     outputs, inputs = np.subtract(model.shape, core.model.shape).tolist()
 
     def moved(x: LocalForm, own: Site, shift: int = 0) -> LocalForm:
+        """The core's form x with the modes of the model's ``own`` site, and its indices shifted."""
         site = x.site._replace(members=own.members, size=own.size, semisimple=own.semisimple)
         directions = None if shift or outputs or inputs else x.directions
         return replace(x, site=site, indices=tuple(k + shift for k in x.indices), directions=directions)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from dataclasses import replace
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -22,9 +22,9 @@ from ..._kernels.progress import working
 from ..._kernels.statespace.kalman import Sizes, Subspace
 from ..._kernels.statespace.matrices import Matrices, restricted
 from ..._kernels.words import POINT_DIGITS
+from .analysis import is_within_reach
 from .global_form import GlobalForm
 from .local_form import SPARE_TERMS, snapped_to_axis
-from .reach import is_within_reach
 
 
 class Mode(NamedTuple):
@@ -49,18 +49,20 @@ class Modes(ABC):
     real: bool
 
     @abstractmethod
-    def _find(self) -> list[Mode]: ...
+    def _find(self) -> list[Mode]:
+        """The hidden modes at each upper point, where the count may be 0."""
 
     @abstractmethod
     def _uncontrollable(self, transposed: bool) -> Uncontrollable:
-        """Those of the model; or of the transposed model, which are the unobservable ones."""
+        """The uncontrollable modes of the model; or of its transpose, which are the unobservable ones."""
 
     @abstractmethod
     def _realization(self) -> StateSpaceAdapter:
         """The model with all its states."""
 
     @abstractmethod
-    def _find_cancelled(self) -> list[Mode]: ...
+    def _find_cancelled(self) -> list[Mode]:
+        """The cancelled roots at each upper point, where the count may be 0."""
 
     @abstractmethod
     def _hidden_zeros(self, mode: Mode) -> tuple[int, float]:
@@ -71,7 +73,7 @@ class Modes(ABC):
         return {}
 
     def as_zeros(self, mode: Mode) -> tuple[int, float]:
-        """The same for any of `sites`. Each takes a rank search, so it is found when asked for."""
+        """How many of the modes at one of `sites` are invariant zeros, and the margin of that."""
         if self.real and mode.point.imag < 0:
             mode = mode._replace(point=mode.point.conjugate())
         if mode not in self._known_zeros:
@@ -80,15 +82,17 @@ class Modes(ABC):
 
     @cached_property
     def sites(self) -> list[Mode]:
+        """The hidden modes at each point that has some, in reading order."""
         return with_conjugate_modes(self._find(), self.real)
 
     @cached_property
     def cancelled(self) -> list[Mode]:
-        """Of a model without states: the roots that a denominator has more often than G has the pole."""
+        """The roots that a denominator has more often than G has the pole, if the model has no states."""
         return with_conjugate_modes(self._find_cancelled(), self.real)
 
     @cached_property
     def hidden(self) -> Array:
+        """Each hidden mode, as often as it counts."""
         return repeated([(x.point, x.count) for x in self.sites], False)
 
     @cached_property
@@ -99,8 +103,12 @@ class Modes(ABC):
     def unobservable(self) -> Uncontrollable:
         return self._uncontrollable(True) if len(self.hidden) else Uncontrollable(self.hidden)
 
+    def side(self, transposed: bool) -> Uncontrollable:
+        """The uncontrollable modes of the model, or of its transpose."""
+        return self.unobservable if transposed else self.uncontrollable
+
     def at(self, z: complex, reach: float) -> Mode | None:
-        """The hidden modes that z stands for."""
+        """The hidden modes that z stands for, or that lie within ``reach`` of it; or None."""
         closest = min(self.sites, key=lambda x: abs(x.point - z), default=None)
         if closest is None:
             return None
@@ -114,11 +122,10 @@ class Modes(ABC):
         """
         with np.errstate(all="ignore"):
             model = self._realization()
-            G, spectrum = model.realization(), model.spectrum
-            closest = np.argsort(np.abs(spectrum.eigenvalues - mode.point), kind="stable")[
-                : mode.count + mode.poles
-            ]
-            subspace = Subspace.of(spectrum.schur, spectrum.finite[closest], G, False)
+            G = model.realization()
+            by_distance = np.argsort(np.abs(model.spectrum.eigenvalues - mode.point), kind="stable")
+            closest = model.spectrum.finite[by_distance[: mode.count + mode.poles]]
+            subspace = Subspace.of(model.spectrum.schur, closest, G, False)
             hidden = subspace.hidden(G, Sizes.of(G), mode.poles)
             basis = np.hstack([hidden.unobservable, hidden.uncontrollable.conj().T])
             left = basis.conj().T @ (subspace.W if G.E is None else subspace.W @ G.E)
@@ -132,7 +139,7 @@ def reading_order(z: Array) -> Array:
 
 
 def with_conjugate_modes(modes: list[Mode], real: bool) -> list[Mode]:
-    """Those that count, with both of each conjugate pair of a real model, in reading order."""
+    """The modes whose count is positive, with the conjugates of a real model, in reading order."""
     found = [x for x in modes if x.count > 0]
     found += [x._replace(point=x.point.conjugate()) for x in found if real and x.point.imag]
     return [found[i] for i in reading_order(np.array([x.point for x in found], complex))]
@@ -151,19 +158,18 @@ def disconnected(model: StateSpaceAdapter) -> list[Mode]:
         return []
     rest = StateSpaceAdapter.of(restricted(model.numbers, ~model.kept), model.tol, prune=False)
     modes = [Mode(snapped_to_axis(x, model.tol).point, x.size, THRESHOLD * x.radius) for x in rest.pole_sites]
-    # What is left of a complex model may be real, and then lists half of its pairs.
-    return modes + [
-        x._replace(point=x.point.conjugate()) for x in modes if x.point.imag and rest.real and not model.real
-    ]
+    if rest.real and not model.real:  # what is left of a complex model then lists half of its pairs
+        modes += [x._replace(point=x.point.conjugate()) for x in modes if x.point.imag]
+    return modes
 
 
 def merged(modes: list[Mode], others: list[Mode]) -> list[Mode]:
     """Both lists, where each of the others joins a mode that it cannot be told from."""
-    modes, count = list(modes), len(modes)
+    modes = list(modes)
     points = np.array([x.point for x in modes], complex)
     for other in others:
-        i = int(np.abs(points - other.point).argmin()) if count else 0
-        if count and abs(points[i] - other.point) <= modes[i].uncertainty + other.uncertainty:
+        i = int(np.abs(points - other.point).argmin()) if len(points) else 0
+        if len(points) and abs(points[i] - other.point) <= modes[i].uncertainty + other.uncertainty:
             modes[i] = modes[i]._replace(count=modes[i].count + other.count)
         else:
             modes.append(other)
@@ -171,47 +177,86 @@ def merged(modes: list[Mode], others: list[Mode]) -> list[Mode]:
 
 
 class FloatingModes(Modes):
-    """Those of an adapter: at each site, its eigenvalues less the pole degree that the rank search found."""
+    """The hidden modes of an adapter: at each site, its eigenvalues less the pole degree that was found."""
 
     def __init__(self, model: Adapter, found: GlobalForm) -> None:
-        self.model, self.poles, self.rank, self.real = model, found.poles, found.rank, model.real
+        self.model = model
+        self.found = found
+        self.real = model.real
+        self.with_states = model if isinstance(model, StateSpaceAdapter) else None
 
     @cached_property
-    def _bordered(self) -> Bordered:
-        return Bordered(self._realization(), self.rank, max(x.count for x in self.sites))
+    def _bordered(self) -> StateSpaceAdapter:
+        """The model with all its states and more, random inputs and outputs, of the sizes of its own.
+
+        It gets as many as its rank lacks. That keeps the zeros of the pencil, and adds others only at random
+        places. One for each hidden mode at a site is enough: it leaves none hidden that is not a zero.
+        """
+        model = self._realization()
+        A, B, C, D, E = model.realization()
+        most = max(x.count for x in self.sites)
+        inputs, outputs = (min(size - self.found.rank, most) for size in model.shape)
+        rng = np.random.default_rng(SEED)
+        B = np.hstack([B, rng.standard_normal((len(A), inputs))])
+        C = np.vstack([C, rng.standard_normal((outputs, len(A)))])
+        gains = np.outer(*(np.where(x, x, 1) for x in (np.abs(C).max(axis=1), np.abs(B).max(axis=0))))
+        direct = (rng.standard_normal(gains.shape) * gains / model.scale).astype(B.dtype)
+        direct[: D.shape[0], : D.shape[1]] = D
+        return model.with_more_signals(Matrices(A, B, C, direct, E))
+
+    def _pencil_zeros(self, site: Site) -> tuple[int, float]:
+        """How many zeros the system pencil has at a pole site beyond those of G, and the margin of that.
+
+        For a square G of full rank, the pencil's determinant is ``det(lam E - A) det(G)``. So at a site with
+        k modes it has ``k + sum(indices of G)`` zeros. The sum holds for the bordered model too.
+        """
+        p, m = self.model.shape
+        rank = self.found.rank
+        limit = min(self._bordered.max_order, site.size + SPARE_TERMS)
+        series = cache(partial(self._bordered.expand, site))
+
+        def own_series(order: int) -> Expansion:
+            whole = series(order)
+            return replace(whole, coeffs=whole.coeffs[:, :p, :m], noise=whole.noise[..., :p, :m])
+
+        indices, margin = structural_indices(series, rank + sum(self._bordered.shape) - p - m, 1, limit)
+        count = site.size + sum(indices)
+        if not (count and rank):
+            return count, margin
+        own, own_margin = structural_indices(own_series, rank, 1, limit)
+        return count - sum(index for index in own if index > 0), min(margin, own_margin)
 
     def _hidden_zeros(self, mode: Mode) -> tuple[int, float]:
-        if self.model.shape == (self.rank, self.rank):  # the pencil's determinant is det(lam E - A) det(G)
+        if self.model.shape == (self.found.rank,) * 2:  # then every hidden mode is a zero of the pencil
             return mode.count, math.inf
         with working():
             site = self._realization().site_at(Site(mode.point, mode.uncertainty / THRESHOLD))
-            count, margin = self._bordered.hidden_zeros(site) if site.size else (0, 0.0)
+            count, margin = self._pencil_zeros(site) if site.size else (0, 0.0)
         is_consistent = site.size == mode.count + mode.poles and 0 <= count <= mode.count
         return min(max(count, 0), mode.count), margin if is_consistent else 0.0
 
     def _find(self) -> list[Mode]:
-        if not isinstance(self.model, StateSpaceAdapter):
+        if self.with_states is None:
             return []
         modes = []
-        for x in self.poles:
+        for x in self.found.poles:
             site = x.site if any(x.indices) else snapped_to_axis(x.site, self.model.tol)
             modes.append(Mode(site.point, site.size - x.pole_degree, THRESHOLD * site.radius, x.pole_degree))
         with working():
-            return merged(modes, disconnected(self.model))
+            return merged(modes, disconnected(self.with_states))
 
     def _find_cancelled(self) -> list[Mode]:
-        return [
-            Mode(
-                snapped_to_axis(x.site, self.model.tol).point,
-                self.model.denominator_order(x.site) + min((0, *x.indices)),
-                THRESHOLD * x.site.radius,
+        modes = []
+        for x in self.found.poles:
+            count = self.model.denominator_order(x.site) + min((0, *x.indices))
+            modes.append(
+                Mode(snapped_to_axis(x.site, self.model.tol).point, count, THRESHOLD * x.site.radius)
             )
-            for x in self.poles
-        ]
+        return modes
 
     def _realization(self) -> StateSpaceAdapter:
-        assert isinstance(self.model, StateSpaceAdapter)
-        return self.model.unpruned
+        assert self.with_states, "only a model with states has hidden modes"
+        return self.with_states.unpruned
 
     def _uncontrollable(self, transposed: bool) -> Uncontrollable:
         """The hidden modes of the model with a random C, which makes every controllable mode observable."""
@@ -233,43 +278,3 @@ class FloatingModes(Modes):
         chosen = [left.pop(int(np.abs(np.array(left) - z).argmin())) for z in found[: len(left)]]
         unclear = dict.fromkeys(self.hidden[np.abs(self.hidden - z).argmin()].item() for z in close)
         return Uncontrollable(repeated([(z, 1) for z in chosen], False), tuple(unclear))
-
-
-def _border(model: StateSpaceAdapter, inputs: int, outputs: int) -> Matrices:
-    """The model's matrices with so many more inputs and outputs, of the sizes that its own have."""
-    (A, B, C, D, E), rng = model.realization(), np.random.default_rng(SEED)
-    (p, m), n = D.shape, len(A)
-    B, C = np.hstack([B, rng.standard_normal((n, inputs))]), np.vstack([C, rng.standard_normal((outputs, n))])
-    gains = np.outer(*(np.where(x, x, 1) for x in (np.abs(C).max(axis=1), np.abs(B).max(axis=0))))
-    direct = (rng.standard_normal(gains.shape) * gains / model.scale).astype(B.dtype)
-    direct[:p, :m] = D
-    return Matrices(A, B, C, direct, E)
-
-
-class Bordered:
-    """A model with all its states, bordered for sites with up to ``most`` hidden modes."""
-
-    def __init__(self, model: StateSpaceAdapter, rank: int, most: int) -> None:
-        inputs, outputs = (min(size - rank, most) for size in model.shape)
-        self.model = model.with_more_signals(_border(model, inputs, outputs))
-        self.rank, self.own_rank, self.own_shape = rank + inputs + outputs, rank, model.shape
-
-    def hidden_zeros(self, site: Site) -> tuple[int, float]:
-        """Their number at a pole site, beyond the transmission zeros; and the margin of that."""
-        (p, m), limit = self.own_shape, min(self.model.max_order, site.size + SPARE_TERMS)
-
-        @cache
-        def series(order: int) -> Expansion:
-            return self.model.expand(site, order)
-
-        def own_series(order: int) -> Expansion:
-            whole = series(order)
-            return replace(whole, coeffs=whole.coeffs[:, :p, :m], noise=whole.noise[..., :p, :m])
-
-        indices, margin = structural_indices(series, self.rank, 1, limit)
-        if not (count := site.size + sum(indices)):
-            return 0, margin
-        own, own_margin = (
-            structural_indices(own_series, self.own_rank, 1, limit) if self.own_rank else ((), math.inf)
-        )
-        return count - sum(index for index in own if index > 0), min(margin, own_margin)

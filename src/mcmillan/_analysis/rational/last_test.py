@@ -27,15 +27,23 @@ from ..._kernels.statespace.stability import beyond_boundary, nearest_on_boundar
 from ..doubts import Cause, Doubt
 from .compression import Compression, sample_points
 from .global_form import GlobalForm
-from .local_form import LocalForm, with_conjugates
+from .local_form import LocalForm, locations, with_conjugates
 
 #: An answer explains the values near a point if it misses their quotient by less than this share. Between a
 #: circle and one twice as wide, one root more or less inside makes a factor of two.
 EXPLAINED = 0.25
+#: An answer as a whole is tried at so many points: below, among and above its roots.
+TEST_POINTS = 3
+#: There it may miss the quotient of two values by this share.
+TEST_ACCURACY = 1e-3
+#: Trying each point by itself is cheap if it takes no more than this share of the work of a search.
+TEST_SHARE = 0.02
+#: So many circles, each half as wide as the last, reach from the next root down to rounding level.
+CIRCLES = 48
 
 
 def _spanning(model: Adapter, found: GlobalForm) -> Adapter:
-    """The model; or if it has dependent signals, the others, on which its answer was found."""
+    """The model; or if it has dependent signals, its core without them, on which ``found`` was found."""
     own = found.square.model if found.square else model
     assert isinstance(own, Adapter)
     return model if own.shape == model.shape else own
@@ -52,14 +60,14 @@ class Answer:
 
     @classmethod
     def of(cls, model: Adapter, found: GlobalForm) -> Answer:
-        """From a global form."""
+        """The roots that a global form lists, to be held against the values of ``model``."""
         assert found.square
         square = replace(found.square, model=_spanning(model, found))
         return cls.from_forms(square, found.poles_and_zeros, found.spurious)
 
     @classmethod
     def from_forms(cls, square: Compression, forms: list[LocalForm], spurious: list[Cluster]) -> Answer:
-        """From the poles and zeros of G, and the compression's own roots."""
+        """The poles and zeros of G together with the compression's own roots, and their conjugates."""
         points = np.array([x.place.point for x in forms] + [c.point for c in spurious], complex)
         orders = np.array([sum(x.indices) for x in forms] + [len(c.members) for c in spurious])
         uncertainties = np.array([x.uncertainty for x in forms] + [THRESHOLD * c.radius for c in spurious])
@@ -67,8 +75,8 @@ class Answer:
         return cls(square, everything, orders[chosen], uncertainties[chosen])
 
     def _constants(self, lam: Array) -> tuple[Array, Array]:
-        """``log(f / prod((lam - z)**k))``, and the significant error of f."""
-        weights = self.square.normal.rows[:, None] * self.square.normal.columns
+        """``log(f / prod((lam - z)**k))``, which should be constant in lam; and its significant error."""
+        weights = self.square.normal.weights
         logs, noise = [], []
         for part in self.square.batches(len(lam)):
             evaluation = self.square.model.evaluate(lam[part])
@@ -78,53 +86,53 @@ class Answer:
         return np.concatenate(logs) - factors, THRESHOLD * noise_level(np.concatenate(noise, axis=1))
 
     def misfits(self, lam: Array) -> tuple[Array, Array]:
-        """Between neighbours along the last axis: the share by which the answer misses, and its noise."""
+        """The share by which it misses ``f(a) / f(b)``, and its noise, for neighbours a, b in ``lam``."""
         constants, noise = (x.reshape(lam.shape) for x in self._constants(lam.ravel()))
         return np.abs(np.expm1(np.diff(constants))), noise[..., 1:] + noise[..., :-1]
 
     def misses(self, lam: Array, allowed: Array | float) -> Array:
-        """Where it misses by more than that. Values that are lost in their noise say nothing."""
+        """The mask of the `misfits` above ``allowed``. Values that are lost in their noise say nothing."""
         misfit, noise = self.misfits(lam)
         return (misfit > allowed + noise) & (noise < EXPLAINED)
 
     def gaps(self, z: Array) -> Array:
-        """The distances from some of the points to the next."""
+        """The distance from each of the roots z to the next root."""
         if len(self.points) < 2:
             return np.maximum(np.abs(z), self.square.model.scale)
         return nearest(self.points, among=nearest(z, self.points)[1])[0]
 
-    def resolution(self, z: complex, *, circles: int = 48) -> float:
-        """The radius around a multiple point within which G no longer shows it as one.
+    def resolution(self, z: complex) -> float:
+        """The radius around the multiple point z within which G no longer shows it as one.
 
-        The roots that it stands for may lie anywhere inside. Each of so many ``circles`` is half as wide as
-        the last.
+        The roots that it stands for may lie anywhere inside.
         """
-        radii = self.gaps(np.array([z])) / 2.0 ** np.arange(1, circles + 1)
+        radii = self.gaps(np.array([z])) / 2.0 ** np.arange(1, CIRCLES + 1)
         misfit, noise = self.misfits(z + radii * OFF_AXES)
         return float(radii[:-1][~(np.maximum(misfit, noise) <= EXPLAINED)].max(initial=0))
 
 
-def explains(answer: Answer, discrete: bool, *, count: int = 3, accuracy: float = 1e-3) -> bool:
-    """Whether it does so to that ``accuracy``, at a few points from below its slowest to above its fastest.
+def explains(answer: Answer, discrete: bool) -> bool:
+    """Whether the answer fits the values of G, from below its slowest root to above its fastest.
 
     What the uncertainties of the roots account for is excused.
     """
-    rates = np.abs(answer.points - discrete)
+    origin = int(discrete)  # the point of zero frequency
+    rates = np.abs(answer.points - origin)
     rates = rates[rates > THRESHOLD * answer.uncertainties]
     low, high = (rates.min(), rates.max()) if len(rates) else (answer.square.model.scale,) * 2
-    lam = discrete + OFF_AXES * np.geomspace(low / 2, 2 * high, count)
-    excused = (np.abs(answer.orders) * answer.uncertainties / np.abs(lam[:, None] - answer.points)).sum(
-        axis=1
-    )
-    return not answer.misses(lam, accuracy + np.expm1(excused[1:] + excused[:-1])).any()
+    lam = origin + OFF_AXES * np.geomspace(low / 2, 2 * high, TEST_POINTS)
+    distances = np.abs(lam[:, None] - answer.points)
+    excused = (np.abs(answer.orders) * answer.uncertainties / distances).sum(axis=1)
+    return not answer.misses(lam, TEST_ACCURACY + np.expm1(excused[1:] + excused[:-1])).any()
 
 
 def not_shown(answer: Answer, forms: list[LocalForm]) -> list[LocalForm]:
-    """Those of the points that G does not show, on circles between their uncertainty and their neighbours."""
+    """The forms whose points G does not show, on circles between their uncertainty and their neighbours."""
     z = np.array([x.place.point for x in forms], complex)
     if not forms:
         return []
-    gaps, least = answer.gaps(z), np.array([x.uncertainty + x.site.spread for x in forms])
+    gaps = answer.gaps(z)
+    least = np.array([x.uncertainty + x.site.spread for x in forms])
     radii = np.minimum(np.maximum(THRESHOLD * least, gaps / ISOLATED), CONTOUR_SHARE * gaps / 2)
     misses = answer.misses(z[:, None] + np.outer(radii, [OFF_AXES, 2 * OFF_AXES]), EXPLAINED)
     return list(itertools.compress(forms, misses[:, 0]))
@@ -139,7 +147,7 @@ def doubted_merges(answer: Answer, forms: list[LocalForm], discrete: bool) -> di
     multiple = [x for x in multiple if abs(beyond_boundary(x.site.point, discrete)) > x.uncertainty]
     if not multiple:
         return {}
-    z = np.array([x.site.point for x in multiple], complex)
+    z = locations(multiple)
     steps = nearest_on_boundary(z, discrete) - z
     misfit, noise = answer.misfits(z[:, None] + np.outer(steps, OFF_AXES ** np.array([-0.25, 0.25])))
     return {
@@ -148,27 +156,23 @@ def doubted_merges(answer: Answer, forms: list[LocalForm], discrete: bool) -> di
     }
 
 
-def _has_underflowed(model: Adapter, found: GlobalForm) -> bool:
-    """Whether modes were dropped as hidden, though G underflows on a path from an input to an output."""
-    if all(x.pole_degree == x.site.size for x in found.poles):
-        return False
-    return model.underflows(sample_points(model))
-
-
-def held_to_values(model: Adapter, found: GlobalForm, discrete: bool, *, share: float = 0.02) -> GlobalForm:
+def held_to_values(model: Adapter, found: GlobalForm, discrete: bool) -> GlobalForm:
     """The global form, with a doubt about what the values of G do not bear out.
 
     If it fails as a whole, each reliable point is tried by itself. A form with other doubts passes too
-    easily, so its points are tried too, if that takes no more than a ``share`` of the work of a search.
+    easily, so its points are tried too, if that is cheap. Hidden modes are in doubt if G underflows.
     """
-    if _has_underflowed(_spanning(model, found), found):
-        hiding = [x for x in found.poles if x.pole_degree < x.site.size]
+    spanning = _spanning(model, found)
+    hiding = [x for x in found.poles if x.pole_degree < x.site.size]
+    if hiding and spanning.underflows(sample_points(spanning)):
         found = found.revised({x: x.with_margin(1.0, Cause.UNDERFLOW) for x in hiding})
     if not found.rank:
         return found
-    answer, reliable = Answer.of(model, found), [x for x in found.poles_and_zeros if not x.doubt]
-    if fails := not (found.doubt_count or explains(answer, discrete)):
+    answer = Answer.of(model, found)
+    reliable = [x for x in found.poles_and_zeros if not x.doubt]
+    fails = not found.doubt_count and not explains(answer, discrete)
+    if fails:
         found = replace(found, doubts=[*found.doubts, Doubt(Cause.UNEXPLAINED)])
-    if fails or (found.doubt_count and len(reliable) * model.point_cost <= share * LEAST_WORK):
+    if fails or (found.doubt_count and len(reliable) * model.point_cost <= TEST_SHARE * LEAST_WORK):
         found = found.revised({x: x.with_margin(1.0, Cause.NOT_THERE) for x in not_shown(answer, reliable)})
     return found.revised(doubted_merges(answer, found.poles_and_zeros, discrete))

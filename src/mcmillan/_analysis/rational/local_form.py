@@ -1,11 +1,16 @@
-"""The local Smith-McMillan form at one site, as the rank search finds it."""
+"""The local Smith-McMillan form at one site, as the rank search finds it.
+
+At a candidate pole, the pole degree cannot exceed the number of eigenvalues, and any that are left over are
+hidden modes. Where it is in doubt whether a mode cancels, it is kept as a pole.
+"""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -28,6 +33,11 @@ from ..doubts import Cause, Doubt
 
 #: Terms that any search may take, which suit all usual zeros.
 FIRST_TERMS = 4
+#: Terms that the search at a pole may take beyond the number of zeros seeded near it, since the
+#: seeds of a multiple zero can scatter past other poles.
+SPARE_TERMS = 14
+#: Near the origin, the size of a point counts as at least this share of its distance to the next.
+GAP_SHARE = 1e-2
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +52,12 @@ class LocalForm:
     searched: bool = True  # or else it is presumed that no zero is here
     merged: bool = False  # whether it stands for a ring of points that an unstated error has split
     on_digits: Site | None = None  # the same point on the caller's own numbers, if its site is from a guess
+
+    @classmethod
+    def at(cls, site: Site, indices: tuple[int, ...], margin: float = math.inf, **fields: Any) -> LocalForm:
+        """The form, in doubt if the ``margin`` of its rank decisions or that of its site is not clear."""
+        form = cls(site, indices, **fields).with_margin(margin, Cause.UNCLEAR_RANK)
+        return form.with_margin(site.margin, Cause.UNCLEAR_GROUP)
 
     def with_margin(self, margin: float, reason: Cause | Doubt) -> LocalForm:
         """The form with one more decision taken into account. The closest that is not clear is its doubt."""
@@ -83,15 +99,24 @@ class LocalForm:
     def zero_degree(self) -> int:
         return sum(index for index in self.indices if index > 0)
 
+    def degree(self, sign: int) -> int:
+        """The number of its poles for the sign -1, or of its zeros for 1."""
+        return self.zero_degree if sign > 0 else self.pole_degree
 
-def is_vague(points: Array, radii: Array, gaps: Array | float, tol: float, *, floor: float = 1e-2) -> Array:
+
+def locations(forms: Iterable[LocalForm]) -> Array:
+    """The points of the forms' sites."""
+    return np.array([x.site.point for x in forms], complex)
+
+
+def is_vague(points: Array, radii: Array, gaps: Array | float, tol: float) -> Array:
     """The mask of the points that one rounding of the data moves by more than `POINT_ACCURACY` of their size.
 
-    Near the origin, that size counts as at least ``floor`` times ``gaps``, the distance to the next point.
+    ``radii`` are their uncertainties at ``tol``, and ``gaps`` the distances to the next point.
     """
     sizes = np.abs(points)
     errors = np.minimum(radii * rounding_share(tol) * (EPS / DEFAULT_TOL), sizes)  # none lands on 0 by chance
-    return errors > POINT_ACCURACY * np.maximum(sizes, floor * gaps)
+    return errors > POINT_ACCURACY * np.maximum(sizes, GAP_SHARE * gaps)
 
 
 def snapped_to_axis(site: Site, tol: float) -> Site:
@@ -102,17 +127,12 @@ def snapped_to_axis(site: Site, tol: float) -> Site:
 
 
 def examine(model: Expandable, site: Site, rank: int, order: int = 1, limit: int | None = None) -> LocalForm:
-    """Run the rank search at a site, from ``order`` terms up to as many as it takes or can afford."""
-    affordable = max(
-        math.isqrt(int(LEAST_WORK / (ENTRY_COST * max(rank, 1) * math.prod(model.shape)))), order, FIRST_TERMS
-    )
+    """The local form by the rank search, from ``order`` terms up to as many as it takes or can afford."""
+    cost = ENTRY_COST * max(rank, 1) * math.prod(model.shape)  # times the square of the number of terms
+    affordable = max(math.isqrt(int(LEAST_WORK / cost)), order, FIRST_TERMS)
     limit = min(model.max_order if limit is None else limit, affordable)
     indices, margin = structural_indices(partial(model.expand, site), rank, min(order, limit), limit)
-    return (
-        LocalForm(site, indices)
-        .with_margin(margin, Cause.UNCLEAR_RANK)
-        .with_margin(site.margin, Cause.UNCLEAR_GROUP)
-    )
+    return LocalForm.at(site, indices, margin)
 
 
 def local_doubts(forms: Sequence[LocalForm], rank_margin: float, real: bool) -> list[Doubt]:
@@ -126,27 +146,22 @@ def local_doubts(forms: Sequence[LocalForm], rank_margin: float, real: bool) -> 
 
 
 def with_conjugates(points: Array, values: Array, real: bool) -> tuple[Array, Array]:
-    """Both arrays, extended by the conjugate points that a real model leaves out."""
+    """The points and a value for each; if ``real``, followed by the conjugates of the upper points."""
     upper = (points.imag > 0) & real
     return np.concatenate([points, points[upper].conj()]), np.concatenate([values, values[upper]])
 
 
 def roots_of(forms: list[LocalForm], sign: int, real: bool) -> tuple[Array, Array]:
     """The poles for the sign -1, or the zeros for 1, by multiplicity and with conjugates; and their radii."""
-    counts = np.array([x.zero_degree if sign > 0 else x.pole_degree for x in forms], int)
-    points = np.repeat(np.array([x.site.point for x in forms], complex), counts)
-    return with_conjugates(points, np.repeat(np.array([x.site.radius for x in forms]), counts), real)
-
-
-#: Terms that the search at a pole may take beyond the number of zeros seeded near it, since the
-#: seeds of a multiple zero can scatter past other poles.
-SPARE_TERMS = 14
+    counts = np.array([x.degree(sign) for x in forms], int)
+    radii = np.array([x.site.radius for x in forms])
+    return with_conjugates(locations(forms).repeat(counts), radii.repeat(counts), real)
 
 
 def presumed(site: Site, rank: int) -> LocalForm:
     """The form without a search: semisimple eigenvalues are poles of order 1, unless a zero is near."""
     indices = (-1,) * site.size + (0,) * (rank - site.size)
-    return LocalForm(site, indices, searched=False).with_margin(site.margin, Cause.UNCLEAR_GROUP)
+    return LocalForm.at(site, indices, searched=False)
 
 
 def is_scattered(model: Adapter, site: Site) -> bool:
@@ -157,16 +172,14 @@ def is_scattered(model: Adapter, site: Site) -> bool:
     if any(THRESHOLD * site.radius < abs(site.point - z) < site.spread / CONTOUR_SHARE for z in (0, 1)):
         return True
     gaps = np.sort(np.abs(model.pole_points - site.point))
-    return bool(
-        is_vague(
-            np.array(site.point), np.array(site.radius), gaps[1] if len(gaps) > 1 else model.scale, model.tol
-        )
-    )
+    gap = gaps[1] if len(gaps) > 1 else model.scale
+    return bool(is_vague(np.array(site.point), np.array(site.radius), gap, model.tol))
 
 
 def _uncancelled(form: LocalForm, highest: int) -> tuple[int, ...]:
     """The indices with as many of the site's modes kept as poles as an order up to ``highest`` allows."""
-    site, (first, *rest) = form.site, form.indices
+    site = form.site
+    first, *rest = form.indices
     if site.semisimple and site.size <= len(form.indices):
         return presumed(site, len(form.indices)).indices
     order = min(max(-first, 0) + site.size - form.pole_degree, highest)
@@ -174,13 +187,13 @@ def _uncancelled(form: LocalForm, highest: int) -> tuple[int, ...]:
 
 
 def _within(indices: tuple[int, ...], modes: int) -> tuple[int, ...]:
-    """The leading orders of poles that so many modes can supply."""
+    """The leading negative indices, as far as their sum does not exceed that number of ``modes``."""
     used = -np.cumsum(np.minimum(indices, 0))
     return tuple(index for index, total in zip(indices, used) if index < 0 and total <= modes)
 
 
 def _poles_are_clear(first: RankDecisions, form: LocalForm) -> bool:
-    """Whether the negative powers were decided, even if noise then hid an index of a higher power."""
+    """Whether the ``first`` search decided the negative powers, even if noise hid a later index."""
     dropped = {power: significance for power, significance in first.dropped.items() if power < 0}
     if form.margin >= 1 or not first.indices:
         return form.margin >= 1
@@ -188,24 +201,20 @@ def _poles_are_clear(first: RankDecisions, form: LocalForm) -> bool:
 
 
 def _examine_pole(model: Adapter, site: Site, rank: int, limit: int) -> LocalForm:
+    """The local form at a candidate pole, from terms up to the power ``limit``, and held to its modes."""
     series = model.expand(site, min(1, limit))
     first = decide(series, rank)
-    orders, form = _within(first.indices, site.size), LocalForm(site, first.indices)
+    orders = _within(first.indices, site.size)
+    form = LocalForm.at(site, first.indices, first.margin)
     if -sum(orders) == site.size > len(orders) and (first.margin < CLEAR or form.pole_degree > site.size):
         # Noise swamps the later terms of a high order. But the orders use up every eigenvalue here.
-        counted = LocalForm(site, orders + (0,) * (rank - len(orders)), searched=False)
-        counted = counted.with_margin(decide(series, len(orders)).weakest, Cause.UNCLEAR_RANK)
-        if counted.margin >= CLEAR:
-            return counted.with_margin(site.margin, Cause.UNCLEAR_GROUP)
-    if len(first.indices) == rank:
-        form = form.with_margin(first.margin, Cause.UNCLEAR_RANK).with_margin(
-            site.margin, Cause.UNCLEAR_GROUP
-        )
-    else:
+        margin = decide(series, len(orders)).weakest
+        if margin >= CLEAR:
+            return LocalForm.at(site, orders + (0,) * (rank - len(orders)), margin, searched=False)
+    if len(first.indices) != rank:
         # Once a decision has been a close call, more terms add work and no certainty.
-        form = examine(
-            model, site, rank, FIRST_TERMS, limit if first.margin >= CLEAR else min(limit, FIRST_TERMS)
-        )
+        limit = limit if first.margin >= CLEAR else min(limit, FIRST_TERMS)
+        form = examine(model, site, rank, FIRST_TERMS, limit)
     if form.pole_degree > site.size:
         form = form.with_margin(0.0, Cause.TOO_MANY_POLES)
     elif form.pole_degree < site.size and (not _poles_are_clear(first, form) or is_scattered(model, site)):
@@ -218,35 +227,35 @@ def _examine_pole(model: Adapter, site: Site, rank: int, limit: int) -> LocalFor
 
 
 def _in_one_batch(model: Adapter, sites: list[Site], rank: int) -> dict[int, LocalForm]:
-    """The local forms that the expansions from the modal form make clear, by their position."""
-    expansions, found = model.expand_poles(sites, 1), dict[int, LocalForm]()
+    """The local forms that the quick expansions from the modal form decide, by their position.
+
+    One counts if it clearly is what would be presumed, or if `Adapter.expand` would be no more accurate.
+    """
+    expansions = model.expand_poles(sites, 1)
     if expansions is None:
-        return found
-    stack, componentwise = expansions
+        return {}
+    stack, is_accurate = expansions
+    found = {}
     for i, (site, result) in enumerate(zip(sites, decide_each(stack, -1, rank))):
-        form = LocalForm(site, result.indices).with_margin(result.margin, Cause.UNCLEAR_RANK)
-        plain = result.indices == presumed(site, rank).indices and result.margin >= CLEAR
+        form = LocalForm.at(site, result.indices, result.margin)
         if form.pole_degree < site.size and is_scattered(model, site):
             continue
-        if (
-            len(result.indices) == rank
-            and form.pole_degree <= site.size
-            and site.margin >= 1
-            and (plain or componentwise[i])
-        ):
-            found[i] = form.with_margin(site.margin, Cause.UNCLEAR_GROUP)
+        is_possible = len(result.indices) == rank and form.pole_degree <= site.size and site.margin >= 1
+        as_presumed = result.indices == presumed(site, rank).indices and result.margin >= CLEAR
+        if is_possible and (as_presumed or is_accurate[i]):
+            found[i] = form
     return found
 
 
 def needs_search(site: Site, rank: int) -> bool:
-    """Whether nothing can be presumed of the orders."""
+    """Whether the site may hold a pole of order 2 or more, or more modes than G can show as simple poles."""
     return site.size > (rank if site.semisimple else 1)
 
 
 def examine_poles(
     model: Adapter, sites: list[Site], rank: int, seeds: Array, budget: WorkBudget
 ) -> list[LocalForm]:
-    """Run the rank search at these sites, in their order and as far as the budget goes.
+    """The local forms at these sites, which are searched in their order and as far as the budget goes.
 
     ``seeds`` are approximate zeros.
     """

@@ -1,14 +1,17 @@
-"""The zeros away from the poles.
+"""The roots of the determinant of a square compression: the zeros of G, and its minimal indices.
 
-The determinant of a square compression says how many zeros are left once the poles and infinity are
-accounted for. An eigenvalue solver seeds them, the root finder places them, and the rank search on G
-itself tells true ones from those of the compression.
+The determinant says how many zeros are left once the poles and infinity are accounted for. An eigenvalue
+solver seeds them, the root finder places them, and the rank search on G itself tells true ones from the
+spurious ones of the compression. Those give the minimal indices.
+
+A "stack" is an array followed by samples of its noise.
 """
 
 from __future__ import annotations
 
 import itertools
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -44,7 +47,10 @@ from ..._kernels.linalg.roots import RootProblem, locate
 from ..._kernels.progress import report
 from ..doubts import Cause
 from .compression import Compression, ranks_at
-from .local_form import LocalForm, examine, with_conjugates
+from .local_form import LocalForm, examine, locations, with_conjugates
+
+#: A mere estimate of a rank decides if it has this margin, which allows for its own error.
+ESTIMATE_MARGIN = CLEAR**2
 
 #: By simple zero, vectors u and w with ``G u = 0`` and ``w^T G = 0``.
 _Vectors = dict[complex, tuple[Array, Array]]
@@ -60,19 +66,19 @@ class Zeros:
     normwise: bool = False  # whether some of those come from the fastest method
 
 
+def discs(places: Sequence[Site | Cluster]) -> tuple[Array, Array]:
+    """Their points and their radii."""
+    return np.array([x.point for x in places], complex), np.array([x.radius for x in places])
+
+
 def root_problem(square: Compression, known: list[LocalForm]) -> RootProblem:
-    """The determinant, with the known poles and zeros divided out."""
-    model, points = square.model, np.array([x.site.point for x in known], complex)
-    points, orders = with_conjugates(points, np.array([sum(x.indices) for x in known]), model.real)
+    """The determinant of the compression for the root finder, with the known poles and zeros divided out."""
+    model = square.model
+    points, orders = with_conjugates(locations(known), np.array([sum(x.indices) for x in known]), model.real)
+    share = rounding_share(model.tol)
+    cost = model.point_cost
     return RootProblem(
-        square.log_derivative_at,
-        points,
-        orders,
-        model.real,
-        model.scale,
-        rounding_share(model.tol),
-        model.point_cost,
-        model.max_order,
+        square.log_derivative_at, points, orders, model.real, model.scale, share, cost, model.max_order
     )
 
 
@@ -114,17 +120,17 @@ def _with_root_errors(evaluation: Evaluation, radii: Array) -> Evaluation:
     return Evaluation(evaluation.value, evaluation.slope, noise)
 
 
-def _keeps_rank(square: Compression, evaluation: Evaluation, *, least_margin: float = 36.0) -> Array:
-    """Where the least singular value within the normal rank passes the noise by ``least_margin``."""
+def _keeps_rank(square: Compression, evaluation: Evaluation) -> Array:
+    """The mask of the points where the least singular value within the normal rank is far above noise."""
     finite = np.isfinite(evaluation.value).all(axis=(1, 2), keepdims=True)
     least = svd(np.where(finite, evaluation.value, 0), compute_uv=False)[:, square.normal.rank - 1]
     uncertainty = np.linalg.norm(noise_level(evaluation.noise), axis=(1, 2))
-    return significance_of(least, uncertainty) >= least_margin
+    return significance_of(least, uncertainty) >= ESTIMATE_MARGIN
 
 
 def _shortcut(square: Compression, problem: RootProblem, seeds: Array) -> _Roots:
-    """One Aberth step on the fastest values of G, which settles the seeds that are isolated and accurate."""
-    mirror = np.arange(len(seeds))
+    """The roots after one Aberth step on the fastest values of G. It settles isolated, accurate seeds."""
+    mirror = np.arange(len(seeds))  # the position of each seed's conjugate
     if problem.real:
         seeds, mirror = pair_up(seeds)
     upper = np.flatnonzero(np.arange(len(seeds)) <= mirror)
@@ -140,7 +146,8 @@ def _shortcut(square: Compression, problem: RootProblem, seeds: Array) -> _Roots
         lone = ISOLATED * (radius + np.abs(step)) < gaps[chosen]
         error = np.abs(step) + radius * problem.rounding_share * (EPS / DEFAULT_TOL)
         sure = lone & problem.settled(step, radius) & (error <= WORKING_ACCURACY * np.abs(z))
-        radius, moved = radius + np.abs(step), z - np.where((z.imag == 0) & problem.real, step.real, step)
+        radius = radius + np.abs(step)
+        moved = z - np.where((z.imag == 0) & problem.real, step.real, step)
         if square.is_identity:
             vectors = square.null_vectors(inverse[sure], evaluation.slope[sure])
             roots.vectors.update(zip(moved[sure].tolist(), zip(*vectors)))
@@ -158,13 +165,10 @@ def _shortcut(square: Compression, problem: RootProblem, seeds: Array) -> _Roots
 
 
 def _simple_zeros(square: Compression, sites: list[Site], vectors: _Vectors) -> list[LocalForm]:
-    """Lone zeros of the determinant of a square G: the count alone gives their indices."""
+    """The forms at lone roots of the determinant of a square G. The count alone gives their indices."""
     indices = (0,) * (square.normal.rank - 1) + (1,)
     directions = _simple_directions(square, sites, vectors)
-    return [
-        LocalForm(x, indices, directions=directions.get(x.point)).with_margin(x.margin, Cause.UNCLEAR_GROUP)
-        for x in sites
-    ]
+    return [LocalForm.at(x, indices, directions=directions.get(x.point)) for x in sites]
 
 
 def _simple_directions(square: Compression, sites: list[Site], vectors: _Vectors) -> _Vectors:
@@ -174,9 +178,8 @@ def _simple_directions(square: Compression, sites: list[Site], vectors: _Vectors
     late = np.array([x.point for x in sites if x.point not in vectors and x.margin >= CLEAR], complex)
     for part in square.batches(len(late)):
         evaluation = square.equilibrated(late[part])
-        vectors.update(
-            zip(late[part].tolist(), zip(*square.null_vectors(square.inverse(evaluation), evaluation.slope)))
-        )
+        u, w = square.null_vectors(square.inverse(evaluation), evaluation.slope)
+        vectors.update(zip(late[part].tolist(), zip(u, w)))
     ready = [x.point for x in sites if x.point in vectors]
     if not ready:
         return {}
@@ -187,32 +190,35 @@ def _simple_directions(square: Compression, sites: list[Site], vectors: _Vectors
 
 
 def evaluate_at_roots(square: Compression, clusters: list[Cluster]) -> Evaluation:
-    """G at roots of the determinant, as well as it can be had."""
-    z, radii = np.array([c.point for c in clusters], complex), np.array([c.radius for c in clusters])
+    """The most accurate values of G at roots of the determinant, with the roots' errors in their noise."""
+    z, radii = discs(clusters)
     return _with_root_errors(square.equilibrated(z), radii)
 
 
 def _sift(square: Compression, lone: list[Cluster], zeros: Zeros) -> list[Cluster]:
-    """Add the lone roots at which G clearly keeps its rank, or clearly loses it; return the others."""
-    rest, rank = list[Cluster](), square.normal.rank
+    """Add to ``zeros`` the lone roots at which G clearly keeps its rank, or loses it; return the others."""
+    rank = square.normal.rank
+    indices = (0,) * (rank - 1) + (1,)
+    rest: list[Cluster] = []
     for part in square.batches(len(lone)):
-        evaluation = evaluate_at_roots(square, lone[part])
+        roots = lone[part]
+        evaluation = evaluate_at_roots(square, roots)
         ranks = ranks_at(evaluation, rank)
         regular = np.array([x.rank == rank and x.no_less >= CLEAR for x in ranks])
-        zeros.spurious += itertools.compress(lone[part], regular)
+        zeros.spurious += itertools.compress(roots, regular)
         zeros.evaluations.append(evaluation if regular.all() else evaluation.at(regular))
         # The determinant allows no higher order. But beside a pole, the noise alone can take a rank away.
-        simple = np.array([x.rank == rank - 1 and min(x.no_less, x.no_more) >= CLEAR for x in ranks])
+        margins = [min(x.no_less, x.no_more) for x in ranks]
+        simple = np.array([x.rank == rank - 1 and margin >= CLEAR for x, margin in zip(ranks, margins)])
         if simple.any():
-            U, Y, margins = square.zero_directions(evaluation.at(simple))
+            U, Y, slope_margins = square.zero_directions(evaluation.at(simple))
             for k, i in enumerate(np.flatnonzero(simple)):
-                c, simple[i] = lone[part][i], margins[k] >= SHORTCUT
+                simple[i] = slope_margins[k] >= SHORTCUT
                 if simple[i]:
-                    directions = U[:, k : k + 1], Y[:, k : k + 1]
-                    form = LocalForm(Site(c.point, c.radius), (0,) * (rank - 1) + (1,), directions=directions)
-                    form = form.with_margin(min(ranks[i].no_less, ranks[i].no_more), Cause.UNCLEAR_RANK)
-                    zeros.forms.append(form.with_margin(c.margin, Cause.UNCLEAR_GROUP))
-        rest += itertools.compress(lone[part], ~regular & ~simple)
+                    site = Site(roots[i].point, roots[i].radius)
+                    form = LocalForm.at(site, indices, margins[i], directions=(U[:, k, None], Y[:, k, None]))
+                    zeros.forms.append(form.with_margin(roots[i].margin, Cause.UNCLEAR_GROUP))
+        rest += itertools.compress(roots, ~regular & ~simple)
     return rest
 
 
@@ -226,7 +232,7 @@ def _with_total(indices: tuple[int, ...], total: int) -> tuple[int, ...]:
 
 
 def _examine_root(square: Compression, site: Site, multiplicity: int) -> LocalForm:
-    """The local form at a root of the determinant."""
+    """The local form at a root of the determinant, in doubt unless its indices add up to the multiplicity."""
     rank = square.normal.rank
     form = examine(square.model, site, rank, math.ceil(multiplicity / rank), multiplicity)
     if square.is_identity or multiplicity > 1 or any(form.indices):
@@ -240,22 +246,24 @@ def _examine_root(square: Compression, site: Site, multiplicity: int) -> LocalFo
 
 def _at_roots(square: Compression, problem: RootProblem, roots: _Roots) -> Zeros:
     """Polish and group the roots, and tell for each group whether it is a zero of G, and of which orders."""
-    zeros, clusters, vectors = Zeros(), locate(problem, roots.points, roots.radii), roots.vectors
+    zeros = Zeros()
+    clusters = locate(problem, roots.points, roots.radii)
     found = {c.point: c for c in clusters if len(c.members) == 1}
     if all(z in found for z in roots.spurious):  # unless another root has come to join one
-        zeros.spurious, zeros.evaluations = [found[z] for z in roots.spurious], roots.evaluations
-        zeros.normwise, settled = bool(roots.spurious), set(roots.spurious)
+        zeros = Zeros([], [found[z] for z in roots.spurious], roots.evaluations, bool(roots.spurious))
+        settled = set(roots.spurious)
         clusters = [c for c in clusters if c.point not in settled]
-    lone, rest = [c for c in clusters if len(c.members) == 1], [c for c in clusters if len(c.members) > 1]
+    lone = [c for c in clusters if len(c.members) == 1]
+    rest = [c for c in clusters if len(c.members) > 1]
     if square.is_identity:
-        zeros.forms = _simple_zeros(square, [Site(c.point, c.radius, margin=c.margin) for c in lone], vectors)
+        sites = [Site(c.point, c.radius, margin=c.margin) for c in lone]
+        zeros.forms = _simple_zeros(square, sites, roots.vectors)
     else:
         rest += _sift(square, lone, zeros)
     for i, c in enumerate(rest):
         report("orders of zeros", i, len(rest))
-        form = _examine_root(
-            square, Site(c.point, c.radius, spread=c.spread, margin=c.margin), len(c.members)
-        )
+        site = Site(c.point, c.radius, spread=c.spread, margin=c.margin)
+        form = _examine_root(square, site, len(c.members))
         if any(form.indices) or form.doubt:
             zeros.forms.append(form)
         else:
@@ -265,30 +273,30 @@ def _at_roots(square: Compression, problem: RootProblem, roots: _Roots) -> Zeros
 
 
 def zeros_at(square: Compression, problem: RootProblem, points: Array, radii: Array) -> Zeros:
-    """The zeros among roots of the determinant that are polished already."""
+    """The zeros among roots of the determinant. Those whose radius is NaN are polished first."""
     return _at_roots(square, problem, _Roots(points, radii))
 
 
 def find_zeros(square: Compression, seeds: Array, poles: list[LocalForm], count: int) -> Zeros:
-    """The ``count`` zeros of the compression that are not at the poles."""
+    """The ``count`` zeros of the compression that are not at the poles, from approximate ones."""
     if count <= 0:
         return Zeros()
     problem = root_problem(square, poles)
-    return _at_roots(
-        square, problem, _shortcut(square, problem, _unclaimed(seeds, poles, count, square.model))
-    )
+    seeds = _unclaimed(seeds, poles, count, square.model)
+    return _at_roots(square, problem, _shortcut(square, problem, seeds))
 
 
 def _multiple_zero(square: Compression, zero: Eigenzero) -> LocalForm:
-    site, count = zero.site._replace(size=0), zero.site.size
+    """The form at a multiple eigenvalue: simple zeros if it has a full set of vectors, else by search."""
+    count = zero.site.size
+    site = zero.site._replace(size=0)
     if zero.vectors is None:
         return _examine_root(square, site, count)
     u, w = zero.vectors
     if square.model.real and not site.point.imag:  # a real basis of the same spaces
         u, w = (svd(np.hstack([x.real, x.imag]), full_matrices=False)[0][:, :count] for x in (u, w))
     indices = (0,) * (square.normal.rank - count) + (1,) * count
-    form = LocalForm(site, indices, directions=(standard_basis(u), standard_basis(w.conj())))
-    return form.with_margin(site.margin, Cause.UNCLEAR_GROUP)
+    return LocalForm.at(site, indices, directions=(standard_basis(u), standard_basis(w.conj())))
 
 
 def from_eigenvalues(square: Compression, found: list[Eigenzero]) -> Zeros:
@@ -298,18 +306,10 @@ def from_eigenvalues(square: Compression, found: list[Eigenzero]) -> Zeros:
     forms = _simple_zeros(square, [x.site._replace(size=0) for x in simple], vectors)
     forms += [_multiple_zero(square, x) for x in found if x.site.size > 1]
     seeds = np.array([x.site.point for x in found if not x.settled], complex)
-    if not len(seeds):
-        return Zeros(forms)
-    seeds = with_conjugates(seeds, seeds, square.model.real)[0]
-    return Zeros(
-        forms
-        + _at_roots(square, root_problem(square, forms), _Roots(seeds, np.full(len(seeds), np.nan))).forms
-    )
-
-
-def _generic_indices(count: int, width: int, least: int) -> list[int]:
-    """The indices of a generic system: ``count`` shared out as evenly as it can be."""
-    return [least + (count + j) // width for j in range(width)]
+    if len(seeds):
+        seeds = with_conjugates(seeds, seeds, square.model.real)[0]
+        forms += zeros_at(square, root_problem(square, forms), seeds, np.full(len(seeds), np.nan)).forms
+    return Zeros(forms)
 
 
 def _clear_rows(values: Array) -> tuple[Array, float]:
@@ -325,16 +325,12 @@ def _clear_rows(values: Array) -> tuple[Array, float]:
     return rows, 0.0 if singular else 1 / (THRESHOLD * np.abs(values[1:, rows] @ inverse).max() + TINY)
 
 
-def _pivots(values: Array, *, least_margin: float = 36.0) -> tuple[Array, Array, float]:
-    """Rows and columns that span a stack of matrices, and the margin of that rank.
-
-    An LU decides if it shows full rank with ``least_margin``, which allows for its being only an estimate.
-    Otherwise the rank search does.
-    """
+def _pivots(values: Array) -> tuple[Array, Array, float]:
+    """Rows and columns that span a stack of matrices, and the margin of that rank; by LU if it is full."""
     count, width = values.shape[1:]
     if count >= width:  # usually the rank is plainly full
         rows, significance = _clear_rows(values)
-        if significance >= least_margin:
+        if significance >= ESTIMATE_MARGIN:
             return rows, np.arange(width), significance
     if not np.isfinite(values).all():
         return np.zeros(0, int), np.zeros(0, int), 0.0
@@ -345,14 +341,14 @@ def _pivots(values: Array, *, least_margin: float = 36.0) -> tuple[Array, Array,
 
 
 def _next_degree(z: Array, values: Array, rows: Array) -> Array:
-    """What the columns leave of the conditions, once each meets those in ``rows``. Those rows become zero."""
+    """One step of `_degrees`: the stack ``(values @ inv(values[rows]))[k, j] * (z[k] - z[rows[j]])``."""
     _, _, inverse, singular = lapack.zgesv(values[0, rows], np.eye(len(rows)))
     if singular:  # the next rank decision then has no margin
         return np.full_like(values, np.nan)
     left = (values.reshape(-1, len(rows)) @ inverse).reshape(values.shape)
-    left[1:] -= left[0] @ left[1:, rows]
+    left[1:] -= left[0] @ left[1:, rows]  # the noise of the inverse
     gaps = z[:, :, None] - z[:, None, rows]
-    gaps[1:] *= left[0]
+    gaps[1:] *= left[0]  # the product rule
     left *= gaps[0]
     left[1:] += gaps[1:]
     return left
@@ -384,15 +380,17 @@ def _degrees(z: Array, values: Array) -> tuple[tuple[int, ...], float]:
         if len(rows) < count:
             values = _next_degree(z, values, rows)
         z, values = z.compress(rest, axis=1), values.compress(rest, axis=1)
-    return tuple(sorted(degrees + _generic_indices(count, width, degree))), margin
+    degrees += [degree + (count + j) // width for j in range(width)]  # generic: the rest is shared evenly
+    return tuple(sorted(degrees)), margin
 
 
 def _annihilated(G: Array, L: Array, R: Array) -> Array:
-    """From a stack of G at the zeros of ``L G R``, that of the vector of its range that L annihilates."""
+    """The stack of ``G R v`` with ``L G R v = 0``, from a stack of G at the zeros of ``L G R``."""
     GR = G if len(R) == len(L) else G @ R
     square = L @ GR
     U, s, VH = svd(square[0])
     V = VH.conj().swapaxes(1, 2)
+    # The noise turns the null vector of L G R, by minus the pseudoinverse times the residual.
     drift = U[:, :, :-1].conj().swapaxes(1, 2) @ (square[1:] @ V[:, :, -1:]) / s[:, :-1, None]
     vectors = GR @ V[:, :, -1:]
     vectors[1:] -= GR[0] @ (V[:, :, :-1] @ drift)
@@ -400,38 +398,40 @@ def _annihilated(G: Array, L: Array, R: Array) -> Array:
     return vectors[..., 0]
 
 
-def _free(L: Array) -> Array:
-    """The entries of a vector that fix the others, if L annihilates it."""
+def _free_entries(L: Array) -> Array:
+    """The positions of the entries of a vector that fix the others, if L annihilates it."""
     return np.sort(scipy.linalg.qr(L, mode="r", pivoting=True)[1][len(L) :])
 
 
 def minimal_indices(square: Compression, zeros: Zeros) -> tuple[tuple[int, ...], tuple[int, ...], float]:
-    """Left and right minimal indices, and their margin."""
-    (p, m), rank, L, R = square.model.shape, square.normal.rank, square.L, square.R
-    z, radii = (
-        np.array([c.point for c in zeros.spurious], complex),
-        np.array([c.radius for c in zeros.spurious]),
-    )
+    """The left and right minimal indices, and their margin, from the spurious zeros.
+
+    The column space of G is the graph of a proper matrix H over the rows that L keeps. The poles of H are the
+    zeros that L adds, and at each, the vector of the column space that L annihilates is the pole's output
+    direction. The left minimal indices are the degrees of a minimal basis of the polynomial vectors that
+    annihilate each direction at its point. The same holds on the right.
+    """
+    p, m = square.model.shape
+    rank = square.normal.rank
+    L, R = square.L, square.R
+    z, radii = discs(zeros.spurious)
     pairs = (z.imag > 0) & square.model.real
     count = len(z) + int(pairs.sum())
-    if not count or p + m - 2 * rank == 1:
+    if not count or p + m - 2 * rank == 1:  # the sum of the indices fixes them
         return (count,) * (p - rank), (count,) * (m - rank), math.inf
 
-    def closed(x: Array) -> Array:
+    def with_pairs(x: Array) -> Array:
         return np.concatenate([x, x[:, pairs].conj()], axis=1)
 
     stacks = [np.concatenate([x.value[None], x.noise]) for x in zeros.evaluations]
-    z = closed(np.concatenate([z[None], radii * random_phases(z.shape, "spurious")]))
+    z = with_pairs(np.concatenate([z[None], radii * random_phases(z.shape, "spurious")]))
     columns = rows = np.zeros((len(z), count, 0))
     if p > rank:
-        columns = closed(np.concatenate([_annihilated(G, L, R) for G in stacks], axis=1))
+        columns = with_pairs(np.concatenate([_annihilated(G, L, R) for G in stacks], axis=1))
     if m > rank:
-        rows = closed(np.concatenate([_annihilated(G.swapaxes(2, 3), R.T, L.T) for G in stacks], axis=1))
-    on_left = (
-        np.linalg.norm(columns[0], axis=1) >= np.linalg.norm(rows[0], axis=1)
-        if p > rank
-        else np.zeros(count, bool)
-    )
-    left, left_margin = _degrees(z[:, on_left], columns[:, on_left][:, :, _free(L)])
-    right, right_margin = _degrees(z[:, ~on_left], rows[:, ~on_left][:, :, _free(R.T)])
+        rows = with_pairs(np.concatenate([_annihilated(G.swapaxes(2, 3), R.T, L.T) for G in stacks], axis=1))
+    # At a zero that R adds, the column is only noise; at one that L adds, the row is.
+    on_left = (p > rank) & (np.linalg.norm(columns[0], axis=1) >= np.linalg.norm(rows[0], axis=1))
+    left, left_margin = _degrees(z[:, on_left], columns[:, on_left][:, :, _free_entries(L)])
+    right, right_margin = _degrees(z[:, ~on_left], rows[:, ~on_left][:, :, _free_entries(R.T)])
     return left, right, min(left_margin, right_margin)

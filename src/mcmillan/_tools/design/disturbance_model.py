@@ -61,7 +61,7 @@ def _read(value: Any, plant: System) -> System:
         return system
     with working():
         delays = np.nan_to_num(LeadingTerms.of(system).without_column_delays()[1].delays, posinf=0)
-    model = replace(system.model, delays=delays) if delays.any() else system.model.rational
+    model = EntryDelays(system.model.rational, delays) if delays.any() else system.model.rational
     return system_of(model, system.labels, system.accuracy)
 
 

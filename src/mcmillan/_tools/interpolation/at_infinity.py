@@ -12,8 +12,7 @@ import numpy as np
 import scipy.sparse
 
 from ..._adapters.protocol import Adapter, Model
-from ..._adapters.shifted import ShiftedAdapter, shifted_adapter
-from ..._adapters.statespace import StateSpaceModel
+from ..._adapters.statespace import ShiftedAdapter, StateSpaceModel, shifted_adapter
 from ..._adapters.truncated import trimmed, unscaled
 from ..._kernels.arrays import Array
 from ..._kernels.constants import POINT_ACCURACY

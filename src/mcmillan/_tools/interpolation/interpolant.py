@@ -11,7 +11,7 @@ import numpy as np
 
 from ..._adapters.statespace import StateSpaceModel
 from ..._adapters.uncertainty.reading import without_small
-from ..._analysis.rational.reach import pole_site_at
+from ..._analysis.rational.analysis import pole_site_at
 from ..._api.models.read import checked_system
 from ..._api.models.realized import public_system
 from ..._kernels.arrays import Array
