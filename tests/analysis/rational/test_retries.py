@@ -3,7 +3,7 @@
 import control as ct
 import numpy as np
 import pytest
-from support import assert_points, random_plant, rotated
+from support import assert_points, random_plant, rotated, same_points
 
 import mcmillan as mm
 from mcmillan._analysis.rational import global_form, local_form
@@ -43,20 +43,39 @@ def test_a_simple_pole_is_presumed_once_the_budget_is_spent():
     assert [(x.indices, x.searched) for x in presumed] == [((-1,), False)] * 2
 
 
-@pytest.mark.parametrize(("failures", "reliable"), [(1, True), (4, True), (6, False)])
-def test_unclear_minimal_indices_are_tried_twice_on_each_of_three_compressions(
-    failures, reliable, monkeypatch, recwarn
-):
-    squares, original = [], global_form.minimal_indices
+def with_unclear_minimal_indices(monkeypatch, is_unclear):
+    """Make the decisions for which ``is_unclear(square)`` holds a close call, with a wrong outcome."""
+    original = global_form.minimal_indices
 
-    def unclear_at_first(square, zeros):
+    def spoilt(square, zeros):
+        return ((0, 4), (), 1.0) if is_unclear(square) else original(square, zeros)
+
+    monkeypatch.setattr(global_form, "minimal_indices", spoilt)
+
+
+@pytest.mark.filterwarnings("error::mcmillan.StructureWarning")
+@pytest.mark.parametrize(("seed", "lasts_for"), [(901, "one decision"), (904, "one compression")])
+def test_a_passing_close_call_on_the_minimal_indices_ends_right_and_reliable(seed, lasts_for, monkeypatch):
+    squares = []
+
+    def is_unclear(square):
         squares.append(square)
-        return *original(square, zeros)[:2], 1.0 if len(squares) <= failures else np.inf
+        return len(squares) == 1 if lasts_for == "one decision" else square is squares[0]
 
-    monkeypatch.setattr(global_form, "minimal_indices", unclear_at_first)
-    S = random_plant(900 + failures, 5, 3, 1).global_structure()
-    assert S.reliable == reliable and sum(S.left_minimal_indices) == 4
-    assert len(set(map(id, squares[:6]))) == min(failures // 2 + 1, 3)
-    assert ["every pole and zero can be trusted" in str(x.message) for x in recwarn] == [True] * (
-        not reliable
-    )
+    with_unclear_minimal_indices(monkeypatch, is_unclear)
+    S = random_plant(seed, 5, 3, 1).global_structure()
+    assert squares, "the close call never came"
+    assert S.reliable and not S.doubts
+    assert (S.left_minimal_indices, S.right_minimal_indices) == ((2, 2), ())
+
+
+def test_a_lasting_close_call_on_the_minimal_indices_gives_its_doubt_and_one_warning(monkeypatch):
+    with_unclear_minimal_indices(monkeypatch, lambda square: True)
+    G = random_plant(906, 5, 3, 1)
+    with pytest.warns(mm.StructureWarning, match="every pole and zero can be trusted") as caught:
+        S = G.global_structure()
+    doubt = "the minimal indices are uncertain, though their sum is not"
+    assert not S.reliable and list(S.doubts) == [doubt]
+    assert len(caught) == 1 and doubt in str(caught[0].message)
+    assert sum(S.left_minimal_indices) == 4
+    assert same_points(S.poles, np.linalg.eigvals(G.A)) and not len(S.zeros)
