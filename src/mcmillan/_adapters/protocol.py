@@ -1,4 +1,7 @@
-"""What the analysis may ask of a model. All answers are in the user's own units."""
+"""The interfaces: a `Model` holds a system's checked numbers, and an adapter expands and evaluates them.
+
+Each kind of model stands in one file with its adapter. All answers are in the user's own units.
+"""
 
 from __future__ import annotations
 
@@ -12,9 +15,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._kernels.arrays import Array
+from .._kernels import validation as check
+from .._kernels.arrays import Array, floating
 from .._kernels.constants import TINY
 from .._kernels.engine.expansion import Evaluation, Expansion
+from .._kernels.limits import check_degrees
 from .._kernels.linalg.clusters import INFINITY, Site
 from .._kernels.linalg.work import ENTRY_COST
 from .._kernels.statespace.balance import balanced
@@ -22,6 +27,7 @@ from .._kernels.statespace.matrices import Matrices
 from .._kernels.statespace.resolvent import UncertainRealization
 from .._kernels.statespace.slicot import zero_seeds
 from .._kernels.statespace.staircase import Staircase, staircase
+from .uncertainty.accuracy import Accuracy
 from .uncertainty.reading import Reading
 
 
@@ -43,7 +49,7 @@ class Expandable(ABC):
         """The matrix at a finite point that is not a pole."""
 
     def expand_scaled(self, site: Site, order: int) -> Expansion:
-        """The same times any constant that keeps it in range, which is enough for the directions."""
+        """The expansion of G times any constant that keeps it in range, which is enough for directions."""
         return self.expand(site, order)
 
     def arithmetic(self, site: Site) -> AbstractContextManager[Any]:
@@ -82,7 +88,7 @@ class Evaluable(Expandable):
         """G at many regular points."""
 
     def evaluate_fast(self, points: Array) -> Evaluation:
-        """The same by the fastest method, whose noise may be larger."""
+        """G at many regular points by the fastest method, whose noise may be larger."""
         return self.evaluate(points)
 
     def __call__(self, lam: complex) -> Array:
@@ -99,11 +105,11 @@ class Core(NamedTuple):
 class Adapter(Evaluable):
     """A rational matrix that is known everywhere."""
 
-    reading: Reading
     center: complex = 0.0  # the point from which its ``scale`` is measured
 
-    @abstractmethod
-    def __init__(self, reading: Any) -> None: ...
+    def __init__(self, reading: Reading) -> None:
+        self.reading = reading
+        self.tol = reading.tol
 
     @property
     def as_given(self) -> Adapter:
@@ -112,11 +118,12 @@ class Adapter(Evaluable):
 
     @property
     def literal(self) -> Adapter:
-        """The same, and with no errors but those that were stated."""
+        """The model with every number that the caller gave, and no errors but those that were stated."""
         return self._literal or self
 
     @cached_property
     def _literal(self) -> Adapter | None:
+        """`literal`, or None in place of this adapter, so that it does not refer to itself."""
         literal = self.reading.literal()
         return None if literal is self.reading else type(self)(literal)
 
@@ -130,13 +137,10 @@ class Adapter(Evaluable):
         """A first guess at the highest index at infinity."""
         return 1
 
-    @abstractmethod
-    def _find_poles(self) -> list[Site]: ...
-
     @cached_property
     def pole_sites(self) -> list[Site]:
         """Every finite point that may be a pole; of a real model, one of each conjugate pair."""
-        return self._find_poles()
+        return []
 
     @cached_property
     def pole_points(self) -> Array:
@@ -150,11 +154,11 @@ class Adapter(Evaluable):
         return np.zeros(0)
 
     def reconditioned(self) -> Adapter:
-        """The same model in units that give its poles more digits, if its own have cost them some."""
+        """The model in units that give its poles more digits, if its own have cost them some; else itself."""
         return self
 
     def uncoupled(self) -> Adapter | None:
-        """The same model with its exact cancellations carried out, if it has any that can be found."""
+        """The model with its exact cancellations carried out, or None if none can be found."""
         return None
 
     def underflows(self, points: Array) -> bool:
@@ -170,18 +174,18 @@ class Adapter(Evaluable):
         return None
 
     def expand_scaled(self, site: Site, order: int) -> Expansion:
-        """Where a delay takes G out of range, from its core. A scalar factor changes no root vector."""
+        """The expansion of G; or of its core, where a delay takes G out of range."""
         series = self.expand(site, order)
         core = None if TINY < np.abs(series.coeffs).max() < 1 / TINY else self.core()
         if not (core and core.delay):
             return series
-        model, own, shift = core.model, site, 0
+        own, shift = site, 0  # the core's site, and the power by which G differs from the core there
         if cmath.isinf(site.point):
-            own, shift = model.infinity, core.delay
+            own, shift = core.model.infinity, core.delay
         elif site.members:
-            own = min(model.pole_sites, key=lambda x: abs(x.point - site.point))
+            own = min(core.model.pole_sites, key=lambda x: abs(x.point - site.point))
             shift = -core.delay if own.size < site.size else 0
-        scaled = model.expand(own, max(order - shift, 0))
+        scaled = core.model.expand(own, max(order - shift, 0))
         return replace(scaled, lowest=scaled.lowest + shift) if scaled.unit == series.unit else series
 
     def denominator_order(self, site: Site) -> int:
@@ -193,7 +197,10 @@ class Adapter(Evaluable):
         return self.evaluate(points)
 
     def expand_poles(self, sites: list[Site], order: int) -> tuple[Array, Array] | None:
-        """If it is quick: the stack of the powers from -1 at these sites, and where `expand` is no better."""
+        """The stack of the terms from the power -1 at these sites, or None if there is no quick way.
+
+        With it comes the mask of the sites where `expand` would be no more accurate.
+        """
         return None
 
     @abstractmethod
@@ -222,3 +229,81 @@ class Adapter(Evaluable):
     def eigenzeros(self) -> list[Eigenzero] | None:
         """The zeros of a square G of full rank, if they are the eigenvalues of a pencil at hand."""
         return None
+
+
+def local_variable(lam: Any, center: complex) -> Array:
+    """``lam - center``, or ``1 / lam`` about infinity."""
+    lam = floating(np.asarray(lam))
+    if np.isnan(lam).any():
+        raise ValueError("lam is NaN")
+    if not cmath.isinf(center):
+        return lam - center
+    with np.errstate(all="ignore"):
+        return np.where(np.isinf(lam), 0, 1 / lam)
+
+
+def horner(coeffs: Array, t: Array) -> Array:
+    """The sum of ``coeffs[k] * t**k``, with the axes of ``t`` last, as in python-control."""
+    return np.polynomial.polynomial.polyval(t, floating(coeffs))
+
+
+def checked_coefficients(value: Any) -> Array:
+    """The terms of a polynomial or a series, as a read-only stack of matrices."""
+    coeffs = check.number_array(value, "coeffs")
+    if coeffs.ndim == 1:
+        coeffs = coeffs[:, None, None]
+    if coeffs.ndim != 3 or not len(coeffs):
+        raise ValueError(
+            f"coeffs must be a non-empty list of matrices, of shape (terms, rows, columns), "
+            f"not {coeffs.shape}"
+        )
+    return coeffs
+
+
+class Model(ABC):
+    """A matrix function as it was given. Fractions and single precision are kept."""
+
+    shape: tuple[int, int]  # outputs and inputs
+    center: complex = 0.0  # the point about which its powers are taken
+    is_sparse = False  # whether it has states, and sparse matrices for them
+
+    @abstractmethod
+    def arrays(self) -> list[Any]:
+        """All its numbers, dense or sparse. They are the key of the cache, and set the default ``tol``."""
+
+    @abstractmethod
+    def checked_copy(self) -> Model:
+        """An equal model that shares no array with this one, which a deep copy may have made writable."""
+
+    @abstractmethod
+    def __call__(self, lam: Array) -> Array:
+        """The matrix at each point; the axes of the points come last."""
+
+    def numbers(self) -> list[Array]:
+        """The `arrays`, with a sparse one standing for its stored entries."""
+        return [M if isinstance(M, np.ndarray) else M.data for M in self.arrays()]
+
+    @cached_property
+    def real(self) -> bool:
+        """Whether G takes conjugate values at conjugate points."""
+        return not (self.center.imag or any(np.iscomplexobj(floating(M)) for M in self.numbers()))
+
+
+class RationalModel(Model):
+    """A rational matrix that is known at every point."""
+
+    @abstractmethod
+    def checked_copy(self) -> RationalModel: ...
+
+    @abstractmethod
+    def read(self, accuracy: Accuracy, discrete: bool) -> tuple[type[Adapter], Reading]:
+        """The class of its adapter, and the first reading of its numbers, which that class takes."""
+
+    @property
+    @abstractmethod
+    def degree(self) -> int:
+        """A bound on the McMillan degree."""
+
+    def check_size(self, everywhere: bool) -> None:
+        """Refuse a model that is too large to analyse at one point, or ``everywhere``."""
+        check_degrees([self.degree], [self.degree], everywhere)

@@ -11,10 +11,8 @@ import itertools
 import numpy as np
 import scipy.sparse
 
-from ..._adapters.model import Model
-from ..._adapters.protocol import Adapter
-from ..._adapters.shifted import ShiftedAdapter, shifted_adapter
-from ..._adapters.statespace import StateSpaceModel
+from ..._adapters.protocol import Adapter, Model
+from ..._adapters.statespace import ShiftedAdapter, StateSpaceModel, shifted_adapter
 from ..._adapters.truncated import trimmed, unscaled
 from ..._kernels.arrays import Array
 from ..._kernels.constants import POINT_ACCURACY
