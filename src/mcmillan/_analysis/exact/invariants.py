@@ -1,4 +1,4 @@
-"""Normal rank, structural indices and minimal indices in exact arithmetic.
+"""The Smith-McMillan form in exact arithmetic: structural indices, minimal indices and unimodular factors.
 
 Random choices only save time: each answer comes with a check that proves it.
 """
@@ -7,14 +7,24 @@ from __future__ import annotations
 
 import random
 from dataclasses import dataclass
-from itertools import pairwise
-from typing import Any
+from functools import reduce
+from itertools import chain, pairwise
+from typing import Any, NamedTuple
 
 from flint import fmpq_poly, fmpz, nmod_mat, nmod_poly
 
+from ..._adapters.polynomial import Polynomial
 from ..._kernels.engine.noise import SEED
 from ..._kernels.progress import report
-from .matrix import ExactMatrix, Poly, fractions, monic, polynomial
+from .matrix import ExactMatrix, Poly, fraction, fractions, monic, polynomial, transposed
+
+#: A pivot mixes rows and columns with integers up to this. About once in so many times it is unlucky: it has
+#: a higher order at some point than the entries have.
+MIXING = 256
+#: Bits of the random primes, which fit a machine word.
+PRIME_BITS = 62
+
+_Matrix = list[list[Poly]]
 
 
 @dataclass(frozen=True)
@@ -28,6 +38,10 @@ class Invariants:
     def rank(self) -> int:
         return len(self.infinity)
 
+    def at(self, f: Poly) -> tuple[int, ...]:
+        """The indices at the roots of a monic irreducible polynomial."""
+        return next((indices for g, indices in self.factors if g == f), (0,) * self.rank)
+
     def __reduce__(self) -> tuple[Any, ...]:  # FLINT's polynomials do not pickle
         return _unpickled, ([(fractions(f), indices) for f, indices in self.factors], self.infinity)
 
@@ -40,32 +54,30 @@ def multiplicity(f: Poly, g: Poly) -> int:
     """How often f divides g, which is not zero."""
     count = 0
     while (division := divmod(g, f))[1].is_zero():
-        g, count = division[0], count + 1
+        g = division[0]
+        count += 1
     return count
 
 
-@dataclass(frozen=True)
-class _Step:
+class _Step(NamedTuple):
     pivot: Poly
     common: Poly  # the greatest common divisor of all entries
     degree: int  # their highest degree
 
 
-def _eliminate(G: ExactMatrix, rng: random.Random, *, mixing: int = 256) -> list[_Step]:
+def _eliminate(G: ExactMatrix, rng: random.Random) -> list[_Step]:
     """Bareiss elimination. At step k the entries are ``den`` times the k x k minors of G.
 
-    Each pivot is a random combination of all rows and columns, with integers up to ``mixing``. About once in
-    so many times, it has a higher order at some point than the entries have.
+    Each pivot is a random combination ``a^T M b`` of all rows and columns.
     """
-    M, previous, steps = G.N, G.den, list[_Step]()
+    M, previous = G.N, G.den
+    steps: list[_Step] = []
     while entries := [f for row in M for f in row if not f.is_zero()]:
         report("elimination", len(steps), min(G.shape))
-        common = entries[0]
-        for f in entries:
-            common = common.gcd(f) if common.degree() else common
+        common = reduce(lambda g, f: g.gcd(f) if g.degree() else g, entries, entries[0])
         pivot = fmpq_poly()
         while pivot.is_zero():
-            a, b = ([1] + [rng.randint(1, mixing) for _ in range(k - 1)] for k in (len(M), len(M[0])))
+            a, b = ([1] + [rng.randint(1, MIXING) for _ in range(k - 1)] for k in (len(M), len(M[0])))
             top = [sum(f * x for f, x in zip(column, a)) for column in zip(*M)]
             left = [sum(f * x for f, x in zip(row, b)) for row in M]
             pivot = sum(f * x for f, x in zip(top, b))
@@ -92,34 +104,38 @@ def invariants(G: ExactMatrix) -> Invariants:
     steps = _eliminate(G, rng)
     report("factoring")
     waiting: list[Poly] = []
-    for g in [G.den] + [step.common for step in steps[-1:]]:
-        waiting += [f for f in (monic(f) for f, _ in g.factor()[1]) if f not in waiting]
+    for g in [G.den] + [step.common for step in steps[-1:]]:  # these hold all poles and all zeros
+        waiting += [monic(f) for f, _ in g.factor()[1] if monic(f) not in waiting]
     factors, infinity = [], None
     while True:
         if infinity is None and all(step.pivot.degree() == step.degree for step in steps[:-1]):
             infinity = _increments([-G.den.degree()] + [-step.degree for step in steps])
         excess = [step.pivot // step.common for step in steps[:-1]]
         unlucky = [f for f in waiting if any((g % f).is_zero() for g in excess)]
-        for f in waiting:
-            if f not in unlucky:
-                factors.append(
-                    (f, _increments([multiplicity(f, g) for g in [G.den] + [step.common for step in steps]]))
-                )
+        divisors = [G.den] + [step.common for step in steps]
+        factors += [
+            (f, _increments([multiplicity(f, g) for g in divisors])) for f in waiting if f not in unlucky
+        ]
         if infinity is not None and not unlucky:
             return Invariants(factors, infinity)
-        waiting, steps = unlucky, _eliminate(G, rng)
+        waiting = unlucky
+        steps = _eliminate(G, rng)
 
 
 def _left_indices(
-    G: ExactMatrix, rank: int, total: int, prime: int, rng: random.Random
+    M: _Matrix, rank: int, total: int, prime: int, rng: random.Random
 ) -> tuple[int, ...] | None:
-    """Lower bounds: the least degrees of rows that annihilate G at sample points, modulo a prime."""
-    p, m = G.shape
+    """Lower bounds on the left minimal indices, whose sum is at most ``total``; None for an unlucky prime.
+
+    They are the least degrees of polynomial rows that annihilate the numerators M at random points, modulo
+    the prime. Column ``k p + i`` of the samples stands for ``z**k`` times row i of M.
+    """
+    p, m = len(M), len(M[0])
     if p == rank:
         return ()
-    if any(f.denom() % prime == 0 for row in G.N for f in row):
+    if any(f.denom() % prime == 0 for row in M for f in row):
         return None
-    N = [[nmod_poly(f.numer(), prime) * pow(int(f.denom()), -1, prime) for f in row] for row in G.N]
+    N = [[nmod_poly(f.numer(), prime) * pow(int(f.denom()), -1, prime) for f in row] for row in M]
     degree = total // (p - rank)
     while True:
         samples = []
@@ -130,7 +146,8 @@ def _left_indices(
             powers = [pow(z, k, prime) for k in range(degree + 1)]
             samples += [[int(x) * power for power in powers for x in column] for column in columns]
         echelon, found = nmod_mat(samples, prime).rref()
-        independent, column = set(), 0
+        independent = set()  # the columns of its pivots
+        column = 0
         for i in range(found):
             while not int(echelon[i, column]):
                 column += 1
@@ -145,12 +162,10 @@ def _left_indices(
         degree = min(2 * degree + 1, total)
 
 
-def minimal_indices(
-    G: ExactMatrix, found: Invariants, *, prime_bits: int = 62
-) -> tuple[tuple[int, ...], tuple[int, ...]]:
-    """The left and the right ones, modulo a random prime of ``prime_bits``, which fits a machine word.
+def minimal_indices(G: ExactMatrix, found: Invariants) -> tuple[tuple[int, ...], tuple[int, ...]]:
+    """The left and the right minimal indices of G, whose other invariants have been found.
 
-    That gives lower bounds. If those add up to poles minus zeros, they are the indices themselves.
+    A random prime gives lower bounds. If those add up to poles minus zeros, they are the indices themselves.
     """
     total = -sum(found.infinity) - sum(f.degree() * sum(indices) for f, indices in found.factors)
     counts = [k - found.rank for k in G.shape]
@@ -159,8 +174,63 @@ def minimal_indices(
     report("minimal indices")
     rng = random.Random(SEED)
     while True:
-        prime = rng.getrandbits(prime_bits)
+        prime = rng.getrandbits(PRIME_BITS)
         if prime > 2 and fmpz(prime).is_prime():
-            left, right = (_left_indices(H, found.rank, total, prime, rng) for H in (G, G.transposed()))
+            left, right = (_left_indices(N, found.rank, total, prime, rng) for N in (G.N, transposed(G.N)))
             if left is not None and right is not None and sum(left + right) == total:
                 return left, right
+
+
+def _identity(n: int) -> _Matrix:
+    return [[fmpq_poly([int(i == j)]) for j in range(n)] for i in range(n)]
+
+
+def _clear_column(M: _Matrix, U: _Matrix, k: int) -> None:
+    """Row operations on M and U that leave the monic gcd of column k on the diagonal, zeros below."""
+    while rows := [i for i in range(k, len(M)) if not M[i][k].is_zero()]:
+        best = min(rows, key=lambda i: M[i][k].degree())
+        lead = M[best][k].leading_coefficient()
+        for X in (M, U):
+            X[best], X[k] = X[k], [f / lead for f in X[best]]
+        if len(rows) == 1:
+            return
+        for i in range(k + 1, len(M)):
+            q = M[i][k] // M[k][k]
+            for X in (M, U):
+                X[i] = [f - q * g for f, g in zip(X[i], X[k])]
+
+
+def _as_polynomial(M: _Matrix) -> Polynomial:
+    terms = max(f.length() for row in M for f in row)
+    return Polynomial([[[fraction(f[k]) for f in row] for row in M] for k in range(terms)])
+
+
+def transformations(G: ExactMatrix) -> tuple[Polynomial, Polynomial]:
+    """U and V such that ``U G V`` is the Smith-McMillan form; unimodular, by Euclid's algorithm."""
+    p, m = G.shape
+    common = reduce(fmpq_poly.gcd, chain(*G.N), G.den)
+    common = common * G.den.leading_coefficient()  # so that the denominator left is monic
+    M = [[f // common for f in row] for row in G.N]
+    U, VT = _identity(p), _identity(m)
+    for k in range(min(p, m)):
+        report("unimodular matrices", k, min(p, m))
+        entries = [(M[i][j].degree(), j) for i in range(k, p) for j in range(k, m) if not M[i][j].is_zero()]
+        if not entries:
+            break
+        j = min(entries)[1]
+        VT[k], VT[j] = VT[j], VT[k]
+        for row in M:
+            row[k], row[j] = row[j], row[k]
+        while True:
+            _clear_column(M, U, k)
+            M = transposed(M)
+            _clear_column(M, VT, k)
+            M = transposed(M)
+            if all(M[i][k].is_zero() for i in range(k + 1, p)):
+                # The pivot must divide all that is left; a row where it does not lowers its degree.
+                i = next((i for i in range(k + 1, p) if any(not (f % M[k][k]).is_zero() for f in M[i])), None)
+                if i is None:
+                    break
+                for X in (M, U):
+                    X[k] = [f + g for f, g in zip(X[k], X[i])]
+    return _as_polynomial(U), _as_polynomial(transposed(VT))

@@ -17,13 +17,17 @@ from ..._kernels.polynomials.polygon import envelope
 #: States (or total degree) and normal rank in exact mode, where a run can take minutes.
 MAX_EXACT_DEGREE = 200
 MAX_EXACT_RANK = 30
-
+#: A float may miss the number that was meant by so many roundings, as a product of typed factors does.
+ROUNDINGS = 8
+#: That number must leave so many of the float's digits unused, or it could match by accident.
+SPARE_DIGITS = 3
 
 #: Irreducible polynomials, highest power first, each with the structural indices at its roots.
-Factors = tuple[tuple[tuple[Fraction, ...], tuple[int, ...]], ...]
+IrreducibleFactors = tuple[tuple[tuple[Fraction, ...], tuple[int, ...]], ...]
 
 
 def _short_decimal(x: float, slack: float, most: int) -> tuple[Fraction, float] | None:
+    """The shortest decimal within ``slack`` of x, and ``10**digits``; None if it has over ``most`` digits."""
     for digits in range(1, most + 1):
         text = f"{x:.{digits - 1}e}"
         if abs(float(text) - x) <= slack:
@@ -32,7 +36,7 @@ def _short_decimal(x: float, slack: float, most: int) -> tuple[Fraction, float] 
 
 
 def _simple_fraction(x: float, slack: float, most: int) -> tuple[Fraction, float] | None:
-    """A fraction whose numerator and denominator together have at most that many digits."""
+    """A fraction ``p / q`` within ``slack`` of x, and ``|p| q``; None if that has over ``most`` digits."""
     largest = min(math.sqrt(10.0**most / abs(x)), 10.0**most)
     if largest < 1:
         return None
@@ -40,26 +44,24 @@ def _simple_fraction(x: float, slack: float, most: int) -> tuple[Fraction, float
     return (f, abs(f.numerator) * f.denominator) if abs(float(f) - x) <= slack else None
 
 
-def meant(x: Any, context: float = 0.0, *, roundings: int = 8, spare_digits: int = 3) -> Fraction | None:
+def meant(x: Any, context: float = 0.0) -> Fraction | None:
     """The short decimal or simple fraction within rounding of x, or None if x looks computed.
 
-    It may be off by so many ``roundings``, which covers multiplying out several typed factors. It must leave
-    ``spare_digits`` of the float's digits unused, or it would match by accident. ``context`` is the size of
-    the terms that may have cancelled in x.
+    ``context`` is the size of the terms that may have cancelled in x.
     """
     if not isinstance(x, (float, np.floating)):
         return Fraction(int(x) if isinstance(x, np.integer) else x)
-    info, value = np.finfo(type(x)), float(x)
+    info = np.finfo(type(x))
+    value = float(x)
     if value.is_integer() and abs(value) * float(info.eps) < 1:
         return Fraction(int(value))
     if literal := _short_decimal(value, 0.0, TYPED_DIGITS):
         return literal[0]
     for size in dict.fromkeys((abs(value), max(abs(value), context))):
-        slack = roundings * float(info.eps) * size
+        slack = ROUNDINGS * float(info.eps) * size
         if abs(value) <= slack:
             return Fraction(0)
-        # So few digits that a computed number matches only by a rare accident.
-        most = int(math.log10(abs(value) / (float(info.eps) * size))) - spare_digits
+        most = int(math.log10(abs(value) / (float(info.eps) * size))) - SPARE_DIGITS
         found = [f for read in (_short_decimal, _simple_fraction) if (f := read(value, slack, most))]
         if found:
             return min(found, key=lambda f: f[1])[0]
@@ -75,16 +77,20 @@ class Reader:
         self._known: dict[tuple[type, Any, float], Fraction] = {}
 
     def number(self, x: Any, context: float = 0.0) -> Fraction:
+        """What x means, or else its shortest decimal. Terms of size ``context`` may have cancelled in x."""
         key = type(x), x, context
         if key not in self._known:
             value = meant(x.real, context)
             if value is None:
-                self.computed, value = float(x.real), Fraction(str(x.real))
+                self.computed = float(x.real)
+                value = Fraction(str(x.real))
             self._known[key] = value
         return self._known[key]
 
-    def matrix(self, M: Any) -> list[list[Fraction]]:
-        return [[self.number(x) for x in row] for row in (M.toarray() if scipy.sparse.issparse(M) else M)]
+    def matrix(self, M: Any) -> Array:
+        """A dense or sparse matrix, as an array of Fractions."""
+        M = M.toarray() if scipy.sparse.issparse(M) else M
+        return np.array([self.number(x) for x in M.flat], object).reshape(M.shape)
 
     def polynomial(self, c: Array) -> list[Fraction]:
         return [self.number(x, size) for x, size in zip(c, envelope(floating(c)).tolist())]

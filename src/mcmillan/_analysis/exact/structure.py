@@ -1,18 +1,32 @@
-"""Local and global structure from exact invariants, in the same result classes."""
+"""Local and global structure from exact invariants. Series take as much precision as the indices need."""
 
 from __future__ import annotations
 
 import cmath
 import math
+import threading
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+from flint import acb, acb_poly, ctx
 
 from ..._adapters.model import Model
+from ..._adapters.protocol import Expandable
 from ..._adapters.statespace import StateSpaceAdapter, dense
 from ..._adapters.truncated import Series
+from ..._kernels.arrays import Array
 from ..._kernels.constants import DEFAULT_TOL, REACH, ROUNDING
+from ..._kernels.engine.expansion import Expansion
+from ..._kernels.engine.scaling import power_of_two
+from ..._kernels.engine.search import rank_search
 from ..._kernels.linalg.clusters import INFINITY, Site
 from ..._kernels.linalg.roots import CONTOUR_SHARE
+from ..._kernels.progress import report
 from ..._kernels.statespace.matrices import Matrices
+from ..._kernels.statespace.stability import beyond_boundary
 from ..._kernels.validation import exact_point
 from ..labels import Labels
 from ..point import Context, Neighbour, Point, Structure
@@ -20,7 +34,6 @@ from ..rational.global_form import GlobalForm
 from ..rational.hidden_modes import Mode, Modes, Uncontrollable, repeated
 from ..rational.local_form import LocalForm
 from ..rational.reach import ring_radius
-from .adapter import ExactAdapter, rounded_roots
 from .invariants import Invariants, invariants, minimal_indices, multiplicity
 from .matrix import (
     VARIABLE,
@@ -28,14 +41,201 @@ from .matrix import (
     Poly,
     cancelled_factor,
     exact_model,
-    exact_series,
     fractions,
+    input_to_state,
     minimal_polynomial,
+    monic,
+    power_sum,
+    rational,
+    reversal,
+    system_pencil,
 )
-from .numbers import Factors, Reader, meant
+from .numbers import IrreducibleFactors, Reader, meant
+
+#: Bits that every pivot must keep for directions to be right in double precision, and the working
+#: precision at which the attempt ends.
+EXACT_BITS = 128
+MAX_EXACT_BITS = 2**17
+#: A root that would round onto the unit circle is put this far off it, beyond what `region_of` allows.
+CLEARANCE = 2 * ROUNDING
+
+_precision_lock = threading.RLock()
+
+
+@contextmanager
+def _precision(bits: int) -> Iterator[None]:
+    """All threads share the precision of python-flint, so they take turns."""
+    with _precision_lock, ctx.workprec(bits):
+        yield
+
+
+def _roots(f: Poly) -> list[Any]:
+    """The real and the upper roots of an irreducible polynomial, in the working precision.
+
+    Their order is the same in every precision.
+    """
+
+    def upper() -> list[Any]:
+        return [z for z, _ in f.numer().complex_roots() if not z.imag < 0]
+
+    fine = upper()
+    if ctx.prec == 2 * EXACT_BITS:
+        return fine
+    with _precision(2 * EXACT_BITS):
+        coarse = upper()
+    return [next(z for z in fine if z.overlaps(ball)) for ball in coarse]
+
+
+def _rounded(z: Any, discrete: bool) -> complex:
+    """The root as a double in the same region of stability."""
+    real = 0.0 if z.real.contains(0) else float(z.real)
+    point = complex(real, float(z.imag)) if float(z.imag) else real
+    beyond = beyond_boundary(z, discrete)
+    if discrete and not beyond.contains(0) and abs(abs(point) - 1) < CLEARANCE:
+        return point / abs(point) * (1 + math.copysign(CLEARANCE, float(beyond)))
+    return point
+
+
+def rounded_roots(f: Poly, discrete: bool) -> list[complex]:
+    """The real and the upper roots of an irreducible polynomial, each in its true region of stability.
+
+    A root on the boundary is also one of the polynomial's mirror image, which must then be the polynomial.
+    For any other, the precision is raised until each ball lies on one side.
+    """
+    mirror = reversal(f, f.degree()) if discrete else f(-VARIABLE)
+    is_symmetric = monic(mirror) == monic(f)
+    bits = 2 * EXACT_BITS
+    while True:
+        with _precision(bits):
+            roots = _roots(f)
+            if is_symmetric or not any(beyond_boundary(z, discrete).contains(0) for z in roots):
+                return [_rounded(z, discrete) for z in roots]
+        bits *= 2
+
+
+def _taylor(f: Poly, z: Any, unit: float, skip: int, terms: int) -> list[Any]:
+    """So many coefficients of f in ``(lam - z) / unit``, from the power ``skip``, which may be negative."""
+    shifted = acb_poly(f)(acb_poly([z, unit]))
+    return [shifted[k] if k >= 0 else acb(0) for k in range(skip, skip + terms)]
+
+
+class ExactAdapter(Expandable):
+    """A site's members are the numbers of an irreducible factor and of one of its roots."""
+
+    real, tol = True, 0.0
+
+    def __init__(self, G: ExactMatrix, found: Invariants, states: Matrices | None, discrete: bool) -> None:
+        self.G, self.found, self.states, self.discrete = G, found, states, discrete
+        self.shape = G.shape
+        self.degree = max(f.degree() for row in G.N for f in row)
+        self.forms: list[LocalForm] = []  # at the real and the upper roots of all factors
+        for k, (f, indices) in enumerate(found.factors):
+            report("roots", k, len(found.factors))
+            roots = rounded_roots(f, discrete)
+            self.forms += [LocalForm(Site(z, members=(k, j)), indices) for j, z in enumerate(roots)]
+        self._bits: dict[Site, int] = {}
+        self._balls: dict[tuple[int, int], list[Any]] = {}
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "_balls": {}}  # balls do not pickle
+
+    def factor_at(self, site: Site) -> Poly:
+        """The irreducible factor of which the site is a root."""
+        return self.found.factors[site.members[0]][0]
+
+    def _indices(self, site: Site) -> tuple[int, ...]:
+        if site.members:
+            return self.found.factors[site.members[0]][1]
+        return self.found.infinity if cmath.isinf(site.point) else (0,) * self.found.rank
+
+    @contextmanager
+    def arithmetic(self, site: Site) -> Iterator[None]:
+        """The precision at which ball arithmetic proves that every pivot keeps enough digits."""
+        indices = self._indices(site)
+        bits = 2 * EXACT_BITS
+        while site not in self._bits:
+            with _precision(bits), np.errstate(all="ignore"):
+                pivots = rank_search(self.expand(site, max((0, *indices))), len(indices), indices).pivots
+                heads = [acb(pivot.series[0, 0, 0, pivot.rows[0, 0], 0]) for pivot in pivots]
+                if len(heads) == len(indices) and all(x.rel_accuracy_bits() >= EXACT_BITS for x in heads):
+                    self._bits[site] = bits
+            bits *= 2
+            if bits > MAX_EXACT_BITS:
+                raise ValueError("the directions at this point are beyond the range of double precision")
+        with _precision(self._bits[site]), np.errstate(all="ignore"):
+            yield
+
+    def _center(self, site: Site) -> Any:
+        """The finite point of the site, as a ball in the working precision."""
+        if not site.members:
+            return acb(*(rational(Reader().number(float(x))) for x in (site.point.real, site.point.imag)))
+        k, j = site.members
+        if (k, ctx.prec) not in self._balls:
+            self._balls[k, ctx.prec] = _roots(self.factor_at(site))
+        return self._balls[k, ctx.prec][j]
+
+    @cached_property
+    def _poles(self) -> Array:
+        z = np.array([x.site.point for x in self.forms if x.pole_degree], complex)
+        return np.concatenate([z, z.conj()])
+
+    def _series(self, G: ExactMatrix, site: Site, order: int, lowest: int | None = None) -> Expansion:
+        """The powers ``lowest`` to ``order`` of G at the site; by default from the lowest in ``1 / G.den``.
+
+        The unit is about the distance to the next pole. At infinity, the variable is ``1 / lam``.
+        """
+        N, den = G.N, G.den
+        if site.members or not cmath.isinf(site.point):
+            factor = self.factor_at(site) if site.members else None
+            z = self._center(site)
+            gaps = np.abs(self._poles - complex(z))
+            gap = gaps[gaps > 0].min() if gaps.any() else abs(complex(z)) or 1.0
+        else:
+            degree = max(self.degree, den.degree())
+            N = [[reversal(f, degree) for f in row] for row in N]
+            den = reversal(den, degree)
+            factor, z = VARIABLE, acb(0)
+            gap = 1 / (np.abs(self._poles).max(initial=0) or 1)
+        unit = float(power_of_two(gap))
+        k = 0 if factor is None else multiplicity(factor, den)
+        lowest = -k if lowest is None else lowest
+        terms = order - lowest + 1
+        d = _taylor(den, z, unit, k, terms)
+        inverse = [1 / d[0]]  # the series of 1 / d
+        for _ in range(1, terms):
+            inverse.append(-sum(a * b for a, b in zip(d[1:], reversed(inverse))) / d[0])
+        coeffs = np.zeros((terms, *G.shape), object)
+        for i, j in np.ndindex(G.shape):
+            product = acb_poly(_taylor(N[i][j], z, unit, k + lowest, terms)) * acb_poly(inverse)
+            # A ball around 0 is centred on it, or its midpoint could be scaled up into a pivot.
+            balls = (product[t] for t in range(terms))
+            coeffs[:, i, j] = [x - x.mid() if x.contains(0) else x for x in balls]
+        return Expansion(coeffs, np.zeros((0, *coeffs.shape), object), lowest, unit)
+
+    def expand(self, site: Site, order: int) -> Expansion:
+        return self._series(self.G, site, order, min((0, *self._indices(site))))
+
+    def last_power(self, site: Site) -> int | None:
+        if len(self._poles) or self.known_order < math.inf:
+            return None
+        return 0 if cmath.isinf(site.point) else max(self.degree - self.G.den.degree(), 0)
+
+    @cached_property
+    def _state_matrix(self) -> ExactMatrix | None:
+        return input_to_state(self.states) if self.states and len(self.states.A) else None
+
+    def state_response(self, site: Site, order: int) -> Expansion | None:
+        return self._series(self._state_matrix, site, order) if self._state_matrix else None
+
+    def __call__(self, lam: complex) -> Array:
+        z = acb(complex(lam))
+        den = acb_poly(self.G.den)(z)
+        return np.array([[complex(acb_poly(f)(z) / den) for f in row] for row in self.G.N])
 
 
 class ExactModes(Modes):
+    """The hidden modes of a model, from the invariants of exact matrices."""
+
     real = True
 
     def __init__(self, adapter: ExactAdapter, model: Model) -> None:
@@ -43,10 +243,11 @@ class ExactModes(Modes):
 
     def _unused(self, found: Invariants) -> list[Mode]:
         """The eigenvalues that are not poles of a matrix with these invariants."""
-        adapter, modes = self.adapter, []
-        for (f, _), roots in zip(adapter.found.factors if adapter.states else [], adapter.points):
-            poles = sum(-k for g, indices in found.factors if g == f for k in indices if k < 0)
-            modes += [Mode(z, multiplicity(f, adapter.G.den) - poles, 0.0, poles) for z in roots]
+        modes = []
+        for x in self.adapter.forms if self.adapter.states else []:
+            f = self.adapter.factor_at(x.site)
+            poles = sum(-k for k in found.at(f) if k < 0)
+            modes.append(Mode(x.site.point, multiplicity(f, self.adapter.G.den) - poles, 0.0, poles))
         return modes
 
     def _find(self) -> list[Mode]:
@@ -55,15 +256,14 @@ class ExactModes(Modes):
     @cached_property
     def _pencil(self) -> Invariants:
         assert self.adapter.states
-        return invariants(self.adapter.states.system_pencil())
+        return invariants(system_pencil(self.adapter.states))
 
     def _hidden_zeros(self, mode: Mode) -> tuple[int, float]:
         found = self.adapter.found
         if self.adapter.shape == (found.rank, found.rank):
             return mode.count, math.inf
-        f, own = next(x for x, roots in zip(found.factors, self.adapter.points) if mode.point in roots)
-        invariant = sum(sum(indices) for g, indices in self._pencil.factors if g == f)
-        return invariant - sum(index for index in own if index > 0), math.inf
+        form = next(x for x in self.adapter.forms if x.site.point == mode.point)
+        return sum(self._pencil.at(self.adapter.factor_at(form.site))) - form.zero_degree, math.inf
 
     def _find_cancelled(self) -> list[Mode]:
         return [
@@ -74,7 +274,8 @@ class ExactModes(Modes):
 
     def _uncontrollable(self, transposed: bool) -> Uncontrollable:
         assert self.adapter.states
-        modes = self._unused(invariants(self.adapter.states.state_response(transposed)))
+        G = self.adapter.states.transposed() if transposed else self.adapter.states
+        modes = self._unused(invariants(input_to_state(G)))
         return Uncontrollable(repeated([x[:2] for x in modes], True))
 
     @cached_property
@@ -85,32 +286,17 @@ class ExactModes(Modes):
         return self._floating
 
 
-def _adapter(model: Model, reader: Reader, labels: Labels, factor: Poly | None = None) -> ExactAdapter:
-    """With a site at the roots of an irreducible ``factor``, even if G is regular there."""
-    G, states = exact_model(model, reader)
-    found = invariants(G)
-    if factor is not None and all(f != factor for f, _ in found.factors):
-        found = Invariants([*found.factors, (factor, (0,) * found.rank)], found.infinity)
-    return ExactAdapter(G, found, states, labels.discrete)
-
-
 def exact_global(model: Model, reader: Reader, labels: Labels) -> Structure:
     """The global structure, with no tolerance."""
-    adapter = _adapter(model, reader, labels)
-    found = adapter.found
-    forms = [LocalForm(site, indices) for site, indices in adapter.sites()]
-    global_form = GlobalForm(
-        found.rank,
-        math.inf,
-        LocalForm(INFINITY, found.infinity),
-        forms,
-        [],
-        *minimal_indices(adapter.G, found),
-    )
+    G, states = exact_model(model, reader)
+    found = invariants(G)
+    adapter = ExactAdapter(G, found, states, labels.discrete)
+    infinity = LocalForm(INFINITY, found.infinity)
+    global_form = GlobalForm(found.rank, math.inf, infinity, adapter.forms, [], *minimal_indices(G, found))
     return Structure(adapter, global_form, ExactModes(adapter, model), labels, 0.0)
 
 
-def exact_form(model: Model, reader: Reader) -> tuple[Factors, int, ExactMatrix]:
+def exact_form(model: Model, reader: Reader) -> tuple[IrreducibleFactors, int, ExactMatrix]:
     """The global Smith-McMillan form: its irreducible factors, the normal rank, and the exact G."""
     G, _ = exact_model(model, reader)
     found = invariants(G)
@@ -119,41 +305,35 @@ def exact_form(model: Model, reader: Reader) -> tuple[Factors, int, ExactMatrix]
     return tuple(factors), found.rank, G
 
 
-def _nearest_special(adapter: ExactAdapter, z: complex) -> LocalForm | None:
-    special = (LocalForm(*x) for x in adapter.sites() if any(x[1]))
-    return min(special, key=lambda x: abs(x.site.point - z), default=None)
-
-
-def _form_of(adapter: ExactAdapter, forms: list[LocalForm], f: Poly) -> LocalForm | None:
-    """The local form at the one real or upper root of f, if that is a site."""
-    return next((c for c in forms if adapter.found.factors[c.site.members[0]][0] == f), None)
+def _nearest(forms: Iterable[LocalForm], z: complex) -> LocalForm | None:
+    return min(forms, key=lambda x: abs(x.site.point - z), default=None)
 
 
 def _scatter(near: LocalForm, forms: list[LocalForm]) -> float:
     """How far rounding errors scatter a computed value of that point."""
     gap = min((abs(c.site.point - near.site.point) for c in forms if c is not near), default=math.inf)
     size = max(abs(near.site.point), gap if gap < math.inf else 0) or 1.0
-    order = max(1, *map(abs, near.indices), 1)
+    order = max([1, *map(abs, near.indices)])
     return min(ring_radius(REACH * DEFAULT_TOL * size, size, order), CONTOUR_SHARE * gap)
 
 
 def _form_at(adapter: ExactAdapter, z: complex, factor: Poly | None, radius: float | None) -> LocalForm:
-    """An exact point, the root of ``factor``, is taken at its word, and a typed float to within rounding.
+    """The local form that a real or upper z stands for; if that is regular, any other within ``radius``.
 
+    An exact point, the root of ``factor``, is taken at its word, and a typed float to within rounding.
     A computed one reaches as far as rounding scatters.
     """
-    forms = [LocalForm(*x) for x in adapter.sites()]
-    near = min(forms, key=lambda c: abs(c.site.point - z), default=None)
-    if factor is None and (x := meant(z.real)) is not None and (y := meant(z.imag)) is not None:
+    x, y = meant(z.real), meant(z.imag)
+    if factor is None and x is not None and y is not None:
         factor = minimal_polynomial(x, y)
-    if factor is None:
-        found, reach = None, _scatter(near, forms) if near else 0.0
-    else:
-        found, reach = _form_of(adapter, forms, factor), ROUNDING * abs(z)
-    if not found and near and abs(near.site.point - z) <= reach:
-        found = near
+    found = None
+    if factor is not None:
+        found = next((form for form in adapter.forms if adapter.factor_at(form.site) == factor), None)
+    if not found and (near := _nearest(adapter.forms, z)):
+        reach = _scatter(near, adapter.forms) if factor is None else ROUNDING * abs(z)
+        found = near if abs(near.site.point - z) <= reach else None
     if radius and not (found and any(found.indices)):
-        special = _nearest_special(adapter, z)
+        special = _nearest((form for form in adapter.forms if any(form.indices)), z)
         if special and abs(special.site.point - z) <= radius:
             found = special
     return found or LocalForm(Site(z), (0,) * adapter.found.rank)
@@ -161,10 +341,8 @@ def _form_at(adapter: ExactAdapter, z: complex, factor: Poly | None, radius: flo
 
 def exact_center(series: Series, reader: Reader, labels: Labels) -> Point:
     """The structure of a series at its centre, with no tolerance."""
-    G = exact_series(series, reader)
-    found = invariants(G)
-    indices = next((indices for f, indices in found.factors if f == VARIABLE), (0,) * found.rank)
-    indices = tuple(k for k in indices if k <= series.order)
+    G = power_sum(series.coeffs, reader, lowest=series.lowest)  # about the origin
+    indices = tuple(k for k in invariants(G).at(VARIABLE) if k <= series.order)
     series.check_count(len(indices))
     adapter = ExactAdapter(G, Invariants([(VARIABLE, indices)], indices), None, labels.discrete)
     adapter.known_order = series.order
@@ -172,7 +350,8 @@ def exact_center(series: Series, reader: Reader, labels: Labels) -> Point:
 
 
 def _neighbour(adapter: ExactAdapter, z: complex, labels: Labels) -> Point | None:
-    found = _nearest_special(adapter, complex(z.real, abs(z.imag)))
+    """The pole or zero that is nearest to z."""
+    found = _nearest((x for x in adapter.forms if any(x.indices)), complex(z.real, abs(z.imag)))
     return Point(Context(adapter, labels), found).facing(z) if found else None
 
 
@@ -182,9 +361,13 @@ def exact_local(
     """The point that z stands for, with no tolerance; z was given as ``given``."""
     exact = exact_point(given)
     factor = minimal_polynomial(*exact) if exact else None
-    adapter = _adapter(model, reader, labels, factor)
+    G, states = exact_model(model, reader)
+    found = invariants(G)
+    if factor is not None and all(f != factor for f, _ in found.factors):  # a regular point gets a site too
+        found.factors.append((factor, (0,) * found.rank))
+    adapter = ExactAdapter(G, found, states, labels.discrete)
     context = Context(adapter, labels, known_modes=ExactModes(adapter, model))
     if cmath.isinf(z):
-        return Point(context, LocalForm(INFINITY, adapter.found.infinity)), None
+        return Point(context, LocalForm(INFINITY, found.infinity)), None
     form = _form_at(adapter, z.conjugate() if z.imag < 0 else z, factor, radius)
     return Point(context, form).facing(z), partial(_neighbour, adapter, z, labels)

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import control as ct
 import numpy as np
 
-from ..._analysis.exact.numbers import Factors
+from ..._analysis.exact.numbers import IrreducibleFactors
 from ..._analysis.labels import Labels
 from ..._api.display.blocks import Content, as_text
 from ..._api.display.formulas import Diagonal, Product
@@ -41,7 +41,7 @@ class SmithMcMillanForm:
     and as LaTeX in a notebook.
     """
 
-    _factors: Factors
+    _factors: IrreducibleFactors
     _rank: int
     _matrix: ExactMatrix
     _labels: Labels
@@ -67,7 +67,7 @@ class SmithMcMillanForm:
 
     @cached_property
     def _transformations(self) -> tuple[PolynomialMatrix, PolynomialMatrix]:
-        from ..._analysis.exact.unimodular import transformations
+        from ..._analysis.exact.invariants import transformations
 
         degree = max(
             sum((len(f) - 1) * k for line in self._factored(sign) for f, k in line) for sign in (1, -1)
