@@ -24,11 +24,9 @@ from .._analysis.regional.bounds import (
     stable_gap,
     zero_bound,
 )
-from .._analysis.regional.cells import Cell
-from .._analysis.regional.delay import DelayAdapter, delay_scale
-from .._analysis.regional.loop import LoopAdapter
-from .._analysis.regional.protocol import Regional
-from .._analysis.regional.search import RegionalForm
+from .._analysis.regional.delay import DelayAdapter, LoopAdapter, delay_scale
+from .._analysis.regional.regions import Cell
+from .._analysis.regional.search import Regional, RegionalForm
 from .._kernels.arrays import Array
 from .._kernels.constants import ISOLATED, OFF_AXES, POINT_ACCURACY, THRESHOLD
 from .._kernels.engine.noise import random_phases

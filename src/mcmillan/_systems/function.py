@@ -14,10 +14,10 @@ from .._analysis.doubts import Doubts
 from .._analysis.point import Context, Point, points_of
 from .._analysis.rational.hidden_modes import reading_order
 from .._analysis.rational.local_form import LocalForm, local_doubts
-from .._analysis.regional.cells import Cell
 from .._analysis.regional.circle import local_scale
 from .._analysis.regional.function import FunctionAdapter, sampled
-from .._analysis.regional.protocol import Regional
+from .._analysis.regional.regions import Cell
+from .._analysis.regional.search import Regional
 from .._kernels.arrays import Array, floating
 from .._kernels.progress import working
 from .protocol import Kind, Listing

@@ -18,12 +18,9 @@ from .._analysis.point import Context, points_of
 from .._analysis.rational.local_form import LocalForm, examine, local_doubts, snapped_to_axis
 from .._analysis.rational.normal_rank import NormalRank
 from .._analysis.rational.reach import is_within_reach
-from .._analysis.regional.cells import Cell, cell_around
-from .._analysis.regional.contour import PathBlocked, TooManyPoints, Unresolved
-from .._analysis.regional.protocol import Regional
-from .._analysis.regional.regions import Region
-from .._analysis.regional.search import RegionalForm, rank_in, search_cell, with_merges_tested
-from .._analysis.regional.winding import MOST_TOGETHER, Miscount
+from .._analysis.regional.contour import MOST_TOGETHER, Miscount, PathBlocked, TooManyPoints, Unresolved
+from .._analysis.regional.regions import Cell, Region, cell_around
+from .._analysis.regional.search import Regional, RegionalForm, rank_in, search_cell, with_merges_tested
 from .._kernels.arrays import Array
 from .._kernels.constants import OFF_AXES
 from .._kernels.limits import MAX_POINTS

@@ -11,10 +11,9 @@ import numpy as np
 from .._adapters.shifted import ShiftedAdapter, shifted_adapter
 from .._analysis.rational.local_form import LocalForm
 from .._analysis.rational.normal_rank import best_rank, full_rank_margin, ranks_at
-from .._analysis.regional.cells import Cell
 from .._analysis.regional.projected import ProjectedAdapter
-from .._analysis.regional.protocol import Regional
-from .._analysis.regional.regions import Region
+from .._analysis.regional.regions import Cell, Region
+from .._analysis.regional.search import Regional
 from .._kernels.constants import CLEAR, OFF_AXES, SHORTCUT
 from .._kernels.engine.expansion import SERIES_SHARE, Evaluation
 from .._kernels.limits import MAX_SPARSE_POINTS

@@ -5,11 +5,10 @@ import pytest
 from scipy.special import factorial
 from support import close, same_points
 
-from mcmillan._analysis.regional.cells import Cell
-from mcmillan._analysis.regional.circle import Sampled, circle
-from mcmillan._analysis.regional.contour import Goal, TooManyPoints, sample_contour
+from mcmillan._analysis.regional.circle import Sampled, laurent_series
+from mcmillan._analysis.regional.contour import Goal, Miscount, TooManyPoints, roots_in, sample_contour
 from mcmillan._analysis.regional.hankel import poles_in
-from mcmillan._analysis.regional.winding import Miscount, roots_in
+from mcmillan._analysis.regional.regions import Cell
 from mcmillan._kernels.linalg.roots import RootProblem
 
 CELLS = [Cell.disc(0.1, 2), Cell.box(-2 - 1j, 2 + 1.5j), next(Cell.disc(1, 4).halvings())[0]]
@@ -28,7 +27,7 @@ def roots_of(cell, orders, most=10):
         return slope, 1e-16 * slope[None]
 
     problem = RootProblem(log_derivative, np.zeros(0), np.zeros(0), False, 1.0, 1.0)
-    return roots_in(cell, lambda z: np.log(z[:, None] - POINTS) @ orders, problem, most)[0]
+    return roots_in(cell, lambda z: np.log(z[:, None] - POINTS) @ orders, problem, most)[1]
 
 
 @pytest.mark.parametrize("cell", CELLS)
@@ -57,5 +56,5 @@ def test_moments_give_the_poles_and_their_orders(cell):
 
 
 def test_the_fft_gives_the_laurent_series():
-    x = circle(sampled(lambda z: np.exp(z) / z**2), 0, 1.0, poles=2)
+    x = laurent_series(sampled(lambda z: np.exp(z) / z**2), 0, 1.0, poles=2)
     assert x.radius == 1 and close(x.coeffs[:8, 0, 0], 1 / factorial(np.arange(8)) + 0j, 1e-13)

@@ -6,7 +6,7 @@ import scipy.optimize
 from support import s, same_points
 
 import mcmillan as mm
-from mcmillan._analysis.regional.small_gain import gain_bounds
+from mcmillan._analysis.regional.bounds import gain_bounds
 
 ROTATION = np.array([[0.6, 0.7], [-0.7, 0.6]])  # its gain is 0.92, and that of its absolute values 1.3
 SMALL = {

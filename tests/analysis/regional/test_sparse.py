@@ -10,6 +10,8 @@ import scipy.sparse
 from numpy.testing import assert_allclose
 
 import mcmillan as mm
+from mcmillan._analysis.regional import krylov
+from mcmillan._kernels.linalg.lu import factorize
 
 
 def laplacian(side):
@@ -147,3 +149,14 @@ def test_convection_has_its_own_poles_and_none_from_rounding(region):
 def test_convection_that_no_units_can_undo_is_refused():
     with pytest.raises(ValueError, match="rounding scatters"):
         mm.structure_in(duct(1000, 4.0, 1.0), mm.Disc(-0.3, 0.3))
+
+
+def test_a_hopeless_projection_is_given_up_after_few_lus(monkeypatch):
+    """With three inputs, the basis would grow to most of the model before the same refusal."""
+    shifts = []
+    monkeypatch.setattr(krylov, "factorize", lambda A, E, z: shifts.append(z) or factorize(A, E, z))
+    B = np.eye(1000)[:, [0, 333, 666]]
+    G = mm.Descriptor(duct(1000, 4.0, 1.0).A, B, B.T[:, ::-1])
+    with pytest.raises(ValueError, match="rounding scatters"):
+        mm.structure_in(G, mm.Disc(-0.3, 0.3))
+    assert len(shifts) < 20

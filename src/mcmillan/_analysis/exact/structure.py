@@ -323,8 +323,7 @@ def _form_at(adapter: ExactAdapter, z: complex, factor: Poly | None, radius: flo
     An exact point, the root of ``factor``, is taken at its word, and a typed float to within rounding.
     A computed one reaches as far as rounding scatters.
     """
-    x, y = meant(z.real), meant(z.imag)
-    if factor is None and x is not None and y is not None:
+    if factor is None and (x := meant(z.real)) is not None and (y := meant(z.imag)) is not None:
         factor = minimal_polynomial(x, y)
     found = None
     if factor is not None:

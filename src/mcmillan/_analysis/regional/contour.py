@@ -1,8 +1,14 @@
-"""Integrals around a cell, by Clenshaw-Curtis panels that are halved until the function is resolved."""
+"""Integrals around a cell, and the roots of an analytic function that they count.
+
+The integrals take Clenshaw-Curtis panels, which are halved until the function is resolved. A logarithm
+around a cell gives the number of roots and their power sums (Delves and Lyness). Those seed the root
+finder. A cell is halved until its roots are few or close together, and all converge inside it.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -10,13 +16,27 @@ import scipy.fft
 
 from ..._kernels.arrays import BATCH, Array
 from ..._kernels.constants import EPS
+from ..._kernels.engine.expansion import SERIES_SHARE
+from ..._kernels.engine.noise import random_phases
 from ..._kernels.limits import MAX_POINTS
-from .cells import Cell
+from ..._kernels.linalg.roots import RootProblem, polish
+from ..._kernels.progress import report
+from .regions import Cell
 
 #: The degree of the polynomial on a panel.
 DEGREE = 32
-#: Panels around one cell. A few suffice for each point nearby, so more mean thousands of points.
-MAX_PANELS = 4096
+#: Panels around one cell. A few suffice for each point nearby, so more mean thousands of points. To bound
+#: memory, a function with many components is allowed fewer, down to the second number.
+MAX_PANELS, LEAST_PANELS = 4096, 682
+#: The error on a panel is the largest of so many last Chebyshev coefficients.
+TAIL = 6
+#: That error is noise if it is within these factors of the coefficients before them, and of the error in the
+#: other half of the panel, since a singularity shows in one half alone.
+FLAT, ALIKE = 4.0, 16.0
+#: An error above this share of the values is never noise.
+MOST_NOISE = 0.02
+#: Noise blocks a path once it shows in so many panels, which together are shorter than that share of an edge.
+NOISY_PANELS, CONFINED = 32, 0.05
 #: A panel this small beside its distance from the origin has too few distinct numbers in it to be halved.
 FINEST = 2**12 * EPS
 
@@ -39,13 +59,6 @@ class Unresolved(ValueError):
             f"the matrix cannot be resolved near {complex(z):.6g}: it has a branch cut or an essential "
             "singularity there, or a pole of very high order, or rounding errors swamp it. Leave that "
             "place out, or give the accuracy of noisy values as tol"
-        )
-
-    @classmethod
-    def too_fast(cls) -> Unresolved:
-        return cls(
-            "along the edge of the region the matrix oscillates too fast to be followed. It may have more "
-            f"than the limit of {MAX_POINTS} poles or zeros, or not be smooth. Search smaller regions"
         )
 
     @classmethod
@@ -77,7 +90,7 @@ class Path(NamedTuple):
     errors: Array  # by panel and component
 
     def integral(self, values: Array) -> Array:
-        """Of each component of these values, by length."""
+        """The integral of each component of these values, by ``|dz| / (2 pi)``."""
         return np.einsum("pn,pnq->q", np.abs(self.weights), values)
 
     @property
@@ -92,7 +105,7 @@ class Path(NamedTuple):
 
 
 class Goal(NamedTuple):
-    """Errors beside the size of the values on a panel."""
+    """The errors that a panel may have, relative to the size of its values."""
 
     wanted: float
     tolerated: float  # if they are noise
@@ -100,65 +113,46 @@ class Goal(NamedTuple):
     least: float = 0.0  # the size counts as at least this
 
 
-def _judged(
-    values: Array,
-    goal: Goal,
-    *,
-    tail_terms: int = 6,
-    flat: float = 4.0,
-    alike: float = 16.0,
-    most_noise: float = 0.02,
-) -> tuple[Array, Array, Array]:
-    """The errors of panels that come in pairs of halves; which are resolved, and which too noisy.
-
-    The error is the largest of the last ``tail_terms`` Chebyshev coefficients. It is rounding noise if it is
-    within the factor ``flat`` of the coefficients before them, and within ``alike`` of the error in the other
-    half, since a singularity shows in one half alone. Above ``most_noise`` of the values it is never noise.
-    """
+def _judged(values: Array, goal: Goal) -> tuple[Array, Array, Array]:
+    """For panels in pairs of halves: their errors, the mask of the resolved, and that of the too noisy."""
     terms = np.abs(scipy.fft.dct(values, type=1, axis=1)) / DEGREE
-    tail, before = (
-        terms[:, -tail_terms:].max(axis=1),
-        terms[:, -2 * tail_terms - 2 : -tail_terms - 2].max(axis=1),
-    )
+    tail = terms[:, -TAIL:].max(axis=1)
+    before = terms[:, -2 * TAIL - 2 : -TAIL - 2].max(axis=1)
     size = np.maximum(np.abs(values).max(axis=1), goal.least)
-    other = np.arange(len(values)) ^ 1
-    noise = (flat * tail >= before) & (alike * tail[other] >= tail)
+    other_half = np.arange(len(values)) ^ 1
+    noise = (FLAT * tail >= before) & (ALIKE * tail[other_half] >= tail)
     good = (tail <= goal.wanted * size) | (noise & (tail <= goal.tolerated * size + goal.floor))
-    return tail, good.all(axis=1), (~good & noise & (tail <= most_noise * size)).any(axis=1)
+    return tail, good.all(axis=1), (~good & noise & (tail <= MOST_NOISE * size)).any(axis=1)
 
 
 def _nodes(cell: Cell, edges: Array, starts: Array, width: float) -> tuple[Array, Array]:
+    """The points and the weights of panels, by their edges and the shares of those at which they start."""
     points, weights = np.empty((2, len(edges), DEGREE + 1), complex)
     for k in np.unique(edges):
         points[edges == k], weights[edges == k] = cell.edges[k].at(starts[edges == k, None] + width * _NODES)
     return points, weights * (width * _WEIGHTS / (2j * np.pi))
 
 
-def sample_contour(
-    cell: Cell,
-    function: Callable[[Array], Array],
-    goal: Goal,
-    *,
-    noisy_panels: int = 32,
-    most_confined: float = 0.05,
-    least_panels: int = 682,
-) -> Path:
-    """Follow a function, which takes the nodes of panels as rows, once around the cell.
-
-    Noise blocks the path once it shows in ``noisy_panels`` that together are shorter than ``most_confined``
-    of an edge. A function with many components is allowed fewer panels, but at least ``least_panels``.
-    """
-    edges, starts, width = np.arange(len(cell.edges)), np.zeros(len(cell.edges)), 1.0
+def sample_contour(cell: Cell, function: Callable[[Array], Array], goal: Goal) -> Path:
+    """Follow a function, which takes the nodes of panels as rows, once around the cell."""
+    edges = np.arange(len(cell.edges))  # the edge of each unresolved panel
+    starts, width = np.zeros(len(edges)), 1.0  # as shares of that edge
     done: list[tuple[Array, ...]] = []
     count, most = len(edges), MAX_PANELS
     while len(edges):
-        count, width = count + len(edges), width / 2
-        edges, starts = edges.repeat(2), (starts[:, None] + [0, width]).ravel()
-        points, weights = _nodes(cell, edges, starts, width)
+        count += len(edges)
         if count > most:
-            raise Unresolved.too_fast()
+            raise Unresolved(
+                "along the edge of the region the matrix oscillates too fast to be followed. It may have "
+                f"more than the limit of {MAX_POINTS} poles or zeros, or not be smooth. Search smaller "
+                "regions"
+            )
+        width /= 2
+        edges = edges.repeat(2)
+        starts = (starts[:, None] + [0, width]).ravel()
+        points, weights = _nodes(cell, edges, starts, width)
         values = function(points)
-        most = min(MAX_PANELS, max(BATCH // values.shape[2], least_panels))  # which bounds memory
+        most = min(MAX_PANELS, max(BATCH // values.shape[2], LEAST_PANELS))
         if not (finite := np.isfinite(values).all(axis=2)).all():
             raise PathBlocked.not_finite(points[~finite][0])
         errors, resolved, noisy = _judged(values, goal)
@@ -168,7 +162,7 @@ def sample_contour(
         if short.any():
             raise PathBlocked.near(points[short][0, 0])
         # Fast oscillation looks like noise until it is resolved, but it is not confined to one place.
-        confined = len(edges) * width < most_confined and noisy.sum() > noisy_panels
+        confined = len(edges) * width < CONFINED and noisy.sum() > NOISY_PANELS
         if confined or (count + len(edges) > most and noisy.sum() > len(edges) / 2):
             raise PathBlocked.near(points[0, 0])
     edges, starts, *parts = (np.concatenate(part) for part in zip(*done))
@@ -191,3 +185,121 @@ def halves(cell: Cell, whole: Cell, measure: Callable[[Cell], T]) -> list[T]:
             except PathBlocked as error:
                 failure = Unresolved(*error.args)
     raise failure
+
+
+#: Seeds need this accuracy of the logarithm. The count needs almost none, and so noise is tolerated.
+#: That noise is absolute: beside a large logarithm, a phase that has slipped by a turn would pass for it.
+GOAL = Goal(wanted=1e-9, tolerated=0.0, floor=1e-3, least=1.0)
+#: Up to this many roots, their power sums determine them well.
+FEW_ROOTS = 6
+#: More may be one multiple root, which no cut would part. This is the highest multiplicity.
+MOST_TOGETHER = 64
+#: Roots are taken as possibly one if they lie within this share of the size of their cell.
+TOGETHER = 0.03
+#: The seeds of a multiple root form a ring that may be far too wide and shrinks slowly, in so many passes.
+POLISHES = 6
+
+
+class Miscount(ValueError):
+    """A cell holds poles that were not divided out."""
+
+    @classmethod
+    def near(cls, z: complex) -> Miscount:
+        return cls(
+            f"the argument principle contradicts the poles that were found around {z:.6g}: double precision "
+            "cannot tell their orders. Search a region without them"
+        )
+
+
+class _Counted(NamedTuple):
+    """A cell, and the number of roots in it."""
+
+    cell: Cell
+    count: int  # type: ignore[assignment]
+    path: Path  # of the logarithm, made continuous
+
+    def power_sums(self, center: complex) -> Array:
+        """The sums of ``t**k`` over the roots, for ``t = (z - center) / size`` and k from 1 to their count.
+
+        They are the integrals of ``t**k d(log f) / (2 pi i)``, taken by parts from the start of the path.
+        """
+        k = np.arange(1, self.count + 1)
+        start = (self.path.points[0, 0] - center) / self.cell.size
+        return self.count * start**k - k * self.path.moments(center, self.cell.size, self.count)[:, 0]
+
+    def seeds(self) -> Array | None:
+        """Approximate roots, if the cell need not be halved first."""
+        if self.count > MOST_TOGETHER:
+            return None
+        size, count = self.cell.size, self.count
+        mean = self.cell.center + size * self.power_sums(self.cell.center)[0] / count
+        sums = self.power_sums(mean)
+        if count > FEW_ROOTS and np.abs(sums[:FEW_ROOTS]).max() > count * TOGETHER**2:
+            return None
+        coeffs = np.ones(1, complex)
+        for k in range(1, count + 1):  # Newton's identities
+            coeffs = np.append(coeffs, -(coeffs[::-1] @ sums[:k]) / k)
+        return mean + size * (np.roots(coeffs) + EPS * random_phases((count,), "seeds")[0])
+
+
+def _counted(cell: Cell, logarithm: Callable[[Array], Array], problem: RootProblem) -> _Counted:
+    """The argument principle, for a function with the problem's known poles and zeros divided out."""
+
+    def rise(points: Array) -> Array:
+        """The change of the logarithm along each panel, less that of the known factors."""
+        value = logarithm(points.ravel()).reshape(points.shape)
+        for z, order in zip(problem.known, problem.orders):
+            value = value - order * np.log(points - z)
+        value = value.real + 1j * np.unwrap(value.imag, axis=1)
+        return (value - value[:, :1])[:, :, None]
+
+    path = sample_contour(cell, rise, GOAL)
+    total = np.cumsum(path.values[:, -1:], axis=0)
+    path = path._replace(values=path.values + total - path.values[:, -1:])
+    return _Counted(cell, round(total[-1, 0, 0].imag / (2 * np.pi)), path)
+
+
+def _converged(x: _Counted, problem: RootProblem) -> tuple[Array, Array] | None:
+    """The roots of a cell and their radii, if its seeds lead to them."""
+    seeds = x.seeds()
+    if seeds is None or not (x.cell.depth(seeds) > 0).all():
+        return None
+    points = seeds
+    for _ in range(POLISHES if len(seeds) > FEW_ROOTS else 1):
+        points, radii = polish(problem, points, np.full(len(seeds), np.nan))
+    drift = abs((points - seeds).sum())  # their mean was known well, even if they were not
+    inside = (x.cell.depth(points) > 0).all() and np.isfinite(radii).all()
+    return (points, radii) if inside and drift <= radii.sum() + TOGETHER * x.cell.size else None
+
+
+def roots_in(
+    cell: Cell, logarithm: Callable[[Array], Array], problem: RootProblem, most: int
+) -> tuple[RootProblem, Array, Array]:
+    """The roots in a cell that the known points leave; for a real function, in its mirror image too.
+
+    Returns the problem that groups them, each root as often as it counts, and their radii. The roots beyond
+    are unknown, so in that problem a circle about a cluster stays well inside the cell.
+    """
+    real = problem.real
+    problem = replace(problem, real=False, widest=lambda z: SERIES_SHARE * float(cell.depth(z, real)))
+    whole = _counted(cell, logarithm, problem)
+    if whole.count > most:
+        raise TooManyPoints
+    points, radii = np.zeros(0, complex), np.zeros(0)
+    pending = [whole]
+    while pending:
+        report("zeros", len(points), whole.count)
+        x = pending.pop()
+        if x.count < 0:
+            raise Miscount.near(x.cell.center)
+        if not x.count:
+            continue
+        if found := _converged(x, problem):
+            points, radii = np.append(points, found[0]), np.append(radii, found[1])
+            continue
+        parts = halves(x.cell, cell, lambda part: _counted(part, logarithm, problem))
+        if sum(part.count for part in parts) != x.count:
+            raise Miscount.near(x.cell.center)
+        pending += parts
+    lone = (cell.depth(points.conj()) < 0) & real
+    return replace(problem, real=real), np.append(points, points[lone].conj()), np.append(radii, radii[lone])

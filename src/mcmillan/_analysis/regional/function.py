@@ -20,19 +20,22 @@ from ..._kernels.engine.noise import SAMPLES, error_samples
 from ..._kernels.linalg.clusters import LINK, Site
 from ..._kernels.linalg.roots import CONTOUR_SHARE
 from ..doubts import Cause, Doubt
-from .cells import Cell
-from .circle import Circle, Sampled, circle, local_scale
+from .circle import Circle, Sampled, laurent_series, local_scale
 from .contour import Unresolved
 from .hankel import poles_in
-from .protocol import Regional
-from .regions import Disc, Region, points_inside
-from .winding import MOST_TOGETHER
+from .regions import Cell, Disc, Region, points_inside
+from .search import Regional
 
 #: A weak pole stands out only on a small circle, so its terms are the best of so many circles, each
 #: this share of the last.
 POLE_CIRCLES = 3
 POLE_SHARE = 2.0**-5
-
+#: A circle is too coarse at a point where its terms cancel by this factor, as amid a cluster of zeros.
+MOST_CANCELLED = 1e4
+#: A radius of this share of the point is fine enough even so, and rounding then splits no zero.
+FINE_SHARE = 1e-3
+#: Where the rank is checked outside the cell: at these shares of the way from the origin.
+ELSEWHERE = 0.43 ** np.arange(1, 6)
 
 #: The slowest rate at which a function is tried: in seconds, one turn in 200,000 years.
 LEAST_RADIUS = 1e-12
@@ -60,8 +63,11 @@ class _Rationed:
 
 
 def _summed(x: Circle, z: complex) -> Evaluation:
-    t, k = (z - x.center) / x.radius, np.arange(len(x.coeffs))
-    value, slope = np.tensordot(t**k, x.coeffs, 1), np.tensordot(k[1:] * t ** k[:-1], x.coeffs[1:], 1)
+    """The value, slope and noise at z of a series with no negative powers."""
+    t = (z - x.center) / x.radius
+    k = np.arange(len(x.coeffs))
+    value = np.tensordot(t**k, x.coeffs, 1)
+    slope = np.tensordot(k[1:] * t ** k[:-1], x.coeffs[1:], 1)
     return Evaluation(value[None], slope[None] / x.radius, error_samples(x.errors[None], "values"))
 
 
@@ -74,10 +80,9 @@ class FunctionAdapter(Regional):
     """The size of a pole site is the highest order of any entry there."""
 
     def __init__(self, function: TriedFunction, accuracy: Accuracy, cell: Cell, most: int) -> None:
-        self._unrationed, self.cell, self.scale = sampled(function, accuracy), cell, cell.size
+        super().__init__(cell, function.shape, function.real, accuracy.tol)
+        self._unrationed = sampled(function, accuracy)
         self.f = self._unrationed._replace(values=_Rationed(function))
-        self.shape, self.real, self.tol = function.shape, function.real, accuracy.tol
-        self.max_order = MOST_TOGETHER
         found = poles_in(self.f, cell, most)
         self.pole_sites = self._upper(found) if self.real else found
         self._poles = np.array([x.point for x in found], complex)
@@ -105,7 +110,7 @@ class FunctionAdapter(Regional):
         return local_scale(self.f, 0.0, max(float(self.cell.depth(0.0)), 0.0))
 
     def _circle(self, z: complex, poles: int = 0, order: int = 0, widest: float = math.inf) -> Circle:
-        """At z or, if that lies deeper in the cell, from its mirror image."""
+        """The series at z, clear of the edge and other poles; from its mirror image if that lies deeper."""
         mirrored = self.real and self.cell.depth(z.conjugate()) > self.cell.depth(z)
         own = z.conjugate() if mirrored else z
         gaps = np.sort(np.abs(self._poles - own))[bool(poles) :]
@@ -114,59 +119,58 @@ class FunctionAdapter(Regional):
             radius = min(radius, max(2 * abs(z), self._scale_at_origin))
         if not radius > 0:
             raise Unresolved.near(z)
-        x = circle(self.f, own, radius, poles, order)
+        x = laurent_series(self.f, own, radius, poles, order)
         return x._replace(center=z, coeffs=x.coeffs.conj()) if mirrored else x
 
     def _circles(self, site: Site, order: int) -> list[Circle]:
+        """The series at a site through that order; at a weak pole, on several circles, the widest first."""
         circles = self._at_sites.get(site.point)
         if not circles or order >= circles[0].lowest + len(circles[0].coeffs):
             circles = self._at_sites[site.point] = [self._circle(site.point, site.size, order)]
             while site.size and len(circles) < POLE_CIRCLES and _is_weak(circles[-1]):
+                widest = POLE_SHARE * circles[-1].radius
                 try:
-                    circles.append(
-                        self._circle(site.point, site.size, order, POLE_SHARE * circles[-1].radius)
-                    )
+                    circles.append(self._circle(site.point, site.size, order, widest))
                 except Unresolved:
                     break
         return circles
 
     def expand(self, site: Site, order: int) -> Expansion:
+        """Each coefficient comes from the circle on which its error is least."""
         circles = self._circles(site, order + 1)
-        unit, powers = circles[0].radius, np.arange(-site.size, order + 2.0)[:, None, None]
+        unit = circles[0].radius
+        powers = np.arange(-site.size, order + 2.0)[:, None, None]
         coeffs = np.array([x.coeffs[: len(powers)] * (unit / x.radius) ** powers for x in circles])
         errors = np.array([x.errors * (unit / x.radius) ** powers for x in circles])
         best = np.nan_to_num(errors, nan=math.inf).argmin(axis=0)[None]
         coeffs, errors = (np.take_along_axis(x, best, axis=0)[0] for x in (coeffs, errors))
-        return Expansion(coeffs, error_samples(errors, "values"), -site.size, unit).with_point_error(
-            site.radius
-        )
+        series = Expansion(coeffs, error_samples(errors, "values"), -site.size, unit)
+        return series.with_point_error(site.radius)
 
     def values(self, points: Array) -> Array:
         return self.f.values(points)
 
-    def _is_coarse(self, x: Circle, z: complex, *, most_loss: float = 1e4, finest: float = 1e-3) -> bool:
-        """Whether the terms of an entry cancel at z by ``most_loss``, as they do amid a cluster of zeros.
-
-        A circle whose radius is the ``finest`` share of z is fine enough, so that rounding splits no zero.
-        """
+    def _is_coarse(self, x: Circle, z: complex) -> bool:
+        """Whether the terms of an entry cancel at z, so that a narrower circle is worth a try."""
         value, slope, _ = _summed(x, z)
-        cancels = np.abs(x.coeffs).sum(axis=0) > most_loss * (
-            np.abs(value) + x.radius * np.abs(slope) + x.errors
-        )
-        if not cancels.any() or x.radius <= finest * abs(z) or x.center in self._finest:
+        size = np.abs(value) + x.radius * np.abs(slope) + x.errors
+        cancels = (np.abs(x.coeffs).sum(axis=0) > MOST_CANCELLED * size).any()
+        if not cancels or x.radius <= FINE_SHARE * abs(z) or x.center in self._finest:
             return False
-        return x.radius > finest * self._scale_at_origin
+        return x.radius > FINE_SHARE * self._scale_at_origin
 
     def _circle_over(self, z: complex) -> Circle:
-        """The last one that serves at z, or else a new one; narrowed as long as that lowers its errors."""
+        """The last series that serves at z, or else a new one; narrowed as long as that lowers its errors."""
         x = next((x for x in reversed(self._regular) if abs(z - x.center) <= SERIES_SHARE * x.radius), None)
         if x is None:
-            self._regular.append(x := self._circle(z))
+            x = self._circle(z)
+            self._regular.append(x)
         while self._is_coarse(x, z):
             with contextlib.suppress(Unresolved):
                 narrow = self._circle(z, widest=POLE_SHARE * x.radius)
                 if (THRESHOLD * narrow.errors < x.errors).any() and (narrow.errors <= 2 * x.errors).all():
-                    self._regular.append(x := narrow)
+                    x = narrow
+                    self._regular.append(x)
                     continue
             self._finest.add(x.center)
         return x
@@ -185,18 +189,17 @@ class FunctionAdapter(Regional):
         reach = local_scale(self.f, self.cell.center) * CONTOUR_SHARE
         z = self.cell.center + reach * OFF_AXES
         try:
-            return _summed(circle(self.f, z, reach * CONTOUR_SHARE, 0), z)
+            return _summed(laurent_series(self.f, z, reach * CONTOUR_SHARE, 0), z)
         except Unresolved:
             return self._evaluate(z)
 
-    def evaluate_elsewhere(self, *, ratio: float = 0.43, count: int = 5) -> Evaluation | None:
-        """At ``count`` points on the way to the origin, each at ``ratio`` times the last; and near it."""
-        shares, found = ratio ** np.arange(1, count + 1), []
-        for z in np.concatenate(
-            [self.cell.center * shares + self.scale * shares * OFF_AXES, shares**2 * OFF_AXES]
-        ):
+    def evaluate_elsewhere(self) -> Evaluation | None:
+        """G at points on the way to the origin, and near it."""
+        on_the_way = self.cell.center * ELSEWHERE + self.scale * ELSEWHERE * OFF_AXES
+        found = []
+        for z in np.concatenate([on_the_way, ELSEWHERE**2 * OFF_AXES]):
             with contextlib.suppress(Exception):  # nothing was promised of these points
-                found.append(_summed(circle(self.f, z, CONTOUR_SHARE * abs(z), 0), z))
+                found.append(_summed(laurent_series(self.f, z, CONTOUR_SHARE * abs(z), 0), z))
         return Evaluation.joined(found) if found else None
 
     def retain(self, sites: list[Site]) -> None:

@@ -25,27 +25,43 @@ from ..._kernels.constants import CLEAR, OFF_AXES, ROUNDING, THRESHOLD, TINY
 from ..._kernels.linalg.clusters import Site
 from ..._kernels.linalg.dense import svd
 from ..._kernels.progress import report
-from .cells import Cell
 from .circle import NEAREST, SLOWEST, Sampled, has_one_slope, local_scale
 from .contour import Goal, Path, PathBlocked, TooManyPoints, Unresolved, halves, is_divisible, sample_contour
+from .regions import Cell
 
 #: Rows of a Hankel matrix.
 ROWS = 14
 #: The most poles in one cell, and so the highest order. A higher rank could be that of more than `ROWS`.
 MOST_POLES = 12
 #: Where the mean size of an entry is this many times its median, its large values may hide a pole among
-#: the small ones, and the cell is halved.
-WIDE_RANGE = 100.0
-#: Likewise where it is this many times its value at a probe, which leaves a pole there few digits.
+#: the small ones. The cell is then halved, but only so many times, since that does not cure a high power.
+WIDE_RANGE, RANGE_CUTS = 100.0, 14
+#: A cell is also halved if that mean is this many times a value at a probe, where a pole keeps few digits.
 DROWNING = 1e5
+#: The noise on the path of a part must stay below the moments of the whole by this factor.
+MOST_LOSS = 1e4
 #: Poles within this share of a cell's size go into one disc, whose radius is that share as well.
 ZOOM = 1 / 8
+#: A pole of a higher order grows so fast that so small a disc would drown the rest, and gets a wider one.
+FULL_ZOOM_ORDER = 8
 #: A disc takes this share of the distance to the boundary, or to the next group of poles.
 ROOM = 0.45
 #: A cell is probed on so many rings of as many points.
 GRID = 12
+#: Further probes close in on 0 and on 1, where slow dynamics crowd, by this ratio.
+PROBE_RATIO = 3.0
 #: A pole dominates in a disc once its highest term is this share of the variation of the function there.
 DOMINANT = 1e-2
+#: Discs must match the moments of their cell, and Cauchy's formula the values, to so many times the noise.
+MOMENT_SLACK, CAUCHY_SLACK = 6.0, 100.0
+#: The step of a difference quotient at a probe, as a share of its distance from the paths, 0 and 1.
+PROBE_STEP = 1e-3
+#: The steps, as shares of the cell, at each of which a function must have two slopes to be refused.
+SLOPE_STEPS = (1e-4, 1e-6)
+#: An exponential trend is fitted at so many points of each edge, and removed if it spans so many decades.
+TREND_POINTS, TREND_DECADES = 6, 4.0
+#: The cells that may be measured for each pole that may be found.
+CELLS_A_POLE = 12
 
 
 class _Measured(NamedTuple):
@@ -58,13 +74,28 @@ class _Measured(NamedTuple):
     is_disc: bool  # about poles that a larger cell has shown
 
     def moments(self, center: complex) -> Array:
-        """In units of their noise."""
+        """The moments about that centre, by power and entry, in units of their noise."""
         return self.path.moments(center, self.cell.size, 2 * ROWS) * self.cell.size / self.noise
 
-    @property
-    def variation(self) -> float:
-        """In the same units."""
-        return float((_variation(self.path) / self.noise).max())
+    def dominant_pole(self, poles: Array) -> Site | None:
+        """The one pole into which these merge, unless the disc may have more.
+
+        About a pole of order k, the moments from ``m[k]`` on vanish. About a point that misses it by d,
+        ``m[k] = k d m[k - 1]`` to first order, which corrects the mean of the poles.
+        """
+        order, size = len(poles), self.cell.size
+        center = complex(poles.mean())
+        if abs(center - self.cell.center) > ZOOM * size:
+            return None
+        top, following = self.moments(center)[order - 1 : order + 1]
+        strength = float(np.linalg.norm(top))
+        center += size * np.vdot(top, following) / (order * strength**2)
+        misfit = np.abs(self.moments(center)[order:]).max()
+        variation = (self.path.integral(np.abs(self.path.varying)) / self.noise).max()
+        if not (misfit <= THRESHOLD and strength >= max(DOMINANT * variation, THRESHOLD)):
+            return None
+        radius = size / (order * strength) + ROUNDING * abs(center)
+        return Site(center, radius, size=order, margin=strength / THRESHOLD)
 
     def is_too_wide(self, pole: Site, f: Sampled) -> bool:
         """Whether a smaller disc would tell more: the pole may be a cluster, or is faint beside the values.
@@ -75,20 +106,17 @@ class _Measured(NamedTuple):
         if self.cell.size > (local_scale(f, 0.0, self.cell.size) if is_origin else abs(pole.point)):
             return True
         top = np.abs(self.moments(pole.point)[pole.size - 1])
-        return not (top * self.noise >= DOMINANT * self.path.integral(np.abs(self.path.values)))[
-            top > 1
-        ].any()
+        dominates = top * self.noise >= DOMINANT * self.path.integral(np.abs(self.path.values))
+        return not dominates[top > 1].any()
 
     @property
     def has_wide_range(self) -> bool:
-        length, size = np.abs(self.path.weights).ravel(), np.abs(self.path.values)
+        """Whether an entry that is clearly above its noise is far below its mean on most of the path."""
+        length = np.abs(self.path.weights).ravel()
+        size = np.abs(self.path.values)
         mean = self.path.integral(size) / length.sum()
         large = length @ (WIDE_RANGE * size.reshape(len(length), -1) >= mean)
         return bool((large < length.sum() / 2)[mean * length.sum() > THRESHOLD * CLEAR * self.noise].any())
-
-
-def _variation(path: Path) -> Array:
-    return path.integral(np.abs(path.varying))
 
 
 def _pencil_poles(moments: Array) -> Array:
@@ -102,19 +130,22 @@ def _pencil_poles(moments: Array) -> Array:
     return np.linalg.eigvals(np.linalg.lstsq(U[:-1], U[1:], rcond=None)[0])
 
 
-def _probes(cell: Cell, *, ratio: float = 3.0) -> Array:
-    """Points all over a cell; and closing in on 0 and 1 by that ``ratio``, where slow dynamics crowd."""
+def _probes(cell: Cell) -> Array:
+    """A grid of points all over a cell, followed by those that close in on 0 and 1."""
     rim = cell.boundary(GRID // len(cell.edges)) - cell.center
     grid = (cell.center + rim * ((np.arange(GRID) + ROOM) / GRID)[:, None]).ravel()
-    radii = cell.size / ratio ** np.arange(max(math.log(cell.size / SLOWEST, ratio), 0))
+    radii = cell.size / PROBE_RATIO ** np.arange(max(math.log(cell.size / SLOWEST, PROBE_RATIO), 0))
     spokes = np.outer(radii, OFF_AXES * 1j ** np.arange(4)).ravel()  # a cut may pass through 0 or 1
     slow = np.concatenate([spokes, 1 + spokes[np.abs(spokes) > NEAREST]])
     return np.concatenate([grid, slow[cell.depth(slow) > 0]])
 
 
 class _Search:
+    """The steps of the search of a whole cell, which share the values of f at its probes."""
+
     def __init__(self, f: Sampled, whole: Cell) -> None:
-        self.f, self.whole, self.measured = f, whole, 0
+        self.f, self.whole = f, whole
+        self.measured = 0
         self.probes = _probes(whole)
         grid = self._entries(self.probes[: GRID**2])
         if (undefined := np.isnan(grid).any(axis=1)).any():  # no path would notice
@@ -143,71 +174,51 @@ class _Search:
         drowned = ((inside > 0) & (edge > DROWNING * inside)).any(axis=1) & (x.cell.depth(self.probes) > 0)
         return bool(drowned.any() and (drowned & self._telling).any())
 
-    def part(self, cell: Cell, parent: _Measured, is_disc: bool, *, most_loss: float = 1e4) -> _Measured:
-        """A part of a cell. Its path must not pass where the function is so large as to drown the rest.
-
-        It does if its noise exceeds one in ``most_loss`` of the moments that the parent has shown.
-        """
+    def part(self, cell: Cell, parent: _Measured, is_disc: bool) -> _Measured:
+        """A part of a cell. Its path must not pass where the function is so large as to drown the rest."""
         x = self.measure(cell, parent.cuts + (not is_disc), is_disc)
         seen = np.abs(parent.moments(parent.cell.center)).max(axis=0)
-        if ((seen > THRESHOLD) & (x.noise > parent.noise * np.maximum(seen / most_loss, WIDE_RANGE))).any():
+        if ((seen > THRESHOLD) & (x.noise > parent.noise * np.maximum(seen / MOST_LOSS, WIDE_RANGE))).any():
             raise PathBlocked.near(x.path.points.flat[np.abs(x.path.values).max(axis=2).argmax()])
         return x
 
     def measure(self, cell: Cell, cuts: int = 0, is_disc: bool = False) -> _Measured:
+        """Follow f around a cell, and integrate its errors."""
         self.measured += 1
-        f, floor = self.f, self.f.floor(np.abs(self.f.values(cell.boundary(1))).max(axis=0))
+        f = self.f
+        floor = f.floor(np.abs(f.values(cell.boundary(1))).max(axis=0))
         uncertainty = f.tol * abs(cell.center) / cell.size  # a pole is uncertain by tol of its size
         path = sample_contour(cell, self._entries, Goal(f.tol, f.noise_limit + uncertainty, floor.ravel()))
         noise = path.integral(f.tol * np.abs(path.values) + path.errors[:, None] + f.atol)
-        noise += uncertainty * _variation(path)
+        noise += uncertainty * path.integral(np.abs(path.varying))
         return _Measured(cell, path, noise + TINY**2, cuts, is_disc)
 
-    def dominant_pole(self, disc: _Measured, poles: Array) -> Site | None:
-        """The one pole in a disc, unless it may have more."""
-        order, center, size = len(poles), complex(poles.mean()), disc.cell.size
-        if abs(center - disc.cell.center) > ZOOM * size:
-            return None
-        moments = disc.moments(center)
-        top = moments[order - 1]
-        strength = float(np.linalg.norm(top))
-        center += size * np.vdot(top, moments[order]) / (order * strength**2)
-        misfit = np.abs(disc.moments(center)[order:]).max()
-        if not (misfit <= THRESHOLD and strength >= max(DOMINANT * disc.variation, THRESHOLD)):
-            return None
-        radius = size / (order * strength) + ROUNDING * abs(center)
-        return Site(center, radius, size=order, margin=strength / THRESHOLD)
-
-    def zoomed(
-        self, parent: _Measured, poles: Array, *, slack: float = 6.0, full_zoom_order: int = 8
-    ) -> list[_Measured] | None:
-        """Discs about the groups of these poles, if they have the cell's moments to ``slack`` noises.
-
-        A pole of high order grows so fast that a small disc would drown the rest. Above ``full_zoom_order``,
-        its disc is therefore wider.
-        """
-        cell, gaps = parent.cell, np.abs(poles[:, None] - poles)
+    def zoomed(self, parent: _Measured, poles: Array) -> list[_Measured]:
+        """Small discs about the groups of these poles; none unless they account for the cell's moments."""
+        cell = parent.cell
         if not is_divisible(cell, self.whole):
-            return None
-        count, groups = csgraph.connected_components(gaps <= ZOOM * cell.size / 2)
+            return []
+        count, groups = csgraph.connected_components(np.abs(poles[:, None] - poles) <= ZOOM * cell.size / 2)
         centers = np.array([poles[groups == k].mean() for k in range(count)])
         apart = np.abs(centers[:, None] - centers) + np.diag(np.full(count, math.inf))
-        shares = ZOOM ** np.minimum(1, full_zoom_order / np.bincount(groups))
+        shares = ZOOM ** np.minimum(1, FULL_ZOOM_ORDER / np.bincount(groups))
         radii = np.minimum(shares * cell.size, ROOM * np.minimum(apart.min(axis=1), 2 * cell.depth(centers)))
         if not (np.abs(poles - centers[groups]) < ROOM * radii[groups]).all():
-            return None
+            return []
         try:
             discs = [self.part(Cell.disc(c, r), parent, True) for c, r in zip(centers, radii)]
         except PathBlocked:
-            return None
+            return []
         rest = parent.path.moments(cell.center, cell.size, ROWS)
         rest -= sum(x.path.moments(cell.center, cell.size, ROWS) for x in discs)
         noise = parent.noise + sum(x.noise for x in discs)
-        complete = (np.abs(rest) * cell.size <= slack * noise).all() and self.is_analytic(parent, discs)
-        return discs if complete else None
+        complete = (np.abs(rest) * cell.size <= MOMENT_SLACK * noise).all() and self.is_analytic(
+            parent, discs
+        )
+        return discs if complete else []
 
-    def is_analytic(self, x: _Measured, holes: Sequence[_Measured] = (), *, slack: float = 100.0) -> bool:
-        """Whether Cauchy's formula gives f beside the holes, to within ``slack`` times the noise.
+    def is_analytic(self, x: _Measured, holes: Sequence[_Measured] = ()) -> bool:
+        """Whether Cauchy's formula gives f in the cell, outside the holes.
 
         Many poles together can cancel in the first moments, and their whole effect on the edge can be below
         rounding. But it is not at the probes among them.
@@ -220,32 +231,28 @@ class _Search:
         deepest = interior[[room_at(interior).argmax()]]
         chosen = (room_at(self.probes) > 0) & np.isfinite(self.at_probes).all(axis=1)
         z = np.concatenate([deepest, self.probes[chosen]])
-        values, room = np.vstack([self._entries(deepest), self.at_probes[chosen]]), room_at(z)
-        misfit = np.zeros(values.shape, complex)
+        values = np.vstack([self._entries(deepest), self.at_probes[chosen]])
+        room = room_at(z)
+        misfit = np.zeros(values.shape, complex)  # the integral of (f(w) - f(z)) / (w - z) dw / (2 pi i)
         for path, sign in [(x.path, 1), *((hole.path, -1) for hole in holes)]:
             kernel = path.weights.ravel() / (path.points.ravel() - z[:, None])
-            misfit += sign * (
-                kernel @ path.values.reshape(path.points.size, -1) - kernel.sum(axis=1)[:, None] * values
-            )
+            cauchy = kernel @ path.values.reshape(path.points.size, -1)
+            misfit += sign * (cauchy - kernel.sum(axis=1)[:, None] * values)
         noise = x.noise + sum(hole.noise for hole in holes)
-        fails: Array = np.any(np.abs(misfit) * room[:, None] > slack * noise, axis=1)
-        return bool(
-            room[0] > 0
-            and not fails[0]
-            and not any(self._is_clean(w, d) for w, d in zip(z[fails], room[fails]))
-        )
-
-    def _is_clean(self, z: complex, room: float, *, share: float = 1e-3) -> bool:
-        """Whether f is analytic at a probe, and not the rounding noise of terms that cancel there."""
-        return has_one_slope(self.f, np.array([z]), share * min(room, abs(z), abs(z - 1)))
+        fails: Array = np.any(np.abs(misfit) * room[:, None] > CAUCHY_SLACK * noise, axis=1)
+        if not room[0] > 0 or fails[0]:
+            return False
+        # A probe proves nothing where f is only the rounding noise of terms that cancel.
+        steps = PROBE_STEP * np.min([room, np.abs(z), np.abs(z - 1)], axis=0)
+        return not any(has_one_slope(self.f, z[[k]], steps[k]) for k in np.flatnonzero(fails))
 
     def halved(self, parent: _Measured) -> list[_Measured]:
         return halves(parent.cell, self.whole, lambda part: self.part(part, parent, False))
 
 
-def _check_analytic(f: Sampled, cell: Cell, *, steps: Sequence[float] = (1e-4, 1e-6)) -> None:
-    """Refuse a function that has two slopes all over the cell, at each of the ``steps``, as shares of it."""
-    if any(has_one_slope(f, cell.interior(), cell.size * step) for step in steps):
+def _check_analytic(f: Sampled, cell: Cell) -> None:
+    """Refuse a function that has two slopes all over the cell."""
+    if any(has_one_slope(f, cell.interior(), cell.size * step) for step in SLOPE_STEPS):
         return
     raise Unresolved(
         "the function is not analytic: its slopes along the real and the imaginary axis differ, as they do "
@@ -253,48 +260,41 @@ def _check_analytic(f: Sampled, cell: Cell, *, steps: Sequence[float] = (1e-4, 1
     )
 
 
-def _without_trend(f: Sampled, cell: Cell, *, points_an_edge: int = 6, least_decades: float = 4.0) -> Sampled:
+def _without_trend(f: Sampled, cell: Cell) -> Sampled:
     """f with each entry divided by the exponential that fits it best, which changes no pole.
 
     A dead time makes an entry turn fast and span many decades, so that only tiny cells could see its poles.
-    The fit of ``log|f|`` by ``Re(a z + b)`` takes ``points_an_edge``. It is used if it spans
-    ``least_decades``.
+    The fit is that of ``log|f|`` by ``Re(a t) + b``, in least squares.
     """
     if f.atol:  # an absolute error swamps the small values anyway
         return f
-    points = np.concatenate([cell.boundary(points_an_edge), cell.interior()])
-    t, logs = (points - cell.center) / cell.size, np.log(np.abs(f.values(points)))
+    points = np.concatenate([cell.boundary(TREND_POINTS), cell.interior()])
+    t = (points - cell.center) / cell.size
+    logs = np.log(np.abs(f.values(points)))
     logs = np.where(np.isfinite(logs).all(axis=0), logs, 0)
-    fit = np.tensordot(np.linalg.pinv(np.c_[t.real, -t.imag, np.ones(len(t))]), logs, 1)
-    slopes = (
-        (fit[0] + 1j * fit[1]) * (2 * np.hypot(fit[0], fit[1]) > least_decades * math.log(10)) / cell.size
-    )
+    real, imag, _ = np.tensordot(np.linalg.pinv(np.c_[t.real, -t.imag, np.ones(len(t))]), logs, 1)
+    is_steep = 2 * np.hypot(real, imag) > TREND_DECADES * math.log(10)
+    slopes = (real + 1j * imag) * is_steep / cell.size
     if not slopes.any():
         return f
     return f._replace(values=lambda z: f.values(z) * np.exp(-slopes * (z[:, None, None] - cell.center)))
 
 
-def poles_in(
-    f: Sampled, cell: Cell, most: int, *, range_cuts: int = 14, cells_a_point: int = 12
-) -> list[Site]:
-    """The poles in a cell; the size of a site is the highest order of any entry there.
-
-    A cell is halved for a wide range of values at most ``range_cuts`` times, since that does not help with a
-    high power. The search may measure ``cells_a_point`` cells for each of the ``most`` poles that it may
-    find.
-    """
-    search, found = _Search(_without_trend(f, cell), cell), list[Site]()
-    pending = deque([(search.measure(cell), 0)])
+def poles_in(f: Sampled, cell: Cell, most: int) -> list[Site]:
+    """The poles in a cell, up to ``most``; the size of a site is the highest order of any entry there."""
+    search = _Search(_without_trend(f, cell), cell)
+    found: list[Site] = []
+    pending = deque([(search.measure(cell), 0)])  # each with its share of the poles that its parent showed
     while pending:
         report("poles", len(found), len(found) + len(pending))
         x, _ = pending.popleft()
         poles = x.cell.center + x.cell.size * _pencil_poles(x.moments(x.cell.center))
-        if len(poles) > MOST_POLES or (x.cuts < range_cuts and x.has_wide_range) or search.drowns_a_probe(x):
+        if len(poles) > MOST_POLES or (x.cuts < RANGE_CUTS and x.has_wide_range) or search.drowns_a_probe(x):
             parts = search.halved(x)
         elif not len(poles):
             parts = [] if search.is_analytic(x) else search.halved(x)
-        elif x.is_disc and (site := search.dominant_pole(x, poles)):
-            parts = (search.zoomed(x, np.array([site.point])) if x.is_too_wide(site, f) else None) or []
+        elif x.is_disc and (site := x.dominant_pole(poles)):
+            parts = search.zoomed(x, np.array([site.point])) if x.is_too_wide(site, f) else []
             if not parts:
                 found.append(site)
         else:
@@ -303,6 +303,6 @@ def poles_in(
         if len(found) + sum(count for _, count in pending) // 2 > most:
             _check_analytic(f, cell)
             raise TooManyPoints
-        if search.measured > cells_a_point * most:
+        if search.measured > CELLS_A_POLE * most:
             raise Unresolved.near(x.cell.center)
     return found

@@ -7,8 +7,7 @@ inside, and then beside each of those poles. Each sparse LU is taken where the r
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.linalg
@@ -22,8 +21,8 @@ from ..._kernels.linalg.lu import factorize
 from ..._kernels.linalg.schur import Schur
 from ..._kernels.progress import report
 from ..._kernels.statespace.matrices import Matrices
-from .cells import CUTS, Cell
 from .contour import TooManyPoints
+from .regions import CUTS, Cell
 
 #: The backward error at which the projection stops. G is then off by about its square.
 RESIDUAL = 1e-12
@@ -37,6 +36,19 @@ CHECKS = 8
 MAX_SHIFTS = 60
 MAX_VECTORS = 1200
 MAX_NUMBERS = 2**28
+#: The Taylor terms that are taken from one LU, since a solve costs a small part of it.
+TERMS = 6
+#: A check takes a Schur form. So for each so many vectors, one more LU is taken between two checks.
+VECTORS_A_SHIFT = 120
+#: A shift beside an eigenvalue lies this share of the way to the next, which counts as at least that relative
+#: distance away, so that the LU is regular.
+BESIDE, CLOSEST = 0.3, 1e-9
+#: An inaccurate eigenvalue this close to another, relatively, may be a copy that rounding half brought in.
+COPY_DISTANCE = 1e-6
+#: So many points of the edge may lie beside a multiple eigenvalue by chance.
+BY_CHANCE = 2
+#: Up to so many vectors, it costs little to go on even if the projection seems hopeless.
+CHEAP_VECTORS = 200
 
 
 class Projection(NamedTuple):
@@ -53,12 +65,13 @@ class _Basis:
 
     def __init__(self, model: Matrices, real: bool) -> None:
         A, B, C, _, E = self.model = model
-        n, rng = len(B), np.random.default_rng(SEED)
+        n = len(B)
+        rng = np.random.default_rng(SEED)
         self.dtype = float if real else complex
         self.room = min(n, MAX_VECTORS, MAX_NUMBERS // n)
-        self.rows = np.empty((0, n), self.dtype)
+        self.V = np.empty((n, 0), self.dtype)
         self.singular: list[complex] = []  # the shifts that a normwise rounding of A could make eigenvalues
-        self.size, self.pencil = 0, np.zeros((2, 0, 0), self.dtype)
+        self.pencil = np.zeros((2, 0, 0), self.dtype)  # V^H A V and V^H E V
         # A random input reaches every eigenvalue, however weakly the true ones do.
         sides = np.hstack([B, rng.standard_normal((n, 1))]), C.conj().T
         self.sides = [R / (np.linalg.norm(R, axis=0) + TINY) for R in sides]
@@ -66,11 +79,8 @@ class _Basis:
         self.sketch = rng.standard_normal((n, SKETCH)) / math.sqrt(SKETCH)
         self.norms = [1.0 if M is None else float(abs(M).sum(axis=0).max()) for M in (A, E)]
 
-    @property
-    def V(self) -> Array:
-        return self.rows.T
-
     def inward(self, X: Array) -> Array:
+        """``V^H X``, without a conjugate copy of V."""
         return (X.conj().T @ self.V).conj().T
 
     def extend(self, X: Array) -> int:
@@ -84,10 +94,11 @@ class _Basis:
                 Q, R = scipy.linalg.qr(X, mode="economic", check_finite=False)
                 U, sizes, _ = svd(R, full_matrices=False)
                 X = Q @ U[:, sizes > least]
-        old, new = self.size, self.size + X.shape[1]
+        old = self.V.shape[1]
+        new = old + X.shape[1]
         if new > self.room:
             raise TooManyPoints
-        self.rows, self.size = np.concatenate([self.rows, X.T]), new
+        self.V = np.concatenate([self.V.T, X.T]).T  # which keeps each vector contiguous
         self.pencil = np.pad(self.pencil, [(0, 0), (0, new - old), (0, new - old)])
         for small, M, adjoint in zip(self.pencil, *self.operators):
             if M is None:
@@ -97,15 +108,16 @@ class _Basis:
                 small[old:] = self.inward(times(adjoint, X)).conj().T
         return new - old
 
-    def add_shift(self, z: complex, *, count: int = 6) -> int:
-        """Add the first Taylor terms of the state at z, of the model and of its adjoint.
+    def add_shift(self, z: complex) -> int:
+        """Add the first Taylor terms at z of the state and of the adjoint state; return how many are new.
 
-        One LU gives ``count`` of them, since a solve costs a small part of it.
+        They span the Krylov space of ``(z E - A)^-1 E``, which block Arnoldi steps keep well conditioned.
         """
-        solve, blocks = factorize(self.model.A, self.model.E, z), []
+        solve = factorize(self.model.A, self.model.E, z)
+        blocks = []
         for left, (R, (_, E)) in enumerate(zip(self.sides, self.operators)):
             terms = np.zeros((len(R), 0), complex if z.imag else self.dtype)
-            for _ in range(count):
+            for _ in range(TERMS):
                 X = finite(solve(R.conj(), True).conj() if left else solve(R))
                 sizes = np.linalg.norm(X, axis=0)
                 if not (left or terms.size) and EPS * self.norms[0] * sizes.max() > 1:
@@ -135,61 +147,37 @@ class _Basis:
             [times(None if M is None else M.T, self.sketch).T @ self.V for M in x] for x in self.operators
         ]
 
-    def schur(self, shift: float) -> Schur:
-        """Of the projected pencil."""
-        A, E = self.pencil
-        return Schur.of(A, None) if self.model.E is None else Schur.about(A, E, shift)
-
     def residuals(self, points: Array, schur: Schur, sketches: list[list[Array]]) -> Array:
         """The backward error of the projected state at each point, on its worse side."""
         worst = np.zeros(len(points))
-        conjugations: list[Callable[[Array], Array]] = [
-            np.asarray,
-            np.conj,
-        ]  # the adjoint is solved as a transpose
-        for form, R, (SA, SE), own in zip((schur, schur.dual), self.sides, sketches, conjugations):
+        for form, R, (SA, SE), is_adjoint in zip((schur, schur.dual), self.sides, sketches, (False, True)):
+            own: Any = np.conj if is_adjoint else np.asarray  # the adjoint is solved as a transpose
             X = own(form.from_triangular(form.solve(points, form.to_triangular(own(self.inward(R))))))
-            residual = np.linalg.norm(
-                self.sketch.T @ R + SA @ X - own(points)[:, None, None] * (SE @ X), axis=1
-            )
+            residual = self.sketch.T @ R + SA @ X - own(points)[:, None, None] * (SE @ X)
             size = 1 + (self.norms[0] + np.abs(points)[:, None] * self.norms[1]) * np.linalg.norm(X, axis=1)
-            worst = np.maximum(worst, np.nan_to_num(residual / size, nan=1.0).max(axis=1))
+            errors = np.nan_to_num(np.linalg.norm(residual, axis=1) / size, nan=1.0)
+            worst = np.maximum(worst, errors.max(axis=1))
         return worst
 
-    def eigenvalue_errors(self, schur: Schur, chosen: Array, SA: Array, SE: Array) -> Array:
-        """The backward errors of the eigenvalues in the mask ``chosen``; 0 for the others."""
-        errors, z = np.zeros(len(chosen)), schur.eigenvalues[chosen]
-        if len(z):
-            X = schur.from_triangular(schur.eigenvectors(np.flatnonzero(chosen)))
-            size = (self.norms[0] + np.abs(z) * self.norms[1] + TINY) * np.linalg.norm(X, axis=0)
-            errors[chosen] = np.linalg.norm(SA @ X - SE @ X * z, axis=0) / size
-        return errors
+    def inner_points(self, cell: Cell, schur: Schur, SA: Array, SE: Array) -> tuple[Array, Array]:
+        """Points beside the worst eigenvalues inside, and the mask of those that may be copies of another.
 
-
-def _inner_points(
-    cell: Cell,
-    eigenvalues: Array,
-    errors: Array,
-    *,
-    beside: float = 0.3,
-    closest: float = 1e-9,
-    copy_distance: float = 1e-6,
-) -> tuple[Array, Array]:
-    """Points beside the worst eigenvalues inside, and the mask of those that may be copies of a neighbour.
-
-    An inaccurate eigenvalue may stand for many that the boundary sees as one. Or, if it is within the
-    relative ``copy_distance`` of another, rounding has half brought in a further copy of a multiple one. Each
-    point lies the share ``beside`` of the way to the next eigenvalue, which counts as at least ``closest``
-    away, so that the LU there is regular.
-    """
-    suspects = np.flatnonzero((cell.depth(eigenvalues) > 0) & (errors > RESIDUAL))
-    if not len(suspects):
-        return np.zeros(0), np.zeros(0, bool)
-    z, gaps = eigenvalues[suspects], nearest(eigenvalues, among=suspects)[0]
-    scale = np.abs(z) + cell.size
-    copies = (gaps <= copy_distance * scale) & (errors[suspects] > UNCONVERGED_RESIDUAL)
-    worst = np.lexsort((-errors[suspects], ~copies))[:CHECKS]
-    return (z + beside * gaps.clip(closest * scale, cell.size) * OFF_AXES)[worst], copies[worst]
+        An inaccurate eigenvalue may stand for many that the boundary sees as one. Its backward error comes
+        from the sketches SA and SE.
+        """
+        inside = np.flatnonzero(cell.depth(schur.eigenvalues) > 0)
+        if not len(inside):
+            return np.zeros(0), np.zeros(0, bool)
+        z = schur.eigenvalues[inside]
+        X = schur.from_triangular(schur.eigenvectors(inside))
+        size = (self.norms[0] + np.abs(z) * self.norms[1] + TINY) * np.linalg.norm(X, axis=0)
+        errors = np.linalg.norm(SA @ X - SE @ X * z, axis=0) / size
+        gaps = nearest(schur.eigenvalues, among=inside)[0]
+        scale = np.abs(z) + cell.size
+        copies = (gaps <= COPY_DISTANCE * scale) & (errors > UNCONVERGED_RESIDUAL)
+        worst = np.lexsort((-errors, ~copies))
+        worst = worst[errors[worst] > RESIDUAL][:CHECKS]
+        return (z + BESIDE * gaps.clip(CLOSEST * scale, cell.size) * OFF_AXES)[worst], copies[worst]
 
 
 def _hard_points(cell: Cell, eigenvalues: Array) -> Array:
@@ -213,47 +201,40 @@ def _next_shifts(points: Array, residuals: Array, count: int) -> list[complex]:
     return [complex(z) for z in shifts]
 
 
-def _is_hopeless(basis: _Basis, cell: Cell, *, cheap_vectors: int = 200, by_chance: int = 2) -> bool:
-    """Whether rounding could put eigenvalues all along the edge, so that no basis will settle those inside.
-
-    So many points of the edge may lie beside a multiple eigenvalue ``by_chance``. Up to ``cheap_vectors``, it
-    costs little to go on.
-    """
+def _is_hopeless(basis: _Basis, cell: Cell) -> bool:
+    """Whether rounding could put eigenvalues all along the edge, so no basis will settle those inside."""
     on_edge = cell.depth(np.array(basis.singular, complex)) <= MATCH * cell.size
-    return basis.size > cheap_vectors and on_edge.sum() > by_chance
+    return basis.V.shape[1] > CHEAP_VECTORS and on_edge.sum() > BY_CHANCE
 
 
-def project(model: Matrices, cell: Cell, most: int, real: bool, *, vectors_a_shift: int = 120) -> Projection:
-    """The projection for a cell that holds no more than ``most`` eigenvalues; on a ``real`` basis or not.
-
-    A check takes a Schur form of the projection. So for each ``vectors_a_shift`` in the basis, one more LU is
-    taken between two checks.
-    """
-    basis, points = _Basis(model, real), cell.boundary(CHECKS)
+def project(model: Matrices, cell: Cell, most: int, real: bool) -> Projection:
+    """The projection for a cell that holds no more than ``most`` eigenvalues; on a ``real`` basis or not."""
+    basis = _Basis(model, real)
+    points = cell.boundary(CHECKS)
     far = abs(cell.center) + (1 + CUTS[0]) * cell.size  # a real point outside the cell, and no round number
-    shifts, count, residual = [complex(points[0])], 0, math.inf
+    shifts = [complex(points[0])]
+    count = 0
+    residual = math.inf
     while (count := count + len(shifts)) <= MAX_SHIFTS:
         report("sparse LU", count)
         if not sum(map(basis.add_shift, shifts)):
             break
         if model.E is not None:
             basis.regularize(far)
-        schur, sketches = basis.schur(far), basis.sketched()
-        eigenvalues = schur.eigenvalues
-        inside = cell.depth(eigenvalues) > 0
-        if inside.sum() > most:
+        A, E = basis.pencil
+        schur = Schur.of(A, None) if model.E is None else Schur.about(A, E, far)
+        if (cell.depth(schur.eigenvalues) > 0).sum() > most:
             raise TooManyPoints
-        inner, copies = _inner_points(cell, eigenvalues, basis.eigenvalue_errors(schur, inside, *sketches[0]))
-        checked = np.concatenate([points, _hard_points(cell, eigenvalues), inner])
+        sketches = basis.sketched()
+        inner, copies = basis.inner_points(cell, schur, *sketches[0])
+        checked = np.concatenate([points, _hard_points(cell, schur.eigenvalues), inner])
         residuals = basis.residuals(checked, schur, sketches)
         last, residual = residual, float(residuals.max())
-        has_stalled = (
-            last / 2 < residual <= UNCONVERGED_RESIDUAL
-        )  # on the rounding errors of the small solves
+        has_stalled = last / 2 < residual <= UNCONVERGED_RESIDUAL  # on the rounding of the small solves
         if residual > UNCONVERGED_RESIDUAL and _is_hopeless(basis, cell):
             break
         if residual > RESIDUAL and not has_stalled:
-            shifts = _next_shifts(checked, residuals, 1 + basis.size // vectors_a_shift)
+            shifts = _next_shifts(checked, residuals, 1 + len(A) // VECTORS_A_SHIFT)
         elif copies.any():
             shifts = [complex(inner[0])]
         else:

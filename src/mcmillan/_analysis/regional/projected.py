@@ -23,7 +23,7 @@ from ..._kernels.constants import (
 )
 from ..._kernels.engine.expansion import SERIES_SHARE, Evaluation, Expansion
 from ..._kernels.engine.noise import SAMPLES, noise_level, rounding_share
-from ..._kernels.engine.scaling import power_of_two
+from ..._kernels.engine.scaling import equilibrate, power_of_two
 from ..._kernels.limits import check_sparse_signals
 from ..._kernels.linalg.clusters import Site
 from ..._kernels.linalg.dense import largest, svd, times
@@ -33,19 +33,23 @@ from ..._kernels.statespace.matrices import Matrices
 from ..._kernels.statespace.resolvent import SOLVE_SLACK, UncertainRealization
 from ..._kernels.statespace.spectrum import Spectrum
 from ..doubts import Cause, Doubt
-from .cells import Cell
-from .contour import Unresolved
+from .contour import MOST_TOGETHER, Unresolved
 from .krylov import UNCONVERGED_RESIDUAL, project
-from .protocol import Regional
-from .taylor_patches import TaylorPatches, within
-from .winding import MOST_TOGETHER
+from .regions import Cell
+from .search import Regional
 
-SCATTERED = (
-    "rounding scatters the eigenvalues of the sparse model all over the region, as strong convection does. "
-    "Search further from them"
-)
 #: A cluster of eigenvalues that is wider than this share of the cell says nothing of where the poles are.
 SCATTER = 0.1
+#: The terms of a Taylor series from one LU, which cost about as much as that.
+PATCH_TERMS = 28
+#: A value comes from an LU if the projection's has errors above this many times the tolerance.
+MOST_LOSS = 100.0
+
+
+def _within(errors: Array, size: Array, share: float) -> Array:
+    """For each matrix of a stack, whether its errors are below that share, once it is equilibrated."""
+    rows, columns = equilibrate(size)
+    return (rows[..., :, None] * errors * columns[..., None, :] <= share).all(axis=(-1, -2))
 
 
 def _spread(errors: Array, V: Array) -> Array:
@@ -63,7 +67,8 @@ class ProjectedAdapter(Regional):
         check_sparse_signals(model.matrices.D.shape, len(model.matrices.B))
         if model.matrices.real and cell.center.imag < 0:  # the search lists the upper points
             cell = cell.conjugate()
-        self.cell, self.scale = cell, cell.size
+        super().__init__(cell, model.matrices.D.shape, model.matrices.real, model.tol)
+        self.max_order = min(len(model.matrices.B), MOST_TOGETHER)
         units = sparse_balance(model.matrices, abs(cell.center) + cell.size)
         self._project(model, units, most)
         # Far from a normal matrix, rounding makes eigenvalues of whole regions. Other units may end that.
@@ -71,29 +76,29 @@ class ProjectedAdapter(Regional):
         if has_failed and (drift := symmetrizing_units(self.model.matrices.A)) is not None:
             self._project(model, Balance(units.equations * drift, units.states * drift), most)
         if self._is_scattered():
-            raise Unresolved(SCATTERED)
+            raise Unresolved(
+                "rounding scatters the eigenvalues of the sparse model all over the region, as strong "
+                "convection does. Search further from them"
+            )
 
     def _project(self, model: UncertainRealization, units: Balance, most: int) -> None:
         """Find the projection in these units, and its poles."""
-        self.model = UncertainRealization(
-            sparse_rescaled(model.matrices, units), sparse_rescaled(model.errors, units), model.tol
-        )
-        self.state_units, cell = units.states, self.cell
-        shifted = self.shifted = ShiftedAdapter(self.model)
-        self.shape, self.real, self.tol = shifted.shape, shifted.real, shifted.tol
-        self.max_order = min(shifted.max_order, MOST_TOGETHER)
+        matrices, errors = (sparse_rescaled(x, units) for x in (model.matrices, model.errors))
+        self.model = UncertainRealization(matrices, errors, self.tol)
+        self.shifted = ShiftedAdapter(self.model)
+        self.state_units = units.states
+        cell = self.cell
         # A cell off the real axis needs no conjugate vectors, which would double the basis.
-
         real_basis = self.real and cell.meets_real_axis
-        self.V, small, schur, residual = project(self.model.matrices, cell, most, real_basis)
-        A, *_, E = self.model.errors
-        A, E = _spread(A, self.V), None if E is None else _spread(E, self.V)
+        self.V, small, schur, residual = project(matrices, cell, most, real_basis)
+        A = _spread(errors.A, self.V)
+        E = None if errors.E is None else _spread(errors.E, self.V)
         errors = small.map(lambda M: self.tol * np.abs(M))._replace(A=A, E=E)
         wanted = cell.depth(schur.eigenvalues, schur.mirror is not None) > -cell.size
         self.spectrum = Spectrum(UncertainRealization(small, errors, self.tol), schur, wanted)
         self.residual = max(residual, EPS)
         self._needs_lu = False
-        self._patches = TaylorPatches(self._taylor, self.real)
+        self._patches: dict[complex, tuple[Array, float]] = {}  # Taylor terms and their unit, by centre
         self.doubts = ()
         if residual > UNCONVERGED_RESIDUAL or not self._is_faithful():
             self.doubts = (Doubt(Cause.UNCONVERGED),)
@@ -114,7 +119,7 @@ class ProjectedAdapter(Regional):
         points = self.cell.center + (self.cell.boundary(1) - self.cell.center) * (1 - POINT_ACCURACY)
         G, _, noise = self.evaluate(points)
         errors = np.maximum(np.abs(self.values(points) - G) - THRESHOLD * noise_level(noise), 0)
-        return bool(within(errors, np.abs(G), POINT_ACCURACY).all())
+        return bool(_within(errors, np.abs(G), POINT_ACCURACY).all())
 
     def _gap(self, site: Site) -> float:
         """The distance to the nearest other eigenvalue, up to the size of the cell."""
@@ -131,9 +136,13 @@ class ProjectedAdapter(Regional):
         return times(self.V, X), times(self.V, Y.conj().swapaxes(-1, -2)).conj().swapaxes(-1, -2)
 
     def _corrected(self, site: Site) -> Site | None:
-        """The site as the model's own matrices place it, if it is theirs."""
+        """The site as the model's own matrices place it, if it is theirs.
+
+        With its right and left eigenspaces X and Y, its mean is ``trace(L + Y (A X - E X L)) / size``.
+        """
         report("eigenvalues")
-        (A, _, _, _, E), model, schur = self.model.operators, self.model, self.spectrum.schur
+        model, schur = self.model, self.spectrum.schur
+        A, *_, E = model.operators
         _, V, W, L = schur.blocks(np.array(site.members))[0]
         X, Y = self._lifted(schur.from_triangular(V), W @ schur.QH)
         residual = times(A, X) - times(E, X @ L)
@@ -142,21 +151,22 @@ class ProjectedAdapter(Regional):
         if least > MATCH * mass * (model.scale + abs(site.point)):
             return None
         z = np.trace(L + Y @ residual) / site.size
-        noise = np.trace(
-            Y @ (model.product_error("A", X) - model.product_error("E", X @ L)), axis1=1, axis2=2
-        )
+        residual_noise = model.product_error("A", X) - model.product_error("E", X @ L)
+        noise = np.trace(Y @ residual_noise, axis1=1, axis2=2)
         error = np.minimum(np.abs(Y), self._accuracy(site) * np.abs(Y).max())
         radius = (noise_level(noise) + RESIDUAL_WEIGHT * np.trace(error @ np.abs(residual))) / site.size
         z = z.real if self.real and not site.point.imag else complex(z)
         return site._replace(point=z, radius=float(radius + ROUNDING * abs(z)))
 
     def _resolvents(self, site: Site, order: int) -> tuple[float, Array, Array, int]:
+        """At eigenvalues: a unit, the series of the right and the left states, and their negative powers."""
         unit = float(power_of_two(self._gap(site)))
         B, C = self.spectrum.sides
         X, Y, poles = self.spectrum.schur.resolvents(site.point, site.members, unit, B, C, order)
         return unit, *self._lifted(X, Y), poles
 
     def _by_lu(self, site: Site) -> ShiftedAdapter:
+        """The adapter of the whole model, with its LU at the site."""
         self.shifted.factor(site.point, float(power_of_two(self._gap(site))))
         return self.shifted
 
@@ -164,9 +174,8 @@ class ProjectedAdapter(Regional):
         if not site.members:
             return self._by_lu(site).expand(site, order)
         unit, X, Y, poles = self._resolvents(site, order + 1)
-        return self.model.series(site.point, unit, X, Y, poles, self._accuracy(site)).with_point_error(
-            site.radius
-        )
+        series = self.model.series(site.point, unit, X, Y, poles, self._accuracy(site))
+        return series.with_point_error(site.radius)
 
     def state_response(self, site: Site, order: int) -> Expansion:
         if site.members:
@@ -178,49 +187,64 @@ class ProjectedAdapter(Regional):
         return Expansion(X, np.zeros((0, *X.shape)), -poles, unit)
 
     def _states(self, points: Array, left: bool = False, slope: bool = False) -> Array:
-        """Of the projection or of its transpose; or their derivatives."""
+        """``(z E - A)^-1 B`` of the projection or, if ``left``, its transpose; or the ``slope`` of that."""
         form = self.spectrum.schur.dual if left else self.spectrum.schur
         X = form.solve(points, form.to_triangular(self.small.C.T if left else self.small.B))
         return form.from_triangular(-form.solve(points, times(form.S, X)) if slope else X)
 
     def _solves(self, z: Array, slope: bool) -> tuple[Array, Array]:
+        """``(z E - A)^-1 B`` and ``C (z E - A)^-1`` in the model's own states, or their slopes."""
         return self._lifted(self._states(z, False, slope), self._states(z, True, slope).swapaxes(1, 2))
 
     def _slope_correction(self, z: Array, X: Array, Y: Array) -> Array:
         """What the residuals add to ``-Y E X``. A multiple zero is centred from the slope."""
-        (A, B, C, _, E), (dX, dY), lam = self.model.operators, self._solves(z, True), z[:, None, None]
-        right, pushed = B + times(A, X) - lam * times(E, X), lam * times(E, dX) - times(A, dX)
-        return times(C, dX) - Y @ pushed + dY @ right
+        A, B, C, _, E = self.model.operators
+        dX, dY = self._solves(z, True)
+        lam = z[:, None, None]
+        residual = B + times(A, X) - lam * times(E, X)
+        return times(C, dX) - Y @ (lam * times(E, dX) - times(A, dX)) + dY @ residual
 
     def values(self, points: Array) -> Array:
-        schur, (_, B, C, D, _) = self.spectrum.schur, self.small
+        schur = self.spectrum.schur
+        _, B, C, D, _ = self.small
         X = schur.solve(points, schur.to_triangular(B))  # Z is unitary, so these have the norms of the states
         G = times(times(C, schur.Z), X) + D
-        norms = np.linalg.norm(self.small.C, axis=1)[:, None] * np.linalg.norm(X, axis=1)[:, None]
-        for i in np.flatnonzero(~within(ROUNDING * norms, np.abs(G), WORKING_ACCURACY)).tolist():
+        norms = np.linalg.norm(C, axis=1)[:, None] * np.linalg.norm(X, axis=1)[:, None]
+        for i in np.flatnonzero(~_within(ROUNDING * norms, np.abs(G), WORKING_ACCURACY)).tolist():
             report("faint values", i, len(points))
-            G[i] = self._patches.value(complex(points[i]))
+            G[i] = self._faint_value(complex(points[i]))
         return G
 
-    def _taylor(self, z: complex, *, terms: int = 28) -> Expansion:
-        """The series at z by one LU, with so many ``terms`` as cost about as much as that.
+    def _faint_value(self, z: complex) -> Array:
+        """G from the last Taylor series that is accurate at z, or else from a new one, by one LU.
 
-        A projection loses a G that is tiny beside the state, as with a sensor far from its actuator. This
-        does not.
+        A projection loses a G that is tiny beside the state, as with a sensor far from its actuator.
         """
-        X = self._by_lu(Site(z)).state_response(Site(z), terms)
-        G = times(self.model.matrices.C, X.coeffs)
-        G[0] += self.model.matrices.D
-        return Expansion(G, np.zeros((0, *G.shape)), 0, X.unit)
+        if self.real and z.imag < 0:
+            return self._faint_value(z.conjugate()).conj()
+        for center, (coeffs, unit) in reversed(self._patches.items()):
+            t = (z - center) / unit
+            if abs(t) < 1:
+                terms = coeffs * t ** np.arange(len(coeffs))[:, None, None]
+                G = terms.sum(axis=0)
+                errors = np.abs(terms[-2:]).sum(axis=0) + EPS * np.abs(terms).sum(axis=0)
+                if _within(errors, np.abs(G), WORKING_ACCURACY):
+                    return G
+        X = self._by_lu(Site(z)).state_response(Site(z), PATCH_TERMS)
+        coeffs = times(self.model.matrices.C, X.coeffs)
+        coeffs[0] += self.model.matrices.D
+        self._patches[z] = coeffs, X.unit
+        return coeffs[0]
 
     def _evaluate_by_lu(self, z: complex) -> Evaluation:
+        """G at one point. If it underflows there, the whole search is in doubt."""
         series = self.expand(Site(z), 1)
         if (np.abs(series.coeffs[0]) < TINY**2).any() and self.shifted.underflows(z):
             self.doubts = (Doubt(Cause.FADED),)
         return Evaluation(series.coeffs[:1], series.coeffs[1:] / series.unit, series.noise[:, :1])
 
-    def _evaluate(self, z: Array, *, most_loss: float = 100.0) -> Evaluation:
-        """From the projection; or by LU, where that has errors above ``most_loss`` times the tolerance."""
+    def _evaluate(self, z: Array) -> Evaluation:
+        """G from the projection; or by LU, at the points of the cell where that is too inaccurate."""
         inside = self.cell.depth(z, self.real) > 0
         if self._needs_lu and inside.all():
             return Evaluation.joined(map(self._evaluate_by_lu, z))
@@ -231,14 +255,12 @@ class ProjectedAdapter(Regional):
         # The errors of an entry that is tiny beside its row and its column do no harm.
         beside = z + np.array([self._gap(x) for x in sites]) * SERIES_SHARE * OFF_AXES
         size = np.abs(evaluation.value) + np.abs(times(self.small.C, self._states(beside)) + self.small.D)
-        componentwise |= within(noise_level(evaluation.noise), size, most_loss * self.tol)
+        componentwise |= _within(noise_level(evaluation.noise), size, MOST_LOSS * self.tol)
         # Where the projection serves none of several points, trying it first only doubles the work.
         self._needs_lu = len(z) > 1 and not componentwise.any()
         for i in np.flatnonzero(~componentwise & inside):
-            own = slice(i, i + 1)
-            evaluation.value[own], evaluation.slope[own], evaluation.noise[:, own] = self._evaluate_by_lu(
-                z[i]
-            )
+            for whole, part in zip(evaluation, self._evaluate_by_lu(z[i])):
+                whole[..., i : i + 1, :, :] = part
         return evaluation
 
     def evaluate(self, points: Array) -> Evaluation:

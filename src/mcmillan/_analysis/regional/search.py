@@ -7,10 +7,13 @@ is analytic. The argument principle counts its roots, and the rank search on G t
 
 from __future__ import annotations
 
+from abc import abstractmethod
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..._adapters.protocol import Evaluable
+from ..._kernels.arrays import Array
 from ..._kernels.constants import CLEAR
 from ..._kernels.engine.expansion import Evaluation
 from ..._kernels.engine.noise import rounding_share
@@ -26,9 +29,44 @@ from ..rational.local_form import LocalForm, examine
 from ..rational.normal_rank import NormalRank, best_rank, equilibrating_weights, full_rank_margin
 from ..rational.poles import SPARE_TERMS
 from ..rational.zeros import root_problem, zeros_at
-from .contour import Unresolved
-from .protocol import Regional
-from .winding import roots_with_conjugates
+from .contour import MOST_TOGETHER, Unresolved, roots_in
+from .regions import Cell
+
+#: A multiple point gets the last test if it lies within this share of the cell from the stability boundary.
+#: Over so short a way, the poles and zeros outside the cell change nothing.
+CLOSE = 1e-3
+
+
+class Regional(Evaluable):
+    """A matrix function that is meromorphic in a cell, and if it is real, in the mirror image as well."""
+
+    pole_sites: list[Site]  # every point there that may be a pole; if it is real, the upper ones
+    sizes_are_modes = False  # whether the orders of the poles at a site add up to no more than its size
+    doubts: tuple[Doubt, ...] = ()  # reasons why some may be missing
+
+    def __init__(self, cell: Cell, shape: tuple[int, int], real: bool, tol: float) -> None:
+        self.cell, self.shape, self.real, self.tol = cell, shape, real, tol
+        self.scale = cell.size
+        self.max_order = MOST_TOGETHER
+
+    @abstractmethod
+    def values(self, points: Array) -> Array:
+        """G alone at many points of the cell, along the first axis."""
+
+    @abstractmethod
+    def evaluate_far(self) -> Evaluation:
+        """G at the model's own scale, where it shows its rank even if the cell is too small for that."""
+
+    def evaluate_elsewhere(self) -> Evaluation | None:
+        """G far from the cell, where its entries may cancel less; None if `evaluate_far` is that already."""
+        return None
+
+    def without_common_delays(self) -> Regional:
+        """A matrix with the same points and indices, but maybe other directions, that is easier to search."""
+        return self
+
+    def retain(self, sites: list[Site]) -> None:
+        """Keep only what results need at these sites, now that the search is over."""
 
 
 @dataclass(frozen=True)
@@ -45,13 +83,11 @@ class RegionalForm:
         return len(self.doubts) + sum(bool(x.doubt) for x in self.forms)
 
 
-def with_merges_tested(found: RegionalForm, discrete: bool, *, close: float = 1e-3) -> RegionalForm:
-    """The last test, for the multiple points that lie this ``close`` to the boundary, as a share of the cell.
-
-    Over so short a way, the poles and zeros outside the cell change nothing.
-    """
-    model, forms = found.model, [x for x in found.forms if any(x.indices)]
-    near = [x for x in forms if abs(beyond_boundary(x.site.point, discrete)) <= close * model.cell.size]
+def with_merges_tested(found: RegionalForm, discrete: bool) -> RegionalForm:
+    """The result, in doubt at each multiple point near the stability boundary that fails the last test."""
+    model = found.model
+    forms = [x for x in found.forms if any(x.indices)]
+    near = [x for x in forms if abs(beyond_boundary(x.site.point, discrete)) <= CLOSE * model.cell.size]
     if all(x.is_simple for x in near):
         return found
     square = Compression.draw(model.without_common_delays(), found.normal, 0)
@@ -79,6 +115,7 @@ def rank_in(model: Regional) -> NormalRank:
 
 
 def _at_pole(model: Regional, site: Site, rank: int) -> LocalForm:
+    """The local form at a candidate pole, checked against the number of eigenvalues there."""
     form = examine(model, site, rank, limit=site.size + SPARE_TERMS)
     if model.sizes_are_modes and form.pole_degree > site.size:
         return form.with_margin(0.0, Cause.TOO_MANY_POLES)
@@ -86,15 +123,10 @@ def _at_pole(model: Regional, site: Site, rank: int) -> LocalForm:
         # The orders use up every eigenvalue here, so it was no close call that there is no further pole.
         found = decide(model.expand(site, max(*form.indices, 0)), rank)
         last = max(index for index in form.indices if index < 0)
-        found.dropped = {
-            power: significance for power, significance in found.dropped.items() if not last <= power < 0
-        }
+        found.dropped = {power: x for power, x in found.dropped.items() if not last <= power < 0}
         if found.indices == form.indices:
-            return (
-                LocalForm(site, found.indices)
-                .with_margin(found.margin, Cause.UNCLEAR_RANK)
-                .with_margin(site.margin, Cause.UNCLEAR_GROUP)
-            )
+            form = LocalForm(site, found.indices).with_margin(found.margin, Cause.UNCLEAR_RANK)
+            return form.with_margin(site.margin, Cause.UNCLEAR_GROUP)
     return form
 
 
@@ -109,8 +141,9 @@ def _settled(model: Regional, forms: list[LocalForm]) -> list[LocalForm]:
 
 
 def _with_zeros(model: Regional, square: Compression, poles: list[LocalForm], most: int) -> RegionalForm:
+    """The forms at the poles, and at those roots of the compression's determinant that are zeros of G."""
     problem = root_problem(square, [x for x in poles if sum(x.indices)])
-    problem, points, radii = roots_with_conjugates(
+    problem, points, radii = roots_in(
         model.cell, lambda z: square.log_determinant(model.values(z)), problem, most
     )
     # Only the count tells of a root that lands on a pole, and for a compression that is not enough.
@@ -119,19 +152,15 @@ def _with_zeros(model: Regional, square: Compression, poles: list[LocalForm], mo
         seen &= np.isfinite(model.evaluate(points).value).all(axis=(1, 2))
     zeros = zeros_at(square, problem, points[seen], radii[seen])
     forms = _settled(model, poles + zeros.forms)
-    unclear = (
-        (Doubt(Cause.INCONCLUSIVE),)
-        if not seen.all() or any(c.margin < CLEAR for c in zeros.spurious)
-        else ()
-    )
-    return RegionalForm(model, square.normal, forms, model.doubts + unclear)
+    doubts = model.doubts
+    if not seen.all() or any(x.margin < CLEAR for x in zeros.spurious):
+        doubts += (Doubt(Cause.INCONCLUSIVE),)
+    return RegionalForm(model, square.normal, forms, doubts)
 
 
-def find_regional_form(model: Regional, normal: NormalRank, most: int, zeros: bool = True) -> RegionalForm:
-    """Search the model's cell; without ``zeros``, only at its poles.
-
-    Doubts that may come from the compression get further tries.
-    """
+def _search(model: Regional, most: int, zeros: bool) -> RegionalForm:
+    """The forms in the model's cell. Doubts that may come from the compression get further tries."""
+    normal = rank_in(model)
     if not normal.rank:
         return RegionalForm(model, normal, [], model.doubts)
     poles = []
@@ -140,7 +169,8 @@ def find_regional_form(model: Regional, normal: NormalRank, most: int, zeros: bo
         poles.append(_at_pole(model, site, normal.rank))
     if not zeros:
         return RegionalForm(model, normal, _settled(model, poles), model.doubts)
-    inherent, found = RegionalForm(model, normal, poles, model.doubts).doubt_count, list[RegionalForm]()
+    inherent = RegionalForm(model, normal, poles, model.doubts).doubt_count
+    found = []
     for attempt in range(COMPRESSIONS):
         square = Compression.draw(model, normal, attempt)
         found.append(_with_zeros(model, square, poles, most))
@@ -150,9 +180,9 @@ def find_regional_form(model: Regional, normal: NormalRank, most: int, zeros: bo
 
 
 def search_cell(model: Regional, most: int, zeros: bool = True) -> RegionalForm:
-    """Search the model's cell, without the delays that whole rows and columns share."""
+    """Search the model's cell for up to ``most`` roots; without ``zeros``, only at its poles."""
     simpler = model.without_common_delays()
-    found = find_regional_form(simpler, rank_in(simpler), most, zeros)
-    if simpler is not model and model.shape != (1, 1):
+    found = _search(simpler, most, zeros)
+    if simpler is not model and model.shape != (1, 1):  # its directions are not the model's
         found = replace(found, forms=[replace(x, directions=None) for x in found.forms])
     return replace(found, model=model)

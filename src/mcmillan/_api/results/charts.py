@@ -10,8 +10,7 @@ import numpy as np
 
 from ..._analysis.labels import Labels
 from ..._analysis.point import Point, Structure
-from ..._analysis.regional.cells import cell_around
-from ..._analysis.regional.regions import Region
+from ..._analysis.regional.regions import Region, cell_around
 from ..._kernels.words import orders_in_words
 from ..display.direction_chart import CHART_BARS, DirectionChart, directions
 from ..display.figures import Title
