@@ -87,3 +87,15 @@ def test_a_pole_of_the_highest_order(pole):
 def test_the_error_names_the_true_cause(f, region, cause):
     with pytest.raises(ValueError, match=cause):
         mm.structure_in(F(f), region)
+
+
+def test_a_weak_pole_is_found_where_a_pole_outside_gives_the_values_a_wide_range():
+    pole = 0.6797 - 0.0569j
+    S = mm.structure_in(F(lambda z: 1e-12 / (z - pole) + 1e-3 / (z - 1.05) ** 6), mm.Disc(0, 1))
+    assert S.reliable and len(S.zeros) == 1 and same_points(S.poles, [pole], 1e-6)
+
+
+def test_a_weak_pole_gets_a_clear_order_from_smaller_circles():
+    pole, center = -0.4471 + 0.5514j, -0.1425 - 0.1353j
+    S = mm.structure_in(F(lambda z: 1e-12 / (z - pole) + (z - center) ** 8), mm.Disc(0, 1))
+    assert S.reliable and len(S.zeros) == 9 and same_points(S.poles, [pole], 1e-4)

@@ -76,6 +76,16 @@ def test_constraints():
     assert_as_dense(A, E @ rng.random((74, 2)), rng.random((2, 74)) @ E, E=E, region=mm.Disc(0, 1.5))
 
 
+@pytest.mark.parametrize("seed", [89, 101], ids=["lost multipliers", "eigenvalue near the edge"])
+def test_the_projection_of_a_constrained_grid_converges(seed):
+    rng = np.random.default_rng(seed)
+    K, count = laplacian(12).toarray(), rng.integers(3, 40)
+    N = np.eye(144, count) - np.eye(144, count, -45)
+    A, E = np.block([[K, N], [N.T, np.zeros((count, count))]]), np.diag(np.arange(144 + count) < 144) * 1.0
+    B, C = E @ rng.random((len(A), 1)), rng.random((1, len(A))) @ E
+    assert assert_as_dense(A, B, C, E=E, region=mm.Disc(0, rng.uniform(0.2, 1.2))).reliable
+
+
 def test_unstable_zeros_of_a_large_grid_feed_a_reduction():
     s = ct.tf("s")
     actuators = ct.append(ct.ss((1 - s) ** 2 / (s + 3) ** 3), ct.ss((s**2 - 4 * s + 13) / (s + 4) ** 3))

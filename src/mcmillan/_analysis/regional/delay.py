@@ -225,6 +225,7 @@ class LoopAdapter(_Delayed):
         return Evaluation(stacks[:, 0, 0], stacks[:, 0, 1], stacks[:, 1:, 0].swapaxes(0, 1))
 
     def _log_determinant(self, points: Array) -> Array:
+        """``log(det M)`` at each point."""
         M = (self._matrices(z)[:, : self.size, : self.size] for z in self._batches(points))
         signs, sizes = np.concatenate([np.linalg.slogdet(x) for x in M], axis=1)
         return sizes + 1j * np.angle(signs)
@@ -299,6 +300,7 @@ class LoopAdapter(_Delayed):
         return S, regular
 
     def without_common_delays(self) -> LoopAdapter:
+        """The model itself; or, if the exponentials underflow at a pole, a copy that keeps them in range."""
         if self.delays.sum() * self.pole_points.real.max(initial=0) <= DECAY_RANGE:
             return self
         other = copy.copy(self)

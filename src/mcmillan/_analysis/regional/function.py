@@ -176,6 +176,7 @@ class FunctionAdapter(Regional):
         return x
 
     def _evaluate(self, z: complex) -> Evaluation:
+        """G at z, summed from a series; NaN if none converges there."""
         try:
             return _summed(self._circle_over(z), z)
         except Unresolved:  # as where an iteration has left the cell

@@ -97,7 +97,6 @@ class ProjectedAdapter(Regional):
         wanted = cell.depth(schur.eigenvalues, schur.mirror is not None) > -cell.size
         self.spectrum = Spectrum(UncertainRealization(small, errors, self.tol), schur, wanted)
         self.residual = max(residual, EPS)
-        self._needs_lu = False
         self._patches: dict[complex, tuple[Array, float]] = {}  # Taylor terms and their unit, by centre
         self.doubts = ()
         if residual > UNCONVERGED_RESIDUAL or not self._is_faithful():
@@ -205,6 +204,7 @@ class ProjectedAdapter(Regional):
         return times(C, dX) - Y @ (lam * times(E, dX) - times(A, dX)) + dY @ residual
 
     def values(self, points: Array) -> Array:
+        """G from the projection, except where it is so small that the rounding of the states spoils it."""
         schur = self.spectrum.schur
         _, B, C, D, _ = self.small
         X = schur.solve(points, schur.to_triangular(B))  # Z is unitary, so these have the norms of the states
@@ -245,9 +245,6 @@ class ProjectedAdapter(Regional):
 
     def _evaluate(self, z: Array) -> Evaluation:
         """G from the projection; or by LU, at the points of the cell where that is too inaccurate."""
-        inside = self.cell.depth(z, self.real) > 0
-        if self._needs_lu and inside.all():
-            return Evaluation.joined(map(self._evaluate_by_lu, z))
         X, Y = self._solves(z, False)
         sites = [Site(point) for point in z]
         evaluation, componentwise = self.model.evaluate(z, X, Y, np.array([self._accuracy(x) for x in sites]))
@@ -256,9 +253,7 @@ class ProjectedAdapter(Regional):
         beside = z + np.array([self._gap(x) for x in sites]) * SERIES_SHARE * OFF_AXES
         size = np.abs(evaluation.value) + np.abs(times(self.small.C, self._states(beside)) + self.small.D)
         componentwise |= _within(noise_level(evaluation.noise), size, MOST_LOSS * self.tol)
-        # Where the projection serves none of several points, trying it first only doubles the work.
-        self._needs_lu = len(z) > 1 and not componentwise.any()
-        for i in np.flatnonzero(~componentwise & inside):
+        for i in np.flatnonzero(~componentwise & (self.cell.depth(z, self.real) > 0)):
             for whole, part in zip(evaluation, self._evaluate_by_lu(z[i])):
                 whole[..., i : i + 1, :, :] = part
         return evaluation
