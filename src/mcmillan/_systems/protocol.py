@@ -14,8 +14,7 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 import numpy as np
 
 from .._adapters.delays import DeadTimes
-from .._adapters.model import Model
-from .._adapters.protocol import Expandable
+from .._adapters.protocol import Expandable, Model
 from .._adapters.truncated import Origin, Series, trimmed, unscaled
 from .._adapters.uncertainty.accuracy import Accuracy
 from .._analysis.concerns import edge_uncertainty
@@ -23,10 +22,10 @@ from .._analysis.doubts import Cause, Doubt, Doubts
 from .._analysis.exact.numbers import Reader
 from .._analysis.labels import Labels
 from .._analysis.point import Context, Neighbour, Point
+from .._analysis.rational.compression import NormalRank, full_rank_margin
 from .._analysis.rational.global_form import GlobalForm
 from .._analysis.rational.hidden_modes import Mode
 from .._analysis.rational.local_form import LocalForm
-from .._analysis.rational.normal_rank import NormalRank, full_rank_margin
 from .._analysis.regional.regions import Region, depth
 from .._kernels.arrays import Array
 from .._kernels.engine.expansion import Evaluation
@@ -232,9 +231,10 @@ class System(ABC):
         return Series(coeffs, center, series.lowest, rank, Origin(series, z, coeffs))
 
     def limit_at(self, z: complex) -> Array:
-        """The limit of each entry of G at z, which is ``inf`` where the entry has a pole."""
+        """The limit of each entry of G at z, from the right. It is infinite where the entry has a pole."""
         series = self.series(z, 0)
         assert series.origin
         principal = series.origin.expansion.between(series.lowest, 0)
         is_solid = significance_of(np.abs(principal.coeffs), noise_level(principal.noise)) > 1
-        return np.where(is_solid[:-1].any(axis=0), np.inf, series.coeffs[-1])
+        leading = np.take_along_axis(series.coeffs, is_solid.argmax(axis=0)[None], axis=0)[0]
+        return np.where(is_solid[:-1].any(axis=0), np.copysign(np.inf, leading.real), series.coeffs[-1])

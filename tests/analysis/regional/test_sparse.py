@@ -10,6 +10,8 @@ import scipy.sparse
 from numpy.testing import assert_allclose
 
 import mcmillan as mm
+from mcmillan._analysis.regional import krylov
+from mcmillan._kernels.linalg.lu import factorize
 
 
 def laplacian(side):
@@ -72,6 +74,16 @@ def test_constraints():
     K, N = laplacian(8).toarray(), np.eye(64, 10) - np.eye(64, 10, -11)
     A, E = np.block([[K, N], [N.T, np.zeros((10, 10))]]), np.diag(np.arange(74) < 64) * 1.0
     assert_as_dense(A, E @ rng.random((74, 2)), rng.random((2, 74)) @ E, E=E, region=mm.Disc(0, 1.5))
+
+
+@pytest.mark.parametrize("seed", [89, 101], ids=["lost multipliers", "eigenvalue near the edge"])
+def test_the_projection_of_a_constrained_grid_converges(seed):
+    rng = np.random.default_rng(seed)
+    K, count = laplacian(12).toarray(), rng.integers(3, 40)
+    N = np.eye(144, count) - np.eye(144, count, -45)
+    A, E = np.block([[K, N], [N.T, np.zeros((count, count))]]), np.diag(np.arange(144 + count) < 144) * 1.0
+    B, C = E @ rng.random((len(A), 1)), rng.random((1, len(A))) @ E
+    assert assert_as_dense(A, B, C, E=E, region=mm.Disc(0, rng.uniform(0.2, 1.2))).reliable
 
 
 def test_unstable_zeros_of_a_large_grid_feed_a_reduction():
@@ -147,3 +159,14 @@ def test_convection_has_its_own_poles_and_none_from_rounding(region):
 def test_convection_that_no_units_can_undo_is_refused():
     with pytest.raises(ValueError, match="rounding scatters"):
         mm.structure_in(duct(1000, 4.0, 1.0), mm.Disc(-0.3, 0.3))
+
+
+def test_a_hopeless_projection_is_given_up_after_few_lus(monkeypatch):
+    """With three inputs, the basis would grow to most of the model before the same refusal."""
+    shifts = []
+    monkeypatch.setattr(krylov, "factorize", lambda A, E, z: shifts.append(z) or factorize(A, E, z))
+    B = np.eye(1000)[:, [0, 333, 666]]
+    G = mm.Descriptor(duct(1000, 4.0, 1.0).A, B, B.T[:, ::-1])
+    with pytest.raises(ValueError, match="rounding scatters"):
+        mm.structure_in(G, mm.Disc(-0.3, 0.3))
+    assert len(shifts) < 20

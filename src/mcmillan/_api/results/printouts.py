@@ -7,6 +7,7 @@ import math
 from collections.abc import Sequence
 
 from ..._adapters.uncertainty.accuracy import SINGLE_TOL
+from ..._analysis.concerns import far_remarks
 from ..._analysis.doubts import doubt_lines
 from ..._analysis.labels import Labels
 from ..._analysis.point import Context, Point, Structure
