@@ -10,6 +10,7 @@ import math
 from abc import ABC, abstractmethod
 from contextlib import AbstractContextManager
 from dataclasses import replace
+from fractions import Fraction
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -20,7 +21,7 @@ from .._kernels.arrays import Array, floating
 from .._kernels.constants import TINY
 from .._kernels.engine.expansion import Evaluation, Expansion
 from .._kernels.limits import check_degrees
-from .._kernels.linalg.clusters import INFINITY, Site
+from .._kernels.linalg.clusters import INFINITY, LINK, Site, nearest
 from .._kernels.linalg.work import ENTRY_COST
 from .._kernels.statespace.balance import balanced
 from .._kernels.statespace.matrices import Matrices
@@ -29,6 +30,19 @@ from .._kernels.statespace.slicot import zero_seeds
 from .._kernels.statespace.staircase import Staircase, staircase
 from .uncertainty.accuracy import Accuracy
 from .uncertainty.reading import Reading
+
+#: The Taylor terms of a rational factor that are kept with it.
+SHOWN_TERMS = 6
+
+
+class RationalForm(NamedTuple):
+    """``G N = M Lambda`` in Fractions. N and the first terms of M are in powers of the local variable."""
+
+    center: Fraction | float  # which may be infinite
+    N: Array
+    terms: Array  # all of M, if G is a polynomial
+    num: list[list[list[Fraction]]]  # the entries of M in lowest terms, highest power of lam first
+    den: list[list[list[Fraction]]]
 
 
 class Expandable(ABC):
@@ -60,8 +74,16 @@ class Expandable(ABC):
         """The power at which the expansion ends, if it does."""
         return None
 
-    def state_response(self, site: Site, order: int) -> Expansion | None:
-        """The expansion of the map from input to state, if the model has states."""
+    def state_response(self, site: Site, order: int, transposed: bool = False) -> Expansion | None:
+        """The expansion of the map from input to state, of the model or its transpose; None without states."""
+        return None
+
+    def whole(self) -> Adapter | None:
+        """The model as one that is known everywhere, in floating point; None if it is not rational."""
+        return None
+
+    def rational_form(self, site: Site, transposed: bool) -> RationalForm | None:
+        """The right form of G or its transpose in Fractions, if the model is exact and the site rational."""
         return None
 
 
@@ -110,6 +132,9 @@ class Adapter(Evaluable):
     def __init__(self, reading: Reading) -> None:
         self.reading = reading
         self.tol = reading.tol
+
+    def whole(self) -> Adapter:
+        return self
 
     @property
     def as_given(self) -> Adapter:
@@ -187,6 +212,15 @@ class Adapter(Evaluable):
             shift = -core.delay if own.size < site.size else 0
         scaled = core.model.expand(own, max(order - shift, 0))
         return replace(scaled, lowest=scaled.lowest + shift) if scaled.unit == series.unit else series
+
+    def site_at(self, site: Site) -> Site:
+        """This model's own pole site at a site of another model, or else that site as a regular one."""
+        if self.pole_sites:
+            position = nearest(np.array([site.point]), self.pole_points[: len(self.pole_sites)])[1][0]
+            own = self.pole_sites[int(position)]
+            if abs(own.point - site.point) <= LINK * (own.radius + site.radius):
+                return own
+        return Site(site.point, site.radius)
 
     def denominator_order(self, site: Site) -> int:
         """The highest multiplicity of a pole site as a root of any denominator; 0 if there are none."""

@@ -22,7 +22,7 @@ from .._kernels.engine.expansion import Evaluation, Expansion
 from .._kernels.engine.noise import SAMPLES, error_samples, noise_level, random_phases
 from .._kernels.engine.scaling import power_of_two
 from .._kernels.limits import check_entries, check_states
-from .._kernels.linalg.clusters import LINK, Site, nearest
+from .._kernels.linalg.clusters import Site
 from .._kernels.linalg.dense import is_hermitian, rcond, times
 from .._kernels.linalg.lu import AtPole, Solver, factorize
 from .._kernels.linalg.work import ENTRY_COST
@@ -239,9 +239,12 @@ class ShiftedAdapter(Expandable):
         noise = normwise_noise(g[:, None], h[:, None], np.array([a]), np.full(m, b), np.full(p, c), d)
         return Evaluation((C @ X + D)[None], -(Y.T @ times(E, X))[None], noise)
 
-    def state_response(self, site: Site, order: int) -> Expansion:
-        X = self._terms(site.point, order, False)
+    def state_response(self, site: Site, order: int, transposed: bool = False) -> Expansion:
+        X = self._terms(site.point, order, transposed)
         return Expansion(X, np.zeros((0, *X.shape)), 0, self.factor(site.point).unit)
+
+    def whole(self) -> Adapter:
+        return StateSpaceAdapter.of(StateSpaceModel(*self.model.matrices).dense(), self.tol)
 
     def __call__(self, lam: complex) -> Array:
         A, B, C, D, E = self.model.matrices
@@ -296,7 +299,10 @@ class StateSpaceAdapter(Adapter):
             matrices = matrices._replace(A=matrices.A.astype(complex))
         self._unbalanced = matrices, errors
         units = balance(matrices)
-        self.state_units = units.states
+        E = (
+            self.numbers.E if matrices.E is None else None
+        )  # a diagonal one, by which the equations are divided
+        self.units = Balance(units.equations * (1 if E is None else E.diagonal()[self.kept]), units.states)
         self.model = UncertainRealization(matrices, errors, self.tol).scaled(units)
         self.scale = self.model.scale
         self.max_order = len(matrices.A)
@@ -345,7 +351,7 @@ class StateSpaceAdapter(Adapter):
         if not np.ptp(units):
             return self
         other = StateSpaceAdapter(self.reading)
-        other.state_units = other.state_units * units
+        other.units = Balance(other.units.equations * units, other.units.states * units)
         other.model = other.model.scaled(Balance(units, units))
         other.scale = other.model.scale
         before, after = (max(x.radius + x.spread for x in each.pole_sites) for each in (self, other))
@@ -496,22 +502,14 @@ class StateSpaceAdapter(Adapter):
         """The model with all its states."""
         return self if self.kept.all() else StateSpaceAdapter(self.reading, prune=False)
 
-    def state_response(self, site: Site, order: int) -> Expansion:
+    def state_response(self, site: Site, order: int, transposed: bool = False) -> Expansion:
         if not self.kept.all():
-            return self.unpruned.state_response(self.unpruned.site_at(site), order)
+            return self.unpruned.state_response(self.unpruned.site_at(site), order, transposed)
         if shifted := self._by_lu(site):
-            series = shifted.state_response(site, order)
+            series = shifted.state_response(site, order, transposed)
             unit, X, poles = series.unit, series.coeffs, 0
         else:
-            unit, X, _, poles = self._resolvents(site, order)
-        X = X[: order + poles + 1] * self.state_units[:, None]
+            unit, X, Y, poles = self._resolvents(site, order)
+            X = Y.swapaxes(1, 2) if transposed else X
+        X = self.units.restored(X[: order + poles + 1], transposed)
         return Expansion(X, np.zeros((0, *X.shape)), -poles, unit)
-
-    def site_at(self, site: Site) -> Site:
-        """This model's own pole site at a site of another model, or else that site as a regular one."""
-        if self.pole_sites:
-            position = nearest(np.array([site.point]), self.pole_points[: len(self.pole_sites)])[1][0]
-            own = self.pole_sites[int(position)]
-            if abs(own.point - site.point) <= LINK * (own.radius + site.radius):
-                return own
-        return Site(site.point, site.radius)

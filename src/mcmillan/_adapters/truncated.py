@@ -16,6 +16,7 @@ from .._kernels.engine.noise import error_samples, noise_level, significance_of
 from .._kernels.engine.scaling import power_of_two
 from .._kernels.linalg.clusters import Site
 from .._kernels.validation import Number
+from .._kernels.words import prints_as
 from .protocol import Expandable, Model, checked_coefficients, horner, local_variable
 from .uncertainty.accuracy import Accuracy
 from .uncertainty.polynomials import Fractions, PolynomialReading
@@ -79,7 +80,9 @@ class Series(Model):
         """Refuse any point but the centre, and the point that was asked for when it was computed."""
         reach = max(radius or 0, DEFAULT_TOL * abs(z) if cmath.isfinite(z) else 0)
         was_requested = self.origin and z == self.origin.requested
-        if not (z == self.center or was_requested or abs(z - self.center) <= reach):
+        if not (
+            z == self.center or was_requested or prints_as(self.center, z) or abs(z - self.center) <= reach
+        ):
             raise ValueError(f"a LaurentSeries is known only at its centre {self.center}, not at {z}")
 
     def check_count(self, found: int) -> None:

@@ -107,19 +107,14 @@ def _checked(names: Any, count: int, what: str) -> tuple[str, ...]:
 
 def _acceptable(names: Iterable[str]) -> list[str]:
     """The names as python-control can hold them: with no dot, and each different."""
-<<<<<<< HEAD
     return distinct(name.replace(".", "_") for name in names)
 
 
 def distinct(names: Iterable[str]) -> list[str]:
     """The names, with a number added to each repeat."""
     names = list(names)
-    taken, seen = set(names), set[str]()
-=======
-    names = [name.replace(".", "_") for name in names]
     taken = set(names)
     seen = set()
->>>>>>> house
     for i, name in enumerate(names):
         if name in seen:
             names[i] = next(f"{name}_{k}" for k in itertools.count(2) if f"{name}_{k}" not in taken)

@@ -9,7 +9,7 @@ import bisect
 import cmath
 import math
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any
 
@@ -19,9 +19,10 @@ from .._adapters.polynomial import Polynomial
 from .._adapters.protocol import Adapter, Expandable, horner, local_variable
 from .._adapters.uncertainty.reading import Reading
 from .._kernels.arrays import Array, frozen
-from .._kernels.constants import CLEAR
+from .._kernels.constants import CLEAR, EPS, MATCH, THRESHOLD
 from .._kernels.engine.compact_form import RightForm, normalized
 from .._kernels.engine.expansion import SERIES_SHARE, SUMMED_TERMS, Expansion, convolve
+from .._kernels.engine.noise import random_phases
 from .._kernels.linalg.clusters import Site
 from .._kernels.statespace.stability import region_of
 from .doubts import Cause, Doubt
@@ -52,7 +53,15 @@ def driven_states(X: Expansion, vector: Array, order: int) -> Array:
 class OneSidedForm:
     """The right compact form ``G N = M Lambda`` of G at a site, or of its transpose; for both conjugates."""
 
-    def __init__(self, model: Expandable, site: Site, indices: tuple[int, ...], transposed: bool) -> None:
+    def __init__(
+        self,
+        model: Expandable,
+        site: Site,
+        indices: tuple[int, ...],
+        transposed: bool,
+        perturbed: bool = False,
+    ) -> None:
+        self.perturbed = perturbed
         self.model = model
         self.site = site
         self.indices = indices
@@ -67,6 +76,13 @@ class OneSidedForm:
         """Enough of the series of G for that many terms of M; if ``scaled``, of some multiple of G."""
         expand = self.model.expand_scaled if scaled else self.model.expand
         series = expand(self.site, int(min(max(self.top + terms - 1, 0), self.model.known_order)))
+        if self.perturbed:
+            error = (
+                series.noise[0]
+                if len(series.noise)
+                else series.coeffs * EPS * random_phases(series.coeffs.shape, "exact")[0]
+            )
+            series = replace(series, coeffs=series.coeffs + error)
         return series.transposed() if self.transposed else series
 
     @cached_property
@@ -94,13 +110,13 @@ class OneSidedForm:
     def zero_directions(self) -> Array:
         return normalized(self.N[0][:, [index > 0 for index in self.indices]])
 
-    def root_vectors(self, directions: Array) -> list[Array]:
+    def root_vectors(self, directions: Array, clean: bool = False) -> list[Array]:
         """The column of N for each zero, turned to start with its direction, without idle terms."""
         vectors = []
         for j, u in enumerate(directions.T, len(self.indices) - directions.shape[1]):  # the zeros come last
-            x = self.N[: self.indices[j] - min(self.indices[0], 0), :, j]
+            x = (self.clean_N if clean else self.N)[: self.indices[j] - min(self.indices[0], 0), :, j]
             x = x * np.vdot(x[0], u)
-            x[0] = u
+            x[0] = u * (x[0] != 0) if clean else u
             vectors.append(x[:, :, None])
         return vectors
 
@@ -115,6 +131,38 @@ class OneSidedForm:
             G, error = (x / _powers(series.unit, len(x), series.lowest) for x in (G, error))
         size = np.abs(G).max(initial=0) or 1.0
         return M, float(np.linalg.norm(error / size) / (np.linalg.norm(G / size) or 1))
+
+    @cached_property
+    def _perturbed(self) -> OneSidedForm | None:
+        """The form of G with one sample of its errors, if that has the same indices."""
+        other = OneSidedForm(self.model, self.site, self.indices, self.transposed, perturbed=True)
+        try:
+            return other if other.compact else None
+        except ValueError:
+            return None
+
+    def _without_roundoff(self, terms: Callable[[OneSidedForm], Array]) -> Array:
+        """Terms of a factor in the scaled variable, with zeros for those that are only roundoff.
+
+        Such a number is slight beside its column, and the errors of G change it entirely.
+        """
+        with np.errstate(all="ignore"):
+            own = terms(self)
+            change = np.abs(terms(self._perturbed) - own) if self._perturbed else 0.0
+        size = np.abs(own)
+        largest = size.max(axis=(0, 1), initial=0)
+        is_noise = (size <= THRESHOLD * change) & (size <= MATCH * largest)
+        return np.where(is_noise, 0, own)
+
+    @cached_property
+    def clean_N(self) -> Array:
+        """`N` as users see it, without roundoff."""
+        N = self._without_roundoff(lambda form: form.compact.polynomial())
+        return N / _powers(self.compact.unit, len(N))
+
+    def clean_M(self, terms: int) -> Array:
+        """So many terms of M in powers of the local variable, without roundoff."""
+        return self.unscaled(self._without_roundoff(lambda form: form.cofactor(terms)[0]))
 
     def unscaled(self, M: Array) -> Array:
         """The terms of M in powers of the local variable, from those in the scaled one."""
@@ -141,7 +189,7 @@ class OneSidedForm:
     def states(self, vector: Array, order: int) -> Array | None:
         """The first terms of the state that the input ``vector`` drives, for a zero of that order."""
         with self.model.arithmetic(self.site):
-            X = self.model.state_response(self.site, order - 1)
+            X = self.model.state_response(self.site, order - 1, self.transposed)
             return None if X is None else driven_states(X, vector, order)
 
 
@@ -317,19 +365,25 @@ class Point:
         """The left or the right compact form, as this point has it."""
         return OrientedForm(self.sides[left], self.conjugate)
 
-    def _upper_root_vectors(self, left: bool) -> list[Array]:
+    def _upper_root_vectors(self, left: bool, clean: bool = False) -> list[Array]:
         """The right root vectors of G, or if ``left`` of its transpose, at the upper point."""
         U = self.zero_directions(left)
-        return self.sides[left].root_vectors(U.conj() if left != self.conjugate else U)
+        return self.sides[left].root_vectors(U.conj() if left != self.conjugate else U, clean)
 
-    def root_vectors(self, left: bool) -> tuple[Polynomial, ...]:
-        """For each zero, a polynomial column that G annihilates to that order; or if ``left``, a row."""
-        return tuple(map(self.view(left).polynomial, self._upper_root_vectors(left)))
+    def root_vectors(self, left: bool, clean: bool = False) -> tuple[Polynomial, ...]:
+        """For each zero, a polynomial column that G annihilates to that order; or if ``left``, a row.
 
-    def state_chain(self, j: int) -> Array | None:
-        """The first ``zero_orders[j]`` Taylor terms of the state that root vector j drives."""
-        x = self.sides[0].states(self._upper_root_vectors(False)[j], self.zero_orders[j])
-        return None if x is None else self._own(x[:, :, 0])
+        If ``clean``, roundoff is left out, which takes a second form.
+        """
+        return tuple(map(self.view(left).polynomial, self._upper_root_vectors(left, clean)))
+
+    def state_chain(self, j: int, left: bool = False) -> Array | None:
+        """The first ``zero_orders[j]`` Taylor terms of the state that root vector j drives.
+
+        If ``left``, they are the conjugates of those of the transposed model.
+        """
+        x = self.sides[left].states(self._upper_root_vectors(left)[j], self.zero_orders[j])
+        return None if x is None else self._own(x[:, :, 0], left)
 
     def cofactor(self, terms: int, left: bool = False) -> Array:
         """The first Taylor terms of the M of the right form of G, or of its transpose."""

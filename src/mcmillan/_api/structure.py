@@ -14,6 +14,7 @@ from .._analysis.regional.regions import Disc, Rectangle, checked_region, vicini
 from .._kernels import validation as check
 from .._kernels.progress import working
 from .._kernels.validation import Number
+from .._kernels.words import printed_digits, prints_as
 from .._systems.protocol import System
 from .._systems.warned import point_at, points_within, structure_of, warned_listing
 from .models.matrices import LaurentSeries
@@ -93,6 +94,9 @@ def local_structure(
     if exact:
         with _reading_exactly(system, tol, atol) as reader:
             x, neighbour = system.exact_at(z, lam0, radius, reader)
+            if not any(x.indices) and neighbour and printed_digits(z) and not check.exact_point(lam0):
+                nearest = neighbour()
+                x = nearest if nearest and prints_as(nearest.place, z) else x
         return local_result(x, z, neighbour)
     return local_result(point_at(system, z, radius, has_exact=True), z, partial(system.nearest_point, z))
 
@@ -197,10 +201,9 @@ def laurent(
     """
     z, order = check.point(lam0), check.power(order, "order")
     system = checked_system(sys, tol, atol, vicinity([z]))
-    if (
-        system.has_quick_structure
-    ):  # the series rests on the structure at the point, so it has the same doubts
-        point_at(system, z, None)
+    if system.has_quick_structure or printed_digits(z):  # the series has the doubts of the structure there
+        x = point_at(system, z, None)
+        z = x.point if any(x.indices) and prints_as(x.place, z) else z
     return LaurentSeries._of(system.series(z, order), system.labels.without_states())
 
 

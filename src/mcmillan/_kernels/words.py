@@ -4,21 +4,44 @@ from __future__ import annotations
 
 import cmath
 from collections.abc import Iterable, Sequence
+from decimal import Decimal
 
 #: Significant digits of a point.
 POINT_DIGITS = 9
+#: A number with so many digits looks printed. One with fewer was typed, and one with more was computed.
+PRINTED_DIGITS = range(7, 15)
 #: Items named in a message before the list is cut short; a printout takes twice as many.
 NAMED = 6
 
 
-def format_point(z: complex) -> str:
-    """A point with as many digits as tables show."""
+def format_point(z: complex, digits: int = POINT_DIGITS) -> str:
+    """A point; by default with as many digits as tables show."""
     if cmath.isinf(z):
         return "infinity"
     if not z.imag:
-        return f"{z.real + 0:.{POINT_DIGITS}g}"
-    imaginary = f"{z.imag:+.{POINT_DIGITS}g}j"
-    return f"{z.real:.{POINT_DIGITS}g}{imaginary}" if z.real else imaginary.lstrip("+")
+        return f"{z.real + 0:.{digits}g}"
+    imaginary = f"{z.imag:+.{digits}g}j"
+    return f"{z.real:.{digits}g}{imaginary}" if z.real else imaginary.lstrip("+")
+
+
+def printed_digits(z: complex) -> int:
+    """The digits to which z was rounded, if it looks copied from a printout; else 0."""
+    if cmath.isinf(z):
+        return 0
+    own = max(len(Decimal(repr(float(part))).normalize().as_tuple().digits) for part in (z.real, z.imag))
+    return max(own, POINT_DIGITS) if own in PRINTED_DIGITS else 0
+
+
+def printed_radius(z: complex) -> float:
+    """How far a point that prints as z may lie from it; 0 unless z looks copied from a printout."""
+    digits = printed_digits(z)
+    return abs(z) * 10.0 ** (1 - digits) if digits else 0.0
+
+
+def prints_as(point: complex, z: complex) -> bool:
+    """Whether z is the point as a printout has it."""
+    digits = printed_digits(z)
+    return bool(digits) and format_point(point, digits) == format_point(z, digits)
 
 
 def some(names: Iterable[str]) -> str:

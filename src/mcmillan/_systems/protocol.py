@@ -35,11 +35,15 @@ from .._kernels.progress import working
 from .._kernels.statespace.matrices import Matrices
 from .._kernels.statespace.network import Network
 from .._kernels.statespace.stability import beyond_boundary
+from .._kernels.words import printed_radius, prints_as
 
 if TYPE_CHECKING:
     from .rational import RationalSystem
 
 Kind = Literal["pole", "zero"]
+
+#: Within the last printed digit of a pole or zero, G has its rank by less than this margin.
+NEAR_A_POINT = 1e7
 
 
 class Located(NamedTuple):
@@ -204,7 +208,18 @@ class System(ABC):
     # --- What follows from those -----------------------------------------------------------------
 
     def at(self, z: complex, radius: float | None = None) -> Point:
-        """The point that z stands for; with a ``radius``, the nearest pole or zero within it."""
+        """The point that z stands for; with a ``radius``, the nearest pole or zero within it.
+
+        A number that is a pole or zero as our tables print it stands for that.
+        """
+        x = self._point(z, radius)
+        is_near_one = x.context.global_form or x.form.margin < NEAR_A_POINT
+        if not any(x.indices) and is_near_one and (reach := printed_radius(z)) > (radius or 0):
+            printed = self._point(z, reach)
+            return printed if any(printed.indices) and prints_as(printed.place, z) else x
+        return x
+
+    def _point(self, z: complex, radius: float | None) -> Point:
         with working():
             model, form, rank_margin, global_form = self.locate(z, radius)
         return Point(Context(model, self.labels, rank_margin, global_form), form).facing(z)

@@ -80,6 +80,9 @@ class ExactMatrix:
     def shape(self) -> tuple[int, int]:
         return len(self.N), len(self.N[0])
 
+    def transposed(self) -> ExactMatrix:
+        return ExactMatrix(transposed(self.N), self.den)
+
     def __reduce__(self) -> tuple[Any, ...]:  # FLINT's polynomials do not pickle
         return _unpickled, ([[fractions(f) for f in row] for row in self.N], fractions(self.den))
 

@@ -7,15 +7,18 @@ import math
 import threading
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from fractions import Fraction
 from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 from flint import acb, acb_poly, ctx
 
-from ..._adapters.protocol import Expandable, Model
+from ..._adapters.protocol import Adapter, Expandable, Model, RationalForm
+from ..._adapters.rational import Quotients
 from ..._adapters.statespace import StateSpaceAdapter, dense
 from ..._adapters.truncated import Series
+from ..._adapters.uncertainty.accuracy import Accuracy
 from ..._kernels.arrays import Array
 from ..._kernels.constants import DEFAULT_TOL, REACH, ROUNDING
 from ..._kernels.engine.expansion import Expansion
@@ -33,6 +36,7 @@ from ..rational.analysis import ring_radius
 from ..rational.global_form import GlobalForm
 from ..rational.hidden_modes import Mode, Modes, Uncontrollable, repeated
 from ..rational.local_form import LocalForm
+from .forms import lowest_entries, rational_form
 from .invariants import Invariants, invariants, minimal_indices, multiplicity
 from .matrix import (
     VARIABLE,
@@ -40,6 +44,7 @@ from .matrix import (
     Poly,
     cancelled_factor,
     exact_model,
+    fraction,
     fractions,
     input_to_state,
     minimal_polynomial,
@@ -132,6 +137,7 @@ class ExactAdapter(Expandable):
             report("roots", k, len(found.factors))
             roots = rounded_roots(f, discrete)
             self.forms += [LocalForm(Site(z, members=(k, j)), indices) for j, z in enumerate(roots)]
+        self._state_matrices: dict[bool, ExactMatrix] = {}  # of the model, and of its transpose
         self._bits: dict[Site, int] = {}
         self._balls: dict[tuple[int, int], list[Any]] = {}
 
@@ -219,12 +225,36 @@ class ExactAdapter(Expandable):
             return None
         return 0 if cmath.isinf(site.point) else max(self.degree - self.G.den.degree(), 0)
 
-    @cached_property
-    def _state_matrix(self) -> ExactMatrix | None:
-        return input_to_state(self.states) if self.states and len(self.states.A) else None
+    def state_response(self, site: Site, order: int, transposed: bool = False) -> Expansion | None:
+        if not (self.states and len(self.states.A)):
+            return None
+        if transposed not in self._state_matrices:
+            states = self.states.transposed() if transposed else self.states
+            self._state_matrices[transposed] = input_to_state(states)
+        return self._series(self._state_matrices[transposed], site, order)
 
-    def state_response(self, site: Site, order: int) -> Expansion | None:
-        return self._series(self._state_matrix, site, order) if self._state_matrix else None
+    def whole(self) -> Adapter | None:
+        if self.known_order < math.inf:
+            return None
+        kind, reading = Quotients(*lowest_entries(self.G.N, self.G.den)).read(
+            Accuracy(atol=0.0), self.discrete
+        )
+        return kind(reading)
+
+    def rational_form(self, site: Site, transposed: bool) -> RationalForm | None:
+        if (
+            self.known_order < math.inf
+            or site.point.imag
+            or (site.members and self.factor_at(site).degree() > 1)
+        ):
+            return None
+        center: Fraction | float = math.inf
+        if site.members:
+            center = -fraction(self.factor_at(site)[0])
+        elif cmath.isfinite(site.point):
+            center = Reader().number(float(site.point.real))
+        G = self.G.transposed() if transposed else self.G
+        return rational_form(G, center, self._indices(site), self.last_power(site))
 
     def __call__(self, lam: complex) -> Array:
         z = acb(complex(lam))

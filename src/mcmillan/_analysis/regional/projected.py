@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..._adapters.protocol import Adapter
 from ..._adapters.statespace import ShiftedAdapter
 from ..._kernels.arrays import BATCH, Array
 from ..._kernels.constants import (
@@ -86,7 +87,7 @@ class ProjectedAdapter(Regional):
         matrices, errors = (sparse_rescaled(x, units) for x in (model.matrices, model.errors))
         self.model = UncertainRealization(matrices, errors, self.tol)
         self.shifted = ShiftedAdapter(self.model)
-        self.state_units = units.states
+        self.units = units
         cell = self.cell
         # A cell off the real axis needs no conjugate vectors, which would double the basis.
         real_basis = self.real and cell.meets_real_axis
@@ -176,13 +177,17 @@ class ProjectedAdapter(Regional):
         series = self.model.series(site.point, unit, X, Y, poles, self._accuracy(site))
         return series.with_point_error(site.radius)
 
-    def state_response(self, site: Site, order: int) -> Expansion:
+    def whole(self) -> Adapter:
+        return self.shifted.whole()
+
+    def state_response(self, site: Site, order: int, transposed: bool = False) -> Expansion:
         if site.members:
-            unit, X, _, poles = self._resolvents(site, order)
+            unit, X, Y, poles = self._resolvents(site, order)
+            X = Y.swapaxes(1, 2) if transposed else X
         else:
-            series = self._by_lu(site).state_response(site, order)
+            series = self._by_lu(site).state_response(site, order, transposed)
             unit, X, poles = series.unit, series.coeffs, 0
-        X = X[: order + poles + 1] * self.state_units[:, None]
+        X = self.units.restored(X[: order + poles + 1], transposed)
         return Expansion(X, np.zeros((0, *X.shape)), -poles, unit)
 
     def _states(self, points: Array, left: bool = False, slope: bool = False) -> Array:

@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Callable, Sequence
+from dataclasses import replace
+from fractions import Fraction
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeAlias, overload
 
 import control as ct
 import numpy as np
@@ -20,12 +23,148 @@ from ..._analysis.regional.function import tried_in
 from ..._analysis.regional.regions import ANYWHERE, Region
 from ..._kernels import validation as check
 from ..._kernels.arrays import Array
+from ..._kernels.engine.noise import noise_level, significance_of
 from ..._kernels.validation import Number
-from ..display.formulas import polynomial_rows
+from ..._tools.composition import algebra, entries
+from ..._tools.composition.entries import Entrywise
+from ..._tools.realization.lowest_terms import lowest_terms
+from ..display.formulas import Formula, Variable
 from .base import BaseModel, NotRational, RationalBase, TransferMatrix
+from .read import SystemLike, checked_system, is_constant
+from .realized import DelaySystem, Descriptor, Signals, descriptor, operand, public_model, two_indices
+from .symbolic import to_sympy
 
 
-class RationalMatrix(RationalBase):
+def variable_of(labels: Labels) -> Variable:
+    """SymPy writes its own symbol in LaTeX, so it has been imported if there is one."""
+    tex = labels.variable if labels.symbol is None else sys.modules["sympy"].latex(labels.symbol)
+    return Variable(labels.variable, tex)
+
+
+def _by_coefficients(x: Any) -> tuple[Entrywise, Labels] | None:
+    """An operand that is a constant, a polynomial or a matrix of quotients; None for any other."""
+    system = checked_system(np.atleast_2d(x) if isinstance(x, np.ndarray) else x)
+    model, labels = system.model, system.labels
+    if is_constant(x):
+        model = Polynomial(model.arrays()[3][None])
+    if isinstance(model, Polynomial) and labels.dt == 0:  # a polynomial cannot be given a time base
+        labels = replace(labels, dt=None)
+    return (model, labels) if isinstance(model, (Polynomial, Quotients)) else None
+
+
+def _entrywise(model: Entrywise, labels: Labels) -> PolynomialMatrix | RationalMatrix:
+    if isinstance(model, Polynomial):
+        return PolynomialMatrix._of(model, replace(labels, dt=labels.dt or 0))
+    return RationalMatrix._of(model, labels)
+
+
+def _combined(operation: str, a: Any, b: Any) -> Result:
+    """``add``, ``subtract`` or ``multiply``: on the coefficients if both have such, and else on realizations."""
+    first, second = _by_coefficients(a), _by_coefficients(b)
+    if not (first and second):
+        return public_model(getattr(algebra, operation)(operand(a), operand(b)))
+    dt = first[1].common_dt(second[1])
+    model = getattr(entries, operation)(first[0], second[0])
+    symbol = second[1].symbol if first[1].symbol is None else first[1].symbol
+    return _entrywise(model, replace(Labels.default(model.shape, dt), symbol=symbol))
+
+
+class Written(BaseModel):
+    """A model that prints its entries, as text and in a notebook as LaTeX."""
+
+    def _title(self) -> str:
+        raise NotImplementedError
+
+    def _formula(self) -> Formula:
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        return "\n".join([self._title(), *self._formula().lines()])
+
+    def _repr_latex_(self) -> str:
+        return f"$${self._formula().latex()}$$"
+
+
+class Algebraic(Written, RationalBase):
+    """A matrix with ``+``, ``-`` and ``*``, as python-control's systems have them.
+
+    Polynomials give a `PolynomialMatrix`, and quotients a `RationalMatrix`, with Fractions kept exact. An
+    operand with states gives a `Descriptor`, or with dead times a `DelaySystem`.
+    """
+
+    __iter__ = None  # or Python would iterate by indexing
+    __array_ufunc__ = None  # NumPy then leaves ``array * sys`` to the system
+
+    @overload
+    def __add__(
+        self: PolynomialMatrix, other: PolynomialMatrix | complex | Fraction | Array
+    ) -> PolynomialMatrix: ...
+    @overload
+    def __add__(self, other: SystemLike) -> Result: ...
+    def __add__(self, other: SystemLike) -> Result:
+        return _combined("add", self, other)
+
+    def __radd__(self, other: SystemLike) -> Result:
+        return _combined("add", other, self)
+
+    @overload
+    def __sub__(
+        self: PolynomialMatrix, other: PolynomialMatrix | complex | Fraction | Array
+    ) -> PolynomialMatrix: ...
+    @overload
+    def __sub__(self, other: SystemLike) -> Result: ...
+    def __sub__(self, other: SystemLike) -> Result:
+        return _combined("subtract", self, other)
+
+    def __rsub__(self, other: SystemLike) -> Result:
+        return _combined("subtract", other, self)
+
+    @overload
+    def __mul__(
+        self: PolynomialMatrix, other: PolynomialMatrix | complex | Fraction | Array
+    ) -> PolynomialMatrix: ...
+    @overload
+    def __mul__(self, other: SystemLike) -> Result: ...
+    def __mul__(self, other: SystemLike) -> Result:
+        return _combined("multiply", self, other)
+
+    def __rmul__(self, other: SystemLike) -> Result:
+        return _combined("multiply", other, self)
+
+    def __neg__(self) -> Result:
+        return _combined("multiply", -1, self)
+
+    def _rearranged(self, key: tuple[Signals, Signals], transposed: bool) -> Result:
+        rows, columns, labels = algebra.selection(self._labels, *key)
+        if transposed:
+            labels = replace(
+                labels,
+                name=self._labels.derived_name("transposed"),
+                inputs=labels.outputs,
+                outputs=labels.inputs,
+            )
+        if own := _by_coefficients(self):
+            return _entrywise(entries.rearranged(own[0], rows, columns, transposed), labels)
+        network = operand(self).network.part(rows, columns)
+        return descriptor((network.transposed() if transposed else network).matrices, labels)
+
+    def __getitem__(self, key: tuple[Signals, Signals]) -> Result:
+        """``G[rows, columns]``, by indices, slices, lists or signal names."""
+        return self._rearranged(two_indices(key), False)
+
+    @property
+    def T(self) -> Result:
+        """The transpose, without conjugation."""
+        return self._rearranged((slice(None), slice(None)), True)
+
+    def to_sympy(self, symbol: Any = None) -> Any:
+        """The ``sympy.Matrix``, in that symbol, or else the system's own, s or z. Fractions stay exact."""
+        own = _by_coefficients(self)
+        model = own[0] if own else Quotients(*lowest_terms(checked_system(self).rational))
+        return to_sympy(model, self._labels, symbol)
+
+
+class RationalMatrix(Algebraic):
     """``G[i, j] = polyval(num[i][j], lam) / polyval(den[i][j], lam)``.
 
     Parameters
@@ -61,11 +200,14 @@ class RationalMatrix(RationalBase):
         """The denominator of each entry."""
         return self._model.den
 
-    def __repr__(self) -> str:
+    def _formula(self) -> Formula:
+        return Formula.of_quotients(self.num, self.den, variable_of(self._labels))
+
+    def _title(self) -> str:
         return f"<RationalMatrix {self.shape[0]} x {self.shape[1]}, dt={self.dt}>"
 
 
-class PolynomialMatrix(RationalBase):
+class PolynomialMatrix(Algebraic):
     """``P(lam) = sum(coeffs[k] * (lam - center)**k)``.
 
     Parameters
@@ -84,7 +226,6 @@ class PolynomialMatrix(RationalBase):
     """
 
     _model: Polynomial
-    _variable: str | None = None  # if it has one, it prints its entries
 
     def __init__(self, coeffs: ArrayLike | Sequence[Any], center: Number = 0) -> None:
         model = Polynomial(coeffs, center)
@@ -105,15 +246,19 @@ class PolynomialMatrix(RationalBase):
         """The highest power with a nonzero coefficient; 0 for the zero matrix."""
         return int(max(np.flatnonzero((self.coeffs != 0).any(axis=(1, 2))), default=0))
 
-    def __repr__(self) -> str:
+    def _formula(self) -> Formula:
+        return Formula.of_powers(self.coeffs, entries.center_of(self._model), 0, variable_of(self._labels))
+
+    def _title(self) -> str:
         p, m = self.shape
-        title = f"<PolynomialMatrix {p} x {m}, degree {self.degree}, about {self.center:.9g}>"
-        if self._variable is None:
-            return title
-        return "\n".join([title, *polynomial_rows(self.coeffs, self._variable)])
+        return f"<PolynomialMatrix {p} x {m}, degree {self.degree}, about {self.center:.9g}>"
 
 
-class LaurentSeries(BaseModel):
+#: What an operator of theirs may give.
+Result: TypeAlias = PolynomialMatrix | RationalMatrix | Descriptor | DelaySystem
+
+
+class LaurentSeries(Written):
     """``G(lam) = sum(coeffs[k] * (lam - center)**(lowest + k))`` plus unknown higher terms.
 
     As a model it can be analysed only at its centre. A call gives the sum of the known terms.
@@ -173,7 +318,24 @@ class LaurentSeries(BaseModel):
         """The rank of G, if that is known."""
         return self._model.rank
 
-    def __repr__(self) -> str:
+    def to_sympy(self, symbol: Any = None) -> Any:
+        """The sum of the known terms as a ``sympy.Matrix``, in that symbol, or else the system's own, s or z."""
+        return to_sympy(Polynomial(self._solid_terms(), self.center), self._labels, symbol, self.lowest)
+
+    def _solid_terms(self) -> Array:
+        """The coefficients, without those of a computed series that are only noise."""
+        if not (origin := self._model.origin):
+            return self.coeffs
+        return self.coeffs * (
+            significance_of(np.abs(origin.expansion.coeffs), noise_level(origin.expansion.noise)) > 1
+        )
+
+    def _formula(self) -> Formula:
+        return Formula.of_powers(
+            self._solid_terms(), self.center, self.lowest, variable_of(self._labels), False
+        )
+
+    def _title(self) -> str:
         p, m = self.shape
         return f"<LaurentSeries {p} x {m}, powers {self.lowest} to {self.order}, about {self.center:.9g}>"
 

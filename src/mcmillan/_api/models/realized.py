@@ -27,8 +27,7 @@ from ..._tools.composition import algebra
 from ..._tools.composition.algebra import Operand
 from ..._tools.composition.pade import pade_matrices
 from ..._tools.composition.sampling import sampled_matrices
-from .base import Names, NotRational, RationalBase, TransferMatrix
-from .matrices import LaurentSeries, MatrixFunction
+from .base import BaseModel, Names, NotRational, RationalBase, TransferMatrix
 from .read import SystemLike, checked_system, from_control, is_constant
 
 if TYPE_CHECKING:
@@ -39,13 +38,13 @@ Signals = int | str | slice | Sequence[int | str] | Array
 Matrix: TypeAlias = ArrayLike | Sequence[Any] | scipy.sparse.sparray | scipy.sparse.spmatrix
 
 
-def _operand(sys: Any) -> Operand:
-    if isinstance(sys, (MatrixFunction, LaurentSeries)):
+def operand(sys: Any) -> Operand:
+    if isinstance(sys, BaseModel) and not isinstance(sys, (RationalBase, Interconnectable)):
         raise TypeError(f"a {type(sys).__name__} has no realization, so it cannot be interconnected")
     return Operand.of(checked_system(np.atleast_2d(sys) if isinstance(sys, np.ndarray) else sys))
 
 
-def _public(result: Operand) -> Descriptor | DelaySystem:
+def public_model(result: Operand) -> Descriptor | DelaySystem:
     if result.has_delays:
         return DelaySystem._of(
             dead_times_of(result.network, result.equations), result.labels.without_states()
@@ -53,13 +52,19 @@ def _public(result: Operand) -> Descriptor | DelaySystem:
     return descriptor(result.network.matrices, result.labels)
 
 
+def two_indices(key: Any) -> tuple[Signals, Signals]:
+    if not (isinstance(key, tuple) and len(key) == 2):
+        raise TypeError("a system takes two indices, as in G[outputs, inputs]")
+    return key
+
+
 def _divisor(sys: Any) -> tuple[Operand, bool]:
     """The operand, and whether it has been inverted already, as numbers and SISO transfer functions are."""
     if isinstance(sys, numbers.Number) and sys == 0:
         raise ZeroDivisionError("a system cannot be divided by zero")
     if isinstance(sys, numbers.Number) or (isinstance(sys, ct.TransferFunction) and sys.issiso()):
-        return _operand(1 / cast(Any, sys)), True
-    return _operand(sys), False
+        return operand(1 / cast(Any, sys)), True
+    return operand(sys), False
 
 
 class Interconnectable(TransferMatrix):
@@ -74,10 +79,10 @@ class Interconnectable(TransferMatrix):
     def __add__(self, other: SystemLike) -> Self: ...
     def __add__(self, other: SystemLike) -> Interconnectable:
         """A number or a SISO system is added to every entry."""
-        return _public(algebra.add(_operand(self), _operand(other)))
+        return public_model(algebra.add(operand(self), operand(other)))
 
     def __radd__(self, other: SystemLike) -> Self:
-        return cast("Self", _public(algebra.add(_operand(other), _operand(self))))
+        return cast("Self", public_model(algebra.add(operand(other), operand(self))))
 
     @overload
     def __sub__(self, other: DelaySystem) -> DelaySystem: ...
@@ -85,10 +90,10 @@ class Interconnectable(TransferMatrix):
     def __sub__(self, other: SystemLike) -> Self: ...
     def __sub__(self, other: SystemLike) -> Interconnectable:
         """A number or a SISO system is taken from every entry."""
-        return _public(algebra.subtract(_operand(self), _operand(other)))
+        return public_model(algebra.subtract(operand(self), operand(other)))
 
     def __rsub__(self, other: SystemLike) -> Self:
-        return cast("Self", _public(algebra.subtract(_operand(other), _operand(self))))
+        return cast("Self", public_model(algebra.subtract(operand(other), operand(self))))
 
     @overload
     def __mul__(self, other: DelaySystem) -> DelaySystem: ...
@@ -96,10 +101,10 @@ class Interconnectable(TransferMatrix):
     def __mul__(self, other: SystemLike) -> Self: ...
     def __mul__(self, other: SystemLike) -> Interconnectable:
         """The series connection, ``other`` first. A number or a SISO system multiplies every entry."""
-        return _public(algebra.multiply(_operand(self), _operand(other)))
+        return public_model(algebra.multiply(operand(self), operand(other)))
 
     def __rmul__(self, other: SystemLike) -> Self:
-        return cast("Self", _public(algebra.multiply(_operand(other), _operand(self))))
+        return cast("Self", public_model(algebra.multiply(operand(other), operand(self))))
 
     @overload
     def __truediv__(self, other: DelaySystem) -> DelaySystem: ...
@@ -108,23 +113,23 @@ class Interconnectable(TransferMatrix):
     def __truediv__(self, other: SystemLike) -> Interconnectable:
         """``self * other**-1``."""
         divisor, is_inverted = _divisor(other)
-        return _public((algebra.multiply if is_inverted else algebra.divide)(_operand(self), divisor))
+        return public_model((algebra.multiply if is_inverted else algebra.divide)(operand(self), divisor))
 
     def __rtruediv__(self, other: SystemLike) -> Self:
-        return cast("Self", _public(algebra.divide(_operand(other), _operand(self))))
+        return cast("Self", public_model(algebra.divide(operand(other), operand(self))))
 
     def __pow__(self, exponent: int) -> Self:
         """That many copies of a square system in series; or of its inverse, if the exponent is negative."""
-        return cast("Self", _public(algebra.power(_operand(self), check.integer(exponent, "the exponent"))))
+        return cast(
+            "Self", public_model(algebra.power(operand(self), check.integer(exponent, "the exponent")))
+        )
 
     def __neg__(self) -> Self:
         return -1 * self
 
     def __getitem__(self, key: tuple[Signals, Signals]) -> Self:
         """``sys[outputs, inputs]``, with the names of those signals."""
-        if not (isinstance(key, tuple) and len(key) == 2):
-            raise TypeError("a system takes two indices, as in G[outputs, inputs]")
-        return cast("Self", _public(algebra.part(_operand(self), *key)))
+        return cast("Self", public_model(algebra.part(operand(self), *two_indices(key))))
 
     @overload
     def append(self, sys2: DelaySystem) -> DelaySystem: ...
@@ -132,7 +137,7 @@ class Interconnectable(TransferMatrix):
     def append(self, sys2: SystemLike) -> Self: ...
     def append(self, sys2: SystemLike) -> Interconnectable:
         """The block diagonal system of the two, as ``control.append`` makes it."""
-        return _public(algebra.append(_operand(self), _operand(sys2)))
+        return public_model(algebra.append(operand(self), operand(sys2)))
 
     @overload
     def feedback(self, sys2: DelaySystem, sign: float = -1, **names: Names) -> DelaySystem: ...
@@ -327,7 +332,7 @@ class DelaySystem(NotRational, Interconnectable):
             raise TypeError(
                 "sys must be a rational model; to delay a DelaySystem, multiply by DelaySystem(1, T)"
             )
-        system = None if isinstance(sys, MatrixFunction) else checked_system(sys)
+        system = None if isinstance(sys, NotRational) else checked_system(sys)
         if not isinstance(system, RationalSystem):
             raise TypeError(f"sys must be a rational model, and this {type(sys).__name__} is not one")
         if system.labels.discrete:
@@ -417,15 +422,15 @@ def feedback(
     factor = check.point(sign, "sign")
     if not np.isfinite(factor):
         raise ValueError("sign must be finite")
-    forward, backward = _operand(sys1), _operand(sys2)
+    forward, backward = operand(sys1), operand(sys2)
     if isinstance(sys2, numbers.Number):
-        backward = _operand(np.eye(forward.shape[0]) * cast(Any, sys2))
+        backward = operand(np.eye(forward.shape[0]) * cast(Any, sys2))
     elif isinstance(sys1, numbers.Number):
-        forward = _operand(np.eye(backward.shape[0]) * cast(Any, sys1))
+        forward = operand(np.eye(backward.shape[0]) * cast(Any, sys1))
     loop = algebra.close(forward, backward, factor)
     G = loop.network.matrices
     if not all(isinstance(x, ct.LTI) or is_constant(x) for x in (sys1, sys2)) or G.E is not None:
-        return _public(loop)
+        return public_model(loop)
     G = StateSpaceModel(*G).doubles()  # which are real if they can be
     has_states = [not isinstance(x, ct.TransferFunction) for x in (sys1, sys2)]
     is_own = np.repeat(has_states, [len(x.network.matrices.B) for x in (forward, backward)])

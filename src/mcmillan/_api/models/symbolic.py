@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import cmath
 import math
 import sys
 from collections import Counter
@@ -13,18 +14,21 @@ from typing import Any
 import numpy as np
 
 from ..._adapters.delays import DeadTimes, EntryDelays, dead_times_of
+from ..._adapters.polynomial import Polynomial
 from ..._adapters.protocol import Model
 from ..._adapters.rational import Quotients
 from ..._adapters.statespace import StateSpaceModel
 from ..._analysis.labels import Labels
 from ..._analysis.regional.function import tried_in
 from ..._analysis.regional.regions import Region
-from ..._kernels.constants import DEFAULT_TOL
+from ..._kernels.arrays import Array
+from ..._kernels.constants import DEFAULT_TOL, EPS
 from ..._kernels.limits import check_degree
 from ..._kernels.polynomials.companion import companion_blocks
 from ..._kernels.polynomials.polygon import envelope
 from ..._kernels.statespace.entry_delays import pure_delays
 from ..._kernels.statespace.network import Network, interconnect, product
+from ..._tools.composition.entries import center_of
 
 
 def is_symbolic(x: Any) -> bool:
@@ -295,3 +299,39 @@ def from_sympy(x: Any, where: Region) -> tuple[Model, Labels]:
     if dt or not all(map(all, entries)):
         return tried_in(where, _function(rows, variable)), labels
     return _dead_times(entries, variable), labels
+
+
+def import_sympy() -> Any:
+    try:
+        import sympy
+    except ImportError:
+        raise ImportError("to_sympy needs SymPy: pip install sympy") from None
+    return sympy
+
+
+def symbol_for(labels: Labels, symbol: Any = None) -> Any:
+    """The symbol that is given, also by its name; or else the system's own, s or z."""
+    sympy = import_sympy()
+    symbol = next(x for x in (symbol, labels.symbol, labels.variable) if x is not None)
+    if not isinstance(symbol, (str, sympy.Expr)):
+        raise TypeError(f"symbol must be a SymPy symbol or its name, not {type(symbol).__name__}")
+    return sympy.Symbol(symbol) if isinstance(symbol, str) else symbol
+
+
+def to_sympy(model: Polynomial | Quotients, labels: Labels, symbol: Any, lowest: int = 0) -> Any:
+    """The ``sympy.Matrix`` of a model; a polynomial is multiplied by the power ``lowest`` of its variable."""
+    sympy, x = import_sympy(), symbol_for(labels, symbol)
+
+    def number(c: Any) -> Any:
+        if isinstance(c, complex):
+            return number(c.real) + sympy.I * number(c.imag)
+        return sympy.Integer(int(c)) if c == int(c) and abs(c) < 1 / EPS else sympy.sympify(c)
+
+    def power_sum(coeffs: Array, t: Any) -> Any:
+        return sympy.Add(*(number(c) * t**k for k, c in enumerate(coeffs.tolist(), lowest) if c))
+
+    if isinstance(model, Quotients):
+        rows = (zip(*row) for row in zip(model.num, model.den))
+        return sympy.Matrix([[power_sum(n[::-1], x) / power_sum(d[::-1], x) for n, d in row] for row in rows])
+    t = 1 / x if cmath.isinf(model.center) else x - number(center_of(model))
+    return sympy.Matrix([[power_sum(c, t) for c in row] for row in model.coeffs.transpose(1, 2, 0)])

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import cmath
 import math
+from collections import Counter
 from collections.abc import Sequence
 
 from ..._adapters.uncertainty.accuracy import SINGLE_TOL
@@ -11,9 +12,18 @@ from ..._analysis.concerns import far_remarks
 from ..._analysis.doubts import doubt_lines
 from ..._analysis.labels import Labels
 from ..._analysis.point import Context, Point, Structure
-from ..._analysis.remarks import far_remarks
+from ..._analysis.rational.analysis import is_within_reach
 from ..._kernels.statespace.stability import frequency_and_damping
-from ..._kernels.words import counted, format_point, format_points, listed, orders_in_words
+from ..._kernels.words import (
+    POINT_DIGITS,
+    PRINTED_DIGITS,
+    counted,
+    format_point,
+    format_points,
+    listed,
+    orders_in_words,
+    printed_digits,
+)
 from ..display.blocks import TABLE_ROWS, Content, Table, first_rows, left_out, table
 from .hidden import describe_modes, mode_table
 
@@ -40,6 +50,24 @@ def most_telling(points: Sequence[Point], count: int) -> list[Point]:
     ranked = sorted(range(len(points)), key=priority)
     shown = first_rows([points[i].point for i in ranked], count)
     return [points[i] for i in sorted(ranked[k] for k in shown)]
+
+
+def point_names(points: Sequence[Point]) -> dict[Point, str]:
+    """Each point with the digits that lead back to it: more than usual if it would pass for another number."""
+    names = {x: format_point(x.place) for x in points}
+    counts = Counter(names.values())
+    for x in points:
+        if cmath.isinf(x.place) or not any(x.indices):
+            continue
+        for digits in range(POINT_DIGITS, PRINTED_DIGITS.stop):
+            name = format_point(x.place, digits)
+            rivals = (y for y in points if y is not x and format_point(y.place, digits) == name)
+            is_own = counts[format_point(x.place)] == 1 or not any(rivals)
+            z = complex(name)
+            if is_own and (printed_digits(z) or is_within_reach(x.form.place._replace(point=x.place), z)):
+                break
+        names[x] = name
+    return names
 
 
 def _note(x: Point, also: str | None = None) -> str:
@@ -97,10 +125,11 @@ def remarks(context: Context, points: Sequence[Point]) -> Content:
 def direction_table(points: Sequence[Point], kind: str, labels: Labels) -> Content:
     """One row for each "zero" or "pole" at the points."""
     shown = most_telling(points, TABLE_ROWS)
+    names = point_names(shown)
     rows, inputs, outputs, notes = [], [], [], []
     for x in shown:
         for order, u, y in x.directions(kind):
-            rows.append([format_point(x.place), str(order), "" if cmath.isinf(x.point) else x.region])
+            rows.append([names[x], str(order), "" if cmath.isinf(x.point) else x.region])
             inputs.append(u)
             outputs.append(y)
             notes.append(_note(x, "pole" if kind == "zero" else "zero"))
@@ -112,13 +141,13 @@ def direction_table(points: Sequence[Point], kind: str, labels: Labels) -> Conte
 
 def describe_point(x: Point, requested: complex, neighbour: Point | None) -> Content:
     """The printout of one point; ``neighbour`` is the pole or zero nearest to a regular one."""
-    content: Content = [x.labels.heading("Structure") + f" at {format_point(x.place)}"]
+    content: Content = [x.labels.heading("Structure") + f" at {point_names([x])[x]}"]
     if format_point(requested) != format_point(x.place):
         content.append(f"asked for: {format_point(requested)}")
     content.append(f"indices ({listed(x.indices)}): {orders_in_words(x.pole_orders, x.zero_orders)}")
     if neighbour:
         what = orders_in_words(neighbour.pole_orders, neighbour.zero_orders)
-        where = f"{format_point(neighbour.point)}, {abs(neighbour.point - x.point):.2g} away"
+        where = f"{point_names([neighbour])[neighbour]}, {abs(neighbour.point - x.point):.2g} away"
         content.append(f"nearest: {what} at {where} (see radius=)")
     for kind, orders in (("pole", x.pole_orders), ("zero", x.zero_orders)):
         if orders:
@@ -137,7 +166,8 @@ def point_table(points: Sequence[Point]) -> Content:
     if not points:
         return []
     shown = most_telling(points, TABLE_ROWS)
-    rows = [[format_point(x.place), listed(x.pole_orders), listed(x.zero_orders), x.region] for x in shown]
+    names = point_names(shown)
+    rows = [[names[x], listed(x.pole_orders), listed(x.zero_orders), x.region] for x in shown]
     body = _with_modes(table(["point", "pole orders", "zero orders", "region"], rows), shown)
     return [body.with_notes([_note(x) for x in shown]), *_rest(points, shown)]
 

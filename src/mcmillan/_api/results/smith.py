@@ -16,6 +16,8 @@ from ..._api.display.blocks import Content, as_text
 from ..._api.display.formulas import Diagonal, Product
 from ..._kernels.progress import progress
 from ..models.matrices import PolynomialMatrix
+from ..models.symbolic import import_sympy, symbol_for
+from .compact_form import polynomial_matrix
 
 if TYPE_CHECKING:
     from ..._analysis.exact.matrix import ExactMatrix
@@ -83,9 +85,7 @@ class SmithMcMillanForm:
             )
         with progress():
             U, V = transformations(self._matrix)
-        labels = (Labels.default(x.shape, 0) for x in (U, V))
-        left, right = (PolynomialMatrix._of(*x, _variable=self._labels.variable) for x in zip((U, V), labels))
-        return left, right
+        return polynomial_matrix(U, self._labels), polynomial_matrix(V, self._labels)
 
     @property
     def U(self) -> PolynomialMatrix:
@@ -107,11 +107,7 @@ class SmithMcMillanForm:
 
     def to_sympy(self) -> Any:
         """The form as a ``sympy.Matrix``, factored: in the system's own symbol, or else in s or z."""
-        try:
-            import sympy
-        except ImportError:
-            raise ImportError("to_sympy needs SymPy: pip install sympy") from None
-        symbol = sympy.Symbol(self._labels.variable) if self._labels.symbol is None else self._labels.symbol
+        sympy, symbol = import_sympy(), symbol_for(self._labels)
         form = sympy.zeros(*self.shape)
         for i in range(self._rank):
             factors = (

@@ -122,12 +122,12 @@ class LocalStructure(Displayed, Labelled, Tabular):
     @cached_property
     def root_vectors(self) -> tuple[PolynomialMatrix, ...]:
         """For each zero order s, a column x with ``G x = O((lam - z)**s)`` and ``x(z) = u``."""
-        return tuple(map(polynomial_matrix, self._source.root_vectors(False)))
+        return tuple(polynomial_matrix(x, self._labels) for x in self._source.root_vectors(False, clean=True))
 
     @cached_property
     def left_root_vectors(self) -> tuple[PolynomialMatrix, ...]:
         """For each zero order s, a row w with ``w G = O((lam - z)**s)`` and ``w(z) = y^H``."""
-        return tuple(map(polynomial_matrix, self._source.root_vectors(True)))
+        return tuple(polynomial_matrix(x, self._labels) for x in self._source.root_vectors(True, clean=True))
 
     @cached_property
     def state_directions(self) -> Array | None:
@@ -135,20 +135,31 @@ class LocalStructure(Displayed, Labelled, Tabular):
 
         They are scaled to match u. None for a model without states, and at infinity.
         """
+        return self._states(left=False)
+
+    @cached_property
+    def left_state_directions(self) -> Array | None:
+        """Columns w with ``w^H (z E - A) = y^H C`` and ``w^H B + y^H D = 0``, for the output directions y.
+
+        They are scaled to match y. None for a model without states, and at infinity.
+        """
+        return self._states(left=True)
+
+    def _states(self, left: bool) -> Array | None:
         if self._labels.states is None or cmath.isinf(self.point):
             return None
-        chains: list[Any] = [self._source.state_chain(j) for j in range(len(self.zero_orders))]
+        chains: list[Any] = [self._source.state_chain(j, left) for j in range(len(self.zero_orders))]
         return frozen(np.array([x[0] for x in chains]).reshape(len(chains), self._labels.states).T)
 
     @cached_property
     def right(self) -> CompactForm:
         """The form ``G N = M Lambda``, with N polynomial."""
-        return compact_form(self._source.view(False))
+        return compact_form(self._source, left=False)
 
     @cached_property
     def left(self) -> CompactForm:
         """The form ``M G = Lambda N``, with M polynomial."""
-        return compact_form(self._source.view(True))
+        return compact_form(self._source, left=True)
 
     @property
     def region(self) -> str:

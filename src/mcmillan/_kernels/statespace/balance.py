@@ -170,6 +170,10 @@ class Balance:
         E = None if E is None else E * factors
         return Matrices(A * factors, B / self.equations[:, None], C * self.states, D, E)
 
+    def restored(self, X: Array, transposed: bool) -> Array:
+        """States of the model in these units, or of its transpose, in the original units; by rows."""
+        return X / self.equations[:, None] if transposed else X * self.states[:, None]
+
 
 def _state_units(size: Array, diagonal: Array, left: Array, right: Array) -> Array:
     """Units of the states in which the row and the column of each have about the same norm (``gebal``).

@@ -48,6 +48,9 @@ RANK_SCALES = (1.0, 1e-3, 1e-6, 1e-9)
 MAX_SPARSE_POWER = 10**7
 
 
+Shape = tuple[int, int]
+
+
 def network_of(system: System) -> Network:
     """A realization of a rational model, or of one with dead times."""
     with working():
@@ -85,8 +88,21 @@ def _joined(join: Callable[..., Network], *operands: Operand) -> Operand:
     return Operand(network, equations, Labels.default(network.shape, dt))
 
 
-def _shapes(a: Network, b: Network) -> str:
-    return " and ".join(f"{x.shape[0]} x {x.shape[1]}" for x in (a, b))
+def _shapes(a: Shape, b: Shape) -> str:
+    return " and ".join(f"{p} x {m}" for p, m in (a, b))
+
+
+def check_addable(a: Shape, b: Shape) -> None:
+    if a != b and (1, 1) not in (a, b):
+        raise ValueError(f"systems of the shapes {_shapes(a, b)} cannot be added")
+
+
+def check_multipliable(left: Shape, right: Shape) -> None:
+    if left[1] != right[0] and (1, 1) not in (left, right):
+        raise ValueError(
+            f"systems of the shapes {_shapes(left, right)} cannot be multiplied: the first must have as many "
+            "inputs as the second has outputs"
+        )
 
 
 def _in_every_entry(scalar: Network, shape: tuple[int, int]) -> Network:
@@ -96,8 +112,7 @@ def _in_every_entry(scalar: Network, shape: tuple[int, int]) -> Network:
 def _sum(a: Network, b: Network) -> Network:
     terms = [a, b]
     if a.shape != b.shape:
-        if (1, 1) not in (a.shape, b.shape):
-            raise ValueError(f"systems of the shapes {_shapes(a, b)} cannot be added")
+        check_addable(a.shape, b.shape)
         terms = [_in_every_entry(x, max(a.shape, b.shape)) if x.shape == (1, 1) else x for x in terms]
     return summed(terms)
 
@@ -108,11 +123,7 @@ def _difference(a: Network, b: Network) -> Network:
 
 def _product(left: Network, right: Network) -> Network:
     if left.shape[1] != right.shape[0]:
-        if (1, 1) not in (left.shape, right.shape):
-            raise ValueError(
-                f"systems of the shapes {_shapes(left, right)} cannot be multiplied: the first must have as "
-                "many inputs as the second has outputs"
-            )
+        check_multipliable(left.shape, right.shape)
         scalar, matrix = (left, right) if left.shape == (1, 1) else (right, left)
         p, m = matrix.shape
         copies = side_by_side([scalar] * min(p, m))
@@ -225,7 +236,7 @@ def close(forward: Operand, backward: Operand, sign: complex) -> Operand:
     a, b = forward.network, backward.network
     if a.shape != b.shape[::-1]:
         raise ValueError(
-            f"systems of the shapes {_shapes(a, b)} form no loop: each must have as many inputs as the "
+            f"systems of the shapes {_shapes(a.shape, b.shape)} form no loop: each must have as many inputs as the "
             "other has outputs"
         )
     with working():
@@ -260,16 +271,21 @@ def _positions(key: Any, names: tuple[str, ...], what: str) -> list[int]:
     return [k % len(names)]
 
 
-def part(whole: Operand, outputs: Any, inputs: Any) -> Operand:
-    """With only these signals, which keep their names."""
-    own = whole.labels
+def selection(own: Labels, outputs: Any, inputs: Any) -> tuple[list[int], list[int], Labels]:
+    """The rows and the columns that two indices stand for, and the labels of that part."""
     rows, columns = _positions(outputs, own.outputs, "output"), _positions(inputs, own.inputs, "input")
     if not (rows and columns):
         raise ValueError(f"the index selects no {'inputs' if rows else 'outputs'}")
     labels = replace(
-        own.of_result("indexed", same_states=True),
+        own,
+        name=own.derived_name("indexed"),
         inputs=tuple(own.inputs[j] for j in columns),
         outputs=tuple(own.outputs[i] for i in rows),
-        symbol=own.symbol,
     )
+    return rows, columns, labels
+
+
+def part(whole: Operand, outputs: Any, inputs: Any) -> Operand:
+    """With only these signals, which keep their names."""
+    rows, columns, labels = selection(whole.labels, outputs, inputs)
     return _joined(lambda network: network.part(rows, columns), whole)._replace(labels=labels)
