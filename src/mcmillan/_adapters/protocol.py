@@ -75,7 +75,7 @@ class Expandable(ABC):
         return None
 
     def state_response(self, site: Site, order: int, transposed: bool = False) -> Expansion | None:
-        """The expansion of the map from input to state, of the model or its transpose; None without states."""
+        """The expansion of the map from input to state, of G or its transpose; None without states."""
         return None
 
     def whole(self) -> Adapter | None:

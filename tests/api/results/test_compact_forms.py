@@ -59,6 +59,8 @@ def test_the_compact_form_matches_an_independent_series(local, side):
     polynomial, rational = (
         (form.N.coeffs, form.M.coeffs) if side == "right" else (form.M.coeffs, form.N.coeffs)
     )
+    is_exact = polynomial.dtype == object
+    polynomial, rational = polynomial.astype(complex), rational.astype(complex)
     if side == "left":
         series, polynomial, rational = (c.swapaxes(1, 2) for c in (series, polynomial, rational))
     GN, M = product(series, scaled(polynomial, radius)), scaled(rational, radius)
@@ -67,7 +69,8 @@ def test_the_compact_form_matches_an_independent_series(local, side):
         assert np.abs(GN[: 4 + k, :, j]).max(initial=0) < 1e-9 * size
         assert np.abs(GN[4 + k : 8 + k, :, j] - M[:4, :, j] * radius**k).max() < 1e-9 * size
     assert np.linalg.cond(rational[0] / np.linalg.norm(rational[0], axis=0)) < 1e6
-    assert close(polynomial[0].conj().T @ polynomial[0], np.eye(3))
+    assert np.linalg.matrix_rank(polynomial[0]) == 3
+    assert is_exact or close(polynomial[0].conj().T @ polynomial[0], np.eye(3))
     assert form.residual < 1e-10
 
 

@@ -33,7 +33,7 @@ Entries = list[list[list[Fraction]]]
 
 
 def lowest_entries(N: list[list[Poly]], den: Poly | list[Poly]) -> tuple[Entries, Entries]:
-    """The numerators and monic denominators of ``N / den``, highest power first. A list has one for each column."""
+    """Numerators and monic denominators of ``N / den``, highest power first. A list has one per column."""
     nums: Entries = []
     dens: Entries = []
     for row in N:
@@ -69,7 +69,7 @@ def _series(G: ExactMatrix, center: Fraction | float, lowest: int, terms: int) -
 def _cofactor(
     G: ExactMatrix, N: Array, center: Fraction | float, indices: tuple[int, ...]
 ) -> tuple[Entries, Entries]:
-    """The entries of ``G N Lambda^-1``. At infinity, column j of N is a polynomial in lam over a power of lam."""
+    """The entries of ``G N Lambda^-1``. At infinity, N is a polynomial in lam over a power of lam."""
     is_finite = isinstance(center, Fraction)
     t = VARIABLE - rational(center) if isinstance(center, Fraction) else VARIABLE
     columns, dens = [], []
@@ -84,7 +84,7 @@ def _cofactor(
 def rational_form(
     G: ExactMatrix, center: Fraction | float, indices: tuple[int, ...], last: int | None
 ) -> RationalForm:
-    """The right form of G, which has these indices there. ``last`` is the last power of its series, if any."""
+    """The right form of G, which has these indices there. Its series may have a ``last`` power."""
     lowest, top = min((0, *indices)), max((0, *indices))
     count = SHOWN_TERMS if last is None else last + top - 2 * lowest + 1
     series = _series(G, center, lowest, top - lowest + count)

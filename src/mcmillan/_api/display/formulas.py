@@ -30,7 +30,7 @@ def _is_long(c: Fraction) -> bool:
 
 
 def _number(c: Any, tex: bool, digits: int = COEFFICIENT_DIGITS) -> str:
-    """A real number as text or LaTeX. A fraction stays one unless it is too long, and then has a table's digits."""
+    """A real number as text or LaTeX. A fraction that is too long gets the digits of a table."""
     if isinstance(c, (int, Fraction)):
         c = Fraction(c)
         if not _is_long(c):
@@ -43,7 +43,7 @@ def _number(c: Any, tex: bool, digits: int = COEFFICIENT_DIGITS) -> str:
 
 
 def _signed(c: Any, tex: bool) -> tuple[bool, str]:
-    """Whether a coefficient takes a minus sign, and the rest of it. A part below its last digit is left out."""
+    """Whether a coefficient takes a minus sign, and the rest of it, without a part below its last digit."""
     if not isinstance(c, complex):
         return c < 0, _number(abs(c), tex)
     real, imag = (x if abs(x) > abs(c) * 10.0**-COEFFICIENT_DIGITS / 2 else 0.0 for x in (c.real, c.imag))
@@ -62,7 +62,7 @@ def _power(base: str, k: int, tex: bool) -> str:
 def _sum(
     terms: Sequence[tuple[Any, int]], base: str, tex: bool, most: int | None, is_whole: bool = True
 ) -> str:
-    """``sum(c * base**k)`` for the terms (c, k). Of more than ``most`` that are not 0, the middle is left out.
+    """``sum(c * base**k)`` for the terms (c, k). Of more than ``most``, the middle is left out.
 
     A series that is not whole loses its end instead, and ends in dots.
     """
@@ -145,7 +145,7 @@ class Variable(NamedTuple):
 
 
 def _base(variable: str, center: Any, tex: bool) -> str:
-    """``lam - center``, in brackets unless the centre is 0 or infinite. The centre has the digits of a table."""
+    """``lam - center`` with the digits of a table, in brackets unless the centre is 0 or infinite."""
     if center == 0 or (not isinstance(center, Fraction) and cmath.isinf(center)):
         return variable
     parts = [(-center, "")] if isinstance(center, Fraction) else [(-center.real, ""), (-center.imag, "j")]

@@ -59,7 +59,7 @@ def _entrywise(model: Entrywise, labels: Labels) -> PolynomialMatrix | RationalM
 
 
 def _combined(operation: str, a: Any, b: Any) -> Result:
-    """``add``, ``subtract`` or ``multiply``: on the coefficients if both have such, and else on realizations."""
+    """``add``, ``subtract`` or ``multiply``: on coefficients if both have such, else on realizations."""
     first, second = _by_coefficients(a), _by_coefficients(b)
     if not (first and second):
         return public_model(getattr(algebra, operation)(operand(a), operand(b)))
@@ -96,7 +96,7 @@ class Algebraic(Written, RationalBase):
     __array_ufunc__ = None  # NumPy then leaves ``array * sys`` to the system
 
     @overload
-    def __add__(
+    def __add__(  # type: ignore[misc]
         self: PolynomialMatrix, other: PolynomialMatrix | complex | Fraction | Array
     ) -> PolynomialMatrix: ...
     @overload
@@ -108,7 +108,7 @@ class Algebraic(Written, RationalBase):
         return _combined("add", other, self)
 
     @overload
-    def __sub__(
+    def __sub__(  # type: ignore[misc]
         self: PolynomialMatrix, other: PolynomialMatrix | complex | Fraction | Array
     ) -> PolynomialMatrix: ...
     @overload
@@ -120,7 +120,7 @@ class Algebraic(Written, RationalBase):
         return _combined("subtract", other, self)
 
     @overload
-    def __mul__(
+    def __mul__(  # type: ignore[misc]
         self: PolynomialMatrix, other: PolynomialMatrix | complex | Fraction | Array
     ) -> PolynomialMatrix: ...
     @overload
@@ -319,7 +319,7 @@ class LaurentSeries(Written):
         return self._model.rank
 
     def to_sympy(self, symbol: Any = None) -> Any:
-        """The sum of the known terms as a ``sympy.Matrix``, in that symbol, or else the system's own, s or z."""
+        """The known terms as a ``sympy.Matrix``, in that symbol, or else the system's own, s or z."""
         return to_sympy(Polynomial(self._solid_terms(), self.center), self._labels, symbol, self.lowest)
 
     def _solid_terms(self) -> Array:

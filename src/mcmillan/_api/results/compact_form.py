@@ -185,6 +185,7 @@ def compact_form(x: Point, left: bool) -> CompactForm:
         raise ValueError("the system is zero, so its compact form has no columns")
     last, lowest = side.model.last_power(side.site), min(indices)
     exact = side.model.rational_form(side.site, left)
+    center: complex | Fraction
     if exact:
         center, N, terms, residual = exact.center, exact.N, exact.terms, 0.0
     else:

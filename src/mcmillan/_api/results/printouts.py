@@ -53,7 +53,7 @@ def most_telling(points: Sequence[Point], count: int) -> list[Point]:
 
 
 def point_names(points: Sequence[Point]) -> dict[Point, str]:
-    """Each point with the digits that lead back to it: more than usual if it would pass for another number."""
+    """Each point with the digits that lead back to it: more than usual, if it would pass for another."""
     names = {x: format_point(x.place) for x in points}
     counts = Counter(names.values())
     for x in points:

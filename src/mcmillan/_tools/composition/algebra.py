@@ -236,8 +236,8 @@ def close(forward: Operand, backward: Operand, sign: complex) -> Operand:
     a, b = forward.network, backward.network
     if a.shape != b.shape[::-1]:
         raise ValueError(
-            f"systems of the shapes {_shapes(a.shape, b.shape)} form no loop: each must have as many inputs as the "
-            "other has outputs"
+            f"systems of the shapes {_shapes(a.shape, b.shape)} form no loop: each must have as many "
+            "inputs as the other has outputs"
         )
     with working():
         if a.matrices.E is not None or b.matrices.E is not None:

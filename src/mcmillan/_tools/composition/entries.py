@@ -26,7 +26,7 @@ Entrywise = Polynomial | Quotients
 
 
 class _Terms(NamedTuple):
-    """Coefficients along the first axis, lowest power first, and the size of the terms that were summed in each."""
+    """Coefficients along the first axis, lowest power first, and the size of the terms summed in each."""
 
     c: Array
     size: Array
@@ -144,7 +144,7 @@ def _entry_product(a: _Entry, b: _Entry) -> _Entry:
 
 
 def _about_one_center(a: Entrywise, b: Entrywise) -> tuple[_Terms, _Terms, Any] | None:
-    """Two polynomials about the centre of the first that is not constant; None if the result is no polynomial."""
+    """Two polynomials about the centre of the first that is not constant; None if there is no such pair."""
     if not (isinstance(a, Polynomial) and isinstance(b, Polynomial)):
         return None
     centers = [center_of(x) for x in (a, b) if len(x.coeffs) > 1] or [center_of(a)]

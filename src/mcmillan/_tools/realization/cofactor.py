@@ -100,7 +100,7 @@ def _about_infinity(model: Adapter, side: OneSidedForm, G: Matrices, X: dict[int
 
 
 def cofactor_matrices(model: Adapter, side: OneSidedForm, discrete: bool) -> Matrices:
-    """The M of the form, for the same G as a ``model`` that is known everywhere. It warns if M misses its values."""
+    """The M of the form, from a ``model`` of G that is known everywhere. It warns if M misses its values."""
     X: dict[int, Array] = {}
     for j, index in enumerate(side.indices):
         for k, term in enumerate(side.clean_N[:, :, j], -index):
