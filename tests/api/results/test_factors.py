@@ -59,7 +59,8 @@ def test_exact_factors_satisfy_the_identity_exactly(plant, kind, z, side):
     L, R = (sympy.Matrix(X.astype(int)) for X in (plant.L, plant.R))
     G = L * sympy.diag(*(n / d for n, d in channels)) * R
     assert not any(factor.atoms(sympy.Float) for factor in (N, M, Lambda))
-    assert (G * N == M * Lambda) if side == "right" else (M * G == Lambda * N)
+    first, second = (G * N, M * Lambda) if side == "right" else (M * G, Lambda * N)
+    assert first == second
     assert N.rank() == M.rank() == 2
 
 
