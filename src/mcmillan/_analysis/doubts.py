@@ -144,7 +144,7 @@ def warn(message: str, category: type[Warning] = StructureWarning) -> None:
     """Warn at the line of the user's code that called into the package."""
     frame = inspect.currentframe()
     level = 1
-    package = __name__.partition(".")[0]
-    while frame and frame.f_globals.get("__name__", "").partition(".")[0] == package:
+    ours = (__name__.partition(".")[0], "contextlib", "functools")  # these two stand between our own calls
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] in ours:
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)

@@ -95,3 +95,9 @@ def test_a_split_point_gets_one_tol_and_a_way_to_keep_it_apart():
 def test_nothing_is_vouched_for_beside_a_zero_that_rests_on_a_tiny_number():
     G = close_call(-1) * ct.tf([-1e-9, 1], [1, 2])
     assert warning_of(G.global_structure).split(":")[0].endswith("in doubt")
+
+
+def test_a_warning_from_exact_mode_names_the_line_of_the_call():
+    with pytest.warns(mm.StructureWarning, match="looks computed") as caught:
+        mm.local_structure(ct.tf([1, np.pi], [1, 1]), 0, exact=True)
+    assert caught[0].filename == __file__
