@@ -33,7 +33,7 @@ def test_every_module_stands_on_a_floor():
     assert {module_of(path).split(".")[1] for path in FILES} == set(FLOORS)
 
 
-@pytest.mark.parametrize("floor", FLOORS[:4])
+@pytest.mark.parametrize("floor", FLOORS[:-1])
 def test_imports_point_only_down(floor):
     above = FLOORS[FLOORS.index(floor) + 1 :]
     imports = [(path.name, name) for path in (PACKAGE / floor).rglob("*.py") for name in imports_of(path)]

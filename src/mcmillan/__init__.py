@@ -7,13 +7,24 @@ names in ``__all__`` are the whole public interface.
 from ._analysis.doubts import StructureWarning
 from ._analysis.regional.regions import Disc, Rectangle
 from ._api import plugin as _plugin
+from ._api.design import allpass_factorization, blocking_input, check_synthesis, performance_limits
+from ._api.interpolation import (
+    tangential_data,
+    tangential_reduce,
+    zero_interpolation_data,
+    zero_preserving_reduction,
+)
 from ._api.models.matrices import LaurentSeries, MatrixFunction, PolynomialMatrix, RationalMatrix
 from ._api.models.realized import DelaySystem, Descriptor, feedback
 from ._api.realization import inverse, minimal_realization, minimal_tf
 from ._api.results.compact_form import CompactForm, RationalFactor
+from ._api.results.design import AllpassFactorization, BlockingInput
+from ._api.results.limits import PerformanceLimits
 from ._api.results.regional import RegionalStructure
 from ._api.results.smith import SmithMcMillanForm
 from ._api.results.structures import GlobalStructure, LocalStructure, StructureTable
+from ._api.results.synthesis import SynthesisCheck
+from ._api.results.tangential import TangentialData
 from ._api.results.unstable import UnstablePoints
 from ._api.structure import (
     global_structure,
@@ -24,14 +35,6 @@ from ._api.structure import (
     unstable_poles,
     unstable_zeros,
 )
-from ._tools.design.allpass import AllpassFactorization, allpass_factorization
-from ._tools.design.blocking import BlockingInput, blocking_input
-from ._tools.design.limits import PerformanceLimits, performance_limits
-from ._tools.design.synthesis import SynthesisCheck, check_synthesis
-from ._tools.interpolation.conditions import TangentialData
-from ._tools.interpolation.data import tangential_data, zero_interpolation_data
-from ._tools.interpolation.interpolant import tangential_reduce
-from ._tools.interpolation.reduction import zero_preserving_reduction
 
 __version__ = "0.1.0"
 

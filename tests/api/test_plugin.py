@@ -1,5 +1,7 @@
+import inspect
 import subprocess
 import sys
+import typing
 
 import control as ct
 import numpy as np
@@ -51,3 +53,11 @@ def test_a_close_call_on_the_normal_rank_warns():
     with pytest.warns(mm.StructureWarning, match="normal rank was too close"):
         ranks = [ct.ss([], [], [], [[1, 1], [1, 1 + gap]]).normal_rank for gap in np.logspace(-15, -11, 9)]
     assert (ranks[0], ranks[-1]) == (1, 2)
+
+
+@pytest.mark.parametrize("name", [name for name in mm.__all__ if name.islower()])
+def test_a_public_function_names_its_types(name):
+    function = getattr(mm, name)
+    hints = typing.get_type_hints(function)
+    assert set(hints) == {*inspect.signature(function).parameters, "return"}
+    assert all(typing.Any not in (hint, *typing.get_args(hint)) for hint in hints.values())

@@ -10,8 +10,7 @@ from support import close, matrix, response, rotated, s
 
 import mcmillan as mm
 from mcmillan._kernels.statespace.matrices import Matrices
-from mcmillan._tools.interpolation.chain_states import condition_error
-from mcmillan._tools.interpolation.conditions import conditions_of
+from mcmillan._tools.interpolation.projection import condition_error
 
 SWEEP = runpy.run_path(str(Path(__file__).parents[2] / "examples/benchmarks/chains.py"))
 pytestmark = pytest.mark.filterwarnings("ignore:the reduced model (gains|is unstable)")
@@ -126,7 +125,7 @@ def test_points_that_happen_to_be_zeros_say_nothing_of_the_gain(zeros):
 
 
 def test_a_pole_at_the_point_meets_no_condition():
-    (condition,) = conditions_of(mm.tangential_data((s + 4) / (s + 1) ** 2, -4)).items
+    (condition,) = mm.tangential_data((s + 4) / (s + 1) ** 2, -4)._conditions.items
     tiny = np.full((1, 1), 1e-16)
     assert condition_error(Matrices(np.array([[-4 - 1e-15]]), tiny, tiny, 0 * tiny), condition) == np.inf
 

@@ -91,6 +91,9 @@ class PolynomialAdapter(Adapter):
     def _find_poles(self) -> list[Site]:
         return []
 
+    def shifted_coefficients(self) -> Array | None:
+        return self.coeffs if self.center else None
+
     def _combined(self, weights: Array) -> tuple[Array, Array]:
         """Sums of the coefficients, one for each row of weights; and their noise."""
         flat, shape = (len(self.coeffs), -1), (len(weights), *self.shape)

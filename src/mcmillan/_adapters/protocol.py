@@ -21,6 +21,7 @@ from .._kernels.statespace.balance import balanced
 from .._kernels.statespace.matrices import Matrices
 from .._kernels.statespace.resolvent import UncertainRealization
 from .._kernels.statespace.slicot import zero_seeds
+from .._kernels.statespace.spectrum import Spectrum
 from .._kernels.statespace.staircase import Staircase, staircase
 from .uncertainty.reading import Reading
 
@@ -53,6 +54,10 @@ class Expandable(ABC):
     def last_power(self, site: Site) -> int | None:
         """The power at which the expansion ends, if it does."""
         return None
+
+    def series_as_given(self, z: complex, series: Expansion) -> Expansion:
+        """Its Taylor ``series`` at a regular point z, with the numbers that were read as roundoff."""
+        return series
 
     def state_response(self, site: Site, order: int) -> Expansion | None:
         """The expansion of the map from input to state, if the model has states."""
@@ -165,6 +170,9 @@ class Adapter(Evaluable):
         """The expansion at a point that is known not to be a pole, with ``unit`` as a hint at its scale."""
         return self.expand(Site(z), order).between(0, order)
 
+    def series_as_given(self, z: complex, series: Expansion) -> Expansion:
+        return series if self.as_given is self else self.as_given.taylor_series(z, series.order, series.unit)
+
     def core(self) -> Core | None:
         """The model without a long delay, or without its dependent signals, if it has those."""
         return None
@@ -199,6 +207,18 @@ class Adapter(Evaluable):
     @abstractmethod
     def realization(self) -> Matrices:
         """Some realization, whose finite eigenvalues are those that `pole_sites` counts."""
+
+    def own_matrices(self, as_given: bool) -> Matrices | None:
+        """The matrices on the caller's states, as read or ``as_given``; None if the model has no states."""
+        return None
+
+    def spectrum_of(self, G: Matrices) -> Spectrum | None:
+        """The decomposition that gave `pole_sites`, if it is one of the realization G."""
+        return None
+
+    def shifted_coefficients(self) -> Array | None:
+        """The coefficients of ``G(lam + center)``, if G is a polynomial whose centre is not 0."""
+        return None
 
     def finite_part(self) -> Matrices:
         """A realization without E, with the finite modes of `realization`."""

@@ -270,6 +270,12 @@ class StateSpaceAdapter(Adapter):
     def realization(self) -> Matrices:
         return self.model.matrices
 
+    def own_matrices(self, as_given: bool) -> Matrices:
+        return self.reading.given if as_given else self.reading.numbers
+
+    def spectrum_of(self, G: Matrices) -> Spectrum | None:
+        return self.spectrum if G is self.realization() else None
+
     def _staircase(self) -> Staircase | None:
         return self.spectrum.stairs
 

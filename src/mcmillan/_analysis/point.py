@@ -233,6 +233,12 @@ class Structure:
         self.doubts = global_form.all_doubts(model.real)
 
     @property
+    def adapter(self) -> Adapter:
+        """The model, as the tools need it. That of exact mode is no adapter, and never reaches them."""
+        assert isinstance(self.model, Adapter)
+        return self.model
+
+    @property
     def zeros(self) -> list[Point]:
         return [x for x in self.points if x.indices[-1] > 0]
 

@@ -16,6 +16,7 @@ from .._analysis.doubts import Cause, Doubt
 from .._analysis.rational.analysis import Analysis, snapped_points
 from .._analysis.rational.hidden_modes import Mode, disconnected, merged, with_conjugate_modes
 from .._analysis.rational.local_form import LocalForm, snapped_to_axis
+from .._analysis.rational.normal_rank import sample_points
 from .._analysis.regional.bounds import (
     Bound,
     beyond_modes,
@@ -30,8 +31,8 @@ from .._analysis.regional.loop import LoopAdapter
 from .._analysis.regional.protocol import Regional
 from .._analysis.regional.search import RegionalForm
 from .._kernels.arrays import Array
-from .._kernels.constants import ISOLATED, OFF_AXES, POINT_ACCURACY, THRESHOLD
-from .._kernels.engine.noise import random_phases
+from .._kernels.constants import DEFAULT_TOL, ISOLATED, OFF_AXES, POINT_ACCURACY, THRESHOLD
+from .._kernels.engine.noise import noise_level, random_phases, significance_of
 from .._kernels.engine.scaling import equilibrate
 from .._kernels.statespace.entry_delays import with_entry_delays
 from .._kernels.statespace.matrices import Matrices, restricted
@@ -78,6 +79,13 @@ class DelayedSystem(MeromorphicSystem):
 
     def scale_at(self, z: complex) -> float:
         return delay_scale(self.rational_analysis.adapter, self.model.delays, z)
+
+    def _generic_values(self) -> tuple[Array, Array, Array]:
+        """Values of the rational part at generic points, samples of their noise, and its nonzero entries."""
+        adapter = self.rational_analysis.adapter
+        values, _, noise = adapter.evaluate(sample_points(adapter))
+        is_nonzero = np.any(significance_of(np.abs(values), noise_level(noise)) > 1, axis=0)
+        return values[None], noise, np.asarray(is_nonzero)
 
     def reading_doubts(self, adapter: Regional) -> tuple[Doubt, ...]:
         """A point outside the cell that tiny numbers may cancel is too weakly coupled to move into it."""
@@ -133,6 +141,10 @@ class EntryDelaySystem(DelayedSystem):
 
     def adapter_in(self, cell: Cell, most: int) -> Regional:
         return DelayAdapter(self.rational_analysis.adapter, self.model.delays, cell, most)
+
+    def leading_terms(self) -> tuple[Array, Array]:
+        values, noise, is_nonzero = self._generic_values()
+        return np.where(is_nonzero, self.model.delays, math.inf), np.concatenate([values, noise])
 
     def network(self, G: Matrices) -> Network:
         """The states of G that lie on no path are kept too, since they are its hidden modes."""
@@ -199,6 +211,23 @@ class NetworkSystem(DelayedSystem):
 
     def network(self, G: Matrices) -> Network:
         return Network(G, self.model.delays)
+
+    def leading_terms(self) -> tuple[Array, Array]:
+        """The shortest paths through the ports, and the sums of their gains, by Bellman and Ford's rule."""
+        values, noise, is_nonzero = self._generic_values()
+        P = np.concatenate([values, values + noise])
+        p, m = self.shape
+        links = np.where(is_nonzero, 0.0, math.inf)
+        least = links[:, :m]  # from each input to each output and port
+        terms = P[..., :m]
+        for _ in self.model.delays:
+            through = links[:, m:, None] + least[p:] + self.model.delays[:, None]
+            least = np.minimum(links[:, :m], through.min(axis=1))
+            is_shortest = np.isfinite(through) & (through <= (1 + DEFAULT_TOL) * least[:, None])
+            delayed = np.einsum("...ik,...kj,ikj->...ij", P[..., m:], terms[..., p:, :], is_shortest)
+            terms = P[..., :m] * is_nonzero[:, :m] + delayed
+        terms[1:] -= terms[0]
+        return least[:p], terms[..., :p, :]
 
     def equations(self, network: Network) -> Network:
         return self.model.equations

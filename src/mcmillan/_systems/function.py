@@ -51,6 +51,9 @@ class FunctionSystem(MeromorphicSystem):
                 return floating(value)
         return super().limit_at(z)
 
+    def known_unstable_poles(self) -> None:
+        return None
+
     def _search_unstable(self, kind: Kind) -> Listing:
         why = "a function that is known only by its values gives no bound"
         rationed = replace(self, model=replace(self.model, most_calls=STEP_CALLS))

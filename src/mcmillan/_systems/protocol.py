@@ -165,6 +165,14 @@ class System(ABC):
         """The same model as its `network`, as the unsolved equations from which its values come."""
         return network._replace(stays_unsolved=True)
 
+    def leading_terms(self) -> tuple[Array, Array]:
+        """Of a model with dead times: the least delay in each entry, and the rational term that has it.
+
+        The delay is infinite where the entry is zero. The terms are values at generic points, followed along
+        the first axis by samples of their noise.
+        """
+        raise self.refusal()
+
     def within(self, region: Region) -> Listing:
         """Every pole and zero in the region."""
         raise self.refusal()
@@ -172,6 +180,10 @@ class System(ABC):
     def unstable(self, kind: Kind) -> Listing:
         """The finite poles, or zeros, that are not stable."""
         raise self.refusal()
+
+    def known_unstable_poles(self) -> list[Point] | None:
+        """The finite poles that are not stable; None if they cannot be listed, or not quickly."""
+        return self.unstable("pole").points
 
     def normal_rank(self) -> NormalRank:
         """The rank of G at generic points."""

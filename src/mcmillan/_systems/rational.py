@@ -7,6 +7,7 @@ the global form of the whole model.
 from __future__ import annotations
 
 import cmath
+from collections.abc import Iterable, Iterator
 from functools import cached_property
 
 import numpy as np
@@ -16,6 +17,8 @@ from .._adapters.polynomial import Polynomial
 from .._adapters.rational import Quotients
 from .._adapters.shifted import shifted_adapter
 from .._adapters.statespace import StateSpaceModel
+from .._adapters.truncated import trimmed, unscaled
+from .._adapters.uncertainty.reading import without_small
 from .._analysis.concerns import Concern, concern_of, doubts_about, not_stable_concern
 from .._analysis.exact.numbers import Reader, obstacle
 from .._analysis.point import Neighbour, Point, Structure
@@ -27,14 +30,16 @@ from .._analysis.rational.local_form import examine
 from .._analysis.rational.normal_rank import NormalRank
 from .._analysis.rational.reach import form_at, is_within_reach, pole_site_at
 from .._analysis.regional.regions import Region
+from .._kernels.arrays import Array
 from .._kernels.constants import CLEAR, DEFAULT_TOL, THRESHOLD
-from .._kernels.engine.expansion import Evaluation
-from .._kernels.engine.noise import random_phases
+from .._kernels.engine.expansion import Evaluation, Expansion
+from .._kernels.engine.noise import noise_level, random_phases
 from .._kernels.limits import SMALL_STATES
 from .._kernels.linalg.clusters import Site
 from .._kernels.linalg.lu import AtPole
 from .._kernels.progress import working
 from .._kernels.statespace.balance import balanced
+from .._kernels.statespace.matrices import Matrices
 from .protocol import Centre, Kind, Listing, Located, System, if_full_rank
 
 #: Up to this order, several analyses at other accuracies take no noticeable time.
@@ -48,6 +53,15 @@ def looked_up(analysis: Analysis, z: complex, radius: float | None) -> Located:
     return Located(
         analysis.adapter, form_at(analysis, z, radius), analysis.normal.margin, analysis.global_form
     )
+
+
+def polynomial_terms(series: Expansion, real: bool) -> Array:
+    """The coefficients of lam**0, lam**1, ... in a series at infinity that ends with its constant term.
+
+    Those that are only noise are 0.
+    """
+    P = np.where(np.abs(series.coeffs) > noise_level(series.noise), unscaled(series), 0)[::-1]
+    return P.real if real else P
 
 
 class RationalSystem(System):
@@ -148,6 +162,35 @@ class RationalSystem(System):
 
         return exact_local(self.model, z, given, radius, reader, self.labels)
 
+    def own_matrices(self) -> Matrices | None:
+        """The matrices as the caller gave them, in doubles; None if the model has no states."""
+        return None
+
+    def realizations(self) -> Iterator[Matrices]:
+        """The realizations that take no search for zeros: as the model is read, and as it was given."""
+        adapter = self.analysis.adapter
+        if adapter.max_order:
+            yield adapter.realization()
+            if adapter.as_given is not adapter:
+                yield adapter.as_given.realization()
+
+    def is_worth_reducing(self, points: Iterable[complex]) -> bool:
+        """Whether a minimal realization may have values at these points where the `realizations` fail."""
+        return True
+
+    def has_singular_e(self) -> bool:
+        """Whether it has states of its own, and infinite eigenvalues."""
+        return False
+
+    def finite_part(self) -> Matrices | None:
+        """A realization of the strictly proper part, with any D; None if the model is too large for that."""
+        return self.analysis.adapter.finite_part()
+
+    def polynomial_part(self) -> Array | None:
+        """The coefficients of the polynomial part, lowest power first; None if they cannot be found."""
+        adapter = self.analysis.adapter
+        return polynomial_terms(trimmed(adapter.expand(adapter.infinity, 0), 0), adapter.real)
+
 
 class TransferSystem(RationalSystem):
     """A transfer matrix that is given by the coefficients of its entries."""
@@ -186,6 +229,26 @@ class StateSpaceSystem(RationalSystem):
     @property
     def has_quick_structure(self) -> bool:
         return not self.is_large or bool(self.finished())
+
+    def known_unstable_poles(self) -> list[Point] | None:
+        return super().known_unstable_poles() if self.has_quick_structure else None
+
+    def own_matrices(self) -> Matrices:
+        return self.model.doubles()
+
+    def realizations(self) -> Iterator[Matrices]:
+        """A large model comes first as it was given, since to read it takes a dense decomposition."""
+        if self.is_large:
+            yield balanced(self.model.dense().map(lambda M: without_small(M, self.accuracy)))
+        yield from super().realizations()
+
+    def is_worth_reducing(self, points: Iterable[complex]) -> bool:
+        """Only if a mode, which may be hidden, lies at a point; or if no state is on a path."""
+        at_modes = (pole_site_at(self.analysis, self.upper(z)).members for z in points)
+        return not self.analysis.adapter.max_order or any(at_modes)
+
+    def has_singular_e(self) -> bool:
+        return self.model.given.E is not None and self.model.explicit() is None
 
     def _if_regular(self, z: complex) -> Located | None:
         """By one LU, with errors in every entry: for any roundoff, and for the scatter of other tools."""

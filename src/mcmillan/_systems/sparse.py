@@ -3,24 +3,32 @@
 from __future__ import annotations
 
 import cmath
+import itertools
 import math
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
+import scipy.sparse
 
 from .._adapters.shifted import ShiftedAdapter, shifted_adapter
+from .._adapters.uncertainty.reading import without_small
 from .._analysis.rational.local_form import LocalForm
 from .._analysis.rational.normal_rank import best_rank, full_rank_margin, ranks_at
 from .._analysis.regional.cells import Cell
 from .._analysis.regional.projected import ProjectedAdapter
 from .._analysis.regional.protocol import Regional
 from .._analysis.regional.regions import Region
-from .._kernels.constants import CLEAR, OFF_AXES, SHORTCUT
+from .._kernels.arrays import Array
+from .._kernels.constants import CLEAR, OFF_AXES, POINT_ACCURACY, SHORTCUT
 from .._kernels.engine.expansion import SERIES_SHARE, Evaluation
+from .._kernels.engine.noise import noise_level, significance_of
 from .._kernels.limits import MAX_SPARSE_POINTS
 from .._kernels.linalg.clusters import Site
-from .._kernels.linalg.lu import AtPole
+from .._kernels.linalg.dense import largest
+from .._kernels.linalg.lu import AtPole, factorize
 from .._kernels.statespace.cores import MANY_ENTRIES
+from .._kernels.statespace.matrices import Matrices
 from .protocol import Centre, Listing, Located
 from .rational import StateSpaceSystem, looked_up
 from .searched import SearchedSystem
@@ -28,6 +36,10 @@ from .searched import SearchedSystem
 #: The disc about a point is this share of its size, which holds the scatter of a multiple point and takes few
 #: LUs. Near the origin, the point counts as that share squared of a typical rate.
 DISC_SHARE = 1e-3
+#: Circles around all finite poles have these multiples of a guess at the fastest as their radii.
+RADII = 100 * 10.0 ** np.arange(4)
+#: Values on each such circle, which give a polynomial part up to the third power.
+NODES = 8
 
 
 def _evaluate(model: ShiftedAdapter, z: complex) -> Evaluation:
@@ -50,6 +62,24 @@ def _rank_at(model: ShiftedAdapter, z: complex) -> tuple[int, float, float]:
     if normal < min(model.shape) and model.underflows(z):
         return normal, 0.0, 0.0
     return normal, margin, significance if rank == normal else 0.0
+
+
+def _terms_on_circle(model: ShiftedAdapter, radius: float) -> tuple[Array, Array] | None:
+    """The coefficients of lam**0, lam**1, ... and their noise, by the Fourier transform of G on a circle.
+
+    None if the negative powers have not decayed, so that a pole lies near the circle.
+    """
+    half = NODES // 2
+    nodes = np.exp(2j * np.pi * (np.arange(NODES) + 0.5) / NODES)
+    series = [model.taylor_series(z, 0, radius) for z in radius * nodes[: half if model.real else NODES]]
+    values = [x.coeffs[0] for x in series] + [x.coeffs[0].conj() for x in series[::-1] if model.real]
+    powers = np.arange(-half, half)
+    terms = np.tensordot(nodes ** -powers[:, None] / NODES, values, 1)
+    if not np.abs(terms[0]).max() <= POINT_ACCURACY * np.abs(terms).max():
+        return None
+    scales = radius ** powers[half:, None, None]
+    noise = np.max([noise_level(x.noise)[0] for x in series], axis=0)
+    return (terms.real if model.real else terms)[half:] / scales, noise / scales
 
 
 class SparseSystem(StateSpaceSystem, SearchedSystem):
@@ -115,3 +145,37 @@ class SparseSystem(StateSpaceSystem, SearchedSystem):
 
     def within(self, region: Region) -> Listing:
         return super().within(region) if self._is_cheaper_dense else SearchedSystem.within(self, region)
+
+    def realizations(self) -> Iterator[Matrices]:
+        yield self.model.doubles().map(lambda M: without_small(M, self.accuracy))
+        if not self.is_large:
+            yield from super().realizations()
+
+    def is_worth_reducing(self, points: Iterable[complex]) -> bool:
+        return not self.is_large and super().is_worth_reducing(points)
+
+    def has_singular_e(self) -> bool:
+        if not self.is_large or self.model.given.E is None:
+            return super().has_singular_e()
+        try:
+            factorize(self.model.doubles().E, None, 0.0)
+        except AtPole:
+            return True
+        return False
+
+    def finite_part(self) -> Matrices | None:
+        return None if self.is_large else super().finite_part()
+
+    def polynomial_part(self) -> Array | None:
+        """Of a large model, the coefficients on which two circles around all finite poles agree."""
+        if not self.is_large:
+            return super().polynomial_part()
+        adapter = self.shifted()
+        A, *_, E = adapter.model.matrices
+        masses = abs(scipy.sparse.csr_array(E)).max(axis=1).toarray()
+        fastest = largest(A) / masses[masses > 0].min(initial=largest(A))
+        for inner, outer in itertools.pairwise(_terms_on_circle(adapter, r) for r in fastest * RADII):
+            if inner and outer:
+                P = inner[0] * (significance_of(np.abs(outer[0]), np.abs(outer[0] - inner[0]) + outer[1]) > 1)
+                return P[: max(np.flatnonzero(P.any(axis=(1, 2))), default=0) + 1]
+        return None

@@ -7,7 +7,8 @@ from support import close, random_plant, same_points
 
 from mcmillan._kernels.engine.noise import noise_level
 from mcmillan._kernels.statespace.kalman import split
-from mcmillan._kernels.statespace.matrices import Matrices, parallel, series
+from mcmillan._kernels.statespace.matrices import Matrices
+from mcmillan._kernels.statespace.network import Network, product, summed
 from mcmillan._kernels.statespace.resolvent import UncertainRealization
 from mcmillan._kernels.statespace.response import Response
 from mcmillan._kernels.statespace.stability import region_of
@@ -33,7 +34,8 @@ def uncertain(G, tol=1e-14):
 def test_the_steps_of_a_staircase_count_the_jordan_blocks_at_infinity(blocks, steps):
     rng, finite, k = np.random.default_rng(0), plant(0, 3), sum(blocks)
     E = scipy.linalg.block_diag(*(np.eye(size, k=1) for size in blocks))
-    A, B, C, D, E = parallel(finite, Matrices(np.eye(k), np.ones((k, 2)), np.ones((2, k)), 0 * finite.D, E))
+    infinite = Matrices(np.eye(k), np.ones((k, 2)), np.ones((2, k)), 0 * finite.D, E)
+    A, B, C, D, E = summed([Network(finite), Network(infinite)]).matrices
     L, R = np.linalg.qr(rng.standard_normal((2, k + 3, k + 3)))[0]
     G = Matrices(L @ A @ R, L @ B, C @ R, D, L @ E @ R)
     stairs = staircase(uncertain(G))
@@ -64,9 +66,8 @@ def test_every_method_gives_g_and_estimates_the_effect_of_errors(n, p, m, has_e,
 
 def test_connections():
     F, G, H = plant(0, 2, 3, 2), plant(1, 3, 1, 3), plant(2, 4, 3, 2)._replace(E=2 * np.eye(4))
-    assert close(value(series(F, G)), value(G) @ value(F)) and close(
-        value(parallel(F, H)), value(F) + value(H)
-    )
+    assert close(value(product(Network(G), Network(F)).matrices), value(G) @ value(F))
+    assert close(value(summed([Network(F), Network(H)]).matrices), value(F) + value(H))
 
 
 def test_the_kalman_decomposition_of_a_jordan_block():

@@ -171,12 +171,12 @@ def test_long_delays_beside_unstable_zeros(samples):
 
 
 def test_the_limits_warn_if_their_factors_are_wrong(monkeypatch):
-    monkeypatch.setattr("mcmillan._tools.design.deflation.cancelling", lambda G, inverse, X: G)
+    monkeypatch.setattr("mcmillan._tools.design.allpass.cancelling", lambda G, inverse, X: G)
     with pytest.warns(mm.StructureWarning, match="factorization behind the limits"):
         mm.performance_limits(sampled_with_delays([[9, 3], [4, 7]]))
 
 
 def test_the_check_objects_to_a_delay_that_is_left(monkeypatch):
-    monkeypatch.setattr("mcmillan._tools.design.deflation.without_lags", lambda G, orders, pole: (G, []))
+    monkeypatch.setattr("mcmillan._tools.design.allpass.without_lags", lambda G, orders, pole: (G, []))
     with pytest.warns(mm.StructureWarning, match="has left minimum_phase with unstable zeros"):
         mm.allpass_factorization(ct.tf(1, [1, -0.5], 1), delays=True)

@@ -119,3 +119,24 @@ def test_an_e_that_the_synthesis_would_ignore_fails(E):
     assert check.failed == ("E",) and "to_statespace" in str(check)
     assert mm.check_synthesis(descriptor.to_statespace(), 1, 1).ok
     assert mm.check_synthesis(mm.Descriptor(P.A, P.B, P.C, P.D, np.eye(2)), 1, 1).ok
+
+
+def test_a_complex_plant_fails_since_the_synthesis_would_drop_its_imaginary_parts():
+    P = plant()
+    shifted = mm.Descriptor(P.A + 1j * np.eye(2), P.B, P.C, P.D)
+    with pytest.warns(np.exceptions.ComplexWarning):
+        assert np.array_equal(ct.h2syn(shifted, 1, 1).A, ct.h2syn(P, 1, 1).A)
+    check = mm.check_synthesis(shifted, 1, 1)
+    assert check.failed == ("real",) and "imaginary parts" in str(check)
+    assert mm.check_synthesis(mm.Descriptor(P.A + 0j, P.B, P.C, P.D), 1, 1).ok
+
+
+@pytest.mark.parametrize("form", [np.array, lambda D: ct.ss([], [], [], D), matrix])
+def test_a_static_plant_fails_until_it_has_a_state(form):
+    D = [[0, 1], [1, 0]]
+    with pytest.raises(Exception, match="n>0"):
+        ct.h2syn(ct.ss([], [], [], D), 1, 1)
+    check = mm.check_synthesis(form(D), 1, 1)
+    assert check.failed == ("dynamic",) and "no states" in str(check)
+    cured = ct.ss(-1, [[0, 0]], [[0], [0]], D)
+    assert mm.check_synthesis(cured, 1, 1).ok and ct.h2syn(cured, 1, 1).nstates == 1

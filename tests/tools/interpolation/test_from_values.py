@@ -76,7 +76,7 @@ def test_the_polynomial_part_of_a_descriptor_model_is_kept(n, P):
 
 
 def test_an_interpolant_that_loses_the_gain_at_infinity_says_so(monkeypatch):
-    monkeypatch.setattr("mcmillan._tools.interpolation.interpolant.polynomial_part_of", lambda system: None)
+    monkeypatch.setattr("mcmillan._systems.rational.RationalSystem.polynomial_part", lambda system: None)
     G = mm.inverse(random_plant(0, 6, 1, 1)) / (s + 1)
     with pytest.warns(mm.StructureWarning, match="behaviour at infinity"):
         mm.tangential_reduce(G, mm.tangential_data(G, 1j))
@@ -117,7 +117,7 @@ def test_a_bad_polynomial_direction(right, cause):
 
 
 def test_circles_that_never_clear_the_poles_give_no_polynomial_part(monkeypatch):
-    monkeypatch.setattr("mcmillan._tools.interpolation.at_infinity.POINT_ACCURACY", 0.0)
+    monkeypatch.setattr("mcmillan._systems.sparse.POINT_ACCURACY", 0.0)
     A, B, C = heat_rod(600)
     G = mm.Descriptor(A, B, C) + mm.Descriptor(-np.eye(2), np.eye(2), np.eye(2), E=np.zeros((2, 2)))
     with pytest.warns(mm.StructureWarning, match="behaviour at infinity"):

@@ -10,8 +10,8 @@ import mcmillan as mm
 from mcmillan._api.models.read import checked_system
 from mcmillan._kernels.statespace.matrices import Matrices
 from mcmillan._tools.composition import pade
-from mcmillan._tools.design import allpass, deflation
-from mcmillan._tools.interpolation import interpolant, reduction, stable_part, truncation
+from mcmillan._tools.design import allpass
+from mcmillan._tools.interpolation import interpolant, reduction, truncation
 from mcmillan._tools.realization import check, inverse, lowest_terms, minimal
 from mcmillan._tools.realization.reference import Reference, values_of
 
@@ -116,7 +116,7 @@ TOOLS = {
         lambda x: x._replace(num=1.0001 * x.num),
         mm.minimal_tf,
     ),
-    "all-pass factorization": (deflation, "cancelling", WRONG, mm.allpass_factorization),
+    "all-pass factorization": (allpass, "cancelling", WRONG, mm.allpass_factorization),
     "Pade approximation": (pade, "with_pade", WRONG, lambda G: mm.DelaySystem(G, 1).pade(2)),
     "interpolant": (
         interpolant,
@@ -125,8 +125,8 @@ TOOLS = {
         lambda G: mm.tangential_reduce(G, mm.tangential_data(G, 1j)),
     ),
     "reduced model": (
-        stable_part,
-        "_candidates",
+        reduction,
+        "_splits",
         each(lambda parts: (parts[0], WRONG(parts[1]))),
         lambda G: mm.zero_preserving_reduction(G, 3),
     ),
@@ -152,14 +152,15 @@ def test_a_useless_interpolant_is_refused(monkeypatch):
 
 
 def test_a_zero_of_an_interpolant_is_checked(monkeypatch):
-    spoil(monkeypatch, interpolant, "projections", each(lambda G: G._replace(P=G.P + 1e-6)))
+    spoil(monkeypatch, interpolant, "projections", each(lambda G: G._replace(D=G.D + 1e-6)))
     with pytest.warns(mm.StructureWarning, match="off by a relative .* at 1"):
         mm.tangential_reduce(PLANT, mm.zero_interpolation_data(PLANT) + mm.tangential_data(PLANT, 0))
 
 
 def test_all_pass_factors_that_only_multiply_out_right_do_not_pass():
     S = (system := checked_system(PLANT)).structure
-    found = allpass._checked(ct.ss(PLANT / 2), ct.ss([], [], [], 2), S, system.accuracy, False)
+    factors = matrices(ct.ss(PLANT / 2)), matrices(ct.ss([], [], [], 2))
+    found = allpass.check_factors(*factors, S, system.accuracy, left=False, delays=False)
     assert found.matches and "gain is off" in found.faults[0] and "unstable zeros" in found.faults[1]
 
 
@@ -178,7 +179,7 @@ def test_a_reduced_model_is_held_to_its_poles_and_its_rank(monkeypatch):
     spoil(
         monkeypatch,
         reduction,
-        "split",
+        "_split",
         lambda x: x._replace(not_stable=x.not_stable._replace(A=1.01 * x.not_stable.A)),
     )
     with pytest.warns(mm.StructureWarning, match="moved or split the poles at 2"):

@@ -391,6 +391,9 @@ class PolynomialReading(Reading):
     def lenient_reading(self) -> Reading | None:
         return PolynomialReading(self.given, self.accuracy, self.discrete, True) if self.ambiguous else None
 
+    def coefficients(self) -> tuple[Array, Array]:
+        return self.numbers.num, self.numbers.den
+
     def entry(self, i: int, j: int) -> Reading:
         part = PolynomialReading(self.numbers.entry(i, j), Accuracy(self.tol, 0.0))
         part.errors, part.is_guessed = self.errors.entry(i, j), self.is_guessed

@@ -166,6 +166,10 @@ class Reading(ABC):
         """For computed numbers, the reading in which even a zero may be off by that share of the largest."""
         return None
 
+    def coefficients(self) -> tuple[Array, Array] | None:
+        """The numerators and the denominators, lowest power first, if the model is given by those."""
+        return None
+
     @abstractmethod
     def entry(self, i: int, j: int) -> Reading:
         """The reading of entry (i, j) of G, with the numbers and errors that it has in this one."""

@@ -9,8 +9,8 @@ from scipy.linalg import block_diag
 
 from ..arrays import Array, floating
 from ..statespace.balance import balanced
-from ..statespace.matrices import Matrices, series, static_gain
-from ..statespace.network import Network, with_ports_closed
+from ..statespace.matrices import Matrices, static_gain
+from ..statespace.network import Network, product, with_ports_closed
 
 #: Signals are measured at this negative damping ratio, to miss poles on the stability boundary.
 OFF_BOUNDARY = 0.0137
@@ -114,7 +114,7 @@ def cascade(zeros: Array, poles: Array, gain: complex, real: bool, discrete: boo
         signal = signal * np.abs(np.polyval(num[::-1], z) / np.polyval(den[::-1], z))
         peak = signal.max()
         signal, gain = signal / peak, gain * peak
-        G = series(G, _scalar_realization(num / peak, den))
+        G = product(Network(_scalar_realization(num / peak, den)), Network(G)).matrices
     return G._replace(C=gain * G.C, D=gain * G.D)
 
 

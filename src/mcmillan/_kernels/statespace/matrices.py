@@ -6,7 +6,6 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-import scipy.linalg
 
 from ..arrays import Array
 from ..linalg.dense import largest
@@ -68,19 +67,3 @@ def restricted(matrices: Matrices, keep: Array) -> Matrices:
 def static_gain(D: Array) -> Matrices:
     """The model with no states."""
     return Matrices(np.zeros((0, 0)), np.zeros((0, D.shape[1])), np.zeros((len(D), 0)), D)
-
-
-def parallel(*parts: Matrices) -> Matrices:
-    """The sum of dense models, with their states side by side. It has an E if any of them has."""
-    As, Bs, Cs, Ds, Es = zip(*parts)
-    E = None
-    if any(M is not None for M in Es):
-        E = scipy.linalg.block_diag(*(np.eye(len(A)) if M is None else M for A, M in zip(As, Es)))
-    return Matrices(scipy.linalg.block_diag(*As), np.vstack(Bs), np.hstack(Cs), np.sum(Ds, axis=0), E)
-
-
-def series(first: Matrices, second: Matrices) -> Matrices:
-    """``second * first``, of dense models without E. The states of the first come first."""
-    (A, B, C, D, _), (a, b, c, d, _) = first, second
-    joint = np.block([[A, np.zeros((len(A), len(a)))], [b @ C, a]])
-    return Matrices(joint, np.vstack([B, b @ D]), np.hstack([d @ C, c]), d @ D)

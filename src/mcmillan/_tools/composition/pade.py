@@ -6,7 +6,6 @@ import contextlib
 
 import numpy as np
 
-from ..._adapters.protocol import Adapter
 from ..._adapters.statespace import StateSpaceModel, dense
 from ..._analysis.doubts import warn
 from ..._analysis.labels import Labels
@@ -27,8 +26,7 @@ from ..._systems.kinds import system_of
 from ..._systems.protocol import System
 from ..._systems.rational import RationalSystem
 from ..realization.check import CheckResult, reanalysed
-from ..realization.minimal import matrices_of, minimal_of
-from ..realization.projection import projected
+from ..realization.minimal import matrices_of, projected, without_e
 from ..realization.reference import Reference, check_points, values_of
 
 #: The highest order of a Pade approximation; past it, its coefficients no longer fix its poles.
@@ -37,16 +35,12 @@ MAX_PADE_ORDER = 20
 NO_STATESPACE = "pade gives a StateSpace, so the model must be real and proper"
 
 
-def proper_matrices(system: RationalSystem, improper: str) -> Matrices:
-    """A realization without E, on the model's own states if it can be; else the error ``improper``."""
+def _proper(system: RationalSystem) -> Matrices:
+    """A realization without E, of a system that must be proper as the analysis reads it."""
     S = system.structure
-    assert isinstance(S.model, Adapter)
     if S.infinity.pole_orders:
-        raise ValueError(improper)
-    matrices = system.model.explicit() if isinstance(system.model, StateSpaceModel) else S.model.realization()
-    if matrices is None or matrices.E is not None:
-        return minimal_of(S, as_operand=True).matrices
-    return matrices
+        raise ValueError(NO_STATESPACE)
+    return without_e(system.own_matrices() or S.adapter.realization(), system, NO_STATESPACE)[0]
 
 
 def without_unstable_copies(G: Matrices, S: Structure, dt: float = 0) -> tuple[Matrices, list[str]]:
@@ -86,7 +80,7 @@ def _of_entries(
 ) -> tuple[Matrices, CheckResult, Structure]:
     """For one delay in each entry: the result, its check, and the structure whose hidden modes it lacks."""
     S = rational.structure
-    network = with_entry_delays(proper_matrices(rational, NO_STATESPACE), delays, order)
+    network = with_entry_delays(_proper(rational), delays, order)
     G, faults = without_unstable_copies(with_pade(network, order), S)
     reference = Reference.at(
         rational.complete_analysis.adapter, check_points(S, S.poles, _rates(delays, order))
@@ -105,7 +99,7 @@ def _of_network(ports: RationalSystem, delays: Array, order: int) -> tuple[Matri
         raise ValueError(
             f"with approximations of order {order} the loop is not well posed; take another"
         ) from None
-    G, faults = without_unstable_copies(proper_matrices(closed, NO_STATESPACE), T)
+    G, faults = without_unstable_copies(_proper(closed), T)
     reference = Reference.at(ports.analysis.adapter, check_points(T, T.poles))
     reference = reference.closed(pade_values(delays, order, reference.points)).without_units()
     return G, CheckResult.of(reference, values_of(G, reference.points), faults), T

@@ -34,10 +34,9 @@ from ..._kernels.statespace.matrices import Matrices
 from ..._kernels.statespace.network import Network, product
 from ..._systems.kinds import system_of
 from ..._systems.protocol import System
-from ..._systems.rational import RationalSystem
-from ..realization.minimal import matrices_of
+from ..realization.minimal import matrices_of, without_e
 from .algebra import network_of
-from .pade import proper_matrices, warn_of_lost_modes, without_unstable_copies
+from .pade import warn_of_lost_modes, without_unstable_copies
 
 #: Two times that differ by less than this share are one. It covers the rounding in a sum of typed delays.
 SAME_TIME = 1e-12
@@ -81,7 +80,8 @@ class _Terms(NamedTuple):
         return len(self.stacked.B) + (np.ceil(self.lags)[:, None] * is_reached).max(axis=0).sum()
 
     def sampled(self, period: float, accuracy: Accuracy) -> Matrices:
-        G = balanced(_without_e(system_of(StateSpaceModel(*self.stacked), accuracy=accuracy).rational)[0])
+        system = system_of(StateSpaceModel(*self.stacked), accuracy=accuracy).rational
+        G = balanced(without_e(self.stacked, system, IMPROPER)[0])
         (n, m), p = G.B.shape, len(G.D) // len(self.lags)
         steps = np.ceil(self.lags).astype(int)
         rows = np.hstack([G.C, G.D]).reshape(len(self.lags), p, n + m)
@@ -94,14 +94,6 @@ class _Terms(NamedTuple):
                 taps[d] += np.hstack([row[:, :n] @ Phi, row[:, :n] @ Gamma + row[:, n:]])
         states_and_inputs = Matrices(*_held(G, period), np.eye(n + m, n), np.eye(n + m, m, -n))
         return product(Network(_shift_registers(taps)), Network(states_and_inputs)).matrices
-
-
-def _without_e(system: RationalSystem) -> tuple[Matrices, bool]:
-    """A dense realization without E, and whether it has the model's own states."""
-    G = matrices_of(system)
-    if explicit := StateSpaceModel(*G).explicit():
-        return explicit, True
-    return proper_matrices(system, IMPROPER), False
 
 
 def _with_dead_times(system: System, period: float) -> Matrices:
@@ -136,7 +128,7 @@ def sampled_matrices(
                     f'dead times are exact only with method="zoh"; for {method!r}, sample the .pade(order)'
                 )
             return _with_dead_times(system, period), False
-        G, has_own_states = _without_e(system.without_delays)
+        G, has_own_states = without_e(matrices_of(system.without_delays), system.without_delays, IMPROPER)
     if prewarp is not None and (method in ("bilinear", "tustin") or (method, alpha) == ("gbt", 0.5)):
         period = 2 * math.tan(prewarp * period / 2) / prewarp
     elif prewarp is not None:

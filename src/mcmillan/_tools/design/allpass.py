@@ -1,170 +1,149 @@
-"""The split of a system into a minimum-phase and an all-pass factor."""
+"""The split of a system into a minimum-phase and an all-pass factor, on the states of a realization.
+
+Let (U, J) be the unstable zeros with their input chains, in the basis where ``J^H + J = U^H U``.
+Then ``I + U (s - J)^-1 U^H`` is all-pass. Its poles cancel those zeros, and its zeros are their
+mirror images, so G times it is the minimum-phase factor. Discrete time follows by a Cayley map.
+
+The delays of a discrete system are taken from what is left, one sample at a time. Their chains would not
+serve: beside a delay of k samples, those lose a factor ``abs(z)**k`` to each unstable zero z.
+"""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
-from typing import Any
+import cmath
+import functools
+import math
+from collections.abc import Sequence
 
-import control as ct
 import numpy as np
 
 from ..._adapters.uncertainty.accuracy import Accuracy
-from ..._analysis.concerns import NOT_STABLE
-from ..._analysis.doubts import warn
-from ..._analysis.point import Structure, unstable
-from ..._analysis.remarks import far_remarks
-from ..._api.display.blocks import Content, Displayed, table
-from ..._api.models.read import checked_system
-from ..._api.models.realized import Descriptor, public_system
-from ..._kernels.limits import check_entries
-from ..._kernels.progress import working
+from ..._analysis.point import Point, Structure, unstable, upper
+from ..._kernels.arrays import Array
+from ..._kernels.constants import OFF_AXES
+from ..._kernels.linalg.dense import svd, times
 from ..._kernels.statespace.matrices import Matrices
-from ..._kernels.words import format_points, listed
-from ..._systems.warned import structure_of
+from ..._kernels.statespace.network import Network, product
+from ..._kernels.words import format_points
 from ..realization.check import DESIGN_MATCH, CheckResult, reanalysed
-from ..realization.realization import as_descriptor
-from ..realization.reference import Reference, norms, onto_boundary, values_of
-from .boundary import lost_digits, on_boundary
-from .deflation import split
+from ..realization.jordan import Pair, cascade, cayley, chains_with_states, half_plane_pair, orthonormal
+from ..realization.minimal import realize
+from ..realization.reference import Reference, norms, onto_boundary, value_at, values_of
 
 
-def _portable(system: Any) -> Any:
-    """A ``StateSpace`` does not pickle, but its `Descriptor` does."""
-    return Descriptor.from_statespace(system) if isinstance(system, ct.StateSpace) else system
+def _unit_at_infinity(A: Array, B: Array, C: Array, discrete: bool) -> Matrices:
+    """``I + C (s - A)^-1 B``, with ``s = (z + 1) / (z - 1)`` in discrete time."""
+    if not discrete:
+        return Matrices(A, B, C, np.eye(len(C)))
+    identity = np.eye(len(A))
+    K = np.linalg.solve(identity - A, B)
+    F = cayley(A)
+    return Matrices(F, (F - identity) @ K, C, np.eye(len(C)) + C @ K)
 
 
-def _restored(factors: list[tuple[Any, bool]], side: str, summary: tuple[str, ...]) -> AllpassFactorization:
-    minimum_phase, allpass = (x.to_statespace() if converted else x for x, converted in factors)
-    return AllpassFactorization(minimum_phase, allpass, side, summary)
+def allpass_with_zeros(zeros: Pair, discrete: bool) -> Matrices:
+    """The stable all-pass matrix ``I - U (s + J^H)^-1 U^H``, whose zeros have these orthonormal chains."""
+    U, J = zeros
+    return _unit_at_infinity(-J.conj().T, U.conj().T, -U, discrete)
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class AllpassFactorization(Displayed):
-    """``G = minimum_phase * allpass``, or ``allpass * minimum_phase`` on the output side.
+def cancelling(G: Matrices, inverse: Matrices, X: Array) -> Matrices:
+    """``G * inverse`` on the states of G, where the poles of ``inverse = D + U (lam - J)^-1 K`` cancel.
 
-    Attributes
-    ----------
-    minimum_phase : StateSpace
-        G with its unstable zeros mirrored. It keeps the states of a state-space model, and is
-        otherwise minimal. It is a `Descriptor` if G is improper.
-    allpass : StateSpace
-        Square and stable, with one state for each unstable zero, counted by order. It is the
-        identity at ``s = inf``, or at ``z = 1``.
-    side : str
+    They are zeros of G with the state chains X. So ``A X + B U = E X J`` and the output vanishes, which gives
+    ``G U (lam - J)^-1 = -C (lam E - A)^-1 E X``.
     """
-
-    minimum_phase: Any
-    allpass: Any
-    side: str
-    _summary: tuple[str, ...] = ("All-pass factorization",)
-
-    def _content(self) -> Content:
-        title, *remarks = self._summary
-        product = "minimum_phase * allpass" if self.side == "input" else "allpass * minimum_phase"
-        rows = [
-            [name, type(G).__name__, f"{len(G.output_labels)} x {len(G.input_labels)}", str(G.nstates)]
-            for name, G in (("minimum_phase", self.minimum_phase), ("allpass", self.allpass))
-        ]
-        return [title, f"G = {product}", table(["factor", "type", "shape", "states"], rows), *remarks]
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        factors = [(_portable(G), isinstance(G, ct.StateSpace)) for G in (self.minimum_phase, self.allpass)]
-        return _restored, (factors, self.side, self._summary)
+    _, K, _, D, _ = inverse
+    return G._replace(B=G.B @ D - times(G.E, X) @ K, D=G.D @ D)
 
 
-def _checked(
-    minimum_phase: Matrices,
-    allpass: Matrices,
-    S: Structure,
-    accuracy: Accuracy,
-    left: bool,
-    delayed: bool = False,
+def without_lags(G: Matrices, orders: Sequence[int], pole: float) -> tuple[Matrices, list[Array]]:
+    """A proper G without its zeros at infinity, and the directions V of the lags split off at its input.
+
+    ``orders`` are all its indices there. Each step takes the V in which D vanishes. With ``Q = V V^H`` the
+    lag is ``I - Q + Q / (1 - lam / pole)``, or ``I - Q + Q / lam`` for a pole at 0; and
+    ``lam G V = C B V + C (lam - A)^-1 A B V``.
+    """
+    A, B, C, D, _ = G
+    rate = abs(pole) or 1
+    gains = np.abs(value_at(G, rate * OFF_AXES)).max(axis=1, keepdims=True)
+    lags = []
+    for step in range(max(orders, default=0)):
+        rank = sum(order <= step for order in orders)
+        VH = svd(D / np.where(gains, gains, 1))[2][rank:]
+        lags.append(VH.conj().T)
+        Q = VH.conj().T @ VH
+        others = np.eye(len(Q)) - Q
+        D = D @ others + C @ B @ Q / rate
+        B = B @ others + (A @ B - pole * B) @ Q / rate
+    return Matrices(A, B, C, D), lags
+
+
+class Deflation:
+    """A realization from which unstable zeros are divided out; that of the transpose, if on the ``left``."""
+
+    def __init__(self, S: Structure, left: bool) -> None:
+        G = realize(S, minimal=False)
+        self.G = G.transposed() if left else G
+        self.real = S.model.real
+        self.discrete = S.labels.discrete
+        self.chains = chains_with_states(self.G, upper(unstable(S.zeros)), left, self.real)
+
+    def _without(self, zeros: Sequence[Point]) -> tuple[Matrices, Pair, list[Array]]:
+        """What is left without these zeros; the orthonormal pair of the finite ones; and the lags."""
+        m = self.G.B.shape[1]
+        chains = [chain for x in zeros for chain in self.chains.get(x, [])]
+        UX, J = orthonormal([half_plane_pair(x, self.real, self.discrete) for x in chains], m)
+        U, X = UX[:m], UX[m:]
+        rest = self.G
+        if chains:
+            rest = cancelling(rest, _unit_at_infinity(J, U.conj().T, U, self.discrete), X)
+        lags: list[Array] = []
+        for x in zeros:
+            if cmath.isinf(x.point):
+                rest, lags = without_lags(rest, x.indices, 0.0)
+        return rest, Pair(U, J), lags
+
+    def pair(self, zeros: Sequence[Point]) -> Pair:
+        """The orthonormal pair of these zeros. A delay of one sample is a zero at ``s = 1``."""
+        _, finite, lags = self._without(zeros)
+        return functools.reduce(cascade, [Pair(math.sqrt(2) * V, np.eye(V.shape[1])) for V in lags], finite)
+
+    def factors(self, zeros: Sequence[Point]) -> tuple[Matrices, Matrices]:
+        """What is left without these zeros, and the all-pass factor at its input that has them."""
+        rest, finite, lags = self._without(zeros)
+        allpass = Network(allpass_with_zeros(finite, self.discrete))
+        for V in lags:
+            k = V.shape[1]
+            one_sample = Matrices(np.zeros((k, k)), V.conj().T, V, np.eye(len(V)) - V @ V.conj().T)
+            allpass = product(Network(one_sample), allpass)
+        return rest, allpass.matrices
+
+
+def split(S: Structure, left: bool, delays: bool) -> tuple[Matrices, Matrices]:
+    """The minimum-phase factor, and the all-pass one on its right or ``left``, which may take the ``delays``.
+
+    Without full rank on that side, the first still has the gain of G and no unstable zero.
+    """
+    zeros = unstable([*S.zeros, S.infinity] if delays and S.infinity.zero_orders else S.zeros)
+    rest, allpass = Deflation(S, left).factors(zeros)
+    return (rest.transposed(), allpass.transposed()) if left else (rest, allpass)
+
+
+def check_factors(
+    minimum_phase: Matrices, allpass: Matrices, S: Structure, accuracy: Accuracy, left: bool, delays: bool
 ) -> CheckResult:
     """The product must be G, the one factor unitary on the boundary, and the other free of unstable zeros."""
-    reference, faults = Reference.of(S), []
-    M, U = (values_of(factor, reference.points) for factor in (minimum_phase, allpass))
+    reference = Reference.of(S)
+    faults = []
     V = values_of(allpass, onto_boundary(reference.points, S.labels.discrete))
-    if not (error := norms(V.conj().swapaxes(1, 2) @ V - np.eye(V.shape[1])).max()) <= DESIGN_MATCH:
+    error = norms(V.conj().swapaxes(1, 2) @ V - np.eye(V.shape[1])).max()
+    if not error <= DESIGN_MATCH:
         faults.append(f"has an allpass factor whose gain is off by {error:.1g}")
-    T = reanalysed(minimum_phase, S, accuracy) if unstable(S.zeros) or delayed else None
-    delay = [T.infinity] if T and delayed and T.infinity.zero_orders else []
+    T = reanalysed(minimum_phase, S, accuracy) if unstable(S.zeros) or delays else None
+    delay = [T.infinity] if T and delays and T.infinity.zero_orders else []
     if T and (stray := unstable(T.zeros) + delay):
         where = format_points(x.point for x in stray)
         faults.append(f"has left minimum_phase with unstable zeros from rounding errors, at {where}")
+    M, U = (values_of(factor, reference.points) for factor in (minimum_phase, allpass))
     return CheckResult.of(reference, U @ M if left else M @ U, faults, DESIGN_MATCH)
-
-
-def allpass_factorization(
-    sys: Any,
-    side: str = "input",
-    *,
-    delays: bool = False,
-    tol: float | None = None,
-    atol: float | None = None,
-) -> AllpassFactorization:
-    """Split off the finite unstable zeros: ``G = minimum_phase * allpass``.
-
-    Poles are not moved. The factors of a complex model are `Descriptor` objects.
-
-    Parameters
-    ----------
-    sys : system
-    side : "input" or "output"
-        With "output", ``G = allpass * minimum_phase``. If there are unstable zeros, the normal rank
-        must equal the number of signals on that side.
-    delays : bool
-        Whether ``allpass`` takes the delays of a discrete system too, with one state for each sample. A
-        square ``minimum_phase`` then has a causal inverse. In continuous time it has no effect.
-    tol, atol
-        As in `local_structure`.
-
-    Warns
-    -----
-    StructureWarning
-        If zeros lie on the stability boundary, where they stay; or if the factors fail their check.
-
-    Examples
-    --------
-    >>> F = mm.allpass_factorization(ct.tf([1, -2], [1, 4, 3]))
-    >>> F.minimum_phase.transmission_zeros.round(9), F.allpass.poles().real.round(9)
-    (array([-2.]), array([-2.]))
-    """
-    if side not in ("input", "output"):
-        raise ValueError(f'side must be "input" or "output", not {side!r}')
-    system, left = checked_system(sys, tol, atol), side == "output"
-    labels, S = system.labels, structure_of(system, NOT_STABLE)
-    zeros = unstable(S.zeros)
-    lags = S.infinity.zero_orders if delays and labels.discrete else ()
-    if lags and S.infinity.pole_orders:
-        raise ValueError("the delays cannot be split off an improper system")
-    signals, others = (labels.outputs, labels.inputs) if left else (labels.inputs, labels.outputs)
-    if (zeros or lags) and S.global_form.rank < len(signals):
-        hint = f'; side="{"input" if left else "output"}" works' if S.global_form.rank == len(others) else ""
-        raise ValueError(
-            f"the zeros cannot be mirrored on the {side} side: that needs a normal rank equal to the "
-            f"{len(signals)} {side}s, and it is {S.global_form.rank}{hint}"
-        )
-    check_entries((len(signals), len(signals)), what="the all-pass factor")
-    summary = [labels.heading("All-pass factorization")]
-    summary.append(f"mirrored zeros: {format_points(x.point for x in zeros) or 'none'}")
-    if lags:
-        summary.append(f"delays in allpass, in samples: {listed(lags)}")
-    if lost := lost_digits(system, S.zeros):
-        summary.append(f"IN DOUBT: {lost}")
-        warn(f"minimum_phase may have unstable zeros: {lost}")
-    elif marginal := [x.point for x in on_boundary(S.zeros)]:
-        summary.append(f"zeros left on the stability boundary: {format_points(marginal)}")
-        warn(
-            f"the zeros at {format_points(marginal)} lie on the stability boundary, and stay in minimum_phase"
-        )
-    with working():
-        rest, allpass = split(S, left, delays)
-    with working():
-        result = _checked(as_descriptor(rest), as_descriptor(allpass), S, system.accuracy, left, bool(lags))
-    result.warn("all-pass factorization", labels)
-    summary += far_remarks(S.context, zeros)
-    own = labels.of_result("minimum_phase", same_states=labels.states == len(as_descriptor(rest).A))
-    minimum_phase = public_system(as_descriptor(rest), own, system.real)
-    square = replace(labels.of_result("allpass"), inputs=signals, outputs=signals)
-    allpass_factor = public_system(as_descriptor(allpass), square, system.real)
-    return AllpassFactorization(minimum_phase, allpass_factor, side, tuple(summary))

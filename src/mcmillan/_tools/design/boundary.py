@@ -4,12 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 
-from ..._analysis.point import Point, Structure, coincide
-from ..._kernels.statespace.stability import region_of
+from ..._analysis.point import Point, coincide
 from ..._kernels.words import some
 from ..._systems.protocol import System
 from ..._systems.warned import Call, advice
 from ..realization.reference import is_stated
+
+#: A point that may be off by this share of its size is vague: one per cent is an ordinary damping ratio.
+VAGUE = 1e-2
 
 
 def on_boundary(points: Iterable[Point]) -> list[Point]:
@@ -22,21 +24,20 @@ def degree_at(x: Point, poles: list[Point]) -> int:
     return sum(sum(y.pole_orders) for y in poles if coincide(x, y))
 
 
-def vague_points(system: System, points: Sequence[Point], *, most_error: float = 1e-2) -> list[Point]:
-    """Those that are too vague to be placed on either side of the boundary.
+def vague_points(system: System, points: Sequence[Point]) -> list[Point]:
+    """The points in doubt that are too vague to be placed on either side of the boundary.
 
-    That is a point in doubt which may be off by ``most_error`` of its size, since a damping ratio of one per
-    cent is an ordinary one. Near the origin, its size is that of the slowest point that is clearly not there.
+    Near the origin, the size of a point counts as that of the slowest one that is clearly not there.
     """
     vague = [x for x in on_boundary(points) if not x.reliable]
     if not vague or system.is_sampled_too_fast:
         return vague
     slowest = min((abs(x.point) for x in points if abs(x.point) > x.uncertainty), default=0.0)
-    return [x for x in vague if x.point and x.uncertainty > most_error * max(abs(x.point), slowest)]
+    return [x for x in vague if x.point and x.uncertainty > VAGUE * max(abs(x.point), slowest)]
 
 
 def too_vague(vague: Sequence[Point]) -> str:
-    """The clause that names them; empty if there are none."""
+    """The clause that names these vague points; empty if there are none."""
     where = some(f"{x.point:.5g} (give or take {x.uncertainty:.1g})" for x in vague)
     return where and f"too many digits are lost to tell what is stable near {where}"
 
@@ -45,9 +46,3 @@ def lost_digits(system: System, points: Sequence[Point]) -> str | None:
     """What to tell the user of vague points, unless the user's own accuracy makes them so."""
     vague = [] if system.accuracy.atol or is_stated(system.accuracy.tol) else vague_points(system, points)
     return f"{too_vague(vague)}. {advice(system, (), Call())}" if vague else None
-
-
-def hidden_in(S: Structure, region: str) -> list[complex]:
-    """The hidden modes in that region, each as often as it counts."""
-    modes = (x for x in S.modes.sites if region_of(x.point, x.uncertainty, S.labels.discrete) == region)
-    return [x.point for x in modes for _ in range(x.count)]

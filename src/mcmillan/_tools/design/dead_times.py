@@ -13,45 +13,34 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Callable, Iterator, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 import scipy.linalg
 import scipy.optimize
 
-from ..._adapters.delays import EntryDelays
-from ..._analysis.rational.normal_rank import best_rank, sample_points
+from ..._analysis.rational.normal_rank import best_rank
 from ..._kernels.arrays import Array
 from ..._kernels.constants import CLEAR, DEFAULT_TOL, PEAK_ACCURACY, WORKING_ACCURACY
 from ..._kernels.engine.expansion import Evaluation
-from ..._kernels.engine.noise import noise_level, significance_of
-from ..._systems.delayed import DelayedSystem
-from ..._systems.protocol import System
 from ..realization.jordan import Pair, cascade, orthonormal
 from .weights import UNWEIGHTED, Weight
 
 DELAY_IS_LEFT = "some of the dead time belongs to no one input or output, and is left out"
 UNSETTLED = "the approximation of the dead times does not settle, so shorter ones stand in for them"
 
+#: The orders of the approximations that are tried. As they double, a peak's change measures its error.
+PADE_ORDERS = (4, 8, 16, 32, 64, 128)
+#: If no order settles, these shares of the dead times stand in for them, and give lower bounds.
+SHARES = (1 / 2, 1 / 4, 1 / 16, 0)
+
 
 class LeadingTerms(NamedTuple):
     """The least delay in each entry, and the rational function that it multiplies, at generic points."""
 
     delays: Array  # infinite where the entry is zero
-    stack: Array
-
-    @classmethod
-    def of(cls, system: System) -> LeadingTerms:
-        assert isinstance(system, DelayedSystem)
-        model, rational = system.model, system.rational_analysis.adapter
-        values, _, noise = rational.evaluate(sample_points(rational))
-        nonzero: Any = (significance_of(np.abs(values), noise_level(noise)) > 1).any(axis=0)
-        if isinstance(model, EntryDelays):
-            return cls(np.where(nonzero, model.delays, math.inf), np.concatenate([values[None], noise]))
-        delays, terms = _shortest_paths(np.concatenate([values[None], values + noise]), nonzero, model.delays)
-        terms[1:] -= terms[0]
-        return cls(delays, terms)
+    stack: Array  # the values, and then samples of their noise
 
     def transposed(self) -> LeadingTerms:
         return LeadingTerms(self.delays.T, self.stack.swapaxes(-1, -2))
@@ -63,7 +52,7 @@ class LeadingTerms(NamedTuple):
         return shared, self._replace(delays=np.where(rest > DEFAULT_TOL * shared[:, None], rest, 0))
 
     def without_column_delays(self) -> tuple[Array, LeadingTerms]:
-        """The same for the columns."""
+        """The delay that each column shares, and what is left."""
         shared, rest = self.transposed().without_row_delays()
         return shared, rest.transposed()
 
@@ -72,23 +61,6 @@ class LeadingTerms(NamedTuple):
         stack = self.stack * (self.delays == 0)
         rank, margin = best_rank(Evaluation(stack[0], stack[0], stack[1:]))
         return rank if margin >= CLEAR else 0
-
-
-def _shortest_paths(P: Array, nonzero: Array, delays: Array) -> tuple[Array, Array]:
-    """The least delay from each input of a network to each output, and the sum of the paths that have it.
-
-    P holds values of the network with its ports open. This is Bellman and Ford's iteration.
-    """
-    p, m = (size - len(delays) for size in nonzero.shape)
-    links = np.where(nonzero, 0.0, math.inf)
-    least, terms = links[:, :m], P[..., :m]
-    for _ in delays:
-        through = links[:, m:, None] + least[p:] + delays[:, None]
-        least = np.minimum(links[:, :m], through.min(axis=1))
-        is_shortest = np.isfinite(through) & (through <= (1 + DEFAULT_TOL) * least[:, None])
-        delayed = np.einsum("...ik,...kj,ikj->...ij", P[..., m:], terms[..., p:, :], is_shortest)
-        terms = P[..., :m] * nonzero[:, :m] + delayed
-    return least[:p], terms[..., :p, :]
 
 
 def pade_pair(delay: float, order: int) -> Pair:
@@ -118,10 +90,11 @@ class Delays(NamedTuple):
 
     @classmethod
     def of(cls, leading: LeadingTerms, rational: Callable[[], Weight] | None, real: bool) -> Delays:
-        """Of a plant with full row rank. ``rational`` gives it without delays, if each entry has just one.
+        """The dead times at the output of a plant with full row rank.
 
-        The far delays are those of the square part whose determinant has the least delay. If that is less
-        than the determinant's own, the other columns may get round them.
+        ``rational`` gives the plant without delays, if each entry has just one. The far delays are those of
+        the square part whose determinant has the least delay. If that is less than the determinant's own, the
+        other columns may get round them.
         """
         near, terms = leading.without_row_delays()
         p, m = terms.delays.shape
@@ -134,8 +107,9 @@ class Delays(NamedTuple):
         shortfall = "" if terms.prompt_rank() == p else DELAY_IS_LEFT
         if shortfall and m > p:
             return cls(near, shortfall=shortfall)
-        G = rational()
-        rest = G._replace(B=G.B[:, chosen], P=G.P[..., chosen], delays=np.nan_to_num(terms.delays, posinf=0))
+        whole = rational()
+        square = whole.matrices._replace(B=whole.matrices.B[:, chosen], D=whole.matrices.D[:, chosen])
+        rest = whole._replace(matrices=square, delays=np.nan_to_num(terms.delays, posinf=0))
         return cls(near, far, chosen, rest, real, shortfall, far_totals=leading.delays.min(axis=0)[chosen])
 
     @property
@@ -143,7 +117,7 @@ class Delays(NamedTuple):
         return float(max(self.near.max(initial=0), self.far.max(initial=0)))
 
     def _past_near(self, chains: Pair) -> Pair:
-        """Those of R, from those of G."""
+        """The output chains of R, from those of G: row i times ``exp(-near[i] J)``, up to scale."""
         U, J = chains
         U = np.array([u @ scipy.linalg.expm((self.near.min() - t) * J) for u, t in zip(U, self.near)])
         return Pair(U / np.abs(U).max(), J)
@@ -158,10 +132,12 @@ class Delays(NamedTuple):
         steps = np.diff(delays)
         orders = np.ceil(self.order * (steps / steps.sum() + 1 / len(steps)) / 2).astype(int)
         u, J = functools.reduce(cascade, map(pade_pair, steps, orders))
-        R, starts = self.rest.of(J), np.r_[0, np.cumsum(orders)][levels]
+        R = self.rest.at_matrix(J)
+        starts = np.r_[0, np.cumsum(orders)][levels]
         conditions = np.vstack([np.hstack(list(R[:, j, start:])) for j, start in enumerate(starts)])
         Q = np.linalg.qr((conditions.real if self.real else conditions).conj().T, "complete")[0]
-        Z, identity = Q[:, len(conditions) :], np.eye(len(R))
+        Z = Q[:, len(conditions) :]  # their null space
+        identity = np.eye(len(R))
         return Pair(np.kron(identity, u) @ Z, Z.conj().T @ np.kron(identity, J) @ Z)
 
     def with_zeros(self, finite: list[Pair], signals: int) -> Pair:
@@ -169,28 +145,23 @@ class Delays(NamedTuple):
         if not self.longest:
             return orthonormal(finite, signals)
         pairs = ([self._far_pair()] if self.far.any() else []) + [self._past_near(x) for x in finite]
-        factors = [
-            Pair(unit[:, None] * pair.U, pair.J)
-            for unit, delay in zip(np.eye(signals), self.near)
-            if delay and (pair := pade_pair(delay, self.order))
-        ]
+        factors = []
+        for signal in np.flatnonzero(self.near):
+            u, J = pade_pair(self.near[signal], self.order)
+            factors.append(Pair(np.eye(signals)[:, [signal]] * u, J))
         return functools.reduce(cascade, [*factors, orthonormal(pairs, signals)])
 
-    def _shortened(self, *, shares: Sequence[float] = (1 / 2, 1 / 4, 1 / 16, 0)) -> Iterator[Delays]:
-        """These delays, then those ``shares`` of the far ones, then of the near ones. Each lowers a peak."""
+    def _shortened(self) -> Iterator[Delays]:
+        """These delays, then the `SHARES` of the far ones, then of the near ones. Each lowers a peak."""
         yield self
         if self.far.any():
-            yield from (self._replace(far=k * self.far, shortfall=UNSETTLED) for k in shares)
-        yield from (self._replace(near=k * self.near, far=0 * self.far, shortfall=UNSETTLED) for k in shares)
+            yield from (self._replace(far=k * self.far, shortfall=UNSETTLED) for k in SHARES)
+        yield from (self._replace(near=k * self.near, far=0 * self.far, shortfall=UNSETTLED) for k in SHARES)
 
     def settled(
-        self,
-        peak_of: Callable[[Delays], float],
-        frequency: Callable[[float], float],
-        *,
-        orders: Sequence[int] = (4, 8, 16, 32, 64, 128),
+        self, peak_of: Callable[[Delays], float], frequency: Callable[[float], float]
     ) -> tuple[float, Delays]:
-        """The peak at the first of the ``orders`` that gives it as the one before did.
+        """The peak at the first of the `PADE_ORDERS` that agrees with the one before; and the delays there.
 
         An order counts if it follows the delays up to ``frequency(peak)``, the highest that can matter, and
         if the changes have begun to fall. If none does, the delays are shortened.
@@ -199,7 +170,7 @@ class Delays(NamedTuple):
             if not delays.longest:
                 break
             last = last_change = math.nan
-            for order in orders:
+            for order in PADE_ORDERS:
                 try:
                     peak = peak_of(delays._replace(order=order))
                 except ValueError:  # the chains are dependent in double precision

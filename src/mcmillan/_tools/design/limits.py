@@ -1,180 +1,268 @@
-"""What no stabilising controller can beat."""
+"""The least peaks of a plant: which points cause each, and what keeps it from being exact.
+
+Every unstable zero, pole and dead time is a condition on the loop. A peak that leaves out some of them is a
+lower bound. ``peaks.py`` and ``disturbances.py`` have the formulas.
+"""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from typing import Any
+import cmath
+import itertools
+import math
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
+import scipy.linalg
 
-from ..._analysis.labels import Labels
-from ..._analysis.point import unstable
-from ..._api.display.blocks import Content, Displayed, Table
-from ..._api.models.read import checked_system
-from ..._api.results.labelled import Labelled
-from ..._kernels.arrays import Array, floating, frozen
-from ..._kernels.progress import working
-from .causes import bandwidth_table, least_angles, pair_table
-from .disturbance_model import checked_disturbance
+from ..._analysis.point import Point, unstable, upper
+from ..._kernels.arrays import Array
+from ..._kernels.constants import MATCH
+from ..._kernels.words import counted, format_point, format_points, listed, some
+from ..._systems.protocol import Kind
+from .boundary import on_boundary
+from .dead_times import Delays
 from .disturbances import Disturbance
-from .figures import Figure, complementary, disturbed_input, disturbed_output, effort, sensitivity
-from .peaks import End
-from .plant import Plant, finite
-from .weights import checked_weight
+from .peaks import LoopBreak, Tradeoff, input_peak
+from .plant import Plant, finite_points
+from .weights import UNWEIGHTED, Weight
+
+#: Points that together add less than this share to a peak are not named among its causes.
+NEGLIGIBLE = 1e-3
+#: Of more points than this, all are named, since to sift them takes time in the cube of their number.
+MOST_SIFTED = 20
+#: The peak for which a bandwidth is given. It gives Skogestad and Postlethwaite's rules, such as ``z / 2``.
+ALLOWED_PEAK = 2.0
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class PerformanceLimits(Displayed, Labelled):
-    """What no stabilising controller K can beat, for ``S = (I + G K)^-1`` and ``T = I - S``.
+class LeastPeak(NamedTuple):
+    """The infimum of the H-infinity norm of the transfer matrix ``name``, over stabilising controllers."""
 
-    At the plant's input S is ``(I + K G)^-1``. The printout names the causes of each peak, and the bandwidth
-    that each allows or demands.
+    name: str
+    peak: float
+    cause: str
+    shortfalls: list[str]  # the reasons why it is only a lower bound; an empty one does not count
 
-    Attributes
-    ----------
-    sensitivity_peak : float or None
-        The infimum of the H-infinity norm of S, times its weight if it has one. It is None if G has
-        full rank on neither side, and the angles are then NaN.
-    complementary_peak : float or None
-        The same of T. Each infimum is taken by itself.
-    zeros : ndarray
-        The finite unstable zeros, once for each direction.
-    poles : ndarray
-        The unstable poles, likewise.
-    angles : ndarray
-        In degrees, the least principal angle between the directions at ``zeros[i]`` and
-        those at ``poles[j]``. A zero and a pole of order 1 interact least at 90. From order 2 on,
-        the higher terms of a chain add to the peaks, at any angle.
-    input_peak : float
-        The infimum of the H-infinity norm of ``K S``: the effort that stabilising takes.
-    disturbance_peak, disturbance_input_peak : float or None
-        The infima of those of ``S Gd`` and ``K S Gd``, with S at the output. They are None without a
-        disturbance, and so is the first if G lacks full row rank.
-    lower_bounds : tuple of str
-        The names of those peaks that are only lower bounds, so the infimum may be higher. The printout says
-        why.
+
+def name_of(x: Point) -> str:
+    """A point, with its conjugate if the system is real."""
+    if x.model.real and x.point.imag:
+        return f"{format_point(x.point.real) if x.point.real else ''}+-{format_point(1j * abs(x.point.imag))}"
+    return format_point(x.point)
+
+
+def delay_in_words(x: Point) -> str:
+    """The zeros at infinity of a discrete system, as in "delay of 2 samples"."""
+    orders = sorted(set(x.zero_orders))
+    if len(orders) == 1:
+        return f"delay of {counted(orders[0], 'sample')}"
+    return f"delays of {listed(orders)} samples"
+
+
+def in_words(points: Sequence[Point], kind: str) -> str:
+    """As in "the zeros at 1, 2+-1j and the delay of 1 sample"."""
+    parts = []
+    if finite := finite_points(points):
+        parts.append(f"the {kind if len(finite) == 1 else kind + 's'} at {some(map(name_of, finite))}")
+    for x in points:
+        if cmath.isinf(x.point):
+            trend = "roll-off" if kind == "zero" else "rise"
+            parts.append(
+                f"the {delay_in_words(x)}" if x.labels.discrete else f"the {trend} at high frequency"
+            )
+    return " and ".join(parts)
+
+
+def bandwidth(x: Point, kind: Kind) -> float:
+    """The bandwidth that a finite unstable zero allows, or that such a pole demands.
+
+    It is the w at which ``1 / peak + w / s`` has size 1 at the zero, or ``1 / peak + s / w`` at the pole. A
+    delay allows the reciprocal of its time.
     """
-
-    sensitivity_peak: float | None
-    complementary_peak: float | None
-    zeros: Array
-    poles: Array
-    angles: Array
-    input_peak: float
-    _explanation: tuple[str | Table, ...]
-    _labels: Labels
-    disturbance_peak: float | None = None
-    disturbance_input_peak: float | None = None
-    lower_bounds: tuple[str, ...] = ()
-
-    def _content(self) -> Content:
-        return [self._labels.heading("Performance limits"), *self._explanation]
+    period = float(x.labels.dt or 0)
+    if cmath.isinf(x.point):
+        return 1 / (max(x.zero_orders) * period)
+    s = cmath.log(x.point) / period if x.labels.discrete else complex(x.point)
+    allowed = math.hypot(s.real, s.imag * math.sqrt(1 - ALLOWED_PEAK**-2)) - s.real / ALLOWED_PEAK
+    return allowed if kind == "zero" else abs(s) ** 2 / allowed
 
 
-def _shortfall_lines(figures: dict[str, Figure]) -> list[str]:
-    reasons = dict.fromkeys(reason for x in figures.values() for reason in x.shortfalls)
-    return [f"ONLY A LOWER BOUND, since {reason}" for reason in reasons]
+def _principal_angles(zero: Point, pole: Point, loop: LoopBreak) -> Array:
+    """The angles between the spaces of their directions at the break, in degrees and increasing."""
+    angles = scipy.linalg.subspace_angles(loop.zero_directions(zero), pole.pole_directions(loop.is_input))
+    return np.sort(np.degrees(angles))
 
 
-def _disturbance_figures(plant: Plant, end: End | None, Gd: Disturbance) -> tuple[dict[str, Figure], Content]:
-    """Those of S Gd and K S Gd, and their part of the printout."""
-    figures = {"disturbance_input_peak": disturbed_input(plant, Gd)}
-    line = figures["disturbance_input_peak"].line
-    if plant.rank < len(plant.system.labels.outputs):
-        return figures, ["S Gd is left out: the system lacks full row rank", line]
-    end = end if end and not end.is_input else plant.end_at("output")
-    figures["disturbance_peak"] = output = disturbed_output(plant, end, Gd)
-    zeros = [x for x in finite(unstable(plant.zeros)) if not x.pole_orders]
-    return figures, [output.line, line, *Gd.alignment_table(zeros)]
+def least_angles(zeros: Sequence[Point], poles: Sequence[Point], loop: LoopBreak) -> Array:
+    """The least principal angle for each zero and pole, in degrees."""
+    angles = np.zeros((len(zeros), len(poles)))
+    if not angles.size:
+        return angles
+    C = np.array([x.pole_directions(loop.is_input)[:, 0] for x in poles])
+    several = [j for j, x in enumerate(poles) if len(x.pole_orders) > 1]
+    for i, zero in enumerate(zeros):
+        Y = loop.zero_directions(zero)
+        along = C @ Y.conj()
+        sines, cosines = np.linalg.norm(C - along @ Y.T, axis=1), np.linalg.norm(along, axis=1)
+        angles[i] = np.degrees(np.arctan2(sines, cosines))
+        angles[i, several] = [_principal_angles(zero, poles[j], loop)[0] for j in several]
+    return angles
 
 
-def performance_limits(
-    sys: Any,
-    *,
-    side: str | None = None,
-    disturbance: Any = None,
-    sensitivity_weight: Any = None,
-    complementary_weight: Any = None,
-    tol: float | None = None,
-    atol: float | None = None,
-) -> PerformanceLimits:
-    """The least peaks of S, T and K S, from all poles and zeros that are not stable, with their directions.
+class Interaction(NamedTuple):
+    """An unstable zero and an unstable pole, which together raise the peak of S."""
 
-    In discrete time the delays count too, as unstable zeros at infinity. The peaks depend on the
-    units of the signals, so scale those first.
+    zero: Point
+    pole: Point
 
-    Parameters
-    ----------
-    sys : system
-        A rational model or a `DelaySystem`.
-    side : "output" or "input", optional
-        The end of the plant at which S and T are taken; G must have full rank there. By default it is
-        the output if G has full row rank, and else the input.
-    disturbance : system, optional
-        Gd in ``y = G u + Gd d``. It is rational, or has one dead time in each entry. Each of its unstable
-        poles must be one of G; it may have integrators of its own.
-    sensitivity_weight, complementary_weight : number, SISO system or square system, optional
-        A weight w with no unstable pole or zero. It may have integrators, and that of T may be improper.
-        The peak is then that of ``w S``, or of ``w T``, and the specification cannot be met if it is above 1.
-    tol, atol
-        As in `local_structure`; they describe the system, and not the weights or Gd.
+    @property
+    def has_chain(self) -> bool:
+        return max(*self.zero.zero_orders, *self.pole.pole_orders) > 1
 
-    Raises
-    ------
-    ValueError
-        If the system is not causal, lacks full rank on the given side or has an unstable hidden mode.
+    def estimate(self, angle: float) -> float:
+        """The peak of a simple zero and pole in one direction, times the cosine of that angle in degrees.
 
-    Warns
-    -----
-    UserWarning
-        If a hidden mode lies on the stability boundary, or one of a `DelaySystem` is unstable. The limits
-        are those of the transfer matrix.
+        The angle says too little of a chain, so there it does not count.
+        """
+        z, p = self.zero.point, self.pole.point
+        cosine = 1 if self.has_chain else np.cos(np.radians(angle))
+        if cmath.isinf(z):
+            return abs(p) * cosine
+        mirrored = z * p.conjugate() - 1 if self.zero.labels.discrete else z + p.conjugate()
+        return abs(mirrored) / abs(z - p) * cosine
 
-    Examples
-    --------
-    >>> limits = mm.performance_limits(ct.tf([1, -2], [1, -2, -3]))
-    >>> round(limits.sensitivity_peak, 9), round(limits.input_peak, 9)
-    (5.0, 24.0)
-    """
-    if side not in (None, "input", "output"):
-        raise ValueError(f'side must be "input", "output" or None, not {side!r}')
-    system = checked_system(sys, tol, atol)
-    plant = Plant.of(system)
-    end = plant.end_at(side) if side else plant.default_end()
-    signals = end.signals if end else len(system.labels.outputs)
-    wS = checked_weight(sensitivity_weight, "sensitivity_weight", system, signals, may_be_improper=False)
-    wT = checked_weight(complementary_weight, "complementary_weight", system, signals, may_be_improper=True)
-    binding, poles = unstable(plant.zeros), unstable(plant.poles)
-    zeros, figures = finite(binding), dict[str, Figure]()
-    angles, tables = np.full((len(zeros), len(poles)), np.nan), []
-    heading = [f"S and T are left out: the normal rank, {plant.rank}, is full on neither side"]
-    with working():
-        if end:
-            figures["sensitivity_peak"] = sensitivity(plant, end, wS)
-            figures["complementary_peak"] = complementary(plant, end, wT)
-            heading = ["S and T are taken at the plant's input"] * end.is_input
-            tables = [*bandwidth_table(binding, poles, end, system.labels), *pair_table(binding, poles, end)]
-            angles = least_angles(zeros, poles, end)
-        figures["input_peak"] = effort(plant)
-    content: Content = [*heading, *(x.line for x in figures.values()), *tables]
-    if disturbance is not None:
-        Gd = checked_disturbance(disturbance, plant)
-        with working():
-            more, lines = _disturbance_figures(plant, end, Gd)
-        figures, content = figures | more, [*content, *lines]
-    peaks = {name: x.peak for name, x in figures.items()}
-    rows = [i for i, x in enumerate(zeros) for _ in x.zero_orders]
-    columns = [j for j, x in enumerate(poles) for _ in x.pole_orders]
-    return PerformanceLimits(
-        peaks.get("sensitivity_peak"),
-        peaks.get("complementary_peak"),
-        frozen(floating(np.array([zeros[i].point for i in rows]))),
-        frozen(floating(np.array([poles[j].point for j in columns]))),
-        frozen(angles[rows][:, columns]),
-        peaks["input_peak"],
-        (*content, *_shortfall_lines(figures), *plant.remarks),
-        system.labels,
-        peaks.get("disturbance_peak"),
-        peaks.get("disturbance_input_peak"),
-        tuple(name for name, x in figures.items() if x.shortfalls),
-    )
+    def peak(self, loop: LoopBreak) -> float:
+        """The least peak of S, if the plant had only this pair."""
+        return loop.without_delays().tradeoff([self.zero], [self.pole]).sensitivity(UNWEIGHTED)
+
+    def angles(self, loop: LoopBreak) -> Array:
+        """The principal angles of the zero with the pole, or with its conjugate if that is closer."""
+        zero, pole = self
+        twins = [pole, pole.mirrored()] if pole.model.real and pole.point.imag else [pole]
+        return min((_principal_angles(zero, x, loop) for x in twins), key=min)
+
+
+def interactions(zeros: Sequence[Point], poles: Sequence[Point], loop: LoopBreak) -> list[Interaction]:
+    """The pairs of an upper zero and an upper pole that are apart, by a falling estimate of their peaks."""
+    zeros, poles = upper(zeros), upper(poles)
+    pairs = itertools.starmap(Interaction, itertools.product(zeros, poles))
+    angles = least_angles(zeros, poles, loop).flat
+    estimates = {x: x.estimate(angle) for x, angle in zip(pairs, angles) if x.zero.point != x.pole.point}
+    return sorted(estimates, key=lambda x: -estimates[x])
+
+
+def _apart(points: list[Point]) -> list[Point]:
+    """The unstable points that are not both a pole and a zero. Chen's formula takes those as only one."""
+    return [x for x in unstable(points) if not (x.pole_orders and x.zero_orders)]
+
+
+def _zeros_left_out(plant: Plant, loop: LoopBreak) -> list[str]:
+    """The reasons why not all zeros and dead times are counted; each is empty if it does not apply."""
+    shared = format_points(x.point for x in unstable(plant.poles) if x.zero_orders)
+    coincidence = f"an unstable pole and a zero coincide at {shared}, and only one of them is counted"
+    return [plant.missing_zeros, loop.delays.shortfall, coincidence if shared else ""]
+
+
+def _held_by(peak: float, cause: str, kind: Kind) -> str:
+    return f"from {cause}" if peak else f"as no unstable {kind} holds it up"
+
+
+class _Bound(NamedTuple):
+    """A formula for a least peak, and the unstable points that go into it."""
+
+    formula: Callable[[Tradeoff], float]
+    zeros: list[Point]
+    poles: list[Point]
+
+    def at(self, loop: LoopBreak) -> float:
+        return self.formula(loop.tradeoff(self.zeros, self.poles))
+
+    def with_dead_times(self, loop: LoopBreak, least: float, weight: Weight) -> tuple[float, LoopBreak]:
+        """The peak, or ``least`` if that is more; and the break, with the Pade order that has given it.
+
+        That order rises until the peak settles. The approximations must follow the dead times up to the
+        frequencies that matter: those of the unstable poles, and the resonances of the ``weight`` on S.
+        """
+
+        def peak_with(delays: Delays) -> float:
+            return max(self.at(loop._replace(delays=delays)), least)
+
+        def highest_frequency(peak: float) -> float:
+            return max([weight.highest_resonance(peak), *(abs(x.point) for x in self.poles)])
+
+        peak, delays = loop.delays.settled(peak_with, highest_frequency)
+        return peak, loop._replace(delays=delays)
+
+    def _sifted(self, loop: LoopBreak, peak: float) -> _Bound:
+        """The bound on only those points without which its peak would be lower. The mildest go first."""
+        mildest = sorted(upper(self.poles), key=lambda x: bandwidth(x, "pole"))
+        mildest += sorted(upper(self.zeros), key=lambda x: -bandwidth(x, "zero"))
+        kept = self
+        for x in mildest:
+            zeros, poles = ([y for y in own if y.form is not x.form] for own in (kept.zeros, kept.poles))
+            fewer = _Bound(self.formula, zeros, poles)
+            if fewer.at(loop) >= (1 - NEGLIGIBLE) * peak:
+                kept = fewer
+        return kept
+
+    def cause(self, loop: LoopBreak, peak: float, kind: Kind, gains: dict[Point, float]) -> str:
+        """The words for what holds up the peak: of w S, chiefly a "zero"; of w T, a "pole".
+
+        ``gains`` are the least ones at the points of that kind on the stability boundary.
+        """
+        if peak == max(gains.values(), default=0.0) and self.at(loop) < (1 - MATCH) * peak:
+            return in_words([x for x, gain in gains.items() if gain >= (1 - MATCH) * peak], kind)
+        chief = self
+        is_delayed = bool(loop.delays.longest)
+        if peak and len(upper(self.zeros + self.poles)) <= MOST_SIFTED:
+            chief = self._sifted(loop, peak)
+            is_delayed = is_delayed and chief.at(loop.without_delays()) < (1 - NEGLIGIBLE) * peak
+        of_zeros = " and ".join(filter(None, [in_words(chief.zeros, "zero"), "the dead time" * is_delayed]))
+        causes = [of_zeros, in_words(chief.poles, "pole")]
+        return " with ".join(filter(None, causes if kind == "zero" else causes[::-1]))
+
+
+def sensitivity(plant: Plant, loop: LoopBreak, w: Weight) -> LeastPeak:
+    """The least peak of ``w S``. Without a weight or an unstable pole, it is 1 for any zeros at all."""
+    gains = {x: w.gain(x, loop.zero_directions(x), not loop.is_input) for x in plant.boundary_zeros(loop)}
+    bound = _Bound(lambda x: x.sensitivity(w), unstable(plant.zeros), _apart(plant.poles))
+    peak, loop = bound.with_dead_times(loop, max(gains.values(), default=0.0), w)
+    cause = _held_by(peak, bound.cause(loop, peak, "zero", gains), "zero")
+    shortfalls = [plant.missing_poles]
+    if w is not UNWEIGHTED or unstable(plant.poles) or not peak:
+        shortfalls += _zeros_left_out(plant, loop)
+    return LeastPeak("S" if w is UNWEIGHTED else "w S", peak, cause, shortfalls)
+
+
+def complementary(plant: Plant, loop: LoopBreak, w: Weight) -> LeastPeak:
+    """The least peak of ``w T``. Without an unstable pole, it does not depend on the zeros."""
+    gains = {x: w.gain(x, x.pole_directions(loop.is_input), loop.is_input) for x in on_boundary(plant.poles)}
+    bound = _Bound(lambda x: x.complementary(w), _apart(plant.zeros), unstable(plant.poles))
+    peak, loop = bound.with_dead_times(loop, max(gains.values(), default=0.0), UNWEIGHTED)
+    cause = _held_by(peak, bound.cause(loop, peak, "pole", gains), "pole")
+    shortfalls = [plant.missing_poles, *(_zeros_left_out(plant, loop) if bound.poles else [])]
+    return LeastPeak("T" if w is UNWEIGHTED else "w T", peak, cause, shortfalls)
+
+
+def effort(plant: Plant) -> LeastPeak:
+    """The least peak of ``K S``."""
+    poles = unstable(plant.poles)
+    peak = input_peak(poles, plant.system.labels.discrete)
+    return LeastPeak("K S", peak, _held_by(peak, in_words(poles, "pole"), "pole"), [plant.missing_poles])
+
+
+def disturbed_output(plant: Plant, loop: LoopBreak, Gd: Disturbance) -> LeastPeak:
+    """The least peak of ``S Gd``, for the break at the output."""
+    least, untested = Gd.gain_at_zeros(plant.boundary_zeros(loop), loop)
+    bound = _Bound(Gd.output_peak, _apart(plant.zeros), unstable(plant.poles))
+    peak, loop = bound.with_dead_times(loop, least, Gd.model)
+    shortfalls = [plant.missing_poles, *_zeros_left_out(plant, loop), Gd.shortfall, untested]
+    return LeastPeak("S Gd", peak, "", shortfalls)
+
+
+def disturbed_input(plant: Plant, Gd: Disturbance) -> LeastPeak:
+    """The least peak of ``K S Gd``."""
+    poles = unstable(plant.poles)
+    least, untested = Gd.gain_at_poles(on_boundary(plant.poles))
+    peak = max(Gd.input_peak(poles, plant.system.labels.discrete), least)
+    return LeastPeak("K S Gd", peak, "", [plant.missing_poles, Gd.shortfall if poles else "", untested])

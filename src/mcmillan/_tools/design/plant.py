@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import cmath
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 import scipy.linalg
 
-from ..._adapters.delays import DeadTimes, EntryDelays
-from ..._adapters.protocol import Adapter
 from ..._analysis.concerns import NOT_STABLE, doubts_about
 from ..._analysis.doubts import Cause, Doubts, doubt_lines, warn
 from ..._analysis.point import Point, Structure, unstable
@@ -18,21 +17,23 @@ from ..._kernels.arrays import Array
 from ..._kernels.constants import PEAK_ACCURACY, RANK_TOL
 from ..._kernels.engine.scaling import equilibrate
 from ..._kernels.progress import working
+from ..._kernels.statespace.stability import region_of
 from ..._kernels.words import format_points
 from ..._systems.protocol import Listing, System
 from ..._systems.warned import Call, structure_of, warn_of
 from ..realization.check import CheckResult
-from ..realization.principal_parts import polynomial_part
-from ..realization.reference import Reference, check_points
-from .boundary import hidden_in, lost_digits, on_boundary, too_vague, vague_points
+from ..realization.jordan import polynomial_part
+from ..realization.minimal import realize
+from ..realization.reference import Reference, check_points, values_of
+from .allpass import Deflation
+from .boundary import lost_digits, on_boundary, too_vague, vague_points
 from .dead_times import Delays, LeadingTerms
-from .deflation import Deflation
-from .peaks import End
-from .weights import Weight, minimal_parts
+from .peaks import LoopBreak
+from .weights import Weight
 
 
 class Plant(NamedTuple):
-    """Its zeros and poles are those that are not stable, with infinity."""
+    """A system, and those of its zeros and poles that are not stable, with any at infinity."""
 
     system: System
     structure: Structure  # without the dead times
@@ -40,42 +41,57 @@ class Plant(NamedTuple):
     zeros: list[Point]
     poles: list[Point]
     remarks: list[str]
-    missing_zeros: str = ""  # why there may be more
-    missing_poles: str = ""
+    missing_zeros: str  # why there may be more
+    missing_poles: str
 
     @classmethod
     def of(cls, system: System) -> Plant:
-        return _with_dead_times(system) if isinstance(system.model, DeadTimes) else _rational(system)
+        return _with_dead_times(system) if system.dead_times else _rational(system)
 
-    def _signals(self, side: str) -> int:
-        return len(self.system.labels.inputs if side == "input" else self.system.labels.outputs)
-
-    def end_at(self, side: str) -> End:
-        """The "input" or the "output", where G must have full rank."""
-        if (signals := self._signals(side)) > self.rank:
-            raise ValueError(
-                f"the least peaks at the {side} need a normal rank equal to the {signals} {side}s, "
-                f"but the normal rank is {self.rank}; leave side out for the limits that this system has"
-            )
-        end = End(side == "input", signals)
+    def broken_at(self, is_input: bool) -> LoopBreak:
+        """The break of the loop at the input or at the output, where G must have full rank."""
+        S = self.structure
+        loop = LoopBreak(is_input, self.system.shape[1 if is_input else 0])
         with working():
-            if isinstance(self.system.model, DeadTimes):
-                return _delayed_end(self.system, self.structure, end)
-            if self.structure.labels.discrete and self.structure.infinity.zero_orders:
-                return end._replace(deflation=_checked_deflation(self.structure, not end.is_input))
-        return end
+            if dead_times := self.system.dead_times:
+                return self._with_delays(loop, dead_times.of_entries)
+            if S.labels.discrete and S.infinity.zero_orders:
+                return loop._replace(deflation=_checked_deflation(S, not is_input))
+        return loop
 
-    def default_end(self) -> End | None:
-        """The first at which G has full rank."""
-        return next((self.end_at(x) for x in ("output", "input") if self._signals(x) == self.rank), None)
+    def _with_delays(self, loop: LoopBreak, entry_delays: Array | None) -> LoopBreak:
+        """The break with its dead times, and the directions in which G vanishes far out on the real axis."""
+
+        def rational() -> Weight:
+            G = Weight.of(realize(self.structure, minimal=True), discrete=False)
+            return G.transposed() if loop.is_input else G
+
+        p, m = self.system.shape
+        D = polynomial_part(self.structure)[0, :p, :m] * (1 if entry_delays is None else entry_delays == 0)
+        leading = LeadingTerms(*self.system.leading_terms())
+        if loop.is_input:
+            D, leading = D.conj().T, leading.transposed()
+        delays = Delays.of(leading, None if entry_delays is None else rational, self.system.real)
+        rows, columns = equilibrate(np.abs(D))
+        roll_off = rows[:, None] * scipy.linalg.null_space((rows[:, None] * D * columns).conj().T, RANK_TOL)
+        return loop._replace(delays=delays, roll_off=roll_off)
+
+    def boundary_zeros(self, loop: LoopBreak) -> list[Point]:
+        """The points of the stability boundary at which S is fixed in some direction."""
+        return [x for x in on_boundary(self.zeros) if loop.zero_directions(x).size]
 
 
-def finite(points: list[Point]) -> list[Point]:
+def finite_points(points: Iterable[Point]) -> list[Point]:
     return [x for x in points if cmath.isfinite(x.point)]
 
 
+def _hidden_in(S: Structure, region: str) -> list[complex]:
+    """The hidden modes in that region."""
+    return [x.point for x in S.modes.sites if region_of(x.point, x.uncertainty, S.labels.discrete) == region]
+
+
 def _refuse_lost_digits(system: System, points: list[Point]) -> None:
-    """If the conversion is to blame, since then there is a remedy. Other vague points are left out."""
+    """Refuse vague points if the conversion is to blame, since that has a remedy. Others are left out."""
     if system.is_sampled_too_fast and (lost := lost_digits(system, points)):
         raise ValueError(lost)
 
@@ -102,28 +118,28 @@ def _has_forms(x: Point) -> bool:
 
 
 def _rational(system: System) -> Plant:
+    """The plant of a rational system, which must be causal, and have no unstable hidden mode."""
     S = structure_of(system, NOT_STABLE)
     _refuse_lost_digits(system, S.points)
-    hidden = hidden_in(S, "unstable")
+    hidden = _hidden_in(S, "unstable")
     if hidden and not system.accuracy.atol:  # else the numbers that reach them may have been cleared
         raise _inapplicable(f"no controller stabilises the hidden modes at {format_points(hidden)}")
     if S.infinity.pole_orders and S.labels.discrete:
         raise _inapplicable("the system is improper, so it is not causal")
-    _warn_of_hidden(
-        hidden + hidden_in(S, "boundary"),
-        "into the stable region" if hidden else "off the stability boundary",
-    )
+    where = "into the stable region" if hidden else "off the stability boundary"
+    _warn_of_hidden(hidden + _hidden_in(S, "boundary"), where)
     points = [x for x in (*S.points, S.infinity) if x.region != "stable"]
     with working():
         remarks = far_remarks(S.context, unstable(S.zeros) + unstable(S.poles))
         remarks += cancellation_remarks(S.modes, S.labels)
-    remarks += doubt_lines(doubts_about(S, NOT_STABLE).reasons)
-    with working():
         lost = [x for x in points if S.doubts and not _has_forms(x)]
-    points, vague = [x for x in points if x not in lost], [*vague_points(system, S.points), *finite(lost)]
-    zeros, poles = [x for x in points if x.zero_orders], [x for x in points if x.pole_orders]
-    missing = too_vague([x for x in vague if x.zero_orders]), too_vague([x for x in vague if x.pole_orders])
-    return Plant(system, S, S.global_form.rank, zeros, poles, remarks, *missing)
+    remarks += doubt_lines(doubts_about(S, NOT_STABLE).reasons)
+    zeros = [x for x in points if x.zero_orders and x not in lost]
+    poles = [x for x in points if x.pole_orders and x not in lost]
+    vague = vague_points(system, S.points) + finite_points(lost)
+    missing_zeros = too_vague([x for x in vague if x.zero_orders])
+    missing_poles = too_vague([x for x in vague if x.pole_orders])
+    return Plant(system, S, S.global_form.rank, zeros, poles, remarks, missing_zeros, missing_poles)
 
 
 def _listings(system: System) -> tuple[Listing, Listing, Doubts]:
@@ -133,68 +149,33 @@ def _listings(system: System) -> tuple[Listing, Listing, Doubts]:
     return zeros, poles, Doubts([x for x in reasons if x.cause is not Cause.NONE_NEAR])
 
 
-def _has_directions(zero: Point) -> bool:
-    return all(np.isfinite(u).all() for _, u, _ in zero.directions("zero"))
-
-
 def _with_dead_times(system: System) -> Plant:
-    """Its hidden modes get only a warning, since an interconnection may have made them as copies."""
+    """The plant of a system with dead times. A hidden mode may be a copy, so it gets only a warning."""
     S = system.without_delays.structure
     if S.infinity.pole_orders:
         raise _inapplicable("the system has dead times, and an improper part")
     zeros, poles, doubts = _listings(system)
     warn_of(doubts, system, Call(lambda other: not _listings(other)[2].reasons))
     _refuse_lost_digits(system, zeros.points + poles.points)
-    hidden = [
-        x.point for x in not_stable(system.hidden_modes(poles), system.labels) if x not in S.modes.cancelled
-    ]
-    _warn_of_hidden(hidden, "into the stable region")
+    hidden = not_stable(system.hidden_modes(poles), system.labels)
+    _warn_of_hidden([x.point for x in hidden if x not in S.modes.cancelled], "into the stable region")
     with working():
-        rank, remarks = system.normal_rank().rank, cancellation_remarks(S.modes, S.labels)
-        kept = [x for x in zeros.points if _has_directions(x)]
+        rank = system.normal_rank().rank
+        remarks = cancellation_remarks(S.modes, S.labels)
+        kept = [x for x in zeros.points if all(np.isfinite(u).all() for _, u, _ in x.directions("zero"))]
     remarks += doubt_lines(doubts.reasons)
-    lost = format_points(x.point for x in zeros.points if x not in kept)
-    missing = zeros.shortfall or (
-        lost and f"the zeros at {lost} are left out: the dead times underflow there"
-    )
+    missing = zeros.shortfall
+    if not missing and (lost := format_points(x.point for x in zeros.points if x not in kept)):
+        missing = f"the zeros at {lost} are left out: the dead times underflow there"
     return Plant(system, S, rank, [*kept, S.infinity], poles.points, remarks, missing, poles.shortfall)
 
 
 def _checked_deflation(S: Structure, left: bool) -> Deflation:
-    """It rests on a realization, so its two factors are compared with G."""
-    assert isinstance(S.model, Adapter)
-    deflation, reference = Deflation.of(S, left), Reference.at(S.model, check_points(S, ()))
+    """The deflation of a discrete plant. It rests on a realization, so its factors are compared with G."""
+    deflation = Deflation(S, left)
+    reference = Reference.at(S.adapter, check_points(S, ()))
     rest, allpass = deflation.factors(unstable([*S.zeros, S.infinity]))
-    product = rest.values(reference.points) @ allpass.values(reference.points)
-    mismatch = reference.passband_mismatch(product.swapaxes(1, 2) if left else product)
-    result = CheckResult(mismatch, mismatch, allowed=PEAK_ACCURACY)
+    values = values_of(rest, reference.points) @ values_of(allpass, reference.points)
+    result = CheckResult.in_passband(reference, values.swapaxes(1, 2) if left else values, PEAK_ACCURACY)
     result.warn("all-pass factorization behind the limits", S.labels)
     return deflation
-
-
-def _left_null_space(D: Array) -> Array:
-    rows, columns = equilibrate(np.abs(D))
-    return rows[:, None] * scipy.linalg.null_space((rows[:, None] * D * columns).conj().T, RANK_TOL)
-
-
-def _delayed_end(system: System, S: Structure, end: End) -> End:
-    """With its dead times, and the directions in which G vanishes far out on the real axis."""
-    model = system.model
-    assert isinstance(model, DeadTimes)
-    (p, m), has_entries = model.shape, isinstance(model, EntryDelays)
-    D = polynomial_part(S)[0, :p, :m] * (model.delays == 0 if has_entries else 1)
-    leading = LeadingTerms.of(system)
-
-    def rational() -> Weight:
-        G = Weight.of_parts(minimal_parts(S), discrete=False)
-        return G.transposed() if end.is_input else G
-
-    delays = Delays.of(
-        leading.transposed() if end.is_input else leading, rational if has_entries else None, system.real
-    )
-    return end._replace(delays=delays, roll_off=_left_null_space(D.conj().T if end.is_input else D))
-
-
-def boundary_zeros(plant: Plant, end: End) -> list[Point]:
-    """The points of the stability boundary at which S is fixed in some direction."""
-    return [x for x in on_boundary(plant.zeros) if end.zero_directions(x).size]

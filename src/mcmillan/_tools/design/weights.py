@@ -4,76 +4,70 @@ from __future__ import annotations
 
 import cmath
 import math
-from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import control as ct
 import numpy as np
 import scipy.linalg
 import scipy.signal
 
-from ..._analysis.concerns import NOT_STABLE
-from ..._analysis.point import Point, Structure, coincide, unstable
-from ..._api.models.read import checked_system
-from ..._api.models.realized import DelaySystem
-from ..._kernels import validation as check
+from ..._analysis.point import Point, Structure, coincide
 from ..._kernels.arrays import Array
 from ..._kernels.constants import MATCH
 from ..._kernels.linalg.dense import finite
 from ..._kernels.progress import working
-from ..._kernels.words import format_point, format_points
-from ..._systems.protocol import System
-from ..._systems.warned import structure_of
+from ..._kernels.statespace.matrices import Matrices, static_gain
+from ..._kernels.words import format_point
 from ..realization.jordan import Pair
-from ..realization.minimal import minimal_of, realize
-from ..realization.realization import Realization
+from ..realization.minimal import proper_and_polynomial, realize
 from .boundary import on_boundary
+
+#: Frequencies from the slowest pole to the fastest at which, beside the poles, a resonance is sought.
+RESONANCE_SAMPLES = 200
 
 
 class Weight(NamedTuple):
-    """``C (lam - T)^-1 B + sum(P[k] * lam**k)``, with T upper triangular; each entry may have a delay."""
+    """``W = C (lam - A)^-1 B + D + lam P[0] + lam**2 P[1] + ...``, where each entry may have a delay too."""
 
-    T: Array
-    B: Array
-    C: Array
-    P: Array
+    matrices: Matrices  # with A upper triangular, and no E
     discrete: bool
+    P: Array = np.zeros((0, 1, 1))  # only a weight on T may be improper
     marginal: tuple[Point, ...] = ()  # its poles and zeros on the stability boundary
     delays: Array = np.zeros((1, 1))
 
     @classmethod
-    def of_parts(cls, parts: Realization, discrete: bool) -> Weight:
-        A, B, C, P = parts
-        if len(A):
-            A, (units, _) = scipy.linalg.matrix_balance(A, permute=False, separate=True)
-            A, Z = scipy.linalg.schur(A, "complex")
-            B, C = Z.conj().T @ (B / units[:, None]), (C * units) @ Z
-        return cls(A, B, C, P, discrete)
+    def of(cls, G: Matrices, discrete: bool) -> Weight:
+        """The proper G, on the states of its balanced complex Schur form."""
+        if not len(G.A):
+            return cls(G, discrete)
+        A, (units, _) = scipy.linalg.matrix_balance(G.A, permute=False, separate=True)
+        T, Z = scipy.linalg.schur(A, "complex")
+        return cls(Matrices(T, Z.conj().T @ (G.B / units[:, None]), (G.C * units) @ Z, G.D), discrete)
 
     def transposed(self) -> Weight:
-        """Its states are in reverse order, which keeps T upper triangular."""
-        T, B, C = self.T.T[::-1, ::-1], self.C.T[::-1], self.B.T[:, ::-1]
-        return self._replace(T=T, B=B, C=C, P=self.P.swapaxes(1, 2), delays=self.delays.T)
+        """``W^T``. Its states are in reverse order, which keeps A upper triangular."""
+        A, B, C, D, _ = self.matrices.transposed()
+        reordered = Matrices(A[::-1, ::-1], B[::-1], C[:, ::-1], D)
+        return self._replace(matrices=reordered, P=self.P.swapaxes(1, 2), delays=self.delays.T)
 
     @property
     def is_scalar(self) -> bool:
-        return len(self.C) == 1
+        return len(self.matrices.D) == 1
 
     def value(self, lam: complex) -> Array:
+        """``W(lam)``; at infinity, the direct term of the entries that have no delay."""
+        A, B, C, D, _ = self.matrices
         if cmath.isinf(lam):
-            return self.P[0] * (self.delays == 0)
-        proper = self.C @ np.linalg.solve(lam * np.eye(len(self.T)) - self.T, self.B)
-        return (proper + sum(P * lam**k for k, P in enumerate(self.P))) * np.exp(-self.delays * lam)
+            return D * (self.delays == 0)
+        polynomial = sum((P * lam**k for k, P in enumerate(self.P, 1)), D)
+        return (C @ np.linalg.solve(lam * np.eye(len(A)) - A, B) + polynomial) * np.exp(-self.delays * lam)
 
-    def highest_resonance(self, level: float, *, samples: int = 200) -> float:
-        """The highest frequency at which the gain has a local maximum above that level; 0 if there is none.
-
-        It is sought at the poles, and at so many ``samples`` from the slowest to the fastest.
-        """
-        poles = self.T.diagonal()
-        if not len(poles := poles[poles != 0]):
+    def highest_resonance(self, level: float) -> float:
+        """The highest frequency at which the gain has a local maximum above that level; else 0."""
+        poles = self.matrices.A.diagonal()
+        poles = poles[poles != 0]
+        if not len(poles):
             return 0.0
-        grid = np.geomspace(np.abs(poles).min() / 2, 2 * np.abs(poles).max(), samples)
+        grid = np.geomspace(np.abs(poles).min() / 2, 2 * np.abs(poles).max(), RESONANCE_SAMPLES)
         grid = np.unique(np.r_[grid, np.abs(poles.imag[poles.imag != 0]) * (1 + MATCH)])
         gains = np.array([np.linalg.norm(self.value(1j * omega), 2) for omega in grid])
         return float(grid[scipy.signal.find_peaks(gains, level, prominence=MATCH * level)[0]].max(initial=0))
@@ -96,103 +90,55 @@ class Weight(NamedTuple):
         W = self.value(x.point)
         if everywhere:
             return float(np.linalg.norm(finite(W), 2))
-        Q, k = np.linalg.qr(Y, "complete")[0], Y.shape[1]
+        Q, _ = np.linalg.qr(Y, "complete")
+        k = Y.shape[1]
         if left:
             _, R = np.linalg.qr(W @ np.roll(Q, -k, axis=1))
             return float(np.linalg.norm(finite(R[-k:, -k:]), 2))
         return float(np.linalg.norm(finite(W @ Q[:, :k]), 2))
 
-    def of(self, J: Array) -> Array:
-        """Each entry as a function of the matrix J, which is in the right half-plane in both time bases."""
+    def at_matrix(self, J: Array) -> Array:
+        """The matrices ``W[i, j](J)``, along the axes (i, j). J is in the right half-plane in any time base.
+
+        Let L be the matrix that stands for lam: J itself, or ``(J - I)^-1 (J + I)`` in discrete time. Since A
+        is triangular, the response X[k, j] of state k to input j follows from those of the later states:
+
+            (L - A[k, k] I) X[k, j] = B[k, j] I + sum(A[k, l] X[l, j] for l > k).
+
+        Then ``W[i, j](J) = sum(C[i, k] X[k, j]) + D[i, j] I``, plus any powers of J, times any delay.
+        """
+        A, B, C, D, _ = self.matrices
         identity = np.eye(len(J))
-        # In discrete time the variable is ``above / below``; a delay makes ``below`` singular.
+        # L is ``below^-1 above``, and is never formed: a delay of one sample makes ``below`` singular.
         above, below = (J + identity, J - identity) if self.discrete else (J, identity)
-        X = np.zeros((*self.B.shape, *J.shape), complex)
-        for k in reversed(range(len(self.T))):
-            drive = np.multiply.outer(self.B[k], identity) + np.tensordot(self.T[k], X, 1)
-            X[k] = np.linalg.solve(above - self.T[k, k] * below, below @ drive)
-        powers = (np.multiply.outer(P, np.linalg.matrix_power(J, k)) for k, P in enumerate(self.P))
-        values = np.tensordot(self.C, X, 1) + sum(powers)
+        X = np.zeros((*B.shape, *J.shape), complex)
+        for k in reversed(range(len(A))):
+            drive = np.multiply.outer(B[k], identity) + np.tensordot(A[k], X, 1)
+            X[k] = np.linalg.solve(above - A[k, k] * below, below @ drive)
+        powers = (np.multiply.outer(P, np.linalg.matrix_power(J, k)) for k, P in enumerate([D, *self.P]))
+        values = np.tensordot(C, X, 1) + sum(powers)
         return values @ scipy.linalg.expm(-np.multiply.outer(self.delays, J)) if self.delays.any() else values
 
     def times(self, chains: Pair) -> Array:
-        """The chains of ``W u``, from those of the columns u."""
-        return np.einsum("ja,ijab->ib", chains.U, self.of(chains.J))
+        """The chains V of ``W u``, from the chains U of the columns u: ``V[i] = sum(U[j] W[i, j](J))``."""
+        return np.einsum("ja,ijab->ib", chains.U, self.at_matrix(chains.J))
 
     def divides(self, chains: Pair) -> Array:
-        """The chains of the rows ``y W^-1``, from those of y."""
+        """The chains V of the rows ``y W^-1``, from the chains U of y: ``sum(V[i] W[i, j](J)) = U[j]``."""
         U, J = chains
-        blocks = self.of(J).transpose(1, 3, 0, 2).reshape(U.size, U.size)
+        blocks = self.at_matrix(J).transpose(1, 3, 0, 2).reshape(U.size, U.size)
         return np.linalg.solve(blocks, U.ravel()).reshape(U.shape)
 
 
-UNWEIGHTED = Weight(np.zeros((0, 0)), np.zeros((0, 1)), np.zeros((1, 0)), np.ones((1, 1, 1)), False)
+UNWEIGHTED = Weight(static_gain(np.ones((1, 1))), discrete=False)
 
 
-def _weight_system(value: Any, name: str, plant: System, signals: int) -> System:
-    value, wanted = check.unwrapped(value, name), f"{name} must be a number, a SISO system or a square one"
-    if isinstance(value, (list, tuple)) and all(isinstance(w, ct.LTI) for w in value):
-        raise TypeError(f"{wanted}; for one weight on each signal, give ct.append(w1, w2, ...)")
-    if isinstance(value, DelaySystem):
-        raise TypeError(f"{name} must be rational; a dead time of all its entries changes no norm")
-    try:
-        system = checked_system(value)
-        p, m = system.rational.shape
-    except (TypeError, ValueError) as error:
-        raise type(error)(f"{wanted}: {error}") from None
-    if (p, m) not in ((1, 1), (signals, signals)):
-        raise ValueError(f"{wanted} of size {signals}, not {p} x {m}")
-    return in_time_base(system, name, plant)
-
-
-def in_time_base(system: System, name: str, plant: System) -> System:
-    """A weight or a disturbance model, which must suit the plant."""
-    system.labels.common_dt(plant.labels, f"{name} and the system")
-    if plant.real and not system.real:
-        raise ValueError(f"{name} is complex, but the system is real")
-    if system.labels.dt is None:
-        return replace(system, labels=replace(system.labels, dt=plant.labels.dt))
-    if plant.labels.dt is None and system.labels.discrete:
-        raise ValueError(f"{name} is discrete, but a system with dt=None is analysed in continuous time")
-    return system
-
-
-def _check_structure(S: Structure, name: str, may_be_improper: bool) -> None:
-    size, discrete = len(S.labels.outputs), S.labels.discrete
-    if S.global_form.rank < size:
-        raise ValueError(f"{name} is singular" if S.global_form.rank else f"{name} is zero")
-    if S.infinity.pole_orders and discrete:
-        raise ValueError(f"{name} is improper; dividing it by a power of z changes no norm")
-    if S.infinity.pole_orders and not may_be_improper:
-        raise ValueError(f"{name} is improper, but S does not roll off; add a fast pole")
-    if S.infinity.zero_orders and discrete and size > 1:
-        raise ValueError(f"{name} has a delay; that of a matrix weight must be taken out first")
-    if poles := [x.point for x in unstable(S.poles)]:
-        raise ValueError(
-            f"{name} must be stable, but has poles at {format_points(poles)}; move them into the "
-            "stable region"
-        )
-    if zeros := [x.point for x in unstable(S.zeros)]:
-        raise ValueError(
-            f"{name} must be minimum-phase, but has zeros at {format_points(zeros)}; the minimum_phase of "
-            "its allpass_factorization has the same gain"
-        )
-
-
-def minimal_parts(S: Structure) -> Realization:
+def weight_of(S: Structure) -> Weight:
+    """The weight with that structure. A discrete one loses its delay, which changes no norm."""
     with working():
-        return minimal_of(S).parts if len(S.modes.hidden) else realize(S)
-
-
-def checked_weight(value: Any, name: str, plant: System, signals: int, may_be_improper: bool) -> Weight:
-    """The weight that a user gives; it may have no unstable pole or zero."""
-    if value is None:
-        return UNWEIGHTED
-    S = structure_of(_weight_system(value, name, plant, signals), NOT_STABLE, through="global_structure")
-    _check_structure(S, name, may_be_improper)
-    A, B, C, P = minimal_parts(S)
-    if S.labels.discrete:  # a delay of a scalar weight changes no norm, so it is taken out
+        G, P = proper_and_polynomial(realize(S, minimal=True), S)
+    if S.labels.discrete:
         for _ in range(sum(S.infinity.zero_orders)):
-            C, P = C @ A, (C @ B)[None]
+            G = G._replace(C=G.C @ G.A, D=G.C @ G.B)  # z G, where D was 0
     marginal = [x for x in on_boundary([*S.points, S.infinity]) if x.pole_orders or x.zero_orders]
-    return Weight.of_parts(Realization(A, B, C, P), S.labels.discrete)._replace(marginal=tuple(marginal))
+    return Weight.of(G, S.labels.discrete)._replace(P=P, marginal=tuple(marginal))

@@ -1,23 +1,37 @@
-"""Tangential interpolation conditions, as users hold them."""
+"""Tangential interpolation conditions, and how they are taken from a system: at its zeros, or elsewhere."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
+from ..._adapters.protocol import Expandable
+from ..._adapters.truncated import trimmed, unscaled
 from ..._analysis.labels import Labels
-from ..._api.display.blocks import TABLE_ROWS, Content, Displayed, left_out, table
-from ..._api.results.labelled import Labelled
-from ..._kernels.arrays import Array, floating, frozen
-from ..._kernels.constants import MATCH
-from ..._kernels.engine.compact_form import TIE
+from ..._analysis.point import Point
+from ..._kernels.arrays import Array, floating
+from ..._kernels.constants import MATCH, POINT_ACCURACY, ROUNDING
+from ..._kernels.engine.compact_form import TIE, normalized, unit_phase
 from ..._kernels.engine.expansion import convolve
-from ..._kernels.words import format_point, format_points
-from ..realization.jordan import Chain, Pair, joined, pair
-from ..realization.reference import ErrorScale, norms
+from ..._kernels.engine.noise import noise_level
+from ..._kernels.limits import MAX_ORDER
+from ..._kernels.linalg.clusters import Site
+from ..._kernels.linalg.dense import svd
+from ..._kernels.progress import working
+from ..._kernels.words import format_point
+from ..._systems.protocol import System
+from ..realization.jordan import leading, zero_chains
+from ..realization.reference import ErrorScale, norms, series_scale, significant_terms
+
+#: A value that is only noise may be that of a zero. If so many more terms are noise too, its digits are lost.
+NOISY_TERMS = 7
+
+FEWER_LOST_DIGITS = (
+    "Move the point away from the poles, or give a better conditioned model: rather than a transfer "
+    "function, sample the state-space model"
+)
 
 
 def _differ(a: Array, b: Array, share: float) -> bool:
@@ -49,6 +63,7 @@ class Condition(NamedTuple):
         return Condition(z.conjugate(), x.conj(), w.conj(), Gx.conj(), wG.conj(), scale, keeps_zero)
 
     def transposed(self) -> Condition:
+        """The same condition on the transpose of G."""
         z, x, w, Gx, wG, scale, keeps_zero = self
         return Condition(z, w, x, wG, Gx, scale, keeps_zero)
 
@@ -62,6 +77,10 @@ class Condition(NamedTuple):
         sizes = norms(self.right.T)
         scale = ErrorScale(*(np.convolve(x, sizes)[: self.order] for x in self.scale))
         return float(scale.errors(differences.T).max())
+
+    def miss(self, right: Array, left: Array) -> float:
+        """The largest relative error of a model that has these terms of ``G x`` and of ``w G``."""
+        return max(self.error(right - self.right_values), self.transposed().error(left - self.left_values))
 
     @property
     def is_noise(self) -> bool:
@@ -78,27 +97,14 @@ class Condition(NamedTuple):
         if abs(self.point - other.point) > TIE * abs(self.point) or self.order < other.order:
             return False
         for ours, theirs in ((self, other), (self.transposed(), other.transposed())):
-            u, values = ours.right[:, : other.order], ours.right_values[:, : other.order]
+            u = ours.right[:, : other.order]
             factor = np.vdot(u, theirs.right) / np.vdot(u, u)
             if _differ(factor * u, theirs.right, TIE):
                 return False
-            if (
-                values.any()
-                and theirs.right_values.any()
-                and _differ(factor * values, theirs.right_values, MATCH)
-            ):
+            values, others = ours.right_values[:, : other.order], theirs.right_values
+            if values.any() and others.any() and _differ(factor * values, others, MATCH):
                 return False  # from another system; both stay, and a reduction will refuse them
         return True
-
-
-def distinct(conditions: Iterable[Condition], real: bool) -> tuple[Condition, ...]:
-    """Without repeats; for a real system each stands for its conjugate too, and is the upper one."""
-    kept: list[Condition] = []
-    for c in conditions:
-        c = c.conjugate() if real and c.point.imag < 0 else c
-        if not any(other.implies(c) for other in kept):
-            kept = [other for other in kept if not c.implies(other)] + [c]
-    return tuple(kept)
 
 
 class Conditions(NamedTuple):
@@ -108,160 +114,100 @@ class Conditions(NamedTuple):
     real: bool
     labels: Labels
 
+    @classmethod
+    def of(cls, conditions: Iterable[Condition], real: bool, labels: Labels) -> Conditions:
+        """These conditions without repeats; for a real system, each at its upper point."""
+        kept: list[Condition] = []
+        for c in conditions:
+            c = c.conjugate() if real and c.point.imag < 0 else c
+            if not any(other.implies(c) for other in kept):
+                kept = [other for other in kept if not c.implies(other)] + [c]
+        return cls(tuple(kept), real, labels)
+
     def check_fit(self, labels: Labels, real: bool, what: str) -> None:
         """Refuse a system, or other conditions, that these cannot belong to."""
-        ours = self.labels
-        shapes = [f"{len(x.outputs)} x {len(x.inputs)}" for x in (labels, ours)]
+        shapes = [f"{len(x.outputs)} x {len(x.inputs)}" for x in (labels, self.labels)]
         if shapes[0] != shapes[1]:
             raise ValueError(f"{what} differ in shape: {shapes[0]} and {shapes[1]}")
-        labels.common_dt(ours, what)
+        labels.common_dt(self.labels, what)
         if real != self.real:
             raise ValueError(f"of {what}, one is real and the other complex")
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class TangentialData(Displayed, Labelled):
-    """Conditions on ``G(z) u`` and ``y^H G(z)`` at some points, each to some order.
+def zero_conditions(x: Point) -> Iterator[Condition]:
+    """A condition for each zero at the point. G vanishes along it, so its next term gives the gain."""
+    top = int(min(max(x.zero_orders), x.model.known_order))
+    series = x.model.expand_scaled(x.site, top).between(0, top)
+    for (_, right), (_, left) in zip(zero_chains(x, False), zero_chains(x, True)):
+        scale = series_scale(series, series, x.model.tol, right.shape[1], vanishing=right.shape[1])
+        yield Condition(x.point, right, left, np.zeros_like(left), np.zeros_like(right), scale, True)
 
-    It comes from `tangential_data` or `zero_interpolation_data`, and two of them add with ``+``.
-    Row k of each array of directions or values belongs to ``points[k]``. For a real system, every
-    complex condition is followed by its exact conjugate.
+
+def _real_direction(u: Array, z: complex) -> Array:
+    """The real multiple of the chain u, which a real system needs at a real point z."""
+    if np.iscomplexobj(u) and u.imag.any():
+        u = u * unit_phase(u[:, :1])
+        if np.abs(u.imag).max() > TIE * np.abs(u).max():
+            raise ValueError(f"at the real point {format_point(z)}, a real system needs real directions")
+    return u.real
+
+
+def _apart_from(model: Expandable, poles: Site, z: complex) -> Site:
+    """The site of z itself, within the uncertainty of some poles. G must have a sure value there."""
+    series = model.expand(Site(z), 0)
+    if not norms(noise_level(series.noise))[0] <= POINT_ACCURACY * norms(series.coeffs)[0]:
+        raise ValueError(
+            f"too many digits are lost to tell {format_point(z)} from the poles around "
+            f"{format_point(poles.point)}. {FEWER_LOST_DIGITS}"
+        )
+    return Site(z)
+
+
+def taylor_terms(system: System, z: complex, count: int) -> tuple[Array, ErrorScale]:
+    """So many terms of G at an upper point, from the caller's own numbers; and the scale of their errors."""
+    model, site, _ = system.centre(z, count - 1, with_rank=False)
+    if z and abs(site.point - z) > POINT_ACCURACY * abs(z):
+        site = _apart_from(model, site, z)
+    top = count - 1
+    series = trimmed(model.expand(site, top), top)
+    if series.lowest < 0:
+        raise ValueError(f"{format_point(z)} is a pole of the system, so it has no value there")
+    # Where G vanishes, its gain is that of a later term.
+    limit = min(model.known_order, model.max_order, MAX_ORDER)
+    while top < limit and not significant_terms(series).any():
+        if top >= NOISY_TERMS and series.coeffs.any():
+            break
+        top = int(min(2 * top + 1, limit))
+        series = model.expand(site, top).between(0, top)
+    given = series if site.members else model.series_as_given(z, series)
+    terms = unscaled(given.between(0, count - 1))
+    return terms.real if model.real and not z.imag else terms, series_scale(series, given, model.tol, count)
+
+
+def value_conditions(
+    system: System,
+    points: list[complex],
+    orders: list[int],
+    right: list[Array | None],
+    left: list[Array | None],
+) -> Iterator[Condition]:
+    """The condition at each point, of its order, along the directions whose terms are these columns.
+
+    A direction that is None is the singular vector of the largest gain.
     """
-
-    _conditions: Conditions
-    _labels: Labels
-
-    @property
-    def _closed(self) -> list[Condition]:
-        closed = []
-        for c in self._conditions.items:
-            closed += [c, c.conjugate()] if self._conditions.real and c.point.imag else [c]
-        return closed
-
-    def _content(self) -> Content:
-        title = self._labels.heading("Interpolation conditions")
-        if not len(self):
-            return [title, "none"]
-        # A conjugate follows its upper point at once, so a cut after an upper point would part the two.
-        parts_a_pair = len(self) > TABLE_ROWS and self._conditions.real and self.points[TABLE_ROWS].imag < 0
-        count = TABLE_ROWS - int(parts_a_pair)
-        U, Y = self.right_directions[:count], self.left_directions[:count]
-        rows = [
-            [format_point(z), str(order), f"{np.linalg.norm(value) / np.linalg.norm(u):.4g}"]
-            for z, order, value, u in zip(self.points, self.orders, self.right_values, U)
-        ]
-        body = table(["point", "order", "gain"], rows).with_directions(
-            "input direction", list(U), self._labels.inputs
-        )
-        body = body.with_directions("output direction", list(Y), self._labels.outputs)
-        return [title, body, *left_out(len(self) - len(rows), "conditions")]
-
-    def __len__(self) -> int:
-        return len(self._closed)
-
-    def __add__(self, other: TangentialData) -> TangentialData:
-        if not isinstance(other, TangentialData):
-            return NotImplemented
-        ours, theirs = self._conditions, other._conditions
-        theirs.check_fit(ours.labels, ours.real, "the two sets of conditions")
-        return as_data(ours.items + theirs.items, ours.real, ours.labels)
-
-    def _rows(self, part: str, signals: tuple[str, ...]) -> Array:
-        return frozen(
-            floating(np.array([getattr(c, part)[:, 0] for c in self._closed]).reshape(-1, len(signals)))
-        )
-
-    @property
-    def points(self) -> Array:
-        """One point for each condition."""
-        return frozen(floating(np.array([c.point for c in self._closed])))
-
-    @property
-    def orders(self) -> tuple[int, ...]:
-        """How many Taylor terms each condition fixes. Their sum is the order of the reduced model."""
-        return tuple(c.order for c in self._closed)
-
-    @property
-    def right_directions(self) -> Array:
-        """The input directions u."""
-        return self._rows("right", self._labels.inputs)
-
-    @property
-    def left_directions(self) -> Array:
-        """The output directions y."""
-        return frozen(self._rows("left", self._labels.outputs).conj())
-
-    @property
-    def right_values(self) -> Array:
-        """``G(z) u``."""
-        return self._rows("right_values", self._labels.outputs)
-
-    @property
-    def left_values(self) -> Array:
-        """``y^H G(z)``."""
-        return self._rows("left_values", self._labels.inputs)
-
-    def _pair(self, part: str, signals: tuple[str, ...]) -> Pair:
-        return joined(
-            [pair(Chain(c.point, getattr(c, part)), self._conditions.real) for c in self._conditions.items],
-            len(signals),
-        )
-
-    @property
-    def right_pair(self) -> tuple[Array, Array]:
-        """(S, R) of the Sylvester equation ``A V + B R = E V S``, with a Jordan block for each chain.
-
-        Both are real for a real system: a conjugate pair ``a +- bj`` has the blocks
-        ``[[a, b], [-b, a]]`` in S, and real and imaginary parts in R.
-        """
-        R, S = self._pair("right", self._labels.inputs)
-        return S, R
-
-    @property
-    def left_pair(self) -> tuple[Array, Array]:
-        """(S, L) of the Sylvester equation ``W A + L C = S W E``; this S is the other's transpose."""
-        L, S = self._pair("left", self._labels.outputs)
-        return S.T, L.T
-
-    @property
-    def right_moments(self) -> Array:
-        """``C V + D R`` for `right_pair`: the values with their higher terms."""
-        return self._pair("right_values", self._labels.outputs).U
-
-    @property
-    def left_moments(self) -> Array:
-        """``W B + L D`` for `left_pair`."""
-        return self._pair("left_values", self._labels.inputs).U.T
-
-    def to_pymor(self) -> tuple[Array, Array, Array]:
-        """The arguments ``sigma, b, c`` of pyMOR's ``TFBHIReductor.reduce``.
-
-        Raises
-        ------
-        ValueError
-            For what that method cannot take: a chain, a repeated point, or a complex system.
-        """
-        points = self.points.astype(complex)
-        unique, counts = np.unique(points, return_counts=True)
-        for found, what in (
-            (points[np.array(self.orders) > 1], "chains of order 2 or more"),
-            (unique[counts > 1], "several conditions at one point"),
-            (points[:0] if self._conditions.real else points, "the conditions of a complex system"),
-        ):
-            if len(found):
-                raise ValueError(
-                    f"pyMOR cannot take {what}, as at {format_points(found)}; tangential_reduce can"
-                )
-        return points, self.right_directions.astype(complex), self.left_directions.astype(complex).conj()
-
-
-def as_data(conditions: Iterable[Condition], real: bool, labels: Labels) -> TangentialData:
-    """The public form of conditions, without repeats."""
-    return TangentialData(Conditions(distinct(conditions, real), real, labels), labels)
-
-
-def conditions_of(data: Any) -> Conditions:
-    """The conditions that a user hands back."""
-    if not isinstance(data, TangentialData):
-        raise TypeError(f"data must be a TangentialData, not {type(data).__name__}")
-    return data._conditions
+    points = [z if abs(z.imag) > ROUNDING * abs(z) else z.real for z in points]  # as in exp(1j * pi)
+    series = {}  # one serves all the directions at a point and at its conjugate
+    for z in dict.fromkeys(map(system.upper, points)):
+        most = max(order for other, order in zip(points, orders) if system.upper(other) == z)
+        with working():
+            series[z] = taylor_terms(system, z, most)
+    for z, order, x, w in zip(points, orders, right, left):
+        terms, scale = series[system.upper(z)]
+        G = floating(terms if z in series else terms.conj())[:order]
+        Y, _, UH = svd(G[0], full_matrices=False)
+        x = normalized(UH[:1].conj().T) if x is None else x
+        w = normalized(Y[:, :1]).conj() if w is None else w
+        if system.real and not z.imag:
+            x, w = _real_direction(x, z), _real_direction(w, z)
+        x, w = leading(x.T, len(G)), leading(w.T, len(G))
+        yield Condition(z, x, w, along_chain(G, x), along_chain(G.swapaxes(1, 2), w), scale)

@@ -1,57 +1,60 @@
-"""`tangential_reduce`: which realization to project, which projection to return, and why none will do."""
+"""The interpolant: what to project, which projection to return, and why none will do."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import lru_cache, partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+import scipy.linalg
 
-from ..._adapters.statespace import StateSpaceModel
-from ..._adapters.uncertainty.reading import without_small
-from ..._analysis.rational.reach import pole_site_at
-from ..._api.models.read import checked_system
-from ..._api.models.realized import public_system
+from ..._adapters.polynomial import Polynomial
+from ..._adapters.statespace import StateSpaceAdapter, StateSpaceModel
+from ..._adapters.uncertainty.accuracy import Accuracy
+from ..._analysis.doubts import warn
+from ..._analysis.point import unstable
 from ..._kernels.arrays import Array
-from ..._kernels.constants import MATCH
-from ..._kernels.limits import SMALL_STATES
+from ..._kernels.constants import DEFAULT_TOL, EPS, MATCH, OFF_AXES
 from ..._kernels.linalg.lu import AtPole, factorize
-from ..._kernels.progress import report, working
-from ..._kernels.statespace.balance import balanced
+from ..._kernels.polynomials.companion import power_chain
+from ..._kernels.polynomials.taylor import shift_matrix
+from ..._kernels.progress import report
 from ..._kernels.statespace.matrices import Matrices
-from ..._kernels.words import format_point, format_points
+from ..._kernels.statespace.network import Network, summed
+from ..._kernels.statespace.stability import region_of
+from ..._kernels.words import counted, format_point, format_points, some
+from ..._systems.kinds import system_of
 from ..._systems.protocol import System
+from ..._systems.rational import RationalSystem
 from ..._systems.searched import MeromorphicSystem
-from ..realization.check import DESIGN_MATCH, CheckResult
-from ..realization.minimal import minimal_of
-from ..realization.realization import Realization, as_descriptor
-from ..realization.reference import FADED, Mismatch
-from .at_infinity import has_singular_e, is_large_and_sparse, polynomial_part_of, taylor_of_polynomial
-from .chain_states import ChainStates, condition_error
-from .conditions import Condition, Conditions, TangentialData, conditions_of
-from .coverage import narrow_directions, neglected_zero
-from .data import FEWER_LOST_DIGITS, taylor_terms
+from ..design.boundary import on_boundary
+from ..realization.check import DESIGN_MATCH, CheckResult, best_of
+from ..realization.minimal import matrices_of, minimal_of, proper_and_polynomial
+from ..realization.reference import FADED, Mismatch, value_at
+from .conditions import FEWER_LOST_DIGITS, Condition, Conditions, along_chain, taylor_terms
 from .loewner import loewner_model
-from .projection import projections
-from .stability import warn_if_unstable
+from .projection import ChainStates, condition_error, projections
 
 #: A model that misses a condition by more than this does not interpolate, and is refused. Between
 #: `DESIGN_MATCH` and this, it is returned with a warning.
 USELESS = 1e-2
+#: Directions that differ by less than this angle, in radians, count as one in the advice.
+PARALLEL = 1e-4
+#: The error that a projection leaves in a simple pole, as a share of the largest.
+POLE_ERROR = 1e3 * EPS
+#: The relative error of a polynomial part that was computed from states. No rank may rest on less.
+POLYNOMIAL_ERROR = 1e-12
 
-ZEROS_ALONE = "conditions at zeros alone give the zero system; add some at other points"
-
-
-class _Unfit(ValueError):
-    """A realization that does not meet a condition itself, so that no projection of it can."""
+REDIRECT = "give tangential_data other directions, as right= and left="
 
 
 class _Interpolant(NamedTuple):
-    """A reduced model, and its worst condition."""
+    """``G = model + polynomial``, transposed if the problem is; and the condition that it misses most."""
 
-    model: Realization
+    model: Matrices
+    polynomial: Array
     mismatch: Mismatch
     keeps_infinity: bool
 
@@ -60,45 +63,40 @@ class _Start(NamedTuple):
     """What to project: a realization of G less a polynomial, with the conditions on it and their states."""
 
     model: Matrices
+    polynomial: Array  # its coefficients, of which the constant one is 0
     conditions: list[Condition]
     states: list[ChainStates]
-    polynomial: Array  # its coefficients, of which the constant one is 0
 
 
-def _realizations(system: System, conditions: list[Condition]) -> Iterator[Matrices]:
-    """The model as the analysis reads it, then as it was given, and last a minimal one.
+def _taylor_of_polynomial(P: Array, z: complex, count: int) -> Array:
+    """So many Taylor coefficients at z of the polynomial ``sum(P[k] * lam**k)``."""
+    terms = np.tensordot(shift_matrix(len(P), z).T, P, 1)[:count]
+    return np.pad(terms, [(0, count - len(terms)), (0, 0), (0, 0)])
 
-    A large model is only taken as it was given, since to read it would take a dense decomposition.
+
+def _realizations(system: RationalSystem, points: list[complex]) -> Iterator[Matrices]:
+    """Those of the model, and last a minimal one, which takes a whole analysis.
+
+    That has its whole polynomial part on the states u, lam u, and so on, so that D is 0 if G is improper.
     """
-    system = system.rational
-    model = system.model
-    if isinstance(model, StateSpaceModel) and model.is_sparse:
-        yield model.doubles().map(lambda M: without_small(M, system.accuracy))
-    if isinstance(model, StateSpaceModel) and model.nstates > SMALL_STATES:
-        if model.is_sparse:
-            return
-        yield balanced(model.dense().map(lambda M: without_small(M, system.accuracy)))
-    adapter = system.analysis.adapter
-    if adapter.max_order:
-        yield adapter.realization()
-        if adapter.as_given is not adapter:
-            yield adapter.as_given.realization()
-    # That takes a whole analysis. A state-space model needs it only if a hidden mode lies at a point.
-    if not (isinstance(model, StateSpaceModel) and adapter.max_order) or any(
-        pole_site_at(system.analysis, system.upper(c.point)).members for c in conditions
-    ):
-        yield as_descriptor(minimal_of(system.rational.structure).parts)
+    yield from system.realizations()
+    if system.is_worth_reducing(points):
+        G, P = proper_and_polynomial(minimal_of(system.structure).matrices, system.structure)
+        if len(P):
+            chain = power_chain(np.concatenate([G.D[None], P]))
+            G = summed([Network(G._replace(D=0 * G.D)), Network(chain)]).matrices
+        yield G
 
 
-def _foreign(c: Condition, error: float) -> _Unfit:
-    return _Unfit(
+def _foreign(c: Condition, error: float) -> ValueError:
+    return ValueError(
         f"the system itself misses the condition at {format_point(c.point)}, by a relative {error:.1g}: that "
         "point is a pole, or the data were taken from another system"
     )
 
 
 def _states(G: Matrices, conditions: list[Condition]) -> Iterator[ChainStates]:
-    """Those of each condition, which G must meet."""
+    """The states that each condition drives in G, which must meet it, or no projection of G can."""
     solver = lru_cache(1)(partial(factorize, G.A, G.E))  # conditions at one point stand together
     for k, c in enumerate(conditions):
         report("interpolation points", k, len(conditions))
@@ -106,11 +104,12 @@ def _states(G: Matrices, conditions: list[Condition]) -> Iterator[ChainStates]:
         try:
             states = ChainStates.of(G, c, solver(c.point))
         except AtPole:
-            raise _Unfit(f"projection cannot meet {where}, which is a pole") from None
-        if (error := states.error(G, c)) <= USELESS:
+            raise ValueError(f"projection cannot meet {where}, which is a pole") from None
+        error = states.error(G, c)
+        if error <= USELESS:
             yield states
         elif states.sensitivity(G, c) > MATCH:
-            raise _Unfit(
+            raise ValueError(
                 f"too many digits are lost in the system's own value to meet {where}. {FEWER_LOST_DIGITS}"
             )
         else:
@@ -118,178 +117,223 @@ def _states(G: Matrices, conditions: list[Condition]) -> Iterator[ChainStates]:
 
 
 class _Problem:
-    """The conditions on one system, transposed with it if it is wide, and the starts for their projection."""
+    """The conditions on one system. A wide one is transposed, as its zeros are those of its left chains."""
 
-    def __init__(self, system: System, conditions: list[Condition], transposed: bool) -> None:
-        self.system, self.transposed = system, transposed
-        self.conditions = [c.transposed() for c in conditions] if transposed else conditions
-        self.zero = self._oriented(np.zeros((1, *system.model.shape)))
+    def __init__(self, system: System, conditions: list[Condition]) -> None:
+        p, m = system.shape
+        self.system = system
+        self.is_transposed = p < m
+        self.conditions = [c.transposed() for c in conditions] if self.is_transposed else conditions
+        self.no_polynomial = np.zeros((1, p, m))
 
     def _oriented(self, terms: Array) -> Array:
-        return terms.swapaxes(1, 2) if self.transposed else terms
+        return terms.swapaxes(1, 2) if self.is_transposed else terms
 
-    def _without(self, P: Array) -> tuple[Array, list[Condition]]:
-        """The polynomial less its constant term, and the conditions on G less that."""
-        P = np.concatenate([self.zero, P[1:]])
-        return P, [c.minus(taylor_of_polynomial(P, c.point, c.order)) for c in self.conditions]
+    def _without(self, whole: Array, D: Array) -> tuple[Array, list[Condition]]:
+        """The polynomial ``whole`` less its constant term, and the conditions on G less that.
 
-    def _from_states(self, G: Matrices, P: Array) -> _Start:
-        G, (P, conditions) = G.transposed() if self.transposed else G, self._without(P)
-        if not (G.D.any() or P.any()) and all(c.vanishes for c in conditions):
-            raise _Unfit(ZEROS_ALONE)
-        return _Start(G, conditions, list(_states(G, conditions)), P)
+        A model with the direct term D is to meet them, so they must not make it the zero system.
+        """
+        P = self._oriented(np.concatenate([self.no_polynomial, whole[1:]]))
+        conditions = [c.minus(_taylor_of_polynomial(P, c.point, c.order)) for c in self.conditions]
+        if not (D.any() or P.any()) and all(c.vanishes for c in conditions):
+            raise ValueError("conditions at zeros alone give the zero system; add some at other points")
+        return P, conditions
 
-    def _from_values(self, whole: Array) -> _Start:
-        """For a model with this polynomial part."""
-        P, conditions = self._without(whole)
-        if not whole.any() and all(c.vanishes for c in conditions):
-            raise _Unfit(ZEROS_ALONE)
-        series, count = {}, 2 * max(c.order for c in conditions)
+    def _from_states(self, G: Matrices, polynomial: Array) -> _Start:
+        """The start from a realization of the system less the powers of lam in that polynomial."""
+        G = G.transposed() if self.is_transposed else G
+        P, conditions = self._without(polynomial, G.D)
+        return _Start(G, P, conditions, list(_states(G, conditions)))
+
+    def _from_values(self, polynomial: Array) -> _Start:
+        """The start from the Taylor terms of a system with that polynomial part: its Loewner pencil."""
+        D = self._oriented(polynomial)[0]
+        P, conditions = self._without(polynomial, D)
+        count = 2 * max(c.order for c in conditions)
+        taylor = {}
         for k, c in enumerate(conditions):
             report("interpolation points", k, len(conditions))
-            if c.point not in series:
+            if c.point not in taylor:
                 terms = self._oriented(taylor_terms(self.system, c.point, count)[0])
-                series[c.point] = terms - taylor_of_polynomial(P, c.point, count)
-            rest = c.minus(series[c.point])
-            if (error := max(c.error(rest.right_values), c.transposed().error(rest.left_values))) > USELESS:
+                taylor[c.point] = terms - _taylor_of_polynomial(P, c.point, count)
+            G = taylor[c.point]
+            error = c.miss(along_chain(G, c.right), along_chain(G.swapaxes(1, 2), c.left))
+            if error > USELESS:
                 raise _foreign(c, error)
+        conjugates = {z.conjugate(): G.conj() for z, G in taylor.items()}
+        model, states = loewner_model(conditions, conjugates | taylor, D, self.system.real)
+        return _Start(model, P, conditions, states)
 
-        def taylor(z: complex, count: int) -> Array:
-            return series[z][:count] if z in series else series[z.conjugate()][:count].conj()
+    def _starts(self) -> Iterator[tuple[Callable[[], _Start], bool]]:
+        """The ways to a start, the most accurate first; each with whether it keeps the polynomial part.
 
-        model, states = loewner_model(conditions, taylor, whole[0], self.system.real)
-        return _Start(model, conditions, states, P)
-
-    def starts(self) -> Iterator[tuple[Callable[[], _Start], bool]]:
-        """The ways to a start, the most accurate first; each with whether it keeps the polynomial part."""
-        system = self.system
-        if isinstance(system, MeromorphicSystem):
-            yield partial(self._from_values, self.zero), True
+        A projection keeps only D, which is not the gain at infinity if E is singular. So the polynomial part
+        of such a model is taken out first, and added to the result.
+        """
+        if isinstance(self.system, MeromorphicSystem):
+            yield partial(self._from_values, self.no_polynomial), True
             return
-        keeps_infinity = not has_singular_e(system.model)
-        if not keeps_infinity and (P := polynomial_part_of(system)) is not None:
-            own = system.model
-            if is_large_and_sparse(system.model):
-                keeps_infinity = (
-                    len(P) == 1 and isinstance(own, StateSpaceModel) and (P[0] == own.given.D).all()
-                )
-            else:
-                finite = system.rational.analysis.adapter.finite_part()._replace(D=P[0])
-                yield partial(self._from_states, finite, self._oriented(P)), True
+        system = self.system.rational
+        keeps_infinity = not system.has_singular_e()
+        if not keeps_infinity and (P := system.polynomial_part()) is not None:
+            if finite := system.finite_part():
+                yield partial(self._from_states, finite._replace(D=P[0]), P), True
+            elif own := system.own_matrices():
+                keeps_infinity = len(P) == 1 and (P[0] == own.D).all()
             if not keeps_infinity:
-                yield partial(self._from_values, self._oriented(P)), True
-        for G in _realizations(system, self.conditions):
-            yield partial(self._from_states, G, self.zero), keeps_infinity
+                yield partial(self._from_values, P), True
+        for G in _realizations(system, [c.point for c in self.conditions]):
+            yield partial(self._from_states, G, self.no_polynomial), keeps_infinity
 
-    def interpolants(self, start: _Start, keeps_infinity: bool) -> Iterator[_Interpolant]:
-        """The projections of a start, each with the polynomial put back, and checked."""
-        for reduced in projections(start.model, start.conditions, start.states, self.system.real):
-            small = as_descriptor(reduced)
-            errors = (Mismatch(condition_error(small, c), c.point) for c in start.conditions)
-            mismatch, count = max(errors, key=lambda x: x.error), max(len(reduced.P), len(start.polynomial))
-            own, kept = (taylor_of_polynomial(x, 0.0, count) for x in (reduced.P, start.polynomial))
-            reduced = reduced._replace(P=own + kept)
-            yield _Interpolant(reduced.transposed() if self.transposed else reduced, mismatch, keeps_infinity)
+    def interpolants(self) -> Iterator[_Interpolant]:
+        """The projections of each start, with their checks. If there is none, the first start says why."""
+        errors: list[float] = []
+        failures = []
+        for find_start, keeps_infinity in self._starts():
+            if not keeps_infinity and min(errors, default=math.inf) <= DESIGN_MATCH:
+                return
+            try:
+                G, P, conditions, states = find_start()
+            except ValueError as failure:
+                failures.append(failure)
+                continue
+            for small in projections(G, conditions, states, self.system.real):
+                misses = (Mismatch(condition_error(small, c), c.point) for c in conditions)
+                worst = max(misses, key=lambda x: x.error)
+                errors.append(worst.error)
+                yield _Interpolant(small, P, worst, keeps_infinity)
+        if not errors:
+            raise ValueError(str(failures[0]))
 
 
-def _best_interpolant(problem: _Problem) -> _Interpolant:
-    """The first projection that passes the check, or else the closest."""
-    tried, failures = list[_Interpolant](), []
-    for find_start, keeps_infinity in problem.starts():
-        if not keeps_infinity and any(x.mismatch.error <= DESIGN_MATCH for x in tried):
-            break
-        try:
-            start = find_start()
-        except ValueError as failure:
-            failures.append(failure)
-            continue
-        for found in problem.interpolants(start, keeps_infinity):
-            if found.mismatch.error <= MATCH:
-                return found
-            tried.append(found)
-    if not tried:
-        raise ValueError(str(failures[0]))
-    return min(tried, key=lambda x: x.mismatch.error)
+def _with_polynomial(G: Matrices, P: Array) -> Matrices:
+    """``G + sum(P[k] * lam**k)``, with no needless state for the poles at infinity."""
+    if not P.any():
+        return G
+    accuracy = Accuracy(POLYNOMIAL_ERROR)
+    polynomial = matrices_of(system_of(Polynomial(P), accuracy=accuracy).rational)
+    whole = summed([Network(G), Network(polynomial)]).matrices
+    if G.E is None:
+        return whole
+    found = minimal_of(
+        system_of(StateSpaceModel(*whole), accuracy=accuracy).rational.structure, as_operand=True
+    )
+    return found.matrices if found.result.passed else whole
+
+
+def _sides(given: Conditions) -> Iterator[tuple[str, list[Condition], Sequence[str]]]:
+    """For the input and the output: its name, the conditions as right ones there, and its signals."""
+    yield "input", list(given.items), given.labels.inputs
+    yield "output", [c.transposed() for c in given.items], given.labels.outputs
+
+
+def _covered(conditions: list[Condition], real: bool) -> Array:
+    """An orthonormal basis of the directions along which the gain is matched."""
+    U = np.array([c.right[:, 0] for c in conditions if c.right_values.any()]).T
+    if not U.size:
+        return np.zeros((len(conditions[0].right), 0))
+    U = U / np.linalg.norm(U, axis=0)
+    return scipy.linalg.orth(np.hstack([U.real, U.imag]) if real else U, PARALLEL)
+
+
+def _signals(U: Array, names: Sequence[str]) -> str:
+    """The names of the signals that these directions involve."""
+    return some(name for name, size in zip(names, np.linalg.norm(U, axis=1)) if size > PARALLEL)
+
+
+def _check_zeros_are_covered(given: Conditions, reduced: Matrices | None) -> None:
+    """Refuse a zero in whose direction no gain is matched, unless the ``reduced`` model has some there.
+
+    The default directions leave a weak channel out, and its zero would then be kept by a channel that is 0.
+    """
+    frequency = max(abs(c.point) for c in given.items) or 1.0
+    for side, conditions, names in _sides(given):
+        covered = _covered(conditions, given.real)
+        for c in conditions:
+            u = c.right[:, 0]
+            if not (c.keeps_zero and covered.size) or np.linalg.norm(covered.conj().T @ u) > PARALLEL:
+                continue
+            value = reduced and value_at(
+                reduced.transposed() if side == "output" else reduced, frequency * OFF_AXES
+            )
+            if value is None or np.linalg.norm(value @ u) <= MATCH * np.linalg.norm(value):
+                raise ValueError(
+                    f"the zero at {format_point(c.point)} cannot be kept: its {side} direction lies in "
+                    f"{_signals(u[:, None], names)}, and the directions at all other points are "
+                    f"orthogonal to it, in {_signals(covered, names)}. To cover the zero's too, {REDIRECT}"
+                )
+
+
+def _remedy(given: Conditions) -> str:
+    """The advice for a singular projection. The gain may be matched along too few directions."""
+    if sum(bool(c.right_values.any()) for c in given.items) >= 2:
+        for side, conditions, names in _sides(given):
+            covered = _covered(conditions, given.real)
+            if covered.shape[1] < min(len(given.labels.inputs), len(given.labels.outputs), 2):
+                return (
+                    f"The {side} directions at all points are the same, in {_signals(covered, names)}; "
+                    f"{REDIRECT}, or drop a point"
+                )
+    return "Add a point where the gain is not zero, or drop or move this one"
 
 
 def _refusal(mismatch: Mismatch, given: Conditions) -> ValueError:
     """Why even the closest projection is of no use."""
-    if neglect := neglected_zero(given, None):
-        return ValueError(neglect)
     gains = {c.point: c.scale.gain[0] for c in given.items}
     where = format_point(mismatch.point)
-    if (share := gains[mismatch.point] / max(gains.values())) < FADED:
+    share = gains[mismatch.point] / max(gains.values())
+    if share < FADED:
         return ValueError(
             f"too many digits are lost to meet the condition at {where}, where the gain "
             f"is {share:.1g} of that at another point. Drop the points where it is smallest"
         )
     what = "would have a pole at or near" if math.isinf(mismatch.error) else "misses the conditions at"
-    remedy = narrow_directions(given) or "Add a point where the gain is not zero, or drop or move this one"
     return ValueError(
         f"the reduced model {what} {where}, since the projection is singular, or so "
-        f"nearly that too many digits are lost. {remedy}"
+        f"nearly that too many digits are lost. {_remedy(given)}"
     )
 
 
-def tangential_reduce(
-    sys: Any, data: TangentialData, *, tol: float | None = None, atol: float | None = None
-) -> Any:
-    """The reduced ``StateSpace`` that meets the conditions on both sides.
+def _warn_if_unstable(G: Matrices, system: System) -> None:
+    """Warn of the unstable poles of the interpolant G, unless the system is known to have as many."""
+    poles = np.linalg.eigvals(G.A if G.E is None else StateSpaceAdapter.of(G, DEFAULT_TOL).finite_part().A)
+    size = np.abs(poles).max(initial=0)
+    found = [z for z in poles if region_of(z, POLE_ERROR * size, system.labels.discrete) == "unstable"]
+    if not found:
+        return
+    own = ""
+    if (known := system.known_unstable_poles()) is not None:
+        for x in on_boundary(known):  # rounding moves a multiple pole by a root of the error
+            found = [z for z in found if abs(z - x.point) > size * POLE_ERROR ** (1 / x.pole_orders[0])]
+        count = sum(sum(x.pole_orders) for x in unstable(known))
+        if len(found) <= count:
+            return
+        own = f", while the system has {counted(count, 'unstable pole') if count else 'no unstable pole'}"
+    remedy = "Move the points"
+    if isinstance(system, RationalSystem):
+        remedy += ", or use zero_preserving_reduction, which adds no unstable pole"
+    warn(f"the reduced model is unstable, with poles at {format_points(found)}{own}. {remedy}", UserWarning)
 
-    It has at most ``sum(data.orders)`` finite poles, and keeps the signal names and the gain at infinity. It
-    is checked against every condition. Like any interpolant it need not be stable;
-    `zero_preserving_reduction` is.
 
-    A sparse `Descriptor` takes one sparse LU for each point. An improper `Descriptor` keeps its whole
-    polynomial part, and stays a `Descriptor`; an improper transfer function keeps only the constant term. A
-    `DelaySystem` or a `MatrixFunction` is interpolated from its values. The result is a
-    `Descriptor` for a complex model, and if the conditions call for an improper one.
-
-    Parameters
-    ----------
-    sys : system
-    data : TangentialData
-        Taken from the same system.
-    tol, atol
-        As in `local_structure`.
-
-    Raises
-    ------
-    ValueError
-        If a condition cannot be met; the message says which, and why.
-
-    Warns
-    -----
-    StructureWarning
-        If a condition is missed by more than 1e-7 of the gain at its point, or that gain is all roundoff.
-    UserWarning
-        If the reduced model has more unstable poles than the system is known to have.
-
-    Examples
-    --------
-    >>> G = ct.tf([1, -1], [1, 10, 35, 50, 24])
-    >>> small = mm.tangential_reduce(G, mm.zero_interpolation_data(G) + mm.tangential_data(G, [0]))
-    >>> small.nstates, small.transmission_zeros.round(9)
-    (2, array([1.]))
-    """
-    system, given = checked_system(sys, tol, atol), conditions_of(data)
-    labels, wide = system.labels, len(system.labels.outputs) < len(system.labels.inputs)
-    given.check_fit(labels, system.real, "the system and the data")
-    if not given.items:
-        raise ValueError("the data hold no conditions")
-    first = {c.point: k for k, c in reversed(list(enumerate(given.items)))}
-    conditions = sorted(given.items, key=lambda c: first[c.point])
-    with working():
-        # The zeros of a wide system are those of its left chains.
-        reduced, mismatch, keeps_infinity = _best_interpolant(_Problem(system, conditions, wide))
-        if mismatch.error > USELESS:
-            raise _refusal(mismatch, given)
-        if neglect := neglected_zero(given, reduced):
-            raise ValueError(neglect)
-        noise = [c.point for c in conditions if c.is_noise]
-        faults = [f"rests on values whose digits are lost, at {format_points(noise)}"] if noise else []
-        if not keeps_infinity:
-            faults.append("does not keep the system's behaviour at infinity")
-        CheckResult(mismatch, mismatch, faults, allowed=DESIGN_MATCH).warn("interpolant", labels)
-        warn_if_unstable(reduced, system)
-    return public_system(as_descriptor(reduced), labels.of_result("reduced"), system.real)
+def interpolant(system: System, given: Conditions) -> Matrices:
+    """The first projection that meets the conditions, or else the closest. It warns of any fault."""
+    points = [c.point for c in given.items]
+    conditions = sorted(given.items, key=lambda c: points.index(c.point))  # those at one point share its LU
+    problem = _Problem(system, conditions)
+    small, P, mismatch, keeps_infinity = best_of(
+        problem.interpolants(), passes=lambda x: x.mismatch.error <= MATCH, ranking=lambda x: x.mismatch.error
+    )
+    if mismatch.error > USELESS:
+        _check_zeros_are_covered(given, None)
+        raise _refusal(mismatch, given)
+    G = _with_polynomial(small, P)
+    G = G.transposed() if problem.is_transposed else G
+    _check_zeros_are_covered(given, G)
+    noise = [c.point for c in conditions if c.is_noise]
+    faults = [f"rests on values whose digits are lost, at {format_points(noise)}"] if noise else []
+    if not keeps_infinity:
+        faults.append("does not keep the system's behaviour at infinity")
+    CheckResult(mismatch, mismatch, faults, allowed=DESIGN_MATCH).warn("interpolant", system.labels)
+    _warn_if_unstable(small, system)
+    return G

@@ -12,7 +12,6 @@ coefficients, in s at the left point and in t at the right one, of
 from __future__ import annotations
 
 import itertools
-from collections.abc import Callable
 
 import numpy as np
 
@@ -23,11 +22,11 @@ from ..._kernels.engine.scaling import equilibrate, power_of_two
 from ..._kernels.statespace.balance import Balance
 from ..._kernels.statespace.matrices import Matrices
 from ..realization.jordan import Chain, joined, pair
-from .chain_states import ChainStates
 from .conditions import Condition
+from .projection import ChainStates
 
-#: So many Taylor coefficients of G at a point, along the first axis.
-Taylor = Callable[[complex, int], Array]
+#: For each point and its conjugate, the Taylor coefficients of G along the first axis.
+Taylor = dict[complex, Array]
 
 
 def _divided_differences(left: Condition, right: Condition, taylor: Taylor) -> Array:
@@ -36,10 +35,11 @@ def _divided_differences(left: Condition, right: Condition, taylor: Taylor) -> A
     At different points it solves ``gap e[i, j] + e[i, j - 1] - e[i - 1, j] = (w G)[i] x[j] - w[i] (G x)[j]``.
     At one point, ``(G(s) - G(t)) / (t - s)`` has the coefficients ``-G[a + b + 1]``.
     """
-    gap, e = right.point - left.point, np.zeros((left.order + 1, right.order + 1), complex)
+    gap = right.point - left.point
+    e = np.zeros((left.order + 1, right.order + 1), complex)
     pairs = list(itertools.product(range(left.order), range(right.order)))
     if abs(gap) <= TIE * abs(right.point):
-        G = taylor(right.point, left.order + right.order)
+        G = taylor[right.point]
         for a, b in pairs:
             terms = left.left[:, : left.order - a].T @ G[a + b + 1] @ right.right[:, : right.order - b]
             e[a:-1, b:-1] -= terms
@@ -56,7 +56,7 @@ def _real_columns(X: Array, c: Condition, real: bool) -> Array:
 
 
 def _block(left: Condition, right: Condition, taylor: Taylor, real: bool) -> Array:
-    """The same, with real and imaginary parts for the two conditions of a conjugate pair."""
+    """The block of ``Y^T E X`` for two conditions, in real and imaginary parts for a conjugate pair."""
     e = _divided_differences(left, right, taylor)
     if real and right.point.imag:
         mirrored = _divided_differences(left, right.conjugate(), taylor)
@@ -71,7 +71,6 @@ def loewner_model(
 
     It is singular if fewer states meet the conditions, so it is meant to be projected.
     """
-
     U, J = joined([pair(Chain(c.point, c.right), real) for c in conditions], D.shape[1])
     B = np.hstack([_real_columns(c.left_values - D.T @ c.left, c, real) for c in conditions]).T
     C = np.hstack([_real_columns(c.right_values - D @ c.right, c, real) for c in conditions])

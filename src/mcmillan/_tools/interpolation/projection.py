@@ -9,6 +9,7 @@ Van Dooren, 2004).
 from __future__ import annotations
 
 import contextlib
+import math
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
@@ -17,15 +18,70 @@ import scipy.linalg
 
 from ..._adapters.statespace import StateSpaceModel
 from ..._kernels.arrays import Array
-from ..._kernels.constants import MATCH, RANK_TOL
-from ..._kernels.linalg.dense import finite, numerical_rank, svd, times
+from ..._kernels.constants import EPS, MATCH, RANK_TOL, REACH
+from ..._kernels.linalg.dense import finite, largest, numerical_rank, svd, times
+from ..._kernels.linalg.lu import AtPole, Solver, factorize
 from ..._kernels.statespace.matrices import Matrices
 from ..._systems.kinds import system_of
 from ..realization.jordan import Chain, joined, pair
 from ..realization.minimal import minimal_of
-from ..realization.realization import Realization
-from .chain_states import ChainStates
 from .conditions import Condition
+
+
+def _driven(G: Matrices, z: complex, solve: Solver, U: Array, transposed: bool) -> Array:
+    """The Taylor terms of ``(lam E - A)^-1 B u`` at z, for the terms U of u; or of the transposed model.
+
+    They solve ``(z E - A) x[k] = B u[k] - E x[k - 1]``. One step of refinement gives a small state its own
+    relative accuracy.
+    """
+    A, B, _, _, E = G.transposed() if transposed else G
+    terms: list[Array] = []
+    for u in U.T:
+        drive = B @ u[:, None] - (times(E, terms[-1]) if terms else 0)
+        x = solve(drive, transposed)
+        terms.append(x + solve(drive - z * times(E, x) + times(A, x), transposed))
+    return np.hstack(terms)
+
+
+def _one_rounding(G: Matrices, z: complex, x: Array) -> Array:
+    """How far one rounding of A and E can change ``(z E - A) x``."""
+    x = np.abs(x)
+    return EPS * (abs(G.A) @ x + abs(z) * (x if G.E is None else abs(G.E) @ x))
+
+
+class ChainStates(NamedTuple):
+    """The Taylor terms X of ``(lam E - A)^-1 B x`` and Y of ``(w C (lam E - A)^-1)^T``, as columns."""
+
+    X: Array
+    Y: Array
+
+    @classmethod
+    def of(cls, G: Matrices, c: Condition, solve: Solver) -> ChainStates:
+        """The states that a condition drives in G; ``solve`` is the solver of ``z E - A`` at its point."""
+        z = c.point if c.point.imag else c.point.real
+        return cls(_driven(G, z, solve, c.right, False), _driven(G, z, solve, c.left, True))
+
+    def error(self, G: Matrices, c: Condition) -> float:
+        """By how much G misses the condition, relative to the gain of the system that it was taken from."""
+        return c.miss(G.C @ self.X + G.D @ c.right, G.B.T @ self.Y + G.D.T @ c.left)
+
+    def sensitivity(self, G: Matrices, c: Condition) -> float:
+        """The relative error ``eps |y| (|A| + |z E|) |x|`` that one rounding of A and E gives ``w G x``."""
+        shift = np.abs(self.Y[:, :1]).T @ _one_rounding(G, c.point, self.X[:, :1])
+        return c.error(np.pad(shift / np.linalg.norm(c.left[:, 0]), [(0, 0), (0, c.order - 1)]))
+
+
+def condition_error(G: Matrices, c: Condition) -> float:
+    """The error of a reduced model, which is at least what the last digits of its A could change."""
+    try:
+        solve = factorize(G.A, G.E, c.point)
+        states = ChainStates.of(G, c, solve)
+    except AtPole:
+        return math.inf
+    x = states.X[:, :1]
+    if REACH * np.linalg.norm(solve(_one_rounding(G, c.point, x))) > np.linalg.norm(x):
+        return math.inf  # the point is a pole but for roundoff, however small its residue
+    return max(states.error(G, c), states.sensitivity(G, c))
 
 
 class _Chains(NamedTuple):
@@ -47,6 +103,7 @@ class _Chains(NamedTuple):
 
 
 def _orthonormal_basis(X: Array) -> Array:
+    """An orthonormal basis of the span of X, in which a small column counts as much as a large one."""
     norms = np.linalg.norm(X, axis=0)
     X = X[:, norms > 0] / norms[norms > 0]
     return scipy.linalg.orth(X, RANK_TOL) if X.size else X
@@ -60,11 +117,14 @@ def _echelon_basis(X: Array) -> Array:
     """
     X = X[:, X.any(axis=0)]
     X = X / np.abs(X).max(axis=0, initial=0)
-    sizes, pivots, free = np.abs(X), {}, list(range(X.shape[1]))  # the sizes if nothing had cancelled
+    sizes = np.abs(X)  # what the entries would be if nothing had cancelled
+    pivots = {}  # the column for each pivot row
+    free = list(range(X.shape[1]))
     while X[:, free].any():
         i, j = np.unravel_index(np.abs(X[:, free]).argmax(), (len(X), len(free)))
         pivots[i] = j = free.pop(j)
-        sizes[:, j], X[:, j] = sizes[:, j] / abs(X[i, j]), X[:, j] / X[i, j]
+        sizes[:, j] /= abs(X[i, j])
+        X[:, j] /= X[i, j]
         factors = np.where(np.arange(X.shape[1]) == j, 0, X[i])
         X -= np.outer(X[:, j], factors)
         sizes += np.outer(np.abs(X[:, j]), np.abs(factors))
@@ -88,11 +148,12 @@ def _bases(G: Matrices, chains: _Chains, basis: Callable[[Array], Array]) -> tup
 
 
 def _projected(G: Matrices, V: Array, W: Array) -> Matrices:
+    """``(W^T A V, W^T B, C V, D)``, without its E."""
     return Matrices(W.T @ times(G.A, V), W.T @ G.B, G.C @ V, G.D)
 
 
-def _with_infinite_modes(G: Matrices, s: Array, frequency: float) -> Realization:
-    """The transfer matrix of the projection G, whose E is ``diag(s)`` and may be singular."""
+def _with_infinite_modes(G: Matrices, s: Array, frequency: float) -> Matrices:
+    """A minimal realization of the projection G, whose E is ``diag(s)`` and may be singular."""
     E = np.diag(s * (np.arange(len(s)) < numerical_rank(s)))
     # If fewer states fix the system, the others are in the null spaces of both matrices.
     left, a, _ = svd(np.hstack([frequency * E, G.A]))
@@ -100,35 +161,39 @@ def _with_infinite_modes(G: Matrices, s: Array, frequency: float) -> Realization
     rank = min(numerical_rank(a), numerical_rank(b))
     V, W = (np.eye(rank),) * 2 if rank == len(s) else (right[:rank].conj().T, left[:, :rank].conj())
     A, B, C, D, _ = _projected(G, V, W)
-    model = StateSpaceModel(
-        np.where(np.abs(A) > RANK_TOL * np.abs(A).max(initial=0), A, 0), B, C, D, W.T @ E @ V
-    )
-    return minimal_of(system_of(model).rational.structure).parts
+    A = np.where(np.abs(A) > RANK_TOL * largest(A), A, 0)
+    return minimal_of(system_of(StateSpaceModel(A, B, C, D, W.T @ E @ V)).rational.structure).matrices
 
 
 def _keep_zeros(G: Matrices, X: Array, U: Array, J: Array) -> Matrices:
-    """Remove the rounding errors of the projection from the equations of the zeros.
+    """G with the least changes of A and C that give ``A X + B U = X J`` and ``C X + D U = 0`` at the zeros.
 
-    They are small for the large model but not for the reduced one, and would split a multiple zero.
+    The rounding errors of the projection in those equations are small for the large model but not for the
+    reduced one, and would split a multiple zero.
     """
     scale = np.linalg.norm(X, axis=0)
     inverse = np.linalg.pinv(finite(X / scale), MATCH) / scale[:, None]
     return G._replace(A=G.A - (G.A @ X + G.B @ U - X @ J) @ inverse, C=G.C - (G.C @ X + G.D @ U) @ inverse)
 
 
-def _explicit(G: Matrices, chains: _Chains, V: Array, W: Array) -> Realization:
+def _explicit(G: Matrices, chains: _Chains, V: Array, W: Array) -> Matrices:
     """The projection on bases with ``W^T E V = I``."""
-    small, X = _projected(G, V, W), W.T @ times(G.E, chains.X)
+    small = _projected(G, V, W)
+    X = W.T @ times(G.E, chains.X)
     zero = chains.at_zeros & X.any(axis=0)
     if zero.any():
         small = _keep_zeros(small, X[:, zero], chains.U[:, zero], chains.J[zero][:, zero])
-    return Realization(small.A, small.B, small.C, small.D[None])
+    return small
 
 
 def projections(
     G: Matrices, conditions: list[Condition], states: list[ChainStates], real: bool
-) -> Iterator[Realization]:
-    """Models that should meet the conditions, for the check to choose from."""
+) -> Iterator[Matrices]:
+    """Models that should meet the conditions, for the check to choose from.
+
+    The first is on echelon bases, and the second on orthonormal ones, cut to the rank of ``W^T E V``. The
+    last keeps a singular E, and so may be improper.
+    """
     chains = _Chains.of(conditions, states, real)
     V, W = _bases(G, chains, _echelon_basis)
     with contextlib.suppress(np.linalg.LinAlgError):

@@ -6,37 +6,34 @@ and the B and C of least H2 error among those that keep the zeros.
 
 from __future__ import annotations
 
-import cmath
+import contextlib
 import itertools
 import math
 from collections.abc import Iterator, Sequence
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from ..._analysis.concerns import NOT_STABLE
 from ..._analysis.doubts import warn
 from ..._analysis.labels import Labels
 from ..._analysis.point import Point, Structure, unstable
-from ..._api.models.read import checked_system
-from ..._api.models.realized import public_system
-from ..._kernels import validation as check
-from ..._kernels.constants import CLEAR, MATCH
+from ..._kernels.constants import CLEAR, MATCH, POINT_ACCURACY
 from ..._kernels.limits import MAX_COEFFICIENTS
+from ..._kernels.linalg.clusters import nearest
+from ..._kernels.linalg.schur import Schur
 from ..._kernels.progress import report, working
-from ..._kernels.statespace.matrices import Matrices, parallel
+from ..._kernels.statespace.balance import balanced
+from ..._kernels.statespace.kalman import Subspace, without_unobservable
+from ..._kernels.statespace.matrices import Matrices
+from ..._kernels.statespace.network import Network, summed
 from ..._kernels.words import format_point, format_points
-from ..._systems.protocol import System
-from ..._systems.warned import structure_of
-from ..design.boundary import lost_digits
-from ..design.causes import in_words
-from ..design.given_zeros import as_list, point_of, zero_at
-from ..realization.check import CheckResult, changed_rank, counterpart, reanalysed
-from ..realization.minimal import minimal_or_own
+from ..design.limits import in_words
+from ..realization.check import CheckResult, best_of, changed_rank, counterpart, reanalysed
+from ..realization.jordan import jordan_form
+from ..realization.minimal import realize
 from ..realization.reference import Mismatch, Reference, norms, values_of
-from .stable_part import check_start, split
-from .truncation import Fitted, H2Problem, Truncation
+from .truncation import Fitted, H2Problem
 from .zero_equations import Chains, ZeroEquations, null_chains
 
 #: A model that gains no unstable zero is preferred up to this factor in the H2 error. Beside an
@@ -45,6 +42,70 @@ WORTH_IF_STABLE = 1.05
 WORTH_IF_UNSTABLE = 1.5
 #: A reduced model that is off by this share of the peak gain is about as far from G as no model at all.
 UNLIKE = 0.9
+#: To keep the normal rank is worth this factor in the H2 error, and any factor up to this relative error.
+WORTH_OF_RANK = 3.0
+GOOD_FIT = 1e-2
+#: So many orders compete with each other, since an odd one can cut a resonance in half.
+COMPETING = 3
+
+
+def _truncated(G: Matrices, order: int) -> Matrices:
+    """G on its first states."""
+    return Matrices(G.A[:order, :order], G.B[:order], G.C[:, :order], G.D)
+
+
+def _decoupled(G: Matrices, S: Structure) -> tuple[Matrices, Matrices]:
+    """The part with D and the poles that are not stable, and the stable part, of a minimal realization.
+
+    With bases of the invariant subspaces of the first, ``W V = I``, that part is ``(W A V, W B, C V, D)``.
+    In the rest, which has the outputs ``C (I - V W)``, the states V are unobservable. Removing them leaves
+    the other states as they are, so the slow modes of a stiff plant take up no errors from the fast ones.
+    """
+    modes = [x for x in S.poles for _ in range(sum(x.pole_orders))]
+    points = np.array([x.point for x in modes])
+    stable = np.array([x.region == "stable" for x in modes], bool)
+    G = balanced(G)
+    A, B, C, D, _ = G
+    if stable.all() or not stable.any():
+        empty = _truncated(G, 0)
+        return (empty, G._replace(D=0 * D)) if stable.any() else (G, empty._replace(D=0 * D))
+    schur = Schur.of(A, None)
+    # Rounding scatters a multiple eigenvalue across the boundary, so the nearest point decides.
+    members = np.flatnonzero(~stable[nearest(schur.eigenvalues, points)[1]])
+    if len(members) != (~stable).sum():
+        raise np.linalg.LinAlgError("the stable poles are too close to the others")
+    V, W, L = Subspace.of(schur, members, G, G.real)
+    rest = without_unobservable(Matrices(A, B, C - C @ V @ W, 0 * D), V, W)[0]
+    return Matrices(L, W @ B, C @ V, D), rest
+
+
+class _Split(NamedTuple):
+    """``G = not_stable + stable``, and how well that sum matches."""
+
+    not_stable: Matrices
+    stable: Matrices
+    result: CheckResult
+
+
+def _splits(G: Matrices, S: Structure) -> Iterator[tuple[Matrices, Matrices]]:
+    """Ways to split G. The poles that are not stable are best in Jordan form, the others on its states."""
+    not_stable = jordan_form([x for x in S.poles if x.region != "stable"], G.D)
+    with contextlib.suppress(np.linalg.LinAlgError):
+        projected, stable = _decoupled(G, S)
+        yield not_stable, stable
+        yield projected, stable
+    yield not_stable, jordan_form([x for x in S.poles if x.region == "stable"], 0 * G.D)
+
+
+def _split(G: Matrices, S: Structure, reference: Reference) -> _Split:
+    """The first split that matches G, or else the closest. It is to be reduced, so six digits are enough."""
+
+    def checked(not_stable: Matrices, stable: Matrices) -> _Split:
+        values = values_of(not_stable, reference.points) + values_of(stable, reference.points)
+        return _Split(not_stable, stable, CheckResult.in_passband(reference, values, POINT_ACCURACY))
+
+    candidates = itertools.starmap(checked, _splits(G, S))
+    return best_of(candidates, passes=lambda x: x.result.passed, ranking=lambda x: x.result.ranking)
 
 
 class Reduced(NamedTuple):
@@ -57,7 +118,7 @@ class Reduced(NamedTuple):
 
     @property
     def flaws(self) -> tuple[bool, int, bool]:
-        """From the worst to the mildest."""
+        """What counts against it, the worst first: an error like the gain, faults, and new zeros."""
         return self.mismatch.error > UNLIKE, len(self.result.faults), bool(self.gained)
 
 
@@ -71,36 +132,31 @@ def _not_stable_zeros(S: Structure, excepted: Sequence[Point | None]) -> list[co
     return [x.point for x in others for _ in range(sum(x.zero_orders))]
 
 
-def _has_rank(S: Structure, rank: int) -> bool:
-    """Whether the normal rank is that high, and does not rest on what may be rounding errors."""
-    return S.global_form.rank >= rank and S.global_form.rank_margin >= CLEAR
-
-
 class _Search:
     """The reduced models of one system with one list of zeros, by their number of stable states."""
 
-    def __init__(self, G: Matrices, S: Structure, zeros: list[Point]) -> None:
-        self.S, self.zeros, self.reference = S, zeros, Reference.of(S)
-        self.not_stable, self.stable, self.result = split(G, S, self.reference)
-        if (mismatch := self.result.mismatch).error > UNLIKE:
+    def __init__(self, G: Matrices, S: Structure, zeros: list[Point], reference: Reference) -> None:
+        self.S = S
+        self.zeros = zeros
+        self.reference = reference
+        self.not_stable, self.stable, self.result = _split(G, S, reference)
+        if self.result.mismatch.error > UNLIKE:
             raise ValueError(
-                f"too many digits are lost: the system's poles and their parts do not add up to its value at "
-                f"{mismatch.point:.4g}. Give a better conditioned model, such as one in state space"
+                "too many digits are lost: the system's poles and their parts do not add up to its value at "
+                f"{self.result.mismatch.point:.4g}. Give a better conditioned model, such as one in state "
+                "space"
             )
-        stable_values = self.reference.values - values_of(self.not_stable, self.reference.points)
-        self.stable_peak = min(norms(stable_values).max(initial=0), self.reference.peak)
-        self.worth = WORTH_IF_UNSTABLE if unstable(S.poles) else WORTH_IF_STABLE
+        stable_values = reference.values - values_of(self.not_stable, reference.points)
+        self.stable_peak = min(norms(stable_values).max(initial=0), reference.peak)
         # A model of lower rank has zeros in name only, and no performance limits.
         self.keeps_rank = bool(zeros or (len(self.not_stable.A) and S.global_form.rank == len(G.D)))
         self.zero_lists = [zeros]
         if unstable(S.poles) and max(S.infinity.zero_orders, default=0) > 1 and S.infinity not in zeros:
             self.zero_lists.append([*zeros, S.infinity])  # new zeros mostly come in from infinity
-        self.known: dict[int, list[Fitted]] = {}
-        self.checked: dict[int, Reduced | None] = {}
 
     @property
     def fewest(self) -> int:
-        """No model has fewer states: its poles number at least its zeros, those at infinity included."""
+        """The fewest states of any model: it has as many poles as zeros, with those at infinity."""
         at_infinity = 0
         if self.keeps_rank and self.S.infinity not in self.zeros:
             at_infinity = len(self.S.infinity.zero_orders)
@@ -111,22 +167,20 @@ class _Search:
         return H2Problem(self.stable, self.S.labels.discrete)
 
     @cached_property
-    def truncations(self) -> list[Truncation]:
-        """In the system's units, and in units that make all signals count, as a zero in a weak one needs."""
-        units: list[Any] = [(1.0, 1.0)]
+    def balanced(self) -> list[Matrices]:
+        """The stable part, balanced in its own units; and in those of equal gain, for a weak channel."""
+        found = [self.problem.balanced_realization()]
         if self.keeps_rank and self.stable.D.size > 1:
-            norms = self.problem.columns, self.problem.rows
-            units.append([1 / np.where(x > MATCH * x.max(), x, x.max()) for x in norms])
-        return [Truncation(self.problem, *each) for each in units]
+            gains = self.problem.columns, self.problem.rows
+            inputs, outputs = (1 / np.where(x > MATCH * x.max(), x, x.max()) for x in gains)
+            found.append(self.problem.balanced_realization(inputs, outputs))
+        return found
 
     def _fitted(
         self, starts: list[Matrices], zero_lists: list[list[Point]], null: Sequence[Chains] = ()
     ) -> list[Fitted]:
         """From each start, the models that keep one of the lists of zeros, and these null vectors."""
-        sets = [
-            ZeroEquations(zeros, self.not_stable, self.stable, self.S.model.real, null)
-            for zeros in zero_lists
-        ]
+        sets = [ZeroEquations(x, null, self.not_stable, self.stable, self.S.model.real) for x in zero_lists]
         return [x for start, each in itertools.product(starts, sets) for x in self.problem.fits(start, each)]
 
     def _of_low_rank(self, starts: list[Matrices], order: int) -> list[Fitted]:
@@ -136,22 +190,23 @@ class _Search:
         B, so it starts from the models that keep the left one.
         """
         right, left = (null_chains(self.S, order, side) for side in (False, True))
-        no_zeros: list[Point] = []
-        prepared = [x.model for x in self._fitted(starts, [no_zeros], left)]
+        prepared = [x.model for x in self._fitted(starts, [[]], left)]
         one_sided = self._fitted(starts, self.zero_lists, right) + self._fitted(starts, self.zero_lists, left)
         return one_sided + self._fitted(prepared, self.zero_lists, right + left)
 
     def _highest_rank(self, order: int) -> int:
-        """That which any model of that order can have."""
+        """The highest normal rank that a model with that order and with the D of G can have."""
         D = self.not_stable.D + self.stable.D
         return min(*D.shape, order + int(min(D.any(axis=0).sum(), D.any(axis=1).sum())))
 
     def _check_size(self, order: int, keeps_null_space: bool) -> None:
         """Refuse too many equations: each zero or null vector gives one for each signal."""
-        (p, m), vectors = self.S.model.shape, _count(self.zero_lists[-1])
+        p, m = self.S.model.shape
+        vectors = _count(self.zero_lists[-1])
         if keeps_null_space:
             vectors += (order + 1) * (p + m - 2 * self.S.global_form.rank)
-        equations, unknowns = vectors * (p + m), order * max(p, m)
+        equations = vectors * (p + m)
+        unknowns = order * max(p, m)
         if equations * unknowns > MAX_COEFFICIENTS:
             raise ValueError(
                 f"keeping the zeros and the rank takes {equations} equations in {unknowns} unknowns, whose "
@@ -159,29 +214,30 @@ class _Search:
             )
 
     def _fits(self, order: int) -> list[Fitted]:
-        """The candidates with exactly that many states."""
-        if order not in self.known:
-            report("reduced models of order", order, self.S.degree)
-            if states := order - len(self.not_stable.A):
-                starts = [cut(states) for cut in self.truncations if states <= cut.rank]
-                may_gain_rank = self.S.global_form.rank < self._highest_rank(order)
-                self._check_size(order, may_gain_rank)
-                self.known[order] = self._fitted(starts, self.zero_lists)
-                if may_gain_rank:
-                    self.known[order] += self._of_low_rank(starts, order)
-            else:
-                A, B, C, D, _ = self.stable
-                self.known[order] = [Fitted(1.0, Matrices(A[:0, :0], B[:0], C[:, :0], D))]
-        return self.known[order]
+        """The stable parts that give exactly that many states in all, and meet the equations."""
+        report("reduced models of order", order, self.S.degree)
+        states = order - len(self.not_stable.A)
+        if not states:
+            return [Fitted(1.0, _truncated(self.stable, 0))]
+        starts = [_truncated(G, states) for G in self.balanced if states <= len(G.A)]
+        may_gain_rank = self.S.global_form.rank < self._highest_rank(order)
+        self._check_size(order, may_gain_rank)
+        return self._fitted(starts, self.zero_lists) + (
+            self._of_low_rank(starts, order) if may_gain_rank else []
+        )
 
     def _checked(self, part: Matrices) -> Reduced | None:
         """The whole model, if its own analysis finds the zeros in it, and no new pole that is not stable."""
-        A, G = self.not_stable.A, parallel(self.not_stable, part._replace(D=0 * part.D))
-        S, T = self.S, reanalysed(G, self.S)
-        if T is None or (self.keeps_rank and not _has_rank(T, S.global_form.rank)):
+        S = self.S
+        G = summed([Network(self.not_stable), Network(part._replace(D=0 * part.D))]).matrices
+        T = reanalysed(G, S)
+        if T is None:
+            return None
+        if self.keeps_rank and (T.global_form.rank < S.global_form.rank or T.global_form.rank_margin < CLEAR):
             return None
         kept = [counterpart(x, T, "zero") for x in self.zeros]
-        if not all(kept) or sum(sum(x.pole_orders) for x in T.poles if x.region != "stable") > len(A):
+        not_stable = sum(sum(x.pole_orders) for x in T.poles if x.region != "stable")
+        if not all(kept) or not_stable > len(self.not_stable.A):
             return None
         new = _not_stable_zeros(T, kept)
         for z in _not_stable_zeros(S, self.zeros)[: len(new)]:  # those not listed may move
@@ -194,28 +250,22 @@ class _Search:
         return Reduced(G, list(dict.fromkeys(new)), mismatch, self.result._replace(faults=faults))
 
     def _passing(self, orders: range) -> Iterator[tuple[float, Reduced]]:
-        """By increasing error."""
+        """The models of these orders that pass the check, with their H2 errors, the least first."""
         for fit in sorted((x for order in orders for x in self._fits(order)), key=lambda x: x.error):
-            if id(fit) not in self.checked:
-                self.checked[id(fit)] = self._checked(fit.model)
-            if reduced := self.checked[id(fit)]:
+            if reduced := self._checked(fit.model):
                 yield fit.error, reduced
 
-    def _best_of(
-        self, orders: range, *, worth_of_rank: float = 3.0, good_fit: float = 1e-2
-    ) -> Reduced | None:
-        """The model of least H2 error, or one with fewer flaws if that is worth its larger error.
-
-        To keep the normal rank is worth the factor ``worth_of_rank``, and any factor up to the relative error
-        ``good_fit``.
-        """
+    def _best_among(self, orders: range) -> Reduced | None:
+        """The model of least H2 error, or one with fewer flaws if that is worth its larger error."""
         passing = self._passing(orders)
         least, best = next(passing, (0.0, None))
         while best and any(best.flaws):
-            unlike, faults, _ = best.flaws
-            most = (
-                math.inf if unlike else max(worth_of_rank * least, good_fit) if faults else self.worth * least
-            )
+            if best.mismatch.error > UNLIKE:
+                most = math.inf
+            elif best.result.faults:
+                most = max(WORTH_OF_RANK * least, GOOD_FIT)
+            else:
+                most = (WORTH_IF_UNSTABLE if unstable(self.S.poles) else WORTH_IF_STABLE) * least
             error, other = next(passing, (math.inf, None))
             if other is None or error > most:
                 break
@@ -223,42 +273,22 @@ class _Search:
                 least, best = error, other
         return best
 
-    def at_most(self, order: int, *, competing: int = 3) -> Reduced | None:
-        """The best model of at most that order, or None.
-
-        So many orders are ``competing`` with each other, since an odd one can cut a resonance in half.
-        """
+    def at_most(self, order: int) -> Reduced:
+        """The best model of at most that order; or an error that names the least order that works."""
+        highest = order
         if order > len(self.not_stable.A):
-            order = min(order, len(self.not_stable.A) + max(cut.rank for cut in self.truncations))
-        for top in range(order, self.fewest - 1, -competing):
-            if best := self._best_of(range(top, max(top - competing, self.fewest - 1), -1)):
+            highest = min(order, len(self.not_stable.A) + max(len(G.A) for G in self.balanced))
+        for top in range(highest, self.fewest - 1, -COMPETING):
+            if best := self._best_among(range(top, max(top - COMPETING, self.fewest - 1), -1)):
                 return best
-        return None
-
-    def least_above(self, order: int) -> int:
-        """The least order that works, given that this one does not."""
-        for higher in range(max(order + 1, self.fewest), self.S.degree):
-            if self._best_of(range(higher, higher + 1)):
-                return higher
-        return self.S.degree
-
-
-def _chosen_zeros(system: System, S: Structure, zeros: Any) -> list[Point]:
-    """The points of the structure, with their conjugates."""
-    delays = [S.infinity] if S.infinity.zero_orders else []
-    if zeros is None:
-        return [x for x in S.zeros if x.region != "stable"] + unstable(delays)
-    chosen: list[Point] = []
-    for zero in as_list(zeros):
-        if cmath.isinf(point_of(zero, "a zero")):
-            if not delays:
-                raise ValueError("infinity is not a zero of the system")
-            chosen += delays
-        else:
-            z = zero_at(system, zero, None, advice="").point
-            nearest = min(S.zeros, key=lambda x: abs(x.point - z))
-            chosen += [x for x in S.zeros if x.form is nearest.form]
-    return list(dict.fromkeys(chosen))
+        S = self.S
+        higher = range(max(order + 1, self.fewest), S.degree)
+        least = next((k for k in higher if self._best_among(range(k, k + 1))), S.degree)
+        parts = [in_words([x for x in S.poles if x.region != "stable"], "pole"), in_words(self.zeros, "zero")]
+        if self.keeps_rank and S.global_form.rank > 1:
+            parts.append(f"the normal rank of {S.global_form.rank}")
+        kept = " and ".join(filter(None, parts))
+        raise ValueError(f"order {order} is too low to keep {kept}; the least order that does is {least}")
 
 
 def _check_apart(zeros: list[Point], S: Structure) -> None:
@@ -271,92 +301,30 @@ def _check_apart(zeros: list[Point], S: Structure) -> None:
             )
 
 
-def _too_low(order: int, search: _Search) -> ValueError:
-    S, least = search.S, search.least_above(order)
-    parts = [in_words([x for x in S.poles if x.region != "stable"], "pole"), in_words(search.zeros, "zero")]
-    if search.keeps_rank and S.global_form.rank > 1:
-        parts.append(f"the normal rank of {S.global_form.rank}")
-    kept = " and ".join(filter(None, parts))
-    return ValueError(f"order {order} is too low to keep {kept}; the least order that does is {least}")
-
-
 def _warn_of(reduced: Reduced, labels: Labels) -> None:
+    """Warn of a failed check, and of the flaws that another order might not have."""
     reduced.result.warn("reduced model", labels, ", even before any state is left out")
     flaws = []
     if reduced.gained:
-        flaws.append(
-            f"gains unstable zeros, at {format_points(reduced.gained)}, which add to its performance limits"
-        )
-    if reduced.mismatch.error > UNLIKE:
-        flaws.append(
-            f"is off by {reduced.mismatch.error:.2g} times the peak gain, at {reduced.mismatch.point:.4g}"
-        )
+        where = format_points(reduced.gained)
+        flaws.append(f"gains unstable zeros, at {where}, which add to its performance limits")
+    error, point, _ = reduced.mismatch
+    if error > UNLIKE:
+        flaws.append(f"is off by {error:.2g} times the peak gain, at {point:.4g}")
     if flaws:
         warn(f"the reduced model {', and '.join(flaws)}; try another order", UserWarning)
 
 
-def zero_preserving_reduction(
-    sys: Any, order: int, zeros: Any = None, *, tol: float | None = None, atol: float | None = None
-) -> Any:
-    """A ``StateSpace`` of at most that order, which keeps zeros and every pole that is not stable.
-
-    Its other poles are stable, and its H2 error is usually close to that of balanced truncation. It
-    keeps D and the signal names. With the default zeros it keeps the `performance_limits` too, unless
-    it gains an unstable zero. The result is a `Descriptor` for a complex model.
-
-    Parameters
-    ----------
-    sys : system
-        It must be proper.
-    order : int
-        The most states that the result may have.
-    zeros : numbers or LocalStructure objects, optional
-        The zeros to keep, with their orders and directions. By default all that are not stable,
-        and in discrete time the delays. ``np.inf`` stands for the delays, or the relative degree.
-    tol, atol
-        As in `local_structure`.
-
-    Raises
-    ------
-    ValueError
-        If the order is too low; the message names the least that works. Also if the model's numbers are too
-        ill-conditioned to give its gain.
-
-    Warns
-    -----
-    StructureWarning
-        If the structure is in doubt, or the model has a higher normal rank than the system.
-    UserWarning
-        If the model has more zeros that are not stable than the system, or its error is about as large as
-        the peak gain.
-
-    Examples
-    --------
-    >>> G = ct.tf([1, -1], [1, 10, 35, 50, 24])
-    >>> small = mm.zero_preserving_reduction(G, 2)
-    >>> small.nstates, small.transmission_zeros.round(9)
-    (2, array([1.]))
-    """
-    system, order = checked_system(sys, tol, atol), check.integer(order, "order")
-    if order < 0:
-        raise ValueError(f"order must be at least 0, not {order}")
-    S, labels = structure_of(system, NOT_STABLE), system.labels
-    if S.infinity.pole_orders:
-        raise ValueError("the system is improper, so no StateSpace is close to it")
-    if lost := lost_digits(system, S.points):
-        raise ValueError(lost)
-    kept = _chosen_zeros(system, S, zeros)
-    _check_apart(kept, S)
+def reduced_matrices(S: Structure, order: int, zeros: list[Point]) -> Matrices:
+    """The best model of at most that order that keeps these zeros of a proper system. It warns of flaws."""
+    _check_apart(zeros, S)
     with working():
-        G = minimal_or_own(S).map(lambda M: M if system.real else M.astype(complex))
+        G = realize(S, minimal=True).map(lambda M: M if S.model.real else M.astype(complex))
+        reference = Reference.of(S)
         if order >= S.degree:
-            reference = Reference.of(S)
-            result = check_start(reference, values_of(G, reference.points))
+            result = CheckResult.in_passband(reference, values_of(G, reference.points), POINT_ACCURACY)
             reduced = Reduced(G, [], result.mismatch, result)
         else:
-            search = _Search(G, S, kept)
-            if (found := search.at_most(order)) is None:
-                raise _too_low(order, search)
-            reduced = found
-    _warn_of(reduced, labels)
-    return public_system(reduced.model, labels.of_result("reduced"), system.real)
+            reduced = _Search(G, S, zeros, reference).at_most(order)
+    _warn_of(reduced, S.labels)
+    return reduced.model

@@ -21,6 +21,11 @@ EQUATION_ACCURACY = 1e-11
 #: A relative H2 error below this is computed anew from the difference of the systems, since the
 #: quick way subtracts squares and leaves too few digits.
 SMALL_ERROR = 1e-4
+#: Alternating least squares ends after so many steps, or once the squared error falls by only this share.
+ALTERNATIONS = 24
+STALLED = 2e-3
+#: The equations are bilinear in B and C. Newton's method settles in far fewer steps, if it does at all.
+NEWTON_STEPS = 20
 
 
 class Fitted(NamedTuple):
@@ -28,30 +33,6 @@ class Fitted(NamedTuple):
 
     error: float
     model: Matrices
-
-
-class Truncation:
-    """The balanced truncations of a stable system, after scaling its inputs and outputs.
-
-    This is the square-root method. For Gramian factors Lc and Lo with ``Lo^T Lc = U diag(s) V^H``, it
-    projects on ``Lc V s**-0.5`` along ``Lo conj(U) s**-0.5``. SLICOT's AB09AD does the same, but with a
-    Lyapunov solver that loses the slow modes of a stiff plant; see ``_linalg/sylvester.py``.
-    """
-
-    def __init__(self, problem: H2Problem, inputs: Array | float, outputs: Array | float) -> None:
-        (G, of_transpose), (_, of_model) = problem.sides
-        controllability, observability = of_model.factor(G.B * inputs), of_transpose.factor(G.C.T * outputs)
-        U, s, VH = svd(observability.T @ controllability, full_matrices=False)
-        self.rank = rank = min(numerical_rank(s), len(G.A))
-        V, W = (
-            controllability @ VH[:rank].conj().T / np.sqrt(s[:rank]),
-            observability @ U[:, :rank].conj() / np.sqrt(s[:rank]),
-        )
-        self.whole = Matrices(W.T @ G.A @ V, W.T @ G.B, G.C @ V, G.D)
-
-    def __call__(self, order: int) -> Matrices:
-        A, B, C, D, _ = self.whole
-        return Matrices(A[:order, :order], B[:order], C[:, :order], D)
 
 
 class _Metric(NamedTuple):
@@ -82,28 +63,44 @@ def _least_change(parts: Sequence[Array], inverses: Sequence[Array]) -> Array:
     return np.vstack([_on_states(R, X) for R, X in zip(inverses, changes)])
 
 
-def _met(M: Array, x: Array, target: Array) -> bool:
-    sizes = np.linalg.norm(M, axis=1) * np.linalg.norm(x) + np.abs(target)
-    return bool((np.abs(M @ x - target) <= EQUATION_ACCURACY * sizes).all())
-
-
 class H2Problem:
     """A stable system, ready to be compared with many small ones."""
 
     def __init__(self, G: Matrices, discrete: bool) -> None:
+        self.G = G
         self.discrete = discrete
-        self.sides = [(H, Gramians(H.A.T, discrete)) for H in (G, G.transposed())]
+        self.observability = Gramians(G.A.T, discrete)
+        self.controllability = Gramians(G.A, discrete)
         #: The H2 norms of the columns of G, and of its rows.
-        self.columns, self.rows = (
-            np.linalg.norm(H.B.T @ gramians.factor(H.C.T), axis=1) for H, gramians in self.sides
-        )
+        self.columns = np.linalg.norm(G.B.T @ self.observability.factor(G.C.T), axis=1)
+        self.rows = np.linalg.norm(G.C @ self.controllability.factor(G.B), axis=1)
         self.norm = float(np.linalg.norm(self.rows))
         if not TINY < self.norm < 1 / TINY:
             raise ValueError("the square of the system's gain leaves the range of doubles; scale its signals")
 
+    def balanced_realization(self, inputs: Array | float = 1.0, outputs: Array | float = 1.0) -> Matrices:
+        """G on the states that are balanced for these weights of its signals, the most important first.
+
+        This is the square-root method. For Gramian factors Lc and Lo with ``Lo^T Lc = U diag(s) V^H``, it
+        projects on ``Lc V s**-0.5`` along ``Lo conj(U) s**-0.5``. SLICOT's AB09AD does the same, but with a
+        Lyapunov solver that loses the slow modes of a stiff plant.
+        """
+        A, B, C, D, _ = self.G
+        Lc = self.controllability.factor(B * inputs)
+        Lo = self.observability.factor(C.T * outputs)
+        U, s, VH = svd(Lo.T @ Lc, full_matrices=False)
+        rank = min(numerical_rank(s), len(A))
+        V = Lc @ VH[:rank].conj().T / np.sqrt(s[:rank])
+        W = Lo @ U[:, :rank].conj() / np.sqrt(s[:rank])
+        return Matrices(W.T @ A @ V, W.T @ B, C @ V, D)
+
     def metric(self, small: Matrices, transposed: bool) -> _Metric:
-        """For the B of the small system, or for its C as the B of its transpose."""
-        G, gramians = self.sides[1 if transposed else 0]
+        """The H2 error as a function of the B of the small system; or of its C, as the B of its transpose.
+
+        ``R^H R`` is its observability Gramian, and ``R^H best = X^T B`` for its cross Gramian X with G.
+        """
+        G = self.G.transposed() if transposed else self.G
+        gramians = self.controllability if transposed else self.observability
         A, _, C, _, _ = small.transposed() if transposed else small
         own = Gramians(A.T, self.discrete)
         R = scipy.linalg.cholesky(own.cross(C.T, own, C.T).conj())
@@ -111,12 +108,11 @@ class H2Problem:
         return _Metric(R.real, best.real) if G.real else _Metric(R, best)
 
     def _error(self, small: Matrices, transposed: bool) -> float:
-        metric, G = self.metric(small, transposed), self.sides[0][0]
-        square = (
-            self.norm**2
-            - np.linalg.norm(metric.best) ** 2
-            + metric.excess(small.C.T if transposed else small.B)
-        )
+        """The relative H2 error of the small system, from the metric on that side."""
+        G = self.G
+        metric = self.metric(small, transposed)
+        least = self.norm**2 - np.linalg.norm(metric.best) ** 2
+        square = least + metric.excess(small.C.T if transposed else small.B)
         if square > (SMALL_ERROR * self.norm) ** 2:
             return float(np.sqrt(square) / self.norm)
         L = Gramians(scipy.linalg.block_diag(G.A, small.A), self.discrete).factor(np.vstack([G.B, small.B]))
@@ -125,61 +121,48 @@ class H2Problem:
     def _step(
         self, small: Matrices, equations: ZeroEquations, transposed: bool
     ) -> tuple[Matrices | None, float]:
-        """With the best B, or C, that meets the equations; and the fall in the squared relative error."""
-        metric, target = self.metric(small, transposed), equations.target
+        """The model with the best B, or C, that meets the equations; and the fall in its squared error."""
+        metric = self.metric(small, transposed)
+        target = equations.target
         M = equations.in_outputs(small) if transposed else equations.in_inputs(small)
         inverse = metric.inverse()
-        x, change = (inverse @ metric.best).ravel(), _least_change([M], [inverse])
+        change = _least_change([M], [inverse])
+        x = (inverse @ metric.best).ravel()
         for _ in range(3):  # the solution, and two refinements that keep a multiple zero whole
             x = x + change @ (target - M @ x)
-        if not _met(M, x, target):
+        sizes = np.linalg.norm(M, axis=1) * np.linalg.norm(x) + np.abs(target)
+        if not (np.abs(M @ x - target) <= EQUATION_ACCURACY * sizes).all():
             return None, 0.0
         B = x.reshape(metric.best.shape)
         fall = (metric.excess(small.C.T if transposed else small.B) - metric.excess(B)) / self.norm**2
         return small._replace(C=B.T) if transposed else small._replace(B=B), fall
 
-    def _alternated(
-        self,
-        start: Matrices,
-        equations: ZeroEquations,
-        transposed: bool,
-        *,
-        rounds: int = 12,
-        stalled: float = 2e-3,
-    ) -> Fitted | None:
-        """Alternating least squares: the best B for this C, then the best C for that B, and so on.
-
-        It ends after so many ``rounds``, or once the squared error falls by less than the share ``stalled``.
-        """
+    def _alternated(self, start: Matrices, equations: ZeroEquations, transposed: bool) -> Fitted | None:
+        """The fit by alternating least squares: the best B for this C, the best C for that B, and so on."""
         small, _ = self._step(start, equations, transposed)
         if small is None:
             return None
         first = best = Fitted(self._error(small, transposed), small)
-        for _ in range(2 * rounds):
+        for _ in range(ALTERNATIONS):
             transposed = not transposed
             small, fall = self._step(best.model, equations, transposed)
-            if small is None or not stalled * best.error**2 < fall < best.error**2:
+            if small is None or not STALLED * best.error**2 < fall < best.error**2:
                 break
             best = Fitted(math.sqrt(best.error**2 - fall), small)
         if best is not first and best.error < SMALL_ERROR:
             best = Fitted(self._error(best.model, transposed), best.model)
         return min(first, best, key=lambda x: x.error)
 
-    def _on_both_sides(
-        self, small: Matrices, equations: ZeroEquations, *, newton_steps: int = 20
-    ) -> Matrices:
-        """Meet the equations by changing B and C together, which takes fewer states than either alone.
-
-        They are bilinear, and Newton's method settles in far fewer than ``newton_steps`` if it does at all.
-        """
+    def _on_both_sides(self, small: Matrices, equations: ZeroEquations) -> Matrices:
+        """The model that meets the equations by a change of both B and C, which takes fewer states."""
         inverses = [self.metric(small, side).inverse() for side in (False, True)]
-        for _ in range(newton_steps):
-            M, B, C = equations.in_inputs(small), small.B, small.C
+        for _ in range(NEWTON_STEPS):
+            _, B, C, _, _ = small
+            M = equations.in_inputs(small)
             change = _least_change([M, equations.in_outputs(small)], inverses)
             step = change @ (equations.target - M @ B.ravel())
-            small = small._replace(
-                B=B + step[: B.size].reshape(B.shape), C=C + step[B.size :].reshape(C.T.shape).T
-            )
+            of_B, of_C = np.split(step, [B.size])
+            small = small._replace(B=B + of_B.reshape(B.shape), C=C + of_C.reshape(C.T.shape).T)
             if np.linalg.norm(step) <= EQUATION_ACCURACY * (np.linalg.norm(B) + np.linalg.norm(C)):
                 break
         return small
@@ -189,8 +172,8 @@ class H2Problem:
         if (beyond_boundary(np.linalg.eigvals(small.A), self.discrete) >= 0).any():
             return  # the cut fell between equal Hankel singular values
         starts = [(False, False)]
-        if small.D.size > 1:
-            starts += [(False, True), (True, False)] if len(equations.target) else []
+        if small.D.size > 1 and len(equations.target):
+            starts += [(False, True), (True, False)]
         for jointly, transposed in starts:
             try:
                 start = self._on_both_sides(small, equations) if jointly else small

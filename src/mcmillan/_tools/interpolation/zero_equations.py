@@ -12,7 +12,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._adapters.protocol import Adapter
 from ..._analysis.point import Point, Structure, upper
 from ..._kernels.arrays import Array
 from ..._kernels.engine.scaling import equilibrate
@@ -34,9 +33,10 @@ class Chains(NamedTuple):
 
 
 def _resolvent_terms(A: Array, C: Array, points: Array, count: int) -> list[Array]:
-    """Of ``C (lam - A)^-1``, each stacked over the points; if all are infinite, in powers of ``1 / lam``."""
+    """The Taylor terms of ``C (lam - A)^-1``, each stacked over the points; at infinity, in ``1 / lam``."""
     if np.isinf(points).all():
-        terms, step = [0 * C, C], A
+        step = A
+        terms = [0 * C, C]
     else:
         step = -np.linalg.inv(points[:, None, None] * np.eye(len(A)) - A)
         terms = [-C @ step]
@@ -46,9 +46,11 @@ def _resolvent_terms(A: Array, C: Array, points: Array, count: int) -> list[Arra
 
 
 def _slopes(A: Array, C: Array, chains: Iterable[Chains]) -> Iterator[tuple[Array, Array]]:
-    """For each, the terms of ``G x`` and of ``w G``, as matrices that act on B with its rows laid end to end.
+    """For each zero, the matrices that map ``B.ravel()`` to the terms of ``G x`` and of ``w G``, if D is 0.
 
-    Neighbours of one order are worked out together, since a null space takes a hundred or so.
+    With R[i] the terms of ``C (lam - A)^-1``, term k is ``sum(R[i] B x[k - i])`` on the right, and
+    ``sum(w[k - i] R[i] B)`` on the left. Neighbours of one order are worked out together, since a null space
+    takes a hundred or so.
     """
     p, n = C.shape
     for _, alike in itertools.groupby(chains, lambda x: (x.right.shape, cmath.isinf(x.point))):
@@ -75,9 +77,8 @@ def null_chains(S: Structure, order: int, left: bool) -> list[Chains]:
     For a polynomial null vector v of degree d, ``R v`` has a numerator of degree at most ``order + d``. If
     it vanishes at more points than that, it vanishes everywhere, and R has no higher rank than G.
     """
-    assert isinstance(S.model, Adapter)
     points = grid(S, least=order + max(S.global_form.left if left else S.global_form.right) + 1, beyond=1.0)
-    values = S.model.evaluate(points).value
+    values = S.adapter.evaluate(points).value
     chains = []
     for z, G in zip(points.tolist(), values.swapaxes(1, 2) if left else values):
         rows, columns = equilibrate(np.abs(G))
@@ -88,35 +89,34 @@ def null_chains(S: Structure, order: int, left: bool) -> list[Chains]:
 
 
 class ZeroEquations:
-    """What a new stable part must do along the chains, for the whole model to keep the zeros."""
+    """What a new stable part must do along the chains, for the whole model to keep the zeros.
+
+    It must cancel the part that is not stable. Where that has a pole, it must equal the old stable part.
+    """
 
     def __init__(
         self,
         zeros: Sequence[Point],
+        null: Sequence[Chains],
         not_stable: Matrices,
         stable: Matrices,
         real: bool,
-        null: Sequence[Chains] = (),
     ) -> None:
         self.real = real
         self.chains: list[Chains] = []
+        cancelling = not_stable._replace(C=-not_stable.C, D=-not_stable.D)
         targets = []
         for x in upper(zeros):
-            for (_, right), (_, left) in zip(zero_chains(x, False), zero_chains(x, True)):
-                self.chains.append(chains := Chains(x.point, right, left))
-                if x.pole_orders and x.region != "stable":  # the part that is not stable has no value here
-                    targets.append(_values(stable, chains))
-                else:
-                    on_right, on_left = _values(not_stable, chains)
-                    targets.append((-on_right, -on_left))
-        for chains in null:
-            self.chains.append(chains)
-            on_right, on_left = _values(not_stable, chains)
-            targets.append((-on_right, -on_left))
+            target = stable if x.pole_orders and x.region != "stable" else cancelling
+            for right, left in zip(zero_chains(x, False), zero_chains(x, True)):
+                self.chains.append(Chains(x.point, right.terms, left.terms))
+                targets.append(_values(target, self.chains[-1]))
+        self.chains += null
+        targets += [_values(cancelling, chains) for chains in null]
         self.target = self._stacked(targets) if targets else np.zeros(0)
 
     def _stacked(self, sides: Iterable[tuple[Array, Array]]) -> Array:
-        """One real equation a row, if the system is real."""
+        """The right and left terms of all chains, one equation a row; those of a real system are real."""
         rows = []
         for x, both in zip(self.chains, sides):
             for terms, vector in zip(both, (x.right, x.left)):

@@ -7,12 +7,13 @@ next step would.
 from __future__ import annotations
 
 import cmath
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from ..._adapters.polynomial import Polynomial, PolynomialAdapter
+from ..._adapters.model import Model
+from ..._adapters.polynomial import Polynomial
 from ..._adapters.statespace import StateSpaceModel
 from ..._adapters.uncertainty.accuracy import Accuracy
 from ..._analysis.doubts import warn
@@ -28,30 +29,25 @@ from .reference import FADED, Mismatch, Reference, is_stated, values_of
 DESIGN_MATCH = 10 * MATCH
 
 
-def _quotient(num: Array, den: Array, z: Array) -> Array:
-    """By Horner's rule; in powers of ``1 / z`` outside the unit circle, so that no power overflows."""
-    outside = np.polyval(num[::-1], 1 / z) / np.polyval(den[::-1], 1 / z) * z ** (len(num) - len(den))
-    return np.where(np.abs(z) > 1, outside, np.polyval(num, z) / np.polyval(den, z))
+Candidate = TypeVar("Candidate")
 
 
-def quotient_values(num: Array, den: Array, points: Array) -> Array:
-    """The values of a scalar quotient, as 1 x 1 matrices along the first axis."""
-    return _quotient(num, den, points)[:, None, None]
+def _structure(model: Model, labels: Labels, accuracy: Accuracy) -> Structure | None:
+    """The structure of a rational model; None if its pencil is singular, or too nearly so."""
+    try:
+        return system_of(model, labels, accuracy).rational.structure
+    except ValueError:
+        return None
 
 
 def reanalysed(
-    result: Matrices | Polynomial,
-    S: Structure,
-    accuracy: Accuracy | None = None,
-    labels: Labels | None = None,
+    G: Matrices, S: Structure, accuracy: Accuracy | None = None, labels: Labels | None = None
 ) -> Structure | None:
-    """The structure of a result that was made from the model of S; None if it has no transfer matrix."""
-    try:
-        model = StateSpaceModel(*result) if isinstance(result, Matrices) else result
-        labels = labels or Labels.default(model.shape, S.labels.dt)
-        return system_of(model, labels, accuracy or Accuracy()).rational.structure
-    except ValueError:  # it holds NaN, or its pencil is singular or too nearly so
+    """The structure of a result G that was made from the model of S; None if it has no transfer matrix."""
+    if not all(np.isfinite(M).all() for M in G.present):
         return None
+    labels = labels or Labels.default(G.D.shape, S.labels.dt)
+    return _structure(StateSpaceModel(*G), labels, accuracy or Accuracy())
 
 
 def centred(S: Structure) -> tuple[Structure, complex]:
@@ -60,10 +56,12 @@ def centred(S: Structure) -> tuple[Structure, complex]:
     In powers of lam, the terms of a polynomial cancel near a far centre. So tools build on this one, and
     translate their result.
     """
-    if not (isinstance(S.model, PolynomialAdapter) and S.model.center):
+    coeffs = S.adapter.shifted_coefficients()
+    if coeffs is None:
         return S, 0.0
-    T = reanalysed(Polynomial(S.model.coeffs), S, S.model.reading.accuracy)
-    return (T, S.model.center) if T else (S, 0.0)
+    labels = Labels.default(S.model.shape, S.labels.dt)
+    shifted = _structure(Polynomial(coeffs), labels, S.adapter.reading.accuracy)
+    return (shifted, S.adapter.center) if shifted else (S, 0.0)
 
 
 def changed_rank(S: Structure, T: Structure) -> list[str]:
@@ -117,8 +115,14 @@ class CheckResult(NamedTuple):
     def of(
         cls, reference: Reference, values: Array, faults: Sequence[str] = (), allowed: float = MATCH
     ) -> CheckResult:
-        """For a result that has these values at the points of the reference."""
+        """The check of a result that has these values at the points of the reference."""
         return cls(reference.mismatch(values), reference.passband_mismatch(values), faults, allowed)
+
+    @classmethod
+    def in_passband(cls, reference: Reference, values: Array, allowed: float) -> CheckResult:
+        """The check of a result that need not follow G where its gain has faded."""
+        mismatch = reference.passband_mismatch(values)
+        return cls(mismatch, mismatch, allowed=allowed)
 
     @property
     def matches(self) -> bool:
@@ -142,15 +146,33 @@ class CheckResult(NamedTuple):
                 cause = f", but only where the gain is below {FADED:g} of its peak"
             elif self.mismatch.from_clearing:
                 cause = ", where numbers that were read as roundoff matter (atol=0 keeps them)"
-            faults.insert(
-                0, f"is off by a relative {self.mismatch.error:.1g} at {self.mismatch.point:.4g}{cause}"
-            )
+            error, point, _ = self.mismatch
+            faults.insert(0, f"is off by a relative {error:.1g} at {point:.4g}{cause}")
         if faults:
             warn(f"the {what} of {labels.name or 'the system'} {', and '.join(faults)}")
 
 
+class Checked(NamedTuple):
+    """A realization, and how it did in the check."""
+
+    matrices: Matrices
+    result: CheckResult
+
+
+def best_of(
+    candidates: Iterable[Candidate], passes: Callable[[Candidate], bool], ranking: Callable[[Candidate], Any]
+) -> Candidate:
+    """The candidate of lowest ``ranking``, up to the first that ``passes``. Later ones are never computed."""
+    tried = []
+    for candidate in candidates:
+        tried.append(candidate)
+        if passes(candidate):
+            break
+    return min(tried, key=ranking)
+
+
 def check_realization(G: Matrices, S: Structure, reference: Reference, inverted: bool = False) -> CheckResult:
-    """Of matrices that should have the values and the whole structure of S, or of its inverse.
+    """The check of matrices that should have the values and the whole structure of S, or of its inverse.
 
     The structure is compared only if that of S is sure at the default accuracy. One that the caller stated
     describes the model's own numbers, and not those of other states.

@@ -10,11 +10,11 @@ from __future__ import annotations
 import contextlib
 import math
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import scipy.linalg
 
-from ..._adapters.protocol import Adapter
 from ..._adapters.uncertainty.accuracy import Accuracy
 from ..._analysis.concerns import ZEROS
 from ..._analysis.point import Structure
@@ -26,8 +26,8 @@ from ..._kernels.statespace.matrices import Matrices
 from ..._kernels.statespace.network import swapped
 from ..._systems.rational import RationalSystem
 from ..._systems.warned import structure_of
-from .check import CheckResult, centred, check_realization, reanalysed
-from .minimal import minimal_of, minimal_or_own
+from .check import Checked, best_of, centred, check_realization, reanalysed
+from .minimal import minimal_of, realize
 from .reference import Reference
 
 
@@ -40,60 +40,50 @@ def _pivots(M: Array, count: int) -> tuple[Array, Array]:
 
 
 def _condensed(G: Matrices, size: int) -> Matrices:
-    """With equations that hold no derivative solved for states that have none, down to that size."""
+    """The descriptor model G with that many states, by a Schur complement.
+
+    Some equations ``0 = A21 x1 + A22 x2 + B2 u`` hold no derivative. They are solved for as many states x2
+    that have none, and those are substituted in the other equations and in the output.
+    """
     A, B, C, D, E = G
     assert E is not None
-    equations, states = np.flatnonzero(~E.any(axis=1)), np.flatnonzero(~E.any(axis=0))
+    equations = np.flatnonzero(~E.any(axis=1))
+    states = np.flatnonzero(~E.any(axis=0))
     i, j = _pivots(A[equations][:, states], len(A) - size)
-    rows, columns = np.delete(np.arange(len(A)), equations[i]), np.delete(np.arange(len(A)), states[j])
-    X, U = (np.linalg.solve(A[equations[i]][:, states[j]], M[equations[i]]) for M in (A, B))
-    coupling, outputs = A[:, states[j]], C[:, states[j]]
-    A, B, C, D = A - coupling @ X, B - coupling @ U, C - outputs @ X, D - outputs @ U
+    solved, removed = equations[i], states[j]
+    X, U = (np.linalg.solve(A[solved][:, removed], M[solved]) for M in (A, B))  # x2 = -X x - U u
+    A12, C2 = A[:, removed], C[:, removed]
+    A, B, C, D = A - A12 @ X, B - A12 @ U, C - C2 @ X, D - C2 @ U
     A[np.ix_(equations, states)] = 0  # its rank is used up
+    rows, columns = (np.delete(np.arange(len(A)), gone) for gone in (solved, removed))
     return Matrices(A[rows][:, columns], B[rows], C[:, columns], D, E[rows][:, columns])
 
 
-def _with_fewest_states(H: Matrices, S: Structure) -> Matrices:
-    """From the swapped minimal realization; without E if the inverse is proper."""
-    H = _condensed(H, S.degree + len(S.infinity.zero_orders))
-    if S.infinity.zero_orders or H.E is None:
-        return H
-    return Matrices(np.linalg.solve(H.E, H.A), np.linalg.solve(H.E, H.B), H.C, H.D)
-
-
 def _candidates(S: Structure) -> Iterator[Matrices]:
-    """Realizations of the inverse with the right degree."""
-    assert isinstance(S.model, Adapter)
-    unsolved = swapped(minimal_or_own(S), S.model.shape[0])
+    """Realizations of the inverse with the right degree, those with the fewest states first."""
+    m = S.model.shape[0]
+    unsolved = swapped(realize(S, minimal=True), m)
     with contextlib.suppress(np.linalg.LinAlgError):
-        yield _with_fewest_states(unsolved, S)
+        H = _condensed(unsolved, S.degree + len(S.infinity.zero_orders))
+        if H.E is not None and not S.infinity.zero_orders:  # the inverse is proper
+            H = Matrices(np.linalg.solve(H.E, H.A), np.linalg.solve(H.E, H.B), H.C, H.D)
+        yield H
     # The errors of a minimal realization grow in its inverse. Inverting the model's own avoids that.
-    if T := reanalysed(swapped(S.model.realization(), S.model.shape[0]), S, Accuracy(S.model.tol)):
+    if T := reanalysed(swapped(S.adapter.realization(), m), S, Accuracy(S.model.tol)):
         with contextlib.suppress(np.linalg.LinAlgError, ValueError):
             yield minimal_of(T).matrices
     # Solving with a nearly singular D loses its digits. With the equations left unsolved, none are lost.
     yield unsolved
 
 
-def _best_candidate(S: Structure) -> tuple[Matrices, CheckResult]:
-    """The first that passes the check, or else the best.
-
-    One without E goes first if its values are right, even where its own analysis would be in doubt.
-    """
-    reference, tried = Reference.of(S, beside_zeros=True).inverted(), []
-    for H in _candidates(S):
-        tried.append((H, result := check_realization(H, S, reference, inverted=True)))
-        if result.passed:
-            break
-    H, result = min(tried, key=lambda x: (x[1].ranking[:3], x[0].E is not None, x[1].ranking))
-    if math.isinf(result.mismatch.error):
-        raise ValueError("the system is too nearly singular to invert in double precision")
-    return H, result
+def _ranking(x: Checked) -> tuple[Any, ...]:
+    """Lower is better. One without E goes first if its values are right, even if its analysis is in doubt."""
+    return x.result.ranking[:3], x.matrices.E is not None, x.result.ranking
 
 
 def inverse_matrices(system: RationalSystem) -> Matrices:
     """The minimal realization of the inverse. It warns of any doubt or mismatch."""
-    p, m = system.rational.shape
+    p, m = system.shape
     if p != m:
         raise ValueError(f"only a square system has an inverse, and this one is {p} x {m}")
     S = structure_of(system, ZEROS)
@@ -103,7 +93,10 @@ def inverse_matrices(system: RationalSystem) -> Matrices:
         )
     with working():
         T, center = centred(S)
-        H, result = _best_candidate(T)
-        H = H.translated(center)
+        reference = Reference.of(T, beside_zeros=True).inverted()
+        checked = (Checked(H, check_realization(H, T, reference, inverted=True)) for H in _candidates(T))
+        H, result = best_of(checked, lambda x: x.result.passed, _ranking)
+    if math.isinf(result.mismatch.error):
+        raise ValueError("the system is too nearly singular to invert in double precision")
     result.warn("inverse", system.labels)
-    return H
+    return H.translated(center)

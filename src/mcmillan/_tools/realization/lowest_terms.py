@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._adapters.protocol import Adapter
-from ..._adapters.uncertainty.polynomials import PolynomialReading
 from ..._adapters.uncertainty.reading import Reading
 from ..._analysis.doubts import Doubt, Doubts
 from ..._analysis.rational.analysis import Analysis
@@ -24,7 +23,7 @@ from ..._kernels.progress import report, working
 from ..._kernels.words import NAMED
 from ..._systems.rational import RationalSystem
 from ..._systems.warned import Call, warn_of
-from .check import CheckResult, quotient_values
+from .check import CheckResult
 from .reference import Reference
 
 LOST_IN_COEFFICIENTS = (
@@ -51,12 +50,10 @@ def _shared(forms: list[LocalForm], whole: Adapter) -> list[LocalForm]:
 
 def _own_coefficients(entry: Adapter, global_form: GlobalForm, center: complex) -> tuple[Array, Array] | None:
     """The coefficients as they were given, if there is nothing to cancel; a polynomial's, moved to 0."""
-    reading = entry.reading
-    if not isinstance(reading, PolynomialReading):
+    coefficients = entry.reading.coefficients()
+    if coefficients is None or any(x.pole_degree < x.site.size for x in global_form.poles):
         return None
-    if any(x.pole_degree < x.site.size for x in global_form.poles):
-        return None
-    num, den = (np.trim_zeros(c.ravel(), "b") for c in reading.numbers[:2])
+    num, den = (np.trim_zeros(c.ravel(), "b") for c in coefficients)
     if center:
         num = num @ shift_matrix(len(num), -center)
     return num[::-1] / den[-1], den[::-1] / den[-1]
@@ -70,7 +67,12 @@ class _Quotient(NamedTuple):
     doubts: tuple[Doubt, ...]
 
     def checked(self, reference: Reference) -> CheckResult:
-        return CheckResult.of(reference, quotient_values(self.num, self.den, reference.points))
+        """The check of its values. Outside the unit circle, Horner's rule runs in ``1 / z``, for range."""
+        num, den, _ = self
+        z = reference.points
+        inside = np.polyval(num, z) / np.polyval(den, z)
+        outside = np.polyval(num[::-1], 1 / z) / np.polyval(den[::-1], 1 / z) * z ** (len(num) - len(den))
+        return CheckResult.of(reference, np.where(np.abs(z) > 1, outside, inside)[:, None, None])
 
 
 def _lowest_terms(entry: Adapter, reference: Reference, whole: Analysis) -> _Quotient:
@@ -85,7 +87,8 @@ def _lowest_terms(entry: Adapter, reference: Reference, whole: Analysis) -> _Quo
     shared = _shared([x for x in global_form.poles if x.pole_degree], whole.adapter)
     poles = roots_of(shared, -1, entry.real)[0]
     gain = reference.gain(zeros, poles)
-    num, den = (gain.real if entry.real else gain) * _monic(zeros, entry.real), _monic(poles, entry.real)
+    num = (gain.real if entry.real else gain) * _monic(zeros, entry.real)
+    den = _monic(poles, entry.real)
     if not (np.isfinite(num).all() and np.isfinite(den).all() and num.any()):
         raise ValueError(
             f"an entry has degree {len(den) - 1}, and its coefficients leave the range of doubles"
@@ -116,19 +119,22 @@ def _entry(
 
 def lowest_terms(system: RationalSystem) -> tuple[list[list[Array]], list[list[Array]]]:
     """The numerator and the monic denominator of each entry, with one warning of any doubt or mismatch."""
-    labels, (p, m) = system.labels, system.rational.shape
+    p, m = system.shape
     check_entries((p, m), MAX_QUOTIENTS)
-    num, den = [[np.zeros(1)] * m for _ in range(p)], [[np.ones(1)] * m for _ in range(p)]
+    num = [[np.zeros(1)] * m for _ in range(p)]
+    den = [[np.ones(1)] * m for _ in range(p)]
     doubts, results = [], []
-    S = system.rational.structure
+    S = system.structure
     with working():
-        whole, reference = system.analysis, Reference.of(S)
+        whole = system.analysis
+        reference = Reference.of(S)
         rounded = whole.adapter.reading.normwise(ROUNDING)
         for i, j in np.ndindex(p, m):
             report("entries", i * m + j, p * m)
-            (num[i][j], den[i][j], own), result = _entry(whole, rounded, reference, i, j)
+            quotient, result = _entry(whole, rounded, reference, i, j)
+            num[i][j], den[i][j], own = quotient
             doubts += [replace(doubt, entry=(i, j)) for doubt in own]
             results.append(result)
     warn_of(Doubts(doubts[:NAMED]), system, Call())
-    max(results, key=lambda x: x.ranking).warn("transfer function", labels, LOST_IN_COEFFICIENTS)
+    max(results, key=lambda x: x.ranking).warn("transfer function", system.labels, LOST_IN_COEFFICIENTS)
     return num, den

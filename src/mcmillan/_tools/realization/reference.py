@@ -37,6 +37,12 @@ from ..._kernels.statespace.staircase import SingularPencil
 FADED = 1e-6
 #: The grid lies at this negative damping ratio, to miss poles and zeros on the stability boundary.
 GRID_DAMPING = 0.04
+#: Points of the grid in each decade: away from resonances, an error changes slowly with the frequency.
+PER_DECADE = 2
+#: Below this damping ratio, a pole makes a peak that the grid could step over.
+LIGHT_DAMPING = 0.1
+#: Up to this, a ``tol`` only restates the default.
+RESTATED_TOL = 6 * DEFAULT_TOL
 
 
 def norms(stack: Array) -> Array:
@@ -44,9 +50,9 @@ def norms(stack: Array) -> Array:
     return np.hypot.reduce(np.abs(stack).reshape(len(stack), math.prod(stack.shape[1:])), axis=1, initial=0)
 
 
-def is_stated(tol: float, *, least: float = 6 * DEFAULT_TOL) -> bool:
-    """Whether this uncertainty is more than roundoff. Up to ``least``, it only restates the default."""
-    return tol > least
+def is_stated(tol: float) -> bool:
+    """Whether this uncertainty is more than roundoff."""
+    return tol > RESTATED_TOL
 
 
 class ErrorScale(NamedTuple):
@@ -57,7 +63,7 @@ class ErrorScale(NamedTuple):
 
     @classmethod
     def of(cls, gain: Array, noise: Array, cleared: Array, tol: float, peak: Array | float) -> ErrorScale:
-        """From the norms of G, of its uncertainty at ``tol``, and of what clearing roundoff took from it.
+        """The scale for these norms: of G, of its noise at ``tol``, and of the roundoff that was cleared.
 
         An uncertainty that the caller stated counts in full, and so does that of a G which is all noise.
         What is only assumed, which is the default ``tol`` and the roundoff that was cleared, excuses no more
@@ -88,41 +94,35 @@ def _rates(sites: Iterable[Site], discrete: bool) -> Array:
     return rates[rates != 0]
 
 
-def _to_plane(rates: Array, discrete: bool) -> Array:
-    return np.exp(rates) if discrete else rates
-
-
 def onto_boundary(points: Array, discrete: bool) -> Array:
     """The nearest points of the stability boundary."""
     return points / np.abs(points) if discrete else 1j * points.imag
 
 
-def grid(
-    S: Structure, others: Sequence[Site] = (), least: int = 9, beyond: float = 10.0, per_decade: int = 2
-) -> Array:
+def grid(S: Structure, others: Sequence[Site] = (), least: int = 9, beyond: float = 10.0) -> Array:
     """At least so many points along the stability boundary, ``beyond`` the slowest and fastest dynamics.
 
     Those are the poles and zeros of S, and any ``others``.
     """
-    assert isinstance(S.model, Adapter)
     discrete = S.labels.discrete
     sizes = np.abs(_rates([*(x.site for x in S.global_form.poles_and_zeros), *others], discrete))
     if discrete:
         low, high = sizes.min(initial=1.0) / beyond, math.pi - GRID_DAMPING
     else:
-        sizes = sizes if len(sizes) else np.array([S.model.scale])
+        sizes = sizes if len(sizes) else np.array([S.adapter.scale])
         low, high = sizes.min() / beyond, sizes.max() * beyond
-    count = max(least, math.ceil(per_decade * (math.log10(high) - math.log10(low))) + 1)
+    count = max(least, math.ceil(PER_DECADE * (math.log10(high) - math.log10(low))) + 1)
     rates = np.geomspace(low, high, count) * (GRID_DAMPING + 1j)
-    return _to_plane(rates if S.model.real else np.concatenate([rates, rates.conj()]), discrete)
+    if not S.model.real:
+        rates = np.concatenate([rates, rates.conj()])
+    return np.exp(rates) if discrete else rates
 
 
-def _beside_resonances(sites: Iterable[Site], discrete: bool, *, light_damping: float = 0.1) -> Array:
+def _beside_resonances(sites: Iterable[Site], discrete: bool) -> Array:
     """For each lightly damped ``-a + jw``, the half-power point ``j(w + a)``, where its errors show most.
 
-    Below the ratio ``light_damping``, a pole makes a peak that the grid could step over. The distance a is at
-    least the accuracy of a point. A mode with no damping to speak of has no such point, and is passed at the
-    distance of the grid.
+    The distance a is at least the accuracy of a point. A mode with no damping to speak of has no such point,
+    and is passed at the distance of the grid.
     """
     points = []
     for site in sites:
@@ -130,18 +130,17 @@ def _beside_resonances(sites: Iterable[Site], discrete: bool, *, light_damping: 
             damping, frequency = abs(rate.real), abs(rate.imag)
             if damping <= THRESHOLD * site.radius:
                 points.append(GRID_DAMPING * frequency + 1j * rate.imag)
-            elif damping < light_damping * frequency:
+            elif damping < LIGHT_DAMPING * frequency:
                 points.append(1j * (rate.imag + max(damping, POINT_ACCURACY * frequency)))
-    rates = np.array(points, complex)
-    return _to_plane(rates[rates != 0], discrete)
+    rates = np.array([z for z in points if z], complex)
+    return np.exp(rates) if discrete else rates
 
 
 def check_points(S: Structure, resonant: Iterable[Point], others: Sequence[Site] = ()) -> Array:
     """The grid, and a point beside each lightly damped ``resonant`` one and beside a polynomial's centre."""
-    assert isinstance(S.model, Adapter)
     beside = _beside_resonances((x.site for x in upper(resonant)), S.labels.discrete)
-    if center := S.model.center:
-        beside = np.append(beside, center + S.model.scale * OFF_AXES)
+    if center := S.adapter.center:
+        beside = np.append(beside, center + S.adapter.scale * OFF_AXES)
     return np.concatenate([grid(S, others), beside])
 
 
@@ -168,16 +167,15 @@ class Reference:
 
     @classmethod
     def at(cls, model: Adapter, points: Array) -> Reference:
-        """At those of the points where G is within the range of doubles."""
+        """The reference at those of the points where G is within the range of doubles."""
         read, _, noise = model.evaluate(points)
         values = read if model.as_given is model else _values(model.as_given, points)
         return cls._where_finite(points, values, read, noise, model.tol)
 
     @classmethod
     def of(cls, S: Structure, *, beside_zeros: bool = False) -> Reference:
-        """On the grid, and beside each lightly damped pole; for an inverse, beside each such zero."""
-        assert isinstance(S.model, Adapter)
-        reference = cls.at(S.model, check_points(S, S.zeros if beside_zeros else S.poles))
+        """The reference on the grid, and beside each lightly damped pole; for an inverse, each such zero."""
+        reference = cls.at(S.adapter, check_points(S, S.zeros if beside_zeros else S.poles))
         return replace(reference, has_passband=not S.infinity.pole_orders)
 
     @classmethod
@@ -189,7 +187,7 @@ class Reference:
         return cls(points, values, read, noise, tol, peak)
 
     def inverted(self) -> Reference:
-        """That of the inverse H of a square system, for which ``dH = -H dG H``.
+        """The reference of the inverse H of a square system, for which ``dH = -H dG H``.
 
         Where G is so nearly singular that its rounded values do not give H to six digits, there is nothing to
         compare with. Such points are left out, unless they are the best there are.
@@ -198,17 +196,18 @@ class Reference:
         rounding = error_samples(np.abs(self.read), "inverse")
         lost = np.nan_to_num(EPS * norms(noise_level(H @ rounding @ H)) / norms(H), nan=math.inf)
         known = lost <= max(POINT_ACCURACY, lost.min(initial=math.inf))
-        values, noise = invert_each(self.values), H @ (self.noise + DEFAULT_TOL * rounding) @ H
+        values = invert_each(self.values)
+        noise = H @ (self.noise + DEFAULT_TOL * rounding) @ H
         inverse = self._where_finite(self.points[known], values[known], H[known], noise[:, known], self.tol)
         return replace(inverse, has_passband=False)
 
     def times(self, factors: Array) -> Reference:
-        """That of the system whose entries are multiplied by these exact values."""
+        """The reference of the system whose entries are multiplied by these exact values."""
         parts = self.values * factors, self.read * factors, self.noise * factors
         return self._where_finite(self.points, *parts, self.tol)
 
     def without_units(self) -> Reference:
-        """With each entry divided by its own peak, so that no units of the signals can hide its error.
+        """The reference with each entry divided by its own peak, so that no units can hide its error.
 
         An entry that vanishes is weighed as its row and column are.
         """
@@ -220,12 +219,13 @@ class Reference:
         return replace(self.times(weights), has_passband=self.has_passband, weights=weights)
 
     def closed(self, factors: Array) -> Reference:
-        """That of the network whose last inputs and outputs are joined through these exact values.
+        """The reference of the network whose last inputs and outputs are joined through these exact values.
 
         With F their diagonal matrix and ``W = F (I - P22 F)^-1``, an error of P gives
         ``dG = [I, P12 W] dP [I; W P21]``.
         """
-        P, q = self.read, factors.shape[1]
+        P = self.read
+        q = factors.shape[1]
         p, m = P.shape[1] - q, P.shape[2] - q
         W = factors[:, :, None] * invert_each(np.eye(q) - P[:, p:, m:] * factors[:, None])
         rows = self.noise[..., :p, :] + P[:, :p, m:] @ W @ self.noise[..., p:, :]
@@ -234,7 +234,7 @@ class Reference:
         return self._where_finite(self.points, values, read, noise, self.tol)
 
     def entry(self, i: int, j: int) -> Reference:
-        """That of the entry from input j to output i."""
+        """The reference of the entry from input j to output i."""
         own = np.s_[..., i : i + 1, j : j + 1]
         return replace(self, values=self.values[own], read=self.read[own], noise=self.noise[own])
 
@@ -246,11 +246,6 @@ class Reference:
         z = self.points[surest]
         return self.read[surest, 0, 0] * np.exp(np.log(z - poles).sum() - np.log(z - zeros).sum())
 
-    @property
-    def scale(self) -> ErrorScale:
-        gain, noise, cleared = map(norms, (self.values, noise_level(self.noise), self.read - self.values))
-        return ErrorScale.of(gain, noise, cleared, self.tol, self.peak)
-
     def mismatch(self, values: Array, least_gain: float = 0.0) -> Mismatch:
         """How far these values are from G, whose gain counts as at least ``least_gain``.
 
@@ -258,15 +253,18 @@ class Reference:
         """
         if not len(self.points):
             return Mismatch(math.inf, math.inf)  # nothing could be compared
-        (gain, uncertainty), values = self.scale, values * self.weights
+        values = values * self.weights
+        noise = norms(noise_level(self.noise))
+        cleared = norms(self.read - self.values)
+        gain, uncertainty = ErrorScale.of(norms(self.values), noise, cleared, self.tol, self.peak)
         least_gain = max(least_gain, EPS * gain.max() * self.has_passband)
         errors = ErrorScale(np.maximum(gain, least_gain), uncertainty).errors(values - self.values)
         worst = errors.argmax()
-        nearer_to_read = norms(values - self.read)[worst] < norms(self.read - self.values)[worst]
+        nearer_to_read = norms(values - self.read)[worst] < cleared[worst]
         return Mismatch(float(errors[worst]), complex(self.points[worst]), bool(nearer_to_read))
 
     def passband_mismatch(self, values: Array) -> Mismatch:
-        """The same, if the gain counts as at least `FADED` of its peak."""
+        """How far these values are from G, whose gain counts as at least `FADED` of its peak."""
         return self.mismatch(values, FADED * self.peak * self.has_passband)
 
 
@@ -279,7 +277,8 @@ def series_scale(read: Expansion, given: Expansion, tol: float, order: int, vani
     """
     count = min(len(read.coeffs), len(given.coeffs))
     terms = given.coeffs[:count] * (read.unit / given.unit) ** np.arange(count)[:, None, None]
-    noise, cleared = norms(noise_level(read.noise))[:count], norms(read.coeffs[:count] - terms)
+    noise = norms(noise_level(read.noise))[:count]
+    cleared = norms(read.coeffs[:count] - terms)
     first = max(int(significant_terms(read)[:count].argmax()), min(vanishing, count - 1))
     gain = np.maximum.accumulate(norms(terms))[np.maximum(np.arange(count), first)]
     scaled = ErrorScale.of(gain, noise, cleared, tol, gain)
@@ -297,3 +296,8 @@ def values_of(G: Matrices, points: Array) -> Array:
         with contextlib.suppress(SingularPencil):
             return _values(StateSpaceAdapter.of(G, DEFAULT_TOL), points)
     return np.full((len(points), *G.D.shape), np.nan)
+
+
+def value_at(G: Matrices, z: complex) -> Array:
+    """The transfer matrix at one point; NaN if the matrices do not determine it."""
+    return values_of(G, np.array([z]))[0]

@@ -1,22 +1,30 @@
-"""The zeros that users name, by a number or by a result."""
+"""The points and zeros that users name, by a number or by a result."""
 
 from __future__ import annotations
 
 import cmath
-from typing import Any
+from collections.abc import Iterable
+from typing import Any, TypeAlias
 
 import numpy as np
 
-from ..._adapters.model import RationalModel
-from ..._analysis.point import Point
-from ..._api.results.structures import LocalStructure
-from ..._kernels import validation as check
-from ..._kernels.words import POINT_DIGITS, format_point
-from ..._systems.protocol import System
-from ..._systems.warned import point_at
+from .._analysis.point import Point
+from .._kernels import validation as check
+from .._kernels.arrays import Array
+from .._kernels.validation import Number
+from .._kernels.words import POINT_DIGITS, format_point
+from .._systems.protocol import System
+from .._systems.rational import RationalSystem
+from .._systems.warned import point_at
+from .results.structures import LocalStructure
 
 #: A point as the tables print it is off by at most half this share of its size.
 PRINTED = 10.0 ** (1 - POINT_DIGITS)
+
+
+#: One point as users may name it, and one or several.
+PointLike: TypeAlias = Number | LocalStructure | Array
+PointsLike: TypeAlias = PointLike | Iterable[PointLike]
 
 
 def as_list(value: Any) -> list[Any]:
@@ -34,8 +42,8 @@ def _printed_as(system: System, z: complex) -> Point:
     """The point that tables print as z; a zero, if a pole prints the same."""
     reach = PRINTED * abs(z)
     x = point_at(system, z, reach)
-    if x.pole_orders and not x.zero_orders and isinstance(system.model, RationalModel):
-        near = (y for y in system.rational.structure.zeros if abs(y.point - z) <= reach)
+    if x.pole_orders and not x.zero_orders and isinstance(system, RationalSystem):
+        near = (y for y in system.structure.zeros if abs(y.point - z) <= reach)
         return min(near, key=lambda y: abs(y.point - z), default=x)
     return x
 
