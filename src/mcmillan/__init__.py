@@ -18,12 +18,10 @@ from ._api.models.matrices import LaurentSeries, MatrixFunction, PolynomialMatri
 from ._api.models.realized import DelaySystem, Descriptor, feedback
 from ._api.realization import inverse, minimal_realization, minimal_tf
 from ._api.results.compact_form import CompactForm, RationalFactor
-from ._api.results.design import AllpassFactorization, BlockingInput
-from ._api.results.limits import PerformanceLimits
+from ._api.results.design import AllpassFactorization, BlockingInput, PerformanceLimits, SynthesisCheck
 from ._api.results.regional import RegionalStructure
 from ._api.results.smith import SmithMcMillanForm
 from ._api.results.structures import GlobalStructure, LocalStructure, StructureTable
-from ._api.results.synthesis import SynthesisCheck
 from ._api.results.tangential import TangentialData
 from ._api.results.unstable import UnstablePoints
 from ._api.structure import (

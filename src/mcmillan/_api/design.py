@@ -42,16 +42,18 @@ from .display.blocks import Content
 from .given_points import PointLike, point_of, zero_at
 from .models.read import SystemLike, checked_system
 from .models.realized import DelaySystem, Descriptor, public_system
-from .results.design import AllpassFactorization, BlockingInput
-from .results.limits import (
+from .results.design import (
+    AllpassFactorization,
+    BlockingInput,
     PerformanceLimits,
+    SynthesisCheck,
     alignment_table,
     bandwidth_table,
     limits_result,
     pair_table,
     peak_line,
+    synthesis_result,
 )
-from .results.synthesis import SynthesisCheck, synthesis_result
 
 
 def _in_time_base(system: System, name: str, plant: System) -> System:

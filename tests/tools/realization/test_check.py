@@ -13,7 +13,7 @@ from mcmillan._tools.composition import pade
 from mcmillan._tools.design import allpass
 from mcmillan._tools.interpolation import interpolant, reduction, truncation
 from mcmillan._tools.realization import check, inverse, lowest_terms, minimal
-from mcmillan._tools.realization.reference import Reference, values_of
+from mcmillan._tools.realization.check import Reference, values_of
 
 pytestmark = pytest.mark.filterwarnings("ignore:the reduced model (gains|is unstable|is off)")
 

@@ -25,10 +25,18 @@ from ..._kernels.linalg.dense import svd, times
 from ..._kernels.statespace.matrices import Matrices
 from ..._kernels.statespace.network import Network, product
 from ..._kernels.words import format_points
-from ..realization.check import DESIGN_MATCH, CheckResult, reanalysed
+from ..realization.check import (
+    DESIGN_MATCH,
+    CheckResult,
+    Reference,
+    norms,
+    onto_boundary,
+    reanalysed,
+    value_at,
+    values_of,
+)
 from ..realization.jordan import Pair, cascade, cayley, chains_with_states, half_plane_pair, orthonormal
 from ..realization.minimal import realize
-from ..realization.reference import Reference, norms, onto_boundary, value_at, values_of
 
 
 def _unit_at_infinity(A: Array, B: Array, C: Array, discrete: bool) -> Matrices:

@@ -8,7 +8,7 @@ from ..._analysis.point import Point, coincide
 from ..._kernels.words import some
 from ..._systems.protocol import System
 from ..._systems.warned import Call, advice
-from ..realization.reference import is_stated
+from ..realization.check import is_stated
 
 #: A point that may be off by this share of its size is vague: one per cent is an ordinary damping ratio.
 VAGUE = 1e-2

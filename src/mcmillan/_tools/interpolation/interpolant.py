@@ -30,12 +30,10 @@ from ..._systems.protocol import System
 from ..._systems.rational import RationalSystem
 from ..._systems.searched import MeromorphicSystem
 from ..design.boundary import on_boundary
-from ..realization.check import DESIGN_MATCH, CheckResult, best_of
+from ..realization.check import DESIGN_MATCH, FADED, CheckResult, Mismatch, best_of, value_at
 from ..realization.minimal import matrices_of, minimal_of, proper_and_polynomial
-from ..realization.reference import FADED, Mismatch, value_at
 from .conditions import FEWER_LOST_DIGITS, Condition, Conditions, along_chain, taylor_terms
-from .loewner import loewner_model
-from .projection import ChainStates, condition_error, projections
+from .projection import ChainStates, condition_error, loewner_model, projections
 
 #: A model that misses a condition by more than this does not interpolate, and is refused. Between
 #: `DESIGN_MATCH` and this, it is returned with a warning.

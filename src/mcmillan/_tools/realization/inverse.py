@@ -26,9 +26,8 @@ from ..._kernels.statespace.matrices import Matrices
 from ..._kernels.statespace.network import swapped
 from ..._systems.rational import RationalSystem
 from ..._systems.warned import structure_of
-from .check import Checked, best_of, centred, check_realization, reanalysed
+from .check import Checked, Reference, best_of, centred, check_realization, reanalysed
 from .minimal import minimal_of, realize
-from .reference import Reference
 
 
 def _pivots(M: Array, count: int) -> tuple[Array, Array]:

@@ -23,8 +23,7 @@ from ..._kernels.progress import report, working
 from ..._kernels.words import NAMED
 from ..._systems.rational import RationalSystem
 from ..._systems.warned import Call, warn_of
-from .check import CheckResult
-from .reference import Reference
+from .check import CheckResult, Reference
 
 LOST_IN_COEFFICIENTS = (
     "; coefficients lose digits at a high order or a fast sampling rate, so keep the states"

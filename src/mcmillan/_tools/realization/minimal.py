@@ -15,6 +15,7 @@ import scipy.optimize
 from ..._adapters.protocol import Adapter
 from ..._adapters.statespace import StateSpaceModel
 from ..._analysis.concerns import FOUND_POINTS
+from ..._analysis.doubts import warn
 from ..._analysis.point import Point, Structure
 from ..._analysis.rational.zeros import roots_of
 from ..._kernels.arrays import Array
@@ -31,9 +32,16 @@ from ..._kernels.statespace.network import Network, summed
 from ..._kernels.statespace.slicot import staircase_reduction
 from ..._systems.rational import RationalSystem
 from ..._systems.warned import structure_of
-from .check import Checked, CheckResult, best_of, centred, check_realization
+from .check import (
+    Checked,
+    Reference,
+    best_of,
+    centred,
+    check_realization,
+    norms,
+    values_of,
+)
 from .jordan import infinite_part, jordan_form, polynomial_part
-from .reference import Mismatch, Reference, norms, values_of
 
 #: A loop magnifies the errors of its operands, so for those a better candidate is sought down to this error.
 OPERAND_MATCH = 1e-12
@@ -218,7 +226,7 @@ def without_e(G: Matrices, system: RationalSystem, improper: str) -> tuple[Matri
     return minimal_of(system.structure, as_operand=True).matrices, False
 
 
-def _unreduced(system: RationalSystem, S: Structure) -> Checked | None:
+def _unreduced(system: RationalSystem, S: Structure) -> Matrices | None:
     """The caller's own states and numbers without E, if they pass the check.
 
     Their roundoff is kept, since it shows a later analysis their errors.
@@ -227,11 +235,10 @@ def _unreduced(system: RationalSystem, S: Structure) -> Checked | None:
     if given is None:
         return None
     own = _own_states(S) if system.accuracy.atol else StateSpaceModel(*given).explicit()
-    result = CheckResult(Mismatch(0.0, 0.0), Mismatch(0.0, 0.0))
-    if own and given.E is not None:  # or nothing has been computed
-        reference = Reference.of(S)
-        result = CheckResult.of(reference, values_of(own, reference.points))
-    return Checked(own, result) if own and result.passed else None
+    if own is None or given.E is None:  # nothing has been computed
+        return own
+    reference = Reference.of(S)
+    return own if reference.mismatch(values_of(own, reference.points)).error <= MATCH else None
 
 
 def minimal_matrices(system: RationalSystem) -> tuple[Matrices, bool]:
@@ -239,14 +246,15 @@ def minimal_matrices(system: RationalSystem) -> tuple[Matrices, bool]:
     S = structure_of(system, FOUND_POINTS)
     with working():
         own = _unreduced(system, S)
-        if own and len(own.matrices.A) == S.degree:
-            return own.matrices, True
+        if own and len(own.A) == S.degree:
+            return own, True
         G, result = minimal_of(S)
     error = result.passband_mismatch.error
     if own and S.doubts and error > POINT_ACCURACY:
-        count = len(own.matrices.A)
-        fault = f"keeps all {count} states, since one with {S.degree} is off by a relative {error:.1g}"
-        own.result._replace(faults=[fault]).warn("minimal realization", system.labels)
-        return own.matrices, True
+        warn(
+            f"the minimal realization of {system.labels.name or 'the system'} keeps all {len(own.A)} states, "
+            f"since one with {S.degree} is off by a relative {error:.1g}"
+        )
+        return own, True
     result.warn("minimal realization", system.labels)
     return G, False
