@@ -188,10 +188,19 @@ def interconnect(parts: Sequence[Network], K: Array, F: Array, H: Array) -> Netw
 
 
 def summed(parts: Sequence[Network]) -> Network:
-    """The sum of models of one shape."""
-    (p, m), count = parts[0].shape, len(parts)
-    K = np.zeros((count * m, count * p))
-    return interconnect(parts, K, np.tile(np.eye(m), (count, 1)), np.tile(np.eye(p), count))
+    """The sum of models of one shape. It forms no square matrix of the signals, which may be thousands."""
+
+    def added(M: Array, size: int) -> Array:
+        """M with the parts' blocks of so many rows added up, and then the rows of the ports."""
+        signals, ports = np.split(M, [len(parts) * size])
+        return np.vstack([signals.reshape(len(parts), size, M.shape[1]).sum(axis=0), ports])
+
+    p, m = parts[0].shape
+    G = side_by_side(parts)
+    A, B, C, D, E = G.matrices
+    B, D = (np.ascontiguousarray(added(M.T, m).T) for M in (B, D))
+    total = Matrices(A, B, added(C, p), added(D, p), E)
+    return G._replace(matrices=_unsolved(total, 0) if G.stays_unsolved else total)
 
 
 def product(left: Network, right: Network) -> Network:

@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.linalg
 
-from ..._adapters.delays import dead_times_of
+from ..._adapters.delays import EntryDelays, dead_times_of
 from ..._adapters.statespace import StateSpaceModel
 from ..._analysis.concerns import NOT_STABLE
 from ..._analysis.doubts import warn
@@ -196,7 +196,7 @@ def _without_input_delays(Gd: System) -> System:
     with working():
         _, rest = LeadingTerms(*Gd.leading_terms()).without_column_delays()
     delays = np.nan_to_num(rest.delays, posinf=0)
-    model = replace(Gd.dead_times, delays=delays) if delays.any() else Gd.dead_times.rational
+    model = EntryDelays(Gd.dead_times.rational, delays) if delays.any() else Gd.dead_times.rational
     return system_of(model, Gd.labels, Gd.accuracy)
 
 

@@ -99,11 +99,12 @@ def _inapplicable(reason: str) -> ValueError:
     return ValueError(f"the formula for the least peaks does not apply: {reason}")
 
 
-def _warn_of_hidden(modes: list[complex], what: str) -> None:
+def _warn_of_hidden(modes: list[complex], where: str) -> None:
+    """Warn of any hidden modes, which no controller moves ``where`` they should be."""
     if modes:
         warn(
-            f"no controller moves the hidden modes at {format_points(modes)} {what}; these are the limits of "
-            "the transfer matrix, which leaves them out",
+            f"no controller moves the hidden modes at {format_points(modes)} {where}; these are the limits "
+            "of the transfer matrix, which leaves them out",
             UserWarning,
         )
 

@@ -59,6 +59,7 @@ class Condition(NamedTuple):
         return self.right.shape[1]
 
     def conjugate(self) -> Condition:
+        """The condition that this one implies for a real G at the conjugate point."""
         z, x, w, Gx, wG, scale, keeps_zero = self
         return Condition(z.conjugate(), x.conj(), w.conj(), Gx.conj(), wG.conj(), scale, keeps_zero)
 

@@ -87,6 +87,7 @@ def _realizations(system: RationalSystem, points: list[complex]) -> Iterator[Mat
 
 
 def _foreign(c: Condition, error: float) -> ValueError:
+    """The error for a condition that the system itself does not meet."""
     return ValueError(
         f"the system itself misses the condition at {format_point(c.point)}, by a relative {error:.1g}: that "
         "point is a pole, or the data were taken from another system"

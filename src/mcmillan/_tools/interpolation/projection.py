@@ -106,7 +106,8 @@ class _Chains(NamedTuple):
 
     @classmethod
     def of(cls, conditions: list[Condition], states: list[ChainStates], real: bool) -> _Chains:
-        m, n = len(conditions[0].right), len(states[0].X)
+        m = len(conditions[0].right)
+        n = len(states[0].X)
         pairs = [pair(Chain(c.point, np.vstack([c.right, *x])), real) for c, x in zip(conditions, states)]
         stack, J = joined(pairs, m + 2 * n)
         at_zeros = [np.full(len(x.J), not c.right_values.any()) for c, x in zip(conditions, pairs)]

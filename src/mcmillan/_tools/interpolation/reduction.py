@@ -158,7 +158,7 @@ class _Search:
         self.stable_peak = min(norms(stable_values).max(initial=0), reference.peak)
         # A model of lower rank has zeros in name only, and no performance limits.
         self.keeps_rank = bool(zeros or (len(self.not_stable.A) and S.global_form.rank == len(G.D)))
-        self.zero_lists = [zeros]
+        self.zero_lists = [zeros]  # each fit keeps one of these
         if unstable(S.poles) and max(S.infinity.zero_orders, default=0) > 1 and S.infinity not in zeros:
             self.zero_lists.append([*zeros, S.infinity])  # new zeros mostly come in from infinity
 

@@ -43,8 +43,6 @@ from ..._systems.kinds import system_of
 
 #: All-pass factors and interpolants get a warning only from this error on, since their solves lose a digit.
 DESIGN_MATCH = 10 * MATCH
-Candidate = TypeVar("Candidate")
-
 #: Below this share of its peak, the gain may be lost in the roundoff of any change of state.
 FADED = 1e-6
 #: The grid lies at this negative damping ratio, to miss poles and zeros on the stability boundary.
@@ -55,6 +53,8 @@ PER_DECADE = 2
 LIGHT_DAMPING = 0.1
 #: Up to this, a ``tol`` only restates the default.
 RESTATED_TOL = 6 * DEFAULT_TOL
+
+Candidate = TypeVar("Candidate")
 
 
 def norms(stack: Array) -> Array:
@@ -192,6 +192,7 @@ class Reference:
 
     @classmethod
     def _where_finite(cls, points: Array, values: Array, read: Array, noise: Array, tol: float) -> Reference:
+        """The reference at those of the points where no number has overflowed."""
         keep = np.isfinite(norms(values) + norms(read) + norms(noise_level(noise)))
         peak = float(norms(values)[keep].max(initial=0))
         if not keep.all():
