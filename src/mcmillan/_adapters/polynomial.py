@@ -86,6 +86,12 @@ class PolynomialAdapter(Adapter):
         self.errors = np.ascontiguousarray(np.moveaxis(reading.errors.num, -1, 0)[: len(self.coeffs)])
         self.noise = error_samples(self.errors, "num")
 
+    def _find_poles(self) -> list[Site]:
+        return []
+
+    def shifted_coefficients(self) -> Array | None:
+        return self.coeffs if self.center else None
+
     def _combined(self, weights: Array) -> tuple[Array, Array]:
         """Sums of the coefficients, one for each row of weights; and their noise."""
         coeffs = self.coeffs.reshape(len(self.coeffs), -1)

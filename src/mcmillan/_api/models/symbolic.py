@@ -26,6 +26,10 @@ from ..._kernels.polynomials.polygon import envelope
 from ..._kernels.statespace.entry_delays import pure_delays
 from ..._kernels.statespace.network import Network, interconnect, product
 
+#: Of more irrational factors than this, each is rounded to so many digits, which leaves some to cancel.
+MOST_IRRATIONAL = 8
+IRRATIONAL_DIGITS = 40
+
 
 def is_symbolic(x: Any) -> bool:
     """Whether x is one of SymPy's objects, which means that the user has imported it."""
@@ -158,17 +162,19 @@ def _factors(x: Any, leaves: dict[Any, Any], ring: Any) -> Counter[Any]:
     return parts[0]
 
 
-def _polynomials(entry: Any, variables: Sequence[Any], *, most_irrational: int = 8, digits: int = 40) -> Any:
+def _polynomials(entry: Any, variables: Sequence[Any]) -> Any:
     """Numerator and denominator of a rational expression, in SymPy's sparse polynomials.
 
     SymPy's own ``expand`` takes seconds for a sum of 50 fractions, and knows no degree until it ends.
-    Irrational numbers stay exact, and so may cancel. But n such factors give up to ``2**n`` terms, so more
-    than ``most_irrational`` are rounded to so many ``digits``.
+    Irrational numbers stay exact, and so may cancel. But n such factors give up to ``2**n`` terms, so too
+    many are rounded.
     """
     sympy = sys.modules["sympy"]
     constants = _constants(entry, variables)
-    is_exact = sum(k for c, k in constants.items() if not c.is_Float) <= most_irrational
-    domain, numbers = sympy.construct_domain([c if is_exact else c.evalf(digits) for c in constants] or [1])
+    is_exact = sum(k for c, k in constants.items() if not c.is_Float) <= MOST_IRRATIONAL
+    domain, numbers = sympy.construct_domain(
+        [c if is_exact else c.evalf(IRRATIONAL_DIGITS) for c in constants] or [1]
+    )
     ring, *generators = sympy.ring(variables, domain)
     leaves = dict(zip((*variables, *constants), (*generators, *map(ring.ground_new, numbers))))
     factors = _factors(entry, leaves, ring)

@@ -17,6 +17,9 @@ from ..display.figures import Title
 from ..display.pole_zero_map import MapPoint, PoleZeroMap, pole_zero_map
 from .printouts import most_telling
 
+#: Points on each quarter of a region's outline: one every two degrees of a disc.
+OUTLINE_POINTS = 46
+
 
 def _map_points(points: Sequence[Point]) -> list[MapPoint]:
     return [MapPoint(x.point, x.pole_orders, x.zero_orders, x.reliable) for x in points]
@@ -39,11 +42,9 @@ def plot_region(
     ax: Any,
     title: Title,
     scale: str | None,
-    *,
-    outline_points: int = 46,
 ) -> ct.ControlPlot:
-    """The pole-zero map of a region. Its outline has ``outline_points`` a quarter, and sets the scale."""
-    shares = np.linspace(0, 1, outline_points)
+    """The pole-zero map of a region. Its outline sets the scale."""
+    shares = np.linspace(0, 1, OUTLINE_POINTS)
     outline = tuple(z for edge in cell_around(region).edges for z in edge.at(shares)[0])
     heading = labels.title("Poles and zeros")
     chart = PoleZeroMap(
