@@ -20,6 +20,12 @@ SINGLE_BITS = 24
 ROUNDOFF_TOLS = 4.0
 #: A `tol` above this describes errors in the data and not roundoff, so it lets no more be cleared.
 ROUNDING_TOL = 4096 * DEFAULT_TOL
+#: A number of up to so many bits is exact in any precision, and so shows none.
+SHORT_BITS = 10
+#: Decimals of up to so many digits can be told from other numbers in single precision.
+DECIMALS_IN_SINGLE = 5
+#: Each bit by which a mantissa ends above the finest halves the odds of a fixed point. So many rule it out.
+FLOATING_BITS = 6
 
 
 @dataclass(frozen=True)
@@ -56,30 +62,29 @@ def _needs_double(x: Array) -> bool:
     return bool(looks_computed(x[~fits_in_bits(x, SINGLE_BITS)]).any())
 
 
-def _cast_from_single(
-    arrays: list[Array], *, short_bits: int = 10, typed_digits: int = 5, odds: int = 6
-) -> bool:
+def _cast_from_single(arrays: list[Array]) -> bool:
     """Whether these doubles were single precision, as python-control and SciPy store such input.
 
     Then all that look computed fit in single precision. But so do numbers in fixed point, and products of
     typed halves and quarters, which are exact. So the point must be seen to float, in the numbers longer than
-    ``short_bits``. Most of those must use nearly all 24. And half must be rounded decimals of
-    ``typed_digits``, or else their mantissas must end ``odds`` bits in all above the finest bit of any.
+    `SHORT_BITS`. Most of those must use nearly all 24. And half must be rounded decimals of
+    `DECIMALS_IN_SINGLE`, or else their mantissas must end `FLOATING_BITS` bits in all above the finest bit of
+    any.
     """
     nonzero = [x[x != 0] for x in arrays if x.dtype != object]
     if any(_needs_double(_parts(x[:SAMPLE])) for x in nonzero):
         return False
     values = _parts(np.concatenate([np.zeros(0), *nonzero]))
-    long = np.unique(np.abs(values[fits_in_bits(values, SINGLE_BITS) & ~fits_in_bits(values, short_bits)]))
+    long = np.unique(np.abs(values[fits_in_bits(values, SINGLE_BITS) & ~fits_in_bits(values, SHORT_BITS)]))
     if not looks_computed(long).any() or _needs_double(values):
         return False
     mantissas, exponents = np.frexp(long)
     integers = np.ldexp(mantissas, SINGLE_BITS).astype(int)
     unused = np.log2(integers & -integers)  # trailing zeros: one on average, if all 24 bits were rounded to
     beyond_finest = exponents - (exponents + unused).min()
-    is_decimal = distance_to_short(long, typed_digits) * integers <= 0.5
+    is_decimal = distance_to_short(long, DECIMALS_IN_SINGLE) * integers <= 0.5
     is_full = np.median(unused) <= 2
-    return bool(is_full and (2 * is_decimal.sum() >= len(long) or beyond_finest.sum() >= odds))
+    return bool(is_full and (2 * is_decimal.sum() >= len(long) or beyond_finest.sum() >= FLOATING_BITS))
 
 
 def accuracy_of(arrays: list[Array], tol: Any = None, atol: Any = None) -> Accuracy:

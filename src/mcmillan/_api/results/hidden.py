@@ -12,6 +12,10 @@ from ..._kernels.statespace.stability import region_of
 from ..._kernels.words import POINT_DIGITS, format_point, listed
 from ..display.blocks import TABLE_ROWS, Content, Table, first_rows, left_out, table
 
+#: So many states of a mode are named, each with at least this share of the largest participation.
+NAMED_STATES = 3
+NAMED_SHARE = 0.2
+
 
 def _cause(mode: Mode, modes: Modes) -> str:
     causes = []
@@ -29,16 +33,18 @@ def _as_zero(mode: Mode, modes: Modes) -> str:
     return answer if margin >= CLEAR else f"{answer}, in doubt"
 
 
-def main_states(mode: Mode, modes: Modes, labels: Labels, *, most: int = 3, least_share: float = 0.2) -> str:
-    """The names of at ``most`` so many states, each with ``least_share`` of the largest participation."""
+def main_states(mode: Mode, modes: Modes, labels: Labels) -> str:
+    """The names of the states that take the largest part in a mode."""
     shares = modes.participation(mode)
     names = labels.state_names or [f"x[{i}]" for i in range(len(shares))]
     large = [
         i
         for i in np.argsort(-shares.round(POINT_DIGITS), kind="stable")
-        if shares[i] > least_share * shares.max()
+        if shares[i] > NAMED_SHARE * shares.max()
     ]
-    return ", ".join([names[i] for i in large[:most]] + (["..."] if len(large) > most else []))
+    return ", ".join(
+        [names[i] for i in large[:NAMED_STATES]] + (["..."] if len(large) > NAMED_STATES else [])
+    )
 
 
 def mode_table(shown: list[Mode], modes: Modes, labels: Labels) -> Table:

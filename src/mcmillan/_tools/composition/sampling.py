@@ -42,11 +42,10 @@ from ..._kernels.statespace.matrices import Matrices
 from ..._kernels.statespace.network import Network, product
 from ..._systems.kinds import system_of
 from ..._systems.protocol import System
-from ..._systems.rational import RationalSystem
 from ..._systems.warned import warned_listing
-from ..realization.minimal import matrices_of
+from ..realization.minimal import matrices_of, without_e
 from .algebra import network_of
-from .pade import proper_matrices, warn_of_lost_modes, without_unstable_copies
+from .pade import warn_of_lost_modes, without_unstable_copies
 
 #: Two times that differ by less than this share are one. It covers the rounding in a sum of typed delays.
 SAME_TIME = 1e-12
@@ -128,7 +127,8 @@ class _Terms(NamedTuple):
     @classmethod
     def of(cls, network: Network, period: float, accuracy: Accuracy) -> _Terms:
         stacked, times = terms_by_delay(network, SAME_TIME)
-        stacked = _without_e(system_of(StateSpaceModel(*stacked), accuracy=accuracy).rational)[0]
+        system = system_of(StateSpaceModel(*stacked), accuracy=accuracy).rational
+        stacked = without_e(stacked, system, IMPROPER)[0]
         lags = times / period
         is_whole = np.abs(lags - np.rint(lags)) <= SAME_TIME * lags
         return cls(balanced(stacked), np.where(is_whole, np.rint(lags), lags), period)
@@ -177,14 +177,6 @@ class _Terms(NamedTuple):
         step = L / max(np.abs(L).max(), 1 / times.max())
         observability = np.vstack(list(itertools.accumulate([step] * (len(L) - 1), np.matmul, initial=seen)))
         return V @ svd(observability)[2][len(L) - count :].conj().T
-
-
-def _without_e(system: RationalSystem) -> tuple[Matrices, bool]:
-    """A dense realization without E, and whether it has the model's own states."""
-    G = matrices_of(system)
-    if explicit := StateSpaceModel(*G).explicit():
-        return explicit, True
-    return proper_matrices(system, IMPROPER), False
 
 
 def _check_order(terms: _Terms) -> None:
@@ -241,7 +233,7 @@ def sampled_matrices(
                     f'dead times are exact only with method="zoh"; for {method!r}, sample the .pade(order)'
                 )
             return _with_dead_times(system, period), False
-        G, has_own_states = _without_e(system.without_delays)
+        G, has_own_states = without_e(matrices_of(system.without_delays), system.without_delays, IMPROPER)
     if prewarp is not None and (method in ("bilinear", "tustin") or (method, alpha) == ("gbt", 0.5)):
         if not 0 < prewarp * period < math.pi:
             raise ValueError("prewarp_frequency must be positive, and below the Nyquist frequency")
@@ -253,6 +245,5 @@ def sampled_matrices(
         sampled = Matrices(*scipy.signal.cont2discrete(units.apply(G).present, period, method, alpha)[:4])
     if not np.isfinite(sampled.A).all():
         raise ValueError(OVERFLOW)
-    return Balance(1 / units.states, 1 / units.states).apply(
-        sampled
-    ), has_own_states and not system.dead_times
+    sampled = Balance(1 / units.states, 1 / units.states).apply(sampled)
+    return sampled, has_own_states and not system.dead_times

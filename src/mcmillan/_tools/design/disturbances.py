@@ -9,21 +9,47 @@ the Gramian of those values (Pick). With ``M Gd`` in place of H, that gives a lo
 
 from __future__ import annotations
 
+import itertools
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+import scipy.linalg
 
-from ..._analysis.point import Point, coincide, upper
-from ..._api.display.blocks import TABLE_ROWS, Content, left_out, table
+from ..._adapters.delays import EntryDelays, dead_times_of
+from ..._adapters.statespace import StateSpaceModel
+from ..._analysis.concerns import NOT_STABLE
+from ..._analysis.doubts import warn
+from ..._analysis.labels import Labels
+from ..._analysis.point import Point, Structure, coincide, unstable, upper
 from ..._kernels.arrays import Array
-from ..._kernels.constants import MATCH, POINT_ACCURACY, RANK_TOL
-from ..._kernels.words import format_point
-from ..realization.jordan import Pair
-from .boundary import degree_at
-from .causes import name_of
-from .peaks import End, Tradeoff, coupling, effort_condition, gramian_norm
+from ..._kernels.constants import MATCH, OFF_AXES, PEAK_ACCURACY, POINT_ACCURACY, RANK_TOL
+from ..._kernels.engine.noise import SEED
+from ..._kernels.engine.scaling import equilibrate
+from ..._kernels.linalg.dense import numerical_rank, svd
+from ..._kernels.progress import working
+from ..._kernels.statespace.balance import balanced
+from ..._kernels.statespace.matrices import Matrices
+from ..._kernels.statespace.network import Network, gain, product, side_by_side
+from ..._kernels.statespace.stability import beyond_boundary
+from ..._kernels.words import format_point, format_points
+from ..._systems.kinds import system_of
+from ..._systems.protocol import System
+from ..._systems.warned import structure_of, warned_listing
+from ..composition.algebra import network_of
+from ..realization.check import FADED, check_points, norms, onto_boundary, value_at, values_of
+from ..realization.jordan import Pair, chains_with_states, joined, pair
+from ..realization.minimal import realize
+from .allpass import allpass_with_zeros, cancelling, split, without_lags
+from .boundary import degree_at, on_boundary
+from .dead_times import LeadingTerms
+from .peaks import LoopBreak, Tradeoff, coupling, effort_condition, gramian_norm
+from .plant import Plant
 from .weights import Weight
+
+NO_SPECTRAL_FACTOR = "the disturbances are not independent, and their spectral factor loses too many digits"
+UNFACTORED = "the outputs feel a disturbance after different dead times, so its all-pass factor is not known"
 
 
 class Disturbance(NamedTuple):
@@ -36,19 +62,19 @@ class Disturbance(NamedTuple):
     shortfall: str  # why the factors only stand in for H
 
     def _least_norm(self, values: Pair) -> float:
-        """``values`` are those of the left factor, on orthonormal chains."""
+        """The least norm of ``F H``, for a stable F that has these values on orthonormal left chains."""
         for factor in self.factors:
             values = Pair(factor.transposed().times(values), values.J)
         return gramian_norm(values)
 
     def output_peak(self, tradeoff: Tradeoff) -> float:
-        """Of ``S Gd``. With the poles (C, J), ``M^-1 = I + C (s - J)^-1 C^H``, and S keeps the chains."""
+        """The least norm of ``S Gd``. S keeps the zeros' chains, and ``M^-1 = I + C (s - J)^-1 C^H``."""
         U, J = tradeoff.zeros
         values = U + tradeoff.poles.U.conj() @ coupling(tradeoff.zeros, tradeoff.poles).T
         return self._least_norm(Pair(values, J)) if len(J) else 0.0
 
     def input_peak(self, poles: list[Point], discrete: bool) -> float:
-        """Of ``K S Gd``. It is 0 if a mix of the outputs sees the poles, and not the disturbances."""
+        """The least norm of ``K S Gd``: 0 if a mix of the outputs sees the poles, and no disturbance."""
         if not poles:
             return 0.0
         values = effort_condition(poles, discrete)
@@ -56,11 +82,11 @@ class Disturbance(NamedTuple):
         peak = self._least_norm(values)
         return peak if peak > RANK_TOL * size else 0.0
 
-    def gain_at_zeros(self, zeros: list[Point], end: End) -> tuple[float, str]:
+    def gain_at_zeros(self, zeros: list[Point], loop: LoopBreak) -> tuple[float, str]:
         """The least gain of ``S Gd`` at these zeros of G on the boundary, and which of them it leaves out."""
         gains, untested = [0.0], ""
         for zero in zeros:
-            Y = np.linalg.qr(end.zero_directions(zero))[0].conj().T
+            Y = np.linalg.qr(loop.zero_directions(zero))[0].conj().T
             pole = next((x for x in self.marginal if coincide(x, zero)), None)
             if pole is None:
                 gains.append(float(np.linalg.norm(Y @ self.model.value(zero.point), 2)))
@@ -75,32 +101,205 @@ class Disturbance(NamedTuple):
 
         A mode with ``x' = p x + b u + bd d`` stays bounded only if ``b u = -bd d`` at its own frequency.
         """
-        gains, untested, count = [0.0], "", len(self.names)
+        gains, untested = [0.0], ""
+        count = len(self.names)
         for x in self.marginal:
-            if (degree := degree_at(x, poles)) == sum(x.pole_orders):
+            degree = degree_at(x, poles)
+            if degree == sum(x.pole_orders):
                 rows = x.pole_directions(True).conj().T
                 gains.append(float(np.linalg.norm(np.linalg.pinv(rows[:, :-count]) @ rows[:, -count:], 2)))
             elif degree:
                 untested = f"the pole at {format_point(x.point)} is left out, as G shares only part of Gd's"
         return max(gains), untested
 
-    def _gains(self, zero: Point) -> Array:
-        """The gain of each disturbance at a zero, and along it; 0 where the zero's error could cause it."""
+    def alignment(self, zero: Point) -> Array:
+        """Two rows: the gain of each disturbance at a zero, and the part of it along the output directions.
+
+        A gain is 0 where the error of the zero could cause it.
+        """
         value, beside = (self.model.value(zero.point * k) for k in (1, 1 + MATCH))
         along = np.linalg.qr(zero.zero_directions(True))[0].conj().T @ value
         size, part, error = (np.linalg.norm(M, axis=0) for M in (value, along, beside - value))
         gains = np.array([size, part])
         return np.where(gains > error + RANK_TOL * size, gains, 0.0)
 
-    def alignment_table(self, zeros: list[Point]) -> Content:
-        """How far each disturbance is aligned with each finite unstable zero, the worst first."""
-        found = []
-        for x in upper(zeros):
-            for name, size, part in zip(self.names, *self._gains(x)):
-                angle = f"{math.degrees(math.acos(min(part / size, 1))):.1f}" if size else ""
-                found.append((part, [name_of(x), name, angle, f"{part:.5g}"]))
-        rows = [row for _, row in sorted(found, key=lambda row: -row[0])[:TABLE_ROWS]]
-        if not rows:
-            return []
-        body = table(["unstable zero", "disturbance", "angle in degrees", "gain along the zero"], rows)
-        return [body, *left_out(len(found) - len(rows), "pairs, with less gain")]
+
+def _joint_poles(G: System, Gd: System) -> list[Point]:
+    """The poles of ``[G, Gd]`` that are not stable."""
+    both = side_by_side([network_of(G), network_of(Gd)])
+    network = product(gain(np.tile(np.eye(G.shape[0]), 2)), both)
+    model = dead_times_of(network) if len(network.delays) else StateSpaceModel(*network.matrices)
+    labels = replace(Labels.default(network.shape, G.labels.dt), name="[G, Gd]")
+    return warned_listing(system_of(model, labels, G.accuracy), "pole").points
+
+
+def _poles_with_plant(plant: Plant, Gd: System, S: Structure) -> list[Point]:
+    """The poles of ``[G, Gd]`` that are not stable, where Gd has one. The unstable ones must be G's."""
+    if all(x.region == "stable" for x in S.poles):
+        return []
+    if Gd.dead_times and unstable(S.poles):
+        raise ValueError(
+            "an unstable disturbance must reach all outputs after the same dead time; sample the system and "
+            "the disturbance instead, with their dead times as delays"
+        )
+    joint = [x for x in _joint_poles(plant.system, Gd) if degree_at(x, S.poles)]
+    if own := [x.point for x in unstable(joint) if sum(x.pole_orders) > degree_at(x, plant.poles)]:
+        raise ValueError(
+            f"no controller stabilises the poles of disturbance at {format_points(own)}, which the system "
+            "does not share. If it should, build both from one state-space model"
+        )
+    return joint
+
+
+def _without_unstable_modes(F: Matrices, poles: list[Point], discrete: bool) -> Matrices:
+    """F without the modes at these poles, which are unobservable and come first in an ordered Schur form."""
+    edge = min(beyond_boundary(x.point, discrete) for x in poles) / 2
+    A, B, C, D, _ = balanced(F)
+    T, Z, count = scipy.linalg.schur(A, sort=lambda x, y=0: beyond_boundary(x + 1j * y, discrete) > edge)
+    rest = Matrices(T[count:, count:], Z[:, count:].conj().T @ B, C @ Z[:, count:], D)
+    points = np.array([x.point + edge * OFF_AXES for x in poles])
+    wanted = values_of(F, points)
+    error = (norms(values_of(rest, points) - wanted) / norms(wanted)).max()
+    if error > PEAK_ACCURACY:
+        warn(f"disturbance shares the unstable poles of the system only to a relative {error:.1g}")
+    return rest
+
+
+def _minimum_phase(Gd: Matrices, S: Structure, M: Matrices, shared: list[Point]) -> tuple[Matrices, str]:
+    """H, for the Gd that has the structure S and these unstable poles; or a stand-in, and why."""
+    if len(M.A):
+        with working():
+            F = product(Network(M), Network(Gd)).matrices
+            F = _without_unstable_modes(F, shared, S.labels.discrete) if shared else F
+        S = _structure_like(F, S)
+    with working():
+        H, _ = split(S, left=False, delays=True)
+    factor = _spectral_factor(H, S) if S.global_form.rank < len(S.labels.inputs) else H
+    return (H, NO_SPECTRAL_FACTOR) if factor is None else (factor, "")
+
+
+def _is_minimum_phase(Gd: System, model: Weight) -> bool:
+    """Whether a Gd with dead times plainly has no all-pass factor, and no delayed feedthrough."""
+    with working():
+        if LeadingTerms(*Gd.leading_terms()).prompt_rank() < Gd.shape[1]:
+            return False
+        if (model.matrices.D * model.delays).any():
+            return False
+        zeros = Gd.unstable("zero")
+    return not (unstable(zeros.points) or zeros.shortfall or zeros.doubts.reasons)
+
+
+def _without_input_delays(Gd: System) -> System:
+    """Gd without the delay of each disturbance as a whole, which changes no norm."""
+    if not Gd.dead_times:
+        return Gd
+    with working():
+        _, rest = LeadingTerms(*Gd.leading_terms()).without_column_delays()
+    delays = np.nan_to_num(rest.delays, posinf=0)
+    model = EntryDelays(Gd.dead_times.rational, delays) if delays.any() else Gd.dead_times.rational
+    return system_of(model, Gd.labels, Gd.accuracy)
+
+
+def disturbance_of(system: System, plant: Plant) -> Disturbance:
+    """The disturbance model for this plant, from a system that is rational or has one delay in each entry."""
+    system = _without_input_delays(system)
+    discrete = system.labels.discrete
+    S = structure_of(system.without_delays, NOT_STABLE, through="global_structure")
+    if S.infinity.pole_orders or not S.global_form.rank:
+        raise ValueError("disturbance is improper" if S.global_form.rank else "disturbance is zero")
+    joint = _poles_with_plant(plant, system, S)
+    with working():
+        Gd = realize(S, minimal=True)
+        poles = LoopBreak(is_input=False, signals=len(Gd.D)).tradeoff([], unstable(plant.poles)).poles
+    M = allpass_with_zeros(poles, discrete)
+    model = Weight.of(Gd, discrete)
+    if system.dead_times:
+        model = model._replace(delays=system.dead_times.delays)
+        factors = [Weight.of(M, discrete), model]
+        shortfall = "" if not len(M.A) and _is_minimum_phase(system, model) else UNFACTORED
+    else:
+        H, shortfall = _minimum_phase(Gd, S, M, unstable(joint))
+        factors = [Weight.of(H, discrete)]
+    return Disturbance(model, system.labels.inputs, factors, on_boundary(joint), shortfall)
+
+
+def _structure_like(F: Matrices, S: Structure) -> Structure:
+    """The structure of F, with a warning of its doubts that names the system of S."""
+    labels = Labels.default(F.D.shape, S.labels.dt).renamed(S.labels.name)
+    return structure_of(system_of(StateSpaceModel(*F), labels), NOT_STABLE, through="global_structure")
+
+
+def _innovations(F: Matrices, rows: Matrices, discrete: bool) -> Matrices:
+    """``F Phi~``, for ``rows`` on the states of F that have a D of full row rank and no zero on the boundary.
+
+    P is the error covariance of the Kalman filter that measures those rows, and R that of its innovations.
+    """
+    A, B, C, D, _ = F
+    units = np.linalg.inv(np.linalg.qr(rows.D.conj().T, "r")).conj().T  # this makes their D1 orthonormal
+    C1H, D1H = (units @ rows.C).conj().T, (units @ rows.D).conj().T
+    if not len(A):
+        return Matrices(A, B @ D1H, C, D @ D1H)
+    solve = scipy.linalg.solve_discrete_are if discrete else scipy.linalg.solve_continuous_are
+    noise = B @ scipy.linalg.null_space(D1H.conj().T)  # the part that is not measured at once
+    Q = noise @ noise.conj().T
+    R = np.eye(len(rows.D))
+    P = solve(A.conj().T - C1H @ (B @ D1H).conj().T, C1H, (Q + Q.conj().T) / 2, R)
+    if not discrete:
+        return Matrices(A, P @ C1H + B @ D1H, C, D @ D1H)
+    whitening = np.linalg.inv(scipy.linalg.cholesky(R + C1H.conj().T @ P @ C1H))
+    return Matrices(A, (A @ P @ C1H + B @ D1H) @ whitening, C, (C @ P @ C1H + D @ D1H) @ whitening)
+
+
+def _regular_rows(F: Matrices, S: Structure) -> Matrices:
+    """F, whose structure is S, with its zeros at infinity and on or beyond the boundary divided out.
+
+    With the chains (U, J) of the finite ones, they cancel the poles of a factor ``D + U (lam - J)^-1 K``. Its
+    own zeros are stable, since it is the innovations form of (U, J) with noise on every state and output.
+    """
+    G = F.transposed()
+    n, p = G.B.shape
+    real, discrete = S.model.real, S.labels.discrete
+    rate = 1.0 if discrete else S.adapter.scale
+    if zeros := upper(x for x in S.zeros if x.region != "stable"):
+        chains = itertools.chain(*chains_with_states(G, zeros, left=True, real=real).values())
+        UX, J = joined([pair(x, real) for x in chains], p + n)
+        k = len(J)
+        noisy = Matrices(J, rate * np.eye(k, k + p), UX[:p], np.eye(p, k + p, k))
+        G = cancelling(G, _innovations(noisy, noisy, discrete), UX[p:])
+    return without_lags(G, S.infinity.indices, 0.0 if discrete else -rate)[0].transposed()
+
+
+def _has_spectrum_of(H: Matrices, F: Matrices, S: Structure) -> bool:
+    """Whether ``H H^H = F F^H`` on the boundary, where F has not faded."""
+    points = onto_boundary(check_points(S, ()), S.labels.discrete)
+    own, wanted = (V @ V.conj().swapaxes(1, 2) for V in (values_of(H, points), values_of(F, points)))
+    sizes = norms(wanted)
+    counts = np.isfinite(sizes) & (sizes >= FADED**2 * np.nanmedian(sizes))
+    return bool((norms(own - wanted) <= PEAK_ACCURACY * sizes)[counts].all())
+
+
+def _spectral_factor(F: Matrices, S: Structure) -> Matrices | None:
+    """An H of full column rank with ``H H~ = F F~``, where F has dependent columns; or None if it fails.
+
+    F has the rank and the poles of S, and no unstable zero. Take as many independent mixes of its rows as its
+    rank, and divide out their zeros that are not stable, and those at infinity. That gives F' on the states
+    of F, with the same row space. The innovations filter of F' is a wide all-pass matrix Phi without zeros,
+    and ``F = H Phi``. Its Riccati equation is regular, although that of F is not.
+    """
+    rank = S.global_form.rank
+    rows = F = balanced(F)
+    _, sizes, VH = svd(np.vstack([F.B, F.D]))
+    if numerical_rank(sizes) == rank:  # then Phi is constant
+        V = VH[:rank].conj().T
+        return F._replace(B=F.B @ V, D=F.D @ V)
+    if rank < len(F.C):  # random mixes of the rows are independent, and keep every pole
+        units, _ = equilibrate(np.abs(value_at(F, S.adapter.scale * OFF_AXES)))
+        mix = np.random.default_rng(SEED).standard_normal((rank, len(F.C))) * units
+        rows = F._replace(C=mix @ F.C, D=mix @ F.D)
+    T = _structure_like(rows, S)
+    try:
+        with working():
+            H = _innovations(F, _regular_rows(rows, T), S.labels.discrete)
+            return H if _has_spectrum_of(H, F, S) else None
+    except ValueError:
+        return None
