@@ -1,7 +1,8 @@
 """The zeros of the quadruple tank over a valve's setting: python sweep.py [FOLDER [SCHEDULER ADDRESS]]
 
-The analyses run on Dask, by default on a local cluster. With a folder, the picture is saved there. The process is
-that of Johansson (2000), whose zero crosses into the right half-plane where the two splits add up to 1.
+The analyses run on Dask, by default on a local cluster. With a folder, the picture is saved there. The
+process is that of Johansson (2000), whose zero crosses into the right half-plane where the two splits add up
+to 1.
 """
 
 import sys
