@@ -70,7 +70,8 @@ class PolynomialMatrix(RationalBase):
 
     Parameters
     ----------
-    coeffs : array_like, shape (degree + 1, rows, columns)
+    coeffs : array_like
+        Of the shape (degree + 1, rows, columns).
         Lowest power first; a flat list is a scalar polynomial. Fractions are kept for exact mode.
     center : number
         With ``np.inf``, the powers are those of ``1 / lam``.
@@ -120,7 +121,8 @@ class LaurentSeries(BaseModel):
 
     Parameters
     ----------
-    coeffs : array_like, shape (terms, rows, columns)
+    coeffs : array_like
+        Of the shape (terms, rows, columns).
         Lowest power first; a flat list is a scalar series.
     center : number
         With ``np.inf``, the powers are those of ``1 / lam``.
