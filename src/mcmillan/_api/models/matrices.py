@@ -212,7 +212,8 @@ class PolynomialMatrix(Algebraic):
 
     Parameters
     ----------
-    coeffs : array_like, shape (degree + 1, rows, columns)
+    coeffs : array_like
+        Of the shape (degree + 1, rows, columns).
         Lowest power first; a flat list is a scalar polynomial. Fractions are kept for exact mode.
     center : number
         With ``np.inf``, the powers are those of ``1 / lam``.
@@ -265,7 +266,8 @@ class LaurentSeries(Written):
 
     Parameters
     ----------
-    coeffs : array_like, shape (terms, rows, columns)
+    coeffs : array_like
+        Of the shape (terms, rows, columns).
         Lowest power first; a flat list is a scalar series.
     center : number
         With ``np.inf``, the powers are those of ``1 / lam``.
