@@ -6,6 +6,7 @@ Each kind of model stands in one file with its adapter. All answers are in the u
 from __future__ import annotations
 
 import cmath
+import hashlib
 import math
 from abc import ABC, abstractmethod
 from contextlib import AbstractContextManager
@@ -345,6 +346,17 @@ class Model(ABC):
 
 class RationalModel(Model):
     """A rational matrix that is known at every point."""
+
+    @cached_property
+    def fingerprint(self) -> bytes:
+        """A hash of its numbers. The systems of users are mutable, so they are known by their content."""
+        digest = hashlib.sha256(repr((type(self), self.shape, self.center)).encode())
+        for M in self.arrays():
+            for part in [M] if isinstance(M, np.ndarray) else [M.data, M.indices, M.indptr]:
+                part = np.ascontiguousarray(floating(part))
+                digest.update(f"{part.shape}{part.dtype.kind}".encode())
+                digest.update(part.data)
+        return digest.digest()
 
     @abstractmethod
     def checked_copy(self) -> RationalModel: ...

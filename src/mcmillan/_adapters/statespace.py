@@ -1,7 +1,6 @@
 """State-space and descriptor models.
 
 `StateSpaceAdapter` takes one Schur form, and then at most O(n^2) work for each point. Away from the poles,
-`ShiftedAdapter` takes one LU for each point and no other decomposition, so it suits sparse models too.
 """
 
 from __future__ import annotations
@@ -10,23 +9,22 @@ import cmath
 import copy
 import math
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import scipy.linalg
 
 from .._kernels import validation as check
 from .._kernels.arrays import Array, floating, frozen
-from .._kernels.constants import CLEAR, EPS, LEAST_RCOND, REACH, THRESHOLD, TINY, WORKING_ACCURACY
+from .._kernels.constants import CLEAR, EPS, LEAST_RCOND, THRESHOLD, TINY, WORKING_ACCURACY
 from .._kernels.engine.expansion import Evaluation, Expansion
-from .._kernels.engine.noise import SAMPLES, error_samples, noise_level, random_phases
+from .._kernels.engine.noise import SAMPLES, error_samples, noise_level
 from .._kernels.engine.scaling import power_of_two
 from .._kernels.limits import check_entries, check_states
 from .._kernels.linalg.clusters import Site
-from .._kernels.linalg.dense import is_hermitian, rcond, times
-from .._kernels.linalg.lu import AtPole, Solver, factorize
+from .._kernels.linalg.dense import is_hermitian, rcond
+from .._kernels.linalg.lu import AtPole, factorize
 from .._kernels.linalg.work import ENTRY_COST
-from .._kernels.progress import report
 from .._kernels.statespace.balance import Balance, balance, balanced, nearest_to_normal
 from .._kernels.statespace.cores import without_copies, without_delay, without_dependent_signals
 from .._kernels.statespace.matrices import Matrices, restricted
@@ -37,14 +35,15 @@ from .._kernels.statespace.paths import (
     path_gain,
     shortest_path,
 )
-from .._kernels.statespace.resolvent import SOLVE_SLACK, UncertainRealization, normwise_noise
+from .._kernels.statespace.resolvent import SOLVE_SLACK, UncertainRealization
 from .._kernels.statespace.response import SERIES_POINTS, Response
 from .._kernels.statespace.slicot import zero_seeds
 from .._kernels.statespace.spectrum import Spectrum
 from .._kernels.statespace.staircase import Staircase, staircase
-from .protocol import Adapter, Core, Expandable, RationalModel
+from .protocol import Adapter, Core, RationalModel
+from .shifted import ShiftedAdapter
 from .uncertainty.accuracy import Accuracy
-from .uncertainty.reading import Reading, stated_errors, without_small
+from .uncertainty.reading import Reading
 from .uncertainty.realizations import RealizationReading
 
 #: Along a path of fewer states, only steps below a thousandth of the fastest rate make the gain underflow.
@@ -152,110 +151,6 @@ class StateSpaceModel(RationalModel):
         if rcond(balanced(G).E) < LEAST_RCOND:
             return None
         return Matrices(np.linalg.solve(E, A), np.linalg.solve(E, B), C, D)
-
-
-class Factors(NamedTuple):
-    """The solver at a point, and roughly the distance to the nearest pole."""
-
-    point: complex
-    solve: Solver
-    unit: float
-
-
-class ShiftedAdapter(Expandable):
-    """``C (lam E - A)^-1 B + D``; if A is sparse, no dense matrix of its size is ever formed."""
-
-    def __init__(self, model: UncertainRealization) -> None:
-        self.model = model
-        self.tol = model.tol
-        self.real = model.matrices.real
-        self.shape = model.matrices.D.shape
-        self.max_order = model.matrices.A.shape[0]
-        self._factors: Factors | None = None
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {**vars(self), "_factors": None}  # an LU does not pickle
-
-    def factor(self, z: complex, unit: float | None = None) -> Factors:
-        """The factors at z, kept until another point is asked for. Without ``unit``, z is checked."""
-        factors = self._factors
-        if factors is None or factors.point != z:
-            report("LU")
-            self._factors = None  # free the last one first
-            solve = factorize(self.model.matrices.A, self.model.matrices.E, z)
-            factors = self._factors = Factors(z, solve, unit or self._distance_to_pole(z, solve))
-        return factors
-
-    def _distance_to_pole(self, z: complex, solve: Solver) -> float:
-        """Roughly that distance, by inverse iteration. Raises `AtPole` if z is within `REACH` of one."""
-        E = self.model.matrices.E
-        x = solve(random_phases((self.max_order, 1), "start")[0].real)
-        y = solve(times(E, x))
-        moved = solve((self.model.product_error("A", x) - self.model.product_error("E", z * x))[0].real)
-        if not REACH * np.abs(moved).max() < np.abs(x).max():
-            raise AtPole.at(z, "to within its uncertainty")
-        growth = np.abs(solve(times(E, y))).max()
-        return float(power_of_two(np.abs(y).max() / growth)) if growth else 1.0
-
-    def _terms(self, z: complex, order: int, transposed: bool) -> Array:
-        """The Taylor terms ``X[k + 1] = -unit (z E - A)^-1 E X[k]`` of the state; or of the transpose."""
-        _, solve, unit = self.factor(z)
-        _, B, _, _, E = self.model.matrices.transposed() if transposed else self.model.matrices
-        first = solve(B, transposed)
-        terms = np.empty((order + 1, *first.shape), first.dtype)
-        if transposed:  # stored as the rows that the series takes, which spares it a copy
-            terms = terms.reshape(order + 1, *first.shape[::-1]).swapaxes(1, 2)
-        terms[0] = first
-        for k in range(order):
-            terms[k + 1] = solve(-unit * times(E, terms[k]), transposed)
-        return terms
-
-    def underflows(self, z: complex) -> bool:
-        """Whether the state fades out of the range of doubles on its way to some output."""
-        X, C = np.abs(self._terms(z, 0, False)[0]), np.abs(self.model.matrices.C)
-        faded = ((X > 0) & (X < TINY**2)).any(axis=0)
-        return bool((faded & (C @ X < TINY**2))[C.any(axis=1)].any())
-
-    def expand(self, site: Site, order: int) -> Expansion:
-        X, Y = (self._terms(site.point, order + bool(site.radius), side) for side in (False, True))
-        unit = self.factor(site.point).unit
-        series = self.model.series(site.point, unit, X, Y.swapaxes(1, 2), 0, SOLVE_SLACK * EPS)
-        return series.with_point_error(site.radius) if site.radius else series
-
-    def taylor_series(self, z: complex, order: int, unit: float) -> Expansion:
-        """The expansion at a point that is known not to be a pole, in that unit."""
-        self.factor(z, unit)
-        return self.expand(Site(z), order)
-
-    def evaluate_normwise(self, z: complex, atol: float) -> Evaluation:
-        """G at z, if even a zero entry may be off by ``tol`` of its matrix's largest, plus ``atol``."""
-        X, Y = (self._terms(z, 0, side)[0] for side in (False, True))
-        _, _, C, D, E = self.model.matrices
-        a, b, c, d, *e = (self.tol * size.max() + atol for size in self.model.sizes.present)
-        a += abs(z) * (e[0] if e else self.tol)
-        g = random_phases((self.max_order,), "A rows") @ Y  # an error of rank 1 in A gives ``g^T h``
-        h = random_phases((self.max_order,), "A columns") @ X
-        p, m = self.shape
-        noise = normwise_noise(g[:, None], h[:, None], np.array([a]), np.full(m, b), np.full(p, c), d)
-        return Evaluation((C @ X + D)[None], -(Y.T @ times(E, X))[None], noise)
-
-    def state_response(self, site: Site, order: int, transposed: bool = False) -> Expansion:
-        X = self._terms(site.point, order, transposed)
-        return Expansion(X, np.zeros((0, *X.shape)), 0, self.factor(site.point).unit)
-
-    def whole(self) -> Adapter:
-        return StateSpaceAdapter.of(StateSpaceModel(*self.model.matrices).dense(), self.tol)
-
-    def __call__(self, lam: complex) -> Array:
-        A, B, C, D, E = self.model.matrices
-        return C @ factorize(A, E, lam)(B) + D
-
-
-def shifted_adapter(matrices: Matrices, accuracy: Accuracy) -> ShiftedAdapter:
-    """The adapter for matrices with the errors that the user states."""
-    matrices = matrices.map(lambda M: without_small(M, accuracy))
-    errors = matrices.map(lambda M: stated_errors(M, accuracy))
-    return ShiftedAdapter(UncertainRealization(matrices, errors, accuracy.tol))
 
 
 def _without_diagonal_e(model: UncertainRealization) -> UncertainRealization:

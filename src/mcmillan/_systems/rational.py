@@ -1,7 +1,7 @@
 """Rational systems, which have a global form.
 
-A plainly regular point takes one evaluation of G, and for a realization one LU. Anything else is looked up in
-the global form of the whole model.
+A plainly regular point takes one evaluation of G, and for a realization one LU. So does a plainly simple pole
+or zero of a realization. Anything else is looked up in the global form of the whole model.
 """
 
 from __future__ import annotations
@@ -15,17 +15,20 @@ import numpy as np
 from .._adapters.polynomial import Polynomial
 from .._adapters.protocol import RationalModel
 from .._adapters.rational import Quotients
-from .._adapters.statespace import StateSpaceModel, shifted_adapter
+from .._adapters.shifted import ShiftedAdapter, shifted_adapter, solver_beside
+from .._adapters.statespace import StateSpaceModel
 from .._adapters.truncated import trimmed, unscaled
 from .._adapters.uncertainty.reading import without_small
+from .._adapters.uncertainty.realizations import may_hold_roundoff
 from .._analysis.concerns import Concern, doubts_about, not_stable_concern
 from .._analysis.exact.numbers import Reader, obstacle
 from .._analysis.point import Neighbour, Point, Structure
 from .._analysis.rational.analysis import Analysis, form_at, is_within_reach, pole_site_at
 from .._analysis.rational.compression import NormalRank
-from .._analysis.rational.decision import analysis_of, final, known_analysis
+from .._analysis.rational.decision import analysis_of, final, is_asked_often, known_analysis
 from .._analysis.rational.hidden_modes import FloatingModes, Mode
 from .._analysis.rational.local_form import examine
+from .._analysis.rational.simple_point import simple_point
 from .._analysis.regional.regions import Region
 from .._kernels.arrays import Array
 from .._kernels.constants import CLEAR, DEFAULT_TOL, THRESHOLD
@@ -33,7 +36,7 @@ from .._kernels.engine.expansion import Evaluation, Expansion
 from .._kernels.engine.noise import noise_level, random_phases
 from .._kernels.limits import SMALL_STATES
 from .._kernels.linalg.clusters import Site
-from .._kernels.linalg.lu import AtPole
+from .._kernels.linalg.lu import AtPole, Solver
 from .._kernels.progress import working
 from .._kernels.statespace.balance import balanced
 from .._kernels.statespace.matrices import Matrices
@@ -41,6 +44,8 @@ from .protocol import Centre, Kind, Listing, Located, System, if_full_rank
 
 #: Up to this order, several analyses at other accuracies take no noticeable time.
 REPEATED_ORDER = 30
+#: From so many states on, one pole or zero is found sooner by itself than with all the others.
+SINGLE_POINT_STATES = 60
 #: Poles of a discrete system that lie this near to 1 share their leading digits.
 NEAR_ONE = 0.1
 
@@ -114,6 +119,10 @@ class RationalSystem(System):
         noise += slope * (DEFAULT_TOL * adapter.scale) * random_phases((1, 1, 1), "point")
         return if_full_rank(adapter, z, Evaluation(value, slope, noise))
 
+    def _if_plain(self, z: complex, radius: float | None) -> Located | None:
+        """The local form that a finite z stands for, if that is sure without the global form."""
+        return None if radius else self._if_regular(z)
+
     def locate(self, z: complex, radius: float | None) -> Located:
         z = self.upper(z)
         self.model.check_size(everywhere=True)
@@ -122,8 +131,8 @@ class RationalSystem(System):
             is_own = abs(found.form.site.point - z) <= THRESHOLD * found.form.site.radius
             if is_own and (any(found.form.indices) or not finished.global_form.doubt_count):
                 return found
-        regular = None if radius or cmath.isinf(z) else self._if_regular(z)
-        return regular or looked_up(self.complete_analysis, z, radius)
+        found = self._if_plain(z, radius) if cmath.isfinite(z) else None
+        return found or looked_up(self.complete_analysis, z, radius)
 
     def centre(self, z: complex, order: int, with_rank: bool) -> Centre:
         z = self.upper(z)
@@ -247,17 +256,40 @@ class StateSpaceSystem(RationalSystem):
     def has_singular_e(self) -> bool:
         return self.model.given.E is not None and self.model.explicit() is None
 
-    def _if_regular(self, z: complex) -> Located | None:
+    def _if_regular_in(self, adapter: ShiftedAdapter, z: complex, solve: Solver | None) -> Located | None:
         """By one LU, with errors in every entry: for any roundoff, and for the scatter of other tools."""
-        if not self.model.nstates:
-            return super()._if_regular(z)
-        matrices, atol = self.model.dense(), self.accuracy.atol or 0.0
-        adapter = shifted_adapter(matrices, self.accuracy)
         try:
-            found = if_full_rank(adapter, z, adapter.evaluate_normwise(z, atol))
-            if found is None and not atol:  # the units of the states may be to blame
-                adapter = shifted_adapter(balanced(matrices), self.accuracy)
-                found = if_full_rank(adapter, z, adapter.evaluate_normwise(z, 0.0))
+            adapter.use(z, solve or solver_beside(adapter.model, z))
+            return if_full_rank(adapter, z, adapter.evaluate_normwise(z, self.accuracy.atol or 0.0))
         except AtPole:
             return None
-        return found
+
+    def _if_simple(self, adapter: ShiftedAdapter, z: complex, solve: Solver, radius: float) -> Located | None:
+        """A plainly simple pole or zero, of a model in which no number may be roundoff."""
+        if self.model.nstates < SINGLE_POINT_STATES or self.finished():
+            return None
+        found = simple_point(adapter, z, solve, radius, self.labels.discrete)
+        if not found or may_hold_roundoff(self.model.dense(), self.accuracy) or is_asked_often(self.model):
+            return None
+        return Located(*found, found[1].margin)
+
+    def _if_regular(self, z: complex) -> Located | None:
+        return self._if_plain(z, None, regular_only=True) if self.model.nstates else super()._if_regular(z)
+
+    def _if_plain(self, z: complex, radius: float | None, regular_only: bool = False) -> Located | None:
+        if not self.model.nstates:
+            return super()._if_plain(z, radius)
+        matrices = self.model.dense()
+        adapter = shifted_adapter(matrices, self.accuracy)
+        try:
+            solve = solver_beside(adapter.model, z)
+        except AtPole:
+            return None
+        found = None if radius else self._if_regular_in(adapter, z, solve)
+        found = found or (None if regular_only else self._if_simple(adapter, z, solve, radius or 0.0))
+        if found or radius or self.accuracy.atol:
+            return found
+        adapter = shifted_adapter(
+            balanced(matrices), self.accuracy
+        )  # the units of the states may be to blame
+        return self._if_regular_in(adapter, z, None)

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from .._adapters.statespace import ShiftedAdapter, shifted_adapter
+from .._adapters.shifted import ShiftedAdapter, shifted_adapter
 from .._adapters.uncertainty.reading import without_small
 from .._analysis.rational.compression import best_rank, full_rank_margin, ranks_at
 from .._analysis.rational.local_form import LocalForm

@@ -167,6 +167,11 @@ def _roundoff_pattern(given: Matrices, level: float) -> tuple[_Suspects, bool]:
     return suspects, True
 
 
+def may_hold_roundoff(given: Matrices, accuracy: Accuracy) -> bool:
+    """Whether any computed entry is as small as roundoff, so that how to read the model is a decision."""
+    return accuracy.atol is None and bool(len(_Suspects(given, accuracy.roundoff_level, computed=True).sizes))
+
+
 class RealizationReading(Reading):
     """The matrices as they are read, and the errors of their entries."""
 

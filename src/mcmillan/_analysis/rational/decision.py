@@ -10,10 +10,9 @@
 from __future__ import annotations
 
 import contextlib
-import hashlib
 import math
 import threading
-from collections import OrderedDict
+from collections import OrderedDict, deque
 from dataclasses import replace
 
 import numpy as np
@@ -22,7 +21,7 @@ from ..._adapters.protocol import RationalModel
 from ..._adapters.uncertainty.accuracy import Accuracy
 from ..._adapters.uncertainty.reading import MOST_ROUNDOFF, Reading
 from ..._adapters.uncertainty.rings import central_rings, error_of_ring
-from ..._kernels.arrays import Array, floating
+from ..._kernels.arrays import Array
 from ..._kernels.constants import DEFAULT_TOL, EPS, ROUNDING, THRESHOLD
 from ..._kernels.statespace.stability import beyond_boundary, region_of
 from ..._kernels.statespace.staircase import SingularPencil
@@ -37,6 +36,8 @@ from .local_form import LocalForm, locations, roots_of
 #: Analyses kept for reuse, and the sum of their squared state counts.
 CACHE_ENTRIES = 8
 CACHE_WEIGHT = 2000**2
+#: So many points of one model, found one by one, cost about half as much as its whole structure.
+SINGLE_POINTS = 6
 #: No coarser ``tol`` is proposed, since that would cost a point its promised digits.
 COARSEST_TOL = 1e-5
 #: The ratio of rates that makes a point an outlier. The noise of a linearization reaches so high.
@@ -282,22 +283,19 @@ def final(analysis: Analysis) -> Analysis:
 
 _cache: OrderedDict[tuple[bytes, Accuracy, bool], Analysis] = OrderedDict()
 _lock = threading.Lock()
+_single_points: deque[bytes] = deque(maxlen=CACHE_ENTRIES * SINGLE_POINTS)
 
 
-def _fingerprint(model: RationalModel) -> bytes:
-    """A hash of the model's numbers. Systems are mutable, so they are known by their content."""
-    digest = hashlib.sha256(repr((type(model), model.shape, model.center)).encode())
-    for M in model.arrays():
-        for part in [M] if isinstance(M, np.ndarray) else [M.data, M.indices, M.indptr]:
-            part = np.ascontiguousarray(floating(part))
-            digest.update(f"{part.shape}{part.dtype.kind}".encode())
-            digest.update(part.data)
-    return digest.digest()
+def is_asked_often(model: RationalModel) -> bool:
+    """Count one more request for a single pole or zero; whether by now the whole structure is cheaper."""
+    with _lock:
+        _single_points.append(model.fingerprint)
+        return _single_points.count(model.fingerprint) > SINGLE_POINTS
 
 
 def known_analysis(model: RationalModel, accuracy: Accuracy, discrete: bool) -> Analysis | None:
     """The analysis of this model, if it was among the last few."""
-    key = _fingerprint(model), accuracy, discrete
+    key = model.fingerprint, accuracy, discrete
     with _lock:
         return _cache.get(key)
 
@@ -307,7 +305,7 @@ def analysis_of(model: RationalModel, accuracy: Accuracy, discrete: bool) -> Ana
 
     If some numbers may be roundoff, it is the final analysis at once.
     """
-    key = _fingerprint(model), accuracy, discrete
+    key = model.fingerprint, accuracy, discrete
     with _lock:
         found = _cache.pop(key, None)
     if found is None:

@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..._adapters.protocol import Adapter
-from ..._adapters.statespace import ShiftedAdapter
+from ..._adapters.shifted import ShiftedAdapter
 from ..._kernels.arrays import BATCH, Array
 from ..._kernels.constants import (
     EPS,

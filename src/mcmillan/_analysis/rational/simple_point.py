@@ -1,0 +1,111 @@
+"""One plainly simple pole or zero of a realization, from the LU at a point next to it.
+
+Newton's method places the point, and the rank search finds its indices. The answer stands only if no error
+that the whole analysis considers could change it. So the point must lie far from every other pole, zero and
+mode, and from the places where real or exact points lie. Anything else is left to the global form.
+"""
+
+from __future__ import annotations
+
+import contextlib
+
+import numpy as np
+
+from ..._adapters.shifted import ShiftedAdapter, SimpleModeAdapter, solver_beside
+from ..._kernels.constants import CLEAR, DEFAULT_TOL, ISOLATED, REACH, ROUNDING, SHORTCUT
+from ..._kernels.engine.noise import noise_level
+from ..._kernels.engine.scaling import equilibrate
+from ..._kernels.linalg.clusters import Site
+from ..._kernels.linalg.dense import svd
+from ..._kernels.linalg.lu import AtPole, Solver
+from ..point import OneSidedForm
+from .analysis import is_within_reach
+from .decision import COARSEST_TOL
+from .local_form import LocalForm, examine, snapped_to_axis
+
+#: The steps of Newton's method, each with an LU. From nine printed digits, the second is below rounding.
+NEWTON_STEPS = 3
+#: An LU serves a point that is nearer than this share of the distance to the next mode: its square is a
+#: rounding.
+SAME_LU = 1e-9
+#: Terms of M that show the nearest other pole or zero. The second may vanish between two of them.
+GAP_TERMS = 3
+
+
+def _zero_near(model: ShiftedAdapter, z: complex) -> Site:
+    """A step of Newton's method on the least singular value of the equilibrated G."""
+    series = model.expand(Site(z), 1)
+    value, slope = series.coeffs.real if model.real and not z.imag else series.coeffs
+    rows, columns = equilibrate(np.abs(value) + np.abs(slope))
+    Y, _, UH = svd(rows[:, None] * value * columns, full_matrices=False)
+    y, u = Y[:, -1].conj() * rows, UH[-1].conj() * columns
+    rate = y @ slope @ u / series.unit
+    radius = noise_level(y @ series.noise[:, 0] @ u) / abs(rate)
+    return Site((z - y @ value @ u / rate).item(), float(radius + ROUNDING * abs(z)))
+
+
+def _step(model: ShiftedAdapter, z: complex, solve: Solver, reach: float) -> tuple[ShiftedAdapter, Site]:
+    """The mode next to z if there is one within ``reach``, or else the zero; with the model there."""
+    with contextlib.suppress(AtPole):
+        model.use(z, solve)
+        if model.factor(z).unit > ISOLATED * reach:
+            site = _zero_near(model, z)
+            model.use(site.point, solve)
+            return model, site
+    at_mode = SimpleModeAdapter(model.model, z, solve)
+    return at_mode, at_mode.mode
+
+
+def _gap(model: ShiftedAdapter, form: LocalForm) -> float:
+    """Roughly the distance to the next mode or zero: that within which M, of ``G N = M Lambda``, keeps its rank.
+
+    The terms of ``M[0]^-1 M`` grow as the reciprocal of that distance. Their eigenvalues depend on no units.
+    """
+    side = OneSidedForm(model, form.site, form.indices, transposed=model.shape[0] < model.shape[1])
+    M = side.cofactor(1 + GAP_TERMS)[0]
+    rows, columns = equilibrate(np.abs(M[0]))
+    M = rows[:, None] * M * columns
+    sizes = np.abs(np.linalg.eigvals(np.linalg.pinv(M[0]) @ M[1:])).max(axis=1)
+    growth = (sizes ** (1 / np.arange(1, len(M)))).max()
+    return min(side.compact.unit / growth, model.factor(form.site.point).unit)
+
+
+def _stands_alone(model: ShiftedAdapter, form: LocalForm, gap: float, discrete: bool) -> bool:
+    """Whether errors of `COARSEST_TOL` would take the point neither to another, nor to a special place."""
+    z = form.site.point
+    special = [abs(z - x) for x in ((0, 1, -1) if discrete else (0,))]
+    if model.real and z.imag:
+        special.append(abs(z.imag))
+    is_far = abs(z) > REACH * model.model.scale
+    if is_far or snapped_to_axis(form.site, model.tol) != form.site:
+        return False
+    return form.uncertainty * max(COARSEST_TOL / model.tol, CLEAR) < min(gap, *special)
+
+
+def simple_point(
+    model: ShiftedAdapter, z: complex, solve: Solver, radius: float, discrete: bool
+) -> tuple[ShiftedAdapter, LocalForm] | None:
+    """The plainly simple point that z stands for, or that lies within the radius; ``solve`` is the LU at z."""
+    reach = radius + REACH * DEFAULT_TOL * max(abs(z), model.model.scale)
+    start = z if z.imag else z.real
+    try:
+        for count in range(NEWTON_STEPS):
+            solve = solver_beside(model.model, start) if count else solve
+            local, site = _step(model, start, solve, reach)
+            if not abs(site.point - z) <= reach + REACH * site.radius:
+                return None
+            if abs(site.point - start) <= SAME_LU * local.factor(site.point).unit:
+                break
+            start = site.point
+        else:
+            return None
+        form = examine(local, site, min(model.shape), 1, 1)
+        if not (form.is_simple and form.pole_degree == site.size and form.margin >= SHORTCUT):
+            return None
+        gap = _gap(local, form)
+    except (AtPole, np.linalg.LinAlgError):
+        return None
+    is_meant = (
+        is_within_reach(site, z, model.model.scale, gap) or abs(site.point - z) <= radius < gap / ISOLATED
+    )
+    return (local, form) if is_meant and _stands_alone(local, form, gap, discrete) else None
