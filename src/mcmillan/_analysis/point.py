@@ -19,7 +19,7 @@ from .._adapters.polynomial import Polynomial
 from .._adapters.protocol import Adapter, Expandable, horner, local_variable
 from .._adapters.uncertainty.reading import Reading
 from .._kernels.arrays import Array, frozen
-from .._kernels.constants import CLEAR, EPS, MATCH, THRESHOLD
+from .._kernels.constants import CLEAR, EPS, MATCH, POINT_ACCURACY, THRESHOLD
 from .._kernels.engine.compact_form import RightForm, normalized
 from .._kernels.engine.expansion import SERIES_SHARE, SUMMED_TERMS, Expansion, convolve
 from .._kernels.engine.noise import random_phases
@@ -199,14 +199,11 @@ class OrientedForm:
 
     side: OneSidedForm
     conjugate: bool
+    center: complex  # the point as it is reported
 
     def __call__(self, x: Array) -> Array:
         x = x.swapaxes(-1, -2) if self.side.transposed else x
         return x.conj() if self.conjugate else x
-
-    @property
-    def center(self) -> complex:
-        return self.side.site.point.conjugate() if self.conjugate else self.side.site.point
 
     def polynomial(self, coeffs: Array) -> Polynomial:
         """The polynomial about the point with these oriented coefficients, less trailing zeros."""
@@ -363,7 +360,7 @@ class Point:
 
     def view(self, left: bool) -> OrientedForm:
         """The left or the right compact form, as this point has it."""
-        return OrientedForm(self.sides[left], self.conjugate)
+        return OrientedForm(self.sides[left], self.conjugate, self.place)
 
     def _upper_root_vectors(self, left: bool, clean: bool = False) -> list[Array]:
         """The right root vectors of G, or if ``left`` of its transpose, at the upper point."""
@@ -384,6 +381,17 @@ class Point:
         """
         x = self.sides[left].states(self._upper_root_vectors(left)[j], self.zero_orders[j])
         return None if x is None else self._own(x[:, :, 0], left)
+
+    def drives_a_hidden_mode(self, j: int, left: bool) -> bool:
+        """Whether the state that root vector j drives has a pole here, which the output then cannot see."""
+        vector = self._upper_root_vectors(left)[j]
+        with self.model.arithmetic(self.site):
+            X = self.model.state_response(self.site, 0, left)
+            if X is None or not X.lowest:
+                return False
+            terms = np.abs(driven_states(replace(X, lowest=0), vector, 1 - X.lowest))
+        terms *= _powers(X.unit, len(terms))
+        return bool(terms[:-1].max() > POINT_ACCURACY * terms.max())
 
     def cofactor(self, terms: int, left: bool = False) -> Array:
         """The first Taylor terms of the M of the right form of G, or of its transpose."""

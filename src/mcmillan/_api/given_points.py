@@ -12,15 +12,10 @@ from .._analysis.point import Point
 from .._kernels import validation as check
 from .._kernels.arrays import Array
 from .._kernels.validation import Number
-from .._kernels.words import POINT_DIGITS, format_point
+from .._kernels.words import format_point, prints_as
 from .._systems.protocol import System
-from .._systems.rational import RationalSystem
 from .._systems.warned import point_at
 from .results.structures import LocalStructure
-
-#: A point as the tables print it is off by at most half this share of its size.
-PRINTED = 10.0 ** (1 - POINT_DIGITS)
-
 
 #: One point as users may name it, and one or several.
 PointLike: TypeAlias = Number | LocalStructure | Array
@@ -38,24 +33,14 @@ def point_of(value: Any, name: str) -> complex:
     return check.point(value.point if isinstance(value, LocalStructure) else value, name)
 
 
-def _printed_as(system: System, z: complex) -> Point:
-    """The point that tables print as z; a zero, if a pole prints the same."""
-    reach = PRINTED * abs(z)
-    x = point_at(system, z, reach)
-    if x.pole_orders and not x.zero_orders and isinstance(system, RationalSystem):
-        near = (y for y in system.structure.zeros if abs(y.point - z) <= reach)
-        return min(near, key=lambda y: abs(y.point - z), default=x)
-    return x
-
-
 def zero_at(system: System, zero: Any, radius: float | None, advice: str = " (see radius=)") -> Point:
     """The point at a number or at a result, which must be a finite zero."""
     z = point_of(zero, "a zero")
     if cmath.isinf(z):
         raise ValueError("the zero must be finite")
     x = point_at(system, z, None if radius is None else check.nonnegative(radius, "radius"))
-    if not x.zero_orders:
-        x = _printed_as(system, z)
+    if x.pole_orders and not x.zero_orders and system.has_quick_structure:  # a zero may print the same
+        x = next((y for y in system.rational.structure.zeros if prints_as(y.place, z)), x)
     if not x.zero_orders:
         near = None if x.pole_orders else system.nearest_point(z)
         hint = f"; the nearest is {format_point(near.point)}{advice}" if near and near.zero_orders else ""

@@ -42,9 +42,6 @@ if TYPE_CHECKING:
 
 Kind = Literal["pole", "zero"]
 
-#: Within the last printed digit of a pole or zero, G has its rank by less than this margin.
-NEAR_A_POINT = 1e7
-
 
 class Located(NamedTuple):
     """A local form, the model that can be expanded there, and the margin of the normal rank."""
@@ -207,6 +204,10 @@ class System(ABC):
         """Whether it has a global form, which has been found or is quick to find."""
         return False
 
+    def may_lie_beside(self, x: Point) -> bool:
+        """Whether a pole or zero may lie within the last printed digit of that regular point."""
+        return True
+
     @property
     def is_cheap_to_repeat(self) -> bool:
         """Whether a call can be repeated with several other accuracies in no noticeable time."""
@@ -225,8 +226,7 @@ class System(ABC):
         A number that is a pole or zero as our tables print it stands for that.
         """
         x = self._point(z, radius)
-        is_near_one = x.context.global_form or x.form.margin < NEAR_A_POINT
-        if not any(x.indices) and is_near_one and (reach := printed_radius(z)) > (radius or 0):
+        if not any(x.indices) and (reach := printed_radius(z)) > (radius or 0) and self.may_lie_beside(x):
             printed = self._point(z, reach)
             return printed if any(printed.indices) and prints_as(printed.place, z) else x
         return x

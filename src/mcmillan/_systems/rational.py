@@ -7,6 +7,7 @@ the global form of the whole model.
 from __future__ import annotations
 
 import cmath
+import math
 from collections.abc import Iterable, Iterator
 from functools import cached_property
 
@@ -41,6 +42,8 @@ from .protocol import Centre, Kind, Listing, Located, System, if_full_rank
 
 #: Up to this order, several analyses at other accuracies take no noticeable time.
 REPEATED_ORDER = 30
+#: Within the last printed digit of a pole or zero, G has its rank by less than this margin.
+NEAR_A_POINT = 1e7
 #: Poles of a discrete system that lie this near to 1 share their leading digits.
 NEAR_ONE = 0.1
 
@@ -98,6 +101,10 @@ class RationalSystem(System):
     @property
     def has_quick_structure(self) -> bool:
         return True
+
+    def may_lie_beside(self, x: Point) -> bool:
+        """The margin is infinite where a search has found nothing."""
+        return not NEAR_A_POINT <= x.form.margin < math.inf
 
     @property
     def is_cheap_to_repeat(self) -> bool:

@@ -144,3 +144,42 @@ def test_a_printed_point_leads_back(numerator, exact):
 
 def test_a_short_number_near_a_zero_is_not_taken_for_it():
     assert ct.tf([1, -1.0000001], [1, 1]).local_structure(1).indices == (0,)
+
+
+@pytest.mark.parametrize("as_function", [False, True])
+def test_a_printed_point_leads_back_with_a_dead_time(as_function):
+    G = mm.DelaySystem(ct.tf([3, -1], [1, 3, 1]), 1)
+    G = mm.MatrixFunction(G) if as_function else G
+    assert mm.local_structure(G, 0.333333333).indices == (1,)
+    assert mm.laurent(G, -0.381966011, 1).lowest == -1
+
+
+@pytest.mark.parametrize("side", ["right", "left"])
+@pytest.mark.parametrize("z", [-1e-3, -1e3])
+def test_the_factor_of_a_stiff_plant_keeps_its_value_at_the_point(z, side):
+    rates = np.array([1e-3, 1, 1e3, 1e6])
+    G = ct.ss(-np.diag(rates), [[1, 2], [1, -1], [2, 1], [1, 3]], [[1, 1, 2, 1], [2, -1, 1, -1]] * rates, 0)
+    factor = sides(G, getattr(G.local_structure(z), side), side)[2]
+    assert factor.normal_rank == 2
+    assert np.allclose((1 * factor)(z), factor(z), rtol=1e-6, atol=1e-9)
+
+
+def test_a_form_is_centred_at_the_point_that_is_reported():
+    K, I3 = 1e6 * (2 * np.eye(3) - np.eye(3, k=1) - np.eye(3, k=-1)), np.eye(3)
+    B = np.vstack([0 * I3, I3 / 2])[:, [0, 2]]
+    G = ct.c2d(ct.ss(np.block([[0 * I3, I3], [-K / 2, -K * 1e-5]]), B, np.eye(2, 6), 0), 1e-5)
+    local = G.local_structure(-0.999933335)
+    assert local.right.Lambda.center == local.root_vectors[0].center == local.point
+
+
+def test_a_hidden_mode_that_no_state_direction_fits_is_named():
+    G = ct.ss(np.diag([-1.0, -2, 1]), np.eye(3, 2), [[-2, 0, 1], [0, -3, 1]], np.eye(2))
+    local = G.local_structure(1)
+    assert close((np.eye(3) - G.A) @ local.state_directions, G.B @ local.input_directions)
+    with pytest.warns(mm.StructureWarning, match="uncontrollable mode lies at the zero"):
+        assert local.left_state_directions.shape == (3, 2)
+
+
+def test_a_sympy_matrix_multiplies_from_the_left():
+    sympy = pytest.importorskip("sympy")
+    assert close((sympy.Matrix([[2]]) * mm.PolynomialMatrix([1, 1]))(3), [[8]])

@@ -193,3 +193,38 @@ def test_the_picture_shows_the_crossing_and_the_names_as_text():
     assert close(inputs.lines[0].get_ydata(), np.full(10, 0.8))
     assert mm.track(locus, [1, 10]).plot().axes.size == 2
     plt.close("all")
+
+
+def test_a_branch_that_turns_fast_does_not_take_the_place_of_a_still_one():
+    def plant(a):
+        R = np.array([[np.cos(2 * a), np.sin(2 * a)], [-np.sin(2 * a), np.cos(2 * a)]])
+        return ct.ss(np.diag([-1.0, -2]), R, np.diag([-1.1 - a * a, 3]), R)
+
+    values = np.linspace(-1, 1, 9)
+    found = mm.track(plant, values)
+    assert np.allclose(found.zeros, np.c_[np.full(9, -5), 0.1 + values**2])
+    assert not found.crossings
+
+
+def test_each_record_has_the_frequency_of_its_own_sampling_time():
+    found = mm.track(lambda T: ct.c2d(ct.ss(-1, 1, 1, 0), T), [0.01, 0.1, 1])
+    assert np.allclose([row["frequency"] for row in found.to_records()], 1)
+    assert np.allclose(found.to_dict()["frequency"], 1)
+
+
+def test_a_way_there_and_back_crosses_twice():
+    found = mm.track(lambda a: ct.tf([1, a], [1, 3, 2.2]), [-1, 1, -1])
+    assert np.allclose([x.value for x in found.crossings], [0, 0])
+    assert len(found.crossings) == 2
+
+
+def test_a_pair_that_comes_onto_the_axis_through_infinity_crosses_there():
+    found = mm.track(lambda a: ct.tf([a, 0, 1], [1, 6, 11, 6.5]), np.linspace(-1, 1, 10))
+    assert [x.point for x in found.crossings] == [np.inf] * 2
+    assert abs(found.crossings[0].value) < 1e-6
+
+
+def test_a_jump_over_the_boundary_is_not_called_refined():
+    (crossing,) = mm.track(lambda a: ct.tf([1, np.sign(a - 0.3)], [1, 5]), [-1, 0, 1, 2]).crossings
+    assert not crossing.refined
+    assert crossing.value == pytest.approx(0.3)

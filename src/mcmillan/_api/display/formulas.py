@@ -190,7 +190,7 @@ class Formula:
                 return above
             if tex:
                 return rf"\dfrac{{{above}}}{{{below}}}"
-            return " / ".join(f"({part})" if " " in part else part for part in (above, below))
+            return " / ".join(f"({part})" if " " in part or "/" in part else part for part in (above, below))
 
         return cls((len(num), len(num[0])), entry)
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import sys
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -94,6 +95,7 @@ class Algebraic(Written, RationalBase):
 
     __iter__ = None  # or Python would iterate by indexing
     __array_ufunc__ = None  # NumPy then leaves ``array * sys`` to the system
+    _op_priority = math.inf  # and so does SymPy
 
     @overload
     def __add__(  # type: ignore[misc]

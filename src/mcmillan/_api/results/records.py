@@ -43,7 +43,7 @@ def _plain(x: float) -> float | None:
 
 def _record(row: Row, labels: Labels) -> Record:
     x = row.point
-    frequency, damping = frequency_and_damping(x.place, labels.dt)
+    frequency, damping = frequency_and_damping(x.place, x.labels.dt)
     record: Record = {
         **row.extra,
         "kind": row.kind,
@@ -94,7 +94,7 @@ class Tabular:
         keys are those of the records, with NaN for None.
         """
         rows, labels = self._rows(), self._labels
-        modes = np.reshape([frequency_and_damping(row.point.place, labels.dt) for row in rows], (-1, 2))
+        modes = np.reshape([frequency_and_damping(x.place, x.labels.dt) for x, *_ in rows], (-1, 2))
         return {
             **{key: np.array([row.extra[key] for row in rows]) for key in self._extra_keys},
             "kind": np.array([row.kind for row in rows], str),

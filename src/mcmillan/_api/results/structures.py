@@ -148,6 +148,11 @@ class LocalStructure(Displayed, Labelled, Tabular):
     def _states(self, left: bool) -> Array | None:
         if self._labels.states is None or cmath.isinf(self.point):
             return None
+        if any(self._source.drives_a_hidden_mode(j, left) for j in range(len(self.zero_orders))):
+            mode = "uncontrollable" if left else "unobservable"
+            warn(
+                f"an {mode} mode lies at the zero, so no state fits its direction; these leave that mode out"
+            )
         chains: list[Any] = [self._source.state_chain(j, left) for j in range(len(self.zero_orders))]
         return frozen(np.array([x[0] for x in chains]).reshape(len(chains), self._labels.states).T)
 

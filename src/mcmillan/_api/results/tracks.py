@@ -198,4 +198,6 @@ def tracks_result(values: Array, structures: Sequence[Structure], analyse: Analy
     labels = structures[0].labels
     if len({S.labels.name for S in structures}) > 1:  # python-control numbers the systems that have no name
         labels = replace(labels, name=None)
+    if labels.discrete and len({S.labels.dt for S in structures}) > 1:
+        labels = replace(labels, dt=True)
     return Tracks(values, tuple(map(global_result, structures)), tuple(crossings), poles, zeros, labels)

@@ -1,14 +1,17 @@
 """A realization of the rational factor ``M = G X`` of a compact form, where ``X = N Lambda^-1``.
 
-M is its polynomial part plus its principal parts at the poles. X is a finite sum of powers of the local
-variable, so at a pole of G other than the point, ``C (lam - A)^-1 B X(lam)`` has the principal part of ``C
-(lam - A)^-1 B'`` with ``B' = sum(t(A)**k B X[k])``. At the point, M has none: those modes are dropped, and
-nothing has to cancel.
+X is a finite sum of powers of the local variable t. Split G into its polynomial part, its principal part at
+the point, and the rest ``C (t - A)^-1 B``. M has no pole at the point, so every principal part there may be
+dropped, and nothing has to cancel. The first two parts then give a polynomial. In the rest, ``t**k`` becomes
+the factor ``A**k`` of B, and for a positive k it adds Markov parameters to the polynomial. Those swamp the
+slow modes of a stiff plant, so there the positive powers stay a product, with states of their own.
 """
 
 from __future__ import annotations
 
 import cmath
+import itertools
+from collections.abc import Iterator
 
 import numpy as np
 import scipy.linalg
@@ -20,14 +23,16 @@ from ..._analysis.doubts import warn
 from ..._analysis.point import OneSidedForm
 from ..._analysis.rational.compression import RANK_SAMPLES, sample_points
 from ..._kernels.arrays import Array, floating
-from ..._kernels.constants import DEFAULT_TOL, POINT_ACCURACY
-from ..._kernels.engine.expansion import convolve
-from ..._kernels.engine.noise import noise_level
+from ..._kernels.constants import DEFAULT_TOL, MATCH, POINT_ACCURACY, REACH
+from ..._kernels.linalg.clusters import Site
 from ..._kernels.linalg.sylvester import sylvester
 from ..._kernels.polynomials.companion import power_chain
+from ..._kernels.polynomials.taylor import shift_matrix
 from ..._kernels.progress import working
-from ..._kernels.statespace.matrices import Matrices, restricted
-from ..._kernels.statespace.network import Network, summed
+from ..._kernels.statespace.matrices import Matrices, restricted, static_gain
+from ..._kernels.statespace.network import Network, product, summed
+from ..._systems.rational import polynomial_terms
+from .check import best_of
 
 
 def _without_modes_at(G: Matrices, z: complex, count: int) -> Matrices:
@@ -43,40 +48,50 @@ def _without_modes_at(G: Matrices, z: complex, count: int) -> Matrices:
     return Matrices(T[:k, :k], B[:k] + coupling @ B[k:], G.C @ Z[:, :k], G.D)
 
 
-def _polynomial_part(model: Adapter, transposed: bool, X: dict[int, Array], z: complex) -> Array:
-    """That of ``G X`` about a finite z, lowest power of lam first, with zeros for what is only noise."""
-    top = max(X)
-    G = model.expand(model.infinity, max(top, 0))
-    G = G.transposed() if transposed else G
-    degree = top - G.lowest
-    if degree < 0:
-        return np.zeros((1, G.coeffs.shape[1], X[top].shape[1]))
-    # X in falling powers of lam from lam**top on, by the binomial series of (lam - z)**k.
-    falling = np.zeros((degree + 1, *X[top].shape), complex)
-    sizes = np.zeros(falling.shape)
-    for k, term in X.items():
-        weight: complex = 1.0
-        for j in range(top - k, degree + 1):
-            falling[j] += weight * term
-            sizes[j] += abs(weight) * np.abs(term)
-            weight *= -z * (top - j) / (j - top + k + 1)
-    scales = G.unit ** -np.arange(G.lowest, G.order + 1.0)[:, None, None]
-    P = convolve(G.coeffs * scales, falling, degree + 1)
-    noise = convolve((noise_level(G.noise) + DEFAULT_TOL * np.abs(G.coeffs)) * scales, sizes, degree + 1)
-    P = floating(np.where(np.abs(P) > noise, P, 0)[::-1])
-    return P[: max(np.flatnonzero(P.any(axis=(1, 2))), default=0) + 1]
+def _outer_terms(model: Adapter, site: Site, transposed: bool) -> list[tuple[int, Array]]:
+    """The terms, by powers of t, of the polynomial part of G and of its principal part at the site."""
+    P = polynomial_terms(trimmed(model.expand(model.infinity, 0), 0), model.real)
+    local = trimmed(model.expand(site, 0), 0)
+    terms = [*enumerate(unscaled(local)[:-1], local.lowest)]
+    terms += enumerate(np.tensordot(shift_matrix(len(P), site.point).T, P, 1))
+    return [(k, g.T if transposed else g) for k, g in terms]
 
 
-def _about_a_finite_point(model: Adapter, side: OneSidedForm, G: Matrices, X: dict[int, Array]) -> Matrices:
+def _polynomial_part(G: list[tuple[int, Array]], X: dict[int, Array]) -> Array:
+    """That of the product of two sums of powers, without roundoff."""
+    shape = max(max(j for j, _ in G) + max(X), 0) + 1, len(G[0][1]), X[max(X)].shape[1]
+    terms, sizes = np.zeros(shape, complex), np.zeros(shape)
+    for (j, g), (k, x) in itertools.product(G, X.items()):
+        if j + k >= 0:
+            terms[j + k] += g @ x
+            sizes[j + k] += np.abs(g) @ np.abs(x)
+    terms = floating(np.where(np.abs(terms) > REACH * DEFAULT_TOL * sizes, terms, 0))
+    return terms[: max(np.flatnonzero(terms.any(axis=(1, 2))), default=0) + 1]
+
+
+def _network(P: Array) -> Network:
+    """The polynomial with these coefficients, lowest power first."""
+    return Network(power_chain(P) if len(P) > 1 else static_gain(P[0]))
+
+
+def _about_a_point(
+    model: Adapter, side: OneSidedForm, G: Matrices, X: dict[int, Array]
+) -> Iterator[Matrices]:
+    """With every power of t as one of A; and then with only the negative ones so."""
     z = side.site.point
     site = model.site_at(side.site) if model is not side.model else side.site
     A, B, C, _, _ = _without_modes_at(G, z, site.size)
-    t = A - z * np.eye(len(A))
-    rising = sum((np.linalg.matrix_power(t, k) @ B @ term for k, term in X.items()), 0 * B @ X[max(X)])
-    P = _polynomial_part(model, side.transposed, X, z)
-    if len(P) == 1:
-        return Matrices(A, rising, C, P[0])
-    return summed([Network(Matrices(A, rising, C, 0 * P[0])), Network(power_chain(P))]).matrices
+    A = A - z * np.eye(len(A))
+    zero, identity = 0 * X[max(X)], np.eye(len(side.indices))
+    driven = {k: np.linalg.matrix_power(A, k) @ B @ x for k, x in X.items()}
+    outer = _outer_terms(model, site, side.transposed)
+    markov = [(-1 - k, C @ np.linalg.matrix_power(A, k) @ B) for k in range(max(X))]
+    rest = Matrices(A, sum(driven.values(), B @ zero), C, C @ B @ zero)
+    yield summed([Network(rest), _network(_polynomial_part(outer + markov, X))]).matrices.translated(z)
+    B = np.hstack([B, sum((x for k, x in driven.items() if k < 0), B @ zero)])
+    inputs = np.array([np.vstack([X.get(k, zero), identity * (k == 0)]) for k in range(max(*X, 0) + 1)])
+    chained = product(Network(Matrices(A, B, C, np.zeros((len(C), B.shape[1])))), _network(inputs))
+    yield summed([chained, _network(_polynomial_part(outer, X))]).matrices.translated(z)
 
 
 def _about_infinity(model: Adapter, side: OneSidedForm, G: Matrices, X: dict[int, Array]) -> Matrices:
@@ -106,15 +121,20 @@ def cofactor_matrices(model: Adapter, side: OneSidedForm, discrete: bool) -> Mat
         for k, term in enumerate(side.clean_N[:, :, j], -index):
             if term.any():
                 X.setdefault(k, np.zeros_like(side.clean_N[0]))[:, j] = term
-    with working():
-        G = model.finite_part()
-        about = _about_infinity if cmath.isinf(side.site.point) else _about_a_finite_point
-        M = about(model, side, G.transposed() if side.transposed else G, X)
+    is_finite = cmath.isfinite(side.site.point)
+    points = np.append(discrete + sample_points(model)[:RANK_SAMPLES], [side.site.point] * is_finite)
+
+    def checked(M: Matrices) -> tuple[float, Matrices]:
+        """With its largest error, relative to the column."""
         M = M.map(np.real) if side.real else M
-        points = discrete + sample_points(model)[:RANK_SAMPLES]
+        errors = np.abs(np.moveaxis(StateSpaceModel(*M)(points), -1, 0) - expected)
+        return float((errors / np.abs(expected).max(axis=1, keepdims=True)).max()), M
+
+    with working():
         expected = np.array([side.cofactor_at(z) for z in points.tolist()])
-        peaks = np.abs(expected).max(axis=(0, 1))
-        errors = np.abs(np.moveaxis(StateSpaceModel(*M)(points), -1, 0) - expected) / peaks
-    if not errors.max() <= POINT_ACCURACY:
-        warn(f"the realization of the rational factor is off by a relative {errors.max():.1g} of its peak")
+        G = model.finite_part().transposed() if side.transposed else model.finite_part()
+        candidates = _about_a_point(model, side, G, X) if is_finite else [_about_infinity(model, side, G, X)]
+        error, M = best_of(map(checked, candidates), lambda x: x[0] <= MATCH, lambda x: x[0])
+    if not error <= POINT_ACCURACY:
+        warn(f"the realization of the rational factor is off by a relative {error:.1g}")
     return M

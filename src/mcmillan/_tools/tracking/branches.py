@@ -122,12 +122,11 @@ class Follower:
         is_candidate = cost <= (1 + TURN_WEIGHT) * cost.min(axis=1, keepdims=True) + steps[:, None] ** 2
         has_choice = (is_candidate & (z != z[cost.argmin(axis=1), None])).any(axis=1)
         if math.prod(roots[0].point.model.shape) > 1:
-            for k in np.flatnonzero(has_choice).tolist():
-                turns = np.ones(len(roots))
+            turns = 1.0 - is_candidate  # a point that is out of the question counts as at right angles
+            for k, j in np.argwhere(is_candidate & has_choice[:, None]).tolist():
                 if guide := self.guides[k]:
-                    for j in np.flatnonzero(is_candidate[k]).tolist():
-                        turns[j] = _turn(guide, roots[j].point, self.kind)
-                    cost[k] += turns * (TURN_WEIGHT * cost[k] + steps[k] ** 2)
+                    turns[k, j] = _turn(guide, roots[j].point, self.kind)
+            cost += turns * (TURN_WEIGHT * cost + steps[:, None] ** 2)
         for k, j in zip(*scipy.optimize.linear_sum_assignment(cost)):
             row[k] = roots[j]
         return row

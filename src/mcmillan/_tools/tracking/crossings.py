@@ -21,6 +21,8 @@ CROSSING_ACCURACY = 1e-10
 #: Where a branch leaves the boundary, only bisection finds the value. Each digit takes three analyses, and
 #: the branch moves as the square root of the parameter there, so this share of the step is enough.
 DEPARTURE_ACCURACY = 1e-6
+#: A branch that has grown by this factor in that bisection leaves at infinity. A pair grows by its square.
+ESCAPE = DEPARTURE_ACCURACY**-0.25
 
 #: The structure of the plant at any value.
 Analyse = Callable[[float], Structure]
@@ -129,6 +131,9 @@ class _Step:
         )
         if self._point(value) is None and not self.through_infinity:  # it cancels just there
             return self.interpolated()._replace(value=value, refined=True)
+        ends = max(abs(beyond(self.start)), abs(beyond(self.stop)))
+        if DEPARTURE_ACCURACY * ends < abs(beyond(value)) < ends / DEPARTURE_ACCURACY:  # it jumps there
+            return self.interpolated()._replace(value=value)
         return self._change(value, self._place(value), True)
 
     def _departure(self, inside: float, analyse: Analyse) -> Change:
@@ -140,12 +145,17 @@ class _Step:
             x = self._look(value, analyse)
             inside, outside = (value, outside) if x and x.region == "boundary" else (inside, value)
             value = (inside + outside) / 2
+        last, *ends = (
+            abs(x.place) if (x := self._point(v)) else 0.0 for v in (inside, self.start, self.stop)
+        )
+        if last > ESCAPE * max(ends):
+            return Change(inside, math.inf, self.branch, True)
         return self._change(inside, self._place(inside), True)
 
 
 def changes_of(branches: Branches, analyse: Analyse | None) -> list[Change]:
     """Every change of region, refined if the plant can be analysed between the values."""
-    found = {}
+    found: list[Change] = []
     for k, branch in enumerate(zip(*branches.rows)):
         regions = [(i, root.point.region) for i, root in enumerate(branch) if root]
         for (first, before), (last, after) in itertools.pairwise(regions):
@@ -155,5 +165,8 @@ def changes_of(branches: Branches, analyse: Analyse | None) -> list[Change]:
                     change = step.interpolated()
                 with contextlib.suppress(Exception):  # nothing was promised of the values in between
                     change = step.refined(analyse) if analyse else change
-                found[change.value, k] = change  # a value on the boundary ends one step and starts the next
-    return list(found.values())
+                # A value on the boundary ends one step and starts the next.
+                is_repeat = [(x.value, x.branch) for x in found[-1:]] == [(change.value, k)]
+                if not (is_repeat and before == "boundary"):
+                    found.append(change)
+    return found
