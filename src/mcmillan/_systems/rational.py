@@ -7,6 +7,7 @@ or zero of a realization. Anything else is looked up in the global form of the w
 from __future__ import annotations
 
 import cmath
+import math
 from collections.abc import Iterable, Iterator
 from functools import cached_property
 
@@ -46,6 +47,8 @@ from .protocol import Centre, Kind, Listing, Located, System, if_full_rank
 REPEATED_ORDER = 30
 #: From so many states on, one pole or zero is found sooner by itself than with all the others.
 SINGLE_POINT_STATES = 60
+#: Within the last printed digit of a pole or zero, G has its rank by less than this margin.
+NEAR_A_POINT = 1e7
 #: Poles of a discrete system that lie this near to 1 share their leading digits.
 NEAR_ONE = 0.1
 
@@ -103,6 +106,10 @@ class RationalSystem(System):
     @property
     def has_quick_structure(self) -> bool:
         return True
+
+    def may_lie_beside(self, x: Point) -> bool:
+        """The margin is infinite where a search has found nothing."""
+        return not NEAR_A_POINT <= x.form.margin < math.inf
 
     @property
     def is_cheap_to_repeat(self) -> bool:
