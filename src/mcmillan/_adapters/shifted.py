@@ -40,6 +40,7 @@ class ShiftedAdapter(Expandable):
         self.shape = model.matrices.D.shape
         self.max_order = model.matrices.A.shape[0]
         self._factors: Factors | None = None
+        self._series: tuple[Site, Expansion] | None = None  # the longest at the last pole or zero
 
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "_factors": None}  # an LU does not pickle
@@ -66,8 +67,12 @@ class ShiftedAdapter(Expandable):
         return float(power_of_two(np.abs(y).max() / growth)) if growth else 1.0
 
     def use(self, z: complex, solve: Solver) -> None:
-        """Take this solver for z. It may be that of a point close by, since the residuals correct a series."""
+        """Take this solver for z, unless z is a pole."""
         self._factors = Factors(z, solve, self._distance_to_pole(z, solve))
+
+    def move_to(self, z: complex) -> None:
+        """Let the last LU serve a point next to its own; the residuals of a series correct for that."""
+        self._factors = self._factors and self._factors._replace(point=z)
 
     def _lowest(self, z: complex) -> int:
         """The power with which the `_terms` at z start."""
@@ -93,11 +98,16 @@ class ShiftedAdapter(Expandable):
         return bool((faded & (C @ X < TINY**2))[C.any(axis=1)].any())
 
     def expand(self, site: Site, order: int) -> Expansion:
+        if self._series and self._series[0] == site and order <= self._series[1].order:
+            return self._series[1].between(self._series[1].lowest, order)
         poles = -self._lowest(site.point)
         X, Y = (self._terms(site.point, order + poles + bool(site.radius), side) for side in (False, True))
         unit = self.factor(site.point).unit
         series = self.model.series(site.point, unit, X, Y.swapaxes(1, 2), poles, SOLVE_SLACK * EPS)
-        return series.with_point_error(site.radius) if site.radius else series
+        if site.radius:
+            series = series.with_point_error(site.radius)
+            self._series = site, series
+        return series
 
     def taylor_series(self, z: complex, order: int, unit: float) -> Expansion:
         """The expansion at a point that is known not to be a pole, in that unit."""

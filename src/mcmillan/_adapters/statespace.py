@@ -1,7 +1,4 @@
-"""State-space and descriptor models.
-
-`StateSpaceAdapter` takes one Schur form, and then at most O(n^2) work for each point. Away from the poles,
-"""
+"""State-space and descriptor models: one Schur form, then at most O(n^2) work for each point."""
 
 from __future__ import annotations
 

@@ -138,8 +138,8 @@ class RationalSystem(System):
             is_own = abs(found.form.site.point - z) <= THRESHOLD * found.form.site.radius
             if is_own and (any(found.form.indices) or not finished.global_form.doubt_count):
                 return found
-        found = self._if_plain(z, radius) if cmath.isfinite(z) else None
-        return found or looked_up(self.complete_analysis, z, radius)
+        plain = self._if_plain(z, radius) if cmath.isfinite(z) else None
+        return plain or looked_up(self.complete_analysis, z, radius)
 
     def centre(self, z: complex, order: int, with_rank: bool) -> Centre:
         z = self.upper(z)

@@ -12,7 +12,7 @@ import contextlib
 import numpy as np
 
 from ..._adapters.shifted import ShiftedAdapter, SimpleModeAdapter, solver_beside
-from ..._kernels.constants import CLEAR, DEFAULT_TOL, ISOLATED, REACH, ROUNDING, SHORTCUT
+from ..._kernels.constants import CLEAR, DEFAULT_TOL, ISOLATED, REACH, ROUNDING
 from ..._kernels.engine.noise import noise_level
 from ..._kernels.engine.scaling import equilibrate
 from ..._kernels.linalg.clusters import Site
@@ -50,16 +50,17 @@ def _step(model: ShiftedAdapter, z: complex, solve: Solver, reach: float) -> tup
         model.use(z, solve)
         if model.factor(z).unit > ISOLATED * reach:
             site = _zero_near(model, z)
-            model.use(site.point, solve)
+            model.move_to(site.point)
             return model, site
     at_mode = SimpleModeAdapter(model.model, z, solve)
     return at_mode, at_mode.mode
 
 
 def _gap(model: ShiftedAdapter, form: LocalForm) -> float:
-    """Roughly the distance to the next mode or zero: that within which M, of ``G N = M Lambda``, keeps its rank.
+    """Roughly the distance to the next mode or zero.
 
-    The terms of ``M[0]^-1 M`` grow as the reciprocal of that distance. Their eigenvalues depend on no units.
+    Within that, the M of ``G N = M Lambda`` is finite and keeps its rank. So the terms of ``M[0]^-1 M`` grow
+    as the reciprocal of that distance. Their eigenvalues depend on no units.
     """
     side = OneSidedForm(model, form.site, form.indices, transposed=model.shape[0] < model.shape[1])
     M = side.cofactor(1 + GAP_TERMS)[0]
@@ -85,7 +86,7 @@ def _stands_alone(model: ShiftedAdapter, form: LocalForm, gap: float, discrete: 
 def simple_point(
     model: ShiftedAdapter, z: complex, solve: Solver, radius: float, discrete: bool
 ) -> tuple[ShiftedAdapter, LocalForm] | None:
-    """The plainly simple point that z stands for, or that lies within the radius; ``solve`` is the LU at z."""
+    """The plainly simple point that z stands for, or that lies within the radius. ``solve`` is at z."""
     reach = radius + REACH * DEFAULT_TOL * max(abs(z), model.model.scale)
     start = z if z.imag else z.real
     try:
@@ -99,8 +100,9 @@ def simple_point(
             start = site.point
         else:
             return None
+        local.expand(site, GAP_TERMS + 1 - site.size)  # at once, all the terms that are read below
         form = examine(local, site, min(model.shape), 1, 1)
-        if not (form.is_simple and form.pole_degree == site.size and form.margin >= SHORTCUT):
+        if not (form.is_simple and form.pole_degree == site.size and form.margin >= CLEAR):
             return None
         gap = _gap(local, form)
     except (AtPole, np.linalg.LinAlgError):
