@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from .._kernels import validation as check
 from .._kernels.arrays import Array, floating, frozen
 from .._kernels.progress import working
 from .._kernels.statespace.entry_delays import entry_delays, without_idle_ports
+from .._kernels.statespace.expression import Expression
 from .._kernels.statespace.network import Network, network_values, without_delays
 from .protocol import Model, RationalModel
 from .statespace import StateSpaceModel
@@ -75,14 +77,18 @@ class PortDelays(DeadTimes):
     """A `Network`: the last inputs and outputs of ``rational`` are closed through the ``delays``.
 
     Solving for the signals between its operands has rounded it. Left of the axis, the exponentials magnify
-    that beyond all bounds, so its values come from the ``equations`` as they were before.
+    that beyond all bounds, so its values come from the ``equations`` as they were before. Where
+    the ``expression`` of its operands is sure, that gives them sooner.
     """
 
     rational: StateSpaceModel
 
-    def __init__(self, network: Network, equations: Network | None = None) -> None:
+    def __init__(
+        self, network: Network, equations: Network | None = None, expression: Expression | None = None
+    ) -> None:
         super().__init__(StateSpaceModel(*network.matrices), frozen(network.delays.copy()))
         self.equations = (equations or network)._replace(stays_unsolved=True)
+        self.expression = expression
         p, m = self.rational.shape
         self.shape = p - len(self.delays), m - len(self.delays)
 
@@ -91,18 +97,27 @@ class PortDelays(DeadTimes):
         return Network(self.rational.doubles(), self.delays)
 
     def __call__(self, lam: Array) -> Array:
+        z = lam.ravel()
+        values = np.full((len(z), *self.shape), np.nan, np.result_type(z, *(M.dtype for M in self.arrays())))
+        with contextlib.suppress(ValueError):  # at a pole of an operand, or of the whole
+            found = self.expression.values(z) if self.expression else values
+            values[:] = found if np.iscomplexobj(values) else found.real
+        pending = np.flatnonzero(~np.isfinite(values).all(axis=(1, 2)))
         with working():
-            values = np.reshape(list(network_values(self.equations, lam.ravel())), (-1, *self.shape))
+            for i, value in zip(pending, network_values(self.equations, z[pending])):
+                values[i] = value if np.iscomplexobj(values) else value.real
         return np.moveaxis(values, 0, -1).reshape(self.shape + lam.shape)
 
     def checked_copy(self) -> PortDelays:
-        return PortDelays(self.network, self.equations)
+        return PortDelays(self.network, self.equations, self.expression)
 
 
-def dead_times_of(network: Network, equations: Network | None = None) -> DeadTimes:
+def dead_times_of(
+    network: Network, equations: Network | None = None, expression: Expression | None = None
+) -> DeadTimes:
     """The model of a network: with one delay in each entry if it has that form, which is analysed faster."""
     network = without_idle_ports(network)
     delays = entry_delays(network)
     if delays is None:
-        return PortDelays(network, equations)
+        return PortDelays(network, equations, expression)
     return EntryDelays(StateSpaceModel(*without_delays(network)), frozen(delays))

@@ -37,6 +37,7 @@ from .._kernels.statespace.response import SERIES_POINTS, Response
 from .._kernels.statespace.slicot import zero_seeds
 from .._kernels.statespace.spectrum import Spectrum
 from .._kernels.statespace.staircase import Staircase, staircase
+from .._kernels.statespace.values import values_at
 from .protocol import Adapter, Core, RationalModel
 from .shifted import ShiftedAdapter
 from .uncertainty.accuracy import Accuracy
@@ -124,9 +125,8 @@ class StateSpaceModel(RationalModel):
         return StateSpaceAdapter, RealizationReading(self.dense(), accuracy, discrete)
 
     def __call__(self, lam: Array) -> Array:
-        A, B, C, D, E = self.given.map(lambda M: floating(M) if isinstance(M, np.ndarray) else M)
-        values = [C @ factorize(A, E, z)(B) + D for z in lam.flat]
-        return np.moveaxis(np.reshape(values, (-1, *self.shape)), 0, -1).reshape(self.shape + lam.shape)
+        G = self.given.map(lambda M: floating(M) if isinstance(M, np.ndarray) else M)
+        return np.moveaxis(values_at(G, lam.ravel()), 0, -1).reshape(self.shape + lam.shape)
 
     def dense(self) -> Matrices:
         """The matrices in double precision, if there are few enough states for a dense decomposition."""

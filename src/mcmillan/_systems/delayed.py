@@ -33,6 +33,7 @@ from .._kernels.constants import DEFAULT_TOL, ISOLATED, OFF_AXES, POINT_ACCURACY
 from .._kernels.engine.noise import noise_level, random_phases, significance_of
 from .._kernels.engine.scaling import equilibrate
 from .._kernels.statespace.entry_delays import with_entry_delays
+from .._kernels.statespace.expression import Expression
 from .._kernels.statespace.matrices import Matrices, restricted
 from .._kernels.statespace.network import Network, closed_values, summed
 from .._kernels.statespace.paths import connected_states
@@ -226,6 +227,10 @@ class NetworkSystem(DelayedSystem):
             terms = P[..., :m] * is_nonzero[:, :m] + delayed
         terms[1:] -= terms[0]
         return least[:p], terms[..., :p, :]
+
+    @property
+    def expression(self) -> Expression | None:
+        return self.model.expression
 
     def equations(self, network: Network) -> Network:
         return self.model.equations

@@ -32,6 +32,7 @@ from .._kernels.engine.expansion import Evaluation
 from .._kernels.engine.noise import noise_level, significance_of
 from .._kernels.linalg.clusters import Site
 from .._kernels.progress import working
+from .._kernels.statespace.expression import Expression
 from .._kernels.statespace.matrices import Matrices
 from .._kernels.statespace.network import Network
 from .._kernels.statespace.stability import beyond_boundary
@@ -164,6 +165,11 @@ class System(ABC):
     def equations(self, network: Network) -> Network:
         """The same model as its `network`, as the unsolved equations from which its values come."""
         return network._replace(stays_unsolved=True)
+
+    @property
+    def expression(self) -> Expression | None:
+        """Its values, as an operand of an interconnection."""
+        return Expression(self.model)
 
     def leading_terms(self) -> tuple[Array, Array]:
         """Of a model with dead times: the least delay in each entry, and the rational term that has it.

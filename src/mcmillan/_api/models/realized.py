@@ -47,7 +47,7 @@ def operand(sys: Any) -> Operand:
 def public_model(result: Operand) -> Descriptor | DelaySystem:
     if result.has_delays:
         return DelaySystem._of(
-            dead_times_of(result.network, result.equations), result.labels.without_states()
+            dead_times_of(result.network, result.equations, result.expression), result.labels.without_states()
         )
     return descriptor(result.network.matrices, result.labels)
 

@@ -10,10 +10,9 @@ import scipy.optimize
 
 from ..arrays import Array
 from ..constants import DEFAULT_TOL
-from ..linalg.dense import sparse_if_faster
 from .matrices import Matrices, restricted, static_gain
 from .network import Network, check_ports, interconnect, product, summed
-from .paths import connected_states, coupling_pattern, distances
+from .paths import connected_states, links
 
 
 def pure_delays(delays: Array) -> Network:
@@ -46,17 +45,6 @@ def with_entry_delays(model: Matrices, delays: Array, states_per_delay: int = 1)
     check_ports(int(np.count_nonzero([own for _, own in choices[at_inputs]])))
     network = summed([product(pure_delays(own), Network(G)) for G, own in choices[at_inputs]])
     return network.transposed() if at_inputs else network
-
-
-def links(G: Matrices) -> Array:
-    """The mask of the entries of the transfer matrix that a path through the states, or D, makes nonzero."""
-    mask = G.D != 0
-    if len(G.B):
-        pattern = sparse_if_faster(coupling_pattern(G))
-        for j in np.flatnonzero(G.B.any(axis=0)):
-            reached = np.isfinite(distances(pattern, G.B[:, [j]]))
-            mask[:, j] |= G.C[:, reached].any(axis=1)
-    return mask
 
 
 def _port_graph(network: Network) -> Matrices:

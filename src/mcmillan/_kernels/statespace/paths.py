@@ -58,3 +58,15 @@ def connected_states(matrices: Matrices) -> Array:
     """The states on a path from an input to an output. The others are hidden whatever the numbers."""
     pattern = coupling_pattern(matrices)
     return np.isfinite(distances(pattern, matrices.B) + distances(pattern.T, matrices.C.T))
+
+
+def links(G: Matrices) -> Array:
+    """The mask of the entries of the transfer matrix that a path through the states, or D, makes nonzero."""
+    n, m = G.B.shape
+    if not (n and m):
+        return np.asarray(G.D != 0)
+    # The nodes are the states and then the inputs, and each edge leads from a row to a column.
+    edges = scipy.sparse.vstack([scipy.sparse.csr_array(M.T != 0) for M in (coupling_pattern(G), G.B)], "csr")
+    edges.resize(n + m, n + m)
+    steps = csgraph.dijkstra(edges, indices=n + np.arange(m), unweighted=True)
+    return np.asarray((G.D != 0) | ((G.C != 0) * 1.0 @ np.isfinite(steps[:, :n]).T > 0))

@@ -24,7 +24,8 @@ from ..._kernels.limits import MAX_STATES
 from ..._kernels.linalg.lu import factorize
 from ..._kernels.progress import working
 from ..._kernels.statespace.balance import Balance, balance
-from ..._kernels.statespace.entry_delays import entry_delays, links, with_entry_delays
+from ..._kernels.statespace.entry_delays import entry_delays, with_entry_delays
+from ..._kernels.statespace.expression import Expression, appended, closed, multiplied, selected
 from ..._kernels.statespace.matrices import Matrices, time_scale
 from ..._kernels.statespace.network import (
     Network,
@@ -35,6 +36,7 @@ from ..._kernels.statespace.network import (
     summed,
     without_delays,
 )
+from ..._kernels.statespace.paths import links
 from ..._systems.kinds import system_of
 from ..._systems.protocol import System
 from ..realization.inverse import inverse_matrices
@@ -63,11 +65,13 @@ class Operand(NamedTuple):
     network: Network
     equations: Network | None  # the same, as `PortDelays` keeps it for its values; None for a rational model
     labels: Labels
+    expression: Expression | None = None  # of its values
 
     @classmethod
     def of(cls, system: System) -> Operand:
         network = network_of(system)
-        return cls(network, system.equations(network) if system.dead_times else None, system.labels)
+        equations = system.equations(network) if system.dead_times else None
+        return cls(network, equations, system.labels, system.expression)
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -79,13 +83,14 @@ class Operand(NamedTuple):
         return self.equations is not None
 
 
-def _joined(join: Callable[..., Network], *operands: Operand) -> Operand:
-    """The model that ``join`` makes of the networks of one or two operands. It has default names."""
+def _joined(join: Callable[..., Network], on_values: Callable[..., Array], *operands: Operand) -> Operand:
+    """The model that ``join`` makes of one or two networks, and ``on_values`` of their values."""
     dt = operands[0].labels.common_dt(operands[-1].labels)
     network, equations = join(*(x.network for x in operands)), None
     if any(x.has_delays for x in operands):
         equations = join(*(x.equations or x.network._replace(stays_unsolved=True) for x in operands))
-    return Operand(network, equations, Labels.default(network.shape, dt))
+    expression = Expression.of(on_values, *(x.expression for x in operands))
+    return Operand(network, equations, Labels.default(network.shape, dt), expression)
 
 
 def _shapes(a: Shape, b: Shape) -> str:
@@ -132,20 +137,20 @@ def _product(left: Network, right: Network) -> Network:
 
 
 def add(a: Operand, b: Operand) -> Operand:
-    return _joined(_sum, a, b)
+    return _joined(_sum, np.add, a, b)
 
 
 def subtract(a: Operand, b: Operand) -> Operand:
-    return _joined(_difference, a, b)
+    return _joined(_difference, np.subtract, a, b)
 
 
 def multiply(a: Operand, b: Operand) -> Operand:
     """A SISO system multiplies every entry, from the side with fewer signals."""
-    return _joined(_product, a, b)
+    return _joined(_product, multiplied, a, b)
 
 
 def append(a: Operand, b: Operand) -> Operand:
-    return _joined(lambda *parts: side_by_side(parts), a, b)
+    return _joined(lambda *parts: side_by_side(parts), appended, a, b)
 
 
 def _check_square(a: Operand, what: str) -> int:
@@ -180,9 +185,9 @@ def _inverse(a: Operand) -> Operand:
         system = system_of(StateSpaceModel(*G), a.labels).rational
         inverse = Network(inverse_matrices(system))
         warn_of_lost_modes(system.structure, "inverse")
-        return _joined(lambda given: inverse._replace(stays_unsolved=given.stays_unsolved), a)
+        return _joined(lambda given: inverse._replace(stays_unsolved=given.stays_unsolved), np.linalg.inv, a)
     with working():
-        return _joined(partial(checked_inverse, dt=a.labels.dt), a)
+        return _joined(partial(checked_inverse, dt=a.labels.dt), np.linalg.inv, a)
 
 
 def _earlier(a: Operand, delays: Array, time: float) -> Operand:
@@ -211,7 +216,9 @@ def power(a: Operand, exponent: int) -> Operand:
     if exponent < 0:
         return power(_inverse(a), -exponent)
     if exponent < 2:
-        return a if exponent else _joined(lambda _: gain(np.eye(size)), a)
+        return (
+            a if exponent else _joined(lambda _: gain(np.eye(size)), partial(np.linalg.matrix_power, n=0), a)
+        )
     half = power(a, exponent // 2)
     square = multiply(half, half)
     return multiply(square, a) if exponent % 2 else square
@@ -243,7 +250,7 @@ def close(forward: Operand, backward: Operand, sign: complex) -> Operand:
         if a.matrices.E is not None or b.matrices.E is not None:
             _check_regular(a, b, sign)
         dt = forward.labels.common_dt(backward.labels)
-        return _joined(partial(checked_loop, sign=sign, dt=dt), forward, backward)
+        return _joined(partial(checked_loop, sign=sign, dt=dt), partial(closed, sign=sign), forward, backward)
 
 
 def with_new_states_balanced(G: Matrices, is_own: Array) -> Matrices:
@@ -288,4 +295,5 @@ def selection(own: Labels, outputs: Any, inputs: Any) -> tuple[list[int], list[i
 def part(whole: Operand, outputs: Any, inputs: Any) -> Operand:
     """With only these signals, which keep their names."""
     rows, columns, labels = selection(whole.labels, outputs, inputs)
-    return _joined(lambda network: network.part(rows, columns), whole)._replace(labels=labels)
+    of_values = partial(selected, rows=rows, columns=columns)
+    return _joined(lambda network: network.part(rows, columns), of_values, whole)._replace(labels=labels)
