@@ -18,6 +18,7 @@ from ..._kernels.engine.scaling import equilibrate
 from ..._kernels.linalg.clusters import Site
 from ..._kernels.linalg.dense import svd
 from ..._kernels.linalg.lu import AtPole, Solver
+from ..._kernels.words import printed_radius, prints_as
 from ..point import OneSidedForm
 from .analysis import is_within_reach
 from .decision import COARSEST_TOL
@@ -87,7 +88,7 @@ def simple_point(
     model: ShiftedAdapter, z: complex, solve: Solver, radius: float, discrete: bool
 ) -> tuple[ShiftedAdapter, LocalForm] | None:
     """The plainly simple point that z stands for, or that lies within the radius. ``solve`` is at z."""
-    reach = radius + REACH * DEFAULT_TOL * max(abs(z), model.model.scale)
+    reach = max(radius, printed_radius(z)) + REACH * DEFAULT_TOL * max(abs(z), model.model.scale)
     start = z if z.imag else z.real
     try:
         for count in range(NEWTON_STEPS):
@@ -107,7 +108,8 @@ def simple_point(
         gap = _gap(local, form)
     except (AtPole, np.linalg.LinAlgError):
         return None
+    is_within_radius = abs(site.point - z) <= radius < gap / ISOLATED
     is_meant = (
-        is_within_reach(site, z, model.model.scale, gap) or abs(site.point - z) <= radius < gap / ISOLATED
+        is_within_reach(site, z, model.model.scale, gap) or prints_as(site.point, z) or is_within_radius
     )
     return (local, form) if is_meant and _stands_alone(local, form, gap, discrete) else None

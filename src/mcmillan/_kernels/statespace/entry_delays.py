@@ -10,17 +10,26 @@ import scipy.optimize
 
 from ..arrays import Array
 from ..constants import DEFAULT_TOL
+from ..linalg.dense import irreducible_blocks
 from .matrices import Matrices, restricted, static_gain
-from .network import Network, check_ports, interconnect, product, summed
+from .network import Network, check_ports, interconnect, summed
 from .paths import connected_states, links
+
+
+def _with_output_delays(G: Matrices, delays: Array) -> Network:
+    """``diag(exp(-delays * s)) G``. Each delayed row of G feeds a port, and the port feeds that output."""
+    is_delayed = delays > 0
+    through = np.eye(len(delays))[is_delayed]
+    rows = np.vstack([np.diag(1.0 * ~is_delayed), through])
+    D = np.hstack([rows @ G.D, np.pad(through.T, [(0, len(through)), (0, 0)])])
+    return Network(
+        Matrices(G.A, np.pad(G.B, [(0, 0), (0, len(through))]), rows @ G.C, D, G.E), delays[is_delayed]
+    )
 
 
 def pure_delays(delays: Array) -> Network:
     """``diag(exp(-delays * s))``."""
-    is_delayed = delays > 0
-    through = np.eye(len(delays))[is_delayed]
-    D = np.block([[np.diag(1.0 * ~is_delayed), through.T], [through, np.zeros((len(through),) * 2)]])
-    return Network(static_gain(D), delays[is_delayed])
+    return _with_output_delays(static_gain(np.eye(len(delays))), delays)
 
 
 def _by_columns(model: Matrices, delays: Array) -> list[tuple[Matrices, Array]]:
@@ -43,7 +52,7 @@ def with_entry_delays(model: Matrices, delays: Array, states_per_delay: int = 1)
     sizes = [sum(len(G.B) + states_per_delay * np.count_nonzero(own) for G, own in x) for x in choices]
     at_inputs = bool(sizes[1] < sizes[0])
     check_ports(int(np.count_nonzero([own for _, own in choices[at_inputs]])))
-    network = summed([product(pure_delays(own), Network(G)) for G, own in choices[at_inputs]])
+    network = summed([_with_output_delays(G, own) for G, own in choices[at_inputs]])
     return network.transposed() if at_inputs else network
 
 
@@ -57,6 +66,8 @@ def _port_graph(network: Network) -> Matrices:
 def _longest_delays(graph: Matrices, delays: Array) -> Array:
     """The most delay on a path from each input to each output of a graph without loops; ``-inf`` if none."""
     A, B, C, D, _ = graph
+    if len(np.unique(irreducible_blocks(A))) < len(A):  # the sorter would tell too, but slowly
+        raise CycleError
     leaving = np.zeros(B.shape)
 
     def arriving(direct: Array, ports: Array) -> Array:

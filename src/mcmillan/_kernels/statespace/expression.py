@@ -19,8 +19,8 @@ from ..engine.noise import random_phases
 MOST_OPERATIONS = 100
 #: The twin's operands are off by this share, which is more than the steps of an expression round.
 TWIN_ERROR = 4 * EPS
-#: A twin may be near by chance, so it must be a hundred times nearer than the accuracy that is wanted.
-TWIN_MATCH = WORKING_ACCURACY / 100
+#: A twin may be near by chance, so it must be ten times nearer than the accuracy that is wanted.
+TWIN_MATCH = WORKING_ACCURACY / 10
 
 
 class Expression(NamedTuple):
