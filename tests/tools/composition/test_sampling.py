@@ -162,3 +162,14 @@ def test_algebraic_equations_are_solved_first():
 def test_a_refusal_names_the_cause(call, cause):
     with pytest.raises(ValueError, match=cause):
         call()
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_outputs_in_units_seven_decades_apart_keep_their_digits(seed):
+    rng = np.random.default_rng(seed)
+    gains = (rng.uniform(-0.6, 0.6, (3, 3)) + 3 * np.eye(3)).round(3) * np.geomspace(1, 1e7, 3)[:, None]
+    lags, delays = rng.uniform(5, 15, (3, 3)).round(), rng.uniform(1, 7, (3, 3)).round(1)
+    G = mm.DelaySystem(ct.tf(gains[..., None], np.stack([lags, lags**0], -1)), delays)
+    times = 2.0 * np.arange(16)[:, None, None]
+    expected = 1 - np.exp(-np.maximum(times - delays, 0) / lags)
+    assert close(steps(ct.c2d(G, 2.0), 16) / gains, expected, 3e-9)

@@ -19,7 +19,7 @@ from ..._analysis.doubts import warn
 from ..._analysis.point import Point, Structure
 from ..._analysis.rational.local_form import roots_of
 from ..._kernels.arrays import Array
-from ..._kernels.constants import MATCH, POINT_ACCURACY, ROUNDING
+from ..._kernels.constants import MATCH, POINT_ACCURACY, ROUNDING, WORKING_ACCURACY
 from ..._kernels.linalg.clusters import Site
 from ..._kernels.linalg.dense import sparse_if_faster
 from ..._kernels.linalg.schur import Schur
@@ -34,7 +34,6 @@ from ..._systems.rational import RationalSystem
 from ..._systems.warned import structure_of
 from .check import (
     Checked,
-    CheckResult,
     Reference,
     best_of,
     centred,
@@ -153,11 +152,6 @@ def _checked_candidates(S: Structure, reference: Reference) -> Iterator[Checked]
         yield checked(_from_factors(S, reference))
 
 
-def _keeps_digits(result: CheckResult) -> bool:
-    """Whether a realization is fit to build on, even if its own analysis is in doubt."""
-    return not result.faults and result.mismatch.error <= OPERAND_MATCH
-
-
 def minimal_of(S: Structure, *, as_operand: bool = False) -> Checked:
     """The best minimal realization that can be found. It has an E if G is improper.
 
@@ -169,7 +163,7 @@ def minimal_of(S: Structure, *, as_operand: bool = False) -> Checked:
     G, result = best_of(
         _checked_candidates(T, reference),
         passes=lambda x: x.result.passed and x.result.mismatch.error <= goal,
-        ranking=lambda x: (not (as_operand and _keeps_digits(x.result)), x.result.ranking),
+        ranking=lambda x: x.result.ranking,
     )
     return Checked(G.translated(center), result)
 
@@ -208,7 +202,7 @@ def matrices_of(system: RationalSystem) -> Matrices:
     """A realization to build on: the caller's own matrices, if the model has states.
 
     Otherwise it is a minimal one, if that is sure and passes the check. Else it is the adapter's, which holds
-    the coefficients as they are.
+    the coefficients as they are. Its copies of stable modes do less harm than the loss of a further digit.
     """
     if own := system.own_matrices():
         return own
@@ -217,7 +211,8 @@ def matrices_of(system: RationalSystem) -> Matrices:
     if S.doubts or len(given.A) == S.degree + len(S.infinity.pole_orders):
         return given
     found = minimal_of(S, as_operand=True)
-    return found.matrices if found.result.passed or _keeps_digits(found.result) else given
+    allowed = WORKING_ACCURACY if all(x.region == "stable" for x in S.poles) else MATCH
+    return found.matrices if found.result.passed and found.result.mismatch.error <= allowed else given
 
 
 def without_e(G: Matrices, system: RationalSystem, improper: str) -> tuple[Matrices, bool]:
