@@ -181,10 +181,8 @@ def compact_form(x: Point, left: bool) -> CompactForm:
     """The public form of one side of a point."""
     view, labels = x.view(left), x.labels
     side, indices = view.side, x.indices
-    if not indices:
-        raise ValueError("the system is zero, so its compact form has no columns")
-    last, lowest = side.model.last_power(side.site), min(indices)
-    exact = side.model.rational_form(side.site, left)
+    last, lowest = side.model.last_power(side.site), min(indices, default=0)
+    exact = side.model.rational_form(side.site, left) if indices else None
     center: complex | Fraction
     if exact:
         center, N, terms, residual = exact.center, exact.N, exact.terms, 0.0
@@ -204,7 +202,7 @@ def compact_form(x: Point, left: bool) -> CompactForm:
         M = object.__new__(ExactFactor if exact else RationalFactor)
         own = _labels_of_factor(view(terms).shape[1:], labels)
         M._set(coeffs=frozen(view(terms)), center=view.center, _view=view, _exact=quotients, _labels=own)
-    powers = np.arange(min(lowest, 0), max(indices) + 1)[:, None, None]
+    powers = np.arange(min(lowest, 0), max(indices, default=0) + 1)[:, None, None]
     series = Series((powers == indices) * np.eye(len(indices)), view.center, min(lowest, 0), None)
     Lambda = Powers._of(series, _labels_of_factor(series.shape, labels), _center=center)
     heading = labels.heading(f"{'Left' if left else 'Right'} compact form") + f" at {format_point(x.place)}"
