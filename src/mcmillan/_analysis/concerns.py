@@ -54,11 +54,16 @@ NOT_STABLE_POLES = Concern(poles=True, not_stable=True)
 
 def _trusted(S: Structure, doubtful: list[LocalForm], general: list[Doubt]) -> Trusted | None:
     """What neither the ``doubtful`` forms nor the ``general`` doubts reach; None if they may reach all."""
-    local = (Cause.UNCLEAR_MINIMAL_INDICES, Cause.INCONCLUSIVE, *((Cause.COUNT_FAILS,) if doubtful else ()))
-    if S.global_form.rank_margin < CLEAR or not all(doubt.cause in local for doubt in general):
+    confined = (
+        Cause.UNCLEAR_MINIMAL_INDICES,
+        Cause.INCONCLUSIVE,
+        *((Cause.COUNT_FAILS,) if doubtful else ()),
+    )
+    if S.global_form.rank_margin < CLEAR or not all(doubt.cause in confined for doubt in general):
         return None
     if S.context.far_points:  # they are in no doubt, but rest on tiny numbers
         return None
+    # The statements are tried from the strongest to the weakest.
     if not doubtful:
         return Trusted.ALL_POINTS
     if not any(NOT_STABLE.covers(x, S.labels.discrete) for x in doubtful):

@@ -77,6 +77,7 @@ class OneSidedForm:
         expand = self.model.expand_scaled if scaled else self.model.expand
         series = expand(self.site, int(min(max(self.top + terms - 1, 0), self.model.known_order)))
         if self.perturbed:
+            # An exact series has no noise, so one rounding of each coefficient stands in for it.
             error = (
                 series.noise[0]
                 if len(series.noise)
@@ -115,6 +116,7 @@ class OneSidedForm:
         vectors = []
         for j, u in enumerate(directions.T, len(self.indices) - directions.shape[1]):  # the zeros come last
             x = (self.clean_N if clean else self.N)[: self.indices[j] - min(self.indices[0], 0), :, j]
+            # The first term is a multiple of u, and this factor aligns its phase with u.
             x = x * np.vdot(x[0], u)
             x[0] = u * (x[0] != 0) if clean else u
             vectors.append(x[:, :, None])
@@ -389,6 +391,7 @@ class Point:
             X = self.model.state_response(self.site, 0, left)
             if X is None or not X.lowest:
                 return False
+            # These terms of the state end at the power 0, so all but the last belong to a pole.
             terms = np.abs(driven_states(replace(X, lowest=0), vector, 1 - X.lowest))
         terms *= _powers(X.unit, len(terms))
         return bool(terms[:-1].max() > POINT_ACCURACY * terms.max())

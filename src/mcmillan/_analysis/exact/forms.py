@@ -52,6 +52,7 @@ def _series(G: ExactMatrix, center: Fraction | float, lowest: int, terms: int) -
     else:
         degree = max(f.degree() for f in itertools.chain([G.den], *G.N))
         N, den = [[reversal(f, degree) for f in row] for row in G.N], reversal(G.den, degree)
+    # With ``den = t**skip d`` and ``d(0) != 0``, the power k of G is the power ``k + skip`` of ``N / d``.
     skip = multiplicity(VARIABLE, den)
     d = den.right_shift(skip)
     inverse = [1 / d[0]]  # the series of 1 / d

@@ -108,10 +108,12 @@ def invariants(G: ExactMatrix) -> Invariants:
         waiting += [monic(f) for f, _ in g.factor()[1] if monic(f) not in waiting]
     factors, infinity = [], None
     while True:
+        # The order at infinity is minus the degree, so there a pivot must have the highest degree.
         if infinity is None and all(step.pivot.degree() == step.degree for step in steps[:-1]):
             infinity = _increments([-G.den.degree()] + [-step.degree for step in steps])
         excess = [step.pivot // step.common for step in steps[:-1]]
         unlucky = [f for f in waiting if any((g % f).is_zero() for g in excess)]
+        # Index k is the order of the gcd of the k x k minors, less that of the minors one size smaller.
         divisors = [G.den] + [step.common for step in steps]
         factors += [
             (f, _increments([multiplicity(f, g) for g in divisors])) for f in waiting if f not in unlucky
@@ -136,6 +138,7 @@ def _left_indices(
     if any(f.denom() % prime == 0 for row in M for f in row):
         return None
     N = [[nmod_poly(f.numer(), prime) * pow(int(f.denom()), -1, prime) for f in row] for row in M]
+    # The search starts at the largest possible mean of the indices, and doubles until it has them all.
     degree = total // (p - rank)
     while True:
         samples = []

@@ -47,7 +47,9 @@ def _simple_fraction(x: float, slack: float, most: int) -> tuple[Fraction, float
 def meant(x: Any, context: float = 0.0) -> Fraction | None:
     """The short decimal or simple fraction within rounding of x, or None if x looks computed.
 
-    ``context`` is the size of the terms that may have cancelled in x.
+    ``context`` is the size of the terms that may have cancelled in x. A float that is exactly a short decimal
+    is taken as that. Otherwise the candidate with the fewest digits wins, if it leaves `SPARE_DIGITS` of the
+    reliable digits of x unused.
     """
     if not isinstance(x, (float, np.floating)):
         return Fraction(int(x) if isinstance(x, np.integer) else x)
@@ -65,6 +67,7 @@ def meant(x: Any, context: float = 0.0) -> Fraction | None:
         found = [f for read in (_short_decimal, _simple_fraction) if (f := read(value, slack, most))]
         if found:
             return min(found, key=lambda f: f[1])[0]
+    # Last, x stands as it prints if that takes fewer digits than its type holds.
     mantissa = np.format_float_scientific(x).lstrip("-").partition("e")[0]
     return Fraction(str(x)) if len(mantissa) <= info.precision else None
 

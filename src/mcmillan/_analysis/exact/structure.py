@@ -82,6 +82,7 @@ def _roots(f: Poly) -> list[Any]:
     def upper() -> list[Any]:
         return [z for z, _ in f.numer().complex_roots() if not z.imag < 0]
 
+    # FLINT's order may depend on the precision, so the roots are matched to those at one fixed precision.
     fine = upper()
     if ctx.prec == 2 * EXACT_BITS:
         return fine
@@ -202,6 +203,7 @@ class ExactAdapter(Expandable):
             factor, z = VARIABLE, acb(0)
             gap = 1 / (np.abs(self._poles).max(initial=0) or 1)
         unit = float(power_of_two(gap))
+        # The first k Taylor terms of the denominator are skipped, as balls cannot show that they vanish.
         k = 0 if factor is None else multiplicity(factor, den)
         lowest = -k if lowest is None else lowest
         terms = order - lowest + 1

@@ -161,6 +161,7 @@ def _is_scattered_from(model: Adapter, rank: int, form: LocalForm, z: complex, g
     evaluation = evaluate(np.array([z], complex))
     if not np.isfinite(evaluation.value).all():  # near the pole of a long delay; that shows no loss of rank
         return False
+    # Other tools are granted `REACH` times our errors, so a weaker pivot counts as a loss of rank.
     found = ranks_at(evaluation)[0]
     return found.rank < rank or found.no_less < REACH
 
@@ -222,6 +223,7 @@ def pole_site_at(analysis: Analysis, z: complex) -> Site:
     rank = analysis.normal.rank
     if cmath.isinf(z):
         return model.infinity
+    # The global form is costly, so each site is first taken as one pole of the highest possible order.
     found = _form_reached(model, rank, [LocalForm(site, (-site.size,)) for site in model.pole_sites], z)
     if found and found.site.point != z and (found.site.size > 1 or not is_within_reach(found.site, z)):
         # How far a mode reaches depends on its orders, and z may be a zero beside it.

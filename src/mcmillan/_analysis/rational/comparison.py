@@ -76,11 +76,11 @@ class Comparison:
             rows = [i for i, own in enumerate(our_orders) if own == orders]
             columns = [k for k, own in enumerate(their_orders) if own == orders]
             z, w = locations(ours[i] for i in rows), locations(theirs[k] for k in columns)
-            there, back = nearest(z, w)[1], nearest(w, z)[1]
-            for i, k in enumerate(there):
+            nearest_theirs, nearest_ours = nearest(z, w)[1], nearest(w, z)[1]
+            for i, k in enumerate(nearest_theirs):
                 x, y = ours[rows[i]], theirs[columns[k]]
                 reach = SLIGHT * abs(z[i]) + x.uncertainty * bool(z[i]) + y.uncertainty
-                if back[k] == i and abs(z[i] - w[k]) <= reach:
+                if nearest_ours[k] == i and abs(z[i] - w[k]) <= reach:
                     shared.append((rows[i], columns[k]))
         return cls(digits, other.global_form, other.adapter, other.discrete, shared)
 
@@ -139,17 +139,19 @@ class Comparison:
         real = self.model.real
         poles = roots_of([x for x in self.lost if not x.doubt], -1, real)[0]
         hides_unstable = (beyond_boundary(poles[_is_near(poles, hidden, SLIGHT)], self.discrete) >= 0).any()
-        # That takes more evidence than one number, or than the smallest of many that are noise.
+        # To hide an unstable pole takes more evidence than one cleared number, or the least of much noise.
         if hides_unstable and (self.model.reading.cleared == 1 or self.model.reading.has_noise_floor):
             origins.add(Origin.UNDECIDED)
         for sign, far in itertools.product((-1, 1), (False, True)):
             z, radii = self._gathered(sign, hidden)
             group = (np.abs(z) >= middle) == far
             inward = middle / z[group] if far else z[group] / middle
+            # The product of the scaled points is the constant term of their polynomial: the error that would
+            # scatter a multiple point to them.
             if group.any() and (np.abs(inward).prod() <= AMBIGUOUS or not has_scale):
                 origin = origin_of_group(z[group], radii[group], self.digits, real, sign, far, self.discrete)
-                is_open = origin is Origin.ROUNDOFF and not has_scale
-                origins.add(origin_without_scale(inward) if is_open else origin)
+                needs_ring = origin is Origin.ROUNDOFF and not has_scale
+                origins.add(origin_without_scale(inward) if needs_ring else origin)
         return Origin.UNDECIDED if len(origins) > 1 else next(iter(origins), Origin.ROUNDOFF)
 
     @property
@@ -175,6 +177,7 @@ class Comparison:
             roundoff = max(min(x.site.radius, level), trace)
             if abs(beyond_boundary(z, self.discrete)) <= THRESHOLD * roundoff:
                 return replace(x, on_digits=x.site._replace(radius=max(x.site.radius, roundoff)))
+            # A difference within the error of typed numbers is no reason to move the point.
             z = z if abs(z - x.site.point) > TYPED_ERROR * abs(z) else x.site.point
             site = x.site._replace(radius=max(x.site.radius, abs(z - x.site.point) / REACH))
             return replace(x, site=site, on_digits=Site(z, max(twin.site.radius, roundoff)))
@@ -189,6 +192,7 @@ class Comparison:
             doubt = Doubt(cause, rival=Rival(rank=guess.rank))
             return replace(digits, rank_margin=1.0, doubts=[*digits.doubts, doubt])
         reach = THRESHOLD * self._stray_trace
+        # Shared points are in doubt too if the same roundoff may have moved them off the stability boundary.
         undamped = [
             x
             for x in self.twins.values()

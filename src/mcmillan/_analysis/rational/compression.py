@@ -40,12 +40,20 @@ class Rank(NamedTuple):
 
 
 def ranks_at(evaluation: Evaluation, most: int | None = None) -> list[Rank]:
-    """The rank of G at each of its points, which is known to be at most ``most``."""
+    """The rank of G at each of its points, which is known to be at most ``most``.
+
+    It is the rank search on a series with only its constant term, where each index found is one pivot.
+    """
+    # The axes are: value and noise, point, power, row, column.
     stack = np.concatenate([evaluation.value[None], evaluation.noise])[:, :, None]
     stack[:, ~np.isfinite(stack.sum(axis=(0, 2, 3, 4)))] = 0  # a pole shows no rank
     return [
-        Rank(len(x.indices), x.weakest, 1 / x.dropped[0] if x.dropped.get(0) else math.inf)
-        for x in decide_each(stack, 0, min(stack.shape[3:]) if most is None else most)
+        Rank(
+            rank=len(x.indices),
+            no_less=x.weakest,  # the significance of the weakest pivot
+            no_more=1 / x.dropped[0] if x.dropped.get(0) else math.inf,  # by the largest entry taken as zero
+        )
+        for x in decide_each(stack, lowest=0, rank=min(stack.shape[3:]) if most is None else most)
     ]
 
 
@@ -54,6 +62,7 @@ def best_rank(evaluation: Evaluation) -> tuple[int, float]:
     ranks = ranks_at(evaluation)
     rank = max(x.rank for x in ranks)
     best = [x for x in ranks if x.rank == rank]
+    # One clear point proves that the rank is no less, but all must agree that it is no more.
     margin = min(max(x.no_less for x in best), min(x.no_more for x in best))
     return max(rank, int(margin < CLEAR)), margin  # a doubt must not wipe out the whole system
 
@@ -108,6 +117,7 @@ def equilibrating_weights(model: Expandable, evaluation: Evaluation) -> tuple[Ar
 
     Each point is first scaled to the same gain, so that all count alike.
     """
+    # The noise over ``tol`` is the size of the terms of an entry, so one that cancels is not scaled up.
     size = np.nan_to_num(np.abs(evaluation.value) + noise_level(evaluation.noise) / model.tol, posinf=0)
     rows, columns = equilibrate(np.median(size, axis=0))
     total = (rows @ size @ columns)[:, None, None]
@@ -260,6 +270,7 @@ class Compression:
         rank = self.normal.rank
         G, slope, noise = evaluation
         U, s, VH = svd(G, full_matrices=False)
+        # These span the column space and the row space of G, which has lost one rank at the zero.
         U, V = U[:, :, : rank - 1], VH[:, : rank - 1].conj().swapaxes(1, 2)
         # Outside the ranges of G, its slope has rank one: it joins the two directions.
         rest = slope - U @ (U.conj().swapaxes(1, 2) @ slope)
@@ -280,6 +291,6 @@ def _largest_column_and_row(M: Array) -> tuple[Array, Array]:
 
 def _beyond(basis: Array, vectors: Array, weights: Array) -> Array:
     """In the user's units, the direction that each vector adds to its basis; as columns."""
-    order = np.argsort(weights)  # large rows first keep the small ones accurate
+    by_size = np.argsort(weights)  # large rows first keep the small ones accurate
     spans = np.concatenate([basis, vectors[:, :, None]], axis=2) / weights[:, None]
-    return normalized(np.linalg.qr(spans[:, order])[0][:, np.argsort(order), -1].T)
+    return normalized(np.linalg.qr(spans[:, by_size])[0][:, np.argsort(by_size), -1].T)

@@ -46,6 +46,7 @@ OUTLIER_SHARE = 1e-7
 def _merging_tol(analysis: Analysis, group: Group) -> float | None:
     """The power of ten, if any, that as ``tol`` merges the group. A small model is tried with it."""
     model = analysis.adapter
+    # The estimate is only of first order, so the next two powers of ten are candidates too.
     estimate = 10.0 ** math.ceil(math.log10(2 * min(max(group.merging_tol(model.tol), model.tol), 1)))
     for tol in (x for x in (estimate, 10 * estimate, 100 * estimate) if x <= COARSEST_TOL):
         if model.max_order > RETRIED_ORDER:
@@ -104,6 +105,7 @@ def outliers(analysis: Analysis) -> tuple[list[LocalForm], list[LocalForm]]:
     """
     found = analysis.global_form
     forms = [x for x in found.poles + found.zeros if x.site.size or any(x.indices)]
+    # A rate is the distance from the point of zero frequency: 0, or 1 in discrete time.
     rates = [abs(x.site.point - int(analysis.discrete)) for x in forms]
     within = analysis.adapter.scale / OUTLIER_SHARE  # a pole beyond that is an outlier itself
     of_poles = sorted(rate for x, rate in zip(forms, rates) if x.pole_degree and rate < within) or [0.0]
@@ -221,16 +223,18 @@ def _against_digits(guess: Analysis, first: Analysis) -> tuple[Analysis, GlobalF
     found = guess.global_form
     comparison = Comparison.of(digits.global_form, guess)
     is_testable = found.rank and not found.doubts  # an answer that may lack a zero explains no values
+    # The guess must be in no more doubt than the digits, and explain the values of the model as given.
     holds = found.doubt_count <= digits.global_form.doubt_count and (
         not is_testable or explains(Answer.of(digits.adapter, found), guess.discrete)
     )
+    # If it is simpler, the points that it removes must look like roundoff. If not, it must move no point.
     origin = comparison.origin() if comparison.is_simpler else None
     is_borne_out = origin is Origin.ROUNDOFF if origin else not comparison.is_displaced
     if holds and is_borne_out:
         return guess, replace(comparison, guess=with_unseen_errors(guess, reading)).placed()
     found = with_unseen_errors(digits, reading)
-    is_open = origin is not None and origin is not Origin.TYPED
-    return digits, replace(comparison, digits=found).in_doubt() if is_open else found
+    may_be_roundoff = origin is not None and origin is not Origin.TYPED
+    return digits, replace(comparison, digits=found).in_doubt() if may_be_roundoff else found
 
 
 def _with_rival(found: GlobalForm, rival: Analysis | None) -> GlobalForm:
@@ -254,6 +258,7 @@ def _parted_at_boundary(analysis: Analysis) -> Analysis:
     if is_stated or model.max_order > RETRIED_ORDER or not found.doubt_count == len(clusters) == 1:
         return analysis
     (x,) = clusters
+    # The centre of the cluster must be significantly off the boundary, while its members may reach it.
     if not THRESHOLD * x.site.radius < abs(beyond_boundary(x.site.point, analysis.discrete)) <= x.uncertainty:
         return analysis
     finest = analysis.of_reading(model.reading.restated(Accuracy(ROUNDING, 0.0)))
@@ -270,6 +275,7 @@ def _decided(first: Analysis) -> Analysis:
     best, found = _against_digits(ringless if ringless and is_sound else guess, first)
     found = _with_rival(found, None if is_sound else ringless)
     found = _with_rival(found, first.of_reading(first.adapter.reading.lenient_reading()))
+    # The last test takes the caller's own numbers, with none cleared as roundoff.
     given = best.adapter if best.adapter.reading.accuracy.atol == 0 else first.adapter.as_given
     return _parted_at_boundary(best.ending_in(held_to_values(given, found, best.discrete)))
 
@@ -315,6 +321,7 @@ def analysis_of(model: RationalModel, accuracy: Accuracy, discrete: bool) -> Ana
         found = final(first) if first.adapter.reading.has_suspects else first
     with _lock:
         _cache[key] = found
+        # The least recently used go first. The weight stands for memory, and the newest always stays.
         while len(_cache) > CACHE_ENTRIES or (
             len(_cache) > 1 and sum(x.adapter.max_order**2 for x in _cache.values()) > CACHE_WEIGHT
         ):

@@ -65,6 +65,7 @@ def origin_of_group(
     exact_zeros = 0
     if discrete or not far:
         every, spreads = roots_of(found.poles_and_zeros, sign, real)
+        # If all roots come in pairs z and -z, the odd coefficients vanish anyway and prove nothing.
         in_opposite_pairs = len(every) > len(z) and (nearest(-every, every)[0] <= THRESHOLD * spreads).all()
         exact_zeros = vanishing_sums(1 / z if far else z, errors, bool(in_opposite_pairs))
     other_rates = np.setdiff1d(np.abs(locations(found.poles_and_zeros).real), [0, *np.abs(z.real)])
@@ -89,6 +90,7 @@ def _zeros_around(model: Adapter, found: GlobalForm, z: float) -> Array:
     offsets = roots_of(found.zeros, 1, model.real)[0] - z
     offsets = offsets[np.argsort(np.abs(offsets))]
     nearest_pole = np.abs(model.pole_points - z).min(initial=2.0)  # no further than across the unit circle
+    # Entry k is the distance to the nearest pole or zero that is not among the first k + 1 zeros.
     beyond = np.minimum(np.append(np.abs(offsets[1:]), nearest_pole), nearest_pole)
     clear = np.flatnonzero(RING_CLEARANCE * np.abs(offsets) <= beyond[: len(offsets)])
     return offsets[: clear.max(initial=-1) + 1]
@@ -111,13 +113,14 @@ def _merged(model: Adapter, rank: int, z: float, offsets: Array) -> LocalForm | 
     count = len(offsets)
     radius = float(np.abs(offsets).max(initial=0))
     is_round = abs((offsets**2).sum()) < ROUNDNESS * radius**2  # as no pair is, but any polygons are
-    most = POLYGON_ERROR if is_round else SPLIT_ERROR
+    largest_error = POLYGON_ERROR if is_round else SPLIT_ERROR
+    # An error scatters the roots of a multiple zero, but hardly moves their mean.
     if count < 2 or abs(offsets.mean()) > max(ROUNDNESS * radius, SPLIT_ERROR):
         return None
     series = model.expand(Site(z), count)
     sizes = np.broadcast_to(np.abs(series.coeffs).max(axis=0), series.coeffs.shape)
     error = model.tol
-    while (error := error * THRESHOLD) <= most:
+    while (error := error * THRESHOLD) <= largest_error:
         found = decide(replace(series, noise=series.noise + error_samples(error * sizes, "merged")), rank)
         if len(found.indices) == rank and sum(found.indices) == count and found.margin >= CLEAR:
             return LocalForm(Site(z, spread=radius), found.indices, found.margin, merged=True)
@@ -136,7 +139,7 @@ def zeros_at_exact_points(model: Adapter, found: GlobalForm, discrete: bool) -> 
     forms = []
     for z in (0.0, 1.0, -1.0) if discrete else (0.0,):
         if not all(abs(x.point - z) > LINK * x.radius + x.spread for x in model.pole_sites):
-            continue
+            continue  # a pole site is here, and its own local form holds any zeros
         form = None
         if discrete and z != 1 and model.reading.is_guessed:
             offsets = _zeros_around(model, found, z)
@@ -151,14 +154,17 @@ def zeros_at_exact_points(model: Adapter, found: GlobalForm, discrete: bool) -> 
 def wide_rings(model: Adapter, found: GlobalForm) -> list[LocalForm]:
     """In discrete time, the zeros on a polygon around -1 or 0 that is too wide to count as one zero there.
 
-    Errors in the numerator give a polygon in z. One in the direct term gives it in ``offset / (z - 1)``,
-    which under either sampling rule is a multiple of 1/s.
+    Tustin's rule maps a multiple zero at infinity to -1, and the backward difference maps it to 0. Errors
+    split it into a regular polygon, so the caller puts these zeros in doubt. Errors in the numerator give a
+    polygon in the offsets from that centre. One in the direct term gives it in 1/s, which under either rule
+    is a multiple of ``offset / (zero - 1)``.
     """
     forms = []
     for z in (0.0, -1.0):
         offsets = _zeros_around(model, found, z)
         is_ring = offsets.all() and (is_polygon(offsets) or is_polygon(offsets / (offsets + z - 1)))
         if is_ring and not _is_typed(model, found, z, offsets):
+            # Other zeros are `RING_CLEARANCE` times as far out, so twice the radius takes just the ring.
             forms += [x for x in found.zeros if abs(x.site.point - z) < 2 * np.abs(offsets).max()]
     return forms
 

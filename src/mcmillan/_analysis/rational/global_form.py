@@ -142,8 +142,9 @@ def _poles_and_zeros(
     sites = model.pole_sites
     poles = [examined[i] if i in examined else presumed(site, normal.rank) for i, site in enumerate(sites)]
     report("zeros")
-    most = sum(_copies(model, site) * site.size for site in sites) - sum(infinity.indices)
-    seeds = model.zero_seeds(square.L * normal.rows, normal.columns[:, None] * square.R, most)
+    most_zeros = sum(_copies(model, site) * site.size for site in sites) - sum(infinity.indices)
+    seeds = model.zero_seeds(square.L * normal.rows, normal.columns[:, None] * square.R, most_zeros)
+    # A pole is searched if it may be multiple, or if a zero is so near that it may cancel.
     apart = _distances(poles, seeds, np.full(len(seeds), model.tol * model.scale)).tolist()
     suspects = [i for i, site in enumerate(sites) if needs_search(site, normal.rank) or apart[i] < SHORTCUT]
     budget = WorkBudget(model.max_order)
@@ -156,6 +157,7 @@ def _poles_and_zeros(
             poles[i] = examined[i] = x
         if searches and not changed:
             break
+        # The orders of a determinant add up to 0 over all points, which gives the number of its other roots.
         count = -sum(_copies(model, x.site) * sum(x.indices) for x in (*poles, infinity))
         zeros = find_zeros(square, seeds, [*poles, *known], count - sum(x.zero_degree for x in known))
         zeros.forms += known
@@ -225,6 +227,7 @@ def _at_infinity(model: Adapter, rank: int) -> LocalForm:
     form = examine(model, model.infinity, rank, model.relative_degree)
     if 0 < form.margin < CLEAR <= model.infinity.margin:
         series = model.expand(model.infinity, min(max(form.indices[-1] + SPARE_TERMS, 0), model.max_order))
+        # With `CLEAR` times the noise, every term that was a close call falls below the threshold.
         strict = decide(replace(series, noise=CLEAR * series.noise), rank)
         if len(strict.indices) == rank:
             return replace(form, indices=strict.indices)
@@ -237,6 +240,7 @@ def _attempts(
     """The global form by each way of finding the zeros, the fastest first."""
     square = Compression.draw(model, normal, 0)
     found = model.eigenzeros() if square.is_identity and not known else None
+    # The eigenvalues are used only if there are as many as the index sum requires.
     if found and sum(_copies(model, x.site) * x.site.size for x in found) == -sum(infinity.indices):
         yield _checked(square, infinity, [], from_eigenvalues(square, found))
     examined: dict[int, LocalForm] = {}
@@ -292,6 +296,7 @@ def core_of(model: Adapter) -> Core | None:
     sites = core.model.pole_sites
     if not len(model.pole_sites) == len(sites) == len(set(positions)):
         return None
+    # The sites must match one to one, and differ in size only by the modes of the delay at 0.
     differing = {i for i, k in enumerate(positions) if model.pole_sites[i].size != sites[k].size}
     return core if differing == ({_site_at_zero(model)} if core.delay else set()) else None
 

@@ -128,6 +128,7 @@ class Modes(ABC):
             subspace = Subspace.of(model.spectrum.schur, closest, G, False)
             hidden = subspace.hidden(G, Sizes.of(G), mode.poles)
             basis = np.hstack([hidden.unobservable, hidden.uncontrollable.conj().T])
+            # The result is the diagonal of the projector onto the hidden part of the invariant subspace.
             left = basis.conj().T @ (subspace.W if G.E is None else subspace.W @ G.E)
             shares = np.abs((subspace.V @ basis * left.T).sum(axis=1))
             return np.nan_to_num(shares / shares.sum())
@@ -248,6 +249,7 @@ class FloatingModes(Modes):
     def _find_cancelled(self) -> list[Mode]:
         modes = []
         for x in self.found.poles:
+            # The lowest index is minus the highest pole order, which is all that a common denominator needs.
             count = self.model.denominator_order(x.site) + min((0, *x.indices))
             modes.append(
                 Mode(snapped_to_axis(x.site, self.model.tol).point, count, THRESHOLD * x.site.radius)
@@ -267,14 +269,19 @@ class FloatingModes(Modes):
             C = np.random.default_rng(SEED).standard_normal((m, len(A)))
             model = StateSpaceAdapter.of(Matrices(A, B, C, np.zeros((m, m)), E), self.model.tol)
             near = set(nearest(self.hidden, model.pole_points)[1]) if model.pole_sites else set()
+            # If A and B are real but the model is not, a hidden mode may be the conjugate of a listed site.
             everywhere = model.real and not self.model.real
             sites = [x for i, x in enumerate(model.pole_sites) if everywhere or i in near]
             decisions = [decide(model.expand(x, 0), m) for x in sites]
             unused = [(x.point, x.size + sum(min(k, 0) for k in d.indices)) for x, d in zip(sites, decisions)]
             found = repeated(unused + [x[:2] for x in disconnected(model)], model.real)
-            close = repeated([(x.point, 1) for x, d in zip(sites, decisions) if d.margin < CLEAR], model.real)
+            close_calls = repeated(
+                [(x.point, 1) for x, d in zip(sites, decisions) if d.margin < CLEAR], model.real
+            )
         # Report them by the values in `hidden`, so that the arrays can be compared.
-        left = list(self.hidden)
-        chosen = [left.pop(int(np.abs(np.array(left) - z).argmin())) for z in found[: len(left)]]
-        unclear = dict.fromkeys(self.hidden[np.abs(self.hidden - z).argmin()].item() for z in close)
+        unmatched = list(self.hidden)
+        chosen = [
+            unmatched.pop(int(np.abs(np.array(unmatched) - z).argmin())) for z in found[: len(unmatched)]
+        ]
+        unclear = dict.fromkeys(self.hidden[np.abs(self.hidden - z).argmin()].item() for z in close_calls)
         return Uncontrollable(repeated([(z, 1) for z in chosen], False), tuple(unclear))

@@ -106,6 +106,7 @@ class Answer:
 
         The roots that it stands for may lie anywhere inside.
         """
+        # Roots that lie apart act as one point only from afar, so the widest circle that fails is taken.
         radii = self.gaps(np.array([z])) / 2.0 ** np.arange(1, CIRCLES + 1)
         misfit, noise = self.misfits(z + radii * OFF_AXES)
         return float(radii[:-1][~(np.maximum(misfit, noise) <= EXPLAINED)].max(initial=0))
@@ -122,12 +123,17 @@ def explains(answer: Answer, discrete: bool) -> bool:
     low, high = (rates.min(), rates.max()) if len(rates) else (answer.square.model.scale,) * 2
     lam = origin + OFF_AXES * np.geomspace(low / 2, 2 * high, TEST_POINTS)
     distances = np.abs(lam[:, None] - answer.points)
+    # To first order, a root of order k that is off by d changes log f by ``k d / distance``.
     excused = (np.abs(answer.orders) * answer.uncertainties / distances).sum(axis=1)
     return not answer.misses(lam, TEST_ACCURACY + np.expm1(excused[1:] + excused[:-1])).any()
 
 
 def not_shown(answer: Answer, forms: list[LocalForm]) -> list[LocalForm]:
-    """The forms whose points G does not show, on circles between their uncertainty and their neighbours."""
+    """The forms whose points G does not show, on circles between their uncertainty and their neighbours.
+
+    G is compared at two distances from each point, r and 2 r, between which a root of order k makes a factor
+    of ``2**k``. The radius r is clear of the point's own error if its nearest neighbour leaves room for that.
+    """
     z = np.array([x.place.point for x in forms], complex)
     if not forms:
         return []
@@ -149,6 +155,7 @@ def doubted_merges(answer: Answer, forms: list[LocalForm], discrete: bool) -> di
         return {}
     z = locations(multiple)
     steps = nearest_on_boundary(z, discrete) - z
+    # If the misfit or its noise exceeds 1, the roots may lie as far out as the boundary.
     misfit, noise = answer.misfits(z[:, None] + np.outer(steps, OFF_AXES ** np.array([-0.25, 0.25])))
     return {
         x: x.doubted(Doubt(Cause.MERGED), spread=abs(beyond_boundary(x.site.point, discrete)))

@@ -112,10 +112,13 @@ def locations(forms: Iterable[LocalForm]) -> Array:
 def is_vague(points: Array, radii: Array, gaps: Array | float, tol: float) -> Array:
     """The mask of the points that one rounding of the data moves by more than `POINT_ACCURACY` of their size.
 
-    ``radii`` are their uncertainties at ``tol``, and ``gaps`` the distances to the next point.
+    ``radii`` are their uncertainties at ``tol``, and ``gaps`` the distances to the next point. The radii are
+    scaled down to an error of `EPS` in the data, so that a large stated ``tol`` makes no point vague.
+    Relative accuracy means nothing at the origin, so there a share of the gap stands in for the size.
     """
     sizes = np.abs(points)
-    errors = np.minimum(radii * rounding_share(tol) * (EPS / DEFAULT_TOL), sizes)  # none lands on 0 by chance
+    # No point lands on 0 by chance, so the error of one that is found there is no more than its size.
+    errors = np.minimum(radii * rounding_share(tol) * (EPS / DEFAULT_TOL), sizes)
     return errors > POINT_ACCURACY * np.maximum(sizes, GAP_SHARE * gaps)
 
 
@@ -167,17 +170,23 @@ def presumed(site: Site, rank: int) -> LocalForm:
 def is_scattered(model: Adapter, site: Site) -> bool:
     """Whether rounding has spread the eigenvalues of a site so far that they cancel whatever comes near.
 
-    That is so if the site is vague, or if its spread covers 0 or 1, where zeros gather.
+    The rank search cannot tell a zero within that spread from one at the site, so modes that seem hidden may
+    be true poles. That is so if the site `is_vague`. It is also so if the site is significantly apart from 0
+    or 1, where zeros gather, but its spread comes near that point.
     """
     if any(THRESHOLD * site.radius < abs(site.point - z) < site.spread / CONTOUR_SHARE for z in (0, 1)):
         return True
     gaps = np.sort(np.abs(model.pole_points - site.point))
-    gap = gaps[1] if len(gaps) > 1 else model.scale
+    gap = gaps[1] if len(gaps) > 1 else model.scale  # gaps[0] is that to the site itself
     return bool(is_vague(np.array(site.point), np.array(site.radius), gap, model.tol))
 
 
 def _uncancelled(form: LocalForm, highest: int) -> tuple[int, ...]:
-    """The indices with as many of the site's modes kept as poles as an order up to ``highest`` allows."""
+    """The indices with as many of the site's modes kept as poles as an order up to ``highest`` allows.
+
+    This undoes a cancellation that is in doubt. Semisimple modes become simple poles. Otherwise the modes
+    that seemed hidden are added to the highest pole order, and the zeros are left to the root finder.
+    """
     site = form.site
     first, *rest = form.indices
     if site.semisimple and site.size <= len(form.indices):
@@ -193,7 +202,11 @@ def _within(indices: tuple[int, ...], modes: int) -> tuple[int, ...]:
 
 
 def _poles_are_clear(first: RankDecisions, form: LocalForm) -> bool:
-    """Whether the ``first`` search decided the negative powers, even if noise hid a later index."""
+    """Whether the negative indices are settled: in ``form``, or else clearly by the ``first`` search.
+
+    A form has margin 0 if noise hid any index, even that of a zero. That says nothing against its poles, so
+    the margin is then taken again without the entries that were dropped at powers from 0 on.
+    """
     dropped = {power: significance for power, significance in first.dropped.items() if power < 0}
     if form.margin >= 1 or not first.indices:
         return form.margin >= 1
@@ -201,17 +214,23 @@ def _poles_are_clear(first: RankDecisions, form: LocalForm) -> bool:
 
 
 def _examine_pole(model: Adapter, site: Site, rank: int, limit: int) -> LocalForm:
-    """The local form at a candidate pole, from terms up to the power ``limit``, and held to its modes."""
+    """The local form at a candidate pole, from terms up to the power ``limit``.
+
+    The pole orders cannot add up to more than ``site.size``, the number of eigenvalues there. A larger sum is
+    therefore an error of the search. A smaller one means hidden modes, which are accepted only if the
+    cancellation is sure. A short series is tried first, since it settles most poles.
+    """
     series = model.expand(site, min(1, limit))
     first = decide(series, rank)
     orders = _within(first.indices, site.size)
     form = LocalForm.at(site, first.indices, first.margin)
     if -sum(orders) == site.size > len(orders) and (first.margin < CLEAR or form.pole_degree > site.size):
         # Noise swamps the later terms of a high order. But the orders use up every eigenvalue here.
+        # So no further pole is possible, and only the pivots of these orders need to be clear.
         margin = decide(series, len(orders)).weakest
         if margin >= CLEAR:
             return LocalForm.at(site, orders + (0,) * (rank - len(orders)), margin, searched=False)
-    if len(first.indices) != rank:
+    if len(first.indices) != rank:  # the short series did not reach every index
         # Once a decision has been a close call, more terms add work and no certainty.
         limit = limit if first.margin >= CLEAR else min(limit, FIRST_TERMS)
         form = examine(model, site, rank, FIRST_TERMS, limit)
@@ -238,6 +257,7 @@ def _in_one_batch(model: Adapter, sites: list[Site], rank: int) -> dict[int, Loc
     found = {}
     for i, (site, result) in enumerate(zip(sites, decide_each(stack, -1, rank))):
         form = LocalForm.at(site, result.indices, result.margin)
+        # A cancellation at a scattered site is left to `_examine_pole`, which puts it in doubt.
         if form.pole_degree < site.size and is_scattered(model, site):
             continue
         is_possible = len(result.indices) == rank and form.pole_degree <= site.size and site.margin >= 1
@@ -262,15 +282,15 @@ def examine_poles(
     if not sites:
         return []
     found = _in_one_batch(model, sites, rank)
-    reach = 2 * nearest(seeds, model.pole_points)[0]
+    reach = 2 * nearest(seeds, model.pole_points)[0]  # a seed may belong to any pole within this distance
     for i, site in enumerate(sites):
         if i in found:
             continue
         report("orders of poles", i, len(sites))
         if budget.spend(FIRST_TERMS * model.point_cost) or needs_search(site, rank):
             # A zero here has its seeds close by, which bounds the terms worth trying.
-            own = int((np.abs(seeds - site.point) <= reach).sum())
-            found[i] = _examine_pole(model, site, rank, min(own + SPARE_TERMS, model.max_order))
+            nearby_seeds = int((np.abs(seeds - site.point) <= reach).sum())
+            found[i] = _examine_pole(model, site, rank, min(nearby_seeds + SPARE_TERMS, model.max_order))
         else:
             found[i] = presumed(site, rank)
     return [found[i] for i in range(len(sites))]

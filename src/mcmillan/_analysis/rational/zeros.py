@@ -89,6 +89,7 @@ def _unclaimed(seeds: Array, poles: list[LocalForm], count: int, model: Evaluabl
     """
     free = np.ones(len(seeds), bool)
     for x in poles:
+        # The seeds are zeros of the system pencil, which has here the modes plus the order of det G.
         if (claim := x.site.size + sum(x.indices)) > 0:
             z = x.site.point
             for point in (z, z.conjugate()) if model.real and z.imag else (z,):
@@ -129,7 +130,12 @@ def _keeps_rank(square: Compression, evaluation: Evaluation) -> Array:
 
 
 def _shortcut(square: Compression, problem: RootProblem, seeds: Array) -> _Roots:
-    """The roots after one Aberth step on the fastest values of G. It settles isolated, accurate seeds."""
+    """The roots after one Aberth step on the fastest values of G. It settles isolated, accurate seeds.
+
+    A seed is settled if it is far from all other roots, and either its step is negligible or G plainly keeps
+    its rank there. The other seeds keep a radius of NaN, so that `locate` polishes them. Of a real model,
+    only the upper seeds are evaluated, and the results are mirrored.
+    """
     mirror = np.arange(len(seeds))  # the position of each seed's conjugate
     if problem.real:
         seeds, mirror = pair_up(seeds)
@@ -144,6 +150,7 @@ def _shortcut(square: Compression, problem: RootProblem, seeds: Array) -> _Roots
         inverse = square.inverse(evaluation)
         step, radius = problem.step(z, seeds, *square.log_derivative(evaluation, inverse))
         lone = ISOLATED * (radius + np.abs(step)) < gaps[chosen]
+        # The radius is scaled to the effect of one rounding of the data.
         error = np.abs(step) + radius * problem.rounding_share * (EPS / DEFAULT_TOL)
         sure = lone & problem.settled(step, radius) & (error <= WORKING_ACCURACY * np.abs(z))
         radius = radius + np.abs(step)
@@ -175,11 +182,11 @@ def _simple_directions(square: Compression, sites: list[Site], vectors: _Vectors
     """By point, the input and output direction of each simple zero whose ``vectors`` are known or clear."""
     if square.normal.rank == 1:
         return {x.point: (np.ones((1, 1)), np.ones((1, 1))) for x in sites}
-    late = np.array([x.point for x in sites if x.point not in vectors and x.margin >= CLEAR], complex)
-    for part in square.batches(len(late)):
-        evaluation = square.equilibrated(late[part])
+    missing = np.array([x.point for x in sites if x.point not in vectors and x.margin >= CLEAR], complex)
+    for part in square.batches(len(missing)):
+        evaluation = square.equilibrated(missing[part])
         u, w = square.null_vectors(square.inverse(evaluation), evaluation.slope)
-        vectors.update(zip(late[part].tolist(), zip(u, w)))
+        vectors.update(zip(missing[part].tolist(), zip(u, w)))
     ready = [x.point for x in sites if x.point in vectors]
     if not ready:
         return {}
@@ -223,7 +230,7 @@ def _sift(square: Compression, lone: list[Cluster], zeros: Zeros) -> list[Cluste
 
 
 def _with_total(indices: tuple[int, ...], total: int) -> tuple[int, ...]:
-    """The nearest orders of zeros that add up to ``total``."""
+    """Orders of zeros that add up to ``total``: an excess comes off the highest, a lack goes to the last."""
     orders = np.maximum(indices, 0)
     while orders.sum() > total:
         orders[orders.argmax()] -= 1
@@ -234,7 +241,9 @@ def _with_total(indices: tuple[int, ...], total: int) -> tuple[int, ...]:
 def _examine_root(square: Compression, site: Site, multiplicity: int) -> LocalForm:
     """The local form at a root of the determinant, in doubt unless its indices add up to the multiplicity."""
     rank = square.normal.rank
+    # The largest index is at least the mean of the indices, and at most their sum.
     form = examine(square.model, site, rank, math.ceil(multiplicity / rank), multiplicity)
+    # Only a simple root that the compression has added may show no zero of G.
     if square.is_identity or multiplicity > 1 or any(form.indices):
         form = form.with_margin(math.inf if sum(form.indices) == multiplicity else 0.0, Cause.MISCOUNT)
     if square.is_identity:  # the zeros are there, whatever their orders
@@ -313,7 +322,11 @@ def from_eigenvalues(square: Compression, found: list[Eigenzero]) -> Zeros:
 
 
 def _clear_rows(values: Array) -> tuple[Array, float]:
-    """Rows that span a tall stack of matrices, by LU; and the significance of their being independent."""
+    """Rows that span a tall stack of matrices, by LU; and the significance of their being independent.
+
+    The first matrix is the value and the others its noise dM. The square part M stays invertible while
+    ``dM M^-1`` is small, and the norm of that is estimated on random vectors.
+    """
     width = values.shape[2]
     lu, swaps, singular = lapack.zgetrf(values[0])
     order = list(range(len(lu)))
@@ -321,8 +334,8 @@ def _clear_rows(values: Array) -> tuple[Array, float]:
         order[i], order[j] = order[j], order[i]
     rows = np.array(order[:width])
     vectors = random_phases((width,), "rank probes").T
-    inverse = lapack.zgetrs(lu[:width], np.arange(width, dtype=swaps.dtype), vectors)[0]
-    return rows, 0.0 if singular else 1 / (THRESHOLD * np.abs(values[1:, rows] @ inverse).max() + TINY)
+    solved = lapack.zgetrs(lu[:width], np.arange(width, dtype=swaps.dtype), vectors)[0]
+    return rows, 0.0 if singular else 1 / (THRESHOLD * np.abs(values[1:, rows] @ solved).max() + TINY)
 
 
 def _pivots(values: Array) -> tuple[Array, Array, float]:
@@ -388,6 +401,7 @@ def _annihilated(G: Array, L: Array, R: Array) -> Array:
     """The stack of ``G R v`` with ``L G R v = 0``, from a stack of G at the zeros of ``L G R``."""
     GR = G if len(R) == len(L) else G @ R
     square = L @ GR
+    # The null vector v is the last right singular vector.
     U, s, VH = svd(square[0])
     V = VH.conj().swapaxes(1, 2)
     # The noise turns the null vector of L G R, by minus the pseudoinverse times the residual.
@@ -424,6 +438,7 @@ def minimal_indices(square: Compression, zeros: Zeros) -> tuple[tuple[int, ...],
         return np.concatenate([x, x[:, pairs].conj()], axis=1)
 
     stacks = [np.concatenate([x.value[None], x.noise]) for x in zeros.evaluations]
+    # From here on z is a stack, with the errors of the roots as its noise.
     z = with_pairs(np.concatenate([z[None], radii * random_phases(z.shape, "spurious")]))
     columns = rows = np.zeros((len(z), count, 0))
     if p > rank:

@@ -116,6 +116,7 @@ def _port_powers(degrees: Array) -> Array | None:
     Scaling port i by ``s**u[i]`` changes no determinant, and makes every entry proper.
     """
     powers = np.zeros(len(degrees), int)
+    # This is Bellman-Ford for longest paths. It settles unless the degrees on a cycle sum to over 0.
     for _ in range(len(degrees) + 1):
         last, powers = powers, np.maximum(powers, (degrees + powers).max(axis=1))
         if (powers == last).all():
@@ -159,7 +160,10 @@ class _Resolvent:
 def loop_bound(network: Network, accuracy: Accuracy) -> Bound:
     """A bound on the roots of ``det(I - P F)``: the first radius at which ``W |T(s)|`` is a contraction.
 
-    The ports are scaled by powers of s to make P proper. Its tail T is bounded by its first k terms at
+    P is the transfer matrix of the ports, and F holds the exponentials of their delays. With ``P = D + T(s)``
+    for its limit D at infinity, W bounds ``|(I - D F)^-1|`` entry by entry in the right half-plane. Since
+    ``I - P F = (I - D F) (I - (I - D F)^-1 T F)``, there is no root where ``W |T|`` has spectral radius below
+    1. The ports are scaled by powers of s to make P proper. Its tail T is bounded by its first k terms at
     infinity and the remainder ``s**-k C A**k (s - A)^-1 B``, with the best k for each entry.
     """
     if not len(delays := network.delays):
@@ -176,13 +180,14 @@ def loop_bound(network: Network, accuracy: Accuracy) -> Bound:
     if (powers := _port_powers(np.where(is_nonzero, -k, -order - 1).max(axis=0))) is None:
         return CHAIN
     shifts = powers - powers[:, None]  # each entry is multiplied by s**shift
-    if (W := _difference_bound((coeffs * (k == shifts)).sum(axis=0), delays)) is None:
+    D = (coeffs * (k == shifts)).sum(axis=0)  # the constant term of the scaled P
+    if (W := _difference_bound(D, delays)) is None:
         return CHAIN
     count = int(shifts.max()) + SPARE_TERMS + 1
     resolvent = _Resolvent(P.finite_part(), count)
     k, coeffs = k[: top + count], coeffs[: top + count]
     radius = min(P.scale, 1 / delays.sum())
-    while radius * delays.min() < 1 / EPS:
+    while radius * delays.min() < 1 / EPS:  # beyond that, the phases of the exponentials have no digits
         weights = radius ** (shifts - k).astype(float)
         leading = np.cumsum(np.abs(coeffs) * weights * (k > shifts), axis=0)
         tails = np.where(k[top:] >= shifts, leading[top:] + weights[top:] * resolvent(radius), math.inf)
@@ -229,6 +234,7 @@ def _minor_bound(G: Matrices, delays: Array, accuracy: Accuracy) -> Bound:
     if (rest := reduced_delays(delays, nonzero)) is None:
         return NO_BOUND
     network = with_entry_delays(G, rest)
+    # The zeros are the poles of the inverse: its own modes, and the roots of its loop through the delays.
     inverse = Network(swapped(network.matrices, len(rest)), network.delays).part(slice(0), slice(0))
     modes = StateSpaceAdapter.of(inverse.matrices, accuracy.tol, prune=False)
     return NO_BOUND if modes.infinity.margin < CLEAR else beyond_modes(loop_bound(inverse, accuracy), modes)
@@ -248,6 +254,7 @@ def zero_bound(G: Matrices, delays: Array, shape: tuple[int, int], rank: int, ac
         with contextlib.suppress(SingularPencil):  # the terms of least delay cancel in this minor
             part = Network(G).part(rows, columns).matrices
             bounds.append(_minor_bound(part, delays[rows][:, columns], accuracy))
+    # An endless chain of roots of one minor is a chain of zeros only if that minor is the whole model.
     is_own_chain = shape == (rank, rank) and CHAIN in bounds
     return CHAIN if is_own_chain else min(bounds, key=lambda x: x.radius)
 

@@ -54,7 +54,12 @@ class Sampled(NamedTuple):
     atol: float
 
     def floor(self, size: Array) -> Array:
-        """For entries of these sizes, the noise that each may have even if it should vanish."""
+        """For entries of these sizes, the noise that each may have even if it should vanish.
+
+        An entry that cancels to zero keeps the rounding of its terms, whose size is unknown. It is estimated
+        by the smaller of the largest entries in its row and its column, or by the size that equilibration
+        gives it.
+        """
         size = np.nan_to_num(size, posinf=0)
         peers = np.minimum.outer(size.max(axis=1), size.max(axis=0))
         peers = np.maximum(peers, 1 / np.outer(*equilibrate(size)))
@@ -145,6 +150,7 @@ def local_scale(f: Sampled, center: complex, widest: float = FASTEST) -> float:
         median, second, top = np.sort(terms, axis=0)[[nodes // 2, -2, -1]]
         tail = terms[nodes // 4 : nodes // 2].max() / terms.max()
         is_overtaken = (first >= 0) & (leading != first) & (top > LEAD * median)
+        # The scale is reached when the terms stop decaying fast, or another power takes the lead in an entry.
         if last_tail <= DECAY < tail or (is_overtaken.any() and radius >= abs(center)):
             if has_one_slope(f, np.array([center + radius * OFF_AXES]), radius / LEAD):
                 return radius

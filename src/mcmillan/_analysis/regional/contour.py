@@ -115,6 +115,7 @@ class Goal(NamedTuple):
 
 def _judged(values: Array, goal: Goal) -> tuple[Array, Array, Array]:
     """For panels in pairs of halves: their errors, the mask of the resolved, and that of the too noisy."""
+    # The DCT gives the Chebyshev coefficients. They decay for a smooth function, and level off for noise.
     terms = np.abs(scipy.fft.dct(values, type=1, axis=1)) / DEGREE
     tail = terms[:, -TAIL:].max(axis=1)
     before = terms[:, -2 * TAIL - 2 : -TAIL - 2].max(axis=1)
@@ -134,7 +135,11 @@ def _nodes(cell: Cell, edges: Array, starts: Array, width: float) -> tuple[Array
 
 
 def sample_contour(cell: Cell, function: Callable[[Array], Array], goal: Goal) -> Path:
-    """Follow a function, which takes the nodes of panels as rows, once around the cell."""
+    """Follow a function, which takes the nodes of panels as rows, once around the cell.
+
+    Each pass halves the panels that do not yet meet the ``goal``. `PathBlocked` means a singularity or noise
+    at one place, which another path may avoid. A plain `Unresolved` means that there are too many panels.
+    """
     edges = np.arange(len(cell.edges))  # the edge of each unresolved panel
     starts, width = np.zeros(len(edges)), 1.0  # as shares of that edge
     done: list[tuple[Array, ...]] = []
@@ -234,11 +239,13 @@ class _Counted(NamedTuple):
         size, count = self.cell.size, self.count
         mean = self.cell.center + size * self.power_sums(self.cell.center)[0] / count
         sums = self.power_sums(mean)
+        # Many roots are seeded only as one tight cluster, whose power sums about its mean are small.
         if count > FEW_ROOTS and np.abs(sums[:FEW_ROOTS]).max() > count * TOGETHER**2:
             return None
         coeffs = np.ones(1, complex)
         for k in range(1, count + 1):  # Newton's identities
             coeffs = np.append(coeffs, -(coeffs[::-1] @ sums[:k]) / k)
+        # The random nudge keeps the seeds distinct, as Aberth's iteration needs.
         return mean + size * (np.roots(coeffs) + EPS * random_phases((count,), "seeds")[0])
 
 
@@ -254,6 +261,7 @@ def _counted(cell: Cell, logarithm: Callable[[Array], Array], problem: RootProbl
         return (value - value[:, :1])[:, :, None]
 
     path = sample_contour(cell, rise, GOAL)
+    # Chaining the panels makes the logarithm continuous. Its whole rise is ``2 pi i`` times the count.
     total = np.cumsum(path.values[:, -1:], axis=0)
     path = path._replace(values=path.values + total - path.values[:, -1:])
     return _Counted(cell, round(total[-1, 0, 0].imag / (2 * np.pi)), path)
@@ -301,5 +309,9 @@ def roots_in(
         if sum(part.count for part in parts) != x.count:
             raise Miscount.near(x.cell.center)
         pending += parts
-    lone = (cell.depth(points.conj()) < 0) & real
-    return replace(problem, real=real), np.append(points, points[lone].conj()), np.append(radii, radii[lone])
+    lacks_conjugate = (cell.depth(points.conj()) < 0) & real
+    return (
+        replace(problem, real=real),
+        np.append(points, points[lacks_conjugate].conj()),
+        np.append(radii, radii[lacks_conjugate]),
+    )

@@ -87,6 +87,7 @@ class DelayAdapter(_Delayed):
 
     def without_common_delays(self) -> DelayAdapter:
         """A copy without the delays of whole rows and columns, which only make the values grow and turn."""
+        # The delay of an entry that is zero means nothing, and must not be the least of its row or column.
         delays = np.where(self._nonzero, self.delays, self.delays.max())
         delays = delays - delays.min(axis=1, keepdims=True)
         delays = (delays - delays.min(axis=0)) * self._nonzero
@@ -122,7 +123,11 @@ class DelayAdapter(_Delayed):
         return self.evaluate(scales * OFF_AXES)
 
     def _expand(self, site: Site, order: int, exponents: Array) -> Expansion:
-        """The rational series times ``exp(exponents) * sum((-delays * unit * t)**k / k!)``, entrywise."""
+        """The rational series times ``exp(exponents) * sum((-delays * unit * t)**k / k!)``, entrywise.
+
+        ``exponents`` are the logarithms of the delay factors at the site: ``-delays * point``, or those
+        rescaled to stay in range. The local variable is ``t = (s - point) / unit``.
+        """
         G = self.rational.expand(site, order)
         unit = min(G.unit, float(power_of_two(1 / self.delays.max()))) if self.delays.any() else G.unit
         stack = np.concatenate([G.coeffs[None], G.noise]).astype(complex)
@@ -130,6 +135,7 @@ class DelayAdapter(_Delayed):
         factor = np.exp(exponents * self._nonzero)
         if not np.isfinite(factor).all():
             raise Unresolved.not_finite(site.point)
+        # If a whole row or column has underflowed to 0, the rank search would see a false loss of rank.
         if any((self._nonzero.any(axis=k) > (factor * self._nonzero).any(axis=k)).any() for k in (0, 1)):
             raise Unresolved.underflow(site.point)
         # The point and the delays move the exponentials too: by a factor, and by a factor times t.
@@ -211,6 +217,7 @@ class LoopAdapter(_Delayed):
         noise = self.scaled_noise[:, None] * factors
         rounding = error_samples(ROUNDING * (1 + self.delays * abs(z)), "exponential")
         noise += value * (rounding - self.delay_noise * z)[:, None, None]
+        # An error d in a delay gives a factor ``1 - d (z + unit t)``, of which this is the part in t.
         noise[:, 1:] -= value[:-1] * (self.delay_noise * unit)[:, None, None]
         s = np.array([z, unit])[:, None, None]  # the series of s itself
         value[:2] += s * self.mass
@@ -293,9 +300,10 @@ class LoopAdapter(_Delayed):
         S[..., :k] *= columns
         R, order = scipy.linalg.qr(S[0, 0, :k, :k], mode="r", pivoting=True)
         pivots = np.abs(R.diagonal())
+        # At a root, M loses at least one rank, and no more than the multiplicity of the root.
         regular = k - int(np.clip((pivots <= LEAST_PIVOT * max(pivots[0], 1)).sum(), 1, site.size))
         S[..., :k] = S[..., order]
-        if regular:
+        if regular:  # a second QR picks the rows that make the leading block well conditioned
             S[:, :, :k] = S[:, :, scipy.linalg.qr(S[0, 0, :k, :regular].T, mode="r", pivoting=True)[1]]
         return S, regular
 
@@ -317,10 +325,14 @@ class LoopAdapter(_Delayed):
         return G
 
     def _expand(self, site: Site, order: int, exponents: Array) -> Expansion:
-        """At a root of multiplicity k, the invertible part of M is eliminated first.
+        """The Laurent series of G at a site, as the Schur complement of the leading block M of S.
 
-        What is left is a small system matrix T, and ``G = T22 - T21 adj(T11) T12 / det(T11)``. The first k
-        terms of that determinant vanish, and are dropped.
+        S is the system matrix of the class docstring, and M covers its states and ports. ``exponents`` are
+        the logarithms of its delay factors F at the site: ``-delays * point``, or those rescaled to stay in
+        range. At a root of ``det M`` of multiplicity k, M cannot be inverted, so only its invertible part is
+        eliminated. What is left is a small system matrix T, and ``G = T22 - T21 adj(T11) T12 / det(T11)``.
+        The first k terms of that determinant vanish, and are dropped. That costs k terms, and the series
+        starts at the power -k, so S needs 2 k more.
         """
         k = site.size
         unit = self._unit(site)

@@ -97,6 +97,7 @@ class FunctionAdapter(Regional):
             z, mirror = x.point, x.point.conjugate()
             twin = min(found, key=lambda other: abs(other.point - mirror))
             paired = abs(twin.point - mirror) <= LINK * (x.radius + twin.radius)
+            # A pole that is its own mirror image is real. Its imaginary part then measures its error.
             if paired and twin is x:
                 sites.append(x._replace(point=z.real, radius=max(x.radius, abs(z.imag) / THRESHOLD)))
             elif z.imag > 0 or not paired:
@@ -113,6 +114,7 @@ class FunctionAdapter(Regional):
         """The series at z, clear of the edge and other poles; from its mirror image if that lies deeper."""
         mirrored = self.real and self.cell.depth(z.conjugate()) > self.cell.depth(z)
         own = z.conjugate() if mirrored else z
+        # At a pole, the least distance is that to the pole itself, and is skipped.
         gaps = np.sort(np.abs(self._poles - own))[bool(poles) :]
         radius = min(float(self.cell.depth(own)), CONTOUR_SHARE * gaps.min(initial=math.inf), widest)
         if radius > 2 * abs(z):  # the terms of a wider circle may drown those of the slow dynamics
@@ -137,6 +139,7 @@ class FunctionAdapter(Regional):
 
     def expand(self, site: Site, order: int) -> Expansion:
         """Each coefficient comes from the circle on which its error is least."""
+        # One more term is taken, since the error of the point acts through the derivative of the series.
         circles = self._circles(site, order + 1)
         unit = circles[0].radius
         powers = np.arange(-site.size, order + 2.0)[:, None, None]

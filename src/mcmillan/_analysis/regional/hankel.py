@@ -92,6 +92,7 @@ class _Measured(NamedTuple):
         center += size * np.vdot(top, following) / (order * strength**2)
         misfit = np.abs(self.moments(center)[order:]).max()
         variation = (self.path.integral(np.abs(self.path.varying)) / self.noise).max()
+        # The higher moments must be noise, and the top term must stand out from noise and the rest of f.
         if not (misfit <= THRESHOLD and strength >= max(DOMINANT * variation, THRESHOLD)):
             return None
         radius = size / (order * strength) + ROUNDING * abs(center)
@@ -120,7 +121,11 @@ class _Measured(NamedTuple):
 
 
 def _pencil_poles(moments: Array) -> Array:
-    """The roots of the entries' least common denominator, from moments whose noise is 1."""
+    """The roots of the entries' least common denominator, from moments whose noise is 1.
+
+    The columns of the block Hankel matrix span the vectors ``(1, t, t**2, ...)`` of the poles t. A shift by
+    one row multiplies each by its t, so the poles are the eigenvalues of that shift on a basis U (ESPRIT).
+    """
     moments = moments[:, np.abs(moments).max(axis=0) > 1]
     if not moments.size:
         return np.zeros(0, complex)
@@ -177,6 +182,7 @@ class _Search:
     def part(self, cell: Cell, parent: _Measured, is_disc: bool) -> _Measured:
         """A part of a cell. Its path must not pass where the function is so large as to drown the rest."""
         x = self.measure(cell, parent.cuts + (not is_disc), is_disc)
+        # For each entry, the parent's largest moment in units of its noise. The part must still resolve it.
         seen = np.abs(parent.moments(parent.cell.center)).max(axis=0)
         if ((seen > THRESHOLD) & (x.noise > parent.noise * np.maximum(seen / MOST_LOSS, WIDE_RANGE))).any():
             raise PathBlocked.near(x.path.points.flat[np.abs(x.path.values).max(axis=2).argmax()])
@@ -209,6 +215,7 @@ class _Search:
             discs = [self.part(Cell.disc(c, r), parent, True) for c, r in zip(centers, radii)]
         except PathBlocked:
             return []
+        # If the discs hold all poles, their moments add up to those of the cell, by Cauchy's theorem.
         rest = parent.path.moments(cell.center, cell.size, ROWS)
         rest -= sum(x.path.moments(cell.center, cell.size, ROWS) for x in discs)
         noise = parent.noise + sum(x.noise for x in discs)
@@ -220,14 +227,17 @@ class _Search:
     def is_analytic(self, x: _Measured, holes: Sequence[_Measured] = ()) -> bool:
         """Whether Cauchy's formula gives f in the cell, outside the holes.
 
-        Many poles together can cancel in the first moments, and their whole effect on the edge can be below
-        rounding. But it is not at the probes among them.
+        Vanishing moments do not prove that no pole is left: many poles together can cancel in the first
+        moments, and their whole effect on the edge can be below rounding. But at a probe z among them, f(z)
+        differs from its Cauchy integral over the edge and the holes. The kernel ``1 / (w - z)`` amplifies the
+        noise by at most one over the distance to those paths, which is called the room.
         """
 
         def room_at(points: Array) -> Array:
             return np.min([x.cell.depth(points), *(-hole.cell.depth(points) for hole in holes)], axis=0)
 
         interior = x.cell.interior()
+        # A small cell may hold no probe, so the point with the most room is always tested. It comes first.
         deepest = interior[[room_at(interior).argmax()]]
         chosen = (room_at(self.probes) > 0) & np.isfinite(self.at_probes).all(axis=1)
         z = np.concatenate([deepest, self.probes[chosen]])
@@ -237,6 +247,7 @@ class _Search:
         for path, sign in [(x.path, 1), *((hole.path, -1) for hole in holes)]:
             kernel = path.weights.ravel() / (path.points.ravel() - z[:, None])
             cauchy = kernel @ path.values.reshape(path.points.size, -1)
+            # With f(z) subtracted the integrand is smooth, so the quadrature holds even close to a path.
             misfit += sign * (cauchy - kernel.sum(axis=1)[:, None] * values)
         noise = x.noise + sum(hole.noise for hole in holes)
         fails: Array = np.any(np.abs(misfit) * room[:, None] > CAUCHY_SLACK * noise, axis=1)
@@ -281,7 +292,12 @@ def _without_trend(f: Sampled, cell: Cell) -> Sampled:
 
 
 def poles_in(f: Sampled, cell: Cell, most: int) -> list[Site]:
-    """The poles in a cell, up to ``most``; the size of a site is the highest order of any entry there."""
+    """The poles in a cell, up to ``most``; the size of a site is the highest order of any entry there.
+
+    Cells wait in a queue. One is halved if it shows too many poles, or if large values could hide some. One
+    that shows none is dropped if Cauchy's formula holds in it. The others give way to discs about their
+    poles.
+    """
     search = _Search(_without_trend(f, cell), cell)
     found: list[Site] = []
     pending = deque([(search.measure(cell), 0)])  # each with its share of the poles that its parent showed
@@ -301,6 +317,7 @@ def poles_in(f: Sampled, cell: Cell, most: int) -> list[Site]:
             parts = search.zoomed(x, poles) or search.halved(x)
         pending.extend((part, len(poles) // len(parts)) for part in parts)
         if len(found) + sum(count for _, count in pending) // 2 > most:
+            # A function that is not analytic also seems to have poles everywhere, and gets its own error.
             _check_analytic(f, cell)
             raise TooManyPoints
         if search.measured > CELLS_A_POLE * most:

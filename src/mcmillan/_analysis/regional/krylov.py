@@ -87,6 +87,7 @@ class _Basis:
         """Add what is new in these columns, and return how many vectors that is."""
         X = X / (np.linalg.norm(X, axis=0) + TINY)
         if self.dtype is float and np.iscomplexobj(X):
+            # The real and imaginary parts span the same space as the vectors and their conjugates.
             X = np.hstack([X.real, X.imag])
         for least in (RANK_TOL, 0.5):  # the second pass restores the orthogonality of small remainders
             if X.size:
@@ -120,6 +121,7 @@ class _Basis:
             for _ in range(TERMS):
                 X = finite(solve(R.conj(), True).conj() if left else solve(R))
                 sizes = np.linalg.norm(X, axis=0)
+                # The first solve has unit right-hand sides, so it bounds the resolvent's norm from below.
                 if not (left or terms.size) and EPS * self.norms[0] * sizes.max() > 1:
                     self.singular.append(z)
                 X = X / (sizes + TINY)
@@ -131,7 +133,11 @@ class _Basis:
         return self.extend(np.hstack(blocks))
 
     def regularize(self, z: complex) -> None:
-        """Add the images of vectors that only the projection annuls, such as a constraint's multiplier."""
+        """Extend the basis if the projected pencil is singular, as a constraint's multiplier can make it.
+
+        Such vectors make the projected pencil singular at z although the model's is not. Their images under
+        ``z E - A``, and under its adjoint, are the directions that the basis lacks.
+        """
         M = z * self.pencil[1] - self.pencil[0]
         if rcond(M) > LEAST_RCOND:
             return
@@ -152,6 +158,8 @@ class _Basis:
         worst = np.zeros(len(points))
         for form, R, (SA, SE), is_adjoint in zip((schur, schur.dual), self.sides, sketches, (False, True)):
             own: Any = np.conj if is_adjoint else np.asarray  # the adjoint is solved as a transpose
+            # X solves the projected system. SA and SE are the sketches of ``A V`` and ``E V``, so the
+            # residual is a sketch of ``R - (z E - A) V X``.
             X = own(form.from_triangular(form.solve(points, form.to_triangular(own(self.inward(R))))))
             residual = self.sketch.T @ R + SA @ X - own(points)[:, None, None] * (SE @ X)
             size = 1 + (self.norms[0] + np.abs(points)[:, None] * self.norms[1]) * np.linalg.norm(X, axis=1)
@@ -194,6 +202,7 @@ def _hard_points(cell: Cell, eigenvalues: Array) -> Array:
 
 def _next_shifts(points: Array, residuals: Array, count: int) -> list[complex]:
     """The point with the worst residual; and up to ``count`` in all, each far from the others."""
+    # A point is bad if its residual is nearer to the worst than to the goal, on a logarithmic scale.
     bad = points[residuals >= math.sqrt(residuals.max() * RESIDUAL)]
     shifts = [points[residuals.argmax()]]
     while len(shifts) < min(count, len(bad)):
@@ -208,15 +217,21 @@ def _is_hopeless(basis: _Basis, cell: Cell) -> bool:
 
 
 def project(model: Matrices, cell: Cell, most: int, real: bool) -> Projection:
-    """The projection for a cell that holds no more than ``most`` eigenvalues; on a ``real`` basis or not."""
+    """The projection for a cell that holds no more than ``most`` eigenvalues; on a ``real`` basis or not.
+
+    Each round adds the Krylov vectors of some shifts to the basis, and measures the backward error of the
+    projected state on the boundary and beside the eigenvalues inside. The worst points are the next shifts.
+    The rounds end when that error is small, or when no more can be gained; the caller judges the
+    ``residual``.
+    """
     basis = _Basis(model, real)
     points = cell.boundary(CHECKS)
     far = abs(cell.center) + (1 + CUTS[0]) * cell.size  # a real point outside the cell, and no round number
     shifts = [complex(points[0])]
-    count = 0
+    lu_count = 0
     residual = math.inf
-    while (count := count + len(shifts)) <= MAX_SHIFTS:
-        report("sparse LU", count)
+    while (lu_count := lu_count + len(shifts)) <= MAX_SHIFTS:
+        report("sparse LU", lu_count)
         if not sum(map(basis.add_shift, shifts)):
             break
         if model.E is not None:
@@ -226,16 +241,18 @@ def project(model: Matrices, cell: Cell, most: int, real: bool) -> Projection:
         if (cell.depth(schur.eigenvalues) > 0).sum() > most:
             raise TooManyPoints
         sketches = basis.sketched()
-        inner, copies = basis.inner_points(cell, schur, *sketches[0])
+        inner, may_be_repeated = basis.inner_points(cell, schur, *sketches[0])
         checked = np.concatenate([points, _hard_points(cell, schur.eigenvalues), inner])
         residuals = basis.residuals(checked, schur, sketches)
-        last, residual = residual, float(residuals.max())
-        has_stalled = last / 2 < residual <= UNCONVERGED_RESIDUAL  # on the rounding of the small solves
+        previous, residual = residual, float(residuals.max())
+        has_stalled = previous / 2 < residual <= UNCONVERGED_RESIDUAL  # on the rounding of the small solves
         if residual > UNCONVERGED_RESIDUAL and _is_hopeless(basis, cell):
             break
         if residual > RESIDUAL and not has_stalled:
             shifts = _next_shifts(checked, residuals, 1 + len(A) // VECTORS_A_SHIFT)
-        elif copies.any():
+        elif may_be_repeated.any():
+            # An inaccurate eigenvalue beside another may be a further copy of a multiple one, which the basis
+            # holds only in part. A shift beside it completes its vector; such points come first.
             shifts = [complex(inner[0])]
         else:
             break

@@ -110,7 +110,12 @@ class ProjectedAdapter(Regional):
         return self.spectrum.model.matrices
 
     def _is_scattered(self) -> bool:
-        """Whether a wide cluster of eigenvalues has no centre that could be relied on."""
+        """Whether a wide cluster of eigenvalues has no centre that could be relied on.
+
+        Rounding spreads a true multiple eigenvalue widely too, but leaves its mean accurate. So a wide
+        cluster counts only if the projection is in doubt, or if rounding moves its mean by more than its
+        spread.
+        """
         wide = (x for x in self.pole_sites if x.spread > SCATTER * self.cell.size)
         return any(self.doubts or x.radius * rounding_share(self.tol) > x.spread for x in wide)
 
@@ -148,6 +153,7 @@ class ProjectedAdapter(Regional):
         residual = times(A, X) - times(E, X @ L)
         least = svd(residual @ np.linalg.inv(np.linalg.qr(X, "r")), compute_uv=False)[-1]
         mass = 1.0 if E is None else largest(E)
+        # If no unit vector in the span of X has a small residual, the eigenvalue is only the projection's.
         if least > MATCH * mass * (model.scale + abs(site.point)):
             return None
         z = np.trace(L + Y @ residual) / site.size
@@ -202,6 +208,7 @@ class ProjectedAdapter(Regional):
 
     def _slope_correction(self, z: Array, X: Array, Y: Array) -> Array:
         """What the residuals add to ``-Y E X``. A multiple zero is centred from the slope."""
+        # This differentiates ``G = C X + D + Y (B - (z E - A) X)``, whose error is of second order.
         A, B, C, _, E = self.model.operators
         dX, dY = self._solves(z, True)
         lam = z[:, None, None]
@@ -232,6 +239,7 @@ class ProjectedAdapter(Regional):
             if abs(t) < 1:
                 terms = coeffs * t ** np.arange(len(coeffs))[:, None, None]
                 G = terms.sum(axis=0)
+                # The last two terms estimate the truncation, and the sum of all the rounding.
                 errors = np.abs(terms[-2:]).sum(axis=0) + EPS * np.abs(terms).sum(axis=0)
                 if _within(errors, np.abs(G), WORKING_ACCURACY):
                     return G
@@ -255,6 +263,7 @@ class ProjectedAdapter(Regional):
         evaluation, componentwise = self.model.evaluate(z, X, Y, np.array([self._accuracy(x) for x in sites]))
         evaluation.slope[:] += self._slope_correction(z, X, Y)
         # The errors of an entry that is tiny beside its row and its column do no harm.
+        # At a zero G itself is small, so its size is also taken at a point nearby.
         beside = z + np.array([self._gap(x) for x in sites]) * SERIES_SHARE * OFF_AXES
         size = np.abs(evaluation.value) + np.abs(times(self.small.C, self._states(beside)) + self.small.D)
         componentwise |= _within(noise_level(evaluation.noise), size, MOST_LOSS * self.tol)

@@ -224,6 +224,7 @@ class Cell:
                 kept.append(edge._replace(end=edge.crossing(axis, level)))
             elif ends:
                 kept.append(edge._replace(start=edge.crossing(axis, level)))
+        # This is Sutherland-Hodgman clipping: a segment along the cut closes the gap that it leaves.
         gaps = [Edge(kept[k - 1].end, edge.start) for k, edge in enumerate(kept)]
         return Cell(tuple(edge for pair in zip(gaps, kept) for edge in pair if edge.start != edge.end))
 

@@ -120,8 +120,8 @@ def _at_pole(model: Regional, site: Site, rank: int) -> LocalForm:
     if model.sizes_are_modes and form.pole_degree == site.size and form.doubt and form.margin:
         # The orders use up every eigenvalue here, so it was no close call that there is no further pole.
         found = decide(model.expand(site, max(*form.indices, 0)), rank)
-        last = max(index for index in form.indices if index < 0)
-        found.dropped = {power: x for power, x in found.dropped.items() if not last <= power < 0}
+        last_pole_index = max(index for index in form.indices if index < 0)
+        found.dropped = {power: x for power, x in found.dropped.items() if not last_pole_index <= power < 0}
         if found.indices == form.indices:
             form = LocalForm(site, found.indices).with_margin(found.margin, Cause.UNCLEAR_RANK)
             return form.with_margin(site.margin, Cause.UNCLEAR_GROUP)
@@ -167,7 +167,7 @@ def _search(model: Regional, most: int, zeros: bool) -> RegionalForm:
         poles.append(_at_pole(model, site, normal.rank))
     if not zeros:
         return RegionalForm(model, normal, _settled(model, poles), model.doubts)
-    inherent = RegionalForm(model, normal, poles, model.doubts).doubt_count
+    inherent = RegionalForm(model, normal, poles, model.doubts).doubt_count  # no compression can end these
     found = []
     for attempt in range(COMPRESSIONS):
         square = Compression.draw(model, normal, attempt)
