@@ -123,6 +123,7 @@ def _times_linear(stack: Array, constant: Array, slope: Array) -> Array:
 
 def _over_linear(stack: Array, constant: Array, slope: Array) -> Array:
     """A stack of series divided by ``constant + slope * t``, where both are a value and its noise samples."""
+    # Dividing a series by a polynomial is the recursion of a filter with that denominator.
     divide = partial(scipy.signal.lfilter, [1], [constant[0], slope[0]])
     value = divide(stack[0])
     raised = np.concatenate([[0], value[:-1]])
@@ -155,6 +156,7 @@ class FactoredAdapter(Adapter):
         return site.size
 
     def expand(self, site: Site, order: int) -> Expansion:
+        """For each output, the gain times or over one linear series for each zero or other pole."""
         at_infinity = cmath.isinf(site.point)
         others = np.delete(np.arange(len(self.poles)), site.members)
         if at_infinity:
@@ -198,6 +200,8 @@ class FactoredAdapter(Adapter):
         above, below = points[:, None, None] - self.zeros, points[:, None, None] - self.poles
         above = np.where(above == 0, ROUNDING**2 * self.scale, above)  # exactly on a zero
         excess = self.zeros.shape[1] - len(self.poles)
+        # Each factor is divided by a common size, which keeps the products in range. The slope and the noise
+        # follow from the logarithmic derivative.
         size = np.abs(points)[:, None, None] + self.scale
         G = self.gains * size[..., 0] ** excess * (above / size).prod(axis=2) / (below / size).prod(axis=2)
         slope = G * ((1 / above).sum(axis=2) - (1 / below).sum(axis=2))

@@ -128,6 +128,7 @@ class TriedFunction(Model):
             _check_underflow(f, points, values)
             asymmetry = _asymmetry(f, points, values)
             center = points.mean()
+            # The same pattern of points is tried again on a larger scale; see `FARTHER`.
             spokes = (points - center) * (max(abs(center), 1.0) / np.abs(points - center).max())
             real = asymmetry is not None and asymmetry <= REAL_TOL
             real = real and all((_asymmetry(f, center + k * spokes) or 0) <= REAL_TOL for k in FARTHER)

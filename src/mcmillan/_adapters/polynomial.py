@@ -102,6 +102,7 @@ class PolynomialAdapter(Adapter):
         return (weights @ coeffs).reshape(shape), noise.reshape(len(noise), *shape)
 
     def expand(self, site: Site, order: int) -> Expansion:
+        """Each term is a binomial sum of the coefficients. At infinity, the highest power of lam leads."""
         powers = np.arange(len(self.coeffs))[:, None]
         if cmath.isinf(site.point):
             unit = 1 / float(power_of_two(2 * self.scale))
@@ -144,6 +145,7 @@ class PolynomialAdapter(Adapter):
         return UncertainRealization(matrices, errors, self.tol).scaled(balance(matrices))
 
     def eigenzeros(self) -> list[Eigenzero] | None:
+        """The zeros as the poles of the inverse, whose residues ``C v w^T B`` give their null vectors."""
         try:
             spectrum = Spectrum(self._inverse)
         except SingularPencil:

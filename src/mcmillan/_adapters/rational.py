@@ -109,7 +109,7 @@ class Quotients(RationalModel):
     def tables(self) -> tuple[Array, Array, Array]:
         """Arrays for which G is ``num[i, j] / den[which[i, j]]``, in doubles with the lowest power first."""
         num, den = (_padded([floating(c)[::-1] for row in x for c in row]) for x in (self.num, self.den))
-        den[~num.any(axis=1)] = np.eye(1, den.shape[1])
+        den[~num.any(axis=1)] = np.eye(1, den.shape[1])  # an entry that vanishes gets the denominator 1
         den, which = np.unique(den, axis=0, return_inverse=True)
         return num.reshape(*self.shape, -1), den, which.reshape(self.shape)
 
@@ -155,11 +155,12 @@ class RationalAdapter(Adapter):
 
     def _roots(self, d: int) -> list[Cluster]:
         """The roots of a denominator, both of each conjugate pair."""
-        at_origin = int(np.flatnonzero(self.den[0, d])[0])
+        at_origin = int(np.flatnonzero(self.den[0, d])[0])  # roots at 0 are exact, and are split off
         stack = self.den[:, d, at_origin : self.den_degrees[d] + 1]
 
         def log_derivative(z: Array) -> tuple[Array, Array]:
             value, slope, noise = values(stack, z, "den value")
+            # Exactly on a root, a tiny value keeps the quotients finite.
             value = np.where(value == 0, ROUNDING * np.abs(noise[0]) + TINY, value)
             return slope / value, noise / value
 
@@ -225,11 +226,13 @@ class RationalAdapter(Adapter):
         else:
             unit = self._unit(site)
             own = list(site.members)
+            # The multiplicity of the site in each denominator is the number of its first terms that vanish.
             orders = np.bincount(self.owners[own], self.counts[own], len(self.den[0])).astype(int)
             lag = -orders[self.which]
             terms = order + orders.max() + 1
             num = lowered(shifted(self.num, site.point, site.radius, unit, "num shift"), 0 * lag, terms)
             den = lowered(shifted(self.den, site.point, site.radius, unit, "den shift"), orders, terms)
+        # The quotient of each entry starts at its own power ``lag``, and is shifted to the common lowest one.
         lowest = order + 1 - int(terms)
         series = np.moveaxis(lowered(quotient(num, den[:, self.which]), lowest - lag, terms), -1, 1)
         return Expansion(series[0], series[1:], lowest, unit)

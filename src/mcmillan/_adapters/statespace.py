@@ -267,8 +267,9 @@ def _without_diagonal_e(model: UncertainRealization) -> UncertainRealization:
     mass = E.diagonal()[:, None]
     if is_hermitian(A) and not np.iscomplexobj(E) and mass.min() > 0 and np.ptp(mass):
         return model
-    doubt = errors.E.diagonal()[:, None] / np.abs(mass)
-    UA, UB = (np.maximum(U, doubt * np.abs(M)) / np.abs(mass) for M, U in ((A, errors.A), (B, errors.B)))
+    # The relative error of each mass passes to the row of A and B that is divided by it.
+    mass_error = errors.E.diagonal()[:, None] / np.abs(mass)
+    UA, UB = (np.maximum(U, mass_error * np.abs(M)) / np.abs(mass) for M, U in ((A, errors.A), (B, errors.B)))
     matrices = Matrices(A / mass, B / mass, C, D)
     return UncertainRealization(matrices, Matrices(UA, UB, errors.C, errors.D), model.tol)
 
@@ -293,7 +294,7 @@ class StateSpaceAdapter(Adapter):
         self.real = matrices.real
         self.kept = connected_states(matrices) if prune else np.ones(len(matrices.A), bool)
         if matrices.E is not None and not self.kept.all():  # the rest may still make the pencil singular
-            staircase(model.scaled(balance(matrices)))
+            staircase(model.scaled(balance(matrices)))  # called only to raise `SingularPencil`
         matrices, errors = restricted(matrices, self.kept), restricted(errors, self.kept)
         if not self.real:  # a real A beside a complex B must not be paired into conjugates
             matrices = matrices._replace(A=matrices.A.astype(complex))
@@ -345,6 +346,7 @@ class StateSpaceAdapter(Adapter):
         )
 
     def reconditioned(self) -> StateSpaceAdapter:
+        """The model in the units nearest to normal, if those clearly sharpen its spoilt poles."""
         if self.model.matrices.E is not None or not self.max_order or not self._has_spoilt_poles():
             return self
         units = nearest_to_normal(self.model.matrices.A)
@@ -364,6 +366,7 @@ class StateSpaceAdapter(Adapter):
         return StateSpaceAdapter(self.reading, similar=similar) if similar else None
 
     def underflows(self, points: Array) -> bool:
+        """Whether even the noise of an entry underflows at all points, although a path feeds that entry."""
         _, B, C, _, E = matrices = self.model.matrices
         noise = noise_level(self.evaluate(points).noise)
         faded = ~(noise.max(axis=0) > TINY**2)
@@ -389,7 +392,7 @@ class StateSpaceAdapter(Adapter):
 
     def core(self) -> Core | None:
         numbers, errors = self._unbalanced
-        if shorter := without_delay(numbers, errors):
+        if shorter := without_delay(numbers, errors):  # the numbers, their errors, and the delay
             return Core(StateSpaceAdapter(self.reading, similar=shorter[:2]), delay=shorter[2])
         fewer = without_dependent_signals(numbers, errors)
         return Core(StateSpaceAdapter(self.reading, similar=fewer)) if fewer else None
@@ -455,6 +458,7 @@ class StateSpaceAdapter(Adapter):
         unit, X, Y, poles = self._resolvents(self.infinity, order)
         accuracy = SOLVE_SLACK * EPS * max(1 / (self.scale * unit), 1)
         series = self.model.reversed().series(0.0, unit, X, Y, poles, accuracy)
+        # The factor -mu is -unit * t, which raises each power by one. D then joins the power 0.
         series = Expansion(-unit * series.coeffs, -unit * series.noise, series.lowest + 1, unit)
         series = series.between(min(series.lowest, 0), order)
         series.coeffs[-series.lowest] += self.model.matrices.D
@@ -466,7 +470,7 @@ class StateSpaceAdapter(Adapter):
             return self._at_infinity(order)
         if shifted := self._by_lu(site):
             return shifted.expand(site, order)
-        unit, X, Y, poles = self._resolvents(site, order + 1)
+        unit, X, Y, poles = self._resolvents(site, order + 1)  # the error of the point takes one more term
         accuracy = SOLVE_SLACK * EPS * max((self.scale + abs(site.point)) / unit, 1)  # of a solve, normwise
         return self.model.series(site.point, unit, X, Y, poles, accuracy).with_point_error(site.radius)
 

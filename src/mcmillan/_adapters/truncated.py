@@ -30,6 +30,7 @@ def trimmed(series: Expansion, order: int) -> Expansion:
 
 def unscaled(series: Expansion) -> Array:
     """The coefficients of the powers of the local variable itself."""
+    # The unit is a power of two, so ``ldexp`` divides by its powers exactly, even if they are out of range.
     exponents = -np.arange(series.lowest, series.order + 1)[:, None, None] * int(np.log2(series.unit))
     coeffs = np.ldexp(series.coeffs.real, exponents) + 1j * np.ldexp(series.coeffs.imag, exponents)
     if not np.isfinite(coeffs).all():

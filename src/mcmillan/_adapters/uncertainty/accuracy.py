@@ -82,7 +82,7 @@ def _cast_from_single(arrays: list[Array]) -> bool:
     integers = np.ldexp(mantissas, SINGLE_BITS).astype(int)
     unused = np.log2(integers & -integers)  # trailing zeros: one on average, if all 24 bits were rounded to
     beyond_finest = exponents - (exponents + unused).min()
-    is_decimal = distance_to_short(long, DECIMALS_IN_SINGLE) * integers <= 0.5
+    is_decimal = distance_to_short(long, DECIMALS_IN_SINGLE) * integers <= 0.5  # within half a last bit
     is_full = np.median(unused) <= 2
     return bool(is_full and (2 * is_decimal.sum() >= len(long) or beyond_finest.sum() >= FLOATING_BITS))
 

@@ -83,6 +83,7 @@ def is_short(x: Array, error: Array | float, chance: float) -> Array:
     mantissa = _scaled_to(x, 1)
     rest = mantissa % 1
     previous, denominator = np.zeros(x.shape), np.ones(x.shape)  # of the last two convergents
+    # Each pass takes one more convergent, by the recurrence q[k] = term * q[k - 1] + q[k - 2].
     while (alive := ~short & (rest > 0) & (denominator**2 <= longest)).any():
         term, rest = np.divmod(1 / np.where(alive, rest, 1), 1)
         previous, denominator = denominator, term * denominator + previous

@@ -182,6 +182,7 @@ def _difference_errors(num: Array, den: Array, tol: float) -> Array:
     errors = tol * den * small.any(axis=1, keepdims=True)
     # A numerator that is all noise is a close call, and does not show that the entry is zero.
     most = np.divide(size, den, out=np.where(size > 0, np.inf, 0), where=den > 0).max(axis=1, keepdims=True)
+    # So the errors are capped where its largest coefficient has the significance `UNDECIDED`.
     return np.fmin(errors, den * most / (THRESHOLD / UNDECIDED))
 
 
@@ -240,6 +241,7 @@ class PolynomialReading(Reading):
         floors = [np.zeros(given_num.shape), np.zeros(den.shape)]  # the least errors of each
         if accuracy.atol:
             num = without_small(num, accuracy)
+            # The largest coefficient of a denominator stays, so that none vanishes.
             den = np.where(
                 (np.abs(den) <= accuracy.atol) & (_relative_terms(log_sizes(den), 0.0) < 1), 0, den
             )
@@ -338,6 +340,7 @@ class PolynomialReading(Reading):
             points = np.maximum(points, 0.0)
         num_heads, den_heads = _within_channels(given, poles, typical)
         num_tails, den_tails = _within_channels(given, points, typical)
+        # The denominators go first, since their roots set the band in which the numerators are judged.
         den = self._cleared(given.den, _Scales(den_heads, den_tails), _Band(typical, typical, typical))
         peers = bool((den != given.den).any())
         if peers:
@@ -349,6 +352,8 @@ class PolynomialReading(Reading):
 
     def _least_errors(self, given_num: Array, num: Array, den: Array, num_polygons: Polygons) -> list[Array]:
         """The errors that a computation has left at least, in the numerators and the denominators."""
+        # A polynomial matrix has the rounding of terms that cancelled, and the roundoff that was cleared.
+        # Quotients have the errors of a converter, and their numerators perhaps those of a difference.
         if not self.rational:
             cancelled = DEFAULT_TOL * np.exp(num_polygons.heights) * looks_computed(num)
             return [np.maximum(cancelled, CONVERSION * np.abs(given_num - num)), np.zeros(den.shape)]
@@ -367,6 +372,7 @@ class PolynomialReading(Reading):
             return vanishing
         level = self.level * (CONVERSION**2 if self.rational else 1)  # a converter's errors add up
         den_logs = den_logs[which.ravel()]
+        # The gain of an entry is taken as its largest term above over that below, at the three frequencies.
         logs = np.array([_log_terms(num_logs, x).max(1) - _log_terms(den_logs, x).max(1) for x in self.band])
         gains = np.exp(logs - logs.max(axis=1, keepdims=True))  # row 1 is at the typical frequency
         suspects = np.flatnonzero((gains[1] > 0) & (gains[1] <= level))
@@ -389,7 +395,9 @@ class PolynomialReading(Reading):
         return PolynomialReading(self.given, accuracy, self.discrete)
 
     def lenient_reading(self) -> Reading | None:
-        return PolynomialReading(self.given, self.accuracy, self.discrete, True) if self.ambiguous else None
+        if not self.ambiguous:
+            return None
+        return PolynomialReading(self.given, self.accuracy, self.discrete, lenient=True)
 
     def coefficients(self) -> tuple[Array, Array]:
         return self.numbers.num, self.numbers.den
@@ -401,8 +409,9 @@ class PolynomialReading(Reading):
 
     def size_of_tiny_cause(self, z: complex) -> float:
         sizes = [0.0]
-        for c in self.numbers[:2]:
+        for c in (self.numbers.num, self.numbers.den):
             logs = log_sizes(c)
+            # These terms are tiny at the frequency 1, and yet matter at |z|.
             decisive = (_relative_terms(logs, 0.0) <= SLIGHT) & (
                 _relative_terms(logs, math.log(abs(z))) >= AMBIGUOUS
             )

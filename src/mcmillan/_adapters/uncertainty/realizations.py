@@ -126,6 +126,7 @@ class _Suspects:
         ``Y[:, i] |A[i, j]| X[j]`` to G, and likewise in the other matrices.
         """
         y, x = (rows[:, None] @ Y)[:, 0], (X @ columns[:, :, None])[:, :, 0]
+        # The left and the right factor for an entry of A, B, C, D and E, in that order.
         sides = (y, x), (y, columns), (rows, x), (rows, columns), (y * np.abs(z)[:, None], x)
         paths = [left[:, i] * right[:, j] for (left, right), (i, j) in zip(sides, self.places)]
         return np.concatenate(paths, axis=1) * np.abs(self.values())
@@ -159,6 +160,8 @@ def _roundoff_pattern(given: Matrices, level: float) -> tuple[_Suspects, bool]:
     suspects = _Suspects(given, level, computed=True)
     if not len(suspects.sizes):
         return suspects, False
+    # Look further up, and cut the sorted sizes at the first jump by GAP**2 from ``level`` on. Without such a
+    # jump, no suspect is kept.
     suspects = _Suspects(given, GAP**2 * MOST_ROUNDOFF, computed=True)
     sizes = np.append(np.sort(suspects.sizes), GAP**2 * MOST_ROUNDOFF)
     first = np.searchsorted(sizes, level, "right") - 1
@@ -224,7 +227,7 @@ class RealizationReading(Reading):
         level = self.accuracy.roundoff_level + CONVERSION**2 * sizes  # an effect may exceed its cause
         candidates, ambiguous = judge(effects, sizes, level)
         roundoff = candidates & (sizes <= GAP * self.accuracy.roundoff_level)
-        if roundoff.sum() == 1:
+        if roundoff.sum() == 1:  # one alone needs more evidence; see `LONE_LEVEL`
             roundoff &= is_difference(self.suspects.values()) | (effects.least <= LONE_LEVEL)
         self.ambiguous = ambiguous | candidates
         refuted = self.roundoff & ~roundoff

@@ -53,6 +53,7 @@ def _central_ring(points: Array, others: Array) -> tuple[int, float]:
     """
     points = points[np.argsort(np.abs(points))]
     sizes = np.abs(points)
+    # A ring can end only where the next point is far larger. The ring with the most points is tried first.
     apart = np.flatnonzero(sizes[1:] * POLYGON_ERROR ** (1 / RING_POINTS) >= sizes[:-1]) + 1
     for count in [len(points), *apart[apart > 1][::-1].tolist()]:
         outside = np.concatenate([sizes[count:], others[others > 2 * sizes[count - 1]]])
@@ -70,7 +71,7 @@ def central_rings(points: Array, others: Array) -> tuple[float, int]:
     sizes = np.abs(others[others != 0])
     if len(points) < 2:
         return 0.0, 0
-    far, error = _central_ring(1 / points, 1 / sizes)
+    far, error = _central_ring(1 / points, 1 / sizes)  # the reciprocals of a ring around infinity ring 0
     error = max(error, _central_ring(points, sizes)[1])
     return error, far
 
@@ -106,6 +107,7 @@ def are_typed(z: Array, errors: Array, units: Array) -> bool:
     size = np.abs(z).max()
     c = np.poly(z / size)[1:]
     bounds = (errors.sum() + TYPED_ERROR) * np.poly(-np.abs(z) / size)[1:]  # on the errors of c
+    # Only the coefficients that stand out from their errors are tested, in units that keep them finite.
     powers = np.flatnonzero(np.abs(c) > bounds)
     scaled = np.abs(c[powers]) * (size / units[:, None]) ** (powers + 1.0)
     usable = ((scaled > TINY) & (scaled < 1 / TINY)).all(axis=1) & bool(len(powers))

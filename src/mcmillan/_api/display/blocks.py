@@ -105,7 +105,7 @@ def _text_table(table: Table) -> list[str]:
     """The groups side by side; those that do not fit follow below, beside the first column again."""
     rows = [[_printable(name) for _, names in table.groups for name in names]]
     rows += [[_printable(cell) for cell in row] for row in table.rows]
-    panels: list[list[list[str]]] = [[]]
+    panels: list[list[list[str]]] = [[]]  # a panel holds groups side by side, and a group its lines
     start = 0
     for title, names in table.groups:
         block = _text_group(title, [row[start : start + len(names)] for row in rows])
@@ -115,7 +115,7 @@ def _text_table(table: Table) -> list[str]:
         panels[-1].append(block)
         start += len(names)
     lines = [_GROUP_GAP.join(parts).rstrip() for panel in panels for parts in zip(*panel)]
-    return lines if any(title for title, _ in table.groups) else lines[1:]
+    return lines if any(title for title, _ in table.groups) else lines[1:]  # the first line holds the titles
 
 
 def as_text(content: Content) -> str:

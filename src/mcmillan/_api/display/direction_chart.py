@@ -55,6 +55,7 @@ def _bars(
         v = v[shown]
         position = np.arange(len(shown)) + (k - (len(vectors) - 1) / 2) * width
         is_complex = bool((np.abs(v.imag) >= LEAST_PHASE * np.abs(v))[np.abs(v) >= VISIBLE].any())
+        # Adding 0 turns a real part of -0.0 into 0.0, whose bar points up.
         bars.append(ax.bar(position, np.copysign(np.abs(v), v.real + 0), width, label=label, color=f"C{k}"))
         if is_complex:
             phases = [
@@ -91,5 +92,6 @@ def directions(chart: DirectionChart, ax: Any, title: Title) -> ControlPlot:
             each.text(0.5, 0.7, f"no {chart.kinds}", ha="center", transform=each.transAxes)
     if title:
         axes[0].figure.suptitle(title, **PLAIN)
+    # Each label is offered only its present offset, so one that overlaps an earlier one is removed.
     spread(axes[0], [(label, [label.xyann]) for side in phases for label in side])
     return control_plot(list(bars), axes, legend)

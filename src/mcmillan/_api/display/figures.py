@@ -82,6 +82,7 @@ def spread(ax: Any, labels: Sequence[tuple[Any, Sequence[tuple[float, float]]]])
     """Move each annotation to a free offset, inside its axes if possible; remove and count the rest."""
     if not labels:
         return 0
+    # One draw settles the layout, so that boxes can be measured. The labels must not move it afterwards.
     for label, _ in labels:
         label.set_in_layout(False)
     ax.figure.figure.draw_without_rendering()
@@ -127,6 +128,7 @@ def legend_clear_of(lines: list[Any], ax: Any, notes: list[str], handles: list[A
         return legend
 
     is_managed = isinstance(ax.figure.figure.get_layout_engine(), ConstrainedLayoutEngine)
+    # A legend beside the axes is anchored to a point, whose box has no width.
     was_beside = bool(ax.get_legend()) and not ax.get_legend().get_bbox_to_anchor().width
     if not (was_beside or (is_managed and len(ax.figure.axes) == 1)):
         inside = draw()

@@ -78,7 +78,7 @@ def _sum(
     elif most and len(signed) > most:
         signed[most - 2 : -1] = [dots]
     text = "".join((" - " if is_negative else " + ") + term for is_negative, term in signed)
-    return "-" * text.startswith(" -") + text[3:] if text else "0"
+    return "-" * text.startswith(" -") + text[3:] if text else "0"  # the first term loses its " + " or " - "
 
 
 def _polynomial(f: Sequence[Any], variable: str, tex: bool, most: int | None = None) -> str:

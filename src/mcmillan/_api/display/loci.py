@@ -69,6 +69,7 @@ def _broken(chart: Loci, z: Array) -> tuple[Array, Array]:
     jumps = np.zeros(len(z) - 1, bool)
     for value, point in chart.crossings:
         if cmath.isinf(point):
+            # The branch jumps in a step that contains this value, if it changes sides of the boundary there.
             jumps |= ((chart.values[:-1] - value) * (chart.values[1:] - value) < 0) & (
                 beyond[:-1] * beyond[1:] < 0
             )
@@ -109,6 +110,7 @@ def _draw_plane(ax: Any, chart: Loci) -> tuple[list[Any], list[Any]]:
         )
     finite = [(value, z) for value, z in chart.crossings if cmath.isfinite(z)]
     ax.plot([z.real for _, z in finite], [z.imag for _, z in finite], **_CROSSING)
+    # Of the crossings at one value the highest comes last, and so takes the label for its conjugate too.
     upper = {f"{value + 0:.4g}": z for value, z in sorted(finite, key=lambda x: x[1].imag)}
     labels = [
         ax.annotate(text, (z.real, z.imag), _OFFSETS[0], textcoords="offset points", color=_CROSSING["color"])
@@ -148,6 +150,7 @@ def _draw_margins(ax: Any, chart: Loci) -> tuple[list[Any], list[Any]]:
     )
     beyond = beyond[~np.isnan(beyond)]
     typical = np.abs(beyond_boundary(_typical(chart), chart.discrete))
+    # A branch that stays on the boundary but for roundoff must not make the axis logarithmic.
     typical = typical[typical > DEFAULT_TOL * np.abs(beyond).max()]
     if is_crowded(typical, np.ptp(beyond)):
         make_logarithmic(ax, "y", edge + beyond, edge, typical.min())

@@ -107,11 +107,14 @@ def _draw_points(ax: Any, chart: PoleZeroMap, number: int) -> list[list[Any]]:
     lines = []
     for k, (kind, z) in enumerate(places.items()):
         label = f"{kind} of {chart.name or f'system {number + 1}'}" if number else kind
+        # The id marks the line as ours, and its end tells `_map_of` which map drew it.
         style = {"linestyle": "", "fillstyle": "none", "gid": f"{_POINTS}-{k}-{number}", **_MARKERS[kind]}
         lines.append(ax.plot(np.real(z), np.imag(z), label=label, **style) if z else [])
     if chart.outline:  # not as a line, since a legend would sooner hide the points than cross it
         path = np.c_[np.real(chart.outline), np.imag(chart.outline)]
         ax.add_collection(LineCollection([path], colors="0.35", linestyles=":", label="region"))
+        # `_frame` fits the axes to the lines with our ids, and does not see a collection. So an invisible
+        # line holds two opposite corners of the outline, with a NaN between them so they are not joined.
         corners = np.c_[path.min(axis=0), [np.nan, np.nan], path.max(axis=0)]
         ax.plot(*corners, linestyle="", gid=f"{_POINTS}-corners-{number}")
     # The least stable come first, and keep their labels where there is no room for all.
@@ -137,6 +140,7 @@ def set_scales(
     The centre is 0. In discrete time it is 1, and both axes are logarithmic or neither. If some ``typical``
     points are given, only those must stay apart.
     """
+    # The view always takes in the origin, or the whole unit circle in discrete time.
     framed = np.concatenate([points, [1 + 1j, -1 - 1j] if discrete else [0]])
     parts = {"x": framed.real, "y": framed.imag}
     typical = points if typical is None else typical
@@ -236,6 +240,7 @@ def pole_zero_map(chart: PoleZeroMap, ax: Any, title: Title, scale: str | None) 
     if scale not in (None, "linear", "symlog"):
         raise ValueError(f'scale must be "linear", "symlog" or None, not {scale!r}')
     (axes,) = axes_for(ax, 1, (8.5, 4.8))
+    # Maps are numbered from 0 on their axes. If none is left there, as after clearing, the record restarts.
     number = max((_map_of(line) + 1 for line in _own_lines(axes)), default=0)
     earlier = [axes.get_xlim(), axes.get_ylim()] if axes.has_data() else []
     shown = _SHOWN.get(axes, {}) if number else {}
@@ -285,6 +290,8 @@ def _tick(center: float, sign: int, power: int) -> str:
 
 def make_logarithmic(ax: Any, name: str, values: Array, center: float, closest: float) -> None:
     """Give the axis "x" or "y" a symmetric-log scale that is linear within ``closest`` of the centre."""
+    # ``top`` is the exponent of the farthest value on either side, ``low`` that of the end of the linear
+    # part, and ``step`` the decades from one tick to the next.
     reaches = {sign: (sign * (values - center)).max() for sign in (-1, 1)}
     decades = {sign: math.ceil(math.log10(reach)) for sign, reach in reaches.items() if reach > 0} or {1: 0}
     top = max(decades.values())
@@ -292,6 +299,7 @@ def make_logarithmic(ax: Any, name: str, values: Array, center: float, closest: 
     step = math.ceil(sum(max(each - low, 0) + 1 for each in decades.values()) / TICKS)
     set_scale = getattr(ax, f"set_{name}scale")
     axis = getattr(ax, f"{name}axis")
+    # Matplotlib's symlog scale is always centred on 0, so another centre needs a shifted transform.
     if center:
         forward: Any = SymmetricalLogTransform(10, 10.0**low, 1)
         backward = forward.inverted()

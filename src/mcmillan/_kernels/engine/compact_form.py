@@ -130,6 +130,7 @@ class RightForm:
             )
         finished, rows = search.transformation(object if exact else complex)
         N = _beside_null_space(finished, rows.real if real and not exact else rows, real)
+        # A column keeps its index if one of higher index is added to it, so the highest block goes first.
         return cls(indices, _orthonormalize(N, _blocks(list(indices))[::-1], real), expansion.unit, real)
 
     def polynomial(self) -> Array:
@@ -142,6 +143,7 @@ class RightForm:
         product = convolve(expansion.coeffs, self.N, max(self.indices, default=low) - low + terms)
         product = _doubles(product, self.real)
         M = np.zeros((terms, *product.shape[1:]), product.dtype)
+        # Column j of G N is t**index times that of M. Its lower powers stay in ``product``.
         for j, index in enumerate(self.indices):
             M[:, :, j] = product[index - low : index - low + terms, :, j]
             product[index - low :, :, j] = 0

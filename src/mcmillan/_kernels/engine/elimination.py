@@ -101,7 +101,7 @@ def clear_block(lead: Array, weights: Array, most: int) -> tuple[Array, Array, A
     columns = scipy.linalg.qr(M, mode="r", pivoting=True, check_finite=False)[1][:most]
     order, L, U = scipy.linalg.lu(M[:, columns], p_indices=True, check_finite=False)
     sizes = np.abs(U.diagonal())
-    count = int(np.cumprod(sizes > LEAST_PIVOT_RATIO * sizes[0]).sum())
+    count = int(np.cumprod(sizes > LEAST_PIVOT_RATIO * sizes[0]).sum())  # the length of the leading run
     if count < 2:
         return None
     rows = np.argsort(order)[:count]

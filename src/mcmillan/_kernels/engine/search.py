@@ -123,6 +123,7 @@ class Search:
 
     def finish(self, rows: Array, chosen: Array, significance: Array) -> None:
         """Take the chosen unfinished columns, with their pivots in these rows, as finished."""
+        # At each site the chosen columns move to the front, and are split off as the new pivot.
         each = np.arange(len(chosen))[:, None]
         size = chosen.shape[1]
         unchosen = np.ones(self.columns.shape, bool)
@@ -148,7 +149,12 @@ class Search:
                 self.reduce(pivot)
 
     def advance(self, rank: int, known: Sequence[int] | None = None) -> list[Search]:
-        """Go on until ``rank`` indices are found or the terms run out; or return the parts that disagree."""
+        """Go on until ``rank`` indices are found or the terms run out; or return the parts that disagree.
+
+        The parts are the searches at the sites that find a further pivot at this power, and at those that do
+        not. With ``known`` indices, those say how many pivots each power has, and any nonzero entry may be
+        one.
+        """
         while self.active.size:
             found = len(self.indices)
             # A decision needs the most certain pivots. A transformation needs the largest, for accuracy.
@@ -181,6 +187,8 @@ class Search:
         degree = self.pivots[-1].index - self.pivots[0].index if self.pivots else 0
         N: Array = np.zeros((degree + 1, len(finished), len(finished) + self.columns.shape[1]), dtype)
         N[0, np.arange(len(finished)), finished] = 1
+        # Replay the eliminations on N. The columns had been divided by t ``lag`` times since the pivot was
+        # finished, so each subtracts t**lag times the pivot's columns.
         for pivot, power, columns, factors in self.operations:
             lag = power - pivot.index
             if lag <= degree:
@@ -197,8 +205,9 @@ def rank_search(
     ``keep_units``, the pivots keep its multipliers small in the units that the columns have.
     """
     stack = np.concatenate([expansion.coeffs[None], expansion.noise])
-    search = Search.start(stack[:, None], expansion.lowest, known is None)
+    search = Search.start(stack[:, None], expansion.lowest, deciding=known is None)
     if keep_units:
+        # Only the rows are weighted, each by its largest uncertainty.
         size = (EPS * np.abs(expansion.coeffs) + noise_level(expansion.noise)).max(axis=(0, 2))[:, None]
         search.weights[0] = 1 / np.where(size > 0, size, 1)
     if rank:
@@ -214,7 +223,7 @@ def decide(expansion: Expansion, rank: int) -> RankDecisions:
 def decide_each(stack: Array, lowest: int, rank: int) -> list[RankDecisions]:
     """What the search decides at each site of a stack, which it overwrites."""
     found: dict[int, RankDecisions] = {}
-    pending = [Search.start(stack, lowest, True)]
+    pending = [Search.start(stack, lowest, deciding=True)]
     while pending:
         search = pending.pop()
         parts = search.advance(rank)

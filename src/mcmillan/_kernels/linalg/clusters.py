@@ -76,6 +76,7 @@ def pair_up(points: Array) -> tuple[Array, Array]:
     points = points.astype(complex)
     mirror = np.arange(len(points))
     left = np.flatnonzero(points.imag)
+    # Two points pair up if each is nearest to the other's conjugate. One that pairs with itself becomes real.
     while len(left):
         partner = nearest(points[left].conj(), points[left])[1]
         mutual = partner[partner] == np.arange(len(left))
@@ -144,13 +145,15 @@ class _Grouping:
         """The group if it is one point, else its parts that are, as single linkage finds them."""
         from scipy.cluster.hierarchy import fcluster, linkage
 
-        if self[group][2] <= 1:
+        _, _, misfit = self[group]
+        if misfit <= 1:
             return [group]
         z = self.points[list(group)]
         tree = linkage(np.abs(z[:, None] - z)[np.triu_indices(len(z), 1)], "single")
-        if not tree[-1, 2]:
+        widest_gap = tree[-1, 2]  # the distance of the last merge
+        if not widest_gap:
             return [group]
-        labels = fcluster(tree, CUT_SHARE * tree[-1, 2], "distance")
+        labels = fcluster(tree, CUT_SHARE * widest_gap, "distance")
         parts = [tuple(np.array(group)[labels == label].tolist()) for label in np.unique(labels)]
         self.learn(parts)
         return [piece for part in parts for piece in self.split(part)]
@@ -166,7 +169,7 @@ def cluster(points: Array, radii: Array, mirror: Array | None, measure: Measure)
     """
     if not len(points):
         return []
-    radii = np.where(radii >= 0, radii, math.inf)
+    radii = np.where(radii >= 0, radii, math.inf)  # a NaN radius counts as infinite
     grouping = _Grouping(points, radii, mirror, measure)
     groups = list(grouping.known)
     centres = points
@@ -185,6 +188,7 @@ def cluster(points: Array, radii: Array, mirror: Array | None, measure: Measure)
                 links += [(groups[i][0], groups[j][0]) for j in closest if gaps[j] <= LINK * radii[i]]
         groups = grouping.merged(groups, links)
         centres, radii = grouping.estimates(groups)
+    # Joining may have gone too far, so each group that is not one point is split again.
     if len(groups) < len(points):
         groups = [part for group in groups for part in grouping.split(group)]
         centres, radii = grouping.estimates(groups)
@@ -206,6 +210,7 @@ def common_points(points: Array, radii: Array, groups: list[Array]) -> list[Grou
     for members in groups:
         z, r = points[members], radii[members] + TINY
         weights = (r.min() / r) ** 2
+        # Measured from the surest estimate, equal estimates give exactly their own value.
         centre = z[r.argmin()] + weights @ (z - z[r.argmin()]) / weights.sum()
         estimates.append((centre, r.min(), significance_of(np.abs(z - centre), r + r.min()).max()))
     return estimates

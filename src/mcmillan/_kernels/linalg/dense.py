@@ -25,6 +25,7 @@ def times(M: Any, X: Array) -> Array:
     flat = np.ascontiguousarray(X.swapaxes(0, -2) if stacked else X)
     shape = flat.shape[1:]
     flat = flat.reshape(len(flat), int(np.prod(shape)) if stacked else shape[0])
+    # Viewed as floats, a complex X has its real and imaginary parts in alternate columns.
     split = flat.dtype.kind == "c" and M.dtype.kind != "c"
     product = (M @ flat.view(float)).view(complex) if split else M @ flat
     return product.reshape(M.shape[0], *shape).swapaxes(0, -2) if stacked else product
@@ -88,4 +89,5 @@ def invert_each(M: Array) -> Array:
     try:
         return np.linalg.inv(M)
     except np.linalg.LinAlgError:
+        # One singular matrix fails the whole stack. Those have no finite log determinant, and become NaN.
         return np.linalg.inv(np.where(np.isfinite(np.linalg.slogdet(M)[1])[:, None, None], M, np.nan))

@@ -160,6 +160,8 @@ def exact_residual(M: Any, X: Array, R: Array) -> Array:
     """``R - M X``, with 26 more bits than a double has: the leading products are summed without rounding."""
     M = scipy.sparse.csr_array(M)
     high, X_high = _leading_bits(M), _leading_bits(X)
+    # The products with a low half are small, so doubles do for them. Those of two high halves are exact, and
+    # ``fsum`` adds them up without error.
     residual = -((M - high) @ X + high @ (X - X_high)) + 0j
     for i in range(len(R)):
         own = slice(high.indptr[i], high.indptr[i + 1])
@@ -176,6 +178,7 @@ def _shared_rounding(M: Any, X: Array) -> Array:
     It depends only on the mantissa of an entry, so copies of a number get the same, and a power of two none.
     """
     dM = scipy.sparse.csr_array(M, copy=True)
+    # The sine serves as a hash of the mantissa, and is 0 for the mantissa 0.5 of a power of two.
     dM.data *= ROUNDING * np.sin((np.frexp(np.abs(dM.data))[0] - 0.5) / EPS)
     return dM @ X
 

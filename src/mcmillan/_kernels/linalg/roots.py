@@ -89,6 +89,7 @@ def _symmetric_step(problem: RootProblem, z: Array, all_roots: Array) -> tuple[A
         return problem.step(z, all_roots, *problem.log_derivative(z))
     slope, noise = (x[..., position] for x in problem.log_derivative(own))
     step, radius = problem.step(z, all_roots, np.where(lower, slope.conj(), slope), noise)
+    # Both of a pair take one and the same step, mirrored, so that rounding does not part them.
     shared = np.empty(len(own), complex)
     shared[position] = np.where(lower, step.conj(), step)
     return np.where(lower, shared[position].conj(), shared[position]), radius
@@ -141,6 +142,7 @@ def _circle(problem: RootProblem, centre: complex, spread: float, others: Array)
         return radius
     # The known points are divided out, so a wide group may have some of them inside its circle.
     radii = np.geomspace(widest, min(spread / CONTOUR_SHARE, widest), TRIAL_RADII)
+    # Take the widest of the radii that stay clearest of the known points.
     return radii[np.abs(known / radii[:, None] - 1).min(axis=1).clip(max=CONTOUR_SHARE).argmax()]
 
 
@@ -166,6 +168,7 @@ def _measure(
         return centre, radius, float(significance_of(spread, radius))
     w = np.exp(2j * np.pi * (np.arange(nodes) + 0.5) / nodes)
     slope, noise = problem.log_derivative(centre + rho * w)
+    # With these weights of the trapezoidal rule, sum(weight * w**j) is the j-th power sum in units of rho.
     weight = rho * w * (slope - problem.deflation(centre + rho * w, others)) / nodes
     if not abs(weight.sum() - k) < 0.5:  # the power sum for j = 0 counts the roots
         return centre, math.inf, math.inf
@@ -173,6 +176,7 @@ def _measure(
     # The j-th power sum of the roots about their mean vanishes if they coincide. By parts, its
     # uncertainty is j times a Fourier coefficient of df/f.
     powers = (w - shift)[:, None] ** np.arange(k + 1)
+    # The floor is the rounding of the nodes, plus the error of the trapezoidal rule.
     floor = EPS * RESIDUAL_WEIGHT * k * (1 + abs(centre) / rho) + (spread / rho) ** nodes
     fourier = noise_level((noise * w) @ powers[:, :-1]) / nodes
     uncertainty = fourier + noise_level(noise).mean() * problem.rounding_share + floor
@@ -197,6 +201,7 @@ def locate(problem: RootProblem, seeds: Array, radii: Array | None = None) -> li
         points, radii = polish(problem, _separated_seeds(problem, seeds), radii)
     mirror = None
     if problem.real:
+        # The roots are made exact conjugates. Each radius grows to cover that move, in both of a pair.
         paired, mirror = pair_up(points)
         radii = np.maximum(radii, np.abs(paired - points))
         points = paired

@@ -103,6 +103,7 @@ class Schur:
         solve = factorize(A, E, shift)
         form = cls._by_qr_or_qz(-solve(E), None)
         S = form.T
+        # An exact zero on the diagonal becomes tiny, so that its eigenvalue T / S is finite.
         S[np.diag_indices(len(S))] += (S.diagonal() == 0) * EPS**2 * np.abs(S).max(initial=TINY)
         return replace(form, T=np.eye(len(S)) + shift * S, S=S, QH=-solve(form.QH.T, True).T, shift=shift)
 
@@ -140,7 +141,7 @@ class Schur:
         T, Z = T.astype(complex), Z.astype(complex)
         S, Q = (None, Z) if S is None else (S.astype(complex), Q.astype(complex))
         mirror = np.arange(n)
-        first = np.flatnonzero(T.diagonal(-1))
+        first = np.flatnonzero(T.diagonal(-1))  # the first rows of the 2 x 2 blocks of conjugate pairs
         if len(first):
             mirror[first], mirror[first + 1] = first + 1, first
             cls._split_pairs(T, S, Q, Z, first)
@@ -155,6 +156,7 @@ class Schur:
         block = T[pair[:, :, None], pair[:, None]]
         if S is None:  # LAPACK leaves equal diagonal entries, and the others of opposite sign
             b, c = block[:, 0, 1].real, block[:, 1, 0].real
+            # This is an eigenvector of [[a, b], [c, a]]. As a first Schur vector it makes that triangular.
             left = right = _unit_rows(np.array([np.sign(b) * np.abs(b) ** 0.5, 1j * np.abs(c) ** 0.5]).T)
         else:
             weight = S[pair[:, :, None], pair[:, None]]
@@ -232,7 +234,7 @@ class Schur:
         if self.diagonal:
             return self._pivots(z).T[:, :, None] * R
         if self.shift is not None and self.S is not None:  # half the work, with S alone
-            mu = 1 / (z - self.shift)
+            mu = 1 / (z - self.shift)  # z S - T = -(mu I - S) / mu
             return -mu[:, None, None] * Schur(self.S, None, self.QH, self.Z, None).solve(mu, R)
         if len(z) <= FEW_POINTS:
             none = np.zeros(0, int)
@@ -307,6 +309,8 @@ class Schur:
                 gaps = L[c, c] - self.T.diagonal()[: len(M)]
                 gaps[members[:c]] = M.diagonal()[members[:c]]
                 np.fill_diagonal(M, np.where(gaps == 0, TINY, gaps))
+            # Column c of T V = S V L is one triangular system. V is known in the rows of the earlier members,
+            # so the deflated matrix puts the unknowns L[:c, c] in their place.
             rhs = self.T[:j, j] - (0 if self.S is None else L[c, c] * self.S[:j, j])
             V[:j, c] = _triangular_solve(M, rhs)
             L[:c, c], V[members[:c], c] = V[members[:c], c], 0

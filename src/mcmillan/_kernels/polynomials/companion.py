@@ -72,6 +72,8 @@ def linearization(coeffs: Array, orders: Array, one: float = 1.0) -> Matrices:
     counts = np.maximum(orders, 1)
     first = np.cumsum(counts) - counts
     n = int(counts.sum())
+    # State i is lam**powers[i] x[columns[i]]. The leading coefficient of a column goes into E, on its last
+    # state, and the equations after the first ``size`` say that each state is lam times the one before.
     columns = np.repeat(np.arange(size), counts)
     powers = np.arange(n) - first[columns]
     A, E = np.zeros((2, n, n), coeffs.dtype)

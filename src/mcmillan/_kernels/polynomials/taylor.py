@@ -20,7 +20,7 @@ from ..linalg.lu import solver_for
 
 
 def lowered(stack: Array, by: Array, terms: int, step: int = 1) -> Array:
-    """For each polynomial, ``terms`` coefficients from the power ``by`` on; zero past its ends."""
+    """For each polynomial, the coefficients of the powers ``by + step * k``, k < terms; 0 past its ends."""
     powers = by[..., None] + step * np.arange(terms)
     inside = (powers >= 0) & (powers < stack.shape[-1])
     return np.take_along_axis(stack, (powers * inside)[None], axis=-1) * inside

@@ -147,6 +147,7 @@ def _exponents(entries: _Entries, leaves: int, nodes: int) -> Array:
         revised = np.square(np.square(DEFICIT / np.maximum(-excess, DEFICIT)))
         pull = (revised - weight) * excess  # the change in the gradient
         weight = revised
+        # A step of Jacobi's iteration estimates how far a refit would move the exponents, without a solve.
         shifts = (
             np.abs(np.bincount(side, pull) / (np.bincount(side, weight) + RIDGE)).max()
             for side in (entries.rows, entries.columns)
@@ -240,6 +241,7 @@ def _pencil_units(size: Array, E: Array, left: Array, right: Array) -> Balance:
     size = size * right / left[:, None]
     size[:n, :n] += np.abs(E) * right[:n] / left[:n, None]
     for _ in range(SCALING_SWEEPS):
+        # Rows and columns take turns. A row is divided by its unit and a column multiplied, hence the sign.
         for scaling, axis, sign in ((left, 1, 1), (right, 0, -1)):
             norms = np.linalg.norm(size, axis=axis)
             factor = power_of_two(np.where(norms > 0, norms, 1))
@@ -292,6 +294,7 @@ def balance(matrices: Matrices) -> Balance:
     if not n or (E is None and is_hermitian(A)):  # no units are better than those that keep it so
         return Balance(np.ones(n), np.ones(n))
     if E is not None and (E.diagonal().real > 0).all() and is_hermitian(A) and is_hermitian(E):
+        # The same scaling on both sides keeps the symmetry, and brings the diagonal of E near 1.
         units = power_of_two(np.sqrt(E.diagonal().real))
         return Balance(units, 1 / units)
     size = np.abs(np.concatenate([np.concatenate([A, B], axis=1), np.concatenate([C, D], axis=1)]))
@@ -365,6 +368,7 @@ def symmetrizing_units(M: Any) -> Array | None:
     paired = csr_array((size != 0).multiply(size.T != 0), dtype=float)
     logs = csr_array(size.multiply(paired))
     logs.data = np.log2(logs.data)
+    # A Laplacian is singular, since all units may share a factor. The small shift fixes that factor.
     laplacian = csgraph.laplacian(paired) + RANK_TOL * scipy.sparse.eye_array(size.shape[0])
     x = solver_for(laplacian)((logs.sum(axis=1) - logs.sum(axis=0)) / 2)
     return (

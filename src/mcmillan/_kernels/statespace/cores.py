@@ -33,7 +33,7 @@ def _register_stages(pattern: Matrices, levels: Array, length: int) -> Array:
     targets, sources = (levels[x] for x in np.nonzero(pattern.A))
     back = targets <= sources
     opened, closed = (np.bincount(x, minlength=length)[:length] for x in (targets[back], sources[back] + 1))
-    passed_once = np.cumsum(opened - closed) == 0
+    passed_once = np.cumsum(opened - closed) == 0  # the running sum counts the loops around each level
     return 2 + np.flatnonzero(passed_once[2:] & passed_once[1:-1])
 
 
@@ -58,6 +58,7 @@ def without_delay(numbers: Matrices, errors: Matrices) -> tuple[Matrices, Matric
         F, dF = A[own] / unit, U[own] / unit
         H, dH = A[np.ix_(after, own)], U[np.ix_(after, own)]
         A[after] += H @ F  # the next level reads H x, which is now H F w
+        # The errors of H and F are independent, so their squares add up.
         U[after] = np.hypot(U[after], np.sqrt(dH**2 @ np.abs(F) ** 2 + np.abs(H) ** 2 @ dF**2))
     kept = ~np.isin(levels, stages)
     return restricted(numbers._replace(A=A), kept), restricted(errors._replace(A=U), kept), len(stages)
@@ -112,6 +113,8 @@ def _link(model: Matrices) -> csr_array:
     x1, x2 = _responses(model)
     states = np.flatnonzero(np.abs(x1) > TINY**2)
     quotients = x2[states] / x1[states]
+    # A generic projection orders the complex quotients. In each run of equal ones, the state with the lowest
+    # index is the original.
     order = np.argsort((quotients * OFF_AXES).real)
     states, quotients = states[order], quotients[order]
     starts = np.abs(np.diff(quotients, prepend=np.inf)) > MATCH * np.abs(quotients)

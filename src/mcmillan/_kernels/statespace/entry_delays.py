@@ -69,7 +69,7 @@ def _port_graph(network: Network) -> Matrices:
 def _longest_delays(graph: Matrices, delays: Array) -> Array:
     """The most delay on a path from each input to each output of a graph without loops; ``-inf`` if none."""
     A, B, C, D, _ = graph
-    leaving = np.zeros(B.shape)
+    leaving = np.zeros(B.shape)  # for each port and input, the most delay up to the port's output
 
     def arriving(direct: Array, ports: Array) -> Array:
         return np.maximum(np.where(direct, 0.0, -np.inf), leaving[ports].max(axis=0, initial=-np.inf))
@@ -111,7 +111,7 @@ def reduced_delays(delays: Array, nonzero: Array) -> Array | None:
         return None
     relative = cost - cost[np.arange(len(cost)), columns][:, None]
     potentials = np.zeros(len(cost))
-    for _ in columns:
+    for _ in columns:  # these are the passes of Bellman and Ford
         potentials = np.minimum(potentials, (potentials[columns, None] + relative).min(axis=0))
     rest = relative + potentials[columns, None] - potentials
     return np.where(nonzero & (rest > DEFAULT_TOL * delays.max()), rest, 0.0)
@@ -146,6 +146,7 @@ def terms_by_delay(network: Network, same: float) -> tuple[Matrices, Array]:
         G = network.matrices._replace(B=network.matrices.B * is_fed, D=network.matrices.D * is_fed)
         copies.append(restricted(G, connected_states(G)))
         check_ports(len(feeds))
+    # K joins the ports of the copies. The input drives only the first copy, and each has its own outputs.
     K: Array = np.zeros((len(copies), m + q, len(copies), p + q))
     for sender, receiver, port in feeds:
         K[receiver, m + port, sender, p + port] = 1

@@ -45,6 +45,8 @@ def split(N: Array, b: Array, c: Array, poles: int) -> Hidden:
     Modes that are both unobservable and uncontrollable, to within roundoff, count as unobservable.
     """
     basis, observable = _by_observability(N, c)
+    # At first all hidden modes count as unobservable. Each further try keeps more states as observable, and
+    # takes those beyond the poles as uncontrollable. Its cost is the singular values that it neglects.
     best, least = Hidden(basis[:, poles:], basis[:, :0].T), observable[poles]
     for kept in range(poles + 1, len(N) + 1):
         if least > max(observable[kept], RANK_TOL):

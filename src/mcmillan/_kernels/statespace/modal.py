@@ -90,12 +90,14 @@ class _Modes:
         EV = times(E, V)
         self.c, self.b = times(C, V), times(W, B)
         self.b = self.b + W @ (B - EV @ self.b)  # one step of refinement, since W E V is not exactly I
+        # The residual of the eigenvectors acts like an error of A, so its response corrects c and b.
         dc, db, self.leftover = self.response(times(A, V) - EV * poles)
         self.c, self.b = self.c + dc, self.b + db
 
     def response(self, forcing: Array) -> tuple[Array, Array, Array]:
         """For ``forcing = dA V``: the changes in c and in b, and the b of the double poles that it adds."""
         F = times(self.W, forcing)
+        # Between equal poles, which include each with itself, F gives a double pole. Between others it mixes.
         moved = np.zeros(self.b.shape, complex)
         np.add.at(moved, self.repeated[0], F[self.repeated][:, None] * self.b[self.repeated[1]])
         F *= self.mixing
@@ -178,6 +180,7 @@ class PartialFractions:
         K = np.divide(1, gaps, out=gaps, where=~own)
         nearness = np.abs(K).max(axis=1, keepdims=True)
         unit = power_of_two(1 / np.where(nearness > 0, nearness, 1))
+        # The axes are site, power and mode. One power more than is asked for gives the derivative below.
         weights = np.stack([own / unit] + [K * (-unit * K) ** k for k in range(order + 2)], axis=1)
 
         def summed(weights: Array, terms: Array) -> Array:
@@ -218,6 +221,7 @@ class NormwiseFractions:
         """G at the points z, and a mask which says that it is componentwise accurate at none."""
         K = 1 / (z[:, None] - self.poles)
         p, m = self.D.shape
+        # With h and g as further outputs and inputs, one product gives both G and the factors of its noise.
         c, b = np.vstack([self.c, self.h]), np.hstack([self.b, self.g])
         if p >= m:  # K scales the narrower factor
             sums = times(c, K[:, :, None] * b)

@@ -111,6 +111,7 @@ def side_by_side(parts: Sequence[Network]) -> Network:
     A, (B, C, D) = _block_diagonal(As), (scipy.linalg.block_diag(*M) for M in (Bs, Cs, Ds))
     if scipy.sparse.issparse(E):
         A = csc_array(A)
+    # A stable sort moves the ports of all parts behind the outputs (axis 0) and the inputs (axis 1).
     rows, columns = (
         np.argsort(
             np.concatenate([np.arange(x.matrices.D.shape[k]) >= x.shape[k] for x in parts]), stable=True
@@ -135,11 +136,16 @@ def loop_inverse(L: Array) -> tuple[Array, float]:
     inverse = invert_each((identity - L)[None])[0] * reaches
     if not np.isfinite(inverse).all():
         return inverse, 0.0
+    # The spectral radius of |(I - L)^-1| (I + |L|) is a componentwise condition, which no units change.
     return inverse, 1 / np.abs(np.linalg.eigvals(np.abs(inverse) @ (identity + np.abs(L)))).max()
 
 
 def _opened(G: Network, K: Array, F: Array, H: Array) -> tuple[Matrices, int]:
-    """The interconnection, cut at the k inputs that K feeds: those, and what feeds them, come first."""
+    """The interconnection, cut at the k inputs that K feeds: those, and what feeds them, come first.
+
+    K, F and H are those of `interconnect`. The result maps (fed inputs, r, ports) to (``K y + F r`` for those
+    inputs, ``H y``, ports), and is returned with k.
+    """
     (A, B, C, D, E), (p, m), is_fed = G.matrices, G.shape, np.asarray(K.any(axis=1))
     fed, direct = np.flatnonzero(is_fed), sparse_if_faster(F * ~is_fed[:, None])
     B, D = (np.hstack([M[:, fed], M[:, :m] @ direct, M[:, m:]]) for M in (B, D))
@@ -200,6 +206,7 @@ def summed(parts: Sequence[Network]) -> Network:
     A, B, C, D, E = G.matrices
     B, D = (np.ascontiguousarray(added(M.T, m).T) for M in (B, D))
     total = Matrices(A, B, added(C, p), added(D, p), E)
+    # With no input to feed, `_unsolved` only writes out E, as it does for any other unsolved result.
     return G._replace(matrices=_unsolved(total, 0) if G.stays_unsolved else total)
 
 
@@ -267,7 +274,7 @@ def with_ports_closed(network: Network, factors: Sequence[Matrices]) -> Matrices
     """The rational model in which each delay is replaced by a scalar system."""
     (p, m), q = network.shape, len(network.delays)
     K = np.zeros((m + 2 * q, p + 2 * q))
-    K[m:, p:] = np.roll(np.eye(2 * q), q, axis=1)
+    K[m:, p:] = np.roll(np.eye(2 * q), q, axis=1)  # each port feeds its factor, which feeds it back
     parts = [Network(G) for G in (network.matrices, *factors)]
     return interconnect(parts, K, np.eye(m + 2 * q, m), np.eye(p, p + 2 * q)).matrices
 
@@ -276,6 +283,7 @@ def without_delays(network: Network) -> Matrices:
     """The rational model in which each delay is 0."""
     A, B, C, D, E = network.matrices
     q = len(network.delays)
+    # Rolling brings the ports to the front, where `_solved` joins each output to its input.
     return _solved(
         Matrices(A, np.roll(B, q, axis=1), np.roll(C, q, axis=0), np.roll(D, q, axis=(0, 1)), E), q
     )

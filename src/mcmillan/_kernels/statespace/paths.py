@@ -41,6 +41,8 @@ def path_gain(matrices: Matrices, length: int) -> float:
     size = sparse_if_faster(np.abs(A))
     x = np.abs(B).max(axis=1)
     log_gain = 0.0
+    # Push the sizes through |A|, on the states that can still reach an output in the steps that are left.
+    # Scaling them to 1 after each step, and summing the logarithms, avoids underflow.
     for step in range(length):
         x = (size @ x if step else x) * (remaining <= length - step)
         log_gain += np.log(x.max()) if step else 0.0

@@ -155,6 +155,8 @@ class UncertainRealization:
         Y = np.ascontiguousarray(Y)
         Y_error = np.abs(Y)
         np.minimum(Y_error, accuracy * Y_error.max(axis=(0, 2), initial=0, keepdims=True), out=Y_error)
+        # G = C X + D + Y r, term by term. ``driven`` sums the series Y r with its noise, and ``remainder``
+        # what the error of Y leaves in it. The residual r is formed in batches of terms, to bound memory.
         driven = np.zeros((terms - poles, Y.shape[1], (1 + SAMPLES) * m), complex)
         remainder = np.zeros((terms - poles, Y.shape[1], m))
         parts = []

@@ -171,7 +171,7 @@ class Response:
         outputs = times(CZ, X)
         X = X[:, :, :m]
         G = outputs[:, :, :m] + D
-        g = outputs[:, :, m:].transpose(2, 0, 1)
+        g = outputs[:, :, m:].transpose(2, 0, 1)  # g = Y u and h = v X, as `normwise_noise` takes them
         h = times(random_phases((n,), "A columns"), X).swapaxes(0, 1)
         D_error = self.model.errors.D.T if wide else self.model.errors.D
         noise = normwise_noise(

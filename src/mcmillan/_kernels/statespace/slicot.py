@@ -65,6 +65,7 @@ def staircase_reduction(matrices: Matrices, order: int) -> Matrices | None:
     A, B, C, D, _ = matrices.map(finite)
     n = len(A)
     p, m = D.shape
+    # TB01PD uses B and C as workspace, and needs room for max(m, p) signals in both.
     padded_B, padded_C = np.pad(B, [(0, 0), (0, max(p - m, 0))]), np.pad(C, [(0, max(m - p, 0)), (0, 0)])
     for tol in STAIRCASE_TOLS:
         F, G, H, found = slycot.tb01pd(

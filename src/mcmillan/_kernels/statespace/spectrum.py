@@ -67,10 +67,10 @@ def _power_misfit(N: Array, noise: Array, centre: complex, tol: float, budget: W
     """
     k = len(N)
     size = np.abs(N).max()
-    if not np.tril(N).any():
+    if not np.tril(N).any():  # a strictly upper triangular matrix is nilpotent
         return 0.0
     misfit = 0.0
-    power = N / size
+    power = N / size  # each power is scaled to size 1, which cancels in the significance
     power_error = noise[0] / size
     L_size = np.abs(N + centre * np.eye(k))
     for j in range(2, k + 1):
@@ -184,6 +184,8 @@ class Spectrum:
         residual = times(A, V) - times(E, V @ L)
         L = L + W @ residual
         centres = np.trace(L, axis1=1, axis2=2) / k
+        # The correction is only as good as W, whose error grows as the gap to the other eigenvalues shrinks.
+        # ``remainder`` is what that leaves in L, and ``inherent`` what the data alone do to its trace.
         gaps = np.abs(self.eigenvalues - centres[:, None])
         np.put_along_axis(gaps, groups - self.infinity.size, math.inf, axis=1)
         accuracy = SOLVE_SLACK * EPS * np.maximum(self.fastest / gaps.min(axis=1), 1)
@@ -220,7 +222,7 @@ class Spectrum:
         good = np.flatnonzero(condition <= BASIS_CONDITION**0.5)
         if not len(good):
             return {}
-        V, R = np.linalg.qr(V[good])
+        V, R = np.linalg.qr(V[good])  # in the orthonormal basis, L is R diag(eigenvalues) R^-1
         W = W[good].swapaxes(1, 2)
         groups = groups[good]
         try:
@@ -232,7 +234,7 @@ class Spectrum:
         radii = noise_level(block.shift)
         clear = np.flatnonzero(block.is_semisimple & ~block.inaccurate)
         for i in clear:
-            self._note_semisimple(groups[i], True)
+            self._note_semisimple(groups[i], basis=True)
         return {int(good[i]): (block.centres[i], float(radii[i]), 0.0) for i in clear}
 
     def _estimate(self, group: Array) -> GroupEstimate:
@@ -245,7 +247,7 @@ class Spectrum:
         W = self.schur.dual.from_triangular(W.T[::-1]).T
         block = self._block(group[None], V[None], W[None], L[None])
         if block.is_semisimple[0]:
-            self._note_semisimple(group, False)
+            self._note_semisimple(group, basis=False)
         misfit = _power_misfit(block.N[0], block.noise[:, 0], block.centres[0], self.model.tol, self._budget)
         if block.inaccurate[0]:
             misfit = max(misfit, UNDECIDED)

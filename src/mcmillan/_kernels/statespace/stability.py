@@ -77,6 +77,7 @@ class Gramians:
         """A square L for which ``L L^H`` is the controllability Gramian; it is real if A and B are."""
         L = self.Z @ lyapunov_factor(self.T, self.to_triangular @ B)
         if self.real and not np.iscomplexobj(B):
+            # A real Gramian is also that of [Re L, Im L], which a QR cuts back to a square factor.
             return scipy.linalg.qr(np.hstack([L.real, L.imag]).T, mode="r")[0][: len(L)].T
         return L
 

@@ -133,6 +133,7 @@ def staircase(model: UncertainRealization) -> Staircase | None:
             margin = 0.0  # the noise has swamped a pencil that is not singular
             break
         margin = min(margin, rest.margin)
+        # Scaled like this, the rows give the step the identity in A. The step then leaves the pencil.
         rows.append(np.linalg.solve(image[0, rest.kept], left[rest.kept]))
         columns.append(null.image(right[None])[0])
         left = rest.image(left.T[None])[0].T
@@ -149,6 +150,7 @@ def schur_after_staircase(stairs: Staircase, A: Array, E: Array) -> Schur:
     n = len(A)
     k = sum(stairs.steps)
     T, S = (stairs.left @ M @ stairs.right for M in (A, E))
+    # The finite block is balanced as a model without signals, and gets a Schur form of its own.
     pencil = Matrices(T[k:, k:], np.zeros((n - k, 0)), np.zeros((0, n - k)), np.zeros((0, 0)), S[k:, k:])
     units = balance(pencil)
     pencil = units.apply(pencil)

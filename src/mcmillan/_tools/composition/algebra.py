@@ -122,6 +122,7 @@ def _difference(a: Network, b: Network) -> Network:
 
 
 def _product(left: Network, right: Network) -> Network:
+    """``left * right``. A SISO factor is repeated along a diagonal, on the side with fewer signals."""
     if left.shape[1] != right.shape[0]:
         check_multipliable(left.shape, right.shape)
         scalar, matrix = (left, right) if left.shape == (1, 1) else (right, left)
@@ -169,7 +170,7 @@ def _inverse(a: Operand) -> Operand:
     with one gets its checked minimal inverse.
     """
     _check_square(a, "can divide")
-    G = a.network.part(slice(None), slice(None), slice(0)).matrices
+    G = a.network.part(slice(None), slice(None), ports=slice(0)).matrices
     if not _has_full_rank(G):
         if len(a.network.delays):
             raise ValueError(
@@ -223,10 +224,11 @@ def _check_regular(forward: Network, backward: Network, sign: complex) -> None:
     Their D is not their gain at infinity, so it does not tell. The delays are left open, since a loop that
     only they make regular would not be causal.
     """
-    parts = [x.part(slice(None), slice(None), slice(0)).matrices for x in (forward, backward)]
+    parts = [x.part(slice(None), slice(None), ports=slice(0)).matrices for x in (forward, backward)]
     for z in [time_scale(G.A, G.E) * OFF_AXES for G in parts] + [OFF_AXES]:
         first, second = (G.C @ factorize(G.A, G.E, z)(G.B + 0j) + G.D for G in parts)
-        if loop_inverse(sign * first @ second)[1] >= RANK_TOL:
+        _, conditioning = loop_inverse(sign * first @ second)
+        if conditioning >= RANK_TOL:
             return
     raise ValueError("the loop is not well posed: I - sign * sys1 * sys2 is singular at every point")
 
@@ -252,6 +254,7 @@ def with_new_states_balanced(G: Matrices, is_own: Array) -> Matrices:
         return G
     units = balance(G).states
     if is_own.any():
+        # The own states keep the unit 1, so the new units are taken relative to their geometric mean.
         units = np.where(is_own, 1.0, units / power_of_two(np.exp(np.log(units[is_own]).mean())))
     return Balance(units, units).apply(G)
 

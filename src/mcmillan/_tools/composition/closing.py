@@ -50,6 +50,7 @@ def _checked(
     Else its equations stay unsolved, with the operands' own numbers.
     """
     solved, before = join(first, *others), [x.matrices for x in (first, *others)]
+    # Further states show that the equations were left unsolved, so nothing has been rounded.
     if solved.stays_unsolved or len(solved.matrices.B) > sum(len(G.B) for G in before):
         return solved
     rates = np.concatenate([_rates(G) for G in before])

@@ -113,6 +113,7 @@ def _entries(model: Entrywise, exact: bool) -> list[list[_Entry]]:
         return [[(_Terms.of(n[::-1], exact), _Terms.of(d[::-1], exact)) for n, d in row] for row in rows]
     terms, den = _Terms.of(model.coeffs, exact), np.ones(1)
     if cmath.isinf(model.center):
+        # A polynomial of degree d in 1 / lam is the reversed one over lam**d.
         terms, den = _Terms(terms.c[::-1], terms.size[::-1]), np.eye(len(terms.c))[-1]
     else:
         terms = terms.shifted(_step(0, center_of(model), exact))
@@ -124,6 +125,7 @@ def _entries(model: Entrywise, exact: bool) -> list[list[_Entry]]:
 
 
 def _quotients(entries: list[list[_Entry]]) -> Quotients:
+    """The model of these entries without their roundoff. An entry that vanishes gets the denominator 1."""
     nums = [[n.cleaned()[::-1] for n, _ in row] for row in entries]
     dens = [
         [d.cleaned()[::-1] if n.any() else [1] for n, (_, d) in zip(*rows)] for rows in zip(nums, entries)
@@ -132,6 +134,7 @@ def _quotients(entries: list[list[_Entry]]) -> Quotients:
 
 
 def _entry_sum(a: _Entry, b: _Entry) -> _Entry:
+    """The sum of two (numerator, denominator) pairs. Only different denominators are multiplied."""
     if not (a[0].c.any() and b[0].c.any()):
         return a if a[0].c.any() else b
     if np.array_equal(a[1].c, b[1].c):

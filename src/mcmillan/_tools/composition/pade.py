@@ -58,6 +58,7 @@ def without_unstable_copies(G: Matrices, S: Structure) -> tuple[Matrices, list[s
         return G, ["cannot be analysed"]
     hidden = [x.point for x in not_stable_modes(T.modes, T.labels)]
     faults = [f"has hidden copies of the poles at {format_points(hidden)}"] if hidden else []
+    # The approximations have unstable zeros, and one of those may fall on a pole.
     lost = [x.point for x in S.poles if x.region != "stable" and not any(coincide(x, y) for y in T.poles)]
     if lost and not T.doubts:
         faults.append(f"cancels the poles at {format_points(lost)}; take another order")

@@ -111,6 +111,7 @@ class _Sampled(NamedTuple):
         backwards = np.linalg.inv(self.Phi[gone] @ V)
         Q = np.zeros((len(P) + 1, *P.shape[1:]), P.dtype)
         for d in range(len(P) - 1, 0, -1):
+            # The mask keeps Q exactly zero up to an output's first tap, so that its delay stays exact.
             Q[d] = (Q[d + 1] - P[d]) @ backwards * np.any(P[:d], axis=(0, 2)).reshape(-1, 1)
         own = step[kept] - V[kept] @ step[gone]
         taps = np.delete(self.taps, gone, axis=2) + Q[:-1] @ step[gone]
@@ -126,6 +127,7 @@ class _Terms(NamedTuple):
 
     @classmethod
     def of(cls, network: Network, period: float, accuracy: Accuracy) -> _Terms:
+        """The terms of a network. A dead time within rounding of a whole number of samples becomes that."""
         stacked, times = terms_by_delay(network, SAME_TIME)
         system = system_of(StateSpaceModel(*stacked), accuracy=accuracy).rational
         stacked = without_e(stacked, system, IMPROPER)[0]
@@ -146,6 +148,7 @@ class _Terms(NamedTuple):
         return len(self.stacked.B) + (np.ceil(self.lags)[:, None] * self.rows.any(axis=2)).max(axis=0).sum()
 
     def sampled(self) -> _Sampled:
+        """The model behind a zero-order hold, by the formula at the top of this module."""
         G, rows, n = self.stacked, self.rows, len(self.stacked.A)
         steps = np.ceil(self.lags).astype(int)
         used = np.flatnonzero(rows.any(axis=(1, 2)))
@@ -174,6 +177,7 @@ class _Terms(NamedTuple):
             own = np.flatnonzero(C[:, i].any(axis=1))
             terms = np.array([C[k, i] @ scipy.linalg.expm(-L * (times[k] - times[own[0]])) for k in own])
             seen[i] = terms.sum(axis=0) / np.abs(terms).max()
+        # L is scaled so that its powers in the observability matrix [seen; seen L; ...] stay in range.
         step = L / max(np.abs(L).max(), 1 / times.max())
         observability = np.vstack(list(itertools.accumulate([step] * (len(L) - 1), np.matmul, initial=seen)))
         return V @ svd(observability)[2][len(L) - count :].conj().T
@@ -195,7 +199,11 @@ def _agree(reduced: _Sampled, whole: _Sampled) -> bool:
 
 
 def _with_dead_times(system: System, period: float) -> Matrices:
-    """The registers stand on the side where fewer modes are copied, or else where they take fewer states."""
+    """The sampled model of a system with dead times, without hidden copies of modes that are not stable.
+
+    The shift registers stand at the outputs (side 0) or, by way of the transpose, at the inputs (side 1):
+    where fewer modes are copied, or else where they take fewer states.
+    """
     network = without_idle_ports(network_of(system))
     network = network._replace(matrices=StateSpaceModel(*network.matrices).dense())
     sides = [_Terms.of(x, period, system.accuracy) for x in (network, network.transposed())]
@@ -203,23 +211,24 @@ def _with_dead_times(system: System, period: float) -> Matrices:
     warn_of_lost_modes(S, "sampled model")
     _check_order(min(sides, key=lambda x: x.order))
     if all(Point(S.context, x).region == "stable" for x in S.global_form.poles):
-        k = int(sides[1].order < sides[0].order)
-        G = sides[k].sampled().matrices()
-        return G.transposed() if k else G
+        side = int(sides[1].order < sides[0].order)
+        G = sides[side].sampled().matrices()
+        return G.transposed() if side else G
+    # Only modes that are not stable lie right of the edge. All but the system's own poles are copies.
     edge = -stable_gap(system.without_delays.complete_analysis.adapter) / 2
     degree = sum(sum(x.pole_orders) for x in warned_listing(system, "pole").points)
     reduced = [x._replace(stacked=without_unstable_copies(x.stacked, S)[0]) for x in sides]
     copies = [len(x.not_stable(edge)[1]) - degree for x in reduced]
-    k = min((0, 1), key=lambda k: (reduced[k].order > MAX_STATES, copies[k], reduced[k].order))
-    whole, sampled = sides[k].sampled(), reduced[k].sampled()
-    if copies[k] > 0:
-        sampled = sampled.without(reduced[k].unobservable(edge, copies[k]))
+    side = min((0, 1), key=lambda side: (reduced[side].order > MAX_STATES, copies[side], reduced[side].order))
+    whole, sampled = sides[side].sampled(), reduced[side].sampled()
+    if copies[side] > 0:
+        sampled = sampled.without(reduced[side].unobservable(edge, copies[side]))
     if not _agree(sampled, whole):
         warn(
             "the sampled model keeps hidden copies of modes that are not stable; removing them would spoil it"
         )
         sampled = whole
-    return sampled.matrices().transposed() if k else sampled.matrices()
+    return sampled.matrices().transposed() if side else sampled.matrices()
 
 
 def sampled_matrices(
@@ -237,10 +246,11 @@ def sampled_matrices(
     if prewarp is not None and (method in ("bilinear", "tustin") or (method, alpha) == ("gbt", 0.5)):
         if not 0 < prewarp * period < math.pi:
             raise ValueError("prewarp_frequency must be positive, and below the Nyquist frequency")
+        # With this period, Tustin's rule is exact at the prewarp frequency.
         period = 2 * math.tan(prewarp * period / 2) / prewarp
     elif prewarp is not None:
         raise ValueError(f"prewarp_frequency is for Tustin's rule, and not for {method!r}")
-    units = balance(G)
+    units = balance(G)  # the model is sampled in balanced units, and then gets its own back
     with working():
         sampled = Matrices(*scipy.signal.cont2discrete(units.apply(G).present, period, method, alpha)[:4])
     if not np.isfinite(sampled.A).all():

@@ -78,6 +78,7 @@ def without_lags(G: Matrices, orders: Sequence[int], pole: float) -> tuple[Matri
     lags = []
     for step in range(max(orders, default=0)):
         rank = sum(order <= step for order in orders)
+        # The rank of D is known from the indices. Each output is scaled by its gain, to undo its unit.
         VH = svd(D / np.where(gains, gains, 1))[2][rank:]
         lags.append(VH.conj().T)
         Q = VH.conj().T @ VH

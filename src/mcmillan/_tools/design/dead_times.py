@@ -130,6 +130,7 @@ class Delays(NamedTuple):
         """
         delays, levels = np.unique(self.far, return_inverse=True)
         steps = np.diff(delays)
+        # The steps share the Pade order: half of it by their lengths, and half equally.
         orders = np.ceil(self.order * (steps / steps.sum() + 1 / len(steps)) / 2).astype(int)
         u, J = functools.reduce(cascade, map(pade_pair, steps, orders))
         R = self.rest.at_matrix(J)

@@ -78,6 +78,7 @@ class Disturbance(NamedTuple):
         if not poles:
             return 0.0
         values = effort_condition(poles, discrete)
+        # This is the scale of the peak if nothing cancels. Far below it, the peak is roundoff.
         size = gramian_norm(values) * min(np.linalg.norm(self.factors[-1].value(x.point), 2) for x in poles)
         peak = self._least_norm(values)
         return peak if peak > RANK_TOL * size else 0.0
@@ -90,7 +91,7 @@ class Disturbance(NamedTuple):
             pole = next((x for x in self.marginal if coincide(x, zero)), None)
             if pole is None:
                 gains.append(float(np.linalg.norm(Y @ self.model.value(zero.point), 2)))
-            elif np.linalg.norm(Y @ pole.pole_directions(False)) > POINT_ACCURACY:
+            elif np.linalg.norm(Y @ pole.pole_directions(inputs=False)) > POINT_ACCURACY:
                 return math.inf, ""
             else:
                 untested = f"the zero at {format_point(zero.point)} is left out, as Gd has a pole there"
@@ -106,7 +107,7 @@ class Disturbance(NamedTuple):
         for x in self.marginal:
             degree = degree_at(x, poles)
             if degree == sum(x.pole_orders):
-                rows = x.pole_directions(True).conj().T
+                rows = x.pole_directions(inputs=True).conj().T  # these are [b, bd]
                 gains.append(float(np.linalg.norm(np.linalg.pinv(rows[:, :-count]) @ rows[:, -count:], 2)))
             elif degree:
                 untested = f"the pole at {format_point(x.point)} is left out, as G shares only part of Gd's"
@@ -118,7 +119,7 @@ class Disturbance(NamedTuple):
         A gain is 0 where the error of the zero could cause it.
         """
         value, beside = (self.model.value(zero.point * k) for k in (1, 1 + MATCH))
-        along = np.linalg.qr(zero.zero_directions(True))[0].conj().T @ value
+        along = np.linalg.qr(zero.zero_directions(left=True))[0].conj().T @ value
         size, part, error = (np.linalg.norm(M, axis=0) for M in (value, along, beside - value))
         gains = np.array([size, part])
         return np.where(gains > error + RANK_TOL * size, gains, 0.0)
@@ -153,6 +154,7 @@ def _poles_with_plant(plant: Plant, Gd: System, S: Structure) -> list[Point]:
 
 def _without_unstable_modes(F: Matrices, poles: list[Point], discrete: bool) -> Matrices:
     """F without the modes at these poles, which are unobservable and come first in an ordered Schur form."""
+    # The cut lies halfway between the boundary and the nearest of the poles.
     edge = min(beyond_boundary(x.point, discrete) for x in poles) / 2
     A, B, C, D, _ = balanced(F)
     T, Z, count = scipy.linalg.schur(A, sort=lambda x, y=0: beyond_boundary(x + 1j * y, discrete) > edge)
@@ -243,6 +245,7 @@ def _innovations(F: Matrices, rows: Matrices, discrete: bool) -> Matrices:
     noise = B @ scipy.linalg.null_space(D1H.conj().T)  # the part that is not measured at once
     Q = noise @ noise.conj().T
     R = np.eye(len(rows.D))
+    # The part of the noise that is measured at once goes into A, so the equation has no cross term.
     P = solve(A.conj().T - C1H @ (B @ D1H).conj().T, C1H, (Q + Q.conj().T) / 2, R)
     if not discrete:
         return Matrices(A, P @ C1H + B @ D1H, C, D @ D1H)

@@ -98,12 +98,14 @@ def least_angles(zeros: Sequence[Point], poles: Sequence[Point], loop: LoopBreak
     angles = np.zeros((len(zeros), len(poles)))
     if not angles.size:
         return angles
-    C = np.array([x.pole_directions(loop.is_input)[:, 0] for x in poles])
+    # A pole with one direction takes the angle to its projection on the orthonormal Y. One with several
+    # directions needs the principal angles.
+    directions = np.array([x.pole_directions(loop.is_input)[:, 0] for x in poles])
     several = [j for j, x in enumerate(poles) if len(x.pole_orders) > 1]
     for i, zero in enumerate(zeros):
         Y = loop.zero_directions(zero)
-        along = C @ Y.conj()
-        sines, cosines = np.linalg.norm(C - along @ Y.T, axis=1), np.linalg.norm(along, axis=1)
+        along = directions @ Y.conj()
+        sines, cosines = np.linalg.norm(directions - along @ Y.T, axis=1), np.linalg.norm(along, axis=1)
         angles[i] = np.degrees(np.arctan2(sines, cosines))
         angles[i, several] = [_principal_angles(zero, poles[j], loop)[0] for j in several]
     return angles
@@ -199,6 +201,7 @@ class _Bound(NamedTuple):
         mildest += sorted(upper(self.zeros), key=lambda x: -bandwidth(x, "zero"))
         kept = self
         for x in mildest:
+            # A point shares its form with its conjugate, so both are left out together.
             zeros, poles = ([y for y in own if y.form is not x.form] for own in (kept.zeros, kept.poles))
             fewer = _Bound(self.formula, zeros, poles)
             if fewer.at(loop) >= (1 - NEGLIGIBLE) * peak:
@@ -224,6 +227,7 @@ class _Bound(NamedTuple):
 
 def sensitivity(plant: Plant, loop: LoopBreak, w: Weight) -> LeastPeak:
     """The least peak of ``w S``. Without a weight or an unstable pole, it is 1 for any zeros at all."""
+    # S is 1 along a zero on the boundary, so the gain of the weight there is a floor for the peak.
     gains = {x: w.gain(x, loop.zero_directions(x), not loop.is_input) for x in plant.boundary_zeros(loop)}
     bound = _Bound(lambda x: x.sensitivity(w), unstable(plant.zeros), _apart(plant.poles))
     peak, loop = bound.with_dead_times(loop, max(gains.values(), default=0.0), w)
@@ -236,6 +240,7 @@ def sensitivity(plant: Plant, loop: LoopBreak, w: Weight) -> LeastPeak:
 
 def complementary(plant: Plant, loop: LoopBreak, w: Weight) -> LeastPeak:
     """The least peak of ``w T``. Without an unstable pole, it does not depend on the zeros."""
+    # T is 1 along a pole on the boundary, so the gain of the weight there is a floor for the peak.
     gains = {x: w.gain(x, x.pole_directions(loop.is_input), loop.is_input) for x in on_boundary(plant.poles)}
     bound = _Bound(lambda x: x.complementary(w), _apart(plant.zeros), unstable(plant.poles))
     peak, loop = bound.with_dead_times(loop, max(gains.values(), default=0.0), UNWEIGHTED)

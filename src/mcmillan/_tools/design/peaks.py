@@ -141,9 +141,10 @@ def _norm(M: Array) -> float:
 
 
 def _normalized(pairs: list[Pair]) -> tuple[Pair, Array]:
-    """The orthonormal pair of these, and the change of basis that gives it."""
+    """The orthonormal pair ``(U T, T^-1 J T)`` of these pairs joined as (U, J), and the basis T."""
     signals = len(pairs[0].U)
     sizes = [len(J) for _, J in pairs]
+    # Rows of the identity, stacked under U, follow the change of basis and so come out as T.
     units = np.split(np.eye(sum(sizes)), np.cumsum(sizes)[:-1], axis=1)
     stacked = [Pair(np.vstack([U, unit]), J) for (U, J), unit in zip(pairs, units)]
     U, J = orthonormal(stacked, signals)
@@ -155,6 +156,7 @@ def _unstable_part(poles: Sequence[Point], discrete: bool) -> tuple[list[Pair], 
     outputs, inputs = [], []
     for J, B, C, _, _ in principal_blocks(poles):
         if discrete:
+            # Substitute z = (s + 1) / (s - 1). That gives this B and J, but for a sign and a constant term.
             shifted = J - np.eye(len(J))
             B = 2 * np.linalg.solve(shifted, np.linalg.solve(shifted, B))
             J = cayley(J)
@@ -167,9 +169,16 @@ def input_peak(poles: Sequence[Point], discrete: bool) -> float:
     """The least norm of ``K S``: that of the inverse Hankel operator of the parts at these unstable poles.
 
     That is accurate where the least Hankel singular value is not.
+
+    The bases To and Ti that make the output and the input chains orthonormal are factors of the inverse
+    Gramians. So the singular values of ``Ti^T To`` are the reciprocals of the Hankel singular values.
     """
     outputs, inputs = _unstable_part(poles, discrete)
-    return _norm(_normalized(inputs)[1].T @ _normalized(outputs)[1]) if outputs else 0.0
+    if not outputs:
+        return 0.0
+    _, input_basis = _normalized(inputs)
+    _, output_basis = _normalized(outputs)
+    return _norm(input_basis.T @ output_basis)
 
 
 def effort_condition(poles: Sequence[Point], discrete: bool) -> Pair:

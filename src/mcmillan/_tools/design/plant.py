@@ -65,6 +65,7 @@ class Plant(NamedTuple):
             return G.transposed() if loop.is_input else G
 
         p, m = self.system.shape
+        # Far out on the real axis the delayed terms vanish, and G tends to the direct term of the others.
         D = polynomial_part(self.structure)[0, :p, :m] * (1 if entry_delays is None else entry_delays == 0)
         leading = LeadingTerms(*self.system.leading_terms())
         if loop.is_input:

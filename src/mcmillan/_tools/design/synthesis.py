@@ -89,6 +89,7 @@ class GeneralizedPlant(NamedTuple):
                 system_of(StateSpaceModel(*part(rows, columns)), own, system.accuracy), concern
             )
 
+        # The outputs are the errors z and measurements y; the inputs, the disturbances w and controls u.
         z, y, w, u, every = slice(p), slice(p, None), slice(m), slice(m, None), slice(None)
         D = without_small(G.D, system.accuracy)
         return cls(
@@ -96,7 +97,9 @@ class GeneralizedPlant(NamedTuple):
             # With every signal at the other end, the fewest modes are hidden and the fewest decisions needed.
             structure(labels.name, every, u, NOT_STABLE_POLES),
             structure(labels.name, y, every, NOT_STABLE_POLES),
-            Channel(structure("P12", z, u, NOT_STABLE), part(z, u), D[z, u], False),
-            Channel(structure("P21", y, w, NOT_STABLE), part(y, w).transposed(), D[y, w].T, True),
+            Channel(structure("P12", z, u, NOT_STABLE), part(z, u), D[z, u], is_transposed=False),
+            Channel(
+                structure("P21", y, w, NOT_STABLE), part(y, w).transposed(), D[y, w].T, is_transposed=True
+            ),
             bool(D[z, w].any()),
         )

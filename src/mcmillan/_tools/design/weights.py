@@ -77,8 +77,8 @@ class Weight(NamedTuple):
 
         On the left F is free in the complement N of Y, so only the part of ``W Y`` outside ``W N`` counts.
         """
-        own = [y for y in self.marginal if coincide(x, y)]
-        everywhere = self.is_scalar or Y.shape[1] == len(Y)
+        own = [y for y in self.marginal if coincide(x, y)]  # the weight's poles and zeros at x
+        everywhere = self.is_scalar or Y.shape[1] == len(Y)  # whether F is fixed in all directions
         has_pole = any(y.pole_orders for y in own)
         if has_pole and everywhere:
             return math.inf
@@ -93,6 +93,7 @@ class Weight(NamedTuple):
         Q, _ = np.linalg.qr(Y, "complete")
         k = Y.shape[1]
         if left:
+            # In the QR of W [N, Y], the last block of R is the part of W Y outside W N.
             _, R = np.linalg.qr(W @ np.roll(Q, -k, axis=1))
             return float(np.linalg.norm(finite(R[-k:, -k:]), 2))
         return float(np.linalg.norm(finite(W @ Q[:, :k]), 2))

@@ -75,6 +75,7 @@ class Condition(NamedTuple):
 
     def error(self, differences: Array) -> float:
         """The largest relative error, if the terms of ``G x`` are off by these columns."""
+        # Term k of G x is sum(G[i] x[k - i]), so its scale is the same convolution of sizes.
         sizes = norms(self.right.T)
         scale = ErrorScale(*(np.convolve(x, sizes)[: self.order] for x in self.scale))
         return float(scale.errors(differences.T).max())
@@ -99,7 +100,7 @@ class Condition(NamedTuple):
             return False
         for ours, theirs in ((self, other), (self.transposed(), other.transposed())):
             u = ours.right[:, : other.order]
-            factor = np.vdot(u, theirs.right) / np.vdot(u, u)
+            factor = np.vdot(u, theirs.right) / np.vdot(u, u)  # the least squares multiple
             if _differ(factor * u, theirs.right, TIE):
                 return False
             values, others = ours.right_values[:, : other.order], theirs.right_values
@@ -139,9 +140,11 @@ def zero_conditions(x: Point) -> Iterator[Condition]:
     """A condition for each zero at the point. G vanishes along it, so its next term gives the gain."""
     top = int(min(max(x.zero_orders), x.model.known_order))
     series = x.model.expand_scaled(x.site, top).between(0, top)
-    for (_, right), (_, left) in zip(zero_chains(x, False), zero_chains(x, True)):
+    for (_, right), (_, left) in zip(zero_chains(x, left=False), zero_chains(x, left=True)):
         scale = series_scale(series, series, x.model.tol, right.shape[1], vanishing=right.shape[1])
-        yield Condition(x.point, right, left, np.zeros_like(left), np.zeros_like(right), scale, True)
+        yield Condition(
+            x.point, right, left, np.zeros_like(left), np.zeros_like(right), scale, keeps_zero=True
+        )
 
 
 def _real_direction(u: Array, z: complex) -> Array:
@@ -167,6 +170,7 @@ def _apart_from(model: Expandable, poles: Site, z: complex) -> Site:
 def taylor_terms(system: System, z: complex, count: int) -> tuple[Array, ErrorScale]:
     """So many terms of G at an upper point, from the caller's own numbers; and the scale of their errors."""
     model, site, _ = system.centre(z, count - 1, with_rank=False)
+    # The site is that of poles whose uncertainty covers z, although z is not at their centre.
     if z and abs(site.point - z) > POINT_ACCURACY * abs(z):
         site = _apart_from(model, site, z)
     top = count - 1

@@ -149,6 +149,7 @@ class _Problem:
         """The start from the Taylor terms of a system with that polynomial part: its Loewner pencil."""
         D = self._oriented(polynomial)[0]
         P, conditions = self._without(polynomial, D)
+        # At one point, the divided differences of two chains of order k take the terms up to 2 k - 1.
         count = 2 * max(c.order for c in conditions)
         taylor = {}
         for k, c in enumerate(conditions):
@@ -190,6 +191,7 @@ class _Problem:
         errors: list[float] = []
         failures = []
         for find_start, keeps_infinity in self._starts():
+            # A start that loses the behaviour at infinity is only a last resort.
             if not keeps_infinity and min(errors, default=math.inf) <= DESIGN_MATCH:
                 return
             try:

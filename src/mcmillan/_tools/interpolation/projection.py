@@ -70,7 +70,9 @@ class ChainStates(NamedTuple):
     def of(cls, G: Matrices, c: Condition, solve: Solver) -> ChainStates:
         """The states that a condition drives in G; ``solve`` is the solver of ``z E - A`` at its point."""
         z = c.point if c.point.imag else c.point.real
-        return cls(_driven(G, z, solve, c.right, False), _driven(G, z, solve, c.left, True))
+        return cls(
+            _driven(G, z, solve, c.right, transposed=False), _driven(G, z, solve, c.left, transposed=True)
+        )
 
     def error(self, G: Matrices, c: Condition) -> float:
         """By how much G misses the condition, relative to the gain of the system that it was taken from."""
@@ -148,6 +150,7 @@ def _completed(V: Array, EW: Array, basis: Callable[[Array], Array]) -> Array:
     """V, with the directions of ``EW`` that it misses if it has fewer columns."""
     if V.shape[1] >= EW.shape[1]:
         return V
+    # These combinations of the columns of EW annihilate V, and would leave W^T E V short of full rank.
     missed = svd(EW.T @ V)[0][:, V.shape[1] :]
     return basis(np.hstack([V, EW.conj() @ missed]))
 
@@ -250,6 +253,7 @@ def _block(left: Condition, right: Condition, taylor: Taylor, real: bool) -> Arr
     """The block of ``Y^T E X`` for two conditions, in real and imaginary parts for a conjugate pair."""
     e = _divided_differences(left, right, taylor)
     if real and right.point.imag:
+        # The real and imaginary parts of the right chain are half the sum and difference with its conjugate.
         mirrored = _divided_differences(left, right.conjugate(), taylor)
         e = np.stack([(e + mirrored) / 2, (e - mirrored) / 2j], axis=2).reshape(len(e), -1)
     return _real_columns(e.T, left, real).T
@@ -268,6 +272,7 @@ def loewner_model(
     E = np.block([[_block(a, b, taylor, real) for b in conditions] for a in conditions])
     rows, columns = map(power_of_two, equilibrate(np.abs(E) + EPS * np.abs(E).max()))
     model = Balance(1 / rows, columns).apply(Matrices(E @ J - B @ U, B, C, D, E))
+    # In the Loewner pencil, the states of a condition are its own unit vectors, but for the scaling.
     states, start = [], 0
     for c in conditions:
         width = 2 if real and c.point.imag else 1

@@ -197,7 +197,7 @@ class _Search:
         To keep both null spaces leaves the most freedom for the zeros. That takes a change of C as well as of
         B, so it starts from the models that keep the left one.
         """
-        right, left = (null_chains(self.S, order, side) for side in (False, True))
+        right, left = (null_chains(self.S, order, left=is_left) for is_left in (False, True))
         prepared = [x.model for x in self._fitted(starts, [[]], left)]
         one_sided = self._fitted(starts, self.zero_lists, right) + self._fitted(starts, self.zero_lists, left)
         return one_sided + self._fitted(prepared, self.zero_lists, right + left)
@@ -226,6 +226,7 @@ class _Search:
         report("reduced models of order", order, self.S.degree)
         states = order - len(self.not_stable.A)
         if not states:
+            # With no stable state, the whole stable part is lost.
             return [Fitted(1.0, _truncated(self.stable, 0))]
         starts = [_truncated(G, states) for G in self.balanced if states <= len(G.A)]
         may_gain_rank = self.S.global_form.rank < self._highest_rank(order)
@@ -247,6 +248,7 @@ class _Search:
         not_stable = sum(sum(x.pole_orders) for x in T.poles if x.region != "stable")
         if not all(kept) or not_stable > len(self.not_stable.A):
             return None
+        # Each old zero that need not be kept accounts for the nearest new one. The rest have been gained.
         new = _not_stable_zeros(T, kept)
         for z in _not_stable_zeros(S, self.zeros)[: len(new)]:  # those not listed may move
             new.pop(int(np.abs(np.array(new) - z).argmin()))
@@ -267,6 +269,7 @@ class _Search:
         """The model of least H2 error, or one with fewer flaws if that is worth its larger error."""
         passing = self._passing(orders)
         least, best = next(passing, (0.0, None))
+        # ``most`` is the largest H2 error that is worth paying to be rid of the worst flaw.
         while best and any(best.flaws):
             if best.mismatch.error > UNLIKE:
                 most = math.inf
@@ -286,6 +289,7 @@ class _Search:
         highest = order
         if order > len(self.not_stable.A):
             highest = min(order, len(self.not_stable.A) + max(len(G.A) for G in self.balanced))
+        # The orders are tried from the highest down, in groups that compete.
         for top in range(highest, self.fewest - 1, -COMPETING):
             if best := self._best_among(range(top, max(top - COMPETING, self.fewest - 1), -1)):
                 return best

@@ -98,6 +98,7 @@ def null_chains(S: Structure, order: int, left: bool) -> list[Chains]:
     chains = []
     for z, G in zip(points.tolist(), values.swapaxes(1, 2) if left else values):
         rows, columns = equilibrate(np.abs(G))
+        # The right singular vectors beyond the normal rank span the null space of the equilibrated value.
         for v in svd(rows[:, None] * G * columns)[2][S.global_form.rank :]:
             one_sided = Chains(z, (columns * v.conj())[:, None], np.zeros((len(G), 1)))
             chains.append(one_sided.transposed() if left else one_sided)
@@ -124,7 +125,7 @@ class ZeroEquations:
         targets = []
         for x in upper(zeros):
             target = stable if x.pole_orders and x.region != "stable" else cancelling
-            for right, left in zip(zero_chains(x, False), zero_chains(x, True)):
+            for right, left in zip(zero_chains(x, left=False), zero_chains(x, left=True)):
                 self.chains.append(Chains(x.point, right.terms, left.terms))
                 targets.append(_values(target, self.chains[-1]))
         self.chains += null
@@ -185,7 +186,11 @@ def _on_states(R: Array, X: Array) -> Array:
 
 
 def _least_change(parts: Sequence[Array], inverses: Sequence[Array]) -> Array:
-    """The map from what ``hstack(parts) @ x`` lacks to the change in x that is least in the metrics."""
+    """The map from what ``hstack(parts) @ x`` lacks to the change in x that is least in the metrics.
+
+    With ``inverses`` the ``R^-1`` of each part's metric, the change is ``R^-1 pinv(M R^-1)`` times the
+    residual. The rows are scaled to norm 1 first, so that the cut-off of ``pinv`` treats all equations alike.
+    """
     scaled = np.hstack([_on_states(R.T, M.T).T for M, R in zip(parts, inverses)])
     sizes = np.linalg.norm(scaled, axis=1)
     sizes[sizes == 0] = 1
@@ -301,6 +306,7 @@ class H2Problem:
         """Models with the A of the small system that meet the equations, from several starts."""
         if (beyond_boundary(np.linalg.eigvals(small.A), self.discrete) >= 0).any():
             return  # the cut fell between equal Hankel singular values
+        # Each start says whether B and C are first changed jointly, and whether C is fitted before B.
         starts = [(False, False)]
         if small.D.size > 1 and len(equations.target):
             starts += [(False, True), (True, False)]

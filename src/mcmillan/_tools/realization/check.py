@@ -225,6 +225,7 @@ class Reference:
         """
         if self.values.shape[1:] == (1, 1):
             return self
+        # The noise sets a floor, so that an entry which is all noise is not held to a relative `MATCH`.
         peaks = (np.abs(self.values) + noise_level(self.noise) / MATCH).max(axis=0, initial=0)
         weights = np.outer(*equilibrate(peaks))
         np.divide(1, peaks, out=weights, where=peaks > TINY)
@@ -256,6 +257,7 @@ class Reference:
         significance = significance_of(gains, norms(noise_level(self.noise)))
         surest = np.where(gains >= FADED * gains.max(), significance, 0).argmax()
         z = self.points[surest]
+        # The products are taken as sums of logarithms, which do not overflow.
         return self.read[surest, 0, 0] * np.exp(np.log(z - poles).sum() - np.log(z - zeros).sum())
 
     def mismatch(self, values: Array, least_gain: float = 0.0) -> Mismatch:
@@ -288,6 +290,7 @@ def series_scale(read: Expansion, given: Expansion, tol: float, order: int, vani
     or past the ``vanishing`` ones of a zero.
     """
     count = min(len(read.coeffs), len(given.coeffs))
+    # In the unit of the series, r is about 1, so the gain is a running maximum.
     terms = given.coeffs[:count] * (read.unit / given.unit) ** np.arange(count)[:, None, None]
     noise = norms(noise_level(read.noise))[:count]
     cleared = norms(read.coeffs[:count] - terms)

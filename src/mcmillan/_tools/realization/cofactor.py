@@ -58,7 +58,7 @@ def _outer_terms(model: Adapter, site: Site, transposed: bool) -> list[tuple[int
 
 
 def _polynomial_part(G: list[tuple[int, Array]], X: dict[int, Array]) -> Array:
-    """That of the product of two sums of powers, without roundoff."""
+    """The polynomial part of ``G X`` without roundoff. Both are given as matrices by their powers of t."""
     shape = max(max(j for j, _ in G) + max(X), 0) + 1, len(G[0][1]), X[max(X)].shape[1]
     terms, sizes = np.zeros(shape, complex), np.zeros(shape)
     for (j, g), (k, x) in itertools.product(G, X.items()):
@@ -77,7 +77,7 @@ def _network(P: Array) -> Network:
 def _about_a_point(
     model: Adapter, side: OneSidedForm, G: Matrices, X: dict[int, Array]
 ) -> Iterator[Matrices]:
-    """With every power of t as one of A; and then with only the negative ones so."""
+    """Two realizations of M at a finite point, by the two ways at the top of this module."""
     z = side.site.point
     site = model.site_at(side.site) if model is not side.model else side.site
     A, B, C, _, _ = _without_modes_at(G, z, site.size)
@@ -85,9 +85,11 @@ def _about_a_point(
     zero, identity = 0 * X[max(X)], np.eye(len(side.indices))
     driven = {k: np.linalg.matrix_power(A, k) @ B @ x for k, x in X.items()}
     outer = _outer_terms(model, site, side.transposed)
+    # For k > 0, t**k (t - A)^-1 is (t - A)^-1 A**k plus a polynomial, which these Markov parameters give.
     markov = [(-1 - k, C @ np.linalg.matrix_power(A, k) @ B) for k in range(max(X))]
     rest = Matrices(A, sum(driven.values(), B @ zero), C, C @ B @ zero)
     yield summed([Network(rest), _network(_polynomial_part(outer + markov, X))]).matrices.translated(z)
+    # In the second, the positive powers and the constant of X stay a polynomial factor at the input.
     B = np.hstack([B, sum((x for k, x in driven.items() if k < 0), B @ zero)])
     inputs = np.array([np.vstack([X.get(k, zero), identity * (k == 0)]) for k in range(max(*X, 0) + 1)])
     chained = product(Network(Matrices(A, B, C, np.zeros((len(C), B.shape[1])))), _network(inputs))
@@ -116,12 +118,14 @@ def _about_infinity(model: Adapter, side: OneSidedForm, G: Matrices, X: dict[int
 
 def cofactor_matrices(model: Adapter, side: OneSidedForm, discrete: bool) -> Matrices:
     """The M of the form, from a ``model`` of G that is known everywhere. It warns if M misses its values."""
+    # X = N Lambda^-1 by its powers of t: column j of N is divided by t**indices[j].
     X: dict[int, Array] = {}
     for j, index in enumerate(side.indices):
         for k, term in enumerate(side.clean_N[:, :, j], -index):
             if term.any():
                 X.setdefault(k, np.zeros_like(side.clean_N[0]))[:, j] = term
     is_finite = cmath.isfinite(side.site.point)
+    # The check takes generic points, about 1 in discrete time, and the point itself if that is finite.
     points = np.append(discrete + sample_points(model)[:RANK_SAMPLES], [side.site.point] * is_finite)
 
     def checked(M: Matrices) -> tuple[float, Matrices]:

@@ -34,6 +34,7 @@ def _pivots(M: Array, count: int) -> tuple[Array, Array]:
     """Rows and columns of a well-conditioned square part of M, whatever its units."""
     rows, columns = equilibrate(np.abs(M) + ROUNDING * np.abs(M).max())
     M = rows[:, None] * M * columns
+    # The permutation of a pivoted QR picks the columns, and that of their transpose picks the rows.
     chosen = scipy.linalg.qr(M, mode="r", pivoting=True)[1][:count]
     return scipy.linalg.qr(M[:, chosen].T, mode="r", pivoting=True)[1][:count], chosen
 
@@ -63,6 +64,7 @@ def _candidates(S: Structure) -> Iterator[Matrices]:
     m = S.model.shape[0]
     unsolved = swapped(realize(S, minimal=True), m)
     with contextlib.suppress(np.linalg.LinAlgError):
+        # Each zero of G at infinity is a pole of the inverse there, whose chain takes one more state.
         H = _condensed(unsolved, S.degree + len(S.infinity.zero_orders))
         if H.E is not None and not S.infinity.zero_orders:  # the inverse is proper
             H = Matrices(np.linalg.solve(H.E, H.A), np.linalg.solve(H.E, H.B), H.C, H.D)
@@ -77,6 +79,7 @@ def _candidates(S: Structure) -> Iterator[Matrices]:
 
 def _ranking(x: Checked) -> tuple[Any, ...]:
     """Lower is better. One without E goes first if its values are right, even if its analysis is in doubt."""
+    # The first three of the ranking are the two errors and the number of faults. Doubt comes after them.
     return x.result.ranking[:3], x.matrices.E is not None, x.result.ranking
 
 

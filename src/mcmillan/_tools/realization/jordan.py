@@ -68,6 +68,7 @@ def chains_with_states(G: Matrices, zeros: list[Point], left: bool, real: bool) 
     n, m = G.B.shape
     if not (n and zeros):
         return {x: zero_chains(x, left) for x in zeros}
+    # Only the map from input to state is needed, so C and D are placeholders and no state is pruned.
     to_states = Matrices(G.A, G.B if real else G.B.astype(complex), np.ones((1, n)), np.zeros((1, m)), G.E)
     model = StateSpaceAdapter.of(to_states, zeros[0].model.tol, prune=False)
     chains: dict[Point, list[Chain]] = {x: [] for x in zeros}
@@ -135,6 +136,8 @@ def orthonormal(pairs: list[Pair], signals: int) -> Pair:
         own = slice(done, done + len(block))
         block, Z = scipy.linalg.schur(block)
         X = X @ Z
+        # This is block Gram-Schmidt. The inner product of two pairs solves J1^H Q + Q J2 = U1^H U2. The part
+        # along the finished pairs is subtracted, and the Cholesky factor of its Gramian scales the rest.
         before = U[:signals, :done].conj().T
         if done:
             X = X - U[:, :done] @ sylvester(J[:done, :done].conj().T, block, before @ X[:signals])
@@ -159,7 +162,7 @@ def principal_part(x: Point) -> tuple[Array, Array, Array]:
     order = x.pole_orders[0]
     p, m = x.model.shape
     series = x.model.expand(x.site, 0).between(-order, -1)
-    C, N = joined([pair(Chain(0, terms), False) for _, terms in pole_chains(x)], p)
+    C, N = joined([pair(Chain(0, terms), real=False) for _, terms in pole_chains(x)], p)
     observed = np.vstack(list(itertools.accumulate([N / series.unit] * (order - 1), np.matmul, initial=C)))
     # Weighed by their uncertainty, outputs that hold only rounding errors here stay small.
     rows = np.tile(equilibrate(noise_level(series.noise).max(axis=0))[0], order)[:, None]
@@ -195,9 +198,11 @@ def principal_blocks(poles: Iterable[Point]) -> list[Matrices]:
     blocks = []
     for x in upper(poles):
         real = x.model.real
-        inputs = np.split(principal_part(x)[1], np.cumsum(x.pole_orders)[:-1])
+        _, whole_B, _ = principal_part(x)
+        inputs = np.split(whole_B, np.cumsum(x.pole_orders)[:-1])
         for chain, B in zip(pole_chains(x), inputs):
             if real and x.point.imag:
+                # A chain and its conjugate add up to 2 Re(C B) = Re(C) 2 Re(B) - Im(C) 2 Im(B).
                 B = np.stack([2 * B.real, -2 * B.imag], axis=1).reshape(2 * len(B), -1)
             C, J = pair(chain, real)
             blocks.append(Matrices(J, B.real if real else B, C, np.zeros(x.model.shape)))

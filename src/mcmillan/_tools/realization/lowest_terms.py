@@ -31,6 +31,7 @@ LOST_IN_COEFFICIENTS = (
 
 def _monic(roots: Array, real: bool) -> Array:
     """The polynomial with these roots, without what rounding leaves where its terms cancel."""
+    # With the roots -|r| no terms cancel, so that polynomial has the size of the terms in each coefficient.
     c, size = (np.atleast_1d(np.poly(x)) for x in (roots, -np.abs(roots)))
     return np.where(np.abs(c) <= DEFAULT_TOL * size, 0, c.real if real else c)
 
@@ -81,9 +82,9 @@ def _lowest_terms(entry: Adapter, reference: Reference, whole: Analysis) -> _Quo
         return _Quotient(np.zeros(1), np.ones(1), doubts)
     if given := _own_coefficients(entry, global_form, whole.adapter.center):
         return _Quotient(*given, doubts)
-    zeros = roots_of(global_form.poles_and_zeros, 1, entry.real)[0]
+    zeros, _ = roots_of(global_form.poles_and_zeros, sign=1, real=entry.real)
     shared = _shared([x for x in global_form.poles if x.pole_degree], whole.adapter)
-    poles = roots_of(shared, -1, entry.real)[0]
+    poles, _ = roots_of(shared, sign=-1, real=entry.real)
     gain = reference.gain(zeros, poles)
     num = (gain.real if entry.real else gain) * _monic(zeros, entry.real)
     den = _monic(poles, entry.real)
@@ -102,12 +103,12 @@ def _entry(
     Such terms hide in G beside the other entries, and show only in the entry alone. In ``rounded``, the
     normwise reading, they are noise. It stands if it still gives the entry's values, or ends a doubt.
     """
-    kind: Any = type(whole.adapter)
+    adapter_class: Any = type(whole.adapter)
     own = reference.entry(i, j)
-    simpler = rounded and _lowest_terms(kind(rounded.entry(i, j)), own, whole)
+    simpler = rounded and _lowest_terms(adapter_class(rounded.entry(i, j)), own, whole)
     if simpler and not simpler.doubts and (result := simpler.checked(own)).passed:
         return simpler, result
-    literal = _lowest_terms(kind(whole.adapter.reading.entry(i, j)), own, whole)
+    literal = _lowest_terms(adapter_class(whole.adapter.reading.entry(i, j)), own, whole)
     if literal.doubts and simpler and not simpler.doubts and not simpler.num.any():
         without = reference.values.copy()  # an entry that is all roundoff is measured by the whole of G
         without[:, i, j] = 0
@@ -126,6 +127,9 @@ def lowest_terms(system: RationalSystem) -> tuple[list[list[Array]], list[list[A
     with working():
         whole = system.analysis
         reference = Reference.of(S)
+        # Roundoff in a computed realization can give an entry false zeros near 0 or infinity. In this second
+        # reading even an exact zero may be off by a rounding, so those drop out as noise, and `_entry` tries
+        # it first. It is None for a model that is typed, or has no states.
         rounded = whole.adapter.reading.normwise(ROUNDING)
         for i, j in np.ndindex(p, m):
             report("entries", i * m + j, p * m)
@@ -134,5 +138,6 @@ def lowest_terms(system: RationalSystem) -> tuple[list[list[Array]], list[list[A
             doubts += [replace(doubt, entry=(i, j)) for doubt in own]
             results.append(result)
     warn_of(Doubts(doubts[:NAMED]), system, Call())
+    # Only the worst entry is warned of.
     max(results, key=lambda x: x.ranking).warn("transfer function", system.labels, LOST_IN_COEFFICIENTS)
     return num, den

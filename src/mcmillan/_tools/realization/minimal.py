@@ -55,6 +55,7 @@ def _members(schur: Schur, sites: list[Site], real: bool) -> list[Array]:
         points = np.concatenate([points, points[points.imag > 0].conj()])
     if len(points) != len(schur.T):
         raise np.linalg.LinAlgError("the realization does not have the modes of the analysis")
+    # An assignment gives each eigenvalue to one site only. Those of the conjugate sites are dropped.
     positions = scipy.optimize.linear_sum_assignment(np.abs(points[:, None] - schur.eigenvalues) ** 2)[1]
     return np.split(positions, np.cumsum([x.size for x in sites]))[:-1]
 
@@ -97,6 +98,7 @@ def projected(S: Structure, keep_stable: bool = False) -> Matrices:
         unobservable.append(subspace.V @ hidden.unobservable)
         uncontrollable.append((hidden.uncontrollable @ subspace.W).T)
     columns, rows = (_side_by_side(part, model.real) for part in (unobservable, uncontrollable))
+    # The uncontrollable states are the unobservable ones of the transpose, and go second.
     G, rows = without_unobservable(G, columns, rows.T)
     return without_unobservable(G.transposed(), rows.T, rows)[0].transposed()
 
@@ -126,7 +128,8 @@ def _candidates(S: Structure) -> Iterator[Matrices]:
 def _from_factors(S: Structure, reference: Reference) -> Matrices:
     """A proper scalar G as a cascade of its poles and zeros, whose exact zeros hold the relative degree."""
     real = S.model.real
-    zeros, poles = (roots_of(S.global_form.poles_and_zeros, sign, real)[0] for sign in (1, -1))
+    zeros, _ = roots_of(S.global_form.poles_and_zeros, sign=1, real=real)
+    poles, _ = roots_of(S.global_form.poles_and_zeros, sign=-1, real=real)
     gain = reference.gain(zeros, poles)
     return cascade(zeros, poles, gain.real if real else gain, real, S.labels.discrete)
 
@@ -214,6 +217,7 @@ def matrices_of(system: RationalSystem) -> Matrices:
         return own
     S = system.structure
     given = S.adapter.as_given.realization()
+    # A minimal realization has a state for each pole, and one more for each chain at infinity.
     if S.doubts or len(given.A) == S.degree + len(S.infinity.pole_orders):
         return given
     found = minimal_of(S, as_operand=True)

@@ -113,6 +113,7 @@ class Follower:
         """The root that each branch takes at the value; None for those that are left over."""
         z = np.array([root.point.place for root in roots], complex) - self.origin
         with np.errstate(all="ignore"):
+            # The cost, from the top of this module, has a row for each branch and a column for each root.
             cost = self._distances(value, z) ** 2 + HIT**2
             steps = np.nan_to_num(np.abs(self.z[2] - self.z[1]) / np.abs(self.z[1:]).sum(axis=0))
         row: list[Root | None] = [None] * len(cost)
@@ -143,7 +144,9 @@ class Branches:
 
     @classmethod
     def of(cls, kind: Kind, values: Array, structures: Sequence[Structure]) -> Branches:
+        """The branches through these structures, one for each value, matched from the first value on."""
         roots = [roots_at(S, kind) for S in structures]
+        # The origin is 1 in discrete time, and else 0.
         count, origin = max(map(len, roots)), float(structures[0].labels.discrete)
         follower = Follower(count, kind, origin)
         rows: list[list[Root | None]] = []

@@ -38,7 +38,10 @@ class Change(NamedTuple):
 
 
 class _Step:
-    """One branch between the rows ``first`` and ``last``, where it is finite and in different regions."""
+    """One branch between the rows ``first`` and ``last``, where it is finite and in different regions.
+
+    Its chart is the coordinate in which it is followed: z, or ``1 / z`` if it passes through infinity.
+    """
 
     def __init__(self, branches: Branches, branch: int, first: int, last: int) -> None:
         self.branches, self.branch, self.first, self.last = branches, branch, first, last
@@ -80,6 +83,7 @@ class _Step:
             branches = self.branches
             follower = branches.follower(range(max(self.first - 1, 0), self.first))
             below, above = max(v for v in self.known if v < value), min(v for v in self.known if v > value)
+            # The nearer value goes in last, since the prediction starts from the last place.
             for known in sorted((below, above), key=lambda v: -abs(v - value)):
                 follower.add(known, self.known[known])
             S = analyse(value)
@@ -107,14 +111,14 @@ class _Step:
     def interpolated(self) -> Change:
         """By a straight line in the branch's chart."""
         if (value := self._boundary_end()) is not None:
-            return self._change(value, self._place(value), False)
+            return self._change(value, self._place(value), refined=False)
         z = np.array([self._place(self.start), self._place(self.stop)])
         before, after = beyond_boundary(z, self.discrete)
         share = float(before / (before - after))
         value = self.start + share * (self.stop - self.start)
         if self.through_infinity and self.last == self.first + 2:  # it is infinite at the value in between
-            return Change(float(self.branches.values[self.first + 1]), math.inf, self.branch, False)
-        return self._change(value, complex(z[0] + share * (z[1] - z[0])), False)
+            return Change(float(self.branches.values[self.first + 1]), math.inf, self.branch, refined=False)
+        return self._change(value, complex(z[0] + share * (z[1] - z[0])), refined=False)
 
     def refined(self, analyse: Analyse) -> Change:
         """By Brent's method on the distance from the boundary; by bisection where the branch leaves that."""
@@ -134,7 +138,7 @@ class _Step:
         ends = max(abs(beyond(self.start)), abs(beyond(self.stop)))
         if DEPARTURE_ACCURACY * ends < abs(beyond(value)) < ends / DEPARTURE_ACCURACY:  # it jumps there
             return self.interpolated()._replace(value=value)
-        return self._change(value, self._place(value), True)
+        return self._change(value, self._place(value), refined=True)
 
     def _departure(self, inside: float, analyse: Analyse) -> Change:
         """The last value at which the branch is on the boundary. The first try is beside the known one."""
@@ -145,12 +149,13 @@ class _Step:
             x = self._look(value, analyse)
             inside, outside = (value, outside) if x and x.region == "boundary" else (inside, value)
             value = (inside + outside) / 2
+        # A branch that has grown far beyond both ends of the step leaves the boundary at infinity.
         last, *ends = (
             abs(x.place) if (x := self._point(v)) else 0.0 for v in (inside, self.start, self.stop)
         )
         if last > ESCAPE * max(ends):
-            return Change(inside, math.inf, self.branch, True)
-        return self._change(inside, self._place(inside), True)
+            return Change(inside, math.inf, self.branch, refined=True)
+        return self._change(inside, self._place(inside), refined=True)
 
 
 def changes_of(branches: Branches, analyse: Analyse | None) -> list[Change]:
