@@ -86,9 +86,6 @@ class PolynomialAdapter(Adapter):
         self.errors = np.ascontiguousarray(np.moveaxis(reading.errors.num, -1, 0)[: len(self.coeffs)])
         self.noise = error_samples(self.errors, "num")
 
-    def _find_poles(self) -> list[Site]:
-        return []
-
     def shifted_coefficients(self) -> Array | None:
         return self.coeffs if self.center else None
 
