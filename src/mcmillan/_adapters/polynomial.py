@@ -86,9 +86,6 @@ class PolynomialAdapter(Adapter):
         self.errors = np.ascontiguousarray(np.moveaxis(reading.errors.num, -1, 0)[: len(self.coeffs)])
         self.noise = error_samples(self.errors, "num")
 
-    def _find_poles(self) -> list[Site]:
-        return []
-
     def shifted_coefficients(self) -> Array | None:
         return self.coeffs if self.center else None
 
@@ -102,6 +99,7 @@ class PolynomialAdapter(Adapter):
         return (weights @ coeffs).reshape(shape), noise.reshape(len(noise), *shape)
 
     def expand(self, site: Site, order: int) -> Expansion:
+        """Each term is a binomial sum of the coefficients. At infinity, the highest power of lam leads."""
         powers = np.arange(len(self.coeffs))[:, None]
         if cmath.isinf(site.point):
             unit = 1 / float(power_of_two(2 * self.scale))
@@ -144,6 +142,7 @@ class PolynomialAdapter(Adapter):
         return UncertainRealization(matrices, errors, self.tol).scaled(balance(matrices))
 
     def eigenzeros(self) -> list[Eigenzero] | None:
+        """The zeros as the poles of the inverse, whose residues ``C v w^T B`` give their null vectors."""
         try:
             spectrum = Spectrum(self._inverse)
         except SingularPencil:

@@ -19,7 +19,7 @@ from ..._analysis.doubts import warn
 from ..._analysis.point import Point, Structure
 from ..._analysis.rational.local_form import roots_of
 from ..._kernels.arrays import Array
-from ..._kernels.constants import MATCH, POINT_ACCURACY, ROUNDING
+from ..._kernels.constants import MATCH, POINT_ACCURACY, ROUNDING, WORKING_ACCURACY
 from ..._kernels.linalg.clusters import Site
 from ..._kernels.linalg.dense import sparse_if_faster
 from ..._kernels.linalg.schur import Schur
@@ -34,7 +34,6 @@ from ..._systems.rational import RationalSystem
 from ..._systems.warned import structure_of
 from .check import (
     Checked,
-    CheckResult,
     Reference,
     best_of,
     centred,
@@ -55,6 +54,7 @@ def _members(schur: Schur, sites: list[Site], real: bool) -> list[Array]:
         points = np.concatenate([points, points[points.imag > 0].conj()])
     if len(points) != len(schur.T):
         raise np.linalg.LinAlgError("the realization does not have the modes of the analysis")
+    # An assignment gives each eigenvalue to one site only. Those of the conjugate sites are dropped.
     positions = scipy.optimize.linear_sum_assignment(np.abs(points[:, None] - schur.eigenvalues) ** 2)[1]
     return np.split(positions, np.cumsum([x.size for x in sites]))[:-1]
 
@@ -97,6 +97,7 @@ def projected(S: Structure, keep_stable: bool = False) -> Matrices:
         unobservable.append(subspace.V @ hidden.unobservable)
         uncontrollable.append((hidden.uncontrollable @ subspace.W).T)
     columns, rows = (_side_by_side(part, model.real) for part in (unobservable, uncontrollable))
+    # The uncontrollable states are the unobservable ones of the transpose, and go second.
     G, rows = without_unobservable(G, columns, rows.T)
     return without_unobservable(G.transposed(), rows.T, rows)[0].transposed()
 
@@ -126,7 +127,8 @@ def _candidates(S: Structure) -> Iterator[Matrices]:
 def _from_factors(S: Structure, reference: Reference) -> Matrices:
     """A proper scalar G as a cascade of its poles and zeros, whose exact zeros hold the relative degree."""
     real = S.model.real
-    zeros, poles = (roots_of(S.global_form.poles_and_zeros, sign, real)[0] for sign in (1, -1))
+    zeros, _ = roots_of(S.global_form.poles_and_zeros, sign=1, real=real)
+    poles, _ = roots_of(S.global_form.poles_and_zeros, sign=-1, real=real)
     gain = reference.gain(zeros, poles)
     return cascade(zeros, poles, gain.real if real else gain, real, S.labels.discrete)
 
@@ -153,11 +155,6 @@ def _checked_candidates(S: Structure, reference: Reference) -> Iterator[Checked]
         yield checked(_from_factors(S, reference))
 
 
-def _keeps_digits(result: CheckResult) -> bool:
-    """Whether a realization is fit to build on, even if its own analysis is in doubt."""
-    return not result.faults and result.mismatch.error <= OPERAND_MATCH
-
-
 def minimal_of(S: Structure, *, as_operand: bool = False) -> Checked:
     """The best minimal realization that can be found. It has an E if G is improper.
 
@@ -169,7 +166,7 @@ def minimal_of(S: Structure, *, as_operand: bool = False) -> Checked:
     G, result = best_of(
         _checked_candidates(T, reference),
         passes=lambda x: x.result.passed and x.result.mismatch.error <= goal,
-        ranking=lambda x: (not (as_operand and _keeps_digits(x.result)), x.result.ranking),
+        ranking=lambda x: x.result.ranking,
     )
     return Checked(G.translated(center), result)
 
@@ -208,16 +205,18 @@ def matrices_of(system: RationalSystem) -> Matrices:
     """A realization to build on: the caller's own matrices, if the model has states.
 
     Otherwise it is a minimal one, if that is sure and passes the check. Else it is the adapter's, which holds
-    the coefficients as they are.
+    the coefficients as they are. Its copies of stable modes do less harm than the loss of a further digit.
     """
     if own := system.own_matrices():
         return own
     S = system.structure
     given = S.adapter.as_given.realization()
+    # A minimal realization has a state for each pole, and one more for each chain at infinity.
     if S.doubts or len(given.A) == S.degree + len(S.infinity.pole_orders):
         return given
     found = minimal_of(S, as_operand=True)
-    return found.matrices if found.result.passed or _keeps_digits(found.result) else given
+    allowed = WORKING_ACCURACY if all(x.region == "stable" for x in S.poles) else MATCH
+    return found.matrices if found.result.passed and found.result.mismatch.error <= allowed else given
 
 
 def without_e(G: Matrices, system: RationalSystem, improper: str) -> tuple[Matrices, bool]:
