@@ -8,6 +8,7 @@ function or a kind of model.
 """
 
 import argparse
+import itertools
 import math
 import tracemalloc
 import warnings
@@ -32,6 +33,7 @@ EXACT_STATES = 100
 POINTS = np.array([0.5j, -0.5j, 2j, -2j])
 FREQUENCIES = np.geomspace(0.01, 100, 500)
 SWEEP = np.linspace(1, 2, 10)
+GAINS = itertools.count(1)
 BOX = (0.01, 4), (-2, 2)
 
 
@@ -184,9 +186,9 @@ def cell(name, kind, n):
     ours, _, theirs = CALLS[name]
     if name == "smith_mcmillan" and n > EXACT_STATES:
         return "", math.nan
-    own = speed.least(ours, partial(kind, n))
-    base = speed.least(theirs, lambda gain: kind(n, gain).plain)
-    return f"{own:9.4f} s{own / base:8.1f} x{peak_megabytes(ours, kind(n, 64)):7.1f} MB", own / base
+    own = speed.least(ours, lambda _: kind(n, next(GAINS)))
+    base = speed.least(theirs, lambda _: kind(n, next(GAINS)).plain)
+    return f"{own:9.4f} s{own / base:8.1f} x{peak_megabytes(ours, kind(n, next(GAINS))):7.1f} MB", own / base
 
 
 def main():

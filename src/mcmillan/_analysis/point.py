@@ -115,7 +115,11 @@ class OneSidedForm:
         """The column of N for each zero, turned to start with its direction, without idle terms."""
         vectors = []
         for j, u in enumerate(directions.T, len(self.indices) - directions.shape[1]):  # the zeros come last
-            x = (self.clean_N if clean else self.N)[: self.indices[j] - min(self.indices[0], 0), :, j]
+            terms = self.indices[j] - min(self.indices[0], 0)
+            if terms == 1 and not clean:  # the direction is all of it, and may have come without N
+                vectors.append(u[None, :, None])
+                continue
+            x = (self.clean_N if clean else self.N)[:terms, :, j]
             # The first term is a multiple of u, and this factor aligns its phase with u.
             x = x * np.vdot(x[0], u)
             x[0] = u * (x[0] != 0) if clean else u

@@ -17,6 +17,7 @@ import scipy.sparse
 
 from ..arrays import BATCH, Array
 from ..constants import MATCH, OFF_AXES
+from ..limits import SMALL_STATES
 from ..linalg.dense import sparse_if_faster, times
 from ..linalg.lu import NARROW_BAND, AtPole, BandedPencil, factorize
 from .balance import balanced
@@ -76,10 +77,10 @@ def _at_once(G: Matrices, z: Array) -> Array:
 def values_at(G: Matrices, z: Array) -> Array:
     """``C (z E - A)^-1 B + D``, with the points along the first axis. Raises `AtPole` at a mode."""
     values = np.full((len(z), *G.D.shape), np.nan, np.result_type(z, *(M.dtype for M in G.present)))
-    is_dense = not any(map(scipy.sparse.issparse, G.present))
-    if is_dense and len(G.B) and len(z) >= MANY_POINTS and np.isfinite(z).all():
+    may_be_dense = len(G.B) <= SMALL_STATES or not any(map(scipy.sparse.issparse, G.present))
+    if may_be_dense and len(G.B) and len(z) >= MANY_POINTS and np.isfinite(z).all():
         with contextlib.suppress(AtPole, np.linalg.LinAlgError), np.errstate(all="ignore"):
-            found = _at_once(G, z)
+            found = _at_once(G.map(lambda M: M.toarray() if scipy.sparse.issparse(M) else M), z)
             values[:] = found if np.iscomplexobj(values) else found.real
     for i in np.flatnonzero(~np.isfinite(values).all(axis=(1, 2))):
         values[i] = G.C @ factorize(G.A, G.E, z[i])(G.B) + G.D
