@@ -10,6 +10,8 @@ import numpy as np
 import scipy.io
 import scipy.sparse
 
+import mcmillan as mm
+
 EXAMPLES = Path(__file__).parents[1] / "examples"
 
 
@@ -65,6 +67,13 @@ def test_the_accuracy_benchmark_tells_right_from_wrong(tmp_path):
 
 def test_the_speed_benchmark_runs():
     assert run("benchmarks/speed.py", "--quick").count("x baseline") == 5
+
+
+def test_the_benchmark_of_all_functions_covers_them():
+    calls = (EXAMPLES / "benchmarks" / "functions.py").read_text()
+    assert all(f'"{name}": (' in calls for name in mm.__all__ if name.islower())
+    lines = run("benchmarks/functions.py", "descriptor", "--states", "6").splitlines()
+    assert len(lines) > 20 and all(line.endswith("MB") for line in lines[1:-1])
 
 
 def test_the_accuracy_benchmark_counts_computed_models():
