@@ -239,6 +239,10 @@ class Adapter(Evaluable):
         """G with the normwise errors that other tools have, if those are larger."""
         return self.evaluate(points)
 
+    def modal_values(self, points: Array) -> tuple[Array, Array] | None:
+        """G alone from a modal form, and the size of that form's errors; None if there is none that pays."""
+        return None
+
     def expand_poles(self, sites: list[Site], order: int) -> tuple[Array, Array] | None:
         """The stack of the terms from the power -1 at these sites, or None if there is no quick way.
 

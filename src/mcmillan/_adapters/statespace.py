@@ -378,6 +378,10 @@ class StateSpaceAdapter(Adapter):
         other.spectrum = other.response.spectrum = self.spectrum.for_model(other.model)
         return other
 
+    def modal_values(self, points: Array) -> tuple[Array, Array] | None:
+        fractions = self.response.fractions_for(len(points))
+        return fractions.values(points) if fractions else None
+
     def expand_poles(self, sites: list[Site], order: int) -> tuple[Array, Array] | None:
         if not (fractions := self.response.fractions_for(SERIES_POINTS * len(sites))):
             return None

@@ -205,7 +205,7 @@ class NetworkSystem(DelayedSystem):
         return cast(StateSpaceAdapter, self.rational_analysis.adapter)
 
     def adapter_in(self, cell: Cell, most: int) -> Regional:
-        return LoopAdapter(self._ports.model, self.model.delays, cell, most)
+        return LoopAdapter(self._ports, self.model.delays, cell, most)
 
     def network(self, G: Matrices) -> Network:
         return Network(G, self.model.delays)

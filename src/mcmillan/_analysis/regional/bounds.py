@@ -19,7 +19,6 @@ from __future__ import annotations
 import contextlib
 import itertools
 import math
-from collections import defaultdict
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -34,6 +33,7 @@ from ..._kernels.constants import CLEAR, EPS, LEAST_RCOND, OFF_AXES, POINT_ACCUR
 from ..._kernels.engine.noise import SAMPLES, noise_level, significance_of
 from ..._kernels.linalg.clusters import Site
 from ..._kernels.linalg.dense import rcond, sparse_if_faster
+from ..._kernels.linalg.schur import Schur
 from ..._kernels.statespace.entry_delays import reduced_delays, with_entry_delays
 from ..._kernels.statespace.matrices import Matrices
 from ..._kernels.statespace.network import Network, swapped
@@ -89,24 +89,29 @@ def _difference_bound(D: Array, delays: Array) -> Array | None:
     ``(D F)**k`` is a sum of matrices times exponentials. Let B[k] be the sum of their absolute values, after
     those with equal delays are added up. If the spectral radius of B[K] is below 1, then
     ``W = (B[0] + ... + B[K - 1]) (I - B[K])^-1``.
+
+    If ``(D F)**(K - 1)`` has the matrices M, then ``B[K] = sum(|M D|)``, since F only delays each column.
     """
     identity = np.eye(len(D))
     ticks = np.rint(delays / (POINT_ACCURACY**2 * delays.max()))  # integers, so that equal sums are equal
-    steps = {tick: sparse_if_faster(D * (ticks == tick)) for tick in np.unique(ticks[D.any(axis=0)])}
-    terms = steps  # the matrices of (D F)**K, by their delays
-    total, size = identity, np.abs(D)  # B[0] + ... + B[K - 1], and B[K]
+    steps = len(np.unique(ticks[D.any(axis=0)]))
+    factor = sparse_if_faster(D.T)
+    # The terms of (D F)**(K - 1) D, by column, term and row; and the delay of each term.
+    products, totals = D.T[:, None], np.zeros(1)
+    total = identity  # B[0] + ... + B[K - 1]
     found = None
     for _ in range(MOST_POWERS):
+        size = np.abs(products).sum(axis=1).T  # B[K]
         if (radius := _spectral_radius(size)) < 1 - POINT_ACCURACY:
             found = np.abs(total @ np.linalg.inv(identity - size))
-        if radius < 1 / 2 or len(terms) > MOST_TERMS or len(terms) * len(steps) * D.size > MOST_NUMBERS:
+        columns, old = np.nonzero(products.any(axis=2))
+        totals, new = np.unique(totals[old] + ticks[columns], return_inverse=True)
+        if radius < 1 / 2 or len(totals) > MOST_TERMS or len(totals) * steps * D.size > MOST_NUMBERS:
             break
-        following: dict[float, Array] = defaultdict(lambda: 0 * D)
-        for (delay, M), (step, factor) in itertools.product(terms.items(), steps.items()):
-            following[delay + step] += M @ factor
-        terms = {delay: M for delay, M in following.items() if M.any()}
+        terms = np.zeros((len(D), len(totals), len(D)), D.dtype)  # of (D F)**K
+        terms[columns, new] = products[columns, old]
+        products = (factor @ terms.reshape(len(D), -1)).reshape(terms.shape)
         total = total + size
-        size = sum(map(np.abs, terms.values()), 0 * identity)
     return found
 
 
@@ -132,15 +137,15 @@ class _Resolvent:
     """
 
     def __init__(self, G: Matrices, powers: int) -> None:
-        T, Z = scipy.linalg.schur(G.A + 0j, "complex") if len(G.A) else (G.A, G.A)
-        B, C = Z.conj().T @ G.B, G.C @ Z
+        schur = Schur.of(G.A, None)
+        T, B, C = schur.T, schur.QH @ G.B, G.C @ schur.Z
         bases = [(T, B, C)]
         if len(T):
             poles, V = np.linalg.eig(T)
             if rcond(V) >= LEAST_RCOND:
                 bases.append((np.diag(poles), np.linalg.solve(V, B), C @ V))
         self.bases = [
-            (T, np.abs(B), np.abs([C @ np.linalg.matrix_power(T, k) for k in range(powers)]))
+            (T, np.abs(B), np.abs(list(itertools.accumulate([C] + [T] * (powers - 1), np.matmul))))
             for T, B, C in bases
         ]
 
@@ -157,6 +162,20 @@ class _Resolvent:
         return np.min(bounds, axis=0)
 
 
+def _ports_of(network: Network, accuracy: Accuracy) -> Adapter:
+    """P, from the cache of analyses."""
+    return analysis_of(StateSpaceModel(*network.ports()), accuracy, False).adapter
+
+
+def _all_modes(network: Network, accuracy: Accuracy) -> Adapter:
+    """An adapter with all states and digits of a network of ports alone. If P has those, it serves."""
+    if len(network.delays):
+        P = _ports_of(network, accuracy)
+        if P.literal is P and P.max_order == len(network.matrices.A):
+            return P
+    return StateSpaceAdapter.of(network.matrices, accuracy.tol, prune=False)
+
+
 def loop_bound(network: Network, accuracy: Accuracy) -> Bound:
     """A bound on the roots of ``det(I - P F)``: the first radius at which ``W |T(s)|`` is a contraction.
 
@@ -168,7 +187,7 @@ def loop_bound(network: Network, accuracy: Accuracy) -> Bound:
     """
     if not len(delays := network.delays):
         return Bound(0.0)
-    P = analysis_of(StateSpaceModel(*network.ports()), accuracy, False).adapter
+    P = _ports_of(network, accuracy)
     if P.infinity.margin < CLEAR:
         return NO_BOUND
     top = max(-trimmed(P.expand(P.infinity, 0), 0).lowest, 0)  # the highest power of s in P
@@ -236,7 +255,7 @@ def _minor_bound(G: Matrices, delays: Array, accuracy: Accuracy) -> Bound:
     network = with_entry_delays(G, rest)
     # The zeros are the poles of the inverse: its own modes, and the roots of its loop through the delays.
     inverse = Network(swapped(network.matrices, len(rest)), network.delays).part(slice(0), slice(0))
-    modes = StateSpaceAdapter.of(inverse.matrices, accuracy.tol, prune=False)
+    modes = _all_modes(inverse, accuracy)
     return NO_BOUND if modes.infinity.margin < CLEAR else beyond_modes(loop_bound(inverse, accuracy), modes)
 
 

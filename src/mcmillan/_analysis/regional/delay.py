@@ -5,25 +5,27 @@ from __future__ import annotations
 import copy
 import math
 from abc import abstractmethod
+from functools import cached_property
 
 import numpy as np
 import scipy.linalg
 from scipy.special import factorial
 
 from ..._adapters.protocol import Adapter
+from ..._adapters.statespace import StateSpaceAdapter
 from ..._kernels.arrays import BATCH, Array
-from ..._kernels.constants import EPS, OFF_AXES, ROUNDING, TINY
+from ..._kernels.constants import CLEAR, EPS, MATCH, OFF_AXES, ROUNDING, TINY, WORKING_ACCURACY
 from ..._kernels.engine.expansion import Evaluation, Expansion
-from ..._kernels.engine.noise import SAMPLES, error_samples, rounding_share
+from ..._kernels.engine.noise import SAMPLES, error_samples, noise_level, rounding_share
 from ..._kernels.engine.scaling import equilibrate, power_of_two
 from ..._kernels.linalg.clusters import Site
-from ..._kernels.linalg.dense import invert_each
+from ..._kernels.linalg.dense import invert_each, svd
 from ..._kernels.linalg.roots import RootProblem, locate
 from ..._kernels.polynomials.taylor import adjugate, schur_complement, series_product, series_solve
 from ..._kernels.statespace.entry_delays import reduced_delays
 from ..._kernels.statespace.matrices import Matrices
 from ..._kernels.statespace.network import Network
-from ..._kernels.statespace.resolvent import UncertainRealization
+from ..._kernels.statespace.response import MODAL_POINTS
 from ..rational.local_form import with_conjugates
 from .contour import MOST_TOGETHER, TooManyPoints, Unresolved, roots_in
 from .regions import Cell
@@ -35,6 +37,12 @@ DECAY_RANGE = -math.log(TINY)
 WIDEST_GAP = -2 * math.log(EPS)
 #: At a root, pivots down to this share of the first are eliminated. To take too few does no harm.
 LEAST_PIVOT = 1e-4
+#: Up to so many states, an LU of the whole loop at each point costs no more than its parts do.
+FEW_STATES = 48
+#: Without a modal form, G with its noise costs as much as that LU at so many states for each signal.
+STATES_A_SIGNAL = 16
+#: Points times modes in one pass. Arrays of this size stay in the processor's cache.
+PASS_SIZE = 2**16
 
 
 def delay_scale(rational: Adapter, delays: Array, z: complex = 0.0) -> float:
@@ -54,6 +62,25 @@ def _relief(decays: Array, site: Site) -> Array:
     levels, which = np.unique(decays, return_inverse=True)
     excess = np.maximum(np.diff(levels.clip(0), prepend=0) - WIDEST_GAP, 0)
     return np.cumsum(excess)[which].reshape(decays.shape)
+
+
+def _passes(points: Array, rational: Adapter) -> list[Array]:
+    """The points in parts, each of which is still large enough for a modal form to pay."""
+    modes = max(rational.max_order, 1)
+    size = max(PASS_SIZE // modes, math.ceil(MODAL_POINTS * modes))
+    return np.array_split(points, max(len(points) // size, 1))
+
+
+def _relative_errors(M: Array, errors: Array) -> Array:
+    """For each matrix, ``norm(errors) / (least singular value of M)``, once M is equilibrated.
+
+    By no more than this share do the errors change any singular value, and so about the determinant.
+    """
+    rows, columns = equilibrate(np.abs(M))
+    weights = rows[:, :, None] * columns[:, None]
+    M = M * weights
+    least = svd(np.where(np.isfinite(M).all(axis=(1, 2), keepdims=True), M, 0), compute_uv=False)[:, -1]
+    return (np.linalg.norm(errors * weights, axis=(1, 2)) + ROUNDING) / (least + TINY)
 
 
 class _Delayed(Regional):
@@ -109,8 +136,19 @@ class DelayAdapter(_Delayed):
         rounding = error_samples(ROUNDING * (self.delays > 0), "exponential")[:, None]
         return rounding * (1 + self.delays * np.abs(z)) - self._errors[:, None] * z
 
+    def _values(self, points: Array) -> Array:
+        """G from the modal form, but from `evaluate` where the errors of that could show in a determinant."""
+        factors = np.exp(-self.delays * points[:, None, None])
+        if (modal := self.rational.modal_values(points)) is None:
+            return self.rational.evaluate(points).value * factors
+        G, errors = modal
+        unsure = ~(_relative_errors(G * factors, errors * np.abs(factors)) <= WORKING_ACCURACY)
+        if unsure.any():
+            G[unsure] = self.rational.evaluate(points[unsure]).value
+        return G * factors
+
     def values(self, points: Array) -> Array:
-        return self.rational.evaluate(points).value * np.exp(-self.delays * points[:, None, None])
+        return np.concatenate([self._values(z) for z in _passes(points, self.rational)])
 
     def evaluate(self, points: Array) -> Evaluation:
         G, slope, noise = self.rational.evaluate(points)
@@ -176,7 +214,8 @@ class LoopAdapter(_Delayed):
 
     sizes_are_modes = True
 
-    def __init__(self, model: UncertainRealization, delays: Array, cell: Cell, most: int) -> None:
+    def __init__(self, rational: StateSpaceAdapter, delays: Array, cell: Cell, most: int) -> None:
+        self.rational, model = rational, rational.model
         G, errors = model.matrices, model.errors
         super().__init__(cell, Network(G, delays).shape, G.real, model.tol)
         n, q = len(G.A), len(delays)
@@ -231,11 +270,62 @@ class LoopAdapter(_Delayed):
         stacks = np.array([self._stack(z, np.exp(-self.delays * z), 1.0, 2) for z in points.astype(complex)])
         return Evaluation(stacks[:, 0, 0], stacks[:, 0, 1], stacks[:, 1:, 0].swapaxes(0, 1))
 
-    def _log_determinant(self, points: Array) -> Array:
-        """``log(det M)`` at each point."""
+    def _log_by_lu(self, points: Array) -> Array:
+        """``log(det M)`` at each point, from an LU of M."""
         M = (self._matrices(z)[:, : self.size, : self.size] for z in self._batches(points))
         signs, sizes = np.concatenate([np.linalg.slogdet(x) for x in M], axis=1)
         return sizes + 1j * np.angle(signs)
+
+    @cached_property
+    def _modes(self) -> Array:
+        """Rows with the point, size, radius and spread of each site of the open loop, conjugates included."""
+        sites = np.array([(x.point, x.size, x.radius, x.spread) for x in self.rational.pole_sites], complex)
+        sites = sites.reshape(-1, 4)
+        return np.concatenate([sites, sites[(sites[:, 0].imag != 0) & self.real].conj()]).T
+
+    def _log_by_parts(self, points: Array) -> tuple[Array, Array]:
+        """``log(det M)`` but for a constant, and its error, from ``det M = det(s E - A) det(I - P22 F)``.
+
+        The first factor is the product of ``s - mode``. Each mode adds an error ``radius / |s - mode|``. In a
+        cluster, whose mean stands for all, it adds ``(spread / |s - mode|)**2`` too.
+        """
+        p, m = self.shape
+        if modal := self.rational.modal_values(points):
+            P, errors = modal
+        elif self.rational.max_order >= STATES_A_SIGNAL * max(self.rational.shape):
+            P, _, noise = self.rational.evaluate(points)
+            errors = noise_level(noise)
+        else:
+            return np.zeros(len(points), complex), np.full(len(points), math.inf)
+        F = np.exp(-self.delays[self.rational.max_order : self.size] * points[:, None, None])
+        loop = np.eye(F.shape[2]) - P[:, p:, m:] * F
+        errors = (errors + ROUNDING * np.abs(P))[:, p:, m:] * np.abs(F) + ROUNDING * np.eye(F.shape[2])
+        signs, sizes = np.linalg.slogdet(loop)
+        counts, radii, spreads = self._modes[1:].real
+        gaps = points[:, None] - self._modes[0]
+        distances = np.abs(gaps)
+        logarithm = sizes + np.log(distances) @ counts + 1j * (np.angle(signs) + np.angle(gaps) @ counts)
+        error = (1 / distances) @ (counts * radii) + (1 / distances**2) @ (counts * spreads**2)
+        return logarithm, error + _relative_errors(loop, errors)
+
+    def _log_determinant(self, points: Array) -> Array:
+        """``log(det M)`` at each point: by its parts where those are accurate, and elsewhere by LU.
+
+        An LU at one of the accurate points gives the constant, and one at another must bear it out.
+        """
+        if self.rational.max_order <= FEW_STATES or self.rational.infinity.margin < CLEAR:
+            return self._log_by_lu(points)
+        parts = [self._log_by_parts(z) for z in _passes(points, self.rational)]
+        logarithm, errors = map(np.concatenate, zip(*parts))
+        is_sure = errors <= WORKING_ACCURACY
+        if len(sure := np.flatnonzero(is_sure)):
+            probes = sure[[0, len(sure) // 2]]
+            constant, other = self._log_by_lu(points[probes]) - logarithm[probes]
+            logarithm += constant
+            is_sure &= abs(np.expm1(other - constant)) <= MATCH
+        if not is_sure.all():
+            logarithm[~is_sure] = self._log_by_lu(points[~is_sure])
+        return logarithm
 
     def _log_derivative(self, points: Array) -> tuple[Array, Array]:
         """``trace(M^-1 M')`` and samples of ``trace(M^-1 dM)``."""

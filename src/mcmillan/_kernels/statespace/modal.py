@@ -169,6 +169,14 @@ class PartialFractions:
         parts = K @ self.residues + self.direct[0], -square @ self.residues, noise
         return Evaluation(*(x.reshape(*x.shape[:-1], *self.shape) for x in parts)), componentwise
 
+    def values(self, z: Array) -> tuple[Array, Array]:
+        """G alone at the points z, and the size of this form's own errors in each entry."""
+        K = 1 / (z[:, None] - self.poles)
+        size = np.abs(K)
+        errors = size @ (np.abs(self.simple_noise[-1]) + ROUNDING * np.abs(self.residues))
+        errors += size**2 @ np.abs(self.double_noise[-1])
+        return (K @ self.residues + self.direct[0]).reshape(-1, *self.shape), errors.reshape(-1, *self.shape)
+
     def expansions(self, z: Array, radii: Array, order: int) -> tuple[Array, Array]:
         """The stack of the powers -1 to ``order`` at the poles z, and where it is componentwise accurate.
 
