@@ -45,6 +45,10 @@ SCATTER = 0.1
 PATCH_TERMS = 28
 #: A value comes from an LU if the projection's has errors above this many times the tolerance.
 MOST_LOSS = 100.0
+#: Once so many more points have needed an LU than not, the projection is no longer tried first.
+LU_LEAD = 4
+#: One LU serves the points within this share of the way to the next pole, whose cube is below roundoff.
+SHORT_STEP = 2e-6
 
 
 def _within(errors: Array, size: Array, share: float) -> Array:
@@ -99,6 +103,8 @@ class ProjectedAdapter(Regional):
         self.spectrum = Spectrum(UncertainRealization(small, errors, self.tol), schur, wanted)
         self.residual = max(residual, EPS)
         self._patches: dict[complex, tuple[Array, float]] = {}  # Taylor terms and their unit, by centre
+        self._quadratics: dict[complex, Expansion] = {}  # the first three terms at each LU of `evaluate`
+        self._lu_lead = 0  # the points that have needed an LU, less those that have not
         self.doubts = ()
         if residual > UNCONVERGED_RESIDUAL or not self._is_faithful():
             self.doubts = (Doubt(Cause.UNCONVERGED),)
@@ -249,17 +255,36 @@ class ProjectedAdapter(Regional):
         self._patches[z] = coeffs, X.unit
         return coeffs[0]
 
-    def _evaluate_by_lu(self, z: complex) -> Evaluation:
-        """G at one point. If it underflows there, the whole search is in doubt."""
-        series = self.expand(Site(z), 1)
+    def _quadratic_near(self, z: complex) -> tuple[Expansion, complex]:
+        """Three Taylor terms of G, and the t at which they give G at z.
+
+        The steps toward a zero are so short that one LU serves them all, if the last term is below the noise.
+        """
+        for center, series in reversed(self._quadratics.items()):
+            t = (z - center) / series.unit
+            if abs(t) <= SHORT_STEP:
+                rounding = noise_level(series.noise[:, 0]) * rounding_share(self.tol)
+                if (np.abs(series.coeffs[2] * t**2) < rounding).all():
+                    return series, t
+        series = self._quadratics[z] = self.expand(Site(z), 2)
         if (np.abs(series.coeffs[0]) < TINY**2).any() and self.shifted.underflows(z):
             self.doubts = (Doubt(Cause.FADED),)
-        return Evaluation(series.coeffs[:1], series.coeffs[1:] / series.unit, series.noise[:, :1])
+        return series, 0.0
+
+    def _evaluate_by_lu(self, z: complex) -> Evaluation:
+        """G at one point. If it underflows there, the whole search is in doubt."""
+        series, t = self._quadratic_near(z)
+        a, b, c = series.coeffs[:, None]
+        noise = series.noise[:, :1] + t * series.noise[:, 1:2]
+        return Evaluation(a + t * (b + t * c), (b + 2 * t * c) / series.unit, noise)
 
     def _evaluate(self, z: Array) -> Evaluation:
         """G from the projection; or by LU, at the points of the cell where that is too inaccurate."""
-        X, Y = self._solves(z, False)
         sites = [Site(point) for point in z]
+        inside = self.cell.depth(z, self.real) > 0
+        if self._lu_lead >= LU_LEAD and inside.all() and min(map(self._gap, sites)) > MATCH * self.scale:
+            return Evaluation.joined(map(self._evaluate_by_lu, z))
+        X, Y = self._solves(z, False)
         evaluation, componentwise = self.model.evaluate(z, X, Y, np.array([self._accuracy(x) for x in sites]))
         evaluation.slope[:] += self._slope_correction(z, X, Y)
         # The errors of an entry that is tiny beside its row and its column do no harm.
@@ -267,7 +292,8 @@ class ProjectedAdapter(Regional):
         beside = z + np.array([self._gap(x) for x in sites]) * SERIES_SHARE * OFF_AXES
         size = np.abs(evaluation.value) + np.abs(times(self.small.C, self._states(beside)) + self.small.D)
         componentwise |= _within(noise_level(evaluation.noise), size, MOST_LOSS * self.tol)
-        for i in np.flatnonzero(~componentwise & (self.cell.depth(z, self.real) > 0)):
+        self._lu_lead += int(np.where(componentwise, -1, 1)[inside].sum())
+        for i in np.flatnonzero(~componentwise & inside):
             for whole, part in zip(evaluation, self._evaluate_by_lu(z[i])):
                 whole[..., i : i + 1, :, :] = part
         return evaluation
