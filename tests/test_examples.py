@@ -41,7 +41,8 @@ def test_interpolation_keeps_the_zeros_that_truncation_moves(tmp_path):
         for x in run("interpolation.py", tmp_path).split("\n\n")
     )
     assert plant[0].startswith("34 states") and interpolated[0].startswith("8 states, stable")
-    assert interpolated[2:] == plant[2:] and len(truncated) == len(plant) + 1
+    assert interpolated[2:] == plant[2:]
+    assert [sum("unstable" in line for line in table) for table in (plant, truncated)] == [3, 4]
 
 
 def test_the_sweep_on_a_local_cluster(tmp_path):
