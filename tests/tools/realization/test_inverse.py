@@ -68,3 +68,32 @@ def test_each_route_gives_the_inverse_when_those_before_it_fail(direct, route, m
         close(response(H, 1j) @ response(G, 1j), np.eye(2) + 0j)
         and mm.global_structure(H).mcmillan_degree == 5
     )
+
+
+def quadratic(kind):
+    """A 4 x 4 quadratic of that kind, and its McMillan degree."""
+    P = np.random.default_rng(3).normal(size=(3, 4, 4))
+    if kind == "singular mass":
+        P[2] = P[2, :, :2] @ P[2, :2]
+        return P, 6
+    if kind == "full":
+        return P, 8
+    P[2, :, :2] = P[1, :, 0] = 0
+    return (P if kind == "columns" else P.swapaxes(1, 2)), 5
+
+
+@pytest.mark.parametrize("kind", ["full", "columns", "rows", "singular mass"])
+def test_a_polynomial_is_inverted_from_its_coefficients(kind, monkeypatch):
+    monkeypatch.delattr(inverse, "realize")
+    if kind == "full":
+        monkeypatch.delattr(inverse, "minimal_of")
+    P, degree = quadratic(kind)
+    H = mm.inverse(mm.PolynomialMatrix(P))
+    assert isinstance(H, ct.StateSpace) and H.nstates == degree
+    assert close(H(1j) @ (P[0] + 1j * P[1] - P[2]), np.eye(4) + 0j)
+
+
+def test_a_wrong_companion_form_fails_the_check_and_is_replaced(monkeypatch):
+    monkeypatch.setattr(inverse, "balanced", lambda H: H._replace(B=H.B * (1 + 1e-6)))
+    P, _ = quadratic("full")
+    assert close(mm.inverse(mm.PolynomialMatrix(P))(0) @ P[0], np.eye(4) + 0j, 1e-10)

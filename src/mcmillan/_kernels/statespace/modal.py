@@ -147,6 +147,11 @@ class PartialFractions:
         residue_noise = _outer(dc, b) + _outer(c, db)
         return cls(D.shape, modes.poles, _outer(c, b), direct, residue_noise, _outer(c, moved))
 
+    def entry(self, i: int, j: int) -> PartialFractions:
+        """The form of the entry from input j to output i."""
+        parts = self.residues, self.direct, self.simple_noise, self.double_noise
+        return PartialFractions((1, 1), self.poles, *(x[..., [i * self.shape[1] + j]] for x in parts))
+
     def _with_rounding(self, samples: Array, terms: Array) -> tuple[Array, Array]:
         """The noise including this form's own errors, and the mask of the points where those are smaller.
 

@@ -15,18 +15,22 @@ from typing import Any
 import numpy as np
 import scipy.linalg
 
+from ..._adapters.statespace import StateSpaceModel
 from ..._adapters.uncertainty.accuracy import Accuracy
 from ..._analysis.concerns import ZEROS
 from ..._analysis.point import Structure
 from ..._kernels.arrays import Array
 from ..._kernels.constants import ROUNDING
 from ..._kernels.engine.scaling import equilibrate
+from ..._kernels.polynomials.companion import degrees, linearization
 from ..._kernels.progress import working
+from ..._kernels.statespace.balance import balanced
 from ..._kernels.statespace.matrices import Matrices
 from ..._kernels.statespace.network import swapped
 from ..._systems.rational import RationalSystem
 from ..._systems.warned import structure_of
 from .check import Checked, Reference, best_of, centred, check_realization, reanalysed
+from .jordan import polynomial_part
 from .minimal import minimal_of, realize
 
 
@@ -59,9 +63,22 @@ def _condensed(G: Matrices, size: int) -> Matrices:
     return Matrices(A[rows][:, columns], B[rows], C[:, columns], D, E[rows][:, columns])
 
 
+def _reduced(H: Matrices, S: Structure) -> Iterator[Matrices]:
+    """A minimal realization of the inverse of S from a larger one, if that can be analysed."""
+    if T := reanalysed(H, S, Accuracy(S.model.tol)):
+        with contextlib.suppress(np.linalg.LinAlgError, ValueError):
+            yield minimal_of(T).matrices
+
+
 def _candidates(S: Structure) -> Iterator[Matrices]:
     """Realizations of the inverse with the right degree, those with the fewest states first."""
     m = S.model.shape[0]
+    if S.degree and not S.poles:  # the coefficients of a polynomial realize its inverse, in companion form
+        P = polynomial_part(S)
+        companion = balanced(linearization(P, degrees(np.moveaxis(P, 0, -1)).max(axis=0)))
+        if len(companion.A) == S.degree and (explicit := StateSpaceModel(*companion).explicit()):
+            yield explicit
+        yield from _reduced(companion, S)
     unsolved = swapped(realize(S, minimal=True), m)
     with contextlib.suppress(np.linalg.LinAlgError):
         # Each zero of G at infinity is a pole of the inverse there, whose chain takes one more state.
@@ -70,9 +87,7 @@ def _candidates(S: Structure) -> Iterator[Matrices]:
             H = Matrices(np.linalg.solve(H.E, H.A), np.linalg.solve(H.E, H.B), H.C, H.D)
         yield H
     # The errors of a minimal realization grow in its inverse. Inverting the model's own avoids that.
-    if T := reanalysed(swapped(S.adapter.realization(), m), S, Accuracy(S.model.tol)):
-        with contextlib.suppress(np.linalg.LinAlgError, ValueError):
-            yield minimal_of(T).matrices
+    yield from _reduced(swapped(S.adapter.realization(), m), S)
     # Solving with a nearly singular D loses its digits. With the equations left unsolved, none are lost.
     yield unsolved
 

@@ -8,7 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._adapters.protocol import Adapter
+from ..._adapters.statespace import StateSpaceAdapter
 from ..._adapters.uncertainty.reading import Reading
+from ..._adapters.uncertainty.realizations import RealizationReading
 from ..._analysis.doubts import Doubt, Doubts
 from ..._analysis.rational.analysis import Analysis
 from ..._analysis.rational.decision import final
@@ -23,6 +25,7 @@ from ..._kernels.words import NAMED
 from ..._systems.rational import RationalSystem
 from ..._systems.warned import Call, warn_of
 from .check import CheckResult, Reference
+from .plain_entries import plain_zeros
 
 LOST_IN_COEFFICIENTS = (
     "; coefficients lose digits at a high order or a fast sampling rate, so keep the states"
@@ -32,7 +35,10 @@ LOST_IN_COEFFICIENTS = (
 def _monic(roots: Array, real: bool) -> Array:
     """The polynomial with these roots, without what rounding leaves where its terms cancel."""
     # With the roots -|r| no terms cancel, so that polynomial has the size of the terms in each coefficient.
-    c, size = (np.atleast_1d(np.poly(x)) for x in (roots, -np.abs(roots)))
+    terms = np.eye(len(roots) + 1, 1, dtype=complex).repeat(2, axis=1)
+    for factors in np.stack([-roots, np.abs(roots)], axis=1):
+        terms[1:] += factors * terms[:-1]
+    c, size = terms[:, 0], terms[:, 1].real
     return np.where(np.abs(c) <= DEFAULT_TOL * size, 0, c.real if real else c)
 
 
@@ -75,7 +81,7 @@ class _Quotient(NamedTuple):
 
 
 def _lowest_terms(entry: Adapter, reference: Reference, whole: Analysis) -> _Quotient:
-    """The entry from its poles and zeros, with the gain from the surest value of its reference."""
+    """The entry from an analysis of its own."""
     global_form = final(Analysis(entry, whole.discrete)).global_form
     doubts = global_form.all_doubts(entry.real)
     if not global_form.rank:
@@ -85,14 +91,38 @@ def _lowest_terms(entry: Adapter, reference: Reference, whole: Analysis) -> _Quo
     zeros, _ = roots_of(global_form.poles_and_zeros, sign=1, real=entry.real)
     shared = _shared([x for x in global_form.poles if x.pole_degree], whole.adapter)
     poles, _ = roots_of(shared, sign=-1, real=entry.real)
+    return _from_roots(zeros, poles, reference, entry.real)._replace(doubts=doubts)
+
+
+def _from_roots(zeros: Array, poles: Array, reference: Reference, real: bool) -> _Quotient:
+    """The entry with these zeros and poles, and with the gain from the surest value of its reference."""
     gain = reference.gain(zeros, poles)
-    num = (gain.real if entry.real else gain) * _monic(zeros, entry.real)
-    den = _monic(poles, entry.real)
+    num = (gain.real if real else gain) * _monic(zeros, real)
+    den = _monic(poles, real)
     if not (np.isfinite(num).all() and np.isfinite(den).all() and num.any()):
         raise ValueError(
             f"an entry has degree {len(den) - 1}, and its coefficients leave the range of doubles"
         )
-    return _Quotient(num, den, doubts)
+    return _Quotient(num, den, ())
+
+
+def _plain_entries(
+    whole: Analysis, reading: Reading, reference: Reference
+) -> dict[tuple[int, int], tuple[_Quotient, CheckResult]]:
+    """Those entries of a state-space model that need no analysis of their own, and pass their check."""
+    model = whole.adapter
+    if not isinstance(reading, RealizationReading) or model.shape == (1, 1) or whole.global_form.doubt_count:
+        return {}
+    poles, _ = roots_of(_shared(whole.global_form.poles, model), sign=-1, real=model.real)
+    if not 0 < len(poles) == len(reading.numbers.A):
+        return {}
+    entries = {}
+    for place, zeros in plain_zeros(StateSpaceAdapter(reading).reconditioned(), whole.discrete).items():
+        own = reference.entry(*place)
+        quotient = _from_roots(zeros, poles, own, model.real)
+        if (result := quotient.checked(own)).passed:
+            entries[place] = quotient, result
+    return entries
 
 
 def _entry(
@@ -131,9 +161,10 @@ def lowest_terms(system: RationalSystem) -> tuple[list[list[Array]], list[list[A
         # reading even an exact zero may be off by a rounding, so those drop out as noise, and `_entry` tries
         # it first. It is None for a model that is typed, or has no states.
         rounded = whole.adapter.reading.normwise(ROUNDING)
+        plain = _plain_entries(whole, rounded or whole.adapter.reading, reference)
         for i, j in np.ndindex(p, m):
             report("entries", i * m + j, p * m)
-            quotient, result = _entry(whole, rounded, reference, i, j)
+            quotient, result = plain.get((i, j)) or _entry(whole, rounded, reference, i, j)
             num[i][j], den[i][j], own = quotient
             doubts += [replace(doubt, entry=(i, j)) for doubt in own]
             results.append(result)
