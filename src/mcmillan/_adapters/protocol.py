@@ -239,6 +239,14 @@ class Adapter(Evaluable):
         """G with the normwise errors that other tools have, if those are larger."""
         return self.evaluate(points)
 
+    def zero_free_margin(self, site: Site, L: Array, R: Array) -> float:
+        """The margin by which the square ``L G R`` has no zero or hidden mode at a site; 0 if not known."""
+        return 0.0
+
+    def expand_compressed(self, site: Site, order: int, L: Array, R: Array) -> Expansion | None:
+        """The series of ``L G R`` at a pole through a negative power, or None if there is no quick way."""
+        return None
+
     def expand_poles(self, sites: list[Site], order: int) -> tuple[Array, Array] | None:
         """The stack of the terms from the power -1 at these sites, or None if there is no quick way.
 

@@ -14,9 +14,10 @@ import scipy.linalg
 from .._kernels import validation as check
 from .._kernels.arrays import Array, floating, frozen
 from .._kernels.constants import CLEAR, EPS, LEAST_RCOND, THRESHOLD, TINY, WORKING_ACCURACY
+from .._kernels.engine.elimination import invertibility
 from .._kernels.engine.expansion import Evaluation, Expansion
 from .._kernels.engine.noise import SAMPLES, error_samples, noise_level
-from .._kernels.engine.scaling import power_of_two
+from .._kernels.engine.scaling import SCALING_SWEEPS, power_of_two
 from .._kernels.limits import check_entries, check_states
 from .._kernels.linalg.clusters import Site
 from .._kernels.linalg.dense import is_hermitian, rcond
@@ -371,12 +372,32 @@ class StateSpaceAdapter(Adapter):
         errors = self.model.errors.map(
             lambda U, M: np.pad(U, [(0, more) for more in np.subtract(M.shape, U.shape)]), matrices
         )
+        return self._on_same_pencil(UncertainRealization(matrices, errors, self.tol))
+
+    def _on_same_pencil(self, model: UncertainRealization) -> StateSpaceAdapter:
+        """The adapter of a model with this A and E, which shares the Schur form and the pole sites."""
         other = copy.copy(self)
-        other.model = UncertainRealization(matrices, errors, self.tol)
-        other.shape = matrices.D.shape
+        other.model = model
+        other.shape = model.matrices.D.shape
         other.response = Response(other.model)
         other.spectrum = other.response.spectrum = self.spectrum.for_model(other.model)
         return other
+
+    def zero_free_margin(self, site: Site, L: Array, R: Array) -> float:
+        """The margin by which ``[[A - z E, B R], [L C, L D R]]`` is invertible at the site's point z."""
+        model = self.model.compressed(L, R)
+        A, B, C, D, E = model.matrices
+        errors = model.errors
+        E = np.eye(len(A)) if E is None else E
+        pencil_error = errors.A + site.radius * np.abs(E)
+        if errors.E is not None:
+            pencil_error += abs(site.point) * errors.E
+        system = np.block([[A - site.point * E, B], [C, D]])
+        system_error = np.block([[pencil_error, errors.B], [errors.C, errors.D]])
+        return invertibility(system, system_error, SCALING_SWEEPS)
+
+    def expand_compressed(self, site: Site, order: int, L: Array, R: Array) -> Expansion:
+        return self._on_same_pencil(self.model.compressed(L, R)).expand(site, order)
 
     def expand_poles(self, sites: list[Site], order: int) -> tuple[Array, Array] | None:
         if not (fractions := self.response.fractions_for(SERIES_POINTS * len(sites))):

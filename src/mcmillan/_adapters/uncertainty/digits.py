@@ -43,7 +43,8 @@ def distance_to_short(x: Array, digits: Array | int) -> Array:
 
 def fits_in_bits(x: Array, bits: int) -> Array:
     """For each real number, whether its mantissa has no more than so many bits."""
-    return np.ldexp(np.frexp(x)[0], bits) % 1 == 0
+    scaled = np.ldexp(np.frexp(x)[0], bits)
+    return scaled - np.floor(scaled) == 0
 
 
 def is_difference(x: Array) -> Array:
@@ -78,18 +79,26 @@ def is_short(x: Array, error: Array | float, chance: float) -> Array:
     the decimal, and its root for the denominator. The best fractions are the convergents of the continued
     fraction of the mantissa. One over a power of two does not count, since rounding leaves those.
     """
-    longest = np.broadcast_to(chance / error, x.shape)
+    longest = chance / error
     short = (longest >= 10) & (distance_to_short(x, np.floor(np.log10(np.maximum(longest, 10)))) <= error)
-    mantissa = _scaled_to(x, 1)
-    rest = mantissa % 1
-    previous, denominator = np.zeros(x.shape), np.ones(x.shape)  # of the last two convergents
+    places = np.flatnonzero(~short)  # of the numbers that are still undecided
+    mantissa, error, longest = (
+        y.ravel()[places] for y in np.broadcast_arrays(_scaled_to(x, 1), error, longest)
+    )
+    rest = mantissa - np.floor(mantissa)
+    previous, denominator = np.zeros(len(places)), np.ones(len(places))  # of the last two convergents
     # Each pass takes one more convergent, by the recurrence q[k] = term * q[k - 1] + q[k - 2].
-    while (alive := ~short & (rest > 0) & (denominator**2 <= longest)).any():
-        term, rest = np.divmod(1 / np.where(alive, rest, 1), 1)
+    while len(alive := np.flatnonzero((rest > 0) & (denominator**2 <= longest))):
+        state = places, mantissa, error, longest, rest, previous, denominator
+        places, mantissa, error, longest, rest, previous, denominator = (y[alive] for y in state)
+        inverse = 1 / rest
+        term = np.floor(inverse)
+        rest = inverse - term
         previous, denominator = denominator, term * denominator + previous
         numerator = mantissa * denominator
-        alive &= (denominator**2 <= longest) & ~fits_in_bits(denominator, 1)
-        short |= alive & (abs(numerator - np.rint(numerator)) <= error * numerator)
+        close = np.flatnonzero(abs(numerator - np.rint(numerator)) <= error * numerator)
+        counts = (denominator[close] ** 2 <= longest[close]) & ~fits_in_bits(denominator[close], 1)
+        short.flat[places[close[counts]]] = True
     return short
 
 

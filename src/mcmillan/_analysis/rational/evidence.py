@@ -24,7 +24,7 @@ from ..._kernels.arrays import Array
 from ..._kernels.constants import CLEAR, DEFAULT_TOL, POINT_ACCURACY, ROUNDING, THRESHOLD
 from ..._kernels.engine.noise import error_samples
 from ..._kernels.engine.search import decide
-from ..._kernels.linalg.clusters import LINK, Site, nearest
+from ..._kernels.linalg.clusters import LINK, MOST_PAIRS, Site, nearest
 from ..._kernels.statespace.stability import region_of
 from .global_form import GlobalForm
 from .local_form import LocalForm, examine, locations, roots_of
@@ -231,11 +231,35 @@ def _tree(points: Array) -> cKDTree:
     return cKDTree(np.c_[points.real, points.imag])
 
 
+def _may_have_clear_set(points: Array, orders: Array, others: Array) -> bool:
+    """Whether the distances between the points leave room for any of the `_clear_sets`.
+
+    Seen from a member of a set of radius r, the others lie within 2 r, and all the rest beyond
+    ``(GROUP_CLEARANCE - 1) r``. So the sorted distances from that member must jump.
+    """
+    everything = np.concatenate([points, others, [math.inf]])
+    distances = np.sort(np.abs(points[:, None] - everything))[:, : min(len(points), RING_POINTS) + 1]
+    inner, outer = distances[:, 1:-1], distances[:, 2:]
+    degrees = orders.max() * np.arange(2, distances.shape[1])
+    scales = np.maximum(np.abs(points)[:, None], outer) + inner
+    is_tight = inner / 2 <= _widest(degrees) * scales
+    return bool((is_tight & ((GROUP_CLEARANCE - 1) * inner / 2 <= outer)).any())
+
+
+def _widest(degrees: Array) -> Array:
+    """``2 e**(1/k)``, which bounds the roots of a monic polynomial of degree k with coefficients below e."""
+    return 2 * POINT_ACCURACY ** (1 / degrees)
+
+
 def _clear_sets(points: Array, orders: Array, others: Array) -> Iterator[tuple[Array, float]]:
     """The positions and scale of each small set of ``points`` that is clear of the rest, largest first.
 
     ``others`` are the points of the other kind, which must keep clear too.
     """
+    if len(points) * (len(points) + len(others)) <= MOST_PAIRS and not _may_have_clear_set(
+        points, orders, others
+    ):
+        return
     # Row i lists the points nearest to point i. Column c of the other arrays describes the first c + 1.
     own = _tree(points)
     most = min(len(points), RING_POINTS)
@@ -251,8 +275,7 @@ def _clear_sets(points: Array, orders: Array, others: Array) -> Iterator[tuple[A
     gaps = _tree(np.concatenate([points, others])).query(np.c_[centres.real, centres.imag], most + 1)[0]
     clearances = gaps[np.arange(len(rows)), columns + 1]  # to the nearest point beyond so many
     scales = np.maximum(np.abs(centres), np.nan_to_num(clearances, posinf=0))
-    # The roots of a monic polynomial of degree k whose other coefficients are below e lie within 2 e**(1/k).
-    is_tight = radii <= 2 * POINT_ACCURACY ** (1 / degrees) * scales
+    is_tight = radii <= _widest(degrees) * scales
     chosen = is_tight & (GROUP_CLEARANCE * radii <= clearances)
     for k in sorted(np.flatnonzero(chosen).tolist(), key=lambda k: -columns[k]):
         yield near[rows[k], : columns[k] + 1], float(scales[k])
@@ -281,7 +304,7 @@ def tight_groups(found: list[LocalForm], real: bool, fastest: float) -> list[Gro
     for sign, (forms, points, orders) in kinds.items():
         if len(points) < 2:
             continue
-        others = np.setdiff1d(kinds[-sign][1], points)
+        others = np.array(list(set(kinds[-sign][1].tolist()) - set(points.tolist())), complex)
         taken = np.zeros(len(points), bool)
         for members, scale in _clear_sets(points, orders, others):
             z = np.repeat(points[members], orders[members])

@@ -35,6 +35,7 @@ from .local_form import (
     is_scattered,
     is_vague,
     local_doubts,
+    long_chains,
     needs_search,
     presumed,
     snapped_to_axis,
@@ -140,10 +141,14 @@ def _poles_and_zeros(
     """
     normal = square.normal
     sites = model.pole_sites
+    L, R = square.L * normal.rows, normal.columns[:, None] * square.R
+    for i, site in enumerate(sites):
+        if i not in examined and (form := long_chains(model, site, L, R)):
+            examined[i] = form
     poles = [examined[i] if i in examined else presumed(site, normal.rank) for i, site in enumerate(sites)]
     report("zeros")
     most_zeros = sum(_copies(model, site) * site.size for site in sites) - sum(infinity.indices)
-    seeds = model.zero_seeds(square.L * normal.rows, normal.columns[:, None] * square.R, most_zeros)
+    seeds = model.zero_seeds(L, R, most_zeros)
     # A pole is searched if it may be multiple, or if a zero is so near that it may cancel.
     apart = _distances(poles, seeds, np.full(len(seeds), model.tol * model.scale)).tolist()
     suspects = [i for i, site in enumerate(sites) if needs_search(site, normal.rank) or apart[i] < SHORTCUT]

@@ -21,9 +21,10 @@ from ..._kernels.constants import (
     DEFAULT_TOL,
     EPS,
     POINT_ACCURACY,
+    SHORTCUT,
     THRESHOLD,
 )
-from ..._kernels.engine.noise import rounding_share
+from ..._kernels.engine.noise import random_phases, rounding_share
 from ..._kernels.engine.search import RankDecisions, decide, decide_each, structural_indices
 from ..._kernels.linalg.clusters import Site, nearest
 from ..._kernels.linalg.roots import CONTOUR_SHARE
@@ -38,6 +39,10 @@ FIRST_TERMS = 4
 SPARE_TERMS = 14
 #: Near the origin, the size of a point counts as at least this share of its distance to the next.
 GAP_SHARE = 1e-2
+#: From so many modes at one site, the series of all entries of G costs more than a test for long chains.
+LONG_CHAIN = 16
+#: The numbers of random inputs and outputs in which long chains are sought: one chain is usual, a few occur.
+CHAIN_PROBES = (1, 4)
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +61,8 @@ class LocalForm:
     @classmethod
     def at(cls, site: Site, indices: tuple[int, ...], margin: float = math.inf, **fields: Any) -> LocalForm:
         """The form, in doubt if the ``margin`` of its rank decisions or that of its site is not clear."""
+        if margin >= CLEAR and site.margin >= CLEAR:
+            return cls(site, indices, min(margin, site.margin), **fields)
         form = cls(site, indices, **fields).with_margin(margin, Cause.UNCLEAR_RANK)
         return form.with_margin(site.margin, Cause.UNCLEAR_GROUP)
 
@@ -243,6 +250,32 @@ def _examine_pole(model: Adapter, site: Site, rank: int, limit: int) -> LocalFor
         orders = _within(form.indices, site.size)
         form = replace(form, indices=orders + (0,) * (rank - len(orders)))
     return form
+
+
+def long_chains(model: Adapter, site: Site, L: Array, R: Array) -> LocalForm | None:
+    """The form at a pole of a few long Jordan chains and no zero, from a few signals; None if not sure.
+
+    ``L G R`` is square and of full normal rank. If it has no zero here, no index of G is positive. A few
+    random combinations of its signals show the highest pole orders of G. If those use up all modes of the
+    site, the other indices are 0.
+    """
+    rank = len(L)
+    pays = site.size >= LONG_CHAIN and rank > 1 and site.size * rank >= model.max_order
+    if site.semisimple or not pays or site.margin < CLEAR:
+        return None
+    zero_free = model.zero_free_margin(site, L, R)
+    if zero_free < SHORTCUT:
+        return None
+    for width in (x for x in CHAIN_PROBES if x < rank):
+        left, right = random_phases((width, rank), "chains", 2).real
+        series = model.expand_compressed(site, -(site.size // width), left @ L, R @ right.T)
+        if series is None or not np.isfinite(series.noise).all():
+            return None
+        found = decide(series, width)
+        if -sum(found.indices) == site.size and found.weakest >= SHORTCUT and found.margin >= CLEAR:
+            indices = found.indices + (0,) * (rank - len(found.indices))
+            return LocalForm.at(site, indices, min(found.margin, zero_free))
+    return None
 
 
 def _in_one_batch(model: Adapter, sites: list[Site], rank: int) -> dict[int, LocalForm]:

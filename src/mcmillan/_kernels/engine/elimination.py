@@ -10,7 +10,7 @@ import scipy.linalg
 from scipy.linalg import lapack
 
 from ..arrays import Array, floating
-from ..constants import EPS, RESIDUAL_WEIGHT, ROUNDING, SHORTCUT
+from ..constants import EPS, RESIDUAL_WEIGHT, ROUNDING, SHORTCUT, TINY
 from .noise import noise_level, random_phases, significance_of
 from .scaling import equilibrate
 
@@ -119,12 +119,20 @@ def clear_block(lead: Array, weights: Array, most: int) -> tuple[Array, Array, A
     return rows[None, :count], columns[None, :count], significance[:count].min(keepdims=True)
 
 
-def invertibility(M: Array, errors: Array) -> float:
+def invertibility(M: Array, errors: Array, sweeps: int = 0) -> float:
     """A lower bound on the significance with which a square M, off by ``errors``, is invertible.
 
-    ``M + dM`` is invertible while the spectral radius of ``abs(M^-1) @ errors`` is below 1.
+    ``M + dM`` is invertible while the spectral radius of ``abs(M^-1) @ errors`` is below 1. The row sums
+    bound that in the given units. Some ``sweeps`` of the power method find better units. In those the
+    computed inverse may be wrong, so its residual then counts as an error too.
     """
     _, _, inverse, singular = lapack.zgesv(M, np.eye(len(M)))
     growth = np.abs(inverse) @ (errors + ROUNDING * np.abs(M))
-    significance = float(significance_of(1.0, growth.sum(axis=1).max()))  # a norm bounds the spectral radius
+    units = np.ones(len(M))
+    if sweeps:
+        growth += np.abs(np.eye(len(M)) - inverse @ M)
+    for _ in range(sweeps):
+        units = growth @ units
+        units = units / units.max() + TINY
+    significance = float(significance_of(1.0, ((growth * units).sum(axis=1) / units).max()))
     return 0.0 if singular or math.isnan(significance) else significance

@@ -33,10 +33,13 @@ def times(M: Any, X: Array) -> Array:
 
 def sparse_if_faster(M: Any) -> Any:
     """M, stored as sparse if that makes products with it faster."""
-    if isinstance(M, np.ndarray) and M.size >= SPARSE_SIZE and np.count_nonzero(M) <= SPARSE_DENSITY * M.size:
-        i, j = np.nonzero(M)
-        return scipy.sparse.csr_array((M[i, j], j, np.searchsorted(i, np.arange(len(M) + 1))), M.shape)
-    return M
+    if not isinstance(M, np.ndarray) or M.size < SPARSE_SIZE:
+        return M
+    pattern = M != 0
+    if np.count_nonzero(pattern) > SPARSE_DENSITY * M.size:
+        return M
+    i, j = np.divmod(np.flatnonzero(pattern), M.shape[1])
+    return scipy.sparse.csr_array((M[i, j], j, np.searchsorted(i, np.arange(len(M) + 1))), M.shape)
 
 
 def is_hermitian(M: Array | None) -> bool:

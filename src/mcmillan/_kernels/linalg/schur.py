@@ -26,6 +26,8 @@ FEW_POINTS = 4
 SLOW_QUANTILE = 0.1
 #: A back substitution in more rows than this is halved, so that most of its work is in matrix products.
 BLOCK_ROWS = 16
+#: A triangular matrix is formed in blocks of so many columns, which stay in the cache and skip its zeros.
+BLOCK_COLUMNS = 64
 
 #: Positions, V, W and L, where ``V (lam - L)^-1 W`` is the cluster's part of ``(lam S - T)^-1``.
 Block = tuple[Array, Array, Array, Array]
@@ -265,9 +267,9 @@ class Schur:
         return V, W if self.S is None else W / self.S.diagonal()[positions]
 
     @cached_property
-    def _by_columns(self) -> Array:
-        """T in Fortran's order, in which LAPACK solves with a leading block without a copy."""
-        return np.asfortranarray(self.T)
+    def _by_columns(self) -> tuple[Array, Array | None]:
+        """T and S in Fortran's order, in which LAPACK solves with a leading block without a copy."""
+        return np.asfortranarray(self.T), None if self.S is None else np.asfortranarray(self.S)
 
     def _deflated(self, z: complex, members: Array, SV: Array, size: int) -> Array:
         """The leading ``size`` rows and columns of ``z S - T``, made invertible at a cluster.
@@ -275,10 +277,14 @@ class Schur:
         The columns at its positions ``members``, which hold the zero pivots, are replaced by ``S V`` for its
         basis V. The matrix stays triangular.
         """
-        T = self._by_columns[:size, :size]
-        M = -T if self.S is None else np.asfortranarray(z * self.S[:size, :size] - T)
+        T, S = self._by_columns
+        M = np.zeros((size, size), complex, order="F")
+        for start in range(0, size, BLOCK_COLUMNS):
+            stop = min(start + BLOCK_COLUMNS, size)
+            part = np.s_[:stop, start:stop]
+            M[part] = -T[part] if S is None else z * S[part] - T[part]
         diagonal = np.einsum("ii->i", M)
-        if self.S is None:
+        if S is None:
             diagonal += z
         M[:, members] = SV[:size]
         diagonal[diagonal == 0] = TINY
@@ -366,6 +372,7 @@ class Schur:
         sides = (self, right, B), (self.dual, left, C)
         principal = [form.principal(z, unit, block, R) for form, block, R in sides]
         k = max(map(len, principal))
+        order = max(order, min(1 - k, 0))  # a negative order still gives the two leading terms
         series = []
         for (form, block, R), low in zip(sides, principal):
             padding = np.zeros((k - len(low), *R.shape))

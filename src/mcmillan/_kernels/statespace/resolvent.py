@@ -89,6 +89,16 @@ class UncertainRealization:
     def reversed(self) -> UncertainRealization:
         return UncertainRealization(self.matrices.reversed(), self.errors.reversed(), self.tol)
 
+    def compressed(self, L: Array, R: Array) -> UncertainRealization:
+        """The realization of ``L G R``. Its errors bound those of the products, rounding included."""
+
+        def between(G: Matrices, left: Array, right: Array) -> Matrices:
+            return G._replace(B=G.B @ right, C=left @ G.C, D=left @ G.D @ right)
+
+        rounded = self.errors.map(lambda U, M: U + ROUNDING * np.abs(M), self.matrices)
+        errors = between(rounded, np.abs(L), np.abs(R))
+        return UncertainRealization(between(self.matrices, L, R), errors, self.tol)
+
     def data_error(self, name: str, X: Array) -> Array:
         """Samples of the error of the matrix of that name, times X."""
         U = getattr(self._errors, name)
