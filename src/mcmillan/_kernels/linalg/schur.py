@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 import scipy.linalg
-from scipy.linalg import lapack
+from scipy.linalg import blas, lapack
 
 from ..arrays import Array
 from ..constants import EPS, LEAST_RCOND, ROUNDING, TINY
@@ -271,18 +271,29 @@ class Schur:
         """T and S in Fortran's order, in which LAPACK solves with a leading block without a copy."""
         return np.asfortranarray(self.T), None if self.S is None else np.asfortranarray(self.S)
 
+    def _times_s(self, X: Array) -> Array:
+        """``S X``, as a triangular product."""
+        S = self._by_columns[1]
+        if S is None or not X.size:
+            return X
+        return blas.ztrmv(S, X[:, 0])[:, None] if X.shape[1] == 1 else blas.ztrmm(1, S, X)
+
     def _deflated(self, z: complex, members: Array, SV: Array, size: int) -> Array:
         """The leading ``size`` rows and columns of ``z S - T``, made invertible at a cluster.
 
         The columns at its positions ``members``, which hold the zero pivots, are replaced by ``S V`` for its
-        basis V. The matrix stays triangular.
+        basis V. The matrix stays triangular, and what lies below its diagonal is undefined.
         """
         T, S = self._by_columns
-        M = np.zeros((size, size), complex, order="F")
+        M = np.empty((size, size), complex, order="F")
         for start in range(0, size, BLOCK_COLUMNS):
             stop = min(start + BLOCK_COLUMNS, size)
             part = np.s_[:stop, start:stop]
-            M[part] = -T[part] if S is None else z * S[part] - T[part]
+            if S is None:
+                np.negative(T[part], out=M[part])
+            else:
+                np.multiply(z, S[part], out=M[part])
+                M[part] -= T[part]
         diagonal = np.einsum("ii->i", M)
         if S is None:
             diagonal += z
@@ -309,7 +320,7 @@ class Schur:
         M = None
         for c, j in enumerate(members[lead:], lead):
             if M is None or self.S is not None:
-                M = self._deflated(L[c, c], members[:c], SV[:, :c], members[-1])
+                M = self._deflated(L[c, c], members[:c], SV[:, :c], members[-1] if self.S is None else j)
             else:  # only the diagonal and one column differ from the last
                 M[:, members[c - 1]] = SV[: len(M), c - 1]
                 gaps = L[c, c] - self.T.diagonal()[: len(M)]
@@ -320,7 +331,7 @@ class Schur:
             rhs = self.T[:j, j] - (0 if self.S is None else L[c, c] * self.S[:j, j])
             V[:j, c] = _triangular_solve(M, rhs)
             L[:c, c], V[members[:c], c] = V[members[:c], c], 0
-            SV[:, c] = V[:, c] if self.S is None else self.S @ V[:, c]
+            SV[:, [c]] = self._times_s(V[:, [c]])
         return V, L
 
     def principal(self, z: complex, unit: float, block: Block, R: Array) -> Array:
@@ -347,13 +358,12 @@ class Schur:
         if len(members) == len(self.T):
             return np.zeros((order + 1, *R.shape))
         terms = []
-        M = self._deflated(z, members, times(self.S, V), len(self.T))
+        M = self._deflated(z, members, self._times_s(V), len(self.T))
         WS = W if self.S is None else W @ self.S
         for _ in range(order + 1):
-            X = _triangular_solve(M, R)
+            X = _triangular_solve(M, -unit * self._times_s(terms[-1]) if terms else R)
             X[members] = 0
             terms.append(X - V @ (WS @ X))
-            R = -unit * times(self.S, terms[-1])
         return np.array(terms)
 
     def sides(self, B: Array, C: Array) -> tuple[Array, Array]:
@@ -389,9 +399,9 @@ class Schur:
         V, L = self.subspace(members)
         W = _flipped(self.dual.subspace(dual_members)[0]).T
         if len(members):  # W S V is triangular, since W starts where V ends
-            W = _triangular_solve(W @ times(self.S, V), W)
+            W = _triangular_solve(W @ self._times_s(V), W)
         blocks = (members, V, W, L), (dual_members, _flipped(W.T), _flipped(V.T), _flipped(L.T))
-        if len(members) > 1:  # a single eigenvalue is too fast to be worth keeping
+        if len(members) > 1 or self.S is not None:  # any other is too fast to be worth keeping
             self._blocks[key] = blocks
         return blocks
 
