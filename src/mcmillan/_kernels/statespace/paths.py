@@ -12,15 +12,20 @@ from ..arrays import Array
 from ..linalg.dense import sparse_if_faster
 from .matrices import Matrices
 
+#: Past so many steps through a dense matrix, setting up a sparse graph search pays.
+LONG_WALK = 16
+
 
 def distances(A: Any, B: Array) -> Array:
     """For each state, the fewest states on a path to it from an input, itself included; infinite if none."""
     found = np.full(len(B), np.inf)
     front = B.any(axis=1)
+    first = np.flatnonzero(front)
     length = 1
-    if scipy.sparse.issparse(A) and front.any():
-        return 1 + csgraph.dijkstra(A.T != 0, indices=np.flatnonzero(front), unweighted=True, min_only=True)
     while front.any():
+        if scipy.sparse.issparse(A) or length > LONG_WALK:
+            graph = scipy.sparse.csr_array(A.T != 0)
+            return 1 + csgraph.dijkstra(graph, indices=first, unweighted=True, min_only=True)
         found[front] = length
         front = A[:, front].any(axis=1) & np.isinf(found)
         length += 1
