@@ -81,23 +81,21 @@ def is_short(x: Array, error: Array | float, chance: float) -> Array:
     """
     longest = chance / error
     short = (longest >= 10) & (distance_to_short(x, np.floor(np.log10(np.maximum(longest, 10)))) <= error)
-    places = np.flatnonzero(~short)  # of the numbers that are still undecided
-    mantissa, error, longest = (
-        y.ravel()[places] for y in np.broadcast_arrays(_scaled_to(x, 1), error, longest)
-    )
-    rest = mantissa - np.floor(mantissa)
-    previous, denominator = np.zeros(len(places)), np.ones(len(places))  # of the last two convergents
+    mantissas, errors, limits = (y.ravel() for y in np.broadcast_arrays(_scaled_to(x, 1), error, longest))
+    places: Array = np.flatnonzero(~short)  # of the numbers whose fractions go on
+    rest = (mantissas - np.floor(mantissas))[places]
+    previous: Array = np.zeros(len(places))  # the denominators of the last two convergents
+    denominator: Array = np.ones(len(places))
     # Each pass takes one more convergent, by the recurrence q[k] = term * q[k - 1] + q[k - 2].
-    while len(alive := np.flatnonzero((rest > 0) & (denominator**2 <= longest))):
-        state = places, mantissa, error, longest, rest, previous, denominator
-        places, mantissa, error, longest, rest, previous, denominator = (y[alive] for y in state)
+    while len(alive := np.flatnonzero((rest > 0) & (denominator**2 <= limits[places]))):
+        places, rest, previous, denominator = (y[alive] for y in (places, rest, previous, denominator))
         inverse = 1 / rest
         term = np.floor(inverse)
         rest = inverse - term
         previous, denominator = denominator, term * denominator + previous
-        numerator = mantissa * denominator
-        close = np.flatnonzero(abs(numerator - np.rint(numerator)) <= error * numerator)
-        counts = (denominator[close] ** 2 <= longest[close]) & ~fits_in_bits(denominator[close], 1)
+        numerator = mantissas[places] * denominator
+        close = np.flatnonzero(abs(numerator - np.rint(numerator)) <= errors[places] * numerator)
+        counts = (denominator[close] ** 2 <= limits[places[close]]) & ~fits_in_bits(denominator[close], 1)
         short.flat[places[close[counts]]] = True
     return short
 

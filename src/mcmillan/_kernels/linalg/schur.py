@@ -357,7 +357,7 @@ class Schur:
         members, V, W, _ = block
         if len(members) == len(self.T):
             return np.zeros((order + 1, *R.shape))
-        terms = []
+        terms: list[Array] = []
         M = self._deflated(z, members, self._times_s(V), len(self.T))
         WS = W if self.S is None else W @ self.S
         for _ in range(order + 1):
