@@ -32,14 +32,6 @@ def _outer(columns: Array, rows: Array) -> Array:
     return product.reshape(*product.shape[:-2], -1)
 
 
-def _modal_sums(c: Array, K: Array, b: Array) -> Array:
-    """``c @ diag(K[i]) @ b`` for each row i of K, in the order that holds the fewest numbers on the way."""
-    p, m = len(c), b.shape[1]
-    if max(p, m) <= len(K):
-        return (K @ _outer(c, b)).reshape(len(K), p, m)
-    return times(c, K[:, :, None] * b) if p >= m else _modal_sums(b.T, K, c.T).swapaxes(1, 2)
-
-
 def _one_sample(size: Array, stream: str) -> Array:
     """One random sample of errors of these sizes."""
     return size * random_phases(size.shape, stream, 1)[0]
@@ -231,8 +223,12 @@ class NormwiseFractions:
         p, m = self.D.shape
         # With h and g as further outputs and inputs, one product gives both G and the factors of its noise.
         c, b = np.vstack([self.c, self.h]), np.hstack([self.b, self.g])
-        sums = _modal_sums(c, K, b)
-        slope = _modal_sums(self.c, -K * K, self.b)
+        if p >= m:  # K scales the narrower factor
+            sums = times(c, K[:, :, None] * b)
+            slope = times(self.c, -(K * K)[:, :, None] * self.b)
+        else:
+            sums = times(b.T, K[:, :, None] * c.T).swapaxes(1, 2)
+            slope = times(self.b.T, -(K * K)[:, :, None] * self.c.T).swapaxes(1, 2)
         G = sums[:, :p, :m] + self.D
         g, h = sums[:, :p, m:].transpose(2, 0, 1), sums[:, p:, :m].swapaxes(0, 1)
         pencil = self.slack * (self.A_error + self.E_error * np.abs(z))
