@@ -73,7 +73,7 @@ def test_the_speed_benchmark_runs():
 def test_the_benchmark_of_all_functions_covers_them():
     calls = (EXAMPLES / "benchmarks" / "functions.py").read_text()
     assert all(f'"{name}": (' in calls for name in mm.__all__ if name.islower())
-    lines = run("benchmarks/functions.py", "descriptor", "--states", "6").splitlines()
+    lines = run("benchmarks/functions.py", "descriptor", "--states", "10").splitlines()
     assert len(lines) > 20 and all(line.endswith("MB") for line in lines[1:-1])
 
 

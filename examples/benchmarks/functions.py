@@ -30,6 +30,8 @@ import mcmillan as mm
 
 #: Exact mode is timed up to this many states, which is half its limit.
 EXACT_STATES = 100
+#: Seconds after which a call is not repeated.
+ENOUGH = 0.2
 POINTS = np.array([0.5j, -0.5j, 2j, -2j])
 FREQUENCIES = np.geomspace(0.01, 100, 500)
 SWEEP = np.linspace(1, 2, 10)
@@ -94,8 +96,11 @@ def dead_times(n, gain):
 
 
 def function(n, gain):
+    """In modal form, so that the time is not that of the function itself."""
     G = stable(n, gain)
-    return Plant(mm.MatrixFunction(lambda s: G.C @ np.linalg.solve(s * np.eye(n) - G.A, G.B)), G, 2.0)
+    modes, V = np.linalg.eig(G.A)
+    B, C = np.linalg.solve(V, G.B), G.C @ V
+    return Plant(mm.MatrixFunction(lambda s: C / (s - modes) @ B), G, 2.0)
 
 
 PROPER = [state_space, descriptor, sparse, transfer]
@@ -196,6 +201,7 @@ def main():
     parser.add_argument("names", nargs="*")
     parser.add_argument("--states", type=int, nargs="+", default=[20, 200])
     args = parser.parse_args()
+    speed.ENOUGH = ENOUGH
     warnings.simplefilter("ignore")
     set_log_levels({"pymor": "ERROR"})
     print(f"{'':38}" + "".join(f"{n:>24} states" for n in args.states))

@@ -100,7 +100,9 @@ class PortDelays(DeadTimes):
         z = lam.ravel()
         values = np.full((len(z), *self.shape), np.nan, np.result_type(z, *(M.dtype for M in self.arrays())))
         with contextlib.suppress(ValueError):  # at a pole of an operand, or of the whole
-            found = self.expression.values(z) if self.expression else values
+            found = (
+                self.expression.values(z) if self.expression and len(z) and np.isfinite(z).all() else values
+            )
             values[:] = found if np.iscomplexobj(values) else found.real
         pending = np.flatnonzero(~np.isfinite(values).all(axis=(1, 2)))
         with working():

@@ -145,6 +145,9 @@ class EntryDelaySystem(DelayedSystem):
         values, noise, is_nonzero = self._generic_values()
         return np.where(is_nonzero, self.model.delays, math.inf), np.concatenate([values, noise])
 
+    def expression(self, G: Matrices) -> Expression | None:
+        return Expression.of_realization(G, self.model.delays)
+
     def network(self, G: Matrices) -> Network:
         """The states of G that lie on no path are kept too, since they are its hidden modes."""
         network = with_entry_delays(G, self.model.delays)
@@ -228,8 +231,7 @@ class NetworkSystem(DelayedSystem):
         terms[1:] -= terms[0]
         return least[:p], terms[..., :p, :]
 
-    @property
-    def expression(self) -> Expression | None:
+    def expression(self, G: Matrices) -> Expression | None:
         return self.model.expression
 
     def equations(self, network: Network) -> Network:

@@ -166,10 +166,9 @@ class System(ABC):
         """The same model as its `network`, as the unsolved equations from which its values come."""
         return network._replace(stays_unsolved=True)
 
-    @property
-    def expression(self) -> Expression | None:
-        """Its values, as an operand of an interconnection."""
-        return Expression(self.model)
+    def expression(self, G: Matrices) -> Expression | None:
+        """Its values as an operand of an interconnection, from the realization G of `without_delays`."""
+        return Expression.of_realization(G)
 
     def leading_terms(self) -> tuple[Array, Array]:
         """Of a model with dead times: the least delay in each entry, and the rational term that has it.

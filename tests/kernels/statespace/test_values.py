@@ -57,3 +57,33 @@ def test_a_loop_has_its_value_at_a_pole_of_an_operand():
 def test_a_long_sum_pickles():
     total = sum(mm.DelaySystem(ct.tf(1, 1), k / 100) for k in range(1, 120))
     assert np.isclose(pickle.loads(pickle.dumps(total))(1j), np.exp(-1j * np.arange(1, 120) / 100).sum())
+
+
+@pytest.mark.parametrize("states", [0, 50])
+def test_a_hidden_mode_among_the_points_leaves_the_limit(states):
+    G = ct.ss([[0, 0], [1, -1]], [[0], [1]], [[1, 1]], 0) * (random_plant(6, states, 1, 1) if states else 1)
+    expected = random_plant(6, states, 1, 1).dcgain() if states else 1
+    found = mm.Descriptor.from_statespace(G).frequency_response(np.linspace(0, 1, 30))
+    assert np.isclose(found.frdata[0, 0, 0], expected)
+
+
+def lag_in_a_loop(z):
+    return np.exp(-z) / (z + 1 + np.exp(-z))
+
+
+def test_a_common_factor_of_an_operand_costs_no_digits():
+    L, K = mm.feedback(mm.DelaySystem(1 / (s + 1), 1)), (s + 1) / (s + 2) / (s * s + 0.09)
+    assert np.isclose((L * (K / (1 + K)))(0.3j).item(), lag_in_a_loop(0.3j))
+    z = -1 + 1e-4j
+    assert np.isclose((L * ((s + 1) ** 4 / ((s + 1) ** 4 * (s + 3))))(z).item(), lag_in_a_loop(z) / (z + 3))
+
+
+@pytest.mark.parametrize(("k", "z"), [(1e3, 30), (1e3, 80), (1e6, 40), (1e6, 60)])
+def test_a_tiny_entry_of_a_loop_keeps_its_digits(k, z):
+    T = mm.DelaySystem(ct.combine_tf([[1 / (s + 1)]] * 2), [[1], [0]]).feedback(np.array([[k, 1]]))
+    assert np.isclose(T(z)[0, 0], np.exp(-z) / (z + 2 + k * np.exp(-z)), rtol=1e-8, atol=0)
+
+
+def test_an_operand_that_underflows_is_not_taken_for_zero():
+    L = mm.feedback(mm.DelaySystem(1 / (s + 1), 1))
+    assert 5e-125 < (L * 1e200)(740).item() < 6e-125

@@ -1,8 +1,8 @@
-"""The values of a realization at many points, as users ask for them: without samples of their errors.
+"""The values of a realization at many points, with a bound on their errors and no samples of those.
 
 Approximate solves ``X = (z E - A)^-1 B`` and ``Y = C (z E - A)^-1`` come at all points at once, from a band
-or from eigenvectors. With the residual r of X, ``G = C X + D + Y r``. That counts where ``|Y| |r|`` is slight
-in every entry, and any other point takes an LU of its own.
+or from eigenvectors. With the residual r of X, ``G = C X + D + Y r``, and its error is below ``|Y| |r|`` plus
+the rounding of those terms. A point where that is not slight in every entry takes an LU of its own.
 """
 
 from __future__ import annotations
@@ -11,12 +11,14 @@ import contextlib
 import math
 from collections.abc import Callable
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse
 
 from ..arrays import BATCH, Array
-from ..constants import MATCH, OFF_AXES
+from ..constants import EPS, MATCH, OFF_AXES, TINY
+from ..engine.noise import random_phases
 from ..limits import SMALL_STATES
 from ..linalg.dense import sparse_if_faster, times
 from ..linalg.lu import NARROW_BAND, AtPole, BandedPencil, factorize
@@ -49,38 +51,65 @@ def _by_eigenvectors(G: Matrices, shift: float) -> Solves:
     return solves
 
 
-def _corrected(G: Matrices, z: Array, solves: Solves, is_linked: Array) -> Array:
-    """The values, with NaN in each entry that is not sure. One that no path links is 0."""
+class Bounded(NamedTuple):
+    """Matrices along the first axis, and a bound on the error of each entry, which may be infinite or NaN."""
+
+    values: Array
+    errors: Array
+
+    def where_sure(self) -> Array:
+        """The values, with NaN in each entry that may be off by more than `MATCH`."""
+        return np.where(self.errors <= MATCH * np.abs(self.values), self.values, np.nan)
+
+
+def _corrected(G: Matrices, z: Array, solves: Solves) -> Bounded:
     A, B, C, D, E = G
     X, Y = solves(z)
-    residual = B + times(A, X) - z[:, None, None] * times(E, X)
-    values = times(C, X) + D + Y @ residual
-    is_sure = np.abs(Y) @ np.abs(residual) <= MATCH * np.abs(values)
-    return np.where(is_linked, np.where(is_sure, values, np.nan), 0)
+    lam, size = z[:, None, None], np.abs(X)
+    residual = B + times(A, X) - lam * times(E, X)
+    terms = np.abs(B) + times(abs(A), size) + np.abs(lam) * times(None if E is None else abs(E), size)
+    errors = np.abs(Y) @ (np.abs(residual) + EPS * terms) + EPS * (times(np.abs(C), size) + np.abs(D))
+    return Bounded(times(C, X) + D + Y @ residual, errors)
 
 
-def _at_once(G: Matrices, z: Array) -> Array:
-    """The values of a dense realization at finite points, with NaN wherever they are not sure."""
-    G = balanced(G)
-    band = BandedPencil(G.A, G.E)
-    solves: Solves = partial(band.solves, B=G.B, C=G.C)
-    if not band.is_narrow:
-        solves = _by_eigenvectors(G, OFF_AXES.real * (float(np.median(np.abs(z))) or 1.0))
-    G = G._replace(A=sparse_if_faster(G.A), E=sparse_if_faster(G.E))
-    batches = math.ceil(len(z) * len(G.B) * (sum(G.D.shape) + NARROW_BAND) / BATCH)
+def may_be_dense(G: Matrices) -> bool:
+    """Whether `bounded_values` takes G."""
+    return len(G.B) <= SMALL_STATES or not any(map(scipy.sparse.issparse, G.present))
+
+
+def bounded_values(G: Matrices, z: Array) -> Bounded:
+    """The values at finite points. An entry that no path links is exactly 0.
+
+    At a hidden mode, one of many solutions X has no residual. So a random input and output are added, whose
+    entry no mode is hidden from. A point counts only if that entry is sure.
+    """
+    G = G.map(lambda M: M.toarray() if scipy.sparse.issparse(M) else M)
+    if not len(G.B):
+        values = np.broadcast_to(G.D, (len(z), *G.D.shape))
+        return Bounded(values, np.zeros(values.shape))
+    A, B, C, D, E = balanced(G)
+    b, c = random_phases((len(A),), "probe", 2).real
+    probed = Matrices(A, np.c_[B, b], np.r_[C, [c]], np.pad(D, (0, 1)), E)
+    band = BandedPencil(A, E)
+    solves: Solves = partial(band.solves, B=probed.B, C=probed.C)
+    if not band.is_narrow and len(z) >= MANY_POINTS:
+        solves = _by_eigenvectors(probed, OFF_AXES.real * (float(np.median(np.abs(z))) or 1.0))
+    probed = probed._replace(A=sparse_if_faster(A), E=sparse_if_faster(E))
+    batches = min(math.ceil(len(z) * len(A) * (sum(D.shape) + NARROW_BAND) / BATCH), len(z))
+    parts = [_corrected(probed, part, solves) for part in np.array_split(z, batches)]
+    found = Bounded(*map(np.concatenate, zip(*parts)))
+    is_regular = np.isfinite(found.where_sure()[:, -1:, -1:])
     is_linked = links(G)
-    return np.concatenate(
-        [_corrected(G, part, solves, is_linked) for part in np.array_split(z, min(batches, len(z)))]
-    )
+    errors = np.where(is_linked, found.errors[:, :-1, :-1] + TINY**2, 0)  # a value may have underflowed
+    return Bounded(np.where(is_linked, found.values[:, :-1, :-1], 0), np.where(is_regular, errors, np.nan))
 
 
 def values_at(G: Matrices, z: Array) -> Array:
     """``C (z E - A)^-1 B + D``, with the points along the first axis. Raises `AtPole` at a mode."""
     values = np.full((len(z), *G.D.shape), np.nan, np.result_type(z, *(M.dtype for M in G.present)))
-    may_be_dense = len(G.B) <= SMALL_STATES or not any(map(scipy.sparse.issparse, G.present))
-    if may_be_dense and len(G.B) and len(z) >= MANY_POINTS and np.isfinite(z).all():
+    if may_be_dense(G) and len(z) >= MANY_POINTS and np.isfinite(z).all():
         with contextlib.suppress(AtPole, np.linalg.LinAlgError), np.errstate(all="ignore"):
-            found = _at_once(G.map(lambda M: M.toarray() if scipy.sparse.issparse(M) else M), z)
+            found = bounded_values(G, z).where_sure()
             values[:] = found if np.iscomplexobj(values) else found.real
     for i in np.flatnonzero(~np.isfinite(values).all(axis=(1, 2))):
         values[i] = G.C @ factorize(G.A, G.E, z[i])(G.B) + G.D

@@ -25,7 +25,16 @@ from ..._kernels.linalg.lu import factorize
 from ..._kernels.progress import working
 from ..._kernels.statespace.balance import Balance, balance
 from ..._kernels.statespace.entry_delays import entry_delays, with_entry_delays
-from ..._kernels.statespace.expression import Expression, appended, closed, multiplied, selected
+from ..._kernels.statespace.expression import (
+    Expression,
+    added,
+    appended,
+    closed,
+    identity_like,
+    inverted_values,
+    multiplied,
+    selected,
+)
 from ..._kernels.statespace.matrices import Matrices, time_scale
 from ..._kernels.statespace.network import (
     Network,
@@ -37,6 +46,7 @@ from ..._kernels.statespace.network import (
     without_delays,
 )
 from ..._kernels.statespace.paths import links
+from ..._kernels.statespace.values import Bounded
 from ..._systems.kinds import system_of
 from ..._systems.protocol import System
 from ..realization.inverse import inverse_matrices
@@ -69,9 +79,11 @@ class Operand(NamedTuple):
 
     @classmethod
     def of(cls, system: System) -> Operand:
-        network = network_of(system)
+        with working():
+            G = matrices_of(system.without_delays)
+            network = system.network(G)
         equations = system.equations(network) if system.dead_times else None
-        return cls(network, equations, system.labels, system.expression)
+        return cls(network, equations, system.labels, system.expression(G))
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -83,7 +95,7 @@ class Operand(NamedTuple):
         return self.equations is not None
 
 
-def _joined(join: Callable[..., Network], on_values: Callable[..., Array], *operands: Operand) -> Operand:
+def _joined(join: Callable[..., Network], on_values: Callable[..., Bounded], *operands: Operand) -> Operand:
     """The model that ``join`` makes of one or two networks, and ``on_values`` of their values."""
     dt = operands[0].labels.common_dt(operands[-1].labels)
     network, equations = join(*(x.network for x in operands)), None
@@ -138,11 +150,11 @@ def _product(left: Network, right: Network) -> Network:
 
 
 def add(a: Operand, b: Operand) -> Operand:
-    return _joined(_sum, np.add, a, b)
+    return _joined(_sum, added, a, b)
 
 
 def subtract(a: Operand, b: Operand) -> Operand:
-    return _joined(_difference, np.subtract, a, b)
+    return _joined(_difference, partial(added, sign=-1), a, b)
 
 
 def multiply(a: Operand, b: Operand) -> Operand:
@@ -186,9 +198,11 @@ def _inverse(a: Operand) -> Operand:
         system = system_of(StateSpaceModel(*G), a.labels).rational
         inverse = Network(inverse_matrices(system))
         warn_of_lost_modes(system.structure, "inverse")
-        return _joined(lambda given: inverse._replace(stays_unsolved=given.stays_unsolved), np.linalg.inv, a)
+        return _joined(
+            lambda given: inverse._replace(stays_unsolved=given.stays_unsolved), inverted_values, a
+        )
     with working():
-        return _joined(partial(checked_inverse, dt=a.labels.dt), np.linalg.inv, a)
+        return _joined(partial(checked_inverse, dt=a.labels.dt), inverted_values, a)
 
 
 def _earlier(a: Operand, delays: Array, time: float) -> Operand:
@@ -217,9 +231,7 @@ def power(a: Operand, exponent: int) -> Operand:
     if exponent < 0:
         return power(_inverse(a), -exponent)
     if exponent < 2:
-        return (
-            a if exponent else _joined(lambda _: gain(np.eye(size)), partial(np.linalg.matrix_power, n=0), a)
-        )
+        return a if exponent else _joined(lambda _: gain(np.eye(size)), identity_like, a)
     half = power(a, exponent // 2)
     square = multiply(half, half)
     return multiply(square, a) if exponent % 2 else square
