@@ -117,7 +117,10 @@ class PortDelays(DeadTimes):
 def dead_times_of(
     network: Network, equations: Network | None = None, expression: Expression | None = None
 ) -> DeadTimes:
-    """The model of a network: with one delay in each entry if it has that form, which is analysed faster."""
+    """The model of a network: with one delay in each entry if it has that form, which is analysed faster.
+
+    Only a `PortDelays` needs the unsolved ``equations`` and the ``expression``, from which its values come.
+    """
     network = without_idle_ports(network)
     delays = entry_delays(network)
     if delays is None:

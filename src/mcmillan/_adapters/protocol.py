@@ -220,6 +220,7 @@ class Adapter(Evaluable):
             own = min(core.model.pole_sites, key=lambda x: abs(x.point - site.point))
             shift = -core.delay if own.size < site.size else 0
         scaled = core.model.expand(own, max(order - shift, 0))
+        # The other series at this site are in the unit of G's own, so one in another unit cannot stand in.
         return replace(scaled, lowest=scaled.lowest + shift) if scaled.unit == series.unit else series
 
     def site_at(self, site: Site) -> Site:

@@ -232,7 +232,7 @@ class StateSpaceAdapter(Adapter):
 
         The members of a clear multiple eigenvalue are scattered in any units, and do not count.
         """
-        points, steps, radii, *_ = self.spectrum.pairs
+        points, steps, radii, *_ = self.spectrum.pairs  # the steps have corrected the Schur form's values
         spoilt: Array = np.abs(steps) > np.maximum(radii / 2, WORKING_ACCURACY * np.abs(points))
         return bool(spoilt.any()) and any(
             spoilt[x.members[0]] for x in self.pole_sites if x.size == 1 or x.margin < CLEAR

@@ -358,8 +358,10 @@ class Point:
         orders = self.zero_orders if kind == "zero" else self.pole_orders
         try:
             if kind == "zero":
-                return list(zip(orders, self.zero_directions(False).T, self.zero_directions(True).T))
-            return list(zip(orders, self.pole_directions(True).T, self.pole_directions(False).T))
+                inputs, outputs = self.zero_directions(left=False), self.zero_directions(left=True)
+            else:
+                inputs, outputs = self.pole_directions(inputs=True), self.pole_directions(inputs=False)
+            return list(zip(orders, inputs.T, outputs.T))
         except ValueError:
             p, m = self.model.shape
             return [(order, np.full(m, np.nan), np.full(p, np.nan)) for order in orders]

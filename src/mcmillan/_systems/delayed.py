@@ -111,6 +111,7 @@ class DelayedSystem(MeromorphicSystem):
         radius = max(bound, scale)
         gap = stable_gap(self.rational_analysis.adapter)
         offset = max(GAP_SHARE * gap, ISOLATED * self.accuracy.tol * radius)
+        # The first path runs left of the axis by ``margins[0]`` times this scale, which is then the offset.
         return self.unstable_within(kind, radius, min(scale, offset / self.margins[0]))
 
     def _search_unstable(self, kind: Kind) -> Listing:

@@ -209,7 +209,10 @@ class MeromorphicSystem(SearchedSystem):
         )
 
     def unstable_within(self, kind: Kind, radius: float, scale: float) -> Listing:
-        """The points up to that radius. The path runs left of the axis by a share of ``scale``."""
+        """The points up to that radius. The path runs left of the axis by a share of ``scale``.
+
+        Each of the `margins` is such a share, and the next is tried if a point blocks the path.
+        """
         cells = []
         for margin in self.margins:
             size = radius * (1 + margin**0.5)

@@ -106,7 +106,7 @@ class _Measured(NamedTuple):
         is_origin = abs(pole.point) <= THRESHOLD * pole.radius
         if self.cell.size > (local_scale(f, 0.0, self.cell.size) if is_origin else abs(pole.point)):
             return True
-        top = np.abs(self.moments(pole.point)[pole.size - 1])
+        top = np.abs(self.moments(pole.point)[pole.size - 1])  # in units of its noise
         dominates = top * self.noise >= DOMINANT * self.path.integral(np.abs(self.path.values))
         return not dominates[top > 1].any()
 

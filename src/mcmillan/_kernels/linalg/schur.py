@@ -262,6 +262,7 @@ class Schur:
         """Right and left eigenvectors in the model's basis, as columns with ``w^T E v = 1``."""
         if self.diagonal:
             return self.Z[:, positions], self.QH[positions].T
+        # In the triangular basis the two overlap only at their own position, where both are 1.
         V = self.from_triangular(self.eigenvectors(positions))
         W = self.dual.from_triangular(self.dual.eigenvectors(len(self.T) - 1 - positions))
         return V, W if self.S is None else W / self.S.diagonal()[positions]

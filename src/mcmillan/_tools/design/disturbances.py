@@ -213,7 +213,7 @@ def disturbance_of(system: System, plant: Plant) -> Disturbance:
     with working():
         Gd = realize(S, minimal=True)
         poles = LoopBreak(is_input=False, signals=len(Gd.D)).tradeoff([], unstable(plant.poles)).poles
-    M = allpass_with_zeros(poles, discrete)
+    M = allpass_with_zeros(poles, discrete)  # the factors multiply to the H of this module's docstring
     model = Weight.of(Gd, discrete)
     if system.dead_times:
         model = model._replace(delays=system.dead_times.delays)

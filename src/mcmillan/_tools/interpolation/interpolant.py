@@ -326,7 +326,7 @@ def interpolant(system: System, given: Conditions) -> Matrices:
         problem.interpolants(), passes=lambda x: x.mismatch.error <= MATCH, ranking=lambda x: x.mismatch.error
     )
     if mismatch.error > USELESS:
-        _check_zeros_are_covered(given, None)
+        _check_zeros_are_covered(given, None)  # if that is the cause, its error says more
         raise _refusal(mismatch, given)
     G = _with_polynomial(small, P)
     G = G.transposed() if problem.is_transposed else G

@@ -85,7 +85,10 @@ class Follower:
         self.guides: list[Point | None] = [None] * count  # the last point that had one direction, if any had
 
     def add(self, value: float, row: Sequence[Root | None]) -> None:
-        """Extend each branch by its root in the row."""
+        """Extend each branch by its root in the row.
+
+        Its guide is the point by whose directions it is matched. Several directions would fit any branch.
+        """
         present = [k for k, root in enumerate(row) if root]
         points = [root.point for root in row if root]
         for history, new in (
