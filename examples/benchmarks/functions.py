@@ -1,10 +1,10 @@
 """Time every public function through every kind of model: python functions.py [--states N ...] [NAME ...]
 
-A model has about N poles and zeros; by default 20, and ten times that. Beside each call stands the nearest one of
-python-control, SciPy or pyMOR. That gets the same plant as a ``StateSpace``, with a Pade approximation for any dead
-time, or a polynomial's companion pencil; to convert is not timed. A time is the least of a few runs on one BLAS
-thread, each with a new gain so that no cache helps. The peak memory is that of one further run. A name picks a
-function or a kind of model.
+A model has about N poles and zeros; by default 20, and ten times that. Beside each call stands the nearest
+one of python-control, SciPy or pyMOR. That gets the same plant as a ``StateSpace``, with a Pade approximation
+for any dead time, or a polynomial's companion pencil; to convert is not timed. A time is the least of a few
+runs on one BLAS thread, each with a new gain so that no cache helps. The peak memory is that of one further
+run. A name picks a function or a kind of model.
 """
 
 import argparse
