@@ -12,7 +12,7 @@ import numpy as np
 import scipy.linalg
 
 from .._kernels import validation as check
-from .._kernels.arrays import Array, floating, frozen
+from .._kernels.arrays import Array, dense, floating, frozen
 from .._kernels.constants import CLEAR, EPS, LEAST_RCOND, THRESHOLD, TINY, WORKING_ACCURACY
 from .._kernels.engine.elimination import invertibility
 from .._kernels.engine.expansion import Evaluation, Expansion
@@ -71,11 +71,6 @@ def _square(value: Any, name: str) -> Any:
     if M.shape[0] != M.shape[1]:
         raise ValueError(f"{name} must be square, not {M.shape[0]} x {M.shape[1]}")
     return M
-
-
-def dense(M: Any) -> Array:
-    """A model's matrix as an ordinary array of doubles."""
-    return floating(M.toarray() if scipy.sparse.issparse(M) else M)
 
 
 def _sparse(M: Any) -> Any:

@@ -1,9 +1,10 @@
-"""The array type, and the two conversions that every part of the package needs."""
+"""The array type, and the conversions that every part of the package needs."""
 
 from __future__ import annotations
 
 from typing import Any
 
+import scipy.sparse
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
@@ -24,3 +25,8 @@ def frozen(x: Array) -> Array:
     """``x``, marked read-only."""
     x.flags.writeable = False
     return x
+
+
+def dense(M: Any) -> Array:
+    """A model's matrix as an ordinary array of doubles."""
+    return floating(M.toarray() if scipy.sparse.issparse(M) else M)

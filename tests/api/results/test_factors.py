@@ -183,3 +183,13 @@ def test_a_hidden_mode_that_no_state_direction_fits_is_named():
 def test_a_sympy_matrix_multiplies_from_the_left():
     sympy = pytest.importorskip("sympy")
     assert close((sympy.Matrix([[2]]) * mm.PolynomialMatrix([1, 1]))(3), [[8]])
+
+
+def test_a_rational_factor_that_misses_its_values_warns(monkeypatch):
+    def wrong(G, z, count):
+        return G._replace(A=G.A - np.eye(len(G.A)))
+
+    monkeypatch.setattr("mcmillan._tools.realization.cofactor._without_modes_at", wrong)
+    M = MODELS["ss"]().local_structure(0.25).right.M
+    with pytest.warns(mm.StructureWarning, match="rational factor is off by"):
+        assert (1 * M).shape == (3, 3)

@@ -25,6 +25,7 @@ from .matrix import (
     fractions,
     polynomial,
     rational,
+    reciprocal_series,
     reversal,
     transposed,
 )
@@ -54,10 +55,7 @@ def _series(G: ExactMatrix, center: Fraction | float, lowest: int, terms: int) -
         N, den = [[reversal(f, degree) for f in row] for row in G.N], reversal(G.den, degree)
     # With ``den = t**skip d`` and ``d(0) != 0``, the power k of G is the power ``k + skip`` of ``N / d``.
     skip = multiplicity(VARIABLE, den)
-    d = den.right_shift(skip)
-    inverse = [1 / d[0]]  # the series of 1 / d
-    for k in range(1, skip + lowest + terms):
-        inverse.append(-sum(d[j] * inverse[k - j] for j in range(1, k + 1)) / d[0])
+    inverse = reciprocal_series(den.right_shift(skip).coeffs(), skip + lowest + terms)
     coeffs = np.zeros((terms, *G.shape), object)
     for i, j in np.ndindex(G.shape):
         product = N[i][j] * fmpq_poly(inverse)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import cmath
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import reduce
@@ -209,3 +210,11 @@ def exact_model(model: Model, reader: Reader) -> tuple[ExactMatrix, Matrices | N
     exact = exact_point(model.given_center)
     center = reader.number(exact[0] if exact else model.center)
     return power_sum(model.coeffs, reader, VARIABLE - rational(center)), None
+
+
+def reciprocal_series(d: Sequence[Any], terms: int) -> list[Any]:
+    """So many Taylor terms of ``1 / d``, from those of d; they may be rational numbers or balls."""
+    inverse = [1 / d[0]]
+    for _ in range(1, terms):
+        inverse.append(-sum(a * b for a, b in zip(d[1:], reversed(inverse))) / d[0])
+    return inverse

@@ -16,10 +16,10 @@ from flint import acb, acb_poly, ctx
 
 from ..._adapters.protocol import Adapter, Expandable, Model, RationalForm
 from ..._adapters.rational import Quotients
-from ..._adapters.statespace import StateSpaceAdapter, dense
+from ..._adapters.statespace import StateSpaceAdapter
 from ..._adapters.truncated import Series
 from ..._adapters.uncertainty.accuracy import Accuracy
-from ..._kernels.arrays import Array
+from ..._kernels.arrays import Array, dense
 from ..._kernels.constants import DEFAULT_TOL, REACH, ROUNDING
 from ..._kernels.engine.expansion import Expansion
 from ..._kernels.engine.scaling import power_of_two
@@ -51,6 +51,7 @@ from .matrix import (
     monic,
     power_sum,
     rational,
+    reciprocal_series,
     reversal,
     system_pencil,
 )
@@ -208,9 +209,7 @@ class ExactAdapter(Expandable):
         lowest = -k if lowest is None else lowest
         terms = order - lowest + 1
         d = _taylor(den, z, unit, k, terms)
-        inverse = [1 / d[0]]  # the series of 1 / d
-        for _ in range(1, terms):
-            inverse.append(-sum(a * b for a, b in zip(d[1:], reversed(inverse))) / d[0])
+        inverse = reciprocal_series(d, terms)
         coeffs = np.zeros((terms, *G.shape), object)
         for i, j in np.ndindex(G.shape):
             product = acb_poly(_taylor(N[i][j], z, unit, k + lowest, terms)) * acb_poly(inverse)

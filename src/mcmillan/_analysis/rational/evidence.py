@@ -231,7 +231,7 @@ def _tree(points: Array) -> cKDTree:
     return cKDTree(np.c_[points.real, points.imag])
 
 
-def _may_have_clear_set(points: Array, orders: Array, others: Array) -> bool:
+def may_have_clear_set(points: Array, orders: Array, others: Array) -> bool:
     """Whether the distances between the points leave room for any of the `_clear_sets`.
 
     Seen from a member of a set of radius r, the others lie within 2 r, and all the rest beyond
@@ -256,7 +256,7 @@ def _clear_sets(points: Array, orders: Array, others: Array) -> Iterator[tuple[A
 
     ``others`` are the points of the other kind, which must keep clear too.
     """
-    if len(points) * (len(points) + len(others)) <= MOST_PAIRS and not _may_have_clear_set(
+    if len(points) * (len(points) + len(others)) <= MOST_PAIRS and not may_have_clear_set(
         points, orders, others
     ):
         return

@@ -10,11 +10,12 @@ import scipy.sparse
 
 from ..._adapters.delays import DeadTimes, dead_times_of
 from ..._adapters.protocol import Model
-from ..._adapters.statespace import StateSpaceModel, dense
+from ..._adapters.statespace import StateSpaceModel
 from ..._analysis.labels import Labels
 from ..._analysis.regional.function import tried_in
 from ..._analysis.regional.regions import Region
 from ..._kernels import validation as check
+from ..._kernels.arrays import dense
 from ..._kernels.statespace.matrices import Matrices
 from ..._kernels.statespace.network import Network
 

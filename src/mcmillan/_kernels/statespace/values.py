@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse
 
-from ..arrays import BATCH, Array
+from ..arrays import BATCH, Array, dense
 from ..constants import EPS, MATCH, OFF_AXES, TINY
 from ..engine.noise import random_phases
 from ..limits import SMALL_STATES
@@ -83,7 +83,7 @@ def bounded_values(G: Matrices, z: Array) -> Bounded:
     At a hidden mode, one of many solutions X has no residual. So a random input and output are added, whose
     entry no mode is hidden from. A point counts only if that entry is sure.
     """
-    G = G.map(lambda M: M.toarray() if scipy.sparse.issparse(M) else M)
+    G = G.map(dense)
     if not len(G.B):
         values = np.broadcast_to(G.D, (len(z), *G.D.shape))
         return Bounded(values, np.zeros(values.shape))

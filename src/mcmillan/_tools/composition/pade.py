@@ -6,11 +6,11 @@ import contextlib
 
 import numpy as np
 
-from ..._adapters.statespace import StateSpaceModel, dense
+from ..._adapters.statespace import StateSpaceModel
 from ..._analysis.concerns import not_stable_modes
 from ..._analysis.doubts import warn
 from ..._analysis.point import Point, Structure, coincide
-from ..._kernels.arrays import Array
+from ..._kernels.arrays import Array, dense
 from ..._kernels.constants import TINY
 from ..._kernels.linalg.clusters import Site
 from ..._kernels.polynomials.companion import pade_values, with_pade

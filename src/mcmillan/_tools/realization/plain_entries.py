@@ -13,8 +13,7 @@ import numpy as np
 
 from ..._adapters.protocol import Adapter
 from ..._adapters.statespace import StateSpaceAdapter
-from ..._adapters.uncertainty.rings import RING_POINTS
-from ..._analysis.rational.evidence import GROUP_CLEARANCE, RING_CLEARANCE, tight_groups
+from ..._analysis.rational.evidence import RING_CLEARANCE, may_have_clear_set, tight_groups
 from ..._analysis.rational.local_form import (
     FIRST_TERMS,
     LocalForm,
@@ -24,26 +23,16 @@ from ..._analysis.rational.local_form import (
 )
 from ..._analysis.rational.zeros import ESTIMATE_MARGIN, discs
 from ..._kernels.arrays import BATCH, Array
-from ..._kernels.constants import POINT_ACCURACY, ROUNDING, SHORTCUT, WORKING_ACCURACY
+from ..._kernels.constants import ROUNDING, SHORTCUT, WORKING_ACCURACY
 from ..._kernels.engine.noise import noise_level, significance_of
 from ..._kernels.linalg.clusters import Site
 from ..._kernels.progress import report
 from ..._kernels.statespace.modal import Basis, PartialFractions
 
 
-def _has_tight_group(zeros: Array, poles: Array, gaps: Array, scale: float) -> bool:
-    """Whether there are `tight_groups`; ``gaps`` are the distances from each zero to the zeros and poles.
-
-    Most are spared that search: seen from one of k zeros within r of their centre, the others are within 2 r,
-    and all further points beyond ``(GROUP_CLEARANCE - 1) r``.
-    """
-    order = gaps.argsort(axis=1)[:, :RING_POINTS]
-    distances = np.take_along_axis(gaps, order, axis=1)
-    radii, widest = distances[:, :-1] / 2, distances[:, 1:] / (GROUP_CLEARANCE - 1)
-    scales = np.maximum(np.abs(zeros)[:, None], distances[:, 1:]) + widest
-    is_tight = radii <= 2 * POINT_ACCURACY ** (1 / np.arange(2, order.shape[1] + 1)) * scales
-    are_zeros = np.logical_and.accumulate(order[:, :-1] < len(zeros), axis=1)
-    if not (are_zeros & is_tight & (radii <= widest)).any():
+def _has_tight_group(zeros: Array, poles: Array, scale: float) -> bool:
+    """Whether there are `tight_groups`. Most entries are spared the forms that it takes."""
+    if not may_have_clear_set(zeros, np.ones(len(zeros), int), poles):
         return False
     forms = [LocalForm(Site(z), (k,)) for k, points in ((-1, poles), (1, zeros)) for z in points.tolist()]
     return bool(tight_groups(forms, real=False, fastest=scale))
@@ -66,7 +55,7 @@ def _placed(seeds: Array, entry: PartialFractions, model: Adapter, discrete: boo
             return None
     for k in np.flatnonzero(np.abs(zeros.real) <= radii):
         zeros[k] = snapped_to_axis(Site(zeros[k], radii[k]), model.tol).point
-    return None if _has_tight_group(zeros, poles, gaps, model.scale) else zeros
+    return None if _has_tight_group(zeros, poles, model.scale) else zeros
 
 
 def plain_zeros(model: StateSpaceAdapter, discrete: bool) -> dict[tuple[int, int], Array]:
