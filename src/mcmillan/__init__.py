@@ -7,13 +7,15 @@ names in ``__all__`` are the whole public interface.
 from ._analysis.doubts import StructureWarning
 from ._analysis.regional.regions import Disc, Rectangle
 from ._api import plugin as _plugin
-from ._api.design import allpass_factorization, blocking_input, check_synthesis, performance_limits
+from ._api.design import blocking_input, check_synthesis, performance_limits
+from ._api.factors import allpass_factorization, coprime_factors, inner_outer, null_space
 from ._api.interpolation import (
     tangential_data,
     tangential_reduce,
     zero_interpolation_data,
     zero_preserving_reduction,
 )
+from ._api.inversion import achievable_response, feedforward, solve
 from ._api.models.matrices import LaurentSeries, MatrixFunction, PolynomialMatrix, RationalMatrix
 from ._api.models.realized import DelaySystem, Descriptor, feedback
 from ._api.realization import inverse, minimal_realization, minimal_tf
@@ -63,18 +65,24 @@ __all__ = [
     "TangentialData",
     "Tracks",
     "UnstablePoints",
+    "achievable_response",
     "allpass_factorization",
     "blocking_input",
     "check_synthesis",
+    "coprime_factors",
     "feedback",
+    "feedforward",
     "global_structure",
+    "inner_outer",
     "inverse",
     "laurent",
     "local_structure",
     "minimal_realization",
     "minimal_tf",
+    "null_space",
     "performance_limits",
     "smith_mcmillan",
+    "solve",
     "structure_in",
     "tangential_data",
     "tangential_reduce",

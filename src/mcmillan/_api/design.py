@@ -1,4 +1,4 @@
-"""The functions for control design: limits, all-pass factors, blocked inputs and the check of a synthesis."""
+"""The functions for control design: limits, blocked inputs and the check of a synthesis."""
 
 from __future__ import annotations
 
@@ -9,21 +9,17 @@ import control as ct
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._analysis.concerns import NOT_STABLE, far_remarks
-from .._analysis.doubts import warn
-from .._analysis.point import Point, Structure, unstable
+from .._analysis.concerns import NOT_STABLE
+from .._analysis.point import Point, unstable
 from .._analysis.regional.regions import vicinity
 from .._kernels import validation as check
 from .._kernels.arrays import Array, floating
-from .._kernels.limits import check_entries
 from .._kernels.progress import working
 from .._kernels.statespace.matrices import Matrices
-from .._kernels.words import format_points, listed
+from .._kernels.words import format_points
 from .._systems.protocol import System
 from .._systems.warned import structure_of
-from .._tools.design.allpass import check_factors, split
 from .._tools.design.blocking import blocked_input, converted_state_chain
-from .._tools.design.boundary import lost_digits, on_boundary
 from .._tools.design.disturbances import Disturbance, disturbance_of
 from .._tools.design.limits import (
     LeastPeak,
@@ -40,9 +36,8 @@ from .._tools.design.weights import UNWEIGHTED, Weight, weight_of
 from .display.blocks import Content
 from .given_points import PointLike, point_of, zero_at
 from .models.read import SystemLike, checked_system
-from .models.realized import DelaySystem, Descriptor, public_system
+from .models.realized import DelaySystem, Descriptor
 from .results.design import (
-    AllpassFactorization,
     BlockingInput,
     PerformanceLimits,
     SynthesisCheck,
@@ -230,85 +225,6 @@ def performance_limits(
         peaks |= more
         content += lines
     return limits_result(plant, loop, peaks, content)
-
-
-def _allpass_summary(system: System, S: Structure, lags: tuple[int, ...]) -> list[str]:
-    """The lines of the printout that say what is split off. It warns of the zeros that stay."""
-    summary = [system.labels.heading("All-pass factorization")]
-    summary.append(f"mirrored zeros: {format_points(x.point for x in unstable(S.zeros)) or 'none'}")
-    if lags:
-        summary.append(f"delays in allpass, in samples: {listed(lags)}")
-    if lost := lost_digits(system, S.zeros):
-        summary.append(f"IN DOUBT: {lost}")
-        warn(f"minimum_phase may have unstable zeros: {lost}")
-    elif marginal := format_points(x.point for x in on_boundary(S.zeros)):
-        summary.append(f"zeros left on the stability boundary: {marginal}")
-        warn(f"the zeros at {marginal} lie on the stability boundary, and stay in minimum_phase")
-    return summary
-
-
-def allpass_factorization(
-    sys: SystemLike,
-    side: Literal["input", "output"] = "input",
-    *,
-    delays: bool = False,
-    tol: float | None = None,
-    atol: float | None = None,
-) -> AllpassFactorization:
-    """Split off the finite unstable zeros: ``G = minimum_phase * allpass``.
-
-    Poles are not moved. The factors of a complex model are `Descriptor` objects.
-
-    Parameters
-    ----------
-    sys : system
-    side : "input" or "output"
-        With "output", ``G = allpass * minimum_phase``. If there are unstable zeros, the normal rank
-        must equal the number of signals on that side.
-    delays : bool
-        Whether ``allpass`` takes the delays of a discrete system too, with one state for each sample. A
-        square ``minimum_phase`` then has a causal inverse. In continuous time it has no effect.
-    tol, atol
-        As in `local_structure`.
-
-    Warns
-    -----
-    StructureWarning
-        If zeros lie on the stability boundary, where they stay; or if the factors fail their check.
-
-    Examples
-    --------
-    >>> F = mm.allpass_factorization(ct.tf([1, -2], [1, 4, 3]))
-    >>> F.minimum_phase.transmission_zeros.round(9), F.allpass.poles().real.round(9)
-    (array([-2.]), array([-2.]))
-    """
-    if side not in ("input", "output"):
-        raise ValueError(f'side must be "input" or "output", not {side!r}')
-    left = side == "output"
-    system = checked_system(sys, tol, atol)
-    labels = system.labels
-    S = structure_of(system, NOT_STABLE)
-    zeros = unstable(S.zeros)
-    lags = S.infinity.zero_orders if delays and labels.discrete else ()
-    if lags and S.infinity.pole_orders:
-        raise ValueError("the delays cannot be split off an improper system")
-    signals, others = (labels.outputs, labels.inputs) if left else (labels.inputs, labels.outputs)
-    if (zeros or lags) and S.global_form.rank < len(signals):
-        hint = f'; side="{"input" if left else "output"}" works' if S.global_form.rank == len(others) else ""
-        raise ValueError(
-            f"the zeros cannot be mirrored on the {side} side: that needs a normal rank equal to the "
-            f"{len(signals)} {side}s, and it is {S.global_form.rank}{hint}"
-        )
-    check_entries((len(signals), len(signals)), what="the all-pass factor")
-    summary = _allpass_summary(system, S, lags)
-    with working():
-        rest, allpass = split(S, left, delays)
-        result = check_factors(rest, allpass, S, system.accuracy, left, bool(lags))
-    result.warn("all-pass factorization", labels)
-    own = labels.of_result("minimum_phase", same_states=rest.E is None and labels.states == len(rest.A))
-    square = replace(labels.of_result("allpass"), inputs=signals, outputs=signals)
-    factors = public_system(rest, own, system.real), public_system(allpass, square, system.real)
-    return AllpassFactorization(*factors, side, (*summary, *far_remarks(S.context, zeros)))
 
 
 def _simulated_states(sys: SystemLike, x: Point, j: int) -> Array | None:

@@ -7,6 +7,7 @@ from dataclasses import replace
 import control as ct
 
 from .._adapters.rational import Quotients
+from .._tools.design.solutions import one_sided_inverse
 from .._tools.realization.inverse import inverse_matrices
 from .._tools.realization.lowest_terms import lowest_terms
 from .._tools.realization.minimal import minimal_matrices
@@ -86,11 +87,12 @@ def minimal_tf(
 def inverse(
     sys: SystemLike, *, tol: float | None = None, atol: float | None = None
 ) -> ct.StateSpace | Descriptor:
-    """The minimal realization of the inverse of a square system, whatever its D.
+    """The minimal realization of the inverse, whatever its D; of a wide or tall G, a right or left inverse.
 
-    Its poles are the zeros of G, with their orders, and its inputs have the names of the outputs of G.
-    It is a `Descriptor` if it is complex or improper, as it is for a strictly proper G. So it is if
-    D is too nearly singular to solve with; the inputs of G then stay among its states.
+    Its poles are the zeros of G, with their orders, and its inputs have the names of the outputs of G. A
+    one-sided inverse has further poles, which are stable. It is a `Descriptor` if it is complex or improper,
+    as it is for a strictly proper G. So it is if D is too nearly singular to solve with; the inputs of G then
+    stay among its states.
 
     Parameters
     ----------
@@ -102,7 +104,7 @@ def inverse(
     Raises
     ------
     ValueError
-        If G is not square, or singular at every point.
+        If G lacks full rank at every point.
 
     Warns
     -----
@@ -119,4 +121,7 @@ def inverse(
     system = checked_system(sys, tol, atol).rational
     labels = system.labels.of_result("inverse")
     labels = replace(labels, inputs=labels.outputs, outputs=labels.inputs)
-    return public_system(inverse_matrices(system), labels, system.real)
+    p, m = system.shape
+    return public_system(
+        inverse_matrices(system) if p == m else one_sided_inverse(system), labels, system.real
+    )

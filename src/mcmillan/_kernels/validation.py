@@ -144,5 +144,12 @@ def time_base(dt: Any) -> float | bool | None:
     return 0 if dt is False else nonnegative(dt, "dt") or 0
 
 
+def is_output(side: Any) -> bool:
+    """Whether that is the side, and not the input."""
+    if not isinstance(side, str) or side not in ("input", "output"):
+        raise ValueError(f'side must be "input" or "output", not {side!r}')
+    return side == "output"
+
+
 def is_list(x: Any) -> bool:
     return isinstance(x, (list, tuple)) or (isinstance(x, np.ndarray) and x.ndim > 0)

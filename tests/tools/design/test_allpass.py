@@ -178,5 +178,5 @@ def test_the_limits_warn_if_their_factors_are_wrong(monkeypatch):
 
 def test_the_check_objects_to_a_delay_that_is_left(monkeypatch):
     monkeypatch.setattr("mcmillan._tools.design.allpass.without_lags", lambda G, orders, pole: (G, []))
-    with pytest.warns(mm.StructureWarning, match="has left minimum_phase with unstable zeros"):
+    with pytest.warns(mm.StructureWarning, match="has 0 states in place of 1"):
         mm.allpass_factorization(ct.tf(1, [1, -0.5], 1), delays=True)

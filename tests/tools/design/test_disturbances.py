@@ -1,11 +1,11 @@
 import control as ct
 import numpy as np
 import pytest
-import scipy.linalg
 from riccati import reached_disturbance
 from support import matrix, rotated, s, tank
 
 import mcmillan as mm
+from mcmillan._tools.design import inner_outer
 
 ZEROS = ct.append(ct.ss((s - 4) / (s + 1)), ct.ss((s**2 - 4 * s + 13) / (s + 2) ** 2))
 POLES = ct.append(ct.ss((s + 3) / (s - 0.5)), ct.ss((s + 1) ** 2 / (s**2 - s + 1)))
@@ -66,10 +66,10 @@ def test_a_pole_that_is_shared_only_within_the_tolerance_gets_a_warning():
     assert limits.disturbance_input_peak == pytest.approx(1, rel=1e-3)
 
 
-@pytest.mark.parametrize("spoil", [lambda P: 2 * P, lambda P: np.linalg.inv(0 * P)])
+@pytest.mark.parametrize("spoil", [lambda x: [x._replace(H=2 * x.H)], lambda x: []])
 def test_a_spectral_factor_that_fails_leaves_a_lower_bound(spoil, monkeypatch):
-    exact, solve = peaks(PLANT, WIDE), scipy.linalg.solve_continuous_are
-    monkeypatch.setattr("scipy.linalg.solve_continuous_are", lambda *data: spoil(solve(*data)))
+    exact, feedbacks = peaks(PLANT, WIDE), inner_outer.feedbacks
+    monkeypatch.setattr(inner_outer, "feedbacks", lambda *data: spoil(next(feedbacks(*data))))
     limits = mm.performance_limits(PLANT, disturbance=WIDE)
     assert set(limits.lower_bounds) == {"disturbance_peak", "disturbance_input_peak"}
     assert 0 < limits.disturbance_peak < exact[0] and 0 < limits.disturbance_input_peak < exact[1]

@@ -10,7 +10,16 @@ import mcmillan as mm
 from mcmillan._api.models.read import checked_system
 from mcmillan._kernels.statespace.matrices import Matrices
 from mcmillan._tools.composition import pade
-from mcmillan._tools.design import allpass
+from mcmillan._tools.design import (
+    achievable,
+    allpass,
+    coprime,
+    feedforward,
+    inner_outer,
+    motions,
+    null_space,
+    solutions,
+)
 from mcmillan._tools.interpolation import interpolant, reduction, truncation
 from mcmillan._tools.realization import check, inverse, lowest_terms, minimal
 from mcmillan._tools.realization.check import Reference, values_of
@@ -142,6 +151,29 @@ def test_every_tool_says_so_if_its_result_is_wrong(what, monkeypatch):
         tool(PLANT)
 
 
+ROW = ct.combine_tf([[PLANT, PLANT / (s + 5)]])
+DESIGN_TOOLS = {
+    "null space": (null_space, lambda: mm.null_space(ROW)),
+    "polynomial null space": (null_space, lambda: mm.null_space(ROW, polynomial=True)),
+    "inner-outer factorization": (inner_outer, lambda: mm.inner_outer(ROW, "input")),
+    "coprime factorization": (coprime, lambda: mm.coprime_factors(PLANT)),
+    "achievable response": (achievable, lambda: mm.achievable_response(PLANT)),
+    "solution": (solutions, lambda: mm.solve(PLANT, PLANT / (s + 1), stable=True)),
+    "one-sided inverse": (motions, lambda: mm.inverse(ROW)),
+    "feedforward inverse": (feedforward, lambda: mm.feedforward(PLANT, [0, 1], [0, 0])),
+}
+
+
+@pytest.mark.parametrize("what", DESIGN_TOOLS)
+def test_every_design_tool_says_so_if_its_result_is_wrong(what, monkeypatch):
+    module, tool = DESIGN_TOOLS[what]
+    tool()
+    for name in ("balanced", "swapped")[: 1 + (module is solutions)]:
+        spoil(monkeypatch, module, name, lambda G: G._replace(A=1.0001 * G.A))
+    with pytest.warns(mm.StructureWarning, match=f"{what.split()[-1]} of .* is off by a relative"):
+        tool()
+
+
 def test_a_useless_interpolant_is_refused(monkeypatch):
     spoil(monkeypatch, interpolant, "projections", each(with_gain(2)))
     with pytest.raises(ValueError, match="misses the conditions at 1j"):
@@ -157,11 +189,20 @@ def test_a_zero_of_an_interpolant_is_checked(monkeypatch):
         mm.tangential_reduce(PLANT, mm.zero_interpolation_data(PLANT) + mm.tangential_data(PLANT, 0))
 
 
-def test_all_pass_factors_that_only_multiply_out_right_do_not_pass():
-    S = (system := checked_system(PLANT)).structure
-    factors = matrices(ct.ss(PLANT / 2)), matrices(ct.ss([], [], [], 2))
-    found = allpass.check_factors(*factors, S, system.accuracy, left=False, delays=False)
-    assert found.matches and "gain is off" in found.faults[0] and "unstable zeros" in found.faults[1]
+@pytest.mark.parametrize(
+    ("outer", "inner", "fault"),
+    [
+        (PLANT * (s + 3) / (s - 3), (s - 3) / (s + 3), "kept unstable zeros"),
+        (PLANT * (s + 3) / (s - 3) / 2, 2 * (s - 3) / (s + 3), "off by a relative 3"),
+        (PLANT * (s - 3) / (s + 3), (s + 3) / (s - 3), "poles that are not stable, at 3"),
+        (PLANT, 1 + 0 * s, "0 states in place of 1"),
+    ],
+)
+def test_factors_that_only_multiply_out_right_do_not_pass(outer, inner, fault, monkeypatch):
+    factors = matrices(ct.ss(outer)), matrices(ct.ss(inner))
+    monkeypatch.setattr(allpass.Deflation, "factors", lambda *_: factors)
+    with pytest.warns(mm.StructureWarning, match=fault):
+        mm.inner_outer(PLANT)
 
 
 def test_a_reduced_model_is_compared_with_the_system(monkeypatch):

@@ -52,8 +52,8 @@ def test_static_and_complex_systems():
 
 
 def test_what_has_no_inverse_is_refused():
-    with pytest.raises(ValueError, match="this one is 1 x 2"):
-        mm.inverse(matrix([[1 / s, 1]]))
+    with pytest.raises(ValueError, match="2 x 3, but its normal rank is 1"):
+        mm.inverse(matrix([[1 / s, 1, 2], [1, s, 2 * s]]))
     with pytest.raises(ValueError, match="normal rank is 1"):
         mm.inverse(matrix([[1 / s, 1], [1, s]]))
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
+import scipy.linalg
 import scipy.sparse
 from scipy.linalg import lapack
 from scipy.sparse import csgraph
@@ -80,6 +81,17 @@ def numerical_rank(singular_values: Array) -> int:
     This serves where a check follows. A rank that reaches the user is decided by the engine.
     """
     return int((singular_values > RANK_TOL * singular_values.max(initial=0)).sum())
+
+
+def pivots(M: Array, count: int) -> tuple[Array, Array]:
+    """The rows and the columns of a well-conditioned square part of M."""
+    if not count:
+        return np.zeros(0, int), np.zeros(0, int)
+    if count > min(M.shape):
+        raise np.linalg.LinAlgError("a matrix is too small for the rank that it should have")
+    # The permutation of a pivoted QR picks the columns, and that of their transpose picks the rows.
+    columns = scipy.linalg.qr(finite(M), mode="r", pivoting=True)[1][:count]
+    return scipy.linalg.qr(M[:, columns].T, mode="r", pivoting=True)[1][:count], columns
 
 
 def largest(M: Any) -> float:

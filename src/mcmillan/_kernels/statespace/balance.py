@@ -384,13 +384,20 @@ def sparse_rescaled(model: Matrices, units: Balance) -> Matrices:
     return Matrices(A, left @ model.B, model.C * units.states, model.D, E)
 
 
+def input_units(matrices: Matrices) -> Array:
+    """Units in which each column of B, or else of D, is as large as A."""
+    A, B, _, D, _ = matrices
+    size = np.abs(A).max(initial=0) or 1.0
+    columns = np.abs(B).max(axis=0, initial=0)
+    columns = np.where(columns > 0, columns, np.abs(D).max(axis=0))
+    return power_of_two(size / np.where(columns > 0, columns, size))
+
+
 def with_scaled_signals(matrices: Matrices) -> Matrices:
     """Inputs and outputs in units in which B and C are as large as A, since AB08ND has only one tolerance."""
     A, B, C, D, E = matrices
     size = np.abs(A).max(initial=0) or 1.0
-    columns = np.abs(B).max(axis=0, initial=0)
-    columns = np.where(columns > 0, columns, np.abs(D).max(axis=0))
-    inputs = power_of_two(size / np.where(columns > 0, columns, size))
+    inputs = input_units(matrices)
     rows = np.abs(np.hstack([C, D * inputs])).max(axis=1, keepdims=True)
     outputs = power_of_two(size / np.where(rows > 0, rows, size))
     return Matrices(A, B * inputs, C * outputs, D * inputs * outputs, E)

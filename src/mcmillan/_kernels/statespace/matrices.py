@@ -35,6 +35,14 @@ class Matrices(NamedTuple):
         """From input j to output i."""
         return self._replace(B=self.B[:, [j]], C=self.C[[i]], D=self.D[[i]][:, [j]])
 
+    def rows(self, chosen: slice | Array) -> Matrices:
+        """With only these outputs."""
+        return self._replace(C=self.C[chosen], D=self.D[chosen])
+
+    def columns(self, chosen: slice | Array) -> Matrices:
+        """With only these inputs."""
+        return self._replace(B=self.B[:, chosen], D=self.D[:, chosen])
+
     def map(self, f: Callable[..., Array], *others: Matrices) -> Matrices:
         """f of each matrix that is present, and of its counterparts in ``others``."""
         return Matrices._make(None if M is None else f(M, *rest) for M, *rest in zip(self, *others))

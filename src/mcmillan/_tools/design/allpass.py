@@ -14,28 +14,28 @@ import cmath
 import functools
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from ..._adapters.uncertainty.accuracy import Accuracy
 from ..._analysis.point import Point, Structure, unstable, upper
 from ..._kernels.arrays import Array
 from ..._kernels.constants import OFF_AXES
 from ..._kernels.linalg.dense import svd, times
 from ..._kernels.statespace.matrices import Matrices
 from ..._kernels.statespace.network import Network, product
-from ..._kernels.words import format_points
 from ..realization.check import (
-    DESIGN_MATCH,
-    CheckResult,
-    Reference,
-    norms,
-    onto_boundary,
-    reanalysed,
     value_at,
-    values_of,
 )
-from ..realization.jordan import Pair, cascade, cayley, chains_with_states, half_plane_pair, orthonormal
+from ..realization.jordan import (
+    Chain,
+    Pair,
+    cascade,
+    cayley,
+    chains_with_states,
+    half_plane_pair,
+    orthonormal,
+)
 from ..realization.minimal import realize
 
 
@@ -88,15 +88,22 @@ def without_lags(G: Matrices, orders: Sequence[int], pole: float) -> tuple[Matri
     return Matrices(A, B, C, D), lags
 
 
-class Deflation:
-    """A realization from which unstable zeros are divided out; that of the transpose, if on the ``left``."""
+class Deflation(NamedTuple):
+    """A realization from which unstable zeros are divided out, with their input and state chains."""
 
-    def __init__(self, S: Structure, left: bool) -> None:
-        G = realize(S, minimal=False)
-        self.G = G.transposed() if left else G
-        self.real = S.model.real
-        self.discrete = S.labels.discrete
-        self.chains = chains_with_states(self.G, upper(unstable(S.zeros)), left, self.real)
+    G: Matrices
+    chains: dict[Point, list[Chain]]
+    real: bool
+    discrete: bool
+
+    @classmethod
+    def of(cls, S: Structure, left: bool, G: Matrices | None = None) -> Deflation:
+        """That of the system, or if ``left`` of its transpose; on its own states, or on those of G."""
+        if G is None:
+            G = realize(S, minimal=False)
+            G = G.transposed() if left else G
+        chains = chains_with_states(G, upper(unstable(S.zeros)), left, S.model.real)
+        return cls(G, chains, S.model.real, S.labels.discrete)
 
     def _without(self, zeros: Sequence[Point]) -> tuple[Matrices, Pair, list[Array]]:
         """What is left without these zeros; the orthonormal pair of the finite ones; and the lags."""
@@ -127,32 +134,3 @@ class Deflation:
             one_sample = Matrices(np.zeros((k, k)), V.conj().T, V, np.eye(len(V)) - V @ V.conj().T)
             allpass = product(Network(one_sample), allpass)
         return rest, allpass.matrices
-
-
-def split(S: Structure, left: bool, delays: bool) -> tuple[Matrices, Matrices]:
-    """The minimum-phase factor, and the all-pass one on its right or ``left``, which may take the ``delays``.
-
-    Without full rank on that side, the first still has the gain of G and no unstable zero.
-    """
-    zeros = unstable([*S.zeros, S.infinity] if delays and S.infinity.zero_orders else S.zeros)
-    rest, allpass = Deflation(S, left).factors(zeros)
-    return (rest.transposed(), allpass.transposed()) if left else (rest, allpass)
-
-
-def check_factors(
-    minimum_phase: Matrices, allpass: Matrices, S: Structure, accuracy: Accuracy, left: bool, delays: bool
-) -> CheckResult:
-    """The product must be G, the one factor unitary on the boundary, and the other free of unstable zeros."""
-    reference = Reference.of(S)
-    faults = []
-    V = values_of(allpass, onto_boundary(reference.points, S.labels.discrete))
-    error = norms(V.conj().swapaxes(1, 2) @ V - np.eye(V.shape[1])).max()
-    if not error <= DESIGN_MATCH:
-        faults.append(f"has an allpass factor whose gain is off by {error:.1g}")
-    T = reanalysed(minimum_phase, S, accuracy) if unstable(S.zeros) or delays else None
-    delay = [T.infinity] if T and delays and T.infinity.zero_orders else []
-    if T and (stray := unstable(T.zeros) + delay):
-        where = format_points(x.point for x in stray)
-        faults.append(f"has left minimum_phase with unstable zeros from rounding errors, at {where}")
-    M, U = (values_of(factor, reference.points) for factor in (minimum_phase, allpass))
-    return CheckResult.of(reference, U @ M if left else M @ U, faults, DESIGN_MATCH)

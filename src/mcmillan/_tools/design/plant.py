@@ -172,7 +172,7 @@ def _with_dead_times(system: System) -> Plant:
 
 def _checked_deflation(S: Structure, left: bool) -> Deflation:
     """The deflation of a discrete plant. It rests on a realization, so its factors are compared with G."""
-    deflation = Deflation(S, left)
+    deflation = Deflation.of(S, left)
     reference = Reference.at(S.adapter, check_points(S, ()))
     rest, allpass = deflation.factors(unstable([*S.zeros, S.infinity]))
     values = values_of(rest, reference.points) @ values_of(allpass, reference.points)

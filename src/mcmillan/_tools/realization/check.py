@@ -218,6 +218,23 @@ class Reference:
         parts = self.values * factors, self.read * factors, self.noise * factors
         return self._where_finite(self.points, *parts, self.tol)
 
+    def transposed(self) -> Reference:
+        parts = {name: getattr(self, name).swapaxes(-1, -2) for name in ("values", "read", "noise")}
+        return replace(self, **parts)
+
+    def _sizes(self) -> Array:
+        """The peak of each entry. Its noise sets a floor, which is then not held to a relative `MATCH`."""
+        return (np.abs(self.values) + noise_level(self.noise) / MATCH).max(axis=0, initial=0)
+
+    def peaks(self, axis: int) -> Array:
+        """The peak of each column for the axis 0, or of each row for 1; and 1 for one that vanishes."""
+        peaks = self._sizes().max(axis=axis, keepdims=True)
+        return np.where(peaks > TINY, peaks, 1)
+
+    def weighted(self, weights: Array) -> Reference:
+        """The reference that multiplies each entry by its weight, and each entry of a result too."""
+        return replace(self.times(weights), has_passband=self.has_passband, weights=weights)
+
     def without_units(self) -> Reference:
         """The reference with each entry divided by its own peak, so that no units can hide its error.
 
@@ -225,11 +242,10 @@ class Reference:
         """
         if self.values.shape[1:] == (1, 1):
             return self
-        # The noise sets a floor, so that an entry which is all noise is not held to a relative `MATCH`.
-        peaks = (np.abs(self.values) + noise_level(self.noise) / MATCH).max(axis=0, initial=0)
+        peaks = self._sizes()
         weights = np.outer(*equilibrate(peaks))
         np.divide(1, peaks, out=weights, where=peaks > TINY)
-        return replace(self.times(weights), has_passband=self.has_passband, weights=weights)
+        return self.weighted(weights)
 
     def closed(self, factors: Array) -> Reference:
         """The reference of the network whose last inputs and outputs are joined through these exact values.
@@ -407,6 +423,14 @@ class CheckResult(NamedTuple):
         """The check of a result that need not follow G where its gain has faded."""
         mismatch = reference.passband_mismatch(values)
         return cls(mismatch, mismatch, allowed=allowed)
+
+    def joined(self, other: CheckResult) -> CheckResult:
+        """The check of a result that must pass both."""
+        pairs = (self.mismatch, other.mismatch), (self.passband_mismatch, other.passband_mismatch)
+        everywhere, passband = (max(pair, key=lambda x: x.error) for pair in pairs)
+        return self._replace(
+            mismatch=everywhere, passband_mismatch=passband, faults=[*self.faults, *other.faults]
+        )
 
     @property
     def matches(self) -> bool:

@@ -13,15 +13,14 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-import scipy.linalg
 
 from ..._adapters.statespace import StateSpaceModel
 from ..._adapters.uncertainty.accuracy import Accuracy
 from ..._analysis.concerns import ZEROS
 from ..._analysis.point import Structure
-from ..._kernels.arrays import Array
 from ..._kernels.constants import ROUNDING
 from ..._kernels.engine.scaling import equilibrate
+from ..._kernels.linalg.dense import pivots
 from ..._kernels.polynomials.companion import degrees, linearization
 from ..._kernels.progress import working
 from ..._kernels.statespace.balance import balanced
@@ -34,15 +33,6 @@ from .jordan import polynomial_part
 from .minimal import minimal_of, realize
 
 
-def _pivots(M: Array, count: int) -> tuple[Array, Array]:
-    """Rows and columns of a well-conditioned square part of M, whatever its units."""
-    rows, columns = equilibrate(np.abs(M) + ROUNDING * np.abs(M).max())
-    M = rows[:, None] * M * columns
-    # The permutation of a pivoted QR picks the columns, and that of their transpose picks the rows.
-    chosen = scipy.linalg.qr(M, mode="r", pivoting=True)[1][:count]
-    return scipy.linalg.qr(M[:, chosen].T, mode="r", pivoting=True)[1][:count], chosen
-
-
 def _condensed(G: Matrices, size: int) -> Matrices:
     """The descriptor model G with that many states, by a Schur complement.
 
@@ -53,18 +43,30 @@ def _condensed(G: Matrices, size: int) -> Matrices:
     assert E is not None
     equations = np.flatnonzero(~E.any(axis=1))
     states = np.flatnonzero(~E.any(axis=0))
-    i, j = _pivots(A[equations][:, states], len(A) - size)
-    solved, removed = equations[i], states[j]
-    X, U = (np.linalg.solve(A[solved][:, removed], M[solved]) for M in (A, B))  # x2 = -X x - U u
+    M = A[equations][:, states]
+    row_units, column_units = equilibrate(np.abs(M) + ROUNDING * np.abs(M).max())
+    i, j = pivots(row_units[:, None] * M * column_units, len(A) - size)
+    used, removed = equations[i], states[j]
+    X, U = (np.linalg.solve(A[used][:, removed], M[used]) for M in (A, B))  # x2 = -X x - U u
     A12, C2 = A[:, removed], C[:, removed]
     A, B, C, D = A - A12 @ X, B - A12 @ U, C - C2 @ X, D - C2 @ U
     A[np.ix_(equations, states)] = 0  # its rank is used up
-    rows, columns = (np.delete(np.arange(len(A)), gone) for gone in (solved, removed))
+    rows, columns = (np.delete(np.arange(len(A)), gone) for gone in (used, removed))
     return Matrices(A[rows][:, columns], B[rows], C[:, columns], D, E[rows][:, columns])
 
 
-def _reduced(H: Matrices, S: Structure) -> Iterator[Matrices]:
-    """A minimal realization of the inverse of S from a larger one, if that can be analysed."""
+def solved(unsolved: Matrices, S: Structure) -> Iterator[Matrices]:
+    """The inverse with the fewest states, from the ``unsolved`` one of a minimal realization of S, if any."""
+    with contextlib.suppress(np.linalg.LinAlgError):
+        # Each zero of G at infinity is a pole of the inverse there, whose chain takes one more state.
+        H = _condensed(unsolved, S.degree + len(S.infinity.zero_orders))
+        if H.E is not None and not S.infinity.zero_orders:  # the inverse is proper
+            H = Matrices(np.linalg.solve(H.E, H.A), np.linalg.solve(H.E, H.B), H.C, H.D)
+        yield H
+
+
+def reduced(H: Matrices, S: Structure) -> Iterator[Matrices]:
+    """A minimal realization of a system H that was made from that of S, if it can be analysed."""
     if T := reanalysed(H, S, Accuracy(S.model.tol)):
         with contextlib.suppress(np.linalg.LinAlgError, ValueError):
             yield minimal_of(T).matrices
@@ -78,16 +80,11 @@ def _candidates(S: Structure) -> Iterator[Matrices]:
         companion = balanced(linearization(P, degrees(np.moveaxis(P, 0, -1)).max(axis=0)))
         if len(companion.A) == S.degree and (explicit := StateSpaceModel(*companion).explicit()):
             yield explicit
-        yield from _reduced(companion, S)
+        yield from reduced(companion, S)
     unsolved = swapped(realize(S, minimal=True), m)
-    with contextlib.suppress(np.linalg.LinAlgError):
-        # Each zero of G at infinity is a pole of the inverse there, whose chain takes one more state.
-        H = _condensed(unsolved, S.degree + len(S.infinity.zero_orders))
-        if H.E is not None and not S.infinity.zero_orders:  # the inverse is proper
-            H = Matrices(np.linalg.solve(H.E, H.A), np.linalg.solve(H.E, H.B), H.C, H.D)
-        yield H
+    yield from solved(unsolved, S)
     # The errors of a minimal realization grow in its inverse. Inverting the model's own avoids that.
-    yield from _reduced(swapped(S.adapter.realization(), m), S)
+    yield from reduced(swapped(S.adapter.realization(), m), S)
     # Solving with a nearly singular D loses its digits. With the equations left unsolved, none are lost.
     yield unsolved
 
@@ -100,9 +97,7 @@ def _ranking(x: Checked) -> tuple[Any, ...]:
 
 def inverse_matrices(system: RationalSystem) -> Matrices:
     """The minimal realization of the inverse. It warns of any doubt or mismatch."""
-    p, m = system.shape
-    if p != m:
-        raise ValueError(f"only a square system has an inverse, and this one is {p} x {m}")
+    m = system.shape[0]
     S = structure_of(system, ZEROS)
     if S.global_form.rank < m:
         raise ValueError(

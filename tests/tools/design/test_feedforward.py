@@ -1,0 +1,110 @@
+"""Feedforward, against simulation and against inputs that are known in closed form."""
+
+import control as ct
+import numpy as np
+import pytest
+import scipy.special
+from support import Mixed, close, matrix, random_plant, s, sampled, tank
+
+import mcmillan as mm
+
+pytestmark = pytest.mark.filterwarnings("error")
+T = np.linspace(-20, 20, 2001)
+MOVE = (1 + scipy.special.erf(T)) / 2
+SPEED = np.exp(-(T**2)) / np.pi**0.5
+
+
+def simulated(G, t, u):
+    return ct.forced_response(G, t - t[0], u, squeeze=False).outputs
+
+
+def test_derivatives_of_the_outputs():
+    assert close(
+        mm.feedforward(1 / (2 * s**2 + 3 * s + 4), T, MOVE), [-4 * T * SPEED + 3 * SPEED + 4 * MOVE], 1e-3
+    )
+
+
+def test_an_unstable_zero_makes_the_input_start_early():
+    """With (1 - s) u = y, u is the mean of the coming y under the weight exp(-t)."""
+    u = MOVE + np.exp(T + 0.25) * scipy.special.erfc(T + 0.5) / 2
+    assert close(mm.feedforward(mm.PolynomialMatrix([1, -1]), T, MOVE), [u], 1e-4)
+
+
+@pytest.mark.parametrize("zero", [1e5, -1e5])
+def test_a_zero_far_beyond_the_samples_changes_nothing(zero):
+    u = mm.feedforward((1 - s / zero) / (s + 1) ** 3, T, MOVE)
+    assert close(u, mm.feedforward(1 / (s + 1) ** 3, T, MOVE), 1e-3)
+
+
+@pytest.mark.parametrize("inputs", [2, 3])
+@pytest.mark.parametrize("zeros", [[2], [1 + 3j], [2, 2, -1], [2j]], ids=str)
+def test_a_continuous_plant_follows(zeros, inputs):
+    G = (
+        Mixed.of([(zeros, [-1, -2, -3, -4]), ([], [0, -1])]).ss()
+        * np.eye(2, inputs)
+        * (random_plant(0, 2, 3, 3, True) if inputs > 2 else 1)
+    )
+    t, wanted = T, np.outer([1, -2], MOVE)
+    assert close(simulated(G, t, mm.feedforward(G, t, wanted)), wanted, 1e-3)
+
+
+@pytest.mark.parametrize("delays", [(0, 0), (1, 3), (20, 35)])
+def test_a_sampled_plant_follows_to_rounding(delays):
+    G, t = sampled(tank(), 10, delays), 10.0 * np.arange(450)
+    wanted = np.outer([1, -2], np.clip(t - 3500, 0, 200) / 200)
+    u = mm.feedforward(G, t, wanted)
+    assert close(simulated(G, t, u), wanted, 1e-10) and close(G.dcgain() @ u[:, -1], [1, -2], 1e-3)
+
+
+def test_a_flexible_stage_that_is_sampled_fast():
+    w = 2 * np.pi * 300
+    G, t = ct.c2d(ct.ss(1 / s**2) - ct.ss(1.4 / (s**2 + 0.04 * w * s + w**2)), 1e-4), 1e-4 * np.arange(1200)
+    x = np.clip((t - 0.04) / 0.04, 0, 1)
+    wanted = 1e-3 * x**4 * (35 - 84 * x + 70 * x**2 - 20 * x**3)
+    assert abs(simulated(G, t, mm.feedforward(G, t, wanted)) - wanted).max() < 1e-12
+
+
+def test_a_spare_input_needs_no_early_start():
+    G = ct.c2d(ct.ss(matrix([[(s - 1) / (s + 1) ** 2, (s - 2) / (s + 1) ** 2]])), 0.1)
+    t = 0.1 * np.arange(100)
+    u = mm.feedforward(G, t, t > 0.15)
+    assert not u[:, 0].any() and close(simulated(G, t, u), [1.0 * (t > 0.15)])
+
+
+def test_outputs_that_start_elsewhere_start_from_a_steady_state():
+    G = (2 - s) / (s + 1) ** 2
+    assert close(mm.feedforward(G, T, 3 + MOVE), mm.feedforward(G, T, MOVE) + 1.5, 1e-8)
+
+
+def test_a_zero_on_the_boundary_forbids_only_what_needs_a_growing_input():
+    assert close(mm.feedforward(s / (s + 1), T, SPEED), [SPEED + MOVE], 1e-4)
+    for G, wanted, where in [
+        (s / (s + 1), MOVE, "0"),
+        (s**2 / (s + 1) ** 2, SPEED, "0"),
+        ((s**2 + 1) ** 2 / (s + 1) ** 4, MOVE, "-?1j"),
+    ]:
+        with pytest.raises(ValueError, match=f"the zero at {where} lies on the stability boundary"):
+            mm.feedforward(G, T, wanted)
+
+
+def test_a_move_that_comes_too_soon():
+    with pytest.warns(UserWarning, match=r"begin timepts about 9\d earlier"):
+        mm.feedforward((0.1 - s) / (s + 1), T, MOVE)
+    with pytest.warns(UserWarning, match="a few samples earlier"):
+        mm.feedforward(ct.tf(1, [1, 0, 0, 0], True), range(9), np.arange(9) > 1)
+
+
+@pytest.mark.parametrize(
+    ("G", "t", "wanted", "message"),
+    [
+        (1 / s, [0, 1, 3], [0, 0, 0], "equally spaced"),
+        (1 / s, [1, 0], [0, 0], "increasing"),
+        (1 / s, [0, 1], [0, np.nan], "NaN"),
+        (np.eye(2), [0, 1, 2], np.zeros((3, 2)), r"shape \(2, 3\)"),
+        (np.ones((2, 1)), [0, 1], np.zeros((2, 2)), "rank 1 cannot make 2"),
+        (ct.tf(1, [1, 0], 0.1), [0, 1], [0, 0], "period of 0.1"),
+    ],
+)
+def test_bad_input(G, t, wanted, message):
+    with pytest.raises(ValueError, match=message):
+        mm.feedforward(G, t, wanted)
