@@ -7,7 +7,13 @@ from numpy.polynomial import Polynomial
 from support import close, response, same_points
 
 import mcmillan as mm
-from mcmillan._kernels.polynomials.companion import cascade, companion_blocks, linearization, power_chain
+from mcmillan._kernels.polynomials.companion import (
+    cascade,
+    companion_blocks,
+    is_plainly_minimal,
+    linearization,
+    power_chain,
+)
 from mcmillan._kernels.polynomials.polygon import Polygons, envelope
 from mcmillan._kernels.polynomials.taylor import quotient, shifted
 
@@ -45,6 +51,25 @@ def test_companion_blocks_realize_each_entry(terms):
     num, den = rng.standard_normal((3, 2, terms)), rng.standard_normal((2, 3))
     expected = (num @ Z ** np.arange(terms)) / (den @ Z ** np.arange(3))[which]
     assert close(value(companion_blocks(num, den, which)), expected)
+
+
+@pytest.mark.parametrize(
+    ("which", "zero", "expected"),
+    [
+        ([[0, 1], [1, 0]], 5, True),  # a pole comes twice, in another row and column
+        ([[0, 1], [0, 2]], 5, False),  # two denominators of a column share a root
+        ([[0, 1], [0, 0]], 5, False),  # a row has two copies of a denominator
+        ([[0, 1], [1, 0]], -2 + 1e-12, False),  # a zero may cancel a pole
+        ([[3, 0], [0, 1]], 5, False),  # a double root
+    ],
+)
+def test_companion_blocks_are_plainly_minimal_only_without_common_roots(which, zero, expected):
+    den = np.array([np.poly(roots)[::-1] for roots in ([-1, -2], [-3, -4], [-4, -6], [-7, -7])])
+    num = np.tile([-zero, 1.0], (2, 2, 1))
+    with np.errstate(all="ignore"):
+        assert (
+            is_plainly_minimal(*(np.array([c, 1e-14 * c]) for c in (num, den)), np.array(which)) == expected
+        )
 
 
 def test_a_power_chain_is_a_polynomial_and_a_linearization_its_inverse():

@@ -190,3 +190,24 @@ def test_a_rod_beside_another_channel_keeps_its_relative_degree(transposed):
     G = ct.append(chain(28) * ct.ss(1 / (s + 8)) * ct.ss((s + 8) / (s + 10)), ct.ss(1 / (s + 12)))
     G = ct.ss(G.A.T, G.C.T, G.B.T, G.D.T) if transposed else G
     assert_has_no_zeros(mm.minimal_realization(G), G, 30)
+
+
+def test_a_plainly_minimal_operand_needs_no_analysis(monkeypatch):
+    G = matrix([[1 / (s + 1), (s - 1) / (s**2 + s + 3)], [2 / (s + 2), 3 / (s + 1)]])
+    assert mm.feedback(matrix([[1 / (s + 1), 2 / (s + 1)]]), np.ones((2, 1))).nstates == 1
+    monkeypatch.setattr(minimal.RationalSystem, "structure", None)
+    T = mm.feedback(G)
+    assert T.nstates == 5 and close(T(1j), np.linalg.solve(np.eye(2) + G(1j), G(1j)))
+
+
+@pytest.mark.parametrize(("shape", "rank"), [((3, 2), 2), ((2, 3), 2), ((3, 3), 1)])
+def test_a_polynomial_keeps_its_coefficients_if_its_leading_one_has_full_rank(shape, rank, monkeypatch):
+    rng, checks, check = np.random.default_rng(0), [], minimal.check_realization
+    P = rng.integers(1, 30, (3, *shape))
+    P[2] = P[2, :, :rank] @ P[2, :rank]
+    monkeypatch.setattr(minimal, "check_realization", lambda *args: checks.append(args) or check(*args))
+    G = mm.PolynomialMatrix(P)
+    R = mm.minimal_realization(G)
+    assert_same(R, G)
+    assert np.linalg.matrix_rank(R.E) == mm.global_structure(G).mcmillan_degree
+    assert bool(checks) == (rank < min(shape))

@@ -43,11 +43,29 @@ def test_a_plain_entry_has_no_roundoff(zeros, analysed):
 
 @pytest.mark.parametrize(
     ("zeros", "left"),
-    [([-2, 1], [1]), ([0, 1], [0, 1]), ([1.5, 1.5], [1.5, 1.5]), ([1, 1.0001], [1, 1.0001])],
+    [([0, 1], [0, 1]), ([1.5, 1.5], [1.5, 1.5]), ([1, 1.0001], [1, 1.0001])],
 )
 def test_an_entry_that_is_not_plain_is_analysed(zeros, left, analysed):
     H = mm.minimal_tf(beside_a_plain_entry(zeros))
     assert len(analysed) == 1 and np.allclose(H.num[0][0], np.poly(left), rtol=1e-9, atol=0)
+
+
+def test_a_mode_that_an_entry_does_not_see_is_left_out(analysed):
+    H = mm.minimal_tf(beside_a_plain_entry([-2, 1]))
+    assert not analysed and close(H.num[0][0], [1, -1]) and close(H.den[0][0], np.poly([-1, -3, -4]))
+
+
+def test_a_mode_that_an_entry_barely_sees_is_analysed(analysed):
+    H = mm.minimal_tf(beside_a_plain_entry([-2 + 1e-9, 1]))
+    assert analysed and len(H.den[0][0]) == 5
+
+
+def test_coefficients_that_lose_all_digits_are_warned_of_without_more_analyses(analysed):
+    rng = np.random.default_rng(0)
+    A, B, C = rng.normal(size=(3, 120, 120)) / 120**0.5
+    with pytest.warns(mm.StructureWarning, match="coefficients lose digits"):
+        mm.minimal_tf(ct.ss(A - 1.5 * np.eye(120), B[:, :2], C[:1], 0))
+    assert not analysed
 
 
 def test_zeros_near_minus_one_are_analysed_in_discrete_time(analysed):

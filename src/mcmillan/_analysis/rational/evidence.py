@@ -232,7 +232,7 @@ def _tree(points: Array) -> cKDTree:
 
 
 def may_have_clear_set(points: Array, orders: Array, others: Array) -> bool:
-    """Whether the distances between the points leave room for any of the `_clear_sets`.
+    """Whether the distances between the points leave room for any of the `clear_sets`.
 
     Seen from a member of a set of radius r, the others lie within 2 r, and all the rest beyond
     ``(GROUP_CLEARANCE - 1) r``. So the sorted distances from that member must jump.
@@ -251,7 +251,7 @@ def _widest(degrees: Array) -> Array:
     return 2 * POINT_ACCURACY ** (1 / degrees)
 
 
-def _clear_sets(points: Array, orders: Array, others: Array) -> Iterator[tuple[Array, float]]:
+def clear_sets(points: Array, orders: Array, others: Array) -> Iterator[tuple[Array, float]]:
     """The positions and scale of each small set of ``points`` that is clear of the rest, largest first.
 
     ``others`` are the points of the other kind, which must keep clear too.
@@ -306,7 +306,7 @@ def tight_groups(found: list[LocalForm], real: bool, fastest: float) -> list[Gro
             continue
         others = np.array(list(set(kinds[-sign][1].tolist()) - set(points.tolist())), complex)
         taken = np.zeros(len(points), bool)
-        for members, scale in _clear_sets(points, orders, others):
+        for members, scale in clear_sets(points, orders, others):
             z = np.repeat(points[members], orders[members])
             scale = scale if sign > 0 else min(scale, max(fastest, np.abs(points).max()))
             if taken[members].any() or (real and z.imag.max() < 0):

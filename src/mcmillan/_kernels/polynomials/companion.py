@@ -8,6 +8,8 @@ from numpy.polynomial import polynomial as poly
 from scipy.linalg import block_diag
 
 from ..arrays import Array, floating
+from ..constants import SHORTCUT
+from ..engine.noise import noise_level, significance_of
 from ..statespace.balance import balanced
 from ..statespace.matrices import Matrices, static_gain
 from ..statespace.network import Network, product, with_ports_closed
@@ -31,25 +33,36 @@ def power_chain(coeffs: Array) -> Matrices:
     return Matrices(-np.eye(n), np.eye(n, m), np.hstack(list(coeffs)), np.zeros((p, m)), -np.eye(n, k=-m))
 
 
+def _divided(num: Array, den: Array, degree: int) -> tuple[Array, Array]:
+    """The q of at most that degree, and the r, with ``num = q den + r den[n]``; n is the degree of den."""
+    orders = degrees(den)[..., None]
+    leading = np.take_along_axis(den, orders, axis=-1)
+    width = den.shape[-1]
+    rest = np.zeros((*num.shape[:-1], max(num.shape[-1], width + degree)), np.result_type(num, den, float))
+    rest[..., : num.shape[-1]] = num
+    quotient = np.zeros((*num.shape[:-1], degree + 1), rest.dtype)
+    for k in range(degree, -1, -1):
+        top = np.take_along_axis(rest, orders + k, axis=-1)
+        quotient[..., k : k + 1] = top / leading
+        rest[..., k : k + width] -= top * (den / leading)
+    return quotient, rest / leading
+
+
 def companion_blocks(num: Array, den: Array, which: Array) -> Matrices:
     """A balanced realization of ``num[i, j] / den[which[i, j]]``, lowest powers first.
 
     Each column gets one block in controllable companion form for each denominator in it. A column with a
     polynomial part also gets the states u, lam u, lam^2 u, and so on, and then the result has an E.
     """
-    p, m = which.shape
+    m = which.shape[1]
     orders = degrees(den)
     excess = np.maximum(degrees(num) - orders[which], 0).max(axis=0)
-    polynomial = np.zeros((p, m, excess.max() + 1), complex)
+    polynomial, remainders = _divided(num, den[which], excess.max())
     blocks = []
     for j in range(m):
         for d in np.unique(which[:, j]):
             n = int(orders[d])
-            C = np.zeros((p, n), complex)
-            for i in np.flatnonzero(which[:, j] == d):
-                quotient, remainder = poly.polydiv(num[i, j], den[d])
-                polynomial[i, j, : len(quotient)] = quotient
-                C[i, : len(remainder)] = remainder[:n] / den[d, n]
+            C = np.where(which[:, [j]] == d, remainders[:, j, :n], 0)
             A = np.eye(n, k=1, dtype=complex)
             A[n - 1 :] = -den[d, :n] / den[d, n]
             blocks.append((A, np.outer(np.arange(n) == n - 1, np.arange(m) == j), C, np.eye(n)))
@@ -60,6 +73,43 @@ def companion_blocks(num: Array, den: Array, which: Array) -> Matrices:
     As, Bs, Cs, Es = zip(*blocks)
     A, B, C, D = map(floating, (block_diag(*As), np.vstack(Bs), np.hstack(Cs), polynomial[..., 0]))
     return balanced(Matrices(A, B, C, D, block_diag(*Es) if excess.any() else None))
+
+
+def is_plainly_minimal(num: Array, den: Array, which: Array) -> bool:
+    """Whether `companion_blocks` of these stacks, which are coefficients and their noise, has no hidden mode.
+
+    It has none if G is proper, no numerator vanishes at a root of its denominator, and no root comes twice
+    among the blocks of one row or one column. The residue at a root is then a sum of terms of rank one, with
+    rows and columns of their own.
+    """
+    orders = degrees(den[0])
+    if (degrees(num[0]) > orders[which]).any():
+        return False
+    roots = np.zeros((len(orders), orders.max()), complex)
+    for n in np.unique(orders[orders > 0]):
+        own = den[0, orders == n]
+        A = np.tile(np.eye(n, k=1, dtype=own.dtype), (len(own), 1, 1))
+        A[:, -1] = -own[:, :n] / own[:, [n]]
+        roots[orders == n, :n] = np.linalg.eigvals(A) if np.isfinite(A).all() else np.nan
+    is_root = np.arange(orders.max()) < orders[:, None]
+
+    size, slope, error = _sizes_at(den, roots)
+    radii = (size + error) / slope
+    for line in (*which, *map(np.unique, which.T)):
+        z, radius = (x[line][is_root[line]] for x in (roots, radii))
+        apart = significance_of(np.abs(z[:, None] - z), radius[:, None] + radius)
+        np.fill_diagonal(apart, np.inf)
+        if not (apart >= SHORTCUT).all():
+            return False
+    size, slope, error = _sizes_at(num, roots[which])
+    return bool((significance_of(size, error + slope * radii[which]) >= SHORTCUT)[is_root[which]].all())
+
+
+def _sizes_at(stack: Array, z: Array) -> list[Array]:
+    """For each polynomial of a stack at its own points: its size, that of its slope, and its uncertainty."""
+    c, errors = (np.moveaxis(x, -1, 0)[..., None] for x in (stack[0], noise_level(stack[1:])))
+    pairs = (z, c), (z, poly.polyder(c)), (np.abs(z), errors)
+    return [np.abs(poly.polyval(x, terms, tensor=False)) for x, terms in pairs]
 
 
 def linearization(coeffs: Array, orders: Array, one: float = 1.0) -> Matrices:

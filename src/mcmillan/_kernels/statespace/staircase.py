@@ -15,15 +15,18 @@ import numpy as np
 from ..arrays import Array
 from ..constants import LEAST_RCOND, OFF_AXES, ROUNDING, SHORTCUT, TINY
 from ..engine.expansion import Expansion
-from ..engine.noise import error_samples
+from ..engine.noise import error_samples, noise_level, significance_of
 from ..engine.scaling import equilibrate
-from ..engine.search import rank_search
+from ..engine.search import BLOCK_FROM, rank_search
 from ..linalg.dense import rcond
 from ..linalg.schur import Schur
 from ..progress import report
 from .balance import balance
 from .matrices import Matrices
 from .resolvent import UncertainRealization
+
+#: A pivot that needs no elimination may be this share of the largest in its row, as in sparse solvers.
+PIVOT_SHARE = 0.1
 
 
 class SingularPencil(ValueError):
@@ -33,6 +36,10 @@ class SingularPencil(ValueError):
         super().__init__(
             "the pencil lam E - A is singular for every lam, so the model has no transfer matrix"
         )
+
+
+def _is_plainly_invertible(E: Array, errors: Array) -> bool:
+    return bool(rcond(E) >= max(LEAST_RCOND, SHORTCUT * errors.max() / (np.abs(E).max() + TINY)))
 
 
 @dataclass(frozen=True)
@@ -48,8 +55,27 @@ class _NullSpace:
     margin: float
 
     @classmethod
+    def _by_pattern(cls, stack: Array) -> _NullSpace | None:
+        """The null space, if each row is exactly zero or has a clear pivot that is alone in its column."""
+        pattern = np.asarray(stack.any(axis=0))
+        rows = np.flatnonzero(pattern.any(axis=1))
+        sizes = np.abs(stack[0, rows])
+        lone = sizes * (pattern.sum(axis=0) == 1)
+        kept = lone.argmax(axis=1)
+        pivots = stack[:, rows, kept]
+        margin = significance_of(np.abs(pivots[0]), noise_level(pivots[1:])).min(initial=math.inf)
+        if not (margin >= SHORTCUT and (lone.max(axis=1) >= PIVOT_SHARE * sizes.max(axis=1)).all()):
+            return None
+        free = np.delete(np.arange(stack.shape[2]), kept)
+        X = -stack[:, rows[:, None], free] / pivots[0, :, None]
+        X[1:] -= (pivots[1:] / pivots[0])[:, :, None] * X[0]
+        return cls(kept, free, X, float(margin))
+
+    @classmethod
     def of(cls, stack: Array) -> _NullSpace:
         """The null space of a stack. The search's pivot rows P give ``X = -P[:, kept]^-1 P[:, free]``."""
+        if stack.shape[1] >= BLOCK_FROM and (found := cls._by_pattern(stack)):  # a smaller search is quick
+            return found
         search = rank_search(Expansion(stack[:1], stack[1:, None], 0), min(stack.shape[1:]), keep_units=True)
         kept, N = search.transformation(complex)
         free = np.delete(np.arange(stack.shape[2]), kept)
@@ -110,9 +136,7 @@ class Staircase:
 def staircase(model: UncertainRealization) -> Staircase | None:
     """The staircase form of the model's pencil, or None if its E is plainly invertible."""
     matrices, errors = model.matrices, model.errors
-    if matrices.E is None or errors.E is None:
-        return None
-    if rcond(matrices.E) >= max(LEAST_RCOND, SHORTCUT * errors.E.max() / (np.abs(matrices.E).max() + TINY)):
+    if matrices.E is None or errors.E is None or _is_plainly_invertible(matrices.E, errors.E):
         return None
     A = np.concatenate([matrices.A[None], error_samples(errors.A, "A entries")])
     E = np.concatenate([matrices.E[None], error_samples(errors.E, "E entries")])
@@ -121,6 +145,8 @@ def staircase(model: UncertainRealization) -> Staircase | None:
     margin = math.inf
     while len(left):
         report("infinite eigenvalues", len(right) - len(left), len(right))
+        if BLOCK_FROM <= len(left) < len(matrices.A) and _is_plainly_invertible(E[0], noise_level(E[1:])):
+            break
         null = _NullSpace.of(E)
         margin = min(margin, null.margin)
         if not len(null.free):

@@ -24,10 +24,12 @@ from ..._adapters.polynomial import Polynomial
 from ..._adapters.protocol import Adapter, Model
 from ..._adapters.statespace import StateSpaceAdapter, StateSpaceModel
 from ..._adapters.uncertainty.accuracy import Accuracy
+from ..._adapters.uncertainty.realizations import may_hold_roundoff
 from ..._analysis.doubts import warn
 from ..._analysis.labels import Labels
 from ..._analysis.point import Point, Structure, upper
 from ..._analysis.rational.analysis import snapped_points
+from ..._analysis.rational.decision import analysis_of
 from ..._kernels.arrays import Array
 from ..._kernels.constants import DEFAULT_TOL, EPS, MATCH, OFF_AXES, POINT_ACCURACY, THRESHOLD, TINY
 from ..._kernels.engine.expansion import Expansion, batches
@@ -52,13 +54,20 @@ PER_DECADE = 2
 LIGHT_DAMPING = 0.1
 #: Up to this, a ``tol`` only restates the default.
 RESTATED_TOL = 6 * DEFAULT_TOL
+#: Up to so many states for each input, an LU at each point costs less than the noise of G there.
+STATES_PER_INPUT = 16
 
 Candidate = TypeVar("Candidate")
 
 
 def norms(stack: Array) -> Array:
     """The Frobenius norm of each item along the first axis, without overflow."""
-    return np.hypot.reduce(np.abs(stack).reshape(len(stack), math.prod(stack.shape[1:])), axis=1, initial=0)
+    sizes = np.abs(stack).reshape(len(stack), math.prod(stack.shape[1:]))
+    if sizes.shape[1] > 1:  # a sum of squares is faster, where it stays in range
+        plain = np.sqrt(np.einsum("ij,ij->i", sizes, sizes, dtype=float))
+        if ((plain > TINY) & (plain < math.inf)).all():
+            return plain
+    return np.hypot.reduce(sizes, axis=1, initial=0)
 
 
 def is_stated(tol: float) -> bool:
@@ -206,9 +215,12 @@ class Reference:
         """
         H = invert_each(self.read)
         rounding = error_samples(np.abs(self.read), "inverse")
-        lost = np.nan_to_num(EPS * norms(noise_level(H @ rounding @ H)) / norms(H), nan=math.inf)
+        lost = EPS * norms(H) * norms(self.read)  # a bound, which is replaced where it is too large
+        near = ~(lost <= POINT_ACCURACY)
+        spread = norms(noise_level(H[near] @ rounding[:, near] @ H[near]))
+        lost[near] = np.nan_to_num(EPS * spread / norms(H[near]), nan=math.inf)
         known = lost <= max(POINT_ACCURACY, lost.min(initial=math.inf))
-        values = invert_each(self.values)
+        values = H if self.values is self.read else invert_each(self.values)
         noise = H @ (self.noise + DEFAULT_TOL * rounding) @ H
         inverse = self._where_finite(self.points[known], values[known], H[known], noise[:, known], self.tol)
         return replace(inverse, has_passband=False)
@@ -400,7 +412,9 @@ class CheckResult(NamedTuple):
         cls, reference: Reference, values: Array, faults: Sequence[str] = (), allowed: float = MATCH
     ) -> CheckResult:
         """The check of a result that has these values at the points of the reference."""
-        return cls(reference.mismatch(values), reference.passband_mismatch(values), faults, allowed)
+        mismatch = reference.mismatch(values)
+        fades = (norms(reference.values) < FADED * reference.peak).any()
+        return cls(mismatch, reference.passband_mismatch(values) if fades else mismatch, faults, allowed)
 
     @classmethod
     def in_passband(cls, reference: Reference, values: Array, allowed: float) -> CheckResult:
@@ -455,13 +469,30 @@ def best_of(
     return min(tried, key=ranking)
 
 
+def _check_values(G: Matrices, reference: Reference, discrete: bool) -> CheckResult:
+    """The check of the values of G. Plain LUs settle it if they leave no error unexplained.
+
+    Otherwise it takes the decompositions that an analysis of G starts with, so that they are done once.
+    """
+    with contextlib.suppress(ValueError):  # a singular pencil, or numbers that are not finite
+        model = StateSpaceModel(*G)
+        if G.E is None and len(G.A) <= STATES_PER_INPUT * G.B.shape[1]:
+            result = CheckResult.of(reference, np.moveaxis(model(reference.points), -1, 0))
+            if not result.mismatch.error:
+                return result
+        if not may_hold_roundoff(G, Accuracy()):
+            adapter = analysis_of(model, Accuracy(), discrete).adapter
+            return CheckResult.of(reference, _values(adapter, reference.points))
+    return CheckResult.of(reference, values_of(G, reference.points))
+
+
 def check_realization(G: Matrices, S: Structure, reference: Reference, inverted: bool = False) -> CheckResult:
     """The check of matrices that should have the values and the whole structure of S, or of its inverse.
 
     The structure is compared only if that of S is sure at the default accuracy. One that the caller stated
     describes the model's own numbers, and not those of other states.
     """
-    result = CheckResult.of(reference, values_of(G, reference.points))
+    result = _check_values(G, reference, S.labels.discrete)
     if not result.matches or S.doubts or is_stated(S.model.tol):
         return result
     T = reanalysed(G, S)

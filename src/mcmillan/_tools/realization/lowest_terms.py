@@ -17,7 +17,7 @@ from ..._analysis.rational.decision import final
 from ..._analysis.rational.global_form import GlobalForm
 from ..._analysis.rational.local_form import LocalForm, roots_of, snapped_to_axis
 from ..._kernels.arrays import Array
-from ..._kernels.constants import DEFAULT_TOL, ROUNDING, THRESHOLD
+from ..._kernels.constants import DEFAULT_TOL, POINT_ACCURACY, ROUNDING, THRESHOLD
 from ..._kernels.limits import MAX_QUOTIENTS, check_entries
 from ..._kernels.polynomials.taylor import shift_matrix
 from ..._kernels.progress import report, working
@@ -25,7 +25,7 @@ from ..._kernels.words import NAMED
 from ..._systems.rational import RationalSystem
 from ..._systems.warned import Call, warn_of
 from .check import CheckResult, Reference
-from .plain_entries import plain_zeros
+from .plain_entries import plain_zeros, without
 
 LOST_IN_COEFFICIENTS = (
     "; coefficients lose digits at a high order or a fast sampling rate, so keep the states"
@@ -75,9 +75,14 @@ class _Quotient(NamedTuple):
         """The check of its values. Outside the unit circle, Horner's rule runs in ``1 / z``, for range."""
         num, den, _ = self
         z = reference.points
-        inside = np.polyval(num, z) / np.polyval(den, z)
-        outside = np.polyval(num[::-1], 1 / z) / np.polyval(den[::-1], 1 / z) * z ** (len(num) - len(den))
-        return CheckResult.of(reference, np.where(np.abs(z) > 1, outside, inside)[:, None, None])
+        outside = np.abs(z) > 1
+        # The axes are power, polynomial and point.
+        table = np.zeros((max(len(num), len(den)), 2, len(z)), complex)
+        for k, c in enumerate((num, den)):
+            table[-len(c) :, k] = np.where(outside, c[::-1, None], c[:, None])
+        above, below = np.polyval(table, np.where(outside, 1 / z, z))
+        values = above / below * np.where(outside, z ** (len(num) - len(den)), 1)
+        return CheckResult.of(reference, values[:, None, None])
 
 
 def _lowest_terms(entry: Adapter, reference: Reference, whole: Analysis) -> _Quotient:
@@ -91,14 +96,13 @@ def _lowest_terms(entry: Adapter, reference: Reference, whole: Analysis) -> _Quo
     zeros, _ = roots_of(global_form.poles_and_zeros, sign=1, real=entry.real)
     shared = _shared([x for x in global_form.poles if x.pole_degree], whole.adapter)
     poles, _ = roots_of(shared, sign=-1, real=entry.real)
-    return _from_roots(zeros, poles, reference, entry.real)._replace(doubts=doubts)
+    return _from_roots(zeros, poles, _monic(poles, entry.real), reference, entry.real)._replace(doubts=doubts)
 
 
-def _from_roots(zeros: Array, poles: Array, reference: Reference, real: bool) -> _Quotient:
-    """The entry with these zeros and poles, and with the gain from the surest value of its reference."""
+def _from_roots(zeros: Array, poles: Array, den: Array, reference: Reference, real: bool) -> _Quotient:
+    """The entry with these zeros, and the poles of ``den``. Its gain is from the surest reference value."""
     gain = reference.gain(zeros, poles)
     num = (gain.real if real else gain) * _monic(zeros, real)
-    den = _monic(poles, real)
     if not (np.isfinite(num).all() and np.isfinite(den).all() and num.any()):
         raise ValueError(
             f"an entry has degree {len(den) - 1}, and its coefficients leave the range of doubles"
@@ -106,21 +110,35 @@ def _from_roots(zeros: Array, poles: Array, reference: Reference, real: bool) ->
     return _Quotient(num, den, ())
 
 
+def _has_factors(reference: Reference, zeros: Array, poles: Array) -> bool:
+    """Whether the product of these factors has the values of the entry."""
+    z = reference.points[:, None]
+    product = np.exp(np.log(z - zeros).sum(axis=1) - np.log(z - poles).sum(axis=1))
+    return CheckResult.of(reference, reference.gain(zeros, poles) * product[:, None, None]).passed
+
+
 def _plain_entries(
     whole: Analysis, reading: Reading, reference: Reference
 ) -> dict[tuple[int, int], tuple[_Quotient, CheckResult]]:
-    """Those entries of a state-space model that need no analysis of their own, and pass their check."""
+    """Those entries of a state-space model that need no analysis of their own, and their checks.
+
+    One that fails its check stands only if its factors pass it, and its coefficients have lost far more than
+    other roundings of those could win back.
+    """
     model = whole.adapter
     if not isinstance(reading, RealizationReading) or model.shape == (1, 1) or whole.global_form.doubt_count:
         return {}
     poles, _ = roots_of(_shared(whole.global_form.poles, model), sign=-1, real=model.real)
     if not 0 < len(poles) == len(reading.numbers.A):
         return {}
-    entries = {}
-    for place, zeros in plain_zeros(StateSpaceAdapter(reading).reconditioned(), whole.discrete).items():
-        own = reference.entry(*place)
-        quotient = _from_roots(zeros, poles, own, model.real)
-        if (result := quotient.checked(own)).passed:
+    entries, common = {}, _monic(poles, model.real)
+    found = plain_zeros(StateSpaceAdapter(reading).reconditioned(), whole.discrete)
+    for place, (zeros, hidden) in found.items():
+        own, own_poles = reference.entry(*place), without(poles, hidden)
+        den = _monic(own_poles, model.real) if len(hidden) else common.copy()
+        quotient = _from_roots(zeros, own_poles, den, own, model.real)
+        result = quotient.checked(own)
+        if result.passed or (result.mismatch.error > POINT_ACCURACY and _has_factors(own, zeros, own_poles)):
             entries[place] = quotient, result
     return entries
 

@@ -13,7 +13,9 @@ import numpy as np
 import scipy.optimize
 
 from ..._adapters.protocol import Adapter
+from ..._adapters.rational import RationalAdapter
 from ..._adapters.statespace import StateSpaceModel
+from ..._adapters.uncertainty.polynomials import Fractions
 from ..._analysis.concerns import FOUND_POINTS
 from ..._analysis.doubts import warn
 from ..._analysis.point import Point, Structure
@@ -23,7 +25,7 @@ from ..._kernels.constants import MATCH, POINT_ACCURACY, ROUNDING, WORKING_ACCUR
 from ..._kernels.linalg.clusters import Site
 from ..._kernels.linalg.dense import sparse_if_faster
 from ..._kernels.linalg.schur import Schur
-from ..._kernels.polynomials.companion import cascade
+from ..._kernels.polynomials.companion import cascade, companion_blocks, degrees, is_plainly_minimal
 from ..._kernels.progress import report, working
 from ..._kernels.statespace.balance import balanced
 from ..._kernels.statespace.kalman import Sizes, Subspace, without_unobservable
@@ -32,15 +34,7 @@ from ..._kernels.statespace.network import Network, summed
 from ..._kernels.statespace.slicot import staircase_reduction
 from ..._systems.rational import RationalSystem
 from ..._systems.warned import structure_of
-from .check import (
-    Checked,
-    Reference,
-    best_of,
-    centred,
-    check_realization,
-    norms,
-    values_of,
-)
+from .check import Checked, CheckResult, Reference, best_of, centred, check_realization, norms, values_of
 from .jordan import infinite_part, jordan_form, polynomial_part
 
 #: A loop magnifies the errors of its operands, so for those a better candidate is sought down to this error.
@@ -138,6 +132,22 @@ def _with_poles_at_infinity(G: Matrices, S: Structure) -> Matrices:
     return summed([Network(G), Network(infinite_part(S.infinity))]).matrices if S.infinity.pole_orders else G
 
 
+def _from_coefficients(S: Structure) -> Matrices | None:
+    """A polynomial G on the powers of its inputs, or of its outputs, if either takes no more than its degree.
+
+    That holds the coefficients unrounded, and so has the structure of G.
+    """
+    if not S.infinity.pole_orders or S.adapter.pole_sites or S.adapter.own_matrices(as_given=True):
+        return None
+    P = polynomial_part(S)
+    for transposed in (False, True):
+        num, den, which, _ = Fractions.polynomial(P.swapaxes(1, 2) if transposed else P)
+        if degrees(num).max(axis=0).sum() == S.degree:
+            G = companion_blocks(num, den, which)
+            return G.transposed() if transposed else G
+    return None
+
+
 def _checked_candidates(S: Structure, reference: Reference) -> Iterator[Checked]:
     """Minimal realizations with their checks. A scalar G is last tried as a cascade."""
 
@@ -145,6 +155,8 @@ def _checked_candidates(S: Structure, reference: Reference) -> Iterator[Checked]
         G = _with_poles_at_infinity(proper, S)
         return Checked(G, check_realization(G, S, reference))
 
+    if exact := _from_coefficients(S):
+        yield Checked(exact, CheckResult.of(reference, values_of(exact, reference.points)))
     # At a high relative degree, G falls below the roundoff of its peak, and no mixed states can follow it.
     fades_away = norms(reference.values).min(initial=0) < ROUNDING * reference.peak
     for G, result in map(checked, _candidates(S)):
@@ -209,6 +221,11 @@ def matrices_of(system: RationalSystem) -> Matrices:
     """
     if own := system.own_matrices():
         return own
+    system.model.check_size(everywhere=True)
+    with working():
+        G = system.analysis.adapter
+        if isinstance(G, RationalAdapter) and G.as_given is G and is_plainly_minimal(G.num, G.den, G.which):
+            return G.realization()
     S = system.structure
     given = S.adapter.as_given.realization()
     # A minimal realization has a state for each pole, and one more for each chain at infinity.

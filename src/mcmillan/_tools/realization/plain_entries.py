@@ -2,7 +2,8 @@
 
 An entry g with n simple poles and the relative degree r has n - r zeros. An eigenvalue solver seeds them, and
 one step ``z - g(z) / g'(z)`` places them. If each is then far from every other zero and pole, nothing cancels
-and no point is multiple. Any other entry is left to an analysis of its own.
+and no point is multiple. A mode whose residue in g is plainly zero is no pole of g, and takes a seed with it.
+Any other entry is left to an analysis of its own.
 """
 
 from __future__ import annotations
@@ -13,7 +14,7 @@ import numpy as np
 
 from ..._adapters.protocol import Adapter
 from ..._adapters.statespace import StateSpaceAdapter
-from ..._analysis.rational.evidence import RING_CLEARANCE, may_have_clear_set, tight_groups
+from ..._analysis.rational.evidence import RING_CLEARANCE, clear_sets, tight_groups
 from ..._analysis.rational.local_form import (
     FIRST_TERMS,
     LocalForm,
@@ -30,12 +31,20 @@ from ..._kernels.progress import report
 from ..._kernels.statespace.modal import Basis, PartialFractions
 
 
-def _has_tight_group(zeros: Array, poles: Array, scale: float) -> bool:
-    """Whether there are `tight_groups`. Most entries are spared the forms that it takes."""
-    if not may_have_clear_set(zeros, np.ones(len(zeros), int), poles):
+def without(points: Array, gone: Array) -> Array:
+    """The points, less the nearest to each of those that are ``gone``."""
+    for z in gone:
+        points = np.delete(points, np.abs(points - z).argmin())
+    return points
+
+
+def _has_tight_group(zeros: Array, poles: Array, model: Adapter) -> bool:
+    """Whether there are `tight_groups`. Among all the modes there is none, so mostly the zeros tell."""
+    may_have_group = len(zeros) > 1 and any(clear_sets(zeros, np.ones(len(zeros), int), poles))
+    if len(poles) == model.max_order and not may_have_group:
         return False
     forms = [LocalForm(Site(z), (k,)) for k, points in ((-1, poles), (1, zeros)) for z in points.tolist()]
-    return bool(tight_groups(forms, real=False, fastest=scale))
+    return bool(tight_groups(forms, real=False, fastest=model.scale))
 
 
 def _placed(seeds: Array, entry: PartialFractions, model: Adapter, discrete: bool) -> Array | None:
@@ -55,11 +64,11 @@ def _placed(seeds: Array, entry: PartialFractions, model: Adapter, discrete: boo
             return None
     for k in np.flatnonzero(np.abs(zeros.real) <= radii):
         zeros[k] = snapped_to_axis(Site(zeros[k], radii[k]), model.tol).point
-    return None if _has_tight_group(zeros, poles, model.scale) else zeros
+    return zeros
 
 
-def plain_zeros(model: StateSpaceAdapter, discrete: bool) -> dict[tuple[int, int], Array]:
-    """The zeros of those entries that plainly have every mode as a simple pole, and only simple zeros."""
+def plain_zeros(model: StateSpaceAdapter, discrete: bool) -> dict[tuple[int, int], tuple[Array, Array]]:
+    """The zeros and the hidden modes of those entries whose poles and zeros are all plainly simple."""
     (p, m), sites = model.shape, model.pole_sites
     if model.max_order * p * m > BATCH or any(x.size > 1 or x.margin < SHORTCUT for x in sites):
         return {}
@@ -67,18 +76,24 @@ def plain_zeros(model: StateSpaceAdapter, discrete: bool) -> dict[tuple[int, int
     if not basis or tight_groups([presumed(x, 1) for x in sites], model.real, model.scale):
         return {}
     fractions = PartialFractions.of(model.model, basis)
-    residues = significance_of(np.abs(fractions.residues), noise_level(fractions.simple_noise))
-    has_all_poles = (residues >= SHORTCUT).all(axis=0).reshape(p, m)
+    residues = np.abs(fractions.residues).reshape(-1, p, m)
+    noise = fractions.simple_noise.reshape(-1, *residues.shape)
+    is_pole = significance_of(residues, noise_level(noise)) >= SHORTCUT
+    # The last sample is the rounding of the modal form, which must hide nothing.
+    is_hidden = significance_of(residues, noise_level(noise[:-1])) <= 1 / ESTIMATE_MARGIN
     series = model.expand(model.infinity, min(FIRST_TERMS, model.max_order))
     markov = significance_of(np.abs(series.coeffs), noise_level(series.noise))
     found = {}
-    for i, j in np.argwhere(has_all_poles).tolist():
+    for i, j in np.argwhere((is_pole | is_hidden).all(axis=0) & is_pole.any(axis=0)).tolist():
         report("entries", i * m + j, p * m)
         relative_degree = int((markov[:, i, j] > 1 / ESTIMATE_MARGIN).argmax())
         count = model.max_order - relative_degree
         seeds = model.zero_seeds(np.eye(1, p, i), np.eye(m, 1, -j), count)
-        if markov[relative_degree, i, j] >= SHORTCUT and len(seeds) == count:
-            zeros = _placed(seeds, fractions.entry(i, j), model, discrete) if count else seeds
-            if zeros is not None:
-                found[i, j] = zeros
+        poles, hidden = fractions.poles[is_pole[:, i, j]], fractions.poles[is_hidden[:, i, j]]
+        if markov[relative_degree, i, j] < SHORTCUT or not len(hidden) <= len(seeds) == count:
+            continue
+        seeds = without(seeds, hidden)
+        zeros = _placed(seeds, fractions.entry(i, j), model, discrete) if len(seeds) else seeds
+        if zeros is not None and not _has_tight_group(zeros, poles, model):
+            found[i, j] = zeros, hidden
     return found
