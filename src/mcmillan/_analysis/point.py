@@ -469,6 +469,11 @@ def unstable(points: Iterable[Point]) -> list[Point]:
     return [x for x in points if x.region == "unstable"]
 
 
+def not_stable_points(points: Iterable[Point]) -> list[Point]:
+    """The points on the stability boundary or beyond it."""
+    return [x for x in points if x.region != "stable"]
+
+
 def upper(points: Iterable[Point]) -> list[Point]:
     """The points, with only one of each conjugate pair if the system is real."""
     return [x for x in points if not x.conjugate]

@@ -42,6 +42,12 @@ def test_a_solution_that_is_unstable_or_improper(seed):
     assert close(response(G, Z) @ response(mm.solve(G, F), Z), response(F, Z), 1e-8)
 
 
+def test_many_shared_modes_are_cut_off():
+    G, lag = random_plant(0, 60, 2, 2), random_plant(1, 3, 2, 1)
+    X = assert_stable_solution(G, G * lag)
+    assert X.nstates == 3 and close(X(Z), lag(Z))
+
+
 def test_the_stable_solution_has_the_least_energy():
     """Two equal actuators share the work, and a stronger one takes more of it."""
     X = assert_stable_solution(matrix([[1 / (s + 1), 2 / (s + 1)]]), 1 / (s + 1) / (s + 3))

@@ -16,7 +16,7 @@ import math
 
 import numpy as np
 
-from ..._analysis.point import Point, Structure, upper
+from ..._analysis.point import Point, Structure, not_stable_points, upper
 from ..._kernels.arrays import Array
 from ..._kernels.constants import ROUNDING
 from ..._kernels.linalg.sylvester import sylvester
@@ -118,7 +118,7 @@ def achievable(S: Structure, output: int | None) -> tuple[Matrices, CheckResult]
         raise ValueError(
             f"a system of normal rank {S.global_form.rank} cannot make {len(names)} outputs follow"
         )
-    zeros = upper(x for x in S.zeros if x.region != "stable")
+    zeros = upper(not_stable_points(S.zeros))
     if at_dc := [x.place for x in zeros if is_at_dc(x)]:
         raise ValueError(
             f"no response has unit DC gain, since the system has a zero at {format_point(at_dc[0])}"

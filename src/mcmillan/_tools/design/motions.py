@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._analysis.point import Point, Structure, upper
+from ..._analysis.point import Point, Structure, not_stable_points, upper
 from ..._kernels.arrays import Array
 from ..._kernels.linalg.dense import pivots, times
 from ..._kernels.statespace.balance import balanced, input_units
@@ -138,7 +138,7 @@ class Side(NamedTuple):
 
     def stabilizing(self, Z: Matrices) -> Iterator[Feedback]:
         """The same for `motions` that have all zeros. Those that are not stable stay as they are."""
-        movable, kept = self.without(Z, [x for x in self.S.zeros if x.region != "stable" and self.free])
+        movable, kept = self.without(Z, not_stable_points(self.S.zeros) if self.free else [])
         return (x._replace(K=x.K @ kept) for x in self.feedbacks(movable))
 
     def completions(self) -> Iterator[Matrices]:

@@ -18,7 +18,7 @@ import numpy as np
 from ..._adapters.statespace import StateSpaceAdapter, StateSpaceModel
 from ..._analysis.concerns import EVERYTHING, ZEROS
 from ..._analysis.labels import Labels
-from ..._analysis.point import Point, Structure
+from ..._analysis.point import Point, Structure, not_stable_points
 from ..._kernels.arrays import Array
 from ..._kernels.constants import DEFAULT_TOL
 from ..._kernels.engine.noise import error_samples
@@ -31,6 +31,7 @@ from ..._kernels.words import counted, format_point, listed, orders_in_words
 from ..._systems.kinds import system_of
 from ..._systems.rational import RationalSystem
 from ..._systems.warned import structure_of
+from ..interpolation.truncation import H2Problem
 from ..realization.check import DESIGN_MATCH, CheckResult, Reference, check_points, values_of
 from ..realization.inverse import reduced, solved
 from ..realization.jordan import polynomial_part
@@ -42,6 +43,8 @@ from .motions import Side
 DIRECTION_DIGITS = 4
 #: An inverse is held to the caller's units too, where they ask for at most this factor more than its own.
 SPARE = 1e4
+#: G and F may share so many modes that the analysis of them together, which finds each copy, is slow.
+MANY_MODES = 30
 
 
 def _inverses(side: Side) -> Iterator[Matrices]:
@@ -52,7 +55,7 @@ def _inverses(side: Side) -> Iterator[Matrices]:
     A, B, C, D, E = side.G
     p, m = D.shape
     other = Side(side.S, not side.left, side.G.transposed())
-    for beside, below in itertools.product(itertools.islice(other.completions(), 1), side.completions()):
+    for below, beside in zip(side.completions(), itertools.cycle(other.completions())):
         corner = np.zeros((len(below.D), len(beside.D)))
         direct = np.block([[D, beside.D.T], [below.D, corner]])
         square = Matrices(A, np.hstack([B, beside.C.T]), np.vstack([C, below.C]), direct, E)
@@ -114,7 +117,7 @@ class Equation(NamedTuple):
                 return
             yield whole
 
-    def stable_solutions(self, joint: Structure) -> Iterator[tuple[Matrices, CheckResult]]:
+    def by_joint(self, joint: Structure) -> Iterator[tuple[Matrices, CheckResult]]:
         """Stable proper candidates, from the structure of ``[G, -F]``.
 
         In its minimal realization the poles that G and F share have cancelled. The modes of the zeros of G
@@ -122,23 +125,40 @@ class Equation(NamedTuple):
         F has.
         """
         S, left, _ = self.side
-        not_stable = [x for x in S.zeros if x.region != "stable"]
         shared = [x for x in joint.zeros if x.region == "stable"]
         with contextlib.suppress(ValueError):
-            yield from self._following(Side.of(joint, left).G, not_stable + shared)
+            yield from map(
+                self.checked, self._following(Side.of(joint, left).G, not_stable_points(S.zeros) + shared)
+            )
         if not joint.infinity.pole_orders:  # each mode that is removed may cost digits
             with contextlib.suppress(ValueError):
                 H = projected(joint, keep_stable=True)._replace(D=polynomial_part(joint)[0])
-                yield from self._following(balanced(self.side.oriented(H)), not_stable)
+                yield from map(
+                    self.checked, self._following(self.side.oriented(H), not_stable_points(S.zeros))
+                )
 
-    def _following(self, joint: Matrices, zeros: list[Point]) -> Iterator[tuple[Matrices, CheckResult]]:
+    def by_truncation(self, joint: Matrices) -> Iterator[tuple[Matrices, CheckResult]]:
+        """A stable candidate from a realization without E of ``[G, -F]``, if F is stable.
+
+        Modes that cancel have Hankel singular values of the size of roundoff, and are cut off.
+        """
+        S = self.side.S
+        if joint.E is not None:
+            return
+        with contextlib.suppress(ValueError):
+            for X in itertools.islice(
+                self._following(self.side.oriented(joint), not_stable_points(S.zeros)), 1
+            ):
+                yield self.checked(H2Problem(X, S.labels.discrete).balanced_realization())
+
+    def _following(self, joint: Matrices, zeros: list[Point]) -> Iterator[Matrices]:
         """The stable ones among the motions of a realization of ``[G, -F]``, without these zeros."""
-        side = self.side._replace(G=joint)
+        side = self.side._replace(G=balanced(joint))
         Z = side.without(side.motions(given=self.F.values.shape[2]), zeros)[0].rows(side.signals)
         for feedback in side.feedbacks(Z):
             X = balanced(feedback.closed(Z).columns(slice(side.free, None)))
             if _is_stable(X, side.S.labels.discrete):
-                yield self.checked(X)
+                yield X
 
 
 def one_sided_inverse(system: RationalSystem) -> Matrices:
@@ -185,13 +205,13 @@ def _lacking(x: Point, y: Point) -> int:
 def _obstacle(G: RationalSystem, joint: RationalSystem, left: bool) -> str:
     """Why no solution is stable and proper; empty if one is."""
     S, T = G.structure, joint.structure
-    for x in S.zeros:
-        if x.region != "stable" and (count := _lacking(x, joint.at(x.point))) > 0:
+    for x in not_stable_points(S.zeros):
+        if (count := _lacking(x, joint.at(x.point))) > 0:
             return (
                 f"no solution is stable: F lacks {counted(count, 'order')} of G's {_zero_in_words(x, left)}"
             )
-    for y in T.poles:
-        if y.region != "stable" and (count := _lacking(G.at(y.point), y)) > 0:
+    for y in not_stable_points(T.poles):
+        if (count := _lacking(G.at(y.point), y)) > 0:
             poles = f"{counted(count, 'pole')} at {format_point(y.place)}"
             return f"no solution is stable: F has {poles} that G does not have in that direction"
     if (count := _lacking(S.infinity, T.infinity)) > 0:
@@ -211,6 +231,10 @@ def solution(G: RationalSystem, F: RationalSystem, left: bool, stable: bool) -> 
         S = G.structure
         joint = _joint(G, F, left)
         equation = Equation.of(S, left, F.structure)
+        if min(S.degree, F.structure.degree) > MANY_MODES and not not_stable_points(F.structure.poles):
+            for X, result in equation.by_truncation(matrices_of(joint)):
+                if result.passed and _is_stable(X, G.labels.discrete):
+                    return X
         rank = joint.structure.global_form.rank
         outside = ""
         if rank > S.global_form.rank:
@@ -218,7 +242,7 @@ def solution(G: RationalSystem, F: RationalSystem, left: bool, stable: bool) -> 
                 f"there is no solution: G has the normal rank {S.global_form.rank}, and F raises it to {rank}"
             )
         obstacle = outside or _obstacle(G, joint, left)
-        candidates = equation.stable_solutions(joint.structure)
+        candidates = equation.by_joint(joint.structure)
         if obstacle:
             candidates = itertools.islice(candidates, 1)
         others = equation.by_inverse(matrices_of(F))
