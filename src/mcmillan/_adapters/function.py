@@ -128,8 +128,8 @@ class TriedFunction(Model):
             _check_underflow(f, points, values)
             asymmetry = _asymmetry(f, points, values)
             center = points.mean()
-            # The same pattern of points is tried again on a larger scale; see `FARTHER`.
-            spokes = (points - center) * (max(abs(center), 1.0) / np.abs(points - center).max())
+            # Every other point of the same pattern is tried again on a larger scale; see `FARTHER`.
+            spokes = (points[1::2] - center) * (max(abs(center), 1.0) / np.abs(points - center).max())
             real = asymmetry is not None and asymmetry <= REAL_TOL
             real = real and all((_asymmetry(f, center + k * spokes) or 0) <= REAL_TOL for k in FARTHER)
         return cls(f, (values.shape[1], values.shape[2]), asymmetry if real else None)

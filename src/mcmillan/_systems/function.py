@@ -12,15 +12,19 @@ import numpy as np
 from .._adapters.function import TriedFunction
 from .._analysis.doubts import Doubts
 from .._analysis.point import Context, Point, points_of
+from .._analysis.rational.compression import best_rank
 from .._analysis.rational.hidden_modes import reading_order
 from .._analysis.rational.local_form import LocalForm, local_doubts
-from .._analysis.regional.circle import local_scale
+from .._analysis.regional.circle import SLOWEST, local_scale
 from .._analysis.regional.function import FunctionAdapter, sampled
 from .._analysis.regional.regions import Cell
 from .._analysis.regional.search import Regional
 from .._kernels.arrays import Array, floating
+from .._kernels.constants import CLEAR
+from .._kernels.engine.expansion import Evaluation
+from .._kernels.linalg.clusters import Site
 from .._kernels.progress import working
-from .protocol import Kind, Listing
+from .protocol import Centre, Kind, Listing, Located, if_full_rank
 from .searched import MeromorphicSystem
 
 #: The factors by which the search for unstable points grows, in continuous time and in discrete time. They
@@ -33,6 +37,12 @@ STEP_CALLS = 100_000
 UNROLLED_ERROR = 1e-6
 
 
+def _value_at(adapter: FunctionAdapter, z: complex) -> Evaluation:
+    """G at the centre of its circles, which may be off by the rounding error of a point at the origin."""
+    series = adapter.expand(Site(z, SLOWEST), 0)
+    return Evaluation(series.coeffs, series.coeffs[:0], series.noise)
+
+
 class FunctionSystem(MeromorphicSystem):
     """Its poles are found from its values on contours."""
 
@@ -43,6 +53,21 @@ class FunctionSystem(MeromorphicSystem):
 
     def scale_at(self, z: complex) -> float:
         return local_scale(sampled(self.model, self.accuracy), z)
+
+    def locate(self, z: complex, radius: float | None) -> Located:
+        z = self.upper(z)
+        adapter = None if radius else FunctionAdapter.if_regular(self.model, self.accuracy, z, 0, True)
+        return (adapter and if_full_rank(adapter, z, _value_at(adapter, z))) or super().locate(z, radius)
+
+    def centre(self, z: complex, order: int, with_rank: bool) -> Centre:
+        z = self.upper(z)
+        if adapter := FunctionAdapter.if_regular(self.model, self.accuracy, z, max(order, 0), with_rank):
+            if not with_rank:
+                return Centre(adapter, Site(z), None)
+            rank, margin = best_rank(_value_at(adapter, z))
+            if rank == min(self.shape) and margin >= CLEAR:
+                return Centre(adapter, Site(z), rank)
+        return super().centre(z, order, with_rank)
 
     def limit_at(self, z: complex) -> Array:
         """Its value, if it has one: it may be continuous at a branch point, where it has no series."""

@@ -33,6 +33,16 @@ TURN = 0.0371
 #: Two difference quotients of an analytic function agree to this share.
 SLOPE_MISMATCH = 0.1
 
+#: A circle that only certifies a regular point has so many nodes. Its unused terms are rounding if its radius
+#: is this share of the distance to the next singularity.
+FEW_NODES, SMALL_SHARE = 16, 2.0**-5
+#: So few terms may take a weak singularity for noise, so they excuse no more than that of a large solve.
+PLAIN_NOISE = 1e-10
+#: Such a circle shrinks by this factor if it fails, and is wide enough within it: its slope keeps 13 digits.
+NARROWING = 16.0
+#: It grows by at most this factor, so that poles between two circles leave a trace on one of them.
+WIDENING = 2.0**13
+
 #: The rates between which a function's own scale is sought: in seconds, from eons to a femtosecond.
 #: What is slower is the rounding error of a point at the origin.
 SLOWEST, FASTEST = 2.0**-44, 2.0**50
@@ -79,6 +89,33 @@ class Circle(NamedTuple):
     coeffs: Array
     errors: Array
 
+    @property
+    def is_solid(self) -> Array:
+        """The mask of the terms that stand out from their errors."""
+        return np.abs(self.coeffs) > self.errors
+
+    @property
+    def decay(self) -> float:
+        """About the radius over that of convergence; 0 if no entry has a term after its largest.
+
+        It is the greatest ``|c[k] / c[j]|**(1 / (k - j))``, from an entry's largest term to its last solid
+        one. Two steps later that rate must give noise, or the entry is a polynomial and has no such radius.
+        """
+        last = len(self.coeffs) - 1 - self.is_solid[::-1].argmax(axis=0)
+        steps = last - np.abs(self.coeffs).argmax(axis=0)
+        rows, columns = np.nonzero((steps > 0) & self.is_solid.any(axis=0))
+        sizes, steps = np.abs(self.coeffs[:, rows, columns]), steps[rows, columns]
+        seen = (sizes[last[rows, columns], range(len(steps))] / sizes.max(axis=0)) ** (1 / steps)
+        unseen = (self.errors[rows, columns] / sizes.max(axis=0)) ** (1 / (steps + 2))
+        return float(np.minimum(seen, unseen).max(initial=0))
+
+    def agrees_with(self, inner: Circle) -> bool:
+        """Whether a narrower circle has the same terms, which it would not if high powers passed for low."""
+        count = min(len(self.coeffs), len(inner.coeffs))
+        shares = (inner.radius / self.radius) ** np.arange(count)[:, None, None]
+        misfit = np.abs(self.coeffs[:count] * shares - inner.coeffs[:count])
+        return bool((misfit <= self.errors * shares + inner.errors).all())
+
 
 def fourier_terms(values: Array, powers: Array, turn: float) -> Array:
     """``mean(values * w**-k)`` for each power k, from n matrices at ``w = exp(i (turn + 2 pi j / n))``."""
@@ -91,31 +128,94 @@ def _terms(f: Sampled, center: complex, radius: float, powers: Array) -> Array:
     return fourier_terms(f.values(center + radius * nodes), powers, TURN)
 
 
-def laurent_series(f: Sampled, center: complex, radius: float, poles: int, order: int = 0) -> Circle:
-    """The series from the power ``-poles`` through at least ``order``.
+def _judged(
+    f: Sampled, center: complex, radius: float, powers: Array, terms: Array, strict: bool
+) -> Circle | None:
+    """The series with these terms, if the unused ones of each entry are noise.
 
-    The radius is halved until the unused terms of each entry are noise. They are if they lie within the
-    stated errors of the values and of the nodes, or if they are small and have levelled off.
+    They are if they lie within the stated errors of the values and of the nodes, or if they are small and
+    have levelled off. If ``strict``, they must not rise either: negative powers alias to the highest.
     """
-    nodes = max(NODES, 2 ** math.ceil(math.log2((order + poles + 1) / KEPT)))
-    powers = np.arange(nodes) - poles
-    used = powers < KEPT * nodes
+    used = powers < KEPT * len(powers)
+    sizes = np.abs(terms)
+    size = sizes[used].sum(axis=0)  # a bound on |f| on the circle
+    slope = np.tensordot(np.abs(powers[used]), sizes[used], 1) / radius  # and on |f'|
+    stated = f.tol * (size + abs(center) * slope) + f.atol * (size > 0)
+    measured = sizes[~used].max(axis=0) * math.sqrt(len(powers))  # the error of one value
+    early, late = (half.max(axis=0) for half in np.array_split(sizes[~used], 2))
+    limit = max(PLAIN_NOISE, f.tol) if strict else f.noise_limit
+    is_level = (early <= LEVEL * late) & ((late <= LEVEL * early) | (not strict))
+    is_noise = is_level & (measured <= limit * size + f.floor(size))
+    if not (np.isfinite(size).all() and ((measured <= stated) | is_noise).all()):
+        return None
+    return Circle(center, radius, int(powers[0]), terms[used], np.maximum(stated, RESIDUAL_WEIGHT * measured))
+
+
+def _powers(poles: int, order: int) -> Array:
+    """One power for each node of a circle whose series runs from ``-poles`` through at least ``order``."""
+    return np.arange(max(NODES, 2 ** math.ceil(math.log2((order + poles + 1) / KEPT)))) - poles
+
+
+def laurent_series(f: Sampled, center: complex, radius: float, poles: int, order: int = 0) -> Circle:
+    """The series from the power ``-poles`` through at least ``order``; the radius halves until it holds."""
+    powers = _powers(poles, order)
     radius = float(power_of_two(radius))
     least = FINEST * max(abs(center), radius)
     terms = np.zeros(0)
     while radius >= least:
         terms = _terms(f, center, radius, powers)
-        sizes = np.abs(terms)
-        size = sizes[used].sum(axis=0)  # a bound on |f| on the circle
-        slope = np.tensordot(np.abs(powers[used]), sizes[used], 1) / radius  # and on |f'|
-        stated = f.tol * (size + abs(center) * slope) + f.atol * (size > 0)
-        measured = sizes[~used].max(axis=0) * math.sqrt(nodes)  # the error of one value
-        early, late = (half.max(axis=0) for half in np.array_split(sizes[~used], 2))
-        is_noise = (early <= LEVEL * late) & (measured <= f.noise_limit * size + f.floor(size))
-        if np.isfinite(size).all() and ((measured <= stated) | is_noise).all():
-            return Circle(center, radius, -poles, terms[used], np.maximum(stated, RESIDUAL_WEIGHT * measured))
+        if found := _judged(f, center, radius, powers, terms, strict=False):
+            return found
         radius /= 2
     raise Unresolved.near(center) if np.isfinite(terms).all() else Unresolved.not_finite(center)
+
+
+def certified(
+    f: Sampled, center: complex, value: Callable[[], Array], radius: float, order: int | None
+) -> Circle | None:
+    """The Taylor series through ``order``, or from `FEW_NODES`, if the circle holds no singularity.
+
+    Its terms must decay to noise, and its mean must be the ``value`` at the centre. A pole at a distance d
+    inside parts those two by its residue over d, so the nearest poles show best. The value is asked for
+    last, which spares f a call at its pole.
+    """
+    powers = np.arange(FEW_NODES) if order is None else _powers(0, order)
+    radius = float(power_of_two(radius))
+    try:
+        x = _judged(f, center, radius, powers, _terms(f, center, radius, powers), strict=True)
+    except ArithmeticError:
+        return None
+    if not (x and (np.abs(x.coeffs[0] - value()) <= 2 * x.errors).all()):
+        return None
+    x.coeffs[0] = value()
+    return x
+
+
+def small_circles(f: Sampled, center: complex, value: Callable[[], Array]) -> list[Circle]:
+    """Cheap `certified` series, the widest first, which is near `SMALL_SHARE` of the function's scale.
+
+    The radius starts from the size of the point, and then only falls or only rises. There are none if that
+    does not lead to the scale, or if a term may be the rounding error of a point at the origin.
+    """
+    radius = max(SMALL_SHARE * abs(center), SLOWEST)
+    least = max(max(NEAREST, THRESHOLD * f.tol) * abs(center), SLOWEST)
+    circles: list[Circle] = []
+    is_narrowed = False
+    while least <= radius < FASTEST:
+        if not (x := certified(f, center, value, radius, None)):
+            if circles:
+                break
+            radius, is_narrowed = radius / NARROWING, True
+            continue
+        if x.radius == SLOWEST and (x.is_solid.argmax(axis=0) < np.abs(x.coeffs).argmax(axis=0)).any():
+            break
+        circles.insert(0, x)
+        decay = x.decay
+        has_no_scale = not decay and radius >= max(abs(center), 1.0)  # as a polynomial
+        if is_narrowed or has_no_scale or decay >= SMALL_SHARE / NARROWING:
+            return circles if x.is_solid[1:].any() else []
+        radius = x.radius * max(SMALL_SHARE / max(2 * decay, f.tol, SMALL_SHARE / WIDENING), 2)
+    return []
 
 
 def has_one_slope(f: Sampled, points: Array, step: float) -> bool:

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import cmath
 import contextlib
+import itertools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -17,10 +19,11 @@ from ..._kernels.arrays import Array
 from ..._kernels.constants import OFF_AXES, THRESHOLD
 from ..._kernels.engine.expansion import SERIES_SHARE, Evaluation, Expansion
 from ..._kernels.engine.noise import SAMPLES, error_samples
+from ..._kernels.engine.scaling import power_of_two
 from ..._kernels.linalg.clusters import LINK, Site
 from ..._kernels.linalg.roots import CONTOUR_SHARE
 from ..doubts import Cause, Doubt
-from .circle import Circle, Sampled, laurent_series, local_scale
+from .circle import Circle, Sampled, certified, laurent_series, local_scale, small_circles
 from .contour import Unresolved
 from .hankel import poles_in
 from .regions import Cell, Disc, Region, points_inside
@@ -36,6 +39,13 @@ MOST_CANCELLED = 1e4
 FINE_SHARE = 1e-3
 #: Where the rank is checked outside the cell: at these shares of the way from the origin.
 ELSEWHERE = 0.43 ** np.arange(1, 6)
+
+#: A small circle gives the slope if that is sure to this share of the function's size over its scale.
+SLOPE_ERROR = 1e-10
+#: Full circles that are tried about a regular point, before its disc is searched.
+FULL_CIRCLES = 3
+#: Such a circle is widened if that would make its highest wanted term this many times more accurate.
+WORTH_WIDENING = 20.0
 
 #: The slowest rate at which a function is tried: in seconds, one turn in 200,000 years.
 LEAST_RADIUS = 1e-12
@@ -76,19 +86,79 @@ def _is_weak(pole: Circle) -> bool:
     return bool(np.abs(pole.coeffs[0]).max() < POLE_SHARE * np.abs(pole.coeffs).max())
 
 
+def _value_if_any(f: Sampled, z: complex) -> Array:
+    try:
+        return f.values(np.array([z]))[0]
+    except Exception:  # as of 0 / 0, which a search never asks for
+        return np.array(math.nan)
+
+
+def _full_circles(
+    f: Sampled, z: complex, value: Callable[[], Array], radius: float, order: int
+) -> list[Circle]:
+    """Certified series through that order, the widest first. Each tells the scale better than the last."""
+    circles: list[Circle] = []
+    for _ in range(FULL_CIRCLES):
+        if x := certified(f, z, value, radius, order + 1):
+            circles.insert(0, x)
+            # Noisy terms need not decay as far, and so allow a wider circle.
+            widest = (x.errors.max() / np.abs(x.coeffs).max()) ** (1 / len(x.coeffs))
+            gain = widest / (x.decay or widest)
+            if gain < max(2, WORTH_WIDENING ** (1 / max(order, 1))):
+                break
+            radius = gain * x.radius
+        elif circles:
+            break
+        else:
+            radius /= 2
+    return circles
+
+
 class FunctionAdapter(Regional):
     """The size of a pole site is the highest order of any entry there."""
 
     def __init__(self, function: TriedFunction, accuracy: Accuracy, cell: Cell, most: int) -> None:
+        """The cell is searched for up to ``most`` poles; if that is 0, it is known to have none."""
         super().__init__(cell, function.shape, function.real, accuracy.tol)
         self._unrationed = sampled(function, accuracy)
         self.f = self._unrationed._replace(values=_Rationed(function))
-        found = poles_in(self.f, cell, most)
+        found = poles_in(self.f, cell, most) if most else []
         self.pole_sites = self._upper(found) if self.real else found
         self._poles = np.array([x.point for x in found], complex)
         self._regular: list[Circle] = []  # values are summed from these
         self._finest: set[complex] = set()  # the centres of those that noise keeps from being narrowed
         self._at_sites: dict[complex, list[Circle]] = {}
+        self._least_unit = 0.0  # of a series; the function's scale, if all its circles are small
+
+    @classmethod
+    def if_regular(
+        cls, function: TriedFunction, accuracy: Accuracy, z: complex, order: int, is_kept: bool
+    ) -> FunctionAdapter | None:
+        """The function about z, if circles certify with no search that it is analytic there.
+
+        Small circles give a value and a slope. Higher terms, and a series that ``is_kept`` in a result, take
+        one at `CONTOUR_SHARE` of the radius of convergence.
+        """
+        if cmath.isinf(z):
+            return None
+        f = sampled(function, accuracy)
+        value = cache(partial(_value_if_any, f, z))
+        circles = small_circles(f, z, value)
+        if not circles:
+            return None
+        x = circles[0]
+        share = x.decay / CONTOUR_SHARE or 1.0  # of the radius of a full circle
+        is_slope_vague = x.errors.max() > SLOPE_ERROR * share * np.abs(x.coeffs).max()
+        unit = float(power_of_two(x.radius / share))
+        if is_kept or order > 1 or (order and is_slope_vague):
+            if not (full := _full_circles(f, z, value, unit, order)):
+                return None
+            circles, unit = sorted(full + circles, key=lambda x: -x.radius), full[0].radius
+        if not all(outer.agrees_with(inner) for outer, inner in itertools.pairwise(circles)):
+            return None
+        adapter = cls(function, accuracy, Cell.disc(z, circles[0].radius), 0)
+        adapter._at_sites[z], adapter._least_unit = circles, unit
+        return adapter
 
     def _upper(self, found: list[Site]) -> list[Site]:
         """One site for each real pole and for each conjugate pair."""
@@ -127,7 +197,7 @@ class FunctionAdapter(Regional):
     def _circles(self, site: Site, order: int) -> list[Circle]:
         """The series at a site through that order; at a weak pole, on several circles, the widest first."""
         circles = self._at_sites.get(site.point)
-        if not circles or order >= circles[0].lowest + len(circles[0].coeffs):
+        if not circles or all(order >= x.lowest + len(x.coeffs) for x in circles):
             circles = self._at_sites[site.point] = [self._circle(site.point, site.size, order)]
             while site.size and len(circles) < POLE_CIRCLES and _is_weak(circles[-1]):
                 widest = POLE_SHARE * circles[-1].radius
@@ -141,8 +211,9 @@ class FunctionAdapter(Regional):
         """Each coefficient comes from the circle on which its error is least."""
         # One more term is taken, since the error of the point acts through the derivative of the series.
         circles = self._circles(site, order + 1)
-        unit = circles[0].radius
+        unit = max(circles[0].radius, self._least_unit)
         powers = np.arange(-site.size, order + 2.0)[:, None, None]
+        circles = [x for x in circles if len(x.coeffs) >= len(powers)]
         coeffs = np.array([x.coeffs[: len(powers)] * (unit / x.radius) ** powers for x in circles])
         errors = np.array([x.errors * (unit / x.radius) ** powers for x in circles])
         best = np.nan_to_num(errors, nan=math.inf).argmin(axis=0)[None]
