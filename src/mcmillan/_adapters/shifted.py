@@ -15,6 +15,7 @@ from .._kernels.linalg.clusters import Site
 from .._kernels.linalg.dense import times
 from .._kernels.linalg.lu import AtPole, Solver, factorize
 from .._kernels.progress import report
+from .._kernels.statespace.balance import Balance
 from .._kernels.statespace.matrices import Matrices
 from .._kernels.statespace.resolvent import SOLVE_SLACK, UncertainRealization, normwise_noise
 from .protocol import Adapter, Expandable
@@ -33,12 +34,13 @@ class Factors(NamedTuple):
 class ShiftedAdapter(Expandable):
     """``C (lam E - A)^-1 B + D``; if A is sparse, no dense matrix of its size is ever formed."""
 
-    def __init__(self, model: UncertainRealization) -> None:
+    def __init__(self, model: UncertainRealization, units: Balance | None = None) -> None:
         self.model = model
         self.tol = model.tol
         self.real = model.matrices.real
         self.shape = model.matrices.D.shape
         self.max_order = model.matrices.A.shape[0]
+        self.units = units  # of the model's states, if those are not the caller's
         self._factors: Factors | None = None
         self._series: tuple[Site, Expansion] | None = None  # the longest at the last pole or zero
 
@@ -128,6 +130,7 @@ class ShiftedAdapter(Expandable):
 
     def state_response(self, site: Site, order: int, transposed: bool = False) -> Expansion:
         X = self._terms(site.point, order, transposed)
+        X = self.units.restored(X, transposed) if self.units else X
         return Expansion(X, np.zeros((0, *X.shape)), self._lowest(site.point), self.factor(site.point).unit)
 
     def whole(self) -> Adapter:
@@ -154,9 +157,9 @@ class SimpleModeAdapter(ShiftedAdapter):
     part that is regular there. That part is the solve, with v and w projected out on both sides.
     """
 
-    def __init__(self, model: UncertainRealization, z: complex, solve: Solver) -> None:
+    def __init__(self, model: UncertainRealization, z: complex, solve: Solver, units: Balance | None) -> None:
         """Two steps of inverse iteration from z give the vectors, and Rayleigh's quotient the ``mode``."""
-        super().__init__(model)
+        super().__init__(model, units)
         A, _, _, _, E = model.operators
         self.shift = z
         v = w = random_phases((self.max_order, 1), "start")[0].real

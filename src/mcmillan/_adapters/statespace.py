@@ -379,7 +379,7 @@ class StateSpaceAdapter(Adapter):
         return other
 
     def modal_values(self, points: Array) -> tuple[Array, Array] | None:
-        fractions = self.response.fractions_for(len(points))
+        fractions = self.response.fractions_for_values(len(points))
         return fractions.values(points) if fractions else None
 
     def zero_free_margin(self, site: Site, L: Array, R: Array) -> float:

@@ -29,7 +29,7 @@ from .._kernels.linalg.lu import AtPole, factorize
 from .._kernels.statespace.cores import MANY_ENTRIES
 from .._kernels.statespace.matrices import Matrices
 from .protocol import Centre, Listing, Located
-from .rational import StateSpaceSystem, looked_up
+from .rational import StateSpaceSystem
 from .searched import SearchedSystem
 
 #: The disc about a point is this share of its size, which holds the scatter of a multiple point and takes few
@@ -125,9 +125,7 @@ class SparseSystem(StateSpaceSystem, SearchedSystem):
             rank, margin, significance = _rank_at(adapter, z)
             if significance >= SHORTCUT:
                 return Located(adapter, LocalForm(Site(z), (0,) * rank, significance), margin)
-        if self.is_large:
-            return SearchedSystem.locate(self, z, radius)
-        return looked_up(self.complete_analysis, z, radius)
+        return SearchedSystem.locate(self, z, radius) if self.is_large else super().locate(z, radius)
 
     def centre(self, z: complex, order: int, with_rank: bool) -> Centre:
         z = self.upper(z)

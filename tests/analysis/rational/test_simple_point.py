@@ -5,6 +5,7 @@ import pickle
 import control as ct
 import numpy as np
 import pytest
+import scipy.sparse
 from support import close, random_plant, rotated, s
 
 import mcmillan as mm
@@ -81,3 +82,28 @@ def test_a_loop_over_all_poles_soon_takes_the_whole_structure():
     found = [G.local_structure(z) for z in G.poles()]
     assert {x.indices for x in found} == {(-1, 0)}
     assert 0 < sum(map(by_itself, found)) < 10
+
+
+@pytest.mark.parametrize("seed", [0, 1])
+def test_the_units_of_the_states_cost_no_digits(seed):
+    rng = np.random.default_rng(seed)
+    A = np.triu(rng.normal(size=(STATES, STATES)) / 8, -1) + np.diag(rng.normal(size=STATES) - 1.5)
+    E = np.eye(STATES) + np.triu(rng.normal(size=(STATES, STATES)) / 30)
+    B, C = rng.normal(size=(2, STATES, 2))
+    units = 10.0 ** rng.integers(-10, 11, STATES)
+    similar = units / units[:, None]
+    zeros = mm.global_structure(mm.Descriptor(A, B, C.T, np.eye(2), E)).zero_structure
+    for expected in zeros[3], zeros[20], zeros[40]:
+        G = mm.Descriptor(A * similar, B / units[:, None], C.T * units, np.eye(2), E * similar)
+        found = mm.local_structure(G, expected.point, atol=0)
+        assert by_itself(found)
+        assert close(found.state_directions * units[:, None], expected.state_directions, 1e-10)
+
+
+def test_a_small_sparse_model_takes_the_same_route():
+    G = random_plant(6, STATES, 2, 2)
+    sparse = mm.Descriptor(scipy.sparse.csc_array(G.A), G.B, G.C, G.D)
+    for z, indices in ((max(G.zeros(), key=np.imag), (0, 1)), (max(G.poles(), key=np.imag), (-1, 0))):
+        found = mm.local_structure(sparse, z)
+        assert by_itself(found)
+        assert found.indices == indices

@@ -13,11 +13,12 @@ import numpy as np
 
 from ..._adapters.shifted import ShiftedAdapter, SimpleModeAdapter, solver_beside
 from ..._kernels.constants import CLEAR, DEFAULT_TOL, ISOLATED, REACH, ROUNDING
-from ..._kernels.engine.noise import noise_level
+from ..._kernels.engine.noise import noise_level, random_phases
 from ..._kernels.engine.scaling import equilibrate
 from ..._kernels.linalg.clusters import Site
-from ..._kernels.linalg.dense import svd
+from ..._kernels.linalg.dense import svd, times
 from ..._kernels.linalg.lu import AtPole, Solver
+from ..._kernels.statespace.balance import balance
 from ..._kernels.words import printed_radius, prints_as
 from ..point import OneSidedForm
 from .analysis import is_within_reach
@@ -31,6 +32,32 @@ NEWTON_STEPS = 3
 SAME_LU = 1e-9
 #: Terms of M that show the nearest other pole or zero. The second may vanish between two of them.
 GAP_TERMS = 3
+#: Rows of a pencil that differ in size by no more than this do not mislead the pivots of its LU.
+FAIR_ROWS = 1e3
+#: Otherwise a solve may miss each equation by this share of its terms. Beyond that, to balance the model is
+#: worth the time of several LUs.
+MOST_RESIDUAL = 1e-13
+
+
+def _keeps_digits(model: ShiftedAdapter, z: complex, solve: Solver) -> bool:
+    """Whether the units have not misled the pivots of the LU, on either side.
+
+    The backward error ``|b + A x - z E x| / (|b| + |A| |x| + |z| |E| |x|)`` of Oettli and Prager tells, since
+    it depends on no units itself. Here b is a random combination of the inputs.
+    """
+    for transposed in (False, True):
+        G, sizes = (x.transposed() if transposed else x for x in (model.model.operators, model.model.sizes))
+        ones = np.ones((model.max_order, 1))
+        rows = times(sizes.A, ones) + abs(z) * times(sizes.E, ones)
+        if rows.max() <= FAIR_ROWS * rows.min():
+            continue
+        b = G.B @ random_phases((G.B.shape[1], 1), "start")[0].real
+        x = solve(b, transposed)
+        residual = b + times(G.A, x) - z * times(G.E, x)
+        terms = np.abs(b) + times(sizes.A, np.abs(x)) + abs(z) * times(sizes.E, np.abs(x))
+        if not (np.abs(residual) <= MOST_RESIDUAL * terms).all():
+            return False
+    return True
 
 
 def _zero_near(model: ShiftedAdapter, z: complex) -> Site:
@@ -53,7 +80,7 @@ def _step(model: ShiftedAdapter, z: complex, solve: Solver, reach: float) -> tup
             site = _zero_near(model, z)
             model.move_to(site.point)
             return model, site
-    at_mode = SimpleModeAdapter(model.model, z, solve)
+    at_mode = SimpleModeAdapter(model.model, z, solve, model.units)
     return at_mode, at_mode.mode
 
 
@@ -88,9 +115,13 @@ def simple_point(
     model: ShiftedAdapter, z: complex, solve: Solver, radius: float, discrete: bool
 ) -> tuple[ShiftedAdapter, LocalForm] | None:
     """The plainly simple point that z stands for, or that lies within the radius. ``solve`` is at z."""
-    reach = max(radius, printed_radius(z)) + REACH * DEFAULT_TOL * max(abs(z), model.model.scale)
     start = z if z.imag else z.real
     try:
+        if not _keeps_digits(model, start, solve):
+            units = balance(model.model.matrices)
+            model = ShiftedAdapter(model.model.scaled(units), units)
+            solve = solver_beside(model.model, start)
+        reach = max(radius, printed_radius(z)) + REACH * DEFAULT_TOL * max(abs(z), model.model.scale)
         for count in range(NEWTON_STEPS):
             solve = solver_beside(model.model, start) if count else solve
             local, site = _step(model, start, solve, reach)

@@ -79,6 +79,17 @@ class Response:
         """The modal form, if the model has a good one, and it is at hand or pays for so many points."""
         return self.fractions if points >= MODAL_POINTS * self.states or "fractions" in vars(self) else None
 
+    def fractions_for_values(self, points: int) -> PartialFractions | None:
+        """The same for mere values, whose errors are checked. For many of those, a small model has one."""
+        if 0 < self.states <= MODAL_STATES <= points:
+            return self._small_fractions
+        return self.fractions_for(points)
+
+    @cached_property
+    def _small_fractions(self) -> PartialFractions | None:
+        basis = Basis.of(self.spectrum) if self.states * math.prod(self.shape) <= BATCH else None
+        return PartialFractions.of(self.model, basis) if basis else None
+
     @cached_property
     def _normwise_fractions(self) -> NormwiseFractions | None:
         return NormwiseFractions(self.model, self.basis) if self.basis else None
