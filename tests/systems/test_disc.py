@@ -65,3 +65,11 @@ def test_a_weak_pole_or_an_unsure_value_is_left_to_the_search(f, z, index):
 def test_a_high_power_does_not_pass_for_a_low_one():
     series = mm.laurent(mm.MatrixFunction(lambda s: 1 + s + s**17), 0, 2)
     assert np.allclose(series.coeffs.ravel(), [1, 1, 0])
+
+
+def test_rounding_that_is_constant_on_a_tiny_circle_adds_no_rank():
+    def f(s):
+        t = s / 1e6
+        return [[1 / (t + 1), 1, 2], [1, 0, 0], [3, 0, (t + 0.1) * 3 / 3 - (t + 0.1)]]
+
+    assert mm.laurent(mm.MatrixFunction(f), 0, 1).normal_rank == 2

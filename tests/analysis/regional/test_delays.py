@@ -185,3 +185,12 @@ def test_an_approximation_that_cannot_be_analysed_says_so(monkeypatch):
     monkeypatch.setattr("mcmillan._tools.composition.pade.reanalysed", lambda *_, **__: None)
     with pytest.warns(mm.StructureWarning, match="cannot be analysed"):
         mm.DelaySystem(ct.tf(1, [1, -1]), 0.5).pade(2)
+
+
+@pytest.mark.parametrize("second_pole", [-2.0, -1.0])
+def test_a_small_plant_has_the_same_zeros_with_a_modal_form_and_without(second_pole):
+    """The determinant is a multiple of ``1 - 2 exp(-s)``. A Jordan block has no modal form."""
+    lag = ct.ss([[-1, 1], [0, second_pole]], [[0], [1]], [[1, 0]], 0)
+    G = mm.DelaySystem(ct.append(lag, 1) * np.array([[1, 2], [1, 1]]), [[0, 1], [0, 0]])
+    zeros = mm.structure_in(G, mm.Rectangle((0, 2), (-1, 7))).zero_structure
+    assert np.allclose(sorted((x.point for x in zeros), key=np.imag), np.log(2) + np.array([0, 2j * np.pi]))

@@ -7,7 +7,7 @@ import contextlib
 import itertools
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache, cached_property, partial
 from typing import Any
 
@@ -15,8 +15,8 @@ import numpy as np
 
 from ..._adapters.function import TriedFunction
 from ..._adapters.uncertainty.accuracy import Accuracy
-from ..._kernels.arrays import Array
-from ..._kernels.constants import OFF_AXES, THRESHOLD
+from ..._kernels.arrays import BATCH, Array
+from ..._kernels.constants import OFF_AXES, THRESHOLD, TINY
 from ..._kernels.engine.expansion import SERIES_SHARE, Evaluation, Expansion
 from ..._kernels.engine.noise import SAMPLES, error_samples
 from ..._kernels.engine.scaling import power_of_two
@@ -57,10 +57,14 @@ def sampled(function: TriedFunction, accuracy: Accuracy) -> Sampled:
 
 @dataclass
 class _Rationed:
-    """The values of a function, for as long as its limit on calls lasts."""
+    """The values of a function, for as long as its limit on calls lasts.
+
+    Up to a `BATCH` of numbers are kept, since the searches for poles and for zeros follow the same edges.
+    """
 
     function: TriedFunction
     calls: int = 0
+    known: dict[complex, Array] = field(default_factory=dict)
 
     def __call__(self, points: Array) -> Array:
         self.calls += len(points)
@@ -69,7 +73,12 @@ class _Rationed:
                 f"the search needs more than the limit of {self.function.most_calls} calls of the function. "
                 "Search smaller regions"
             )
-        return self.function.values(points)
+        if len(self.known) * math.prod(self.function.shape) > BATCH:
+            self.known.clear()
+        wanted = points.tolist()
+        new = [z for z in dict.fromkeys(wanted) if z not in self.known]
+        self.known.update(zip(new, self.function.values(np.array(new))))
+        return np.array([self.known[z] for z in wanted])
 
 
 def _summed(x: Circle, z: complex) -> Evaluation:
@@ -156,6 +165,9 @@ class FunctionAdapter(Regional):
             circles, unit = sorted(full + circles, key=lambda x: -x.radius), full[0].radius
         if not all(outer.agrees_with(inner) for outer, inner in itertools.pairwise(circles)):
             return None
+        # On a tiny circle, rounding errors may be constant and pass for a term. The widest shows them.
+        noise = circles[0].errors / (np.abs(circles[0].coeffs).sum(axis=0) + TINY**2)
+        circles = [x._replace(errors=np.maximum(x.errors, noise * np.abs(x.coeffs[0]))) for x in circles]
         adapter = cls(function, accuracy, Cell.disc(z, circles[0].radius), 0)
         adapter._at_sites[z], adapter._least_unit = circles, unit
         return adapter
