@@ -73,3 +73,9 @@ def test_rounding_that_is_constant_on_a_tiny_circle_adds_no_rank():
         return [[1 / (t + 1), 1, 2], [1, 0, 0], [3, 0, (t + 0.1) * 3 / 3 - (t + 0.1)]]
 
     assert mm.laurent(mm.MatrixFunction(f), 0, 1).normal_rank == 2
+
+
+def test_values_far_below_the_scale_take_few_calls():
+    G, calls = counted(lambda s: 1 / (s / 1e9 + 1))
+    assert np.allclose(mm.tangential_data(G, [0, 1e-6j, 1j]).right_values, 1)
+    assert len(calls) <= 200

@@ -191,11 +191,12 @@ def certified(
     return x
 
 
-def small_circles(f: Sampled, center: complex, value: Callable[[], Array]) -> list[Circle]:
+def small_circles(f: Sampled, center: complex, value: Callable[[], Array], value_only: bool) -> list[Circle]:
     """Cheap `certified` series, the widest first, which is near `SMALL_SHARE` of the function's scale.
 
     The radius starts from the size of the point, and then only falls or only rises. There are none if that
-    does not lead to the scale, or if a term may be the rounding error of a point at the origin.
+    does not lead to the scale, or if a term may be the rounding error of a point at the origin. For the
+    ``value_only``, any circle away from the origin will do on which f is about as accurate as stated.
     """
     radius = max(SMALL_SHARE * abs(center), SLOWEST)
     least = max(max(NEAREST, THRESHOLD * f.tol) * abs(center), SLOWEST)
@@ -210,6 +211,9 @@ def small_circles(f: Sampled, center: complex, value: Callable[[], Array]) -> li
         if x.radius == SLOWEST and (x.is_solid.argmax(axis=0) < np.abs(x.coeffs).argmax(axis=0)).any():
             break
         circles.insert(0, x)
+        is_accurate = (x.errors <= 2 * f.tol * np.abs(x.coeffs[0])).all()
+        if value_only and is_accurate and SMALL_SHARE * abs(center) > SLOWEST:
+            return circles
         decay = x.decay
         has_no_scale = not decay and radius >= max(abs(center), 1.0)  # as a polynomial
         if is_narrowed or has_no_scale or decay >= SMALL_SHARE / NARROWING:

@@ -152,7 +152,7 @@ class FunctionAdapter(Regional):
             return None
         f = sampled(function, accuracy)
         value = cache(partial(_value_if_any, f, z))
-        circles = small_circles(f, z, value)
+        circles = small_circles(f, z, value, value_only=not (order or is_kept))
         if not circles:
             return None
         x = circles[0]
