@@ -37,6 +37,16 @@ def test_zero_directions(tmp_path):
     assert len(list(tmp_path.glob("*.png"))) == 3
 
 
+def test_the_tank_has_its_inverse_response_where_it_is_asked_for(tmp_path):
+    falls = [line.count("-0.36") for line in run("tank_control.py", tmp_path).splitlines()]
+    assert falls == [2, 1, 1] and (tmp_path / "tank_control.png").exists()
+
+
+def test_the_stage_tracks_far_better_than_with_mass_feedforward(tmp_path):
+    by_mass, ours = map(float, re.findall(r"error (\S+)", run("stage.py", tmp_path)))
+    assert ours < 1e-12 and by_mass > 1e-6
+
+
 def test_interpolation_keeps_the_zeros_that_truncation_moves(tmp_path):
     _, plant, interpolated, truncated = (
         [line for line in x.splitlines() if "roundoff" not in line]

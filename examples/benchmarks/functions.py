@@ -35,6 +35,8 @@ ENOUGH = 0.2
 POINTS = np.array([0.5j, -0.5j, 2j, -2j])
 FREQUENCIES = np.geomspace(0.01, 100, 500)
 SWEEP = np.linspace(1, 2, 10)
+TIMES = np.linspace(0, 100, 2000)
+MOVE = np.tanh(TIMES - 50)
 GAINS = itertools.count(1)
 BOX = (0.01, 4), (-2, 2)
 
@@ -135,6 +137,29 @@ def tracked(P):
     return mm.track([k * P.model for k in SWEEP], SWEEP)
 
 
+def basis(P):
+    return mm.null_space(P.model[:2, :])
+
+
+def controller(P):
+    return mm.solve(P.model, mm.achievable_response(P.model) * ct.tf(1, [1, 1]) ** 2, stable=True)
+
+
+def tracking(P):
+    return mm.feedforward(P.model, TIMES, np.outer(np.ones(P.model.shape[0]), MOVE))
+
+
+def simulated(G):
+    return (
+        locations(G) if isinstance(G, tuple) else ct.forced_response(G, TIMES, np.tile(MOVE, (G.ninputs, 1)))
+    )
+
+
+def riccati(G):
+    """The regulator behind the factors of G."""
+    return locations(G) if isinstance(G, tuple) else ct.lqr(G, G.C.T @ G.C, np.eye(G.ninputs))
+
+
 def truncated(G):
     return ct.balred(G, G.nstates // 2)
 
@@ -165,6 +190,12 @@ CALLS = {
     "inverse": (lambda P: mm.inverse(P.model), RATIONAL, locations),
     "blocking_input": (lambda P: mm.blocking_input(P.model, P.zero, SWEEP), RATIONAL, locations),
     "allpass_factorization": (lambda P: mm.allpass_factorization(P.model), PROPER, locations),
+    "null_space": (basis, RATIONAL, riccati),
+    "inner_outer": (lambda P: mm.inner_outer(P.model[:, :2]), RATIONAL, riccati),
+    "coprime_factors": (lambda P: mm.coprime_factors(P.model), RATIONAL, riccati),
+    "achievable_response": (lambda P: mm.achievable_response(P.model), RATIONAL, locations),
+    "solve": (controller, RATIONAL, locations),
+    "feedforward": (tracking, RATIONAL, simulated),
     "performance_limits": (lambda P: mm.performance_limits(P.model), [*PROPER, dead_times], locations),
     "check_synthesis": (lambda P: mm.check_synthesis(P.model, 1, 1), PROPER, locations),
     "zero_interpolation_data": (lambda P: mm.zero_interpolation_data(P.model), RATIONAL, locations),

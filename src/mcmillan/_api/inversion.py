@@ -204,7 +204,7 @@ def feedforward(
     --------
     >>> G, t = ct.tf([1, -2], [1, 0, 0], 1), np.arange(60)
     >>> u = mm.feedforward(G, t, t >= 50)
-    >>> u[0, 46:51].round(9)
+    >>> u[0, 45:50].round(9)
     array([-0.125, -0.25 , -0.5  , -1.   , -1.   ])
     """
     system = checked_system(sys, tol, atol).rational

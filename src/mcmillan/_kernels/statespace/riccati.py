@@ -5,7 +5,7 @@ solution of its Riccati equation, and the inputs (v, w) of which only v is free,
 
     norm(C x + D [v; w])**2 + 2 Re(x^H P x')    or    norm(C x + D [v; w])**2 + x+^H P x+
 
-in continuous and in discrete time (Zhou, Doyle and Glover, 1996, chapters 13, 14 and 21).
+in continuous and in discrete time (Zhou, Doyle and Glover, 1996).
 """
 
 from __future__ import annotations

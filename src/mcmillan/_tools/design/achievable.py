@@ -6,7 +6,7 @@ output k takes one chain (U, J), whose row k is u. With a stable A, and dc the p
     T^T = I + K (lam - dc) (lam - A)^-1 u^H e_k^T,    K = -U (M (J - dc))^-1,    M J - A M = u^H u.
 
 All other outputs stay perfect. The poles A mirror the zeros, which makes the entry (k, k) all-pass (Holt and
-Morari, 1985; Skogestad and Postlethwaite, 2005, section 6.6).
+Morari, 1985; Skogestad and Postlethwaite).
 """
 
 from __future__ import annotations

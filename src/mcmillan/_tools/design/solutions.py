@@ -2,7 +2,7 @@
 
 X is the motion of G that follows F. Its free inputs get the feedback of least energy, so only zeros of G and
 poles of F can make it unstable. A solution without a pole at a point exists exactly if G and ``[G, F]`` have
-the same normal rank, and the same sum of structural indices there (Kailath, 1980, section 6.5).
+the same normal rank, and the same sum of structural indices there.
 """
 
 from __future__ import annotations
