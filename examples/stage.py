@@ -1,7 +1,7 @@
 """A flexible stage follows a move of 1 mm in 40 ms: python stage.py [FOLDER]
 
-The sensor sits beyond a mode at 300 Hz, which gives the plant an unstable zero. The force that tracks starts a
-little before the move. Mass feedforward, with its timing set right, misses the bending of the stage.
+The sensor sits beyond a mode at 300 Hz, which gives the plant an unstable zero. The force that tracks
+starts a little before the move. Mass feedforward, with its timing set right, misses the bending of the stage.
 """
 
 import sys

@@ -182,7 +182,8 @@ def feedforward(
         A rational model of full row rank. The spare inputs of a wide one take the least energy that needs no
         early start.
     timepts : array_like
-        Equally spaced times; in discrete time, consecutive samples.
+        Equally spaced times; in discrete time, consecutive samples. That includes ``dt=None``, as it does for
+        ``control.forced_response``.
     outputs : array_like
         One row for each output, and one column for each time.
     tol, atol
@@ -196,7 +197,7 @@ def feedforward(
     Warns
     -----
     UserWarning
-        If the input must start before the first time.
+        If the input must start before the first time, or the step is so short that derivatives are noise.
     StructureWarning
         If a point that may not be stable is in doubt, or the inverse fails its check.
 
@@ -209,6 +210,8 @@ def feedforward(
     """
     system = checked_system(sys, tol, atol).rational
     p = system.shape[0]
+    if system.labels.dt is None:
+        system = replace(system, labels=replace(system.labels, dt=True))
     count, step = _time_step(timepts, system.labels.dt)
     wanted = np.atleast_2d(floating(check.number_array(outputs, "outputs")))
     if wanted.shape != (p, count):

@@ -87,11 +87,34 @@ def test_a_zero_on_the_boundary_forbids_only_what_needs_a_growing_input():
             mm.feedforward(G, T, wanted)
 
 
+def test_a_triple_zero_at_the_nyquist_frequency_forbids_a_move_with_corners():
+    G, t = ct.c2d(ct.ss(1 / (s + 1) ** 3), 0.01, "tustin"), 0.01 * np.arange(4001)
+    x = np.clip((t - 10) / 10, 0, 1)
+    with pytest.raises(ValueError, match="the zero at -1 lies"):
+        mm.feedforward(G, t, x**4 * (35 - 84 * x + 70 * x**2 - 20 * x**3))
+
+
+def test_a_finer_grid_does_not_magnify_the_rounding():
+    t = np.linspace(-10, 10, 20001)
+    bell = np.exp(-(t**2))
+    fourth = (16 * t**4 - 48 * t**2 + 12) * bell
+    assert close(mm.feedforward(1 / (s**4 + 1), t, bell), [fourth + bell], 1e-4)
+    with pytest.warns(UserWarning, match="take a longer step"):
+        mm.feedforward(1 / (s**5 + 1), t, 1e3 + np.clip(1 - t**2, 0, 1) ** 5)
+
+
+def test_no_time_base_is_discrete_as_in_simulation():
+    G, t = ct.tf([1, -2], [1, 0, 0], None), np.arange(60)
+    assert close(simulated(G, t, mm.feedforward(G, t, t >= 50)), [1.0 * (t >= 50)])
+
+
 def test_a_move_that_comes_too_soon():
     with pytest.warns(UserWarning, match=r"begin timepts about 9\d earlier"):
         mm.feedforward((0.1 - s) / (s + 1), T, MOVE)
-    with pytest.warns(UserWarning, match="a few samples earlier"):
+    with pytest.warns(UserWarning, match="about 1 earlier"):
         mm.feedforward(ct.tf(1, [1, 0, 0, 0], True), range(9), np.arange(9) > 1)
+    with pytest.warns(UserWarning, match="about 20 earlier"):
+        mm.feedforward(ct.tf(1, [1] + [0] * 30, 1), range(99), np.arange(99) >= 10)
 
 
 @pytest.mark.parametrize(

@@ -82,6 +82,27 @@ def test_a_zero_that_is_nearly_shared_is_not_taken_for_shared():
         mm.solve(G, matrix([[1 / (s + 1), 0], [0, 1e-10 / (s + 1)]]), stable=True)
 
 
+@pytest.mark.parametrize("unit", [1e-9, 1e-13])
+@pytest.mark.parametrize("wanted", [1, 1e-9])
+def test_a_weak_channel_does_not_hide_another(unit, wanted):
+    F = matrix([[wanted / (s + 1)], [1 / (s + 1)]])
+    for g, why in [((1 - s) / (s + 1) / (s + 2), "stable"), (1 / (s + 1) ** 3, "proper")]:
+        G = matrix([[g, 0], [0, unit / (s + 1)]])
+        assert np.allclose(response(G, Z) @ response(mm.solve(G, F), Z), F(Z), rtol=1e-8, atol=0)
+        with pytest.raises(ValueError, match=f"no solution is {why}"):
+            mm.solve(G, F, stable=True)
+    with pytest.raises(ValueError, match="there is no solution"):
+        mm.solve(
+            matrix([[1 / (s + 1), 0], [1 / (s + 2), 0], [0, unit / (s + 1)]]), np.eye(2)[[0, 0, 1]] * ct.ss(F)
+        )
+
+
+def test_a_response_whose_coupling_rolls_off_passes_its_check():
+    g = (s * s - s + 4) / (s + 1) ** 3
+    T = mm.achievable_response(matrix([[g, 2 / (s + 1.5)], [-0.5 * g, 1 / (s + 1.5)]]), 0)
+    assert close(T.dcgain(), np.eye(2)) and close(T.D, np.eye(2))
+
+
 def test_operands_that_do_not_fit():
     with pytest.raises(ValueError, match="G has 2 outputs, but F has 3"):
         mm.solve(SKEWED, np.eye(3))

@@ -99,8 +99,9 @@ def _in_one_output(zeros: list[Point], k: int, names: tuple[str, ...]) -> Matric
 
 def _check(T: Matrices, zeros: list[Point], discrete: bool) -> CheckResult:
     """The transpose T must have a DC gain of 1, be stable, and block each chain."""
-    sizes = np.maximum(np.abs(T.D), np.eye(len(T.D)))
-    at_dc = np.abs(values_of(T, np.array([float(discrete)]))[0] - np.eye(len(T.D)))
+    values = values_of(T, np.array([discrete, *(x.point for x in zeros)], complex))
+    sizes = np.maximum(np.abs(T.D), np.abs(values).max(axis=0))
+    at_dc = np.abs(values[0] - np.eye(len(T.D)))
     mismatches = [Mismatch(float((at_dc / np.where(sizes, sizes, 1)).max()), discrete)]
     for x in zeros:
         for chain in zero_chains(x, left=True):

@@ -18,7 +18,7 @@ import scipy.optimize
 from ..._analysis.doubts import warn
 from ..._analysis.point import Point, Structure, unstable
 from ..._kernels.arrays import Array
-from ..._kernels.constants import MATCH, POINT_ACCURACY, TINY
+from ..._kernels.constants import DEFAULT_TOL, EPS, MATCH, TINY
 from ..._kernels.linalg.schur import Schur
 from ..._kernels.statespace.balance import balanced
 from ..._kernels.statespace.kalman import Subspace
@@ -34,8 +34,28 @@ from .solutions import Equation
 REST = 16
 #: So many of the zeros that are faster than the samples make the spline smoother. More would only add ripple.
 FAST_ZEROS = 2
-#: The share of an input that may fall before the first time: less than any plot or converter resolves.
-LATE = 1e-5
+#: The share of an input that may fall before the first time, or drift: less than any plot or converter resolves.
+NEGLIGIBLE = 1e-5
+#: Noise above this share of the input would show in a plot.
+NOISY = 1e-2
+#: The knots of the spline lie at most so many samples apart.
+WIDEST_KNOTS = 256
+
+
+def _spline(y: Array, degree: int) -> tuple[scipy.interpolate.BSpline, int]:
+    """The spline through the rows y, which rest before and after; and the samples from knot to knot.
+
+    Its derivatives magnify the rounding of y, so the knots lie as far apart as still meets every row.
+    """
+    found = None
+    for stride in 2 ** np.arange(int(math.log2(WIDEST_KNOTS)) + 1):
+        knots = np.arange(-REST * degree * stride, len(y) + REST * degree * stride, stride)
+        spline = scipy.interpolate.make_interp_spline(knots, y[knots.clip(0, len(y) - 1)], degree)
+        if found and (np.abs(spline(np.arange(len(y))) - y) > DEFAULT_TOL * np.abs(y).max(axis=0)).any():
+            break
+        found = spline, int(stride)
+    assert found
+    return found
 
 
 class Signals(NamedTuple):
@@ -45,6 +65,7 @@ class Signals(NamedTuple):
     outputs: int
     step: float | None  # between the times; None in discrete time
     early: int  # the rows before the first time that was asked for
+    stride: int = 1  # the samples from one knot of the spline to the next
 
     @classmethod
     def of(cls, outputs: Array, order: int, step: float | None, center: float) -> Signals:
@@ -56,11 +77,10 @@ class Signals(NamedTuple):
             terms = [y]
             for _ in range(order):
                 terms.append(np.vstack([terms[-1][1:], terms[-1][-1:]]) - center * terms[-1])
-        else:
-            knots = np.arange(len(y))
-            spline = scipy.interpolate.make_interp_spline(knots, y - y[0], degree)
-            terms = [y, *(spline(knots, k) / step**k for k in range(1, degree + 1))]
-        return cls(np.hstack(terms), len(outputs), step, early)
+            return cls(np.hstack(terms), len(outputs), step, early)
+        spline, stride = _spline(y - y[0], degree)
+        terms = [spline(np.arange(len(y)), k) / step**k for k in range(degree + 1)]
+        return cls(np.hstack([y[0] + terms[0], *terms[1:]]), len(outputs), step, early, stride)
 
     def at_rest(self, index: int) -> Array:
         """The first or the last row, without any ripple."""
@@ -124,36 +144,56 @@ def _groups(S: Structure, modes: Array) -> list[tuple[Array, Point | None]]:
     return [*groups, (others, None)] if len(others) else groups
 
 
-def _refuse_growth(x: Point, A: Array, B: Array, Z: Array, signals: Signals) -> None:
-    """At rest, the modes of a zero on the boundary must stand still, or turn without growing."""
+def _growth(x: Point, modes: Matrices, Z: Array, signals: Signals) -> float:
+    """How far the modes of a zero on the boundary would move the inputs, over as long a time again at rest.
+
+    With N the nilpotent part of their A, a deviation d from rest or from turning grows as ``N**k d t**k / k!``.
+    """
+    A, B, C, _, _ = modes
     N = A - x.point * np.eye(len(A))
-    ends = np.array([signals.at_rest(0), signals.at_rest(-1)])
     forcing = B if is_at_dc(x) else -N @ signals.steady_state(A, B)
-    growth = np.abs(Z[[0, -1]] @ N.T + ends @ forcing.T).max()
-    size = np.abs(Z @ N.T).max() + (np.abs(signals.rows) @ np.abs(forcing.T)).max()
-    if growth > POINT_ACCURACY * size:
-        raise ValueError(
-            f"no bounded input gives these outputs: the zero at {format_point(x.place)} lies on the "
-            "stability boundary, so the input must grow for ever to hold them at their first or last values"
-        )
+    term = N @ Z[[0, -1]].T + forcing @ np.array([signals.at_rest(0), signals.at_rest(-1)]).T
+    duration = len(Z) * (signals.step or 1)
+    growth = 0.0
+    for k in range(1, max(x.zero_orders) + is_at_dc(x)):
+        term = term * duration / k
+        growth += np.abs(C @ term).max()
+        term = N @ term
+    return growth
 
 
 def _warn_if_late(S: Structure, motion: Array, signals: Signals) -> None:
     """Warn if the ``motion`` of the inputs from their rest is under way before the first time."""
     peaks = np.abs(motion).max(axis=0)
     # An input that only holds roundoff is measured by the others.
-    missed = (np.abs(motion[: signals.early]) / (peaks + MATCH * peaks.max() + TINY)).max()
-    if missed <= LATE:
+    shares = (np.abs(motion[: signals.early]) / (peaks + MATCH * peaks.max() + TINY)).max(axis=1)
+    if shares.max() <= NEGLIGIBLE:
         return
     dt = S.labels.dt
+    lead = (signals.early - (shares > NEGLIGIBLE).argmax()) * (signals.step or dt or 1)
+    # Before the first row, the input decays with the slowest unstable zero.
     rates = [math.log(abs(x.point)) / dt if dt else x.point.real for x in unstable(S.zeros)]
-    lead = math.log(missed / LATE) / min(rates, default=math.inf)
-    earlier = f"about {lead:.2g}" if lead > (dt or signals.step or 0) else "a few samples"
+    lead += math.log(max(shares[0] / NEGLIGIBLE, 1)) / min(rates, default=math.inf)
     warn(
-        f"the outputs will be missed, since the input has {missed:.1g} of its peak before the first time; "
-        f"begin timepts {earlier} earlier, with the outputs at rest",
+        f"the outputs will be missed, since the input has {shares.max():.1g} of its peak before the first "
+        f"time; begin timepts about {lead:.2g} earlier, with the outputs at rest",
         UserWarning,
     )
+
+
+def _warn_if_noisy(D: Array, u: Array, signals: Signals) -> None:
+    """Warn if the derivatives magnify the rounding of the outputs until it shows in the inputs."""
+    if not signals.step:
+        return
+    powers, output = np.divmod(np.arange(D.shape[1]), signals.outputs)
+    rounding = EPS * np.abs(signals.rows[:, : signals.outputs]).max(axis=0)
+    noise = np.abs(D) @ (rounding[output] * (2 / (signals.stride * signals.step)) ** powers)
+    if (share := noise.max() / (np.abs(u).max() + TINY)) > NOISY:
+        warn(
+            f"the input holds noise of up to {share:.1g} of its peak, since its derivatives magnify the rounding "
+            "of the outputs; take a longer step between the timepts",
+            UserWarning,
+        )
 
 
 def tracking_input(S: Structure, outputs: Array, step: float) -> Array:
@@ -170,13 +210,21 @@ def tracking_input(S: Structure, outputs: Array, step: float) -> Array:
     u = signals.rows @ D.T + 0j
     resting = D @ signals.at_rest(0) + 0j
     schur = Schur.of(A, None)
+    growths = []
     for members, zero in _groups(S, schur.eigenvalues):
         V, W, L = Subspace.of(schur, members, follower, real=False)
         backwards = bool(zero and zero.region == "unstable")
         Z = signals.states(L, W @ B, backwards, at_dc=bool(zero and is_at_dc(zero)))
         if zero and not backwards:
-            _refuse_growth(zero, L, W @ B, Z, signals)
+            growths.append((_growth(zero, Matrices(L, W @ B, C @ V, D), Z, signals), zero))
         u += Z @ (C @ V).T
         resting += C @ V @ (signals.steady_state(L, W @ B) @ signals.at_rest(0) if backwards else Z[0])
+    for growth, x in growths:
+        if growth > NEGLIGIBLE * np.abs(u).max():
+            raise ValueError(
+                f"no bounded input gives these outputs: the zero at {format_point(x.place)} lies on the stability "
+                "boundary, so the input must grow for ever to hold them at their first or last values"
+            )
     _warn_if_late(S, u - resting, signals)
+    _warn_if_noisy(D, u, signals)
     return u[signals.early : signals.early + outputs.shape[1]].T

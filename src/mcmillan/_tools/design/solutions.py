@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import contextlib
 import itertools
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -41,7 +42,7 @@ from .motions import Side
 
 #: Decimals of a direction in a message.
 DIRECTION_DIGITS = 4
-#: An inverse is held to the caller's units too, where they ask for at most this factor more than its own.
+#: A solution is held to the caller's units too; an inverse, where those ask at most this factor more.
 SPARE = 1e4
 #: G and F may share so many modes that the analysis of them together, which finds each copy, is slow.
 MANY_MODES = 30
@@ -87,12 +88,17 @@ class Equation(NamedTuple):
             G = Reference.at(S.adapter, wanted.points)
         if left:
             G, wanted = G.transposed(), wanted.transposed()
-        # No units can hide an error: each row is measured by that of G, and then each column by that of F.
+        # Each row is measured by that of G, and then each column by that of F, which is free of units.
         rows = 1 / G.peaks(axis=1)
         weights = rows / wanted.times(rows).peaks(axis=0)
-        return cls(
-            Side.of(S, left), G, wanted.weighted(weights if F else np.clip(1, weights, SPARE * weights))
-        )
+        as_given = 1 / wanted.peaks(axis=0)
+        weights = np.clip(as_given, weights, math.inf if F else SPARE * weights)
+        return cls(Side.of(S, left), G, wanted.weighted(weights))
+
+    def entrywise(self) -> Equation:
+        """With each entry of F held to its own size too, so that a weak one cannot be dropped."""
+        plain = self.F.times(1 / np.asarray(self.F.weights))
+        return self._replace(F=plain.weighted(np.maximum(self.F.weights, plain.without_units().weights)))
 
     def residual(self, X: Array, faults: Sequence[str] = ()) -> CheckResult:
         """The check of a solution with these values. The uncertainty of G adds to that of F."""
@@ -232,7 +238,7 @@ def solution(G: RationalSystem, F: RationalSystem, left: bool, stable: bool) -> 
         joint = _joint(G, F, left)
         equation = Equation.of(S, left, F.structure)
         if min(S.degree, F.structure.degree) > MANY_MODES and not not_stable_points(F.structure.poles):
-            for X, result in equation.by_truncation(matrices_of(joint)):
+            for X, result in equation.entrywise().by_truncation(matrices_of(joint)):
                 if result.passed and _is_stable(X, G.labels.discrete):
                     return X
         rank = joint.structure.global_form.rank
@@ -244,8 +250,9 @@ def solution(G: RationalSystem, F: RationalSystem, left: bool, stable: bool) -> 
         obstacle = outside or _obstacle(G, joint, left)
         candidates = equation.by_joint(joint.structure)
         if obstacle:
-            candidates = itertools.islice(candidates, 1)
-        others = equation.by_inverse(matrices_of(F))
+            first = itertools.islice(equation.entrywise().by_joint(joint.structure), 1)
+            candidates = (x for x in first if x[1].passed)
+        others = (equation.entrywise() if outside else equation).by_inverse(matrices_of(F))
         if not (stable and obstacle):
             others = (x for x in others if not stable or _is_stable(x[0], G.labels.discrete))
             candidates = itertools.chain(candidates, others)
