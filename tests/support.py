@@ -225,3 +225,22 @@ def heat_rod(n):
     B, C = np.zeros((n, 2)), np.zeros((2, n))
     B[[0, 3], [0, 1]] = C[[0, 1], [1, 5]] = 1
     return A, B, C
+
+
+def stage(suspension=0.0):
+    """A 3 x 3 stage with four flexible modes, and three rigid ones at about so many hertz."""
+    rng = np.random.default_rng(0)
+    w = 2 * np.pi * np.array([suspension, 1.2 * suspension, 1.7 * suspension, 120, 260, 410, 700])
+    damping = np.array([0.05, 0.05, 0.05, 0.01, 0.02, 0.015, 0.01])
+    B = np.vstack([np.eye(3), 0.6 * rng.normal(size=(4, 3))])
+    C = np.hstack([np.eye(3), 0.6 * rng.normal(size=(3, 4))])
+    A = np.block([[0 * np.eye(7), np.eye(7)], [-np.diag(w**2), -np.diag(2 * damping * w)]])
+    return ct.ss(A, np.vstack([0 * B, B]), np.hstack([C, 0 * C]), 0)
+
+
+def measured(G, omega, relative=0.0, absolute=0.0, seed=0):
+    """The frequency response with complex noise of these root mean squares."""
+    rng, omega = np.random.default_rng(seed), np.asarray(omega)
+    H = G(np.exp(1j * omega * G.dt) if G.dt else 1j * omega, squeeze=False)
+    noise = (rng.normal(size=(2, *H.shape)) + 1j * rng.normal(size=(2, *H.shape))) / 2**0.5
+    return ct.frd(H * (1 + relative * noise[0]) + absolute * noise[1], omega, dt=G.dt)

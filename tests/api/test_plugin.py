@@ -25,10 +25,6 @@ assert not {"flint", "pymor", "dask"} & set(sys.modules)
     subprocess.run([sys.executable, "-c", script], check=True)
 
 
-def test_frequency_data_gets_no_methods():
-    assert not hasattr(ct.frd([1, 2], [1, 2]), "local_structure")
-
-
 @pytest.mark.parametrize(
     "name",
     [

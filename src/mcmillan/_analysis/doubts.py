@@ -50,6 +50,12 @@ class Cause(enum.Enum):
     UNCONVERGED = "the projection of the sparse model did not converge, so a pole may be missing"
     FADED = "the response fades out of the range of double precision before it reaches some output"
 
+    # The noise of frequency response data.
+    BEYOND_BAND = "the measured band does not reach this far"
+    NOISY = "the noise leaves its place vague"
+    NOISY_GROUP = "the noise cannot tell it from the next, so they may be one point"
+    HIDDEN_BY_NOISE = "the noise may hide a zero near {}"
+
     # Hidden modes.
     UNCLEAR_MODES = "it is unclear whether the hidden modes at {} are {}"
 

@@ -27,7 +27,7 @@ def _document() -> None:
     doc = inspect.cleandoc(ct.InputOutputSystem.__doc__ or "")
     before, heading, after = doc.partition("Attributes\n----------\n")
     if heading and "zero_structure" not in doc:
-        where = "Added to `StateSpace` and `TransferFunction` by mcmillan."
+        where = "Added to the linear systems by mcmillan."
         entries = [
             f"{name} : {kind}\n    {getattr(RationalBase, name).__doc__}\n    {where}\n"
             for name, kind in PROPERTIES.items()
@@ -38,7 +38,7 @@ def _document() -> None:
 def install() -> None:
     """Add whatever python-control does not define itself."""
     additions = {f.__name__: f for f in METHODS} | {name: getattr(RationalBase, name) for name in PROPERTIES}
-    for cls in (ct.TransferFunction, ct.StateSpace):  # not LTI, which also covers frequency response data
+    for cls in (ct.TransferFunction, ct.StateSpace, ct.FrequencyResponseData):
         for name, addition in additions.items():
             if not hasattr(cls, name):
                 setattr(cls, name, addition)

@@ -30,6 +30,10 @@ MAX_ENTRIES = 2_000_000
 MAX_QUOTIENTS = 10_000
 #: Equations times unknowns of a reduced model that keeps zeros; they are solved by tens of dense SVDs.
 MAX_COEFFICIENTS = 10**7
+#: Poles that the entries of frequency data share, and the real parameters of their model. Each step of a fit
+#: factors a dense matrix of that size.
+MAX_COMMON_POLES = 300
+MAX_PARAMETERS = 6000
 
 
 def check_entries(shape: tuple[int, int], most: int = MAX_ENTRIES, what: str = "the system") -> None:
@@ -37,6 +41,15 @@ def check_entries(shape: tuple[int, int], most: int = MAX_ENTRIES, what: str = "
     p, m = shape
     if p * m > most:
         raise ValueError(f"{what} is {p} x {m}, and so has more entries than the limit of {most}")
+
+
+def check_parameters(count: int) -> None:
+    """Refuse the fit of too large a model."""
+    if count > MAX_PARAMETERS:
+        raise ValueError(
+            f"a model of these data has more parameters than the limit of {MAX_PARAMETERS}, with one for "
+            "each state and signal. Fit fewer signals or a narrower band, or give a larger tol or atol"
+        )
 
 
 def check_states(count: int) -> None:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from .._adapters.delays import EntryDelays, PortDelays
 from .._adapters.factored import Factored
 from .._adapters.function import TriedFunction
+from .._adapters.measured import FittedModel
 from .._adapters.polynomial import Polynomial
 from .._adapters.protocol import Model
 from .._adapters.rational import Quotients
@@ -14,6 +15,7 @@ from .._adapters.uncertainty.accuracy import Accuracy, accuracy_of
 from .._analysis.labels import Labels
 from .delayed import EntryDelaySystem, NetworkSystem
 from .function import FunctionSystem
+from .measured import MeasuredSystem
 from .protocol import System
 from .rational import PolynomialSystem, RationalSystem, StateSpaceSystem, TransferSystem
 from .series import SeriesSystem
@@ -21,6 +23,7 @@ from .sparse import SparseSystem
 
 KINDS: dict[type[Model], type[System]] = {
     StateSpaceModel: StateSpaceSystem,
+    FittedModel: MeasuredSystem,
     Quotients: TransferSystem,
     Polynomial: PolynomialSystem,
     Factored: RationalSystem,

@@ -16,7 +16,7 @@ import numpy as np
 from .._adapters.delays import DeadTimes
 from .._adapters.protocol import Expandable, Model
 from .._adapters.truncated import Origin, Series, trimmed, unscaled
-from .._adapters.uncertainty.accuracy import Accuracy
+from .._adapters.uncertainty.accuracy import Accuracy, is_stated
 from .._analysis.concerns import edge_uncertainty
 from .._analysis.doubts import Cause, Doubt, Doubts
 from .._analysis.exact.numbers import Reader
@@ -217,6 +217,16 @@ class System(ABC):
     def is_cheap_to_repeat(self) -> bool:
         """Whether a call can be repeated with several other accuracies in no noticeable time."""
         return False
+
+    @property
+    def has_stated_errors(self) -> bool:
+        """Whether its errors are known to be more than rounding, so that a vague point has lost no digits."""
+        return bool(self.accuracy.atol) or is_stated(self.accuracy.tol)
+
+    @property
+    def advice(self) -> str:
+        """What to do about any doubt, if no ``tol`` or ``atol`` would help."""
+        return ""
 
     @property
     def is_sampled_too_fast(self) -> bool:

@@ -179,6 +179,10 @@ class RationalSystem(System):
         """The matrices as the caller gave them, in doubles; None if the model has no states."""
         return None
 
+    def known_minimal(self) -> Matrices | None:
+        """A minimal realization, if one is at hand with no analysis."""
+        return None
+
     def realizations(self) -> Iterator[Matrices]:
         """The realizations that take no search for zeros: as the model is read, and as it was given."""
         adapter = self.analysis.adapter

@@ -114,6 +114,8 @@ def advice(system: System, doubts: Sequence[Doubt], call: Call) -> str:
     causes = {doubt.cause for doubt in doubts}
     if causes == {Cause.ON_EDGE}:
         return "Move the edge a little"
+    if system.advice:
+        return system.advice
     if causes == {Cause.NONE_NEAR}:
         return "structure_in searches any other region"
     if Cause.TINY_NUMBERS in causes:

@@ -41,7 +41,6 @@ CASES = [
     (lambda: mm.LaurentSeries([1], normal_rank=2), ValueError, "normal_rank must lie between"),
     (lambda: mm.global_structure(SINGULAR), ValueError, "pencil lam E - A is singular"),
     (lambda: mm.global_structure(SINGULAR, exact=True), ValueError, "pencil lam E - A is singular"),
-    (lambda: mm.global_structure(ct.frd([1, 2], [1, 2])), TypeError, "frequency response data"),
     (lambda: mm.local_structure(ct.nlsys(lambda t, x, u, p: x, states=1), 0), TypeError, "nonlinear"),
     (lambda: mm.global_structure(([1, 2], [1, 3])), TypeError, "not tuple"),
     (lambda: mm.global_structure(np.ones(2)), ValueError, "a number or a matrix"),

@@ -20,6 +20,8 @@ SINGLE_BITS = 24
 ROUNDOFF_TOLS = 4.0
 #: A `tol` above this describes errors in the data and not roundoff, so it lets no more be cleared.
 ROUNDING_TOL = 4096 * DEFAULT_TOL
+#: Up to this, a ``tol`` only restates the default.
+RESTATED_TOL = 6 * DEFAULT_TOL
 #: A number of up to so many bits is exact in any precision, and so shows none.
 SHORT_BITS = 10
 #: Decimals of up to so many digits can be told from other numbers in single precision.
@@ -39,6 +41,11 @@ class Accuracy:
     def roundoff_level(self) -> float:
         """The relative size up to which a computed number may stand for zero."""
         return ROUNDOFF_TOLS * min(max(self.tol, DEFAULT_TOL), ROUNDING_TOL)
+
+
+def is_stated(tol: float) -> bool:
+    """Whether this uncertainty is more than roundoff."""
+    return tol > RESTATED_TOL
 
 
 def looks_typed(arrays: list[Array]) -> bool:

@@ -77,6 +77,7 @@ class GlobalForm:
     square: Compression | None = None  # the one that gave the zeros
     spurious: list[Cluster] = field(default_factory=list)  # and its own roots
     close_groups: list[CloseGroup] = field(default_factory=list)
+    origin: str = ""  # of a model that was fitted, for a printout
 
     @property
     def poles_and_zeros(self) -> list[LocalForm]:

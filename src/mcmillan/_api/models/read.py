@@ -13,6 +13,7 @@ import scipy.signal
 import scipy.sparse
 
 from ..._adapters.factored import Factored
+from ..._adapters.measured import fitted_model
 from ..._adapters.protocol import Model
 from ..._adapters.rational import Quotients
 from ..._adapters.statespace import StateSpaceModel
@@ -82,6 +83,7 @@ SystemLike: TypeAlias = (
     OwnModel
     | ct.StateSpace
     | ct.TransferFunction
+    | ct.FrequencyResponseData
     | scipy.signal.lti
     | scipy.signal.dlti
     | PymorModel
@@ -117,11 +119,15 @@ def _from_constant(value: Any) -> tuple[Model, Labels]:
     return model, Labels.default(model.shape, None, 0)
 
 
-def from_control(sys: ct.StateSpace | ct.TransferFunction) -> tuple[Model, Labels]:
-    """A checked copy of a system of python-control, with its names and time base."""
+def _labels_of(sys: ct.LTI) -> Labels:
     inputs = _all_names(sys.input_index, sys.ninputs)
     outputs = _all_names(sys.output_index, sys.noutputs)
-    labels = Labels(sys.name, inputs, outputs, check.time_base(sys.dt))
+    return Labels(sys.name, inputs, outputs, check.time_base(sys.dt))
+
+
+def from_control(sys: ct.StateSpace | ct.TransferFunction) -> tuple[Model, Labels]:
+    """A checked copy of a system of python-control, with its names and time base."""
+    labels = _labels_of(sys)
     if isinstance(sys, ct.TransferFunction):
         return Quotients(sys.num_array, sys.den_array), labels
     states = _all_names(sys.state_index, sys.nstates)
@@ -157,8 +163,6 @@ def _read(sys: Any, where: Region) -> tuple[Model, Labels]:
         return from_sympy(sys, where)
     if is_constant(sys):
         return _from_constant(sys)
-    if isinstance(sys, ct.FrequencyResponseData):
-        raise TypeError("frequency response data has no poles or zeros; fit a rational model to it first")
     if isinstance(sys, ct.NonlinearIOSystem):
         raise TypeError("a nonlinear system has no transfer matrix; use its linearize method first")
     if callable(sys):
@@ -166,7 +170,8 @@ def _read(sys: Any, where: Region) -> tuple[Model, Labels]:
             f"a plain {type(sys).__name__} is no system; wrap a function of s as MatrixFunction(f)"
         )
     raise TypeError(
-        "expected a TransferFunction, StateSpace, Descriptor, RationalMatrix, PolynomialMatrix, "
+        "expected a TransferFunction, StateSpace, FrequencyResponseData, "
+        "Descriptor, RationalMatrix, PolynomialMatrix, "
         "LaurentSeries, DelaySystem, MatrixFunction, constant matrix, or a model of scipy.signal, pyMOR or "
         f"SymPy, not {type(sys).__name__}"
     )
@@ -176,6 +181,10 @@ def checked_system(
     sys: SystemLike, tol: float | None = None, atol: float | None = None, where: Region = ANYWHERE
 ) -> System:
     """A checked copy of a user's system. A function is tried ``where`` it is wanted."""
+    if isinstance(sys, ct.FrequencyResponseData):  # its accuracy is spent on the fit
+        labels = _labels_of(sys)
+        fitted = fitted_model(sys.omega, sys.frdata, labels.dt, tol, atol)
+        return system_of(fitted, replace(labels, states=fitted.nstates), fitted.accuracy)
     model, labels = _read(sys, where)
     p, m = model.shape
     if not p or not m:

@@ -100,6 +100,8 @@ def _rest(points: Sequence[Point], shown: list[Point]) -> Content:
 def remarks(context: Context, points: Sequence[Point]) -> Content:
     """What the reader should know of the model's tiny numbers, and of points that are nearly one."""
     lines: Content = []
+    if context.global_form and context.global_form.origin:
+        return [context.global_form.origin]  # the numbers of that model are not the caller's
     if context.reading and context.reading.cleared:
         what = counted(context.reading.cleared, "tiny number")
         if context.reading.accuracy.atol:

@@ -238,3 +238,16 @@ class UncertainRealization:
             series[0, 1:] = times(C, X)
             series[1:, 1:] = self.product_error("C", X) + driven.transpose(2, 0, 1, 3)
         return Expansion(series[0], series[1:], 0, unit)
+
+
+def resolvent_terms(A: Array, C: Array, points: Array, count: int) -> list[Array]:
+    """The Taylor terms of ``C (lam - A)^-1``, each stacked over the points; at infinity, in ``1 / lam``."""
+    if np.isinf(points).all():
+        step = A
+        terms = [0 * C, C]
+    else:
+        step = -np.linalg.inv(points[:, None, None] * np.eye(len(A)) - A)
+        terms = [-C @ step]
+    while len(terms) < count:
+        terms.append(terms[-1] @ step)
+    return terms

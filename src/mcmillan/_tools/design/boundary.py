@@ -8,7 +8,6 @@ from ..._analysis.point import Point, coincide
 from ..._kernels.words import some
 from ..._systems.protocol import System
 from ..._systems.warned import Call, advice
-from ..realization.check import is_stated
 
 #: A point that may be off by this share of its size is vague: one per cent is an ordinary damping ratio.
 VAGUE = 1e-2
@@ -44,5 +43,5 @@ def too_vague(vague: Sequence[Point]) -> str:
 
 def lost_digits(system: System, points: Sequence[Point]) -> str | None:
     """What to tell the user of vague points, unless the user's own accuracy makes them so."""
-    vague = [] if system.accuracy.atol or is_stated(system.accuracy.tol) else vague_points(system, points)
+    vague = [] if system.has_stated_errors else vague_points(system, points)
     return f"{too_vague(vague)}. {advice(system, (), Call())}" if vague else None

@@ -34,7 +34,8 @@ from .solutions import Equation
 REST = 16
 #: So many of the zeros that are faster than the samples make the spline smoother. More would only add ripple.
 FAST_ZEROS = 2
-#: The share of an input that may fall before the first time, or drift: less than any plot or converter resolves.
+#: The share of an input that may fall before the first time, or drift: less than any plot or converter
+#: resolves.
 NEGLIGIBLE = 1e-5
 #: Noise above this share of the input would show in a plot.
 NOISY = 1e-2
@@ -147,7 +148,8 @@ def _groups(S: Structure, modes: Array) -> list[tuple[Array, Point | None]]:
 def _growth(x: Point, modes: Matrices, Z: Array, signals: Signals) -> float:
     """How far the modes of a zero on the boundary would move the inputs, over as long a time again at rest.
 
-    With N the nilpotent part of their A, a deviation d from rest or from turning grows as ``N**k d t**k / k!``.
+    With N the nilpotent part of their A, a deviation d from rest or from turning grows as ``N**k d t**k /
+    k!``.
     """
     A, B, C, _, _ = modes
     N = A - x.point * np.eye(len(A))
@@ -190,8 +192,8 @@ def _warn_if_noisy(D: Array, u: Array, signals: Signals) -> None:
     noise = np.abs(D) @ (rounding[output] * (2 / (signals.stride * signals.step)) ** powers)
     if (share := noise.max() / (np.abs(u).max() + TINY)) > NOISY:
         warn(
-            f"the input holds noise of up to {share:.1g} of its peak, since its derivatives magnify the rounding "
-            "of the outputs; take a longer step between the timepts",
+            f"the input holds noise of up to {share:.1g} of its peak, since its derivatives magnify the "
+            "rounding of the outputs; take a longer step between the timepts",
             UserWarning,
         )
 
@@ -222,8 +224,8 @@ def tracking_input(S: Structure, outputs: Array, step: float) -> Array:
     for growth, x in growths:
         if growth > NEGLIGIBLE * np.abs(u).max():
             raise ValueError(
-                f"no bounded input gives these outputs: the zero at {format_point(x.place)} lies on the stability "
-                "boundary, so the input must grow for ever to hold them at their first or last values"
+                f"no bounded input gives these outputs: the zero at {format_point(x.place)} lies on the "
+                "stability boundary, so the input must grow for ever to hold their first or last values"
             )
     _warn_if_late(S, u - resting, signals)
     _warn_if_noisy(D, u, signals)

@@ -21,6 +21,7 @@ from ..._kernels.constants import RANK_TOL, TINY
 from ..._kernels.engine.scaling import equilibrate
 from ..._kernels.linalg.dense import finite, numerical_rank, svd
 from ..._kernels.statespace.matrices import Matrices
+from ..._kernels.statespace.resolvent import resolvent_terms
 from ..._kernels.statespace.stability import Gramians, beyond_boundary
 from ..realization.check import grid
 from ..realization.jordan import zero_chains
@@ -48,19 +49,6 @@ class Chains(NamedTuple):
         return Chains(self.point, self.left, self.right)
 
 
-def _resolvent_terms(A: Array, C: Array, points: Array, count: int) -> list[Array]:
-    """The Taylor terms of ``C (lam - A)^-1``, each stacked over the points; at infinity, in ``1 / lam``."""
-    if np.isinf(points).all():
-        step = A
-        terms = [0 * C, C]
-    else:
-        step = -np.linalg.inv(points[:, None, None] * np.eye(len(A)) - A)
-        terms = [-C @ step]
-    while len(terms) < count:
-        terms.append(terms[-1] @ step)
-    return terms
-
-
 def _slopes(A: Array, C: Array, chains: Iterable[Chains]) -> Iterator[tuple[Array, Array]]:
     """For each zero, the matrices that map ``B.ravel()`` to the terms of ``G x`` and of ``w G``, if D is 0.
 
@@ -72,7 +60,7 @@ def _slopes(A: Array, C: Array, chains: Iterable[Chains]) -> Iterator[tuple[Arra
     for _, alike in itertools.groupby(chains, lambda x: (x.right.shape, cmath.isinf(x.point))):
         points, x, w = map(np.array, zip(*alike))
         count, m, order = x.shape
-        CR = _resolvent_terms(A, C, points, order)
+        CR = resolvent_terms(A, C, points, order)
         right, left = (np.zeros((count, order, rows, n, m), complex) for rows in (p, m))
         x, w = x.swapaxes(1, 2), w.swapaxes(1, 2)
         for i in range(order):

@@ -23,7 +23,7 @@ import numpy as np
 from ..._adapters.polynomial import Polynomial
 from ..._adapters.protocol import Adapter, Model
 from ..._adapters.statespace import StateSpaceAdapter, StateSpaceModel
-from ..._adapters.uncertainty.accuracy import Accuracy
+from ..._adapters.uncertainty.accuracy import Accuracy, is_stated
 from ..._adapters.uncertainty.realizations import may_hold_roundoff
 from ..._analysis.doubts import warn
 from ..._analysis.labels import Labels
@@ -52,8 +52,6 @@ GRID_DAMPING = 0.04
 PER_DECADE = 2
 #: Below this damping ratio, a pole makes a peak that the grid could step over.
 LIGHT_DAMPING = 0.1
-#: Up to this, a ``tol`` only restates the default.
-RESTATED_TOL = 6 * DEFAULT_TOL
 #: Up to so many states for each input, an LU at each point costs less than the noise of G there.
 STATES_PER_INPUT = 16
 
@@ -68,11 +66,6 @@ def norms(stack: Array) -> Array:
         if ((plain > TINY) & (plain < math.inf)).all():
             return plain
     return np.hypot.reduce(sizes, axis=1, initial=0)
-
-
-def is_stated(tol: float) -> bool:
-    """Whether this uncertainty is more than roundoff."""
-    return tol > RESTATED_TOL
 
 
 class ErrorScale(NamedTuple):

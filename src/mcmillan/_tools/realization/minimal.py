@@ -265,6 +265,8 @@ def _unreduced(system: RationalSystem, S: Structure) -> Matrices | None:
 
 def minimal_matrices(system: RationalSystem) -> tuple[Matrices, bool]:
     """A minimal realization, and whether its states are the model's own. It warns of doubts and faults."""
+    if known := system.known_minimal():
+        return known, True
     S = structure_of(system, FOUND_POINTS)
     with working():
         own = _unreduced(system, S)

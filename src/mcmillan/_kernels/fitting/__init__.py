@@ -1,0 +1,1 @@
+"""A real rational model of least degree from samples of a frequency response."""

@@ -1,0 +1,92 @@
+"""Samples of a frequency response with their errors, and the statistics of a misfit."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Array
+from ..constants import RANK_TOL, TINY
+from ..linalg.dense import finite
+
+#: A fit is never asked to be closer than this share of the gain, since its normal equations lose digits.
+CLOSEST = 1e-10
+#: An estimated error is ``|H|`` plus one of these shares of its entry's typical size, times a factor.
+FLOORS = 10.0 ** np.arange(-8, 3)
+
+
+def rms(x: Array, axis: int | None = None) -> Array:
+    return np.sqrt(np.mean(np.abs(x) ** 2, axis=axis))
+
+
+def triangle(M: Array) -> Array:
+    """The R of the real least squares problem with these complex rows."""
+    return np.asarray(np.linalg.qr(finite(np.vstack([M.real, M.imag])), "r"))
+
+
+def least_squares(M: Array, b: Array) -> Array:
+    """Least squares in which a small column counts as much as a large one."""
+    sizes = np.linalg.norm(M, axis=0) + TINY
+    return np.linalg.lstsq(finite(M / sizes), b, rcond=RANK_TOL)[0] / sizes
+
+
+def colour(residuals: Array) -> float:
+    """The correlation of each weighted residual with the one at the next frequency; near 0 for noise."""
+    return float(abs(np.vdot(residuals[:-1], residuals[1:])) / (np.vdot(residuals, residuals).real + TINY))
+
+
+class Samples(NamedTuple):
+    """Values at points along the upper imaginary axis. The axes are point, row and column."""
+
+    points: Array
+    values: Array
+    errors: Array  # root mean squares
+    stated: bool  # or else they are estimated
+
+    def with_errors(self, errors: Array) -> Samples:
+        """With errors no less than the `floor`. One that is zero is the least of the others at its point."""
+        least = np.where(errors > 0, errors, math.inf).min(axis=(1, 2), keepdims=True)
+        errors = np.where(errors > 0, errors, np.where(np.isfinite(least), least, 0))
+        return self._replace(errors=np.maximum(errors, self.floor))
+
+    @property
+    def frequencies(self) -> Array:
+        """Those of the points, with the next in place of 0, and of Nyquist's, which is infinite here."""
+        frequencies = self.points.imag
+        inner = frequencies[(frequencies > 0) & (frequencies < 1 / CLOSEST)]
+        return frequencies.clip(inner[0], inner[-1])
+
+    @property
+    def floor(self) -> Array:
+        """`CLOSEST` of the largest value at each point; where all vanish, of that at the others."""
+        sizes = np.abs(self.values).max(axis=(1, 2), keepdims=True)
+        return CLOSEST * np.where(sizes > CLOSEST * np.median(sizes), sizes, np.median(sizes) or 1.0)
+
+    def are_met(self, values: Array) -> bool:
+        """Whether these values are within the stated errors, or else within the `floor`."""
+        return bool(rms((self.values - values) / (self.errors if self.stated else self.floor)) <= 1)
+
+    @property
+    def penalty(self) -> float:
+        """The fall in the `misfit` that one real parameter must bring (Schwarz's criterion)."""
+        return math.log(2 * self.values.size) / 2
+
+    def residuals(self, values: Array) -> Array:
+        return (self.values - values) / self.errors
+
+    def misfit(self, values: Array) -> float:
+        """The sum of the squared residuals. For noise of the size of the errors, it is about their number."""
+        return float(
+            np.nan_to_num(np.sum(np.abs(self.residuals(values)) ** 2), nan=math.inf, posinf=math.inf)
+        )
+
+    def estimated(self, values: Array, parameters: int) -> Samples:
+        """With the likeliest errors, if these values of a model with so many parameters are the true ones."""
+        sizes = np.abs(self.values)
+        shapes = sizes + FLOORS[:, None, None, None] * rms(sizes, axis=0) + TINY
+        errors = shapes * rms((self.values - values) / shapes, axis=1)[:, None]
+        likeliest = errors[np.log(errors + TINY).sum(axis=(1, 2, 3)).argmin()]
+        free = 1 - parameters / (2 * self.values.size)  # the share of the noise that a fit leaves over
+        return self.with_errors(np.where(sizes.any(axis=0), likeliest, 0) / math.sqrt(free))

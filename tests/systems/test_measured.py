@@ -1,0 +1,154 @@
+"""Frequency response data as a model: its degree, its stability, and what its noise leaves of its points."""
+
+import pickle
+
+import control as ct
+import numpy as np
+import pytest
+from support import close, matrix, measured, random_plant, s, same_points, stage, tank
+
+import mcmillan as mm
+
+BAND = np.geomspace(0.1, 10, 40)
+TANK_BAND = np.geomspace(1e-3, 0.3, 80)
+STAGE_BAND = 2 * np.pi * np.geomspace(10, 1500, 300)
+in_doubt = pytest.mark.filterwarnings("ignore::mcmillan.StructureWarning")
+
+
+def missed(R, data):
+    return R(np.exp(1j * data.omega * R.dt) if R.dt else 1j * data.omega, squeeze=False) - data.frdata
+
+
+@pytest.mark.parametrize(
+    "G",
+    [
+        (s - 2) ** 2 / (s * (s + 1) ** 3),
+        (s + 2) / ((s - 1) * (s + 4)),
+        np.array([[1, 2], [3, 1]]) * (1 / (s + 1)),
+        matrix([[(s - 2) / (s + 1) / (s + 3)], [(s - 2) / (s + 1) / (s + 5)]]),
+        matrix([[1 / (s + 1)], [1 / (s + 2)]]) * matrix([[1 / (s + 3), 2]]),
+        ct.c2d(1 / (s**2 + 0.2 * s + 1), 0.2) * ct.tf(1, [1, 0, 0, 0], 0.2),
+        ct.tf(0, 1),
+    ],
+    ids=["multiple", "unstable", "rank two", "tall", "low rank", "delay", "zero"],
+)
+def test_exact_data_have_the_structure_of_their_system(G):
+    found, true = measured(G, BAND).global_structure(), G.global_structure()
+    assert [x.indices for x in (*found.points, found.infinity)] == [
+        x.indices for x in (*true.points, true.infinity)
+    ]
+    assert same_points([x.point for x in found.points], [x.point for x in true.points], 1e-6)
+
+
+@pytest.mark.parametrize("suspension", [0, 3])
+@pytest.mark.parametrize(("noise", "tol"), [(0, None), (0.01, None), (0.01, 0.013)])
+def test_each_residue_of_a_stage_has_its_rank(suspension, noise, tol):
+    data = measured(stage(suspension), STAGE_BAND, noise)
+    R = mm.minimal_realization(data, tol=tol)
+    assert R.nstates == 14 and R.poles().real.max() < 1e-6 and not R.D.any()
+    assert np.sqrt(np.mean(abs(missed(R, data) / data.frdata) ** 2)) < 1.1 * noise + 1e-8
+
+
+def test_no_false_zero_stands_beside_the_poles_and_the_slow_ones_are_in_doubt():
+    with pytest.warns(mm.StructureWarning, match="band does not reach this far. More frequencies"):
+        S = mm.global_structure(measured(stage(), STAGE_BAND, 0.01))
+    true = stage().transmission_zeros
+    assert len(S.zeros) == 8 and all(abs(true - x.point).min() < x.uncertainty for x in S.zero_structure)
+    assert [abs(x.point) < 60 for x in S.points] == [not x.reliable for x in S.points]
+    assert "accuracy is estimated" in str(S)
+
+
+@in_doubt
+@pytest.mark.parametrize("accuracy", [{}, {"tol": 3e-3}, {"atol": 4e-3}], ids=str)
+def test_the_uncertainty_covers_the_noise_and_is_not_too_wide(accuracy):
+    true = tank().zero_structure[-1]
+    rigs = (measured(tank(), TANK_BAND, 1.4e-3, seed=k) for k in range(20))
+    found = [mm.local_structure(x, true.point, radius=1e-3, **accuracy) for x in rigs]
+    errors, radii = np.array([[abs(x.point - true.point), x.uncertainty] for x in found]).T
+    assert (errors < radii).all() and np.median(radii) < 10 * np.sqrt(np.mean(errors**2))
+    assert all(close(x.output_directions, true.output_directions, 0.01) for x in found)
+
+
+@in_doubt
+@pytest.mark.parametrize("seed", range(12))
+def test_every_reliable_point_lies_within_its_uncertainty(seed):
+    G = random_plant(seed, 4, *[1 + seed % 2] * 2, direct=seed % 3 == 0, dt=0.3 * (seed % 4 > 1))
+    S = mm.global_structure(measured(G, BAND, absolute=1e-5, seed=seed))
+    assert S.mcmillan_degree == 4
+    for table, true in ((S.pole_structure, G.poles()), (S.zero_structure, G.transmission_zeros)):
+        assert all(abs(true - x.point).min() < x.uncertainty for x in table if x.reliable)
+
+
+@in_doubt
+def test_dynamics_that_the_stated_accuracy_leaves_out_widen_the_uncertainty():
+    data = measured(1 / (s + 1) + 0.1 / (s + 2), np.geomspace(0.1, 10, 400), 1e-5)
+    (pole,) = mm.global_structure(data, tol=0.01).pole_structure
+    assert 0.02 < abs(pole.point + 1) < pole.uncertainty
+
+
+def test_the_degree_is_the_least_that_the_accuracy_allows():
+    data = measured(1 / (s + 1) + 1e-3 / (s**2 + 0.3 * s + 9), BAND)
+    assert [mm.minimal_realization(data, atol=x).nstates for x in (1, 1e-2, 1e-5)] == [0, 1, 3]
+
+
+def test_a_dead_time_gets_a_stable_model_and_an_unstable_pole_stays():
+    data = ct.frd(np.exp(-2j * BAND) / (1j * BAND + 1), BAND)
+    R = mm.minimal_realization(data, atol=1e-3)
+    assert R.poles().real.max() < 0 and np.sqrt(np.mean(abs(missed(R, data)) ** 2)) <= 1e-3
+    (pole,) = mm.unstable_poles(measured((s + 2) / ((s - 1) * (s + 4)), BAND, 0.01))
+    assert pole.region == "unstable" and abs(pole.point - 1) < pole.uncertainty
+
+
+def test_what_noise_may_have_taken_away_is_in_doubt():
+    tall = matrix([[(s - 2) / (s + 1) / (s + 3)], [(s - 2) / (s + 1) / (s + 5)]])
+    low = matrix([[1 / (s + 1)], [1 / (s + 2)]]) * matrix([[1 / (s + 3), 2]])
+    for G, doubt in [
+        (tall, r"may hide a zero near 2\."),
+        (low, "normal rank"),
+        (1 / (s + 1) ** 2, "may be one point"),
+    ]:
+        with pytest.warns(mm.StructureWarning, match=doubt):
+            mm.global_structure(measured(G, BAND, 1e-3))
+
+
+def test_frequencies_in_any_order_and_of_either_sign():
+    G = ct.ss(1 / (s + 1) + 1 / (s**2 + s + 4))
+    omega = np.random.default_rng(0).permutation(np.r_[0, BAND, BAND[:9], -BAND[::3]])
+    assert same_points(mm.minimal_realization(ct.frd(G(1j * omega), omega)).poles(), G.poles())
+    H, omega = ct.c2d(G, 0.5), np.linspace(0, 4 * np.pi, 40, endpoint=False)  # as from an FFT
+    R = mm.minimal_realization(measured(H, omega))
+    assert R.dt == 0.5 and same_points(R.poles(), H.poles()) and not R.D.any()
+
+
+def test_units_change_nothing():
+    data = measured(tank(), TANK_BAND, 1e-3)
+    units = np.outer([1e-9, 1e3], [1, 1e6])[..., None]
+    zeros = ct.frd(data.frdata * units, 1e12 * TANK_BAND).transmission_zeros
+    assert same_points(zeros / 1e12, data.transmission_zeros, 1e-6)
+
+
+def test_the_tools_work_on_the_model():
+    data = ct.frd(measured(tank(), TANK_BAND, 1e-3).frdata, TANK_BAND, outputs=["h1", "h2"], name="rig")
+    zero = data.local_structure(0.013)
+    assert zero.zero_orders == (1,) and pickle.loads(pickle.dumps(zero)).uncertainty == zero.uncertainty
+    assert data.local_structure(0.02).indices == (0, 0)
+    T = mm.achievable_response(data, "h2")
+    assert T.name == "rig$response" and close(T(0.01j), mm.achievable_response(tank(), 1)(0.01j), 0.01)
+
+
+@pytest.mark.parametrize(
+    ("data", "options", "message"),
+    [
+        (ct.frd([1, np.nan, 1, 1], [1, 2, 3, 4]), {}, "holds NaN"),
+        (ct.frd([1, 2, 1], [1, 2, -1]), {}, "at least 3 different frequencies, and the data have 2"),
+        (measured(tank(), TANK_BAND, 0.01), {"tol": 1e-3}, "of degree 4, misses by .* times that"),
+        (measured(ct.tf(0, 1), BAND, absolute=1), {}, "too much noise"),
+        (measured(tank()[0, 1], TANK_BAND[::25], 0.01), {}, "too few frequencies"),
+        (measured(tank(), TANK_BAND), {"tol": -1}, "tol must"),
+        (measured(tank(), TANK_BAND), {"exact": True}, "only fitted"),
+        (ct.frd(np.ones((100, 100, 3)), [1, 2, 3]), {}, "limit of 6000"),
+    ],
+)
+def test_data_without_a_model_are_refused(data, options, message):
+    with pytest.raises(ValueError, match=message):
+        mm.global_structure(data, **options)
