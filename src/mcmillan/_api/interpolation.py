@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._analysis.concerns import NOT_STABLE
-from .._analysis.point import Point, Structure, unstable
+from .._analysis.point import Point, Structure, not_stable_points, unstable
 from .._analysis.regional.regions import vicinity
 from .._kernels import validation as check
 from .._kernels.arrays import Array, floating
@@ -128,6 +128,7 @@ def tangential_data(
     left: Directions | None = None,
     order: int | Sequence[int] | Array | None = None,
     *,
+    left_points: PointsLike | None = None,
     tol: float | None = None,
     atol: float | None = None,
 ) -> TangentialData:
@@ -143,9 +144,13 @@ def tangential_data(
         The input direction u and the output direction y: one for all points, or a row for each. By
         default, the singular vectors of the largest gain of ``G(z)``. A direction of higher order is a
         polynomial column x, or on the left a row w, such as a root vector; or a list with one for each point.
-        The conditions are then on ``G x`` and ``w G``.
+        The conditions are then on ``G x`` and ``w G``. If the conditions of a zero are added, whose direction
+        is orthogonal to all default ones, those turn halfway towards it.
     order : int or list of int, optional
         For all points, or for each. By default it is 1, or the number of terms of a polynomial direction.
+    left_points : numbers, optional
+        One for each of the ``points``, at which to keep ``y^H G`` instead. For a real system, the two are both
+        real or both not.
     tol, atol
         As in `local_structure`.
 
@@ -156,16 +161,19 @@ def tangential_data(
     (array([0.+0.j, 0.+1.j, 0.-1.j]), array([2.+0.j, 1.-1.j, 1.+1.j]))
     """
     where = [point_of(z, "a point") for z in as_list(points)]
-    system = checked_system(sys, tol, atol, vicinity(where))
-    if any(map(cmath.isinf, where)):
+    on_left = where if left_points is None else [point_of(z, "a left point") for z in as_list(left_points)]
+    if len(on_left) != len(where):
+        raise ValueError(f"there are {len(where)} points, but {len(on_left)} left_points")
+    system = checked_system(sys, tol, atol, vicinity(where + on_left))
+    if any(map(cmath.isinf, where + on_left)):
         raise ValueError("the points must be finite")
     U = _directions(right, "right", where, system.shape[1])
-    Y = _directions(left, "left", where, system.shape[0])
+    Y = _directions(left, "left", on_left, system.shape[0])
     terms = [max(1 if x is None else x.shape[1] for x in both) for both in zip(U, Y)]
     orders = terms if order is None else _orders(order, len(where))
     if len(orders) != len(where) or min(orders, default=1) < 1:
         raise ValueError(f"order must be at least 1, given once or for each of the {len(where)} points")
-    conditions = value_conditions(system, where, orders, U, Y)
+    conditions = value_conditions(system, where, on_left, orders, U, Y)
     return TangentialData(Conditions.of(conditions, system.real, system.labels), system.labels)
 
 
@@ -225,7 +233,9 @@ def _chosen_zeros(system: System, S: Structure, zeros: PointsLike | None) -> lis
     """The points of S that the user has named, with their conjugates; by default, all not stable."""
     delays = [S.infinity] if S.infinity.zero_orders else []
     if zeros is None:
-        return [x for x in S.zeros if x.region != "stable"] + unstable(delays)
+        # A far zero that is in doubt may be roundoff, and no lower order has the digits to keep it.
+        sure = [x for x in S.zeros if x.reliable or x.site.point not in S.context.far_points]
+        return not_stable_points(sure) + unstable(delays)
     chosen: list[Point] = []
     for zero in as_list(zeros):
         if cmath.isinf(point_of(zero, "a zero")):

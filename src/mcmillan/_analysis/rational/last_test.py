@@ -182,4 +182,7 @@ def held_to_values(model: Adapter, found: GlobalForm, discrete: bool) -> GlobalF
         found = replace(found, doubts=[*found.doubts, Doubt(Cause.UNEXPLAINED)])
     if fails or (found.doubt_count and len(reliable) * model.point_cost <= TEST_SHARE * LEAST_WORK):
         found = found.revised({x: x.with_margin(1.0, Cause.NOT_THERE) for x in not_shown(answer, reliable)})
-    return found.revised(doubted_merges(answer, found.poles_and_zeros, discrete))
+    forms = found.poles_and_zeros
+    if any(x.cause is Cause.COUNT_FAILS for x in found.doubts):  # then no values fit, whatever was merged
+        forms = [x for x in forms if ISOLATED * x.site.spread >= abs(beyond_boundary(x.site.point, discrete))]
+    return found.revised(doubted_merges(answer, forms, discrete))

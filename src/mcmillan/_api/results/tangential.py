@@ -20,7 +20,7 @@ class TangentialData(Displayed, Labelled):
     """Conditions on ``G(z) u`` and ``y^H G(z)`` at some points, each to some order.
 
     It comes from `tangential_data` or `zero_interpolation_data`, and two of them add with ``+``.
-    Row k of each array of directions or values belongs to ``points[k]``. For a real system, every
+    Row k of each array of directions or values belongs to ``points[k]``, or on the left to ``left_points[k]``. For a real system, every
     complex condition is followed by its exact conjugate.
     """
 
@@ -48,6 +48,8 @@ class TangentialData(Displayed, Labelled):
             for z, order, value, u in zip(self.points, self.orders, self.right_values, U)
         ]
         body = table(["point", "order", "gain"], rows)
+        if (self.left_points != self.points).any():
+            body = body.beside("", ["left point"], [[format_point(z)] for z in self.left_points[:count]])
         body = body.with_directions("input direction", list(U), self._labels.inputs)
         body = body.with_directions("output direction", list(Y), self._labels.outputs)
         return [title, body, *left_out(len(self) - len(rows), "conditions")]
@@ -60,7 +62,8 @@ class TangentialData(Displayed, Labelled):
             return NotImplemented
         ours, theirs = self._conditions, other._conditions
         theirs.check_fit(ours.labels, ours.real, "the two sets of conditions")
-        return TangentialData(Conditions.of(ours.items + theirs.items, ours.real, ours.labels), ours.labels)
+        both = Conditions.of(ours.items + theirs.items, ours.real, ours.labels)
+        return TangentialData(both.covering_zeros(), ours.labels)
 
     def _rows(self, part: str, signals: tuple[str, ...]) -> Array:
         """The first term of that part of each condition, one in each row."""
@@ -71,6 +74,11 @@ class TangentialData(Displayed, Labelled):
     def points(self) -> Array:
         """One point for each condition."""
         return frozen(floating(np.array([c.point for c in self._closed])))
+
+    @property
+    def left_points(self) -> Array:
+        """The points of the left conditions, which are `points` unless others were given."""
+        return frozen(floating(np.array([c.left_point for c in self._closed])))
 
     @property
     def orders(self) -> tuple[int, ...]:
@@ -100,7 +108,10 @@ class TangentialData(Displayed, Labelled):
     def _pair(self, part: str, signals: tuple[str, ...]) -> Pair:
         """That part of all conditions side by side, with their Jordan blocks."""
         items, real, _ = self._conditions
-        return joined([pair(Chain(c.point, getattr(c, part)), real) for c in items], len(signals))
+        chains = (
+            Chain(c.left_point if part.startswith("left") else c.point, getattr(c, part)) for c in items
+        )
+        return joined([pair(x, real) for x in chains], len(signals))
 
     @property
     def right_pair(self) -> tuple[Array, Array]:
@@ -114,7 +125,7 @@ class TangentialData(Displayed, Labelled):
 
     @property
     def left_pair(self) -> tuple[Array, Array]:
-        """(S, L) of the Sylvester equation ``W A + L C = S W E``; this S is the other's transpose."""
+        """(S, L) of the Sylvester equation ``W A + L C = S W E``, with transposed Jordan blocks."""
         L, S = self._pair("left", self._labels.outputs)
         return S.T, L.T
 
@@ -134,17 +145,19 @@ class TangentialData(Displayed, Labelled):
         Raises
         ------
         ValueError
-            For what that method cannot take: a chain, a repeated point, or a complex system.
+            For what that method cannot take: a chain, a repeated point, left points, or a complex system.
         """
         points = self.points.astype(complex)
         unique, counts = np.unique(points, return_counts=True)
         for found, what in (
             (points[np.array(self.orders) > 1], "chains of order 2 or more"),
             (unique[counts > 1], "several conditions at one point"),
+            (points[self.left_points != points], "other points on the left"),
             (points[:0] if self._conditions.real else points, "the conditions of a complex system"),
         ):
             if len(found):
                 raise ValueError(
-                    f"pyMOR cannot take {what}, as at {format_points(found)}; tangential_reduce can"
+                    f"pyMOR's TFBHIReductor cannot take {what}, as at {format_points(found)}; "
+                    "tangential_reduce can"
                 )
         return points, self.right_directions.astype(complex), self.left_directions.astype(complex).conj()

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import cmath
+import copy
 import math
 from typing import Any
 
@@ -72,6 +73,14 @@ class Gramians:
             inverse = scipy.linalg.solve_triangular(self.T + identity, identity)
             self.T = inverse @ (self.T - identity)
             self.to_triangular = np.sqrt(2) * inverse @ schur.QH
+
+    def beside(self, other: Gramians) -> Gramians:
+        """Those of the block diagonal matrix of both, with no new Schur form."""
+        both = copy.copy(self)
+        for name in ("T", "Z", "to_triangular"):
+            setattr(both, name, scipy.linalg.block_diag(getattr(self, name), getattr(other, name)))
+        both.real = self.real and other.real
+        return both
 
     def factor(self, B: Array) -> Array:
         """A square L for which ``L L^H`` is the controllability Gramian; it is real if A and B are."""

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
+import scipy.linalg
 
 from ..._adapters.protocol import Expandable
 from ..._adapters.truncated import trimmed, unscaled
@@ -27,6 +28,8 @@ from ..realization.jordan import leading, zero_chains
 
 #: A value that is only noise may be that of a zero. If so many more terms are noise too, its digits are lost.
 NOISY_TERMS = 7
+#: Directions that differ by less than this angle, in radians, count as one.
+PARALLEL = 1e-4
 
 FEWER_LOST_DIGITS = (
     "Move the point away from the poles, or give a better conditioned model: rather than a transfer "
@@ -44,34 +47,59 @@ def along_chain(G: Array, chain: Array) -> Array:
 
 
 class Condition(NamedTuple):
-    """``G x = right_values`` and ``w G = left_values`` to some order; each column is a Taylor term."""
+    """``G x = right_values`` at one point and ``w G = left_values`` at another, which is mostly the same.
+
+    They hold to some order, and each column is a Taylor term.
+    """
 
     point: complex
     right: Array
-    left: Array
     right_values: Array
-    left_values: Array
     scale: ErrorScale  # of the Taylor coefficients of G at the point
+    left_point: complex
+    left: Array
+    left_values: Array
+    left_scale: ErrorScale
     keeps_zero: bool = False
+    whole: Array | None = None  # the Taylor coefficients of G, if the directions are free to turn
 
     @property
     def order(self) -> int:
         return self.right.shape[1]
 
     def conjugate(self) -> Condition:
-        """The condition that this one implies for a real G at the conjugate point."""
-        z, x, w, Gx, wG, scale, keeps_zero = self
-        return Condition(z.conjugate(), x.conj(), w.conj(), Gx.conj(), wG.conj(), scale, keeps_zero)
+        """The condition that this one implies for a real G at the conjugate points."""
+        parts = ("point", "right", "right_values", "left_point", "left", "left_values", "whole")
+        return self._replace(
+            **{x: getattr(self, x).conjugate() for x in parts if getattr(self, x) is not None}
+        )
 
     def transposed(self) -> Condition:
         """The same condition on the transpose of G."""
-        z, x, w, Gx, wG, scale, keeps_zero = self
-        return Condition(z, w, x, wG, Gx, scale, keeps_zero)
+        whole = None if self.whole is None else self.whole.swapaxes(1, 2)
+        return Condition(*self[4:8], *self[:4], self.keeps_zero, whole)
 
-    def minus(self, H: Array) -> Condition:
-        """The same condition on ``G - H``, from the Taylor coefficients of H."""
-        right, left = along_chain(H, self.right), along_chain(H.swapaxes(1, 2), self.left)
+    def minus(self, taylor: Callable[[complex], Array]) -> Condition:
+        """The same condition on ``G - H``, from the Taylor coefficients of H at a point."""
+        right, left = self.sides(taylor)
         return self._replace(right_values=self.right_values - right, left_values=self.left_values - left)
+
+    def sides(self, taylor: Callable[[complex], Array]) -> tuple[Array, Array]:
+        """The terms of ``H x`` and of ``w H``, from the Taylor coefficients of H at a point."""
+        on_left = taylor(self.left_point).swapaxes(1, 2)
+        return along_chain(taylor(self.point), self.right), along_chain(on_left, self.left)
+
+    def turned(self, x: Array, w: Array) -> Condition:
+        """The condition with these vectors added to its directions, if they are free to turn."""
+        if (whole := self.whole) is None:
+            return self
+        right, left = (
+            leading(normalized(own[:, :1] + more[:, None]).T, self.order)
+            for own, more in ((self.right, x), (self.left, w))
+        )
+        turned = self._replace(right=right, left=left)
+        right_values, left_values = turned.sides(lambda _: whole)
+        return turned._replace(right_values=right_values, left_values=left_values)
 
     def error(self, differences: Array) -> float:
         """The largest relative error, if the terms of ``G x`` are off by these columns."""
@@ -96,9 +124,11 @@ class Condition(NamedTuple):
 
     def implies(self, other: Condition) -> bool:
         """Whether the other condition is this one, or its first terms, up to rounding and scale."""
-        if abs(self.point - other.point) > TIE * abs(self.point) or self.order < other.order:
+        if self.order < other.order:
             return False
         for ours, theirs in ((self, other), (self.transposed(), other.transposed())):
+            if abs(ours.point - theirs.point) > TIE * abs(ours.point):
+                return False
             u = ours.right[:, : other.order]
             factor = np.vdot(u, theirs.right) / np.vdot(u, u)  # the least squares multiple
             if _differ(factor * u, theirs.right, TIE):
@@ -107,6 +137,21 @@ class Condition(NamedTuple):
             if values.any() and others.any() and _differ(factor * values, others, MATCH):
                 return False  # from another system; both stay, and a reduction will refuse them
         return True
+
+
+def covered(conditions: list[Condition], real: bool) -> Array:
+    """An orthonormal basis of the right directions along which the gain is matched."""
+    U = np.array([c.right[:, 0] for c in conditions if c.right_values.any()]).T
+    if not U.size:
+        return np.zeros((len(conditions[0].right), 0))
+    U = U / np.linalg.norm(U, axis=0)
+    return scipy.linalg.orth(np.hstack([U.real, U.imag]) if real else U, PARALLEL)
+
+
+def _missing(conditions: list[Condition], u: Array, real: bool) -> Array:
+    """The direction u, or its real part, if no gain is matched along it; and else zero."""
+    is_missing = np.linalg.norm(covered(conditions, real).conj().T @ u) <= PARALLEL
+    return (u.real if real else u) * is_missing
 
 
 class Conditions(NamedTuple):
@@ -126,6 +171,20 @@ class Conditions(NamedTuple):
                 kept = [other for other in kept if not c.implies(other)] + [c]
         return cls(tuple(kept), real, labels)
 
+    def covering_zeros(self) -> Conditions:
+        """With the default directions turned, so that some gain is matched along the direction of each zero.
+
+        Those of the largest gain leave a weak channel out, whose zero would be kept by a channel that is 0.
+        """
+        items = self.items
+        for zero in (c for c in self.items if c.keeps_zero):
+            x, w = (
+                _missing(list(own), c.right[:, 0], self.real)
+                for own, c in ((items, zero), (map(Condition.transposed, items), zero.transposed()))
+            )
+            items = tuple(c.turned(x, w) for c in items) if x.any() or w.any() else items
+        return self._replace(items=items)
+
     def check_fit(self, labels: Labels, real: bool, what: str) -> None:
         """Refuse a system, or other conditions, that these cannot belong to."""
         shapes = [f"{len(x.outputs)} x {len(x.inputs)}" for x in (labels, self.labels)]
@@ -142,9 +201,11 @@ def zero_conditions(x: Point) -> Iterator[Condition]:
     series = x.model.expand_scaled(x.site, top).between(0, top)
     for (_, right), (_, left) in zip(zero_chains(x, left=False), zero_chains(x, left=True)):
         scale = series_scale(series, series, x.model.tol, right.shape[1], vanishing=right.shape[1])
-        yield Condition(
-            x.point, right, left, np.zeros_like(left), np.zeros_like(right), scale, keeps_zero=True
+        on_right, on_left = (
+            (x.point, right, np.zeros_like(left), scale),
+            (x.point, left, np.zeros_like(right), scale),
         )
+        yield Condition(*on_right, *on_left, keeps_zero=True)
 
 
 def _real_direction(u: Array, z: complex) -> Array:
@@ -192,27 +253,46 @@ def taylor_terms(system: System, z: complex, count: int) -> tuple[Array, ErrorSc
 def value_conditions(
     system: System,
     points: list[complex],
+    left_points: list[complex],
     orders: list[int],
     right: list[Array | None],
     left: list[Array | None],
 ) -> Iterator[Condition]:
-    """The condition at each point, of its order, along the directions whose terms are these columns.
+    """The condition at each pair of points, of its order, along the directions whose terms are these columns.
 
     A direction that is None is the singular vector of the largest gain.
     """
-    points = [z if abs(z.imag) > ROUNDING * abs(z) else z.real for z in points]  # as in exp(1j * pi)
+    # A real point may have roundoff, as exp(1j * pi) does.
+    points, left_points = (
+        [z if abs(z.imag) > ROUNDING * abs(z) else z.real for z in x] for x in (points, left_points)
+    )
     series = {}  # one serves all the directions at a point and at its conjugate
-    for z in dict.fromkeys(map(system.upper, points)):
-        most = max(order for other, order in zip(points, orders) if system.upper(other) == z)
+    for z in dict.fromkeys(map(system.upper, points + left_points)):
+        most = max(
+            order for other, order in zip(points + left_points, 2 * orders) if system.upper(other) == z
+        )
         with working():
             series[z] = taylor_terms(system, z, most)
-    for z, order, x, w in zip(points, orders, right, left):
-        terms, scale = series[system.upper(z)]
-        G = floating(terms if z in series else terms.conj())[:order]
-        Y, _, UH = svd(G[0], full_matrices=False)
-        x = normalized(UH[:1].conj().T) if x is None else x
-        w = normalized(Y[:, :1]).conj() if w is None else w
-        if system.real and not z.imag:
-            x, w = _real_direction(x, z), _real_direction(w, z)
-        x, w = leading(x.T, len(G)), leading(w.T, len(G))
-        yield Condition(z, x, w, along_chain(G, x), along_chain(G.swapaxes(1, 2), w), scale)
+
+    def terms_at(z: complex, order: int) -> Array:
+        terms = series[system.upper(z)][0][:order]
+        return floating(terms if z in series else terms.conj())
+
+    def side(
+        z: complex, G: Array, x: Array | None, is_left: bool
+    ) -> tuple[complex, Array, Array, ErrorScale]:
+        if x is None:
+            Y, _, UH = svd(G[0], full_matrices=False)
+            x = normalized(Y[:, :1]).conj() if is_left else normalized(UH[:1].conj().T)
+        x = leading((_real_direction(x, z) if system.real and not z.imag else x).T, len(G))
+        return z, x, along_chain(G.swapaxes(1, 2) if is_left else G, x), series[system.upper(z)][1]
+
+    for z, other, order, x, w in zip(points, left_points, orders, right, left):
+        if system.real and bool(z.imag) != bool(other.imag):
+            raise ValueError(
+                f"of the point {format_point(z)} and the left point {format_point(other)}, one is real and the "
+                "other stands for a pair; a real system needs as many conditions on each side"
+            )
+        G = terms_at(z, order)
+        whole = G if x is None and w is None and z == other else None
+        yield Condition(*side(z, G, x, False), *side(other, terms_at(other, order), w, True), whole=whole)

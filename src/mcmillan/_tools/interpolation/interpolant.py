@@ -8,7 +8,6 @@ from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
-import scipy.linalg
 
 from ..._adapters.polynomial import Polynomial
 from ..._adapters.statespace import StateSpaceAdapter, StateSpaceModel
@@ -32,14 +31,12 @@ from ..._systems.searched import MeromorphicSystem
 from ..design.boundary import on_boundary
 from ..realization.check import DESIGN_MATCH, FADED, CheckResult, Mismatch, best_of, value_at
 from ..realization.minimal import matrices_of, minimal_of, proper_and_polynomial
-from .conditions import FEWER_LOST_DIGITS, Condition, Conditions, along_chain, taylor_terms
+from .conditions import FEWER_LOST_DIGITS, PARALLEL, Condition, Conditions, covered, taylor_terms
 from .projection import ChainStates, condition_error, loewner_model, projections
 
 #: A model that misses a condition by more than this does not interpolate, and is refused. Between
 #: `DESIGN_MATCH` and this, it is returned with a warning.
 USELESS = 1e-2
-#: Directions that differ by less than this angle, in radians, count as one in the advice.
-PARALLEL = 1e-4
 #: The error that a projection leaves in a simple pole, as a share of the largest.
 POLE_ERROR = 1e3 * EPS
 #: The relative error of a polynomial part that was computed from states. No rank may rest on less.
@@ -96,12 +93,12 @@ def _foreign(c: Condition, error: float) -> ValueError:
 
 def _states(G: Matrices, conditions: list[Condition]) -> Iterator[ChainStates]:
     """The states that each condition drives in G, which must meet it, or no projection of G can."""
-    solver = lru_cache(1)(partial(factorize, G.A, G.E))  # conditions at one point stand together
+    solver = lru_cache(2)(partial(factorize, G.A, G.E))  # conditions at one point stand together
     for k, c in enumerate(conditions):
         report("interpolation points", k, len(conditions))
         where = f"the condition at {format_point(c.point)}"
         try:
-            states = ChainStates.of(G, c, solver(c.point))
+            states = ChainStates.of(G, c, solver)
         except AtPole:
             raise ValueError(f"projection cannot meet {where}, which is a pole") from None
         error = states.error(G, c)
@@ -134,7 +131,7 @@ class _Problem:
         A model with the direct term D is to meet them, so they must not make it the zero system.
         """
         P = self._oriented(np.concatenate([self.no_polynomial, whole[1:]]))
-        conditions = [c.minus(_taylor_of_polynomial(P, c.point, c.order)) for c in self.conditions]
+        conditions = [c.minus(partial(_taylor_of_polynomial, P, count=c.order)) for c in self.conditions]
         if not (D.any() or P.any()) and all(c.vanishes for c in conditions):
             raise ValueError("conditions at zeros alone give the zero system; add some at other points")
         return P, conditions
@@ -151,18 +148,18 @@ class _Problem:
         P, conditions = self._without(polynomial, D)
         # At one point, the divided differences of two chains of order k take the terms up to 2 k - 1.
         count = 2 * max(c.order for c in conditions)
-        taylor = {}
+        taylor: dict[complex, Array] = {}
         for k, c in enumerate(conditions):
             report("interpolation points", k, len(conditions))
-            if c.point not in taylor:
-                terms = self._oriented(taylor_terms(self.system, c.point, count)[0])
-                taylor[c.point] = terms - _taylor_of_polynomial(P, c.point, count)
-            G = taylor[c.point]
-            error = c.miss(along_chain(G, c.right), along_chain(G.swapaxes(1, 2), c.left))
+            for z in {self.system.upper(c.point), self.system.upper(c.left_point)} - set(taylor):
+                terms = self._oriented(taylor_terms(self.system, z, count)[0])
+                taylor[z] = terms - _taylor_of_polynomial(P, z, count)
+                if self.system.real and z.imag:
+                    taylor[z.conjugate()] = taylor[z].conj()
+            error = c.miss(*c.sides(taylor.__getitem__))
             if error > USELESS:
                 raise _foreign(c, error)
-        conjugates = {z.conjugate(): G.conj() for z, G in taylor.items()}
-        model, states = loewner_model(conditions, conjugates | taylor, D, self.system.real)
+        model, states = loewner_model(conditions, taylor, D, self.system.real)
         return _Start(model, P, conditions, states)
 
     def _starts(self) -> Iterator[tuple[Callable[[], _Start], bool]]:
@@ -183,7 +180,7 @@ class _Problem:
                 keeps_infinity = len(P) == 1 and (P[0] == own.D).all()
             if not keeps_infinity:
                 yield partial(self._from_values, P), True
-        for G in _realizations(system, [c.point for c in self.conditions]):
+        for G in _realizations(system, [z for c in self.conditions for z in (c.point, c.left_point)]):
             yield partial(self._from_states, G, self.no_polynomial), keeps_infinity
 
     def interpolants(self) -> Iterator[_Interpolant]:
@@ -229,31 +226,19 @@ def _sides(given: Conditions) -> Iterator[tuple[str, list[Condition], Sequence[s
     yield "output", [c.transposed() for c in given.items], given.labels.outputs
 
 
-def _covered(conditions: list[Condition], real: bool) -> Array:
-    """An orthonormal basis of the directions along which the gain is matched."""
-    U = np.array([c.right[:, 0] for c in conditions if c.right_values.any()]).T
-    if not U.size:
-        return np.zeros((len(conditions[0].right), 0))
-    U = U / np.linalg.norm(U, axis=0)
-    return scipy.linalg.orth(np.hstack([U.real, U.imag]) if real else U, PARALLEL)
-
-
 def _signals(U: Array, names: Sequence[str]) -> str:
     """The names of the signals that these directions involve."""
     return some(name for name, size in zip(names, np.linalg.norm(U, axis=1)) if size > PARALLEL)
 
 
 def _check_zeros_are_covered(given: Conditions, reduced: Matrices | None) -> None:
-    """Refuse a zero in whose direction no gain is matched, unless the ``reduced`` model has some there.
-
-    The default directions leave a weak channel out, and its zero would then be kept by a channel that is 0.
-    """
+    """Refuse a zero in whose direction no gain is matched, unless the ``reduced`` model has some there."""
     frequency = max(abs(c.point) for c in given.items) or 1.0
     for side, conditions, names in _sides(given):
-        covered = _covered(conditions, given.real)
+        spanned = covered(conditions, given.real)
         for c in conditions:
             u = c.right[:, 0]
-            if not (c.keeps_zero and covered.size) or np.linalg.norm(covered.conj().T @ u) > PARALLEL:
+            if not (c.keeps_zero and spanned.size) or np.linalg.norm(spanned.conj().T @ u) > PARALLEL:
                 continue
             value = reduced and value_at(
                 reduced.transposed() if side == "output" else reduced, frequency * OFF_AXES
@@ -262,7 +247,7 @@ def _check_zeros_are_covered(given: Conditions, reduced: Matrices | None) -> Non
                 raise ValueError(
                     f"the zero at {format_point(c.point)} cannot be kept: its {side} direction lies in "
                     f"{_signals(u[:, None], names)}, and the directions at all other points are "
-                    f"orthogonal to it, in {_signals(covered, names)}. To cover the zero's too, {REDIRECT}"
+                    f"orthogonal to it, in {_signals(spanned, names)}. To cover the zero's too, {REDIRECT}"
                 )
 
 
@@ -270,10 +255,10 @@ def _remedy(given: Conditions) -> str:
     """The advice for a singular projection. The gain may be matched along too few directions."""
     if sum(bool(c.right_values.any()) for c in given.items) >= 2:
         for side, conditions, names in _sides(given):
-            covered = _covered(conditions, given.real)
-            if covered.shape[1] < min(len(given.labels.inputs), len(given.labels.outputs), 2):
+            spanned = covered(conditions, given.real)
+            if spanned.shape[1] < min(len(given.labels.inputs), len(given.labels.outputs), 2):
                 return (
-                    f"The {side} directions at all points are the same, in {_signals(covered, names)}; "
+                    f"The {side} directions at all points are the same, in {_signals(spanned, names)}; "
                     f"{REDIRECT}, or drop a point"
                 )
     return "Add a point where the gain is not zero, or drop or move this one"
@@ -281,7 +266,7 @@ def _remedy(given: Conditions) -> str:
 
 def _refusal(mismatch: Mismatch, given: Conditions) -> ValueError:
     """Why even the closest projection is of no use."""
-    gains = {c.point: c.scale.gain[0] for c in given.items}
+    gains = {c.point: c.scale.gain[0] for _, conditions, _ in _sides(given) for c in conditions}
     where = format_point(mismatch.point)
     share = gains[mismatch.point] / max(gains.values())
     if share < FADED:

@@ -16,6 +16,7 @@ import contextlib
 import itertools
 import math
 from collections.abc import Callable, Iterator
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -39,7 +40,7 @@ from .conditions import Condition
 Taylor = dict[complex, Array]
 
 
-def _driven(G: Matrices, z: complex, solve: Solver, U: Array, transposed: bool) -> Array:
+def driven(G: Matrices, z: complex, solve: Solver, U: Array, transposed: bool) -> Array:
     """The Taylor terms of ``(lam E - A)^-1 B u`` at z, for the terms U of u; or of the transposed model.
 
     They solve ``(z E - A) x[k] = B u[k] - E x[k - 1]``. One step of refinement gives a small state its own
@@ -67,12 +68,10 @@ class ChainStates(NamedTuple):
     Y: Array
 
     @classmethod
-    def of(cls, G: Matrices, c: Condition, solve: Solver) -> ChainStates:
-        """The states that a condition drives in G; ``solve`` is the solver of ``z E - A`` at its point."""
-        z = c.point if c.point.imag else c.point.real
-        return cls(
-            _driven(G, z, solve, c.right, transposed=False), _driven(G, z, solve, c.left, transposed=True)
-        )
+    def of(cls, G: Matrices, c: Condition, solver: Callable[[complex], Solver]) -> ChainStates:
+        """The states that a condition drives in G; ``solver`` gives that of ``z E - A`` at a point."""
+        z, other = (x if x.imag else x.real for x in (c.point, c.left_point))
+        return cls(driven(G, z, solver(z), c.right, False), driven(G, other, solver(other), c.left, True))
 
     def error(self, G: Matrices, c: Condition) -> float:
         """By how much G misses the condition, relative to the gain of the system that it was taken from."""
@@ -86,14 +85,18 @@ class ChainStates(NamedTuple):
 
 def condition_error(G: Matrices, c: Condition) -> float:
     """The error of a reduced model, which is at least what the last digits of its A could change."""
+    solver = cache(partial(factorize, G.A, G.E))
     try:
-        solve = factorize(G.A, G.E, c.point)
-        states = ChainStates.of(G, c, solve)
+        states = ChainStates.of(G, c, solver)
     except AtPole:
         return math.inf
-    x = states.X[:, :1]
-    if REACH * np.linalg.norm(solve(_one_rounding(G, c.point, x))) > np.linalg.norm(x):
-        return math.inf  # the point is a pole but for roundoff, however small its residue
+    sides = [(G, c.point, states.X, False), (G.transposed(), c.left_point, states.Y, True)]
+    for H, z, X, transposed in sides[: 1 + (c.left_point != c.point)]:
+        x = X[:, :1]
+        if REACH * np.linalg.norm(
+            solver(z if z.imag else z.real)(_one_rounding(H, z, x), transposed)
+        ) > np.linalg.norm(x):
+            return math.inf  # the point is a pole but for roundoff, however small its residue
     return max(states.error(G, c), states.sensitivity(G, c))
 
 
@@ -229,7 +232,7 @@ def _divided_differences(left: Condition, right: Condition, taylor: Taylor) -> A
     At different points it solves ``gap e[i, j] + e[i, j - 1] - e[i - 1, j] = (w G)[i] x[j] - w[i] (G x)[j]``.
     At one point, ``(G(s) - G(t)) / (t - s)`` has the coefficients ``-G[a + b + 1]``.
     """
-    gap = right.point - left.point
+    gap = right.point - left.left_point
     e = np.zeros((left.order + 1, right.order + 1), complex)
     pairs = list(itertools.product(range(left.order), range(right.order)))
     if abs(gap) <= TIE * abs(right.point):

@@ -1,7 +1,7 @@
 """Reduction that is stable by construction, and keeps zeros.
 
-The poles that are not stable are kept whole. The stable part gets the A of its balanced truncation,
-and the B and C of least H2 error among those that keep the zeros.
+The poles that are not stable are kept whole. The stable part gets its A from balanced truncation, or
+from an iteration that moves those poles, and the B and C of least H2 error among those that keep the zeros.
 """
 
 from __future__ import annotations
@@ -18,6 +18,7 @@ import numpy as np
 from ..._analysis.doubts import warn
 from ..._analysis.labels import Labels
 from ..._analysis.point import Point, Structure, unstable
+from ..._kernels.arrays import Array
 from ..._kernels.constants import CLEAR, MATCH, POINT_ACCURACY
 from ..._kernels.limits import MAX_COEFFICIENTS
 from ..._kernels.linalg.clusters import nearest
@@ -55,6 +56,8 @@ WORTH_OF_RANK = 3.0
 GOOD_FIT = 1e-2
 #: So many orders compete with each other, since an odd one can cut a resonance in half.
 COMPETING = 3
+#: The poles are moved for so many of them, unless the relative H2 error is as small as the iteration can tell.
+MOVED, SETTLED = 2, 1e-7
 
 
 def _truncated(G: Matrices, order: int) -> Matrices:
@@ -191,6 +194,17 @@ class _Search:
         sets = [ZeroEquations(x, null, self.not_stable, self.stable, self.S.model.real) for x in zero_lists]
         return [x for start, each in itertools.product(starts, sets) for x in self.problem.fits(start, each)]
 
+    def _moved(self, start: Matrices) -> Iterator[Matrices]:
+        """Starts with better poles: those of the free iteration, and of that with the zeros pinned."""
+        yield from self.problem.with_moved_poles(start, (self.stable.B[:, :0],) * 2)
+        if self.pinned[0].size:
+            yield from self.problem.with_moved_poles(start, self.pinned)
+
+    @cached_property
+    def pinned(self) -> tuple[Array, Array]:
+        zeros = [x for x in self.zeros if not x.pole_orders]
+        return ZeroEquations(zeros, (), self.not_stable, self.stable, self.S.model.real).pinned(self.stable)
+
     def _of_low_rank(self, starts: list[Matrices], order: int) -> list[Fitted]:
         """Models that keep a null space of a G which lacks full rank, and so its rank.
 
@@ -221,8 +235,8 @@ class _Search:
                 f"product is above the limit of {MAX_COEFFICIENTS}"
             )
 
-    def _fits(self, order: int) -> list[Fitted]:
-        """The stable parts that give exactly that many states in all, and meet the equations."""
+    def _fits(self, order: int, moved: bool) -> list[Fitted]:
+        """The stable parts that give exactly that many states in all, and meet the equations; maybe ``moved``."""
         report("reduced models of order", order, self.S.degree)
         states = order - len(self.not_stable.A)
         if not states:
@@ -231,6 +245,8 @@ class _Search:
         starts = [_truncated(G, states) for G in self.balanced if states <= len(G.A)]
         may_gain_rank = self.S.global_form.rank < self._highest_rank(order)
         self._check_size(order, may_gain_rank)
+        if moved:
+            starts = [x for start in starts[:1] for x in self._moved(start)]
         return self._fitted(starts, self.zero_lists) + (
             self._of_low_rank(starts, order) if may_gain_rank else []
         )
@@ -259,16 +275,27 @@ class _Search:
             faults.append(f"has moved or split the poles at {format_points(moved)}")
         return Reduced(G, list(dict.fromkeys(new)), mismatch, self.result._replace(faults=faults))
 
-    def _passing(self, orders: range) -> Iterator[tuple[float, Reduced]]:
-        """The models of these orders that pass the check, with their H2 errors, the least first."""
-        for fit in sorted((x for order in orders for x in self._fits(order)), key=lambda x: x.error):
-            if reduced := self._checked(fit.model):
+    def _passing(
+        self, orders: range, moved: bool, below: float = math.inf
+    ) -> Iterator[tuple[float, Reduced]]:
+        """The models of these orders that pass the check, with their H2 errors ``below`` that, the least first."""
+        for fit in sorted((x for order in orders for x in self._fits(order, moved)), key=lambda x: x.error):
+            if fit.error < below and (reduced := self._checked(fit.model)):
                 yield fit.error, reduced
 
     def _best_among(self, orders: range) -> Reduced | None:
+        """The best model on the poles of balanced truncation; or one on moved poles, if that is no worse at all."""
+        least, best = self._worthiest(self._passing(orders, moved=False))
+        if least <= SETTLED:
+            return best
+        better = (
+            x for x in self._passing(orders[:MOVED], True, least) if not best or x[1].flaws <= best.flaws
+        )
+        return self._worthiest(better)[1] or best
+
+    def _worthiest(self, passing: Iterator[tuple[float, Reduced]]) -> tuple[float, Reduced | None]:
         """The model of least H2 error, or one with fewer flaws if that is worth its larger error."""
-        passing = self._passing(orders)
-        least, best = next(passing, (0.0, None))
+        least, best = next(passing, (math.inf, None))
         # ``most`` is the largest H2 error that is worth paying to be rid of the worst flaw.
         while best and any(best.flaws):
             if best.mismatch.error > UNLIKE:
@@ -282,7 +309,7 @@ class _Search:
                 break
             if other.flaws < best.flaws:
                 least, best = error, other
-        return best
+        return least, best
 
     def at_most(self, order: int) -> Reduced:
         """The best model of at most that order; or an error that names the least order that works."""

@@ -7,6 +7,7 @@ fixed, and likewise in its C.
 from __future__ import annotations
 
 import cmath
+import contextlib
 import itertools
 import math
 from collections.abc import Iterable, Iterator, Sequence
@@ -17,14 +18,16 @@ import scipy.linalg
 
 from ..._analysis.point import Point, Structure, upper
 from ..._kernels.arrays import Array
-from ..._kernels.constants import RANK_TOL, TINY
+from ..._kernels.constants import RANK_TOL, ROUNDING, TINY
 from ..._kernels.engine.scaling import equilibrate
 from ..._kernels.linalg.dense import finite, numerical_rank, svd
-from ..._kernels.statespace.matrices import Matrices
+from ..._kernels.linalg.lu import factorize
+from ..._kernels.statespace.matrices import Matrices, restricted
 from ..._kernels.statespace.resolvent import resolvent_terms
 from ..._kernels.statespace.stability import Gramians, beyond_boundary
 from ..realization.check import grid
-from ..realization.jordan import zero_chains
+from ..realization.jordan import Chain, joined, pair, zero_chains
+from .projection import driven
 
 #: The equations are met if each is off by at most this share of its terms.
 EQUATION_ACCURACY = 1e-11
@@ -34,6 +37,8 @@ SMALL_ERROR = 1e-4
 #: Alternating least squares ends after so many steps, or once the squared error falls by only this share.
 ALTERNATIONS = 24
 STALLED = 2e-3
+#: Steps that move the poles. From balanced truncation, the error has mostly settled long before.
+IRKA_STEPS = 30
 #: The equations are bilinear in B and C. Newton's method settles in far fewer steps, if it does at all.
 NEWTON_STEPS = 20
 
@@ -134,6 +139,15 @@ class ZeroEquations:
                     rows.append(terms.imag)
         return np.concatenate(rows)
 
+    def pinned(self, G: Matrices) -> tuple[Array, Array]:
+        """The states that the chains of the finite zeros drive in G, and those in its transpose."""
+        finite_ones = [x for x in self.chains if cmath.isfinite(x.point)]
+        sides = []
+        for H, chains in ((G, finite_ones), (G.transposed(), map(Chains.transposed, finite_ones))):
+            states = (Chain(z, driven(H, z, factorize(H.A, None, z), U, False)) for z, U, _ in chains)
+            sides.append(joined([pair(x, self.real) for x in states], len(G.A)).U)
+        return sides[0], sides[1]
+
     def in_inputs(self, G: Matrices) -> Array:
         """The M of ``M @ G.B.ravel() == target``."""
         if not self.chains:
@@ -184,6 +198,16 @@ def _least_change(parts: Sequence[Array], inverses: Sequence[Array]) -> Array:
     sizes[sizes == 0] = 1
     changes = np.split(np.linalg.pinv(finite(scaled / sizes[:, None]), RANK_TOL) / sizes, [parts[0].shape[1]])
     return np.vstack([_on_states(R, X) for R, X in zip(inverses, changes)])
+
+
+def _mirrored(G: Matrices, discrete: bool) -> Matrices:
+    """G with the mirror image of each unstable pole in its place."""
+    poles, V = np.linalg.eig(finite(G.A))
+    is_unstable = beyond_boundary(poles, discrete) > 0
+    if not is_unstable.any():
+        return G
+    A = V * np.where(is_unstable, 1 / poles.conj() if discrete else -poles.conj(), poles) @ np.linalg.inv(V)
+    return G._replace(A=A.real if G.real else A)
 
 
 class H2Problem:
@@ -238,7 +262,7 @@ class H2Problem:
         square = least + metric.excess(small.C.T if transposed else small.B)
         if square > (SMALL_ERROR * self.norm) ** 2:
             return float(np.sqrt(square) / self.norm)
-        L = Gramians(scipy.linalg.block_diag(G.A, small.A), self.discrete).factor(np.vstack([G.B, small.B]))
+        L = self.controllability.beside(Gramians(small.A, self.discrete)).factor(np.vstack([G.B, small.B]))
         return float(np.linalg.norm(np.hstack([G.C, -small.C]) @ L) / self.norm)
 
     def _step(
@@ -289,6 +313,45 @@ class H2Problem:
             if np.linalg.norm(step) <= EQUATION_ACCURACY * (np.linalg.norm(B) + np.linalg.norm(C)):
                 break
         return small
+
+    def _interpolant(self, small: Matrices, pinned: tuple[Array, Array]) -> Matrices:
+        """G projected at the mirror images of the poles of the small system, and on the ``pinned`` states.
+
+        The cross Gramians of the two systems span the states that G has there, along the residues.
+        """
+        A, B, C, D, _ = G = self.G
+        sides = (self.controllability, G, small), (self.observability, G.transposed(), small.transposed())
+        V, W = (whole.cross(H.B, Gramians(own.A, self.discrete), own.B) for whole, H, own in sides)
+        V, W = (np.hstack([X.real if G.real else X, more]) for X, more in zip((V, W), pinned))
+        V, W = (np.linalg.qr(finite(X))[0] for X in (V, W))
+        W = np.linalg.solve(W.T @ V, W.T)
+        return Matrices(W @ A @ V, W @ B, C @ V, D)
+
+    def with_moved_poles(self, small: Matrices, pinned: tuple[Array, Array]) -> Iterator[Matrices]:
+        """The best stable model in the iteration of Gugercin, Antoulas and Beattie (2008), if there is one.
+
+        Each step interpolates at the mirror images of the last poles. Where states are ``pinned``, those take
+        the place of the weakest poles. An unstable step goes on from its poles mirrored.
+        """
+        free = len(small.A) - pinned[0].shape[1]
+        errors, models = [], []
+        with contextlib.suppress(ValueError):  # a projection is singular
+            for _ in range(IRKA_STEPS if free > 0 else 0):
+                if free < len(small.A):
+                    balanced = H2Problem(small, self.discrete).balanced_realization()
+                    small = restricted(balanced, np.arange(len(balanced.A)) < free)
+                small = _mirrored(self._interpolant(small, pinned), self.discrete)
+                errors.append(self._least_square(small))
+                models.append(small)
+                if len(errors) > 2 and np.ptp(errors[-3:]) <= STALLED * errors[-1]:
+                    break
+        if models:
+            yield models[int(np.argmin(errors))]
+
+    def _least_square(self, small: Matrices) -> float:
+        """The squared H2 error of the small system with its best B; no less than this way can tell."""
+        least = self.norm**2 - np.linalg.norm(self.metric(small, transposed=False).best) ** 2
+        return float(max(least, ROUNDING * self.norm**2))
 
     def fits(self, small: Matrices, equations: ZeroEquations) -> Iterator[Fitted]:
         """Models with the A of the small system that meet the equations, from several starts."""
