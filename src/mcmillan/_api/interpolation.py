@@ -15,15 +15,19 @@ from .._analysis.point import Point, Structure, not_stable_points, unstable
 from .._analysis.regional.regions import vicinity
 from .._kernels import validation as check
 from .._kernels.arrays import Array, floating
+from .._kernels.limits import MAX_STATES, SMALL_STATES
 from .._kernels.polynomials.taylor import shift_matrix
 from .._kernels.progress import working
+from .._kernels.statespace.matrices import Matrices
 from .._kernels.words import format_point
 from .._systems.protocol import System
+from .._systems.rational import RationalSystem
 from .._systems.warned import structure_of, warned_listing
 from .._tools.design.boundary import lost_digits
 from .._tools.interpolation.conditions import Conditions, value_conditions, zero_conditions
 from .._tools.interpolation.interpolant import interpolant
-from .._tools.interpolation.reduction import reduced_matrices
+from .._tools.interpolation.reduction import IMPROPER, reduced_matrices
+from .._tools.interpolation.surrogate import sparse_reduced
 from .given_points import PointsLike, as_list, point_of, zero_at
 from .models.matrices import PolynomialMatrix
 from .models.read import SystemLike, checked_system
@@ -149,8 +153,8 @@ def tangential_data(
     order : int or list of int, optional
         For all points, or for each. By default it is 1, or the number of terms of a polynomial direction.
     left_points : numbers, optional
-        One for each of the ``points``, at which to keep ``y^H G`` instead. For a real system, the two are both
-        real or both not.
+        One for each of the ``points``, at which to keep ``y^H G`` instead. For a real system, the two are
+        both real or both not.
     tol, atol
         As in `local_structure`.
 
@@ -249,6 +253,18 @@ def _chosen_zeros(system: System, S: Structure, zeros: PointsLike | None) -> lis
     return list(dict.fromkeys(chosen))
 
 
+def _from_sparse(system: RationalSystem, order: int, zeros: PointsLike | None) -> Matrices | None:
+    """The reduced model of a large sparse system; None if a dense analysis can be made, and knows more."""
+    states = system.labels.states or 0
+    if not system.model.is_sparse or states <= (MAX_STATES if zeros is None else SMALL_STATES):
+        return None
+    if zeros is None:
+        return sparse_reduced(system, order, None)
+    if any(cmath.isinf(point_of(z, "a zero")) for z in as_list(zeros)):
+        return None
+    return sparse_reduced(system, order, [zero_at(system, z, None, advice="") for z in as_list(zeros)])
+
+
 def zero_preserving_reduction(
     sys: SystemLike,
     order: int,
@@ -259,14 +275,14 @@ def zero_preserving_reduction(
 ) -> ct.StateSpace | Descriptor:
     """A ``StateSpace`` of at most that order, which keeps zeros and every pole that is not stable.
 
-    Its other poles are stable, and its H2 error is usually close to that of balanced truncation. It
+    Its other poles are stable, and are moved from those of balanced truncation towards the least H2 error. It
     keeps D and the signal names. With the default zeros it keeps the `performance_limits` too, unless
     it gains an unstable zero. The result is a `Descriptor` for a complex model.
 
     Parameters
     ----------
     sys : system
-        It must be proper.
+        It must be proper. A large sparse `Descriptor` takes some tens of sparse LUs.
     order : int
         The most states that the result may have.
     zeros : numbers or LocalStructure objects, optional
@@ -300,10 +316,12 @@ def zero_preserving_reduction(
     order = check.integer(order, "order")
     if order < 0:
         raise ValueError(f"order must be at least 0, not {order}")
-    S = structure_of(system, NOT_STABLE)
-    if S.infinity.pole_orders:
-        raise ValueError("the system is improper, so no StateSpace is close to it")
-    if lost := lost_digits(system, S.points):
-        raise ValueError(lost)
-    G = reduced_matrices(S, order, _chosen_zeros(system, S, zeros))
+    G = _from_sparse(system.rational, order, zeros)
+    if G is None:
+        S = structure_of(system, NOT_STABLE)
+        if S.infinity.pole_orders:
+            raise ValueError(IMPROPER)
+        if lost := lost_digits(system, S.points):
+            raise ValueError(lost)
+        G = reduced_matrices(S, order, _chosen_zeros(system, S, zeros))
     return public_system(G, system.labels.of_result("reduced"), system.real)

@@ -58,8 +58,8 @@ def check_states(count: int) -> None:
         raise ValueError(
             f"this needs a dense decomposition, and {count} states exceed its limit of {MAX_STATES}. On a "
             "sparse Descriptor, structure_in, laurent and local_structure at a finite point, "
-            "zero_interpolation_data at given points, tangential_data and tangential_reduce have no such "
-            "limit"
+            "zero_interpolation_data at given points, tangential_data, tangential_reduce and "
+            "zero_preserving_reduction have no such limit"
         )
 
 

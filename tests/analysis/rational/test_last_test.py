@@ -10,7 +10,8 @@ from support import random_plant, s, same_points
 
 import mcmillan as mm
 from mcmillan._analysis.doubts import Cause, Doubt
-from mcmillan._analysis.rational import analysis
+from mcmillan._analysis.rational import analysis, last_test
+from mcmillan._api.models.read import checked_system
 
 doubt_allowed = pytest.mark.filterwarnings("ignore::mcmillan.StructureWarning")
 
@@ -115,3 +116,11 @@ def test_a_zero_that_both_readings_lack_does_not_refute_the_guess(monkeypatch):
     vehicle = ct.tf([1, 0.625], [1, 0.0125, 1.2345678901234e-16, -4.3210987654321e-18])
     with pytest.warns(mm.StructureWarning, match="do not explain"):
         assert vehicle.global_structure().poles == pytest.approx([-0.0125, 0, 0], abs=1e-12)
+
+
+@pytest.mark.filterwarnings("ignore::mcmillan.StructureWarning")
+def test_a_count_that_fails_is_not_blamed_on_a_double_pole_far_from_the_boundary():
+    S = checked_system(ct.ss((s + 2) * (s + 3) / ((s + 10) ** 2 * (s + 1) * (s + 5)))).structure
+    found = S.global_form
+    without_a_zero = replace(found, zeros=found.zeros[1:], doubts=[Doubt(Cause.COUNT_FAILS, (4, 3, 0))])
+    assert max(x.uncertainty for x in last_test.held_to_values(S.adapter, without_a_zero, False).poles) < 1e-3

@@ -218,3 +218,32 @@ def test_a_long_rod_with_hidden_modes_is_reduced_as_well_as_by_truncation():
     G, z = ct.ss(A, np.eye(n)[:, [66]], np.eye(n)[[132]], 0), 1j * np.geomspace(1e-3, 1e2, 20)
     ours, truncated = mm.zero_preserving_reduction(G, 8), ct.balanced_reduction(G, 8)
     assert np.abs(G(z) - ours(z)).max() < 2 * np.abs(G(z) - truncated(z)).max()
+
+
+def test_one_pole_moves_to_the_optimum():
+    """With one pole -p, the error is least where 2 p G(p)^2 is largest."""
+    G = 1 / (s + 1) + 30 / (s + 20)
+    p = np.geomspace(1, 20, 100_000)
+    assert -mm.zero_preserving_reduction(G, 1, []).poles()[0] == pytest.approx(
+        p[(p * G(p).real ** 2).argmax()], 0.03
+    )
+
+
+@pytest.mark.filterwarnings("ignore:the reduced model gains")
+@pytest.mark.parametrize("dt", [0, 0.1])
+def test_moved_poles_never_do_worse_and_keep_the_zeros(dt, monkeypatch):
+    def error(seed):
+        rng = np.random.default_rng(seed)
+        w, damping = 10 ** rng.uniform(-1, 1, 6), rng.uniform(0.05, 1, 6)
+        A = scipy.linalg.block_diag(*([[-x * d, x], [-x, -x * d]] for x, d in zip(w, damping)))
+        G = ct.ss(A, rng.normal(size=(12, 1)), rng.normal(size=(1, 12)), 0) * ct.ss((s - 1) / (s + 2))
+        G = ct.c2d(G, dt) if dt else G
+        zero = min(G.transmission_zeros, key=lambda z: abs(z - (np.exp(dt) if dt else 1)))
+        R = mm.zero_preserving_reduction(G, 4, [zero])
+        assert abs(R.transmission_zeros - zero).min() < 1e-7
+        return ct.norm(G - R, 2)
+
+    moved = np.array([error(seed) for seed in range(5)])
+    monkeypatch.setattr("mcmillan._tools.interpolation.truncation.IRKA_STEPS", 0)
+    ratios = moved / [error(seed) for seed in range(5)]
+    assert ratios.max() <= 1 + 1e-9 and ratios.min() < 0.9

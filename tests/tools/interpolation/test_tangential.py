@@ -7,7 +7,19 @@ import pytest
 import scipy.linalg
 from pymor.models.iosys import LTIModel
 from pymor.reductors.interpolation import TFBHIReductor
-from support import Mixed, close, contour_series, heat_rod, matrix, random_plant, response, rotated, s, tank
+from support import (
+    Mixed,
+    close,
+    contour_series,
+    heat_rod,
+    matrix,
+    random_plant,
+    response,
+    rotated,
+    s,
+    same_points,
+    tank,
+)
 
 import mcmillan as mm
 
@@ -228,12 +240,14 @@ def test_the_systems_own_poles_are_no_cause_for_a_warning(G):
 
 
 @pytest.mark.parametrize("points", [[0], [0, 1j], [1j, 2j, 3j]])
-def test_default_directions_that_miss_the_channel_of_a_zero(points):
+def test_default_directions_turn_towards_the_channel_of_a_zero(points):
     G = matrix([[100 / (s + 1), 0], [0, (s - 1) / ((s + 2) * (s + 3) * (s + 4))]])
     zeros = mm.zero_interpolation_data(G)
     with pytest.raises(ValueError, match=r"direction lies in u\[1\].*in u\[0\].*right= and left="):
-        mm.tangential_reduce(G, zeros + mm.tangential_data(G, points))
-    small = mm.tangential_reduce(G, zeros + mm.tangential_data(G, [1j, 2j], [1, 1], [1, 1]))
+        mm.tangential_reduce(G, zeros + mm.tangential_data(G, points, [1, 0], [1, 0]))
+    data = zeros + mm.tangential_data(G, points)
+    small = mm.tangential_reduce(G, data)
+    assert all(close(small(z) @ u, G(z) @ u) for z, u in zip(data.points, data.right_directions))
     assert small.local_structure(1, radius=1e-6).zero_orders == (1,)
 
 
@@ -243,3 +257,40 @@ def test_lost_digits_are_not_blamed_on_another_system(dt):
     G = ct.c2d(1 / s**15, dt)
     with pytest.raises((ValueError, mm.StructureWarning), match="digits are lost"):
         mm.tangential_reduce(G, mm.tangential_data(G, np.exp([0.3j, 1j])))
+
+
+@pytest.mark.parametrize("wrap", [lambda G: G, mm.MatrixFunction], ids=["states", "values"])
+@pytest.mark.parametrize("shape", [(2, 2), (2, 3), (3, 1)])
+def test_other_points_on_the_left(shape, wrap):
+    G = random_plant(0, 12, *shape)
+    data = mm.tangential_data(wrap(G), [0.5, 1j, 2 - 1j], left_points=[2, -3j, 1j], order=[2, 1, 1])
+    R = mm.tangential_reduce(wrap(G), data)
+    assert (
+        R.nstates == 6 and same_points(data.left_points, [2, 3j, -3j, 1j, -1j]) and "left point" in str(data)
+    )
+    for z, u, other, y in zip(data.points, data.right_directions, data.left_points, data.left_directions):
+        assert close(np.atleast_2d(R(z) - G(z)) @ u, np.zeros(shape[0]))
+        assert close(y.conj() @ np.atleast_2d(R(other) - G(other)), np.zeros(shape[1]))
+    S, L = data.left_pair
+    assert close(scipy.linalg.solve_sylvester(-S, G.A, -L @ G.C) @ G.B, data.left_moments)
+
+
+def test_spectral_zeros_keep_a_circuit_passive():
+    rng = np.random.default_rng(0)
+    J, B = rng.normal(size=(12, 12)), rng.normal(size=(12, 2))
+    G = ct.ss(J - J.T - np.diag(rng.uniform(0.1, 1, 12)), B, B.T, 0.1 * np.eye(2))
+    spectrum = G + ct.ss(-G.A.T, -G.C.T, G.B.T, G.D.T)
+    zeros = [x for x in spectrum.zero_structure if x.point.real > 0 and x.point.imag > 0][:2]
+    z, u = np.array([x.point for x in zeros]), [x.input_directions[:, 0] for x in zeros]
+    R = mm.tangential_reduce(G, mm.tangential_data(G, z, u, u, left_points=-z.conj()))
+    assert R.poles().real.max() < 0
+    assert all(np.linalg.eigvalsh(g + g.conj().T)[0] > 0 for g in R(1j * np.linspace(0, 20, 200)).T)
+
+
+def test_left_points_that_do_not_pair_up():
+    with pytest.raises(ValueError, match="2 points, but 1 left_points"):
+        mm.tangential_data(1 / (s + 1), [0, 1], left_points=[2])
+    with pytest.raises(ValueError, match="as many conditions on each side"):
+        mm.tangential_data(1 / (s + 1), [1j], left_points=[2])
+    with pytest.raises(ValueError, match="TFBHIReductor cannot take other points on the left"):
+        mm.tangential_data(1 / (s + 1), [1], left_points=[2]).to_pymor()

@@ -20,8 +20,8 @@ class TangentialData(Displayed, Labelled):
     """Conditions on ``G(z) u`` and ``y^H G(z)`` at some points, each to some order.
 
     It comes from `tangential_data` or `zero_interpolation_data`, and two of them add with ``+``.
-    Row k of each array of directions or values belongs to ``points[k]``, or on the left to ``left_points[k]``. For a real system, every
-    complex condition is followed by its exact conjugate.
+    Row k of each array of directions or values belongs to ``points[k]``, or on the left to
+    ``left_points[k]``. For a real system, every complex condition is followed by its exact conjugate.
     """
 
     _conditions: Conditions

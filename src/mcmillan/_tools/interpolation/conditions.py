@@ -290,8 +290,8 @@ def value_conditions(
     for z, other, order, x, w in zip(points, left_points, orders, right, left):
         if system.real and bool(z.imag) != bool(other.imag):
             raise ValueError(
-                f"of the point {format_point(z)} and the left point {format_point(other)}, one is real and the "
-                "other stands for a pair; a real system needs as many conditions on each side"
+                f"of the point {format_point(z)} and the left point {format_point(other)}, one is real and "
+                "the other stands for a pair; a real system needs as many conditions on each side"
             )
         G = terms_at(z, order)
         whole = G if x is None and w is None and z == other else None

@@ -56,8 +56,10 @@ WORTH_OF_RANK = 3.0
 GOOD_FIT = 1e-2
 #: So many orders compete with each other, since an odd one can cut a resonance in half.
 COMPETING = 3
-#: The poles are moved for so many of them, unless the relative H2 error is as small as the iteration can tell.
-MOVED, SETTLED = 2, 1e-7
+#: The poles are moved for so many of them, unless the relative H2 error is too small for the iteration.
+MOVED, NEGLIGIBLE = 2, 1e-7
+
+IMPROPER = "the system is improper, so no StateSpace is close to it"
 
 
 def _truncated(G: Matrices, order: int) -> Matrices:
@@ -236,7 +238,7 @@ class _Search:
             )
 
     def _fits(self, order: int, moved: bool) -> list[Fitted]:
-        """The stable parts that give exactly that many states in all, and meet the equations; maybe ``moved``."""
+        """The stable parts, maybe with ``moved`` poles, that give so many states and meet the equations."""
         report("reduced models of order", order, self.S.degree)
         states = order - len(self.not_stable.A)
         if not states:
@@ -278,15 +280,15 @@ class _Search:
     def _passing(
         self, orders: range, moved: bool, below: float = math.inf
     ) -> Iterator[tuple[float, Reduced]]:
-        """The models of these orders that pass the check, with their H2 errors ``below`` that, the least first."""
+        """The models that pass the check, with their H2 errors ``below`` that, the least first."""
         for fit in sorted((x for order in orders for x in self._fits(order, moved)), key=lambda x: x.error):
             if fit.error < below and (reduced := self._checked(fit.model)):
                 yield fit.error, reduced
 
     def _best_among(self, orders: range) -> Reduced | None:
-        """The best model on the poles of balanced truncation; or one on moved poles, if that is no worse at all."""
+        """The best model on the poles of balanced truncation; or on moved ones, if that is in no way worse."""
         least, best = self._worthiest(self._passing(orders, moved=False))
-        if least <= SETTLED:
+        if least <= NEGLIGIBLE:
             return best
         better = (
             x for x in self._passing(orders[:MOVED], True, least) if not best or x[1].flaws <= best.flaws
