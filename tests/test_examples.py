@@ -57,6 +57,24 @@ def test_interpolation_keeps_the_zeros_that_truncation_moves(tmp_path):
     assert [sum("unstable" in line for line in table) for table in (plant, truncated)] == [3, 4]
 
 
+def test_a_measurement_gives_the_degree_and_the_unstable_zero(tmp_path):
+    text = run("measurement.py", tmp_path)
+    assert (
+        text.startswith("10 states")
+        and text.count("unstable") == 1
+        and (tmp_path / "measurement.png").exists()
+    )
+
+
+def test_the_benchmarks_of_fitting_and_reduction(tmp_path):
+    omega = np.linspace(0.1, 10, 30)
+    response = 1 / (1j * omega[None, None] + np.array([[1, 2], [2, 3]])[..., None])
+    scipy.io.savemat(tmp_path / "data.mat", {"omega": omega, "response": response})
+    assert run("benchmarks/fitting.py", tmp_path / "data.mat", "1e-6").splitlines()[1].split()[1] == "4"
+    errors = [float(line.split()[-3]) for line in run("benchmarks/reduction.py", "12", "4").splitlines()[1:]]
+    assert len(errors) == 4 and errors[1] <= errors[3] < 0.2
+
+
 def test_the_sweep_on_a_local_cluster(tmp_path):
     assert run("sweep.py", tmp_path).splitlines()[-1].split() == ["0.6", "zero", "1", "0"]
     assert (tmp_path / "sweep.png").exists()

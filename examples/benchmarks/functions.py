@@ -105,6 +105,13 @@ def function(n, gain):
     return Plant(mm.MatrixFunction(lambda s: C / (s - modes) @ B), G, 2.0)
 
 
+def measured(n, gain):
+    """With noise of 0.1%, under which few of the poles show."""
+    G = stable(n, gain)
+    noise = np.random.default_rng(n).normal(size=(3, 3, len(FREQUENCIES), 2)) @ [7e-4, 7e-4j]
+    return Plant(ct.frd(G(1j * FREQUENCIES) * (1 + noise), FREQUENCIES), G, 2.0)
+
+
 PROPER = [state_space, descriptor, sparse, transfer]
 RATIONAL = [*PROPER, polynomial]
 EVERY = [*RATIONAL, dead_times, function]
@@ -167,7 +174,7 @@ def truncated(G):
 #: By name: our call, the kinds of model that it takes, and the nearest other call.
 CALLS = {
     "local_structure": (at_zero, EVERY, locations),
-    "global_structure": (lambda P: speed.ours(P.model), RATIONAL, locations),
+    "global_structure": (lambda P: speed.ours(P.model), [*RATIONAL, measured], locations),
     "structure_in": (lambda P: mm.structure_in(P.model, mm.Rectangle(*BOX)), EVERY, locations),
     "unstable_poles": (lambda P: mm.unstable_poles(P.model), EVERY, locations),
     "unstable_zeros": (lambda P: mm.unstable_zeros(P.model), EVERY, locations),
@@ -185,7 +192,7 @@ CALLS = {
         lambda G: ct.feedback(G, np.eye(G.ninputs)),
     ),
     "c2d": (lambda P: ct.c2d(P.model, 0.7), [descriptor, sparse, dead_times], partial(ct.c2d, Ts=0.7)),
-    "minimal_realization": (lambda P: mm.minimal_realization(P.model), RATIONAL, locations),
+    "minimal_realization": (lambda P: mm.minimal_realization(P.model), [*RATIONAL, measured], locations),
     "minimal_tf": (lambda P: mm.minimal_tf(P.model), PROPER, ct.tf),
     "inverse": (lambda P: mm.inverse(P.model), RATIONAL, locations),
     "blocking_input": (lambda P: mm.blocking_input(P.model, P.zero, SWEEP), RATIONAL, locations),

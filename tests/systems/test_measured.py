@@ -152,3 +152,42 @@ def test_the_tools_work_on_the_model():
 def test_data_without_a_model_are_refused(data, options, message):
     with pytest.raises(ValueError, match=message):
         mm.global_structure(data, **options)
+
+
+RESONANT = (s + 3) / ((s + 10) * (s**2 + 0.1 * s + 1))
+WIDE_BAND = np.geomspace(0.01, 100, 200)
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(
+    "noise", [0.01 + 0.04 * (abs(np.log(WIDE_BAND)) < 0.2), 1e-3 + 2e-3 / WIDE_BAND], ids=["peak", "drift"]
+)
+def test_noise_that_changes_with_the_frequency_is_no_dynamics(noise, seed):
+    R = mm.minimal_realization(measured(RESONANT, WIDE_BAND, noise, seed=seed))
+    assert same_points(R.poles(), RESONANT.poles(), 0.01)
+
+
+def test_an_outlier_makes_no_reliable_point():
+    H = measured(RESONANT, WIDE_BAND, 0.01).frdata * np.where(np.arange(200) == 120, 1.5, 1)
+    with pytest.warns(mm.StructureWarning, match="a pole and a zero are too close"):
+        S = mm.global_structure(ct.frd(H, WIDE_BAND), tol=0.012)
+    assert same_points([x.point for x in S.points if x.reliable], [-3, *RESONANT.poles()], 0.02)
+
+
+def test_copies_of_a_sample_count_once():
+    H = measured(RESONANT, WIDE_BAND, 0.01).frdata
+    both = ct.frd(np.concatenate([H.conj(), H, H], axis=2), np.r_[-WIDE_BAND, WIDE_BAND, WIDE_BAND])
+    assert same_points(mm.minimal_realization(both).poles(), RESONANT.poles(), 0.01)
+
+
+@in_doubt
+@pytest.mark.parametrize("seed", range(3))
+def test_a_steep_roll_off_gives_no_false_certainty(seed):
+    G = ct.tf(1, np.poly(-np.arange(1, 7) / 2))
+    poles = mm.global_structure(measured(G, WIDE_BAND, 0.01, seed=seed), tol=0.012).pole_structure
+    assert all(abs(G.poles() - x.point).min() < x.uncertainty for x in poles if x.reliable)
+
+
+def test_rounded_digits_are_no_dynamics():
+    H = [complex(f"{z:.8e}") for z in RESONANT(1j * BAND[::4])]
+    assert same_points(mm.minimal_realization(ct.frd(H, BAND[::4])).poles(), RESONANT.poles(), 1e-6)

@@ -14,7 +14,7 @@ import numpy as np
 
 from .._kernels import validation as check
 from .._kernels.arrays import Array, floating
-from .._kernels.constants import DEFAULT_TOL
+from .._kernels.constants import DEFAULT_TOL, MATCH
 from .._kernels.engine.scaling import equilibrate, power_of_two
 from .._kernels.fitting.least_degree import Found, least_degree
 from .._kernels.fitting.samples import CLOSEST, Samples, rms
@@ -105,11 +105,11 @@ def _refuse_misfit(model: FittedModel) -> None:
     is_starved = 2 * count - model.sections.freedom < LEAST_SPARE
     if samples.stated and misfit > count + LUCK * math.sqrt(count):
         raise ValueError(
-            f"no real model fits the data within the stated accuracy: the best, of degree {model.nstates}, "
-            f"misses by {math.sqrt(misfit / count):.2g} times that. Give a larger tol or atol, or none, or "
-            "more frequencies"
+            f"no real model meets the stated accuracy without following the noise: the best, of degree "
+            f"{model.nstates}, misses by {math.sqrt(misfit / count):.2g} times that. Give a larger tol or atol, "
+            "or none, or more frequencies"
         )
-    if not (samples.stated or model.is_exact) and (is_starved or model.share_missed > UNEXPLAINED):
+    if not samples.stated and model.share_missed > MATCH and (is_starved or model.share_missed > UNEXPLAINED):
         raise ValueError(
             "the data have too few frequencies or too much noise, or are not those of a real system: the "
             f"best model, of degree {model.nstates}, misses them by {model.share_missed:.2g} of their size. "
@@ -139,6 +139,16 @@ def _fitted(
     return model
 
 
+def _distinct(frequencies: Array, H: Array) -> Array:
+    """The positions of the samples by increasing frequency, without copies, which would pass for no noise."""
+    order = np.lexsort([rms(H.reshape(len(H), -1), axis=1), frequencies.astype(np.float32)])
+    frequencies, H = frequencies[order], H[order]
+    is_copy = np.isclose(frequencies[1:], frequencies[:-1], CLOSEST, 0)
+    is_copy &= np.isclose(H[1:], H[:-1], CLOSEST, 0).all(axis=(1, 2))
+    order, frequencies = (x[np.r_[True, ~is_copy]] for x in (order, frequencies))
+    return order[np.argsort(frequencies, stable=True)]
+
+
 def fitted_model(omega: Any, response: Any, dt: float | bool | None, tol: Any, atol: Any) -> FittedModel:
     """The model of a response with the axes (output, input, frequency), whose errors are ``tol |H| + atol``.
 
@@ -155,9 +165,13 @@ def fitted_model(omega: Any, response: Any, dt: float | bool | None, tol: Any, a
             f"a model takes at least {LEAST_FREQUENCIES} different frequencies, and the data have {count}"
         )
     H = np.where(signed[:, None, None] < 0, H.conj(), H)
-    order = np.argsort(np.abs(signed), stable=True)
+    order = _distinct(np.abs(signed), H)
     stated = check.nonnegative(tol or 0, "tol", below=1), check.nonnegative(atol or 0, "atol")
     is_stated = tol is not None or bool(atol)
     return _fitted(
-        np.abs(signed)[order].tobytes(), H[order].tobytes(), H.shape, bool(dt), stated if is_stated else None
+        np.abs(signed)[order].tobytes(),
+        H[order].tobytes(),
+        H[order].shape,
+        bool(dt),
+        stated if is_stated else None,
     )

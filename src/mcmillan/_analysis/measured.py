@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from dataclasses import replace
 
 import numpy as np
@@ -49,6 +50,7 @@ def _revised(forms: list[LocalForm], model: FittedModel, are_poles: bool) -> dic
     z = locations(forms)
     s = model.axis.fitted(z)
     radii = model.spread.of_points(s, zeros=not are_poles)
+    radii = np.minimum(radii, np.abs(s) + model.samples.frequencies[0] / VAGUE)  # more would say no more
     everything, reaches = with_conjugates(s, radii, real=True)
     gaps, closest = nearest(everything, among=np.arange(len(s)))
     is_crowded = radii + reaches[closest] > gaps
@@ -69,6 +71,17 @@ def _revised(forms: list[LocalForm], model: FittedModel, are_poles: bool) -> dic
         cause = next((cause for mask, cause in causes if mask[k] and not is_exact[k]), None)
         revised[form] = new.doubted(Doubt(cause)) if cause else new
     return revised
+
+
+def _cancelling(found: GlobalForm) -> dict[LocalForm, LocalForm]:
+    """The poles and zeros that lie within the uncertainty of each other, in doubt. An outlier makes such a pair."""
+    poles, zeros = (
+        [x for x in forms if any(x.indices) and not x.doubt] for forms in (found.poles, found.zeros)
+    )
+    gaps = np.abs(locations(poles)[:, None] - locations(zeros))
+    close = gaps < np.add.outer([x.uncertainty for x in poles], [x.uncertainty for x in zeros])
+    forms = itertools.compress(poles + zeros, [*close.any(axis=1), *close.any(axis=0)])
+    return {x: x.doubted(Doubt(Cause.UNSEPARATED)) for x in forms}
 
 
 def _hidden_zeros(found: GlobalForm, model: FittedModel) -> list[Doubt]:
@@ -109,6 +122,7 @@ def with_noise(found: GlobalForm, model: FittedModel) -> GlobalForm:
     if is_square:
         changes |= _revised([x for x in found.zeros if x.zero_degree], model, are_poles=False)
     found = found.revised(changes)
+    found = found.revised(_cancelling(found))
     points = model.samples.points[np.linspace(0, len(model.samples.points) - 1, RANK_POINTS).astype(int)]
     if not model.spread.weakest_gain(points[points != 0], found.rank).max() > MAY_VANISH:
         return replace(found, rank_margin=1.0)

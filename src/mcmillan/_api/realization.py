@@ -29,7 +29,8 @@ def minimal_realization(
     Parameters
     ----------
     sys : system
-        Any rational model.
+        Any rational model. For a ``FrequencyResponseData``, the result is the real model of least degree that
+        fits within ``tol`` and ``atol``; it is stable if a stable one fits.
     tol, atol
         As in `local_structure`.
 

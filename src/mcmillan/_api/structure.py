@@ -66,7 +66,8 @@ def local_structure(
         zero, the answer is that of the pole or zero.
     tol : float, optional
         The relative uncertainty of the model's numbers. The default suits data exact to rounding;
-        six printed digits take ``1e-5``.
+        six printed digits take ``1e-5``. For frequency response data, ``tol`` and ``atol`` give the root mean
+        square of the error of each value, which is estimated by default.
     atol : float, optional
         The absolute uncertainty of the model's nonzero numbers, added to ``tol``; those no larger are
         read as zero. By default, roundoff is recognised and cleared. With 0, every number counts.

@@ -4,12 +4,15 @@ from __future__ import annotations
 
 from functools import cached_property
 
+import numpy as np
+
 from .._adapters.measured import FittedModel
 from .._analysis.measured import with_noise
 from .._analysis.rational.analysis import Analysis
 from .._analysis.rational.compression import NormalRank
 from .._analysis.rational.decision import final
 from .._kernels.statespace.matrices import Matrices
+from .._kernels.statespace.stability import beyond_boundary
 from .protocol import Located
 from .rational import StateSpaceSystem, looked_up
 
@@ -40,8 +43,10 @@ class MeasuredSystem(StateSpaceSystem):
     def normal_rank(self) -> NormalRank:
         return self.complete_analysis.normal
 
-    def known_minimal(self) -> Matrices:
-        return self.own_matrices()
+    def known_minimal(self) -> Matrices | None:
+        """The fit, unless it is unstable: then the caller is to hear of any doubt."""
+        G = self.own_matrices()
+        return G if (beyond_boundary(np.linalg.eigvals(G.A), self.labels.discrete) <= 0).all() else None
 
     def exact_obstacle(self) -> str:
         return "exact mode cannot take frequency response data, whose model is only fitted"

@@ -75,3 +75,12 @@ def test_more_modes_than_a_projection_can_hold_are_refused():
     A = scipy.sparse.block_diag([[[-1e-4 * x, x], [-x, -1e-4 * x]] for x in w], "csc")
     with pytest.raises(ValueError, match="too many modes"):
         mm.zero_preserving_reduction(mm.Descriptor(A, np.ones((5000, 1)), np.ones((1, 5000))), 2, [])
+
+
+@pytest.mark.parametrize("zeros", [None, []])
+@pytest.mark.parametrize("sensor", [1000, 4000])
+def test_a_rod_whose_gain_underflows_at_its_fast_modes(sensor, zeros):
+    n = 5000
+    A = n**2 * scipy.sparse.diags_array([1.0, -2, 1], offsets=[-1, 0, 1], shape=(n, n), format="csc")
+    G = mm.Descriptor(A, n**2 * np.eye(n, 1), np.eye(1, n, sensor))
+    assert close(mm.zero_preserving_reduction(G, 12, zeros)(POINTS), G(POINTS)[0, 0], 1e-4)

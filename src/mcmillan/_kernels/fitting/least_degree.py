@@ -20,7 +20,7 @@ from ..limits import MAX_COMMON_POLES, check_parameters
 from ..linalg.dense import svd
 from ..progress import report
 from ..statespace.matrices import Matrices, restricted
-from .samples import Samples, colour, triangle
+from .samples import MOST_COLOUR, Samples, colour, triangle
 from .sections import RIDGE, Constraints, Modes, Sections, are_met, improvements, inverse_of
 from .vector_fitting import CommonPoles, more_poles, refitted, stabilized
 
@@ -34,6 +34,10 @@ WHITE = 0.3
 IDLE_ROUNDS = 2
 #: Rounds of growth that a stable fit is given, from the poles of an unstable one, before that is preferred.
 STABLE_ROUNDS = 3
+#: Samples do not demand an unstable pole if the residuals of a stable fit are only so many times as large.
+NEARLY = 1.5
+#: To meet stated errors, a stable fit that nearly does may take so many times the poles.
+MOST_STABLE = 4
 #: Rounds of growth that show what a fit within stated errors has left out.
 RICHER_ROUNDS = 3
 #: The misfit that each of many needless parameters may have taken out of the noise: twice the mean.
@@ -104,16 +108,27 @@ def _first_good(fits: Iterable[tuple[CommonPoles, Samples]]) -> tuple[CommonPole
 
 
 def _stable_poles(fit: CommonPoles, samples: Samples) -> CommonPoles | None:
-    """A stable fit that is as good as this unstable one, if that costs only a few more poles."""
-    level = samples.misfit(fit.values) / samples.values.size
-    for other, _ in itertools.islice(
-        _growing(stabilized(fit.poles, samples), samples, stable=True), STABLE_ROUNDS
-    ):
-        added = other.parameters - fit.parameters  # each takes half a unit of misfit out of any noise
-        rise = samples.misfit(other.values) - samples.misfit(fit.values) + level * added / 2
-        if samples.are_met(other.values) or rise <= level * samples.penalty * 2 * sum(fit.D.shape):
+    """A stable fit that is as good as this unstable one. If the errors are not stated, nearly as good will do.
+
+    It may take a few more poles, and many more while it nearly meets stated errors.
+    """
+
+    def level(x: CommonPoles) -> float:
+        """The mean square of its residuals, before each parameter took half a unit out of their noise."""
+        return samples.misfit(x.values) / (samples.values.size - x.parameters / 2)
+
+    as_good = level(fit) * (1 + samples.penalty * 2 * sum(fit.D.shape) / samples.values.size)
+    near = []
+    for count, (other, _) in enumerate(_growing(stabilized(fit.poles, samples), samples, stable=True), 1):
+        if samples.are_met(other.values) or level(other) <= as_good:
             return other
-    return None
+        is_near = level(other) <= NEARLY**2 * max(level(fit), samples.stated)
+        near += [other] * (is_near and not samples.stated)
+        if count >= STABLE_ROUNDS and not (
+            is_near and samples.stated and other.order < MOST_STABLE * fit.order
+        ):
+            break
+    return min(near, key=lambda x: _score(x, samples), default=None)
 
 
 def _modes(fit: CommonPoles) -> Modes:
@@ -326,6 +341,8 @@ def richer(found: Found) -> Matrices | None:
 def least_degree(samples: Samples, far: float) -> Found:
     """The real model of least degree. Its zeros at the point ``far`` are those that the samples suggest."""
     common, samples = _first_good(_growing(np.zeros(0, complex), samples, stable=False))
+    if not samples.stated:
+        samples = samples._replace(correlation=min(colour(samples.residuals(common.values)), MOST_COLOUR))
     fit = _stable_if_any(common, samples)
     if not samples.stated:
         samples = samples.estimated(fit.model.values(samples.points), fit.model.freedom)

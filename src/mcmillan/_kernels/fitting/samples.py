@@ -6,15 +6,22 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+import scipy.ndimage
 
 from ..arrays import Array
-from ..constants import RANK_TOL, TINY
+from ..constants import DEFAULT_TOL, MATCH, RANK_TOL, TINY
 from ..linalg.dense import finite
 
 #: A fit is never asked to be closer than this share of the gain, since its normal equations lose digits.
 CLOSEST = 1e-10
 #: An estimated error is ``|H|`` plus one of these shares of its entry's typical size, times a factor.
 FLOORS = 10.0 ** np.arange(-8, 3)
+#: The numbers of frequencies over which the size of the errors may be taken as constant.
+WINDOWS = (7, 21, 63, 189)
+#: Errors change with the frequency if that raises the logarithm of their likelihood by this much.
+CLEARLY_LIKELIER = 5.0
+#: Noise has at most this `colour`, as windowed spectra do. With more, dynamics are missing.
+MOST_COLOUR = 0.6
 
 
 def rms(x: Array, axis: int | None = None) -> Array:
@@ -37,6 +44,18 @@ def colour(residuals: Array) -> float:
     return float(abs(np.vdot(residuals[:-1], residuals[1:])) / (np.vdot(residuals, residuals).real + TINY))
 
 
+def _local_factors(residuals: Array) -> Array:
+    """The size of the residuals around each frequency, for the width of window that predicts them best."""
+    squares = rms(residuals.reshape(len(residuals), -1), axis=1) ** 2
+    best, least = np.ones(len(squares)), len(squares) - CLEARLY_LIKELIER / residuals[0].size
+    for width in (x for x in WINDOWS if x < len(squares) / 2):
+        around = scipy.ndimage.uniform_filter1d(squares, width, mode="reflect")
+        others = np.maximum(around * width - squares, TINY) / (width - 1)
+        if (cost := np.sum(np.log(others) + squares / others)) < least:
+            best, least = np.sqrt(around), cost
+    return best
+
+
 class Samples(NamedTuple):
     """Values at points along the upper imaginary axis. The axes are point, row and column."""
 
@@ -44,6 +63,7 @@ class Samples(NamedTuple):
     values: Array
     errors: Array  # root mean squares
     stated: bool  # or else they are estimated
+    correlation: float = 0.0  # the `colour` of estimated errors
 
     def with_errors(self, errors: Array) -> Samples:
         """With errors no less than the `floor`. One that is zero is the least of the others at its point."""
@@ -60,9 +80,11 @@ class Samples(NamedTuple):
 
     @property
     def floor(self) -> Array:
-        """`CLOSEST` of the largest value at each point; where all vanish, of that at the others."""
+        """The least error at each point: a share of its largest value, or the roundoff of a usual one."""
         sizes = np.abs(self.values).max(axis=(1, 2), keepdims=True)
-        return CLOSEST * np.where(sizes > CLOSEST * np.median(sizes), sizes, np.median(sizes) or 1.0)
+        return (CLOSEST if self.stated else MATCH) * sizes + DEFAULT_TOL * (
+            np.median(sizes) or sizes.max() or 1.0
+        )
 
     def are_met(self, values: Array) -> bool:
         """Whether these values are within the stated errors, or else within the `floor`."""
@@ -70,8 +92,11 @@ class Samples(NamedTuple):
 
     @property
     def penalty(self) -> float:
-        """The fall in the `misfit` that one real parameter must bring (Schwarz's criterion)."""
-        return math.log(2 * self.values.size) / 2
+        """The fall in the `misfit` that one real parameter must bring (Schwarz's criterion).
+
+        Errors that run alike from one frequency to the next count as fewer.
+        """
+        return math.log(2 * self.values.size) / 2 * (1 + self.correlation) / (1 - self.correlation)
 
     def residuals(self, values: Array) -> Array:
         return (self.values - values) / self.errors
@@ -88,5 +113,8 @@ class Samples(NamedTuple):
         shapes = sizes + FLOORS[:, None, None, None] * rms(sizes, axis=0) + TINY
         errors = shapes * rms((self.values - values) / shapes, axis=1)[:, None]
         likeliest = errors[np.log(errors + TINY).sum(axis=(1, 2, 3)).argmin()]
+        residuals = (self.values - values) / (likeliest + TINY)
+        if colour(residuals) < MOST_COLOUR:  # what is left is no longer smooth dynamics
+            likeliest = likeliest * _local_factors(residuals)[:, None, None]
         free = 1 - parameters / (2 * self.values.size)  # the share of the noise that a fit leaves over
         return self.with_errors(np.where(sizes.any(axis=0), likeliest, 0) / math.sqrt(free))

@@ -28,7 +28,7 @@ from .samples import Samples, least_squares, triangle
 #: Poles share a section if their responses are correlated this closely; or by the next, if it would be too
 #: long.
 LINKS = (1 - 1e-3, 1 - 1e-5, 1 - 1e-7, 2)
-LONGEST_SECTION = 6
+LONGEST_SECTION = 10
 #: Sections are coupled if the shapes of their responses are correlated this closely.
 CLOSE = 0.97
 #: The least damping of a step. It also fixes the changes of state, which the data leave free.

@@ -30,6 +30,8 @@ from .sections import RIDGE, inverse_of
 CHANCE = 6e-5
 #: Errors that were stated count at least by this share, however small the residuals are.
 STATED_SHARE = 0.5
+#: A variance is that of the ridge if so many times the ridge lowers it by this factor.
+MORE_RIDGE, RIDGE_BOUND = 100.0, 3.0
 #: The distance from a richer fit counts so many times, since that fit has errors of its own.
 RICHER_WEIGHT = 1.5
 
@@ -51,7 +53,8 @@ class Spread:
         squares = np.abs(residuals) ** 2 * (2 * residuals.size / spare)
         rounding = rms(DEFAULT_TOL * samples.values / samples.errors)
         self.level = max(squares.mean(), (STATED_SHARE * samples.stated) ** 2, rounding**2)
-        self.inverse = inverse_of(model.normal_equations(samples)[0], RIDGE)
+        H = model.normal_equations(samples)[0]
+        self.inverse, self.damped = inverse_of(H, RIDGE), inverse_of(H, MORE_RIDGE * RIDGE)
         self.by_residuals = model.normal_equations(
             samples._replace(errors=samples.errors / np.sqrt(squares + TINY))
         )[0]
@@ -65,7 +68,11 @@ class Spread:
         parts = np.hstack([gradients.real, gradients.imag])
         shifts = self.inverse(parts)
         variances = np.array([self.level * parts * shifts, shifts * (self.by_residuals @ shifts)]).sum(axis=1)
-        return self.factor * np.sqrt(np.abs(variances).reshape(2, 2, -1).sum(axis=1).max(axis=0))
+        variances = np.abs(variances).reshape(2, 2, -1).sum(axis=1)
+        damped = self.level * (parts * self.damped(parts)).sum(axis=0).reshape(2, -1).sum(axis=0)
+        # Where the ridge has bounded a variance, the samples may not.
+        lost = np.where(variances[0] > RIDGE_BOUND * damped, 1 / RIDGE**0.5, 1)
+        return self.factor * np.sqrt(variances.max(axis=0)) * lost
 
     def of_points(self, points: Array, zeros: bool) -> Array:
         """That of these poles; or of these ``zeros`` of a square model of full rank."""

@@ -286,7 +286,7 @@ class _Search:
                 yield fit.error, reduced
 
     def _best_among(self, orders: range) -> Reduced | None:
-        """The best model on the poles of balanced truncation; or on moved ones, if that is in no way worse."""
+        """The best model on the poles of balanced truncation; or on moved ones, if that is no worse."""
         least, best = self._worthiest(self._passing(orders, moved=False))
         if least <= NEGLIGIBLE:
             return best

@@ -42,8 +42,9 @@ from ..realization.jordan import zero_chains
 from .projection import driven
 from .reduction import GOOD_FIT, IMPROPER, UNLIKE, reduced_matrices
 
-#: The projection is done once so many shifts in a row have found it within this share of its H2 norm.
-CALM_SHIFTS, SETTLED = 3, 1e-6
+#: A band of rates spans this factor. It is done once a shift has found the projection within this share of
+#: its H2 norm there, and the one before was not far off.
+BAND, SETTLED = 30.0, 1e-6
 #: It has at most so many states for each of the reduced model, and so many more.
 STATES_PER_ORDER, SPARE_STATES = 8, 160
 #: Directions that are taken on each side at one shift.
@@ -109,14 +110,22 @@ class Surrogate:
         """The projections of b and C."""
         return self.V.conj().T @ self.b, self.G.C @ self.V
 
-    def _next_shift(self) -> complex:
-        """The mirrored pole, or the real rate, of the largest estimated error."""
+    def _band(self, z: Array | complex) -> Array:
+        """The number of the band of rates in which each shift lies."""
+        return np.floor(np.log(np.abs(z - self.discrete) / self.fastest) / math.log(BAND)).astype(int)
+
+    def _next_shift(self, settled: list[int]) -> complex | None:
+        """The mirrored pole, or the real rate, of the largest estimated error outside these bands."""
         b, C = self._ends()
         t, W = np.linalg.eig(finite(self.M))
         dual = np.linalg.inv(W)
         poles = self.center - 1 / t[self._are_finite(t)]
         grid = self.discrete + self.fastest * np.geomspace(SLOWEST, 1, GRID)
-        z = np.concatenate([self._beyond(poles[(poles.imag >= 0) | (not self.G.real)]), grid])
+        z = self._beyond(poles[(poles.imag >= 0) | (not self.G.real)])
+        z = np.concatenate([z, grid[self._band(grid) >= self._band(z).min(initial=0)]])
+        z = z[~np.isin(self._band(z), settled)]
+        if not len(z):
+            return None
         gaps = (z - self.center)[:, None, None]
         V, MV, MHV = self.images
         right = self.sketch @ self.b - (V @ W + gaps * (MV @ W)) / (1 + gaps * t) @ (dual @ b)
@@ -141,27 +150,31 @@ class Surrogate:
         return np.exp(mirrored) if self.discrete else mirrored
 
     def grow(self, most: int) -> float:
-        """Add shifts until it has settled, or has the ``most`` states. Returns its last relative errors."""
+        """Add shifts until it has settled, or has the ``most`` states. Returns the relative error that is left."""
         A, B, C, _, E = self.G
-        z = complex(self.center)
+        z: complex | None = self.center
         sizes: list[float] = []
-        errors: list[float] = []
-        while True:
+        errors: dict[int, list[float]] = {}  # for each band, since the estimates of two bands compare badly
+        while z is not None:
             report("states of the projection", len(self.M), most)
             solve = factorize(A, E, z) if sizes else self.solve
             X = solve(B)
-            b, small_C = self._ends()
-            predicted = small_C @ np.linalg.solve(np.eye(len(b)) + (z - self.center) * self.M, b)
-            U, s, VH = svd(C @ X - predicted, full_matrices=False)
+            U, s, VH = svd(C @ X - self._value(z), full_matrices=False)
             self._extend(X @ VH[:DIRECTIONS].conj().T, solve(C.T @ U[:, :DIRECTIONS].conj(), True))
             weight = math.sqrt(beyond_boundary(z, self.discrete))
             sizes.append(weight * float(np.linalg.norm(C @ X)))
-            # A shift beside an unstable pole or an integrator has a gain that says nothing of the others.
-            errors.append(weight * s[0] / (max(np.quantile(sizes, 0.75), sizes[-1]) + TINY))
-            error = max(errors[-CALM_SHIFTS:])
-            if error <= SETTLED or max(len(self.M), len(errors)) >= most:
-                return error
-            z = self._next_shift()
+            # The gain beside an unstable pole or an integrator says nothing of the rest, nor does a faded one.
+            usual = np.quantile([x for x in sizes if x >= SETTLED * max(sizes)], 0.75)
+            errors.setdefault(int(self._band(z)), []).append(weight * s[0] / (max(usual, sizes[-1]) + TINY))
+            last = {band: max(own[-1], SEEN * max(own[-2:])) for band, own in errors.items()}
+            settled = [band for band, error in last.items() if error <= SETTLED]
+            z = self._next_shift(settled) if max(len(self.M), len(sizes)) < most else None
+        return max(last.values()) if max(len(self.M), len(sizes)) >= most else 0.0
+
+    def _value(self, z: complex) -> Array:
+        """That of the projection, less D."""
+        b, C = self._ends()
+        return C @ np.linalg.solve(np.eye(len(b)) + (z - self.center) * self.M, b)
 
     def add_zeros(self, zeros: Sequence[Point]) -> None:
         """Add the states of their chains, so that the projection has these zeros too."""
@@ -207,8 +220,10 @@ class Surrogate:
         z = np.where(np.abs(z - self.discrete) < SLOWEST * self.fastest, self.discrete, z)
         z = z[(beyond_boundary(z, self.discrete) >= -SEEN * np.abs(z)) & ((z.imag >= 0) | (not G.real))]
         beside = self.discrete + np.abs(z - self.discrete).clip(SLOWEST * self.fastest) * OFF_AXES
-        gains = norms(values_of(G, np.concatenate([beside, self._beyond(np.linalg.eigvals(A))])))
-        has_gain = (gains[: len(z)] > SEEN * np.median(gains)) | (z == self.discrete)
+        mirrored = self._beyond(np.linalg.eigvals(A))
+        gains = norms(values_of(G, np.concatenate([beside, mirrored])))
+        usual = np.quantile(gains[gains >= SETTLED * gains.max()], 0.75)
+        has_gain = (gains[: len(z)] > SEEN * usual) | (z == self.discrete)
         return list(dict.fromkeys(z[has_gain].tolist()))
 
 
