@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import lapack, lstsq
 
 from ..arrays import Array
 from ..constants import RANK_TOL, TINY
@@ -15,6 +17,8 @@ from ..linalg.dense import finite
 CLOSEST = 1e-10
 #: An estimated error is ``|H|`` plus one of these shares of its entry's typical size, times a factor.
 FLOORS = 10.0 ** np.arange(-8, 3)
+#: The columns in a block of a QR factorization. Blocks halve the time for tall matrices.
+PANEL = 8
 
 
 def rms(x: Array, axis: int | None = None) -> Array:
@@ -23,13 +27,22 @@ def rms(x: Array, axis: int | None = None) -> Array:
 
 def triangle(M: Array) -> Array:
     """The R of the real least squares problem with these complex rows."""
-    return np.asarray(np.linalg.qr(finite(np.vstack([M.real, M.imag])), "r"))
+    rows = finite(np.array(M.T, complex, order="C").view(float).T)
+    factors = lapack.dgeqrt(min(PANEL, *rows.shape), rows, overwrite_a=True)[0] if rows.size else rows
+    return np.triu(factors[: rows.shape[1]])
 
 
 def least_squares(M: Array, b: Array) -> Array:
     """Least squares in which a small column counts as much as a large one."""
     sizes = np.linalg.norm(M, axis=0) + TINY
-    return np.linalg.lstsq(finite(M / sizes), b, rcond=RANK_TOL)[0] / sizes
+    x = lstsq(finite(M / sizes), finite(b), RANK_TOL, check_finite=False, lapack_driver="gelsy")[0]
+    return (x.T / sizes).T
+
+
+def alike(errors: Array) -> Iterator[tuple[Array, Array]]:
+    """Groups of rows with equal errors, which can share a factorization: all at once, or else each alone."""
+    for own in np.arange(len(errors)).reshape(1 if (errors == errors[0]).all() else len(errors), -1):
+        yield own, errors[own[0]]
 
 
 def colour(residuals: Array) -> float:
