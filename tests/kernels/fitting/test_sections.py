@@ -33,3 +33,18 @@ def test_the_gradients_are_those_of_differences(point):
     H, gradient = moved.normal_equations(samples)
     assert step @ H @ step == pytest.approx(samples.misfit(moved.values(POINTS)), rel=1e-4, abs=0)
     assert close(gradient / 1e-7, -H @ step / 1e-7, 1e-4)
+
+
+@pytest.mark.parametrize("spread", [0, 1], ids=["equal errors", "unequal errors"])
+def test_the_best_outputs_leave_no_gradient(spread):
+    model, samples = sections_of(random_plant(0, 5, 2, 3, direct=True))
+    samples = samples._replace(values=samples.values + 0.1j, errors=samples.errors**spread)
+    before, after = (x.normal_equations(samples)[1] for x in (model, model.with_best_outputs(samples)))
+    outputs = slice(-model.G.C.size - model.G.D.size, None)
+    assert abs(after[outputs]).max() < 1e-9 * abs(before[outputs]).max()
+
+
+def test_values_at_real_points():
+    G = random_plant(0, 5, 2, 3, direct=True)
+    points = np.array([0.3, 2.0, 7.0])
+    assert close(sections_of(G)[0].values(points), np.moveaxis(G(points), -1, 0), 1e-9)

@@ -11,6 +11,7 @@ its sign, which keeps a stable pole or pair stable.
 from __future__ import annotations
 
 import contextlib
+import itertools
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
@@ -23,7 +24,7 @@ from ..constants import RANK_TOL, ROUNDING, TINY
 from ..linalg.dense import finite, svd
 from ..statespace.matrices import Matrices
 from ..statespace.resolvent import resolvent_terms
-from .samples import Samples, least_squares, triangle
+from .samples import Samples, alike
 
 #: Poles share a section if their responses are correlated this closely; or by the next, if it would be too
 #: long.
@@ -35,6 +36,9 @@ CLOSE = 0.97
 RIDGE = 1e-13
 #: The first damping, and the factor by which it changes.
 FIRST_DAMPING, DAMPING_FACTOR = 1e-6, 10.0
+#: After a step that leaves less than this share of the misfit, the damping falls twice.
+#: Slower steps are in a valley, where so long a step would fail.
+BRISK = 0.25
 #: The fit ends when a step lowers the misfit by less than this share, or after so many steps.
 STALLED, MOST_STEPS = 1e-2, 40
 #: A coefficient that would change its sign falls to this share of itself instead.
@@ -194,37 +198,34 @@ class Sections(NamedTuple):
     def states(self, points: Array, transposed: bool = False) -> Array:
         """X at each point, or the transpose of Y. Each block's adjugate is that of Faddeev and LeVerrier."""
         A, B, *_ = self.G.transposed() if transposed else self.G
-        X = np.empty((len(points), *B.shape), complex)
-        s = points[:, None, None, None]
+        X = np.empty((*B.T.shape, len(points)), complex)  # all work runs along the points
         for own in _by_size(self.sizes):
             q = own.shape[1]
             blocks, term = A[own[:, :, None], own[:, None]], np.eye(q)
-            above, below = 0, 1
+            above, below = np.empty((len(X), *own.shape, q)), np.array(1 + 0j)
             for k in range(1, q + 1):
-                above = above * s + term @ B[own]
+                above[..., -k] = (term @ B[own]).transpose(2, 0, 1)
                 coefficient = -np.trace(blocks @ term, axis1=1, axis2=2)[:, None, None] / k
-                below = below * s + coefficient
+                below = below * points + coefficient
                 term = blocks @ term + coefficient * np.eye(q)
-            X[:, own] = above / below
-        return X
+            X[:, own] = (above @ (points ** np.arange(q)[:, None] / below).view(float)).view(complex)
+        return X.T
 
     def values(self, points: Array) -> Array:
-        return self.G.C @ self.states(points) + self.G.D
+        return (self.G.C @ self.states(points).T.view(float)).view(complex).T + self.G.D
 
     def with_best_outputs(self, samples: Samples) -> Sections:
-        """With the C and D of least misfit, in which G is linear."""
+        """With the C and D of least misfit, in which G is linear. Solving for the change keeps the digits."""
         n, m = self.G.B.shape
-        basis = np.concatenate(
-            [self.states(samples.points), np.broadcast_to(np.eye(m), (len(samples.points), m, m))], axis=1
-        )
-        rows = []
-        for h, errors in zip(samples.values.swapaxes(0, 1), samples.errors.swapaxes(0, 1)):
-            R = triangle(
-                np.vstack(np.concatenate([basis, h[:, None]], axis=1).swapaxes(1, 2) / errors[:, :, None])
-            )
-            rows.append(least_squares(R[:, :-1], R[:, -1]))
-        C, D = np.split(np.array(rows), [n], axis=1)
-        return self._replace(G=self.G._replace(C=C, D=D))
+        inputs = np.eye(m)[:, :, None] * np.ones(len(samples.points))
+        basis = np.concatenate([self.states(samples.points).transpose(1, 2, 0), inputs])
+        outputs = np.hstack([self.G.C, self.G.D])
+        for own, errors in alike(samples.errors.transpose(1, 2, 0)):
+            J = np.multiply(basis, 1 / errors, order="C").reshape(n + m, -1).view(float)
+            wanted = (samples.values.transpose(1, 2, 0)[own] / errors).reshape(len(own), -1)
+            residuals = np.ascontiguousarray(wanted, complex).view(float) - outputs[own] @ J
+            outputs[own] += inverse_of(J @ J.T, RIDGE)(J @ residuals.T).T
+        return self._replace(G=self.G._replace(C=outputs[:, :n], D=outputs[:, n:]))
 
     def taylor_terms(self, point: float, count: int) -> tuple[Array, Array]:
         """So many terms of G at a point, or at infinity in ``1 / s``; and the gradient of each entry."""
@@ -252,33 +253,33 @@ class Sections(NamedTuple):
         """``Re(J^H J)`` and ``Re(J^H r)`` for the residuals r. An entry has a column of B and a row of C."""
         p, m = self.G.D.shape
         rows, columns = self.positions
-        X, Y = self.states(samples.points), self.states(samples.points, transposed=True)
-        residuals = samples.values - self.G.C @ X - self.G.D
-        X, Y = (np.ascontiguousarray(M.T) for M in (X, Y))
+        X, Y = self.states(samples.points).T, self.states(samples.points, transposed=True).T
+        residuals = samples.values - (self.G.C @ X.view(float)).view(complex).T - self.G.D
         # The residuals come last, as one more column of J.
         ends = np.cumsum([0, len(rows), *[len(self.G.A)] * (m + p), *[1] * (p * m + 1)])
         M = np.zeros((ends[-1], ends[-1]))
+        cuts = np.cumsum([0, len(rows), len(self.G.A), len(self.G.A), 1, 1])
+        parts = [slice(*x) for x in itertools.pairwise(cuts)]
+        J = np.empty((cuts[-1], len(residuals)), complex)
         for i, j in np.ndindex(p, m):
-            J = np.vstack(
-                [Y[i, rows] * X[j, columns], Y[i], X[j], np.ones(len(residuals)), residuals[:, i, j]]
-            )
-            J = J.view(float)
-            J *= np.repeat(1 / samples.errors[:, i, j], 2)
-            own = [
-                np.arange(ends[k], ends[k + 1])
-                for k in (0, 1 + j, 1 + m + i, 1 + m + p + i * m + j, len(ends) - 2)
-            ]
-            wide = np.concatenate(own)
-            M[wide[:, None], wide] += J @ J.T
+            weights = 1 / samples.errors[:, i, j] + 0j
+            for part, factor in zip(parts[1:], (Y[i], X[j], np.ones(1), residuals[:, i, j])):
+                np.multiply(factor, weights, out=J[part])
+            np.multiply(J[parts[1]][rows], X[j, columns], out=J[parts[0]])
+            gram = J.view(float) @ J.view(float).T
+            own = [slice(ends[k], ends[k + 1]) for k in (0, 1 + j, 1 + m + i, 1 + m + p + i * m + j, -2)]
+            for wide, narrow in zip(itertools.product(own, own), itertools.product(parts, parts)):
+                M[wide] += gram[narrow]
         return M[:-1, :-1], M[:-1, -1]
 
 
 def inverse_of(H: Array, damping: float) -> Callable[[Array], Array]:
     """The map from columns b to ``(H + damping * diag(H))^-1 b``."""
     units = 1 / np.sqrt(H.diagonal() + TINY)[:, None]
-    scaled = H * units * units.T
+    scaled = H * units
+    scaled *= units.T
     scaled.flat[:: len(H) + 1] = 1 + damping
-    factor = scipy.linalg.cho_factor(finite(scaled), overwrite_a=True, check_finite=False)
+    factor = scipy.linalg.cho_factor(finite(scaled).T, lower=True, overwrite_a=True, check_finite=False)
     return lambda b: units * scipy.linalg.cho_solve(factor, units * b, check_finite=False)
 
 
@@ -303,7 +304,7 @@ def _stepped(
     a = model.coefficients
     held = np.zeros(len(a), bool)
     while True:
-        bounds = np.eye(len(a), len(step))[held]
+        bounds = np.flatnonzero(held)[:, None] == np.arange(len(step))
         own = _onto(
             step, np.vstack([rows, bounds]), np.concatenate([-values, (SHRINKING - 1) * a[held]]), inverse
         )
@@ -334,8 +335,9 @@ def improvements(
 ) -> Iterator[tuple[Sections, float]]:
     """The model, and ever better ones with no more unstable poles; each with its misfit.
 
-    With ``mixing``, close modes are coupled in each step. They are then parted again, which costs some
-    digits.
+    Without constraints, C and D are fitted anew after each step (variable projection), which lets it follow
+    a curved valley. With ``mixing``, close modes are coupled in each step. They are then parted again,
+    which costs some digits.
     """
     if constraints:
         model = meeting(model, inverse_of(model.normal_equations(samples)[0], FIRST_DAMPING), constraints)
@@ -354,6 +356,7 @@ def improvements(
                 trial = meeting(trial, inverse, constraints)
                 if trial.couplings.size:
                     trial = Sections.of(Modes.of(trial.G), samples, mirrored=not unstable)
+                trial = trial if constraints else trial.with_best_outputs(samples)
                 new = samples.misfit(trial.values(samples.points))
                 if new < misfit and (trial.sizes.max(initial=0) <= 2 or trial.unstable_count() <= unstable):
                     break
@@ -363,5 +366,6 @@ def improvements(
         yield trial, new
         if new > (1 - STALLED) * misfit:
             return
+        if damping == first:
+            damping = max(damping / DAMPING_FACTOR ** (2 if new < BRISK * misfit else 1), RIDGE)
         model, misfit = trial, new
-        damping = max(damping / DAMPING_FACTOR**2, RIDGE) if damping == first else damping

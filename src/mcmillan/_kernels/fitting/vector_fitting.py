@@ -15,7 +15,7 @@ from ..arrays import Array
 from ..constants import RANK_TOL, TINY
 from ..engine.noise import SEED
 from ..linalg.dense import finite
-from .samples import Samples, least_squares, triangle
+from .samples import Samples, alike, least_squares, triangle
 
 #: Steps for one number of poles. Later ones gain little, and the final poles come from least squares.
 STEPS = 4
@@ -44,9 +44,11 @@ class CommonPoles(NamedTuple):
 
 def _basis(poles: Array, points: Array) -> Array:
     """The factors of the real parts of the residues, of the imaginary parts of complex ones, and of D."""
-    own, mirrored = (1 / (points[:, None] - z) for z in (poles, poles.conj()))
+    own, mirrored = (1 / (points - z[:, None]) for z in (poles, poles.conj()))
     is_pair = poles.imag != 0
-    return np.hstack([own + is_pair * mirrored, 1j * (own - mirrored)[:, is_pair], np.ones((len(points), 1))])
+    return np.vstack(
+        [own + is_pair[:, None] * mirrored, 1j * (own - mirrored)[is_pair], np.ones(len(points))]
+    ).T
 
 
 def _entries(samples: Samples, most: float) -> tuple[Array, Array]:
@@ -63,9 +65,8 @@ def _moved(poles: Array, samples: Samples, stable: bool) -> Array:
     basis = _basis(poles, samples.points)
     k = basis.shape[1]
     values, errors = _entries(samples, MOST_ENTRIES)
-    rows = [
-        triangle(np.hstack([basis, -h[:, None] * basis]) / e[:, None])[k:, k:] for h, e in zip(values, errors)
-    ]
+    factors = np.stack([1 / errors, -values / errors], axis=1)[:, :, None]
+    rows = [triangle((x * basis.T).reshape(2 * k, -1).T)[k:, k:] for x in factors]
     weight = np.linalg.norm(values / errors)
     M = np.vstack([*rows, weight * basis.real.mean(axis=0)])
     sigma = least_squares(M, weight * (np.arange(len(M)) == len(M) - 1))
@@ -100,11 +101,11 @@ def stabilized(poles: Array, samples: Samples) -> Array:
 def _with_poles(poles: Array, samples: Samples) -> CommonPoles:
     """The best fit on these upper poles."""
     basis = _basis(poles, samples.points)
-    triangles = (
-        triangle(np.column_stack([basis, h]) / e[:, None]) for h, e in zip(*_entries(samples, np.inf))
-    )
-    terms = np.array([least_squares(R[:, :-1], R[:, -1]) for R in triangles]).T.reshape(
-        -1, *samples.values.shape[1:]
+    k = basis.shape[1]
+    values, errors = _entries(samples, np.inf)
+    triangles = (triangle((np.vstack([basis.T, values[own]]) * (1 / e)).T)[:k] for own, e in alike(errors))
+    terms = np.hstack([least_squares(R[:, :k], R[:, k:]) for R in triangles]).reshape(
+        k, *samples.values[0].shape
     )
     residues = terms[: len(poles)].astype(complex)
     residues[poles.imag != 0] += 1j * terms[len(poles) : -1]
