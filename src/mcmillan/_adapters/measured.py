@@ -106,8 +106,8 @@ def _refuse_misfit(model: FittedModel) -> None:
     if samples.stated and misfit > count + LUCK * math.sqrt(count):
         raise ValueError(
             f"no real model meets the stated accuracy without following the noise: the best, of degree "
-            f"{model.nstates}, misses by {math.sqrt(misfit / count):.2g} times that. Give a larger tol or atol, "
-            "or none, or more frequencies"
+            f"{model.nstates}, misses by {math.sqrt(misfit / count):.2g} times that. Give a larger tol or "
+            "atol, or none, or more frequencies"
         )
     if not samples.stated and model.share_missed > MATCH and (is_starved or model.share_missed > UNEXPLAINED):
         raise ValueError(

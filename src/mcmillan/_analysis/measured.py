@@ -74,7 +74,7 @@ def _revised(forms: list[LocalForm], model: FittedModel, are_poles: bool) -> dic
 
 
 def _cancelling(found: GlobalForm) -> dict[LocalForm, LocalForm]:
-    """The poles and zeros that lie within the uncertainty of each other, in doubt. An outlier makes such a pair."""
+    """The poles and zeros within the uncertainty of each other, in doubt. An outlier makes such a pair."""
     poles, zeros = (
         [x for x in forms if any(x.indices) and not x.doubt] for forms in (found.poles, found.zeros)
     )

@@ -82,14 +82,19 @@ def _growing(poles: Array, samples: Samples, stable: bool) -> Iterator[tuple[Com
     """Fits on ever more common poles, each with the errors that are stated, or that it suggests."""
     entries = samples.values[0].size
     most = min(MAX_COMMON_POLES, int((MOST_SHARE * 2 * samples.values.size - entries) / (entries + 1)))
+    fits = [refitted(poles, samples, stable)]
     while True:
-        report("common poles", len(poles), most)
-        fit = refitted(poles, samples, stable)
-        samples = samples if samples.stated else samples.estimated(fit.values, fit.parameters)
+        judged = ((x, samples if samples.stated else samples.estimated(x.values, x.parameters)) for x in fits)
+        fit, samples = min(judged, key=lambda x: _score(*x))
         yield fit, samples
         if fit.order >= most:
             return
-        poles = more_poles(fit, samples, min(2 * math.ceil(GROWTH * fit.order / 2) or 2, most - fit.order))
+        report("common poles", fit.order, most)
+        # Errors that follow the frequency may hide a missing resonance, so the next fit is tried without too.
+        even = samples if samples.stated else samples.estimated(fit.values, fit.parameters, local=False)
+        choices = [samples] if np.array_equal(even.errors, samples.errors) else [samples, even]
+        count = min(2 * math.ceil(GROWTH * fit.order / 2) or 2, most - fit.order)
+        fits = [refitted(more_poles(fit, x, count), x, stable) for x in choices]
 
 
 def _first_good(fits: Iterable[tuple[CommonPoles, Samples]]) -> tuple[CommonPoles, Samples]:
@@ -108,7 +113,7 @@ def _first_good(fits: Iterable[tuple[CommonPoles, Samples]]) -> tuple[CommonPole
 
 
 def _stable_poles(fit: CommonPoles, samples: Samples) -> CommonPoles | None:
-    """A stable fit that is as good as this unstable one. If the errors are not stated, nearly as good will do.
+    """A stable fit that is as good as this unstable one; or nearly, if the errors are not stated.
 
     It may take a few more poles, and many more while it nearly meets stated errors.
     """
@@ -162,7 +167,9 @@ def _balanced(model: Sections, samples: Samples) -> tuple[Matrices, Array]:
 def _strongest(model: Sections, samples: Samples, order: int) -> Modes:
     """Its strongest modes, up to that order."""
     modes = Modes.of(model.G)
-    kept = np.isin(np.arange(len(modes.poles)), np.argsort(-modes.energies(samples))[:order])
+    # Of a pole beyond the band, D can take all but the slope.
+    energies = modes.energies(samples) * np.minimum(samples.frequencies[-1] / np.abs(modes.poles), 1) ** 2
+    kept = np.isin(np.arange(len(modes.poles)), np.argsort(-energies)[:order])
     return modes.part(kept & kept[modes.partners()])
 
 

@@ -120,14 +120,17 @@ class Samples(NamedTuple):
             np.nan_to_num(np.sum(np.abs(self.residuals(values)) ** 2), nan=math.inf, posinf=math.inf)
         )
 
-    def estimated(self, values: Array, parameters: int) -> Samples:
-        """With the likeliest errors, if these values of a model with so many parameters are the true ones."""
+    def estimated(self, values: Array, parameters: int, local: bool = True) -> Samples:
+        """With the likeliest errors, if these values of a model with so many parameters are the true ones.
+
+        If ``local``, their size may change with the frequency.
+        """
         sizes = np.abs(self.values)
         shapes = sizes + FLOORS[:, None, None, None] * rms(sizes, axis=0) + TINY
         errors = shapes * rms((self.values - values) / shapes, axis=1)[:, None]
         likeliest = errors[np.log(errors + TINY).sum(axis=(1, 2, 3)).argmin()]
         residuals = (self.values - values) / (likeliest + TINY)
-        if colour(residuals) < MOST_COLOUR:  # what is left is no longer smooth dynamics
+        if local and colour(residuals) < MOST_COLOUR:  # what is left is no longer smooth dynamics
             likeliest = likeliest * _local_factors(residuals)[:, None, None]
         free = 1 - parameters / (2 * self.values.size)  # the share of the noise that a fit leaves over
         return self.with_errors(np.where(sizes.any(axis=0), likeliest, 0) / math.sqrt(free))

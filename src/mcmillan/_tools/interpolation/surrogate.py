@@ -114,8 +114,8 @@ class Surrogate:
         """The number of the band of rates in which each shift lies."""
         return np.floor(np.log(np.abs(z - self.discrete) / self.fastest) / math.log(BAND)).astype(int)
 
-    def _next_shift(self, settled: list[int]) -> complex | None:
-        """The mirrored pole, or the real rate, of the largest estimated error outside these bands."""
+    def _next_shift(self, errors: dict[int, float]) -> complex | None:
+        """The mirrored pole, or the real rate, of the largest estimated error in the worst or a new band."""
         b, C = self._ends()
         t, W = np.linalg.eig(finite(self.M))
         dual = np.linalg.inv(W)
@@ -123,9 +123,10 @@ class Surrogate:
         grid = self.discrete + self.fastest * np.geomspace(SLOWEST, 1, GRID)
         z = self._beyond(poles[(poles.imag >= 0) | (not self.G.real)])
         z = np.concatenate([z, grid[self._band(grid) >= self._band(z).min(initial=0)]])
-        z = z[~np.isin(self._band(z), settled)]
-        if not len(z):
+        known = np.array([errors.get(band, math.inf) for band in self._band(z).tolist()])
+        if known.max() <= SETTLED:
             return None
+        z = z[known == known.max()]
         gaps = (z - self.center)[:, None, None]
         V, MV, MHV = self.images
         right = self.sketch @ self.b - (V @ W + gaps * (MV @ W)) / (1 + gaps * t) @ (dual @ b)
@@ -150,7 +151,7 @@ class Surrogate:
         return np.exp(mirrored) if self.discrete else mirrored
 
     def grow(self, most: int) -> float:
-        """Add shifts until it has settled, or has the ``most`` states. Returns the relative error that is left."""
+        """Add shifts until it has settled, or has the ``most`` states. Returns the error that is left."""
         A, B, C, _, E = self.G
         z: complex | None = self.center
         sizes: list[float] = []
@@ -160,15 +161,17 @@ class Surrogate:
             solve = factorize(A, E, z) if sizes else self.solve
             X = solve(B)
             U, s, VH = svd(C @ X - self._value(z), full_matrices=False)
+            before = len(self.M)
             self._extend(X @ VH[:DIRECTIONS].conj().T, solve(C.T @ U[:, :DIRECTIONS].conj(), True))
             weight = math.sqrt(beyond_boundary(z, self.discrete))
             sizes.append(weight * float(np.linalg.norm(C @ X)))
-            # The gain beside an unstable pole or an integrator says nothing of the rest, nor does a faded one.
+            # A gain that has faded, or is beside a pole that is not stable, says nothing of the rest.
             usual = np.quantile([x for x in sizes if x >= SETTLED * max(sizes)], 0.75)
-            errors.setdefault(int(self._band(z)), []).append(weight * s[0] / (max(usual, sizes[-1]) + TINY))
+            error = weight * s[0] / (max(usual, sizes[-1]) + TINY)
+            # If the basis had the states already, the error is only that of rounding beside a mode.
+            errors.setdefault(int(self._band(z)), []).append(error * (len(self.M) > before))
             last = {band: max(own[-1], SEEN * max(own[-2:])) for band, own in errors.items()}
-            settled = [band for band, error in last.items() if error <= SETTLED]
-            z = self._next_shift(settled) if max(len(self.M), len(sizes)) < most else None
+            z = self._next_shift(last) if max(len(self.M), len(sizes)) < most else None
         return max(last.values()) if max(len(self.M), len(sizes)) >= most else 0.0
 
     def _value(self, z: complex) -> Array:
