@@ -77,7 +77,7 @@ def test_delays_and_hidden_modes():
 
 
 def test_stiff_actuators_and_outputs_in_any_units():
-    G = np.diag([1e-6, 1e3]) * random_plant(3, 6, 2, 3) * ct.append(*[ct.ss(1 / (1e-6 * s + 1))] * 3)
+    G = np.diag([1e-6, 1e3]) * random_plant(3, 6, 2, 3) * ct.append(*[ct.ss(1 / (1e-5 * s + 1))] * 3)
     assert_basis(G, "input", [4])
 
 

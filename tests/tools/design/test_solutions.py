@@ -3,6 +3,7 @@
 import control as ct
 import numpy as np
 import pytest
+import scipy.signal
 from support import Mixed, close, matrix, random_plant, response, s, same_points, sampled, tank
 
 import mcmillan as mm
@@ -155,6 +156,15 @@ def test_every_response_has_its_controller(zeros, dt, output):
     others = [k for k in range(3) if k != output]
     assert close(T(Z), np.diag(T(Z).diagonal())) if output is None else close(T(Z)[others], np.eye(3)[others])
     assert_stable_solution(G, T * ct.append(*[ct.ss(lag**4)] * 3))
+
+
+def test_very_many_unstable_zeros():
+    zeros = np.linspace(1, 3, 60)
+    G = scipy.signal.ZerosPolesGain(zeros, -zeros - 3, 1)
+    assert close(mm.achievable_response(G)(0.3j), np.prod((zeros - 0.3j) / (zeros + 0.3j)), 1e-6)
+    P = np.random.default_rng(0).integers(-99, 99, (2, 100, 100))
+    with pytest.raises(ValueError, match="above the limit of 4000"):
+        mm.achievable_response(mm.PolynomialMatrix(P))
 
 
 def test_each_output_takes_only_the_order_that_reaches_it():

@@ -58,7 +58,7 @@ SURPLUS = 3
 #: With more parameters than this, a step of least squares takes seconds, and few are made.
 LARGE = 1000
 #: The search ends once it knows the least degree to this share, or to one pair.
-FINEST = 0.05
+FINEST = 0.03
 #: A fit is given up if so many more steps like its last would not make it good enough.
 PATIENCE = 10
 

@@ -12,6 +12,7 @@ Morari, 1985; Skogestad and Postlethwaite).
 from __future__ import annotations
 
 import cmath
+import functools
 import math
 
 import numpy as np
@@ -19,10 +20,11 @@ import numpy as np
 from ..._analysis.point import Point, Structure, not_stable_points, upper
 from ..._kernels.arrays import Array
 from ..._kernels.constants import ROUNDING
+from ..._kernels.limits import MAX_STATES
 from ..._kernels.linalg.sylvester import sylvester
 from ..._kernels.statespace.balance import balanced
-from ..._kernels.statespace.matrices import Matrices, static_gain
-from ..._kernels.statespace.network import Network, product, side_by_side
+from ..._kernels.statespace.matrices import Matrices
+from ..._kernels.statespace.network import Network, gain, product, side_by_side
 from ..._kernels.words import format_point, some
 from ..realization.check import DESIGN_MATCH, CheckResult, Mismatch, values_of
 from ..realization.jordan import Chain, Pair, leading, pair, zero_chains
@@ -50,17 +52,19 @@ def _through(T: Matrices, chain: Pair) -> Array:
 def _moved_to(k: int, chains: list[tuple[Point, Array]], signals: int) -> Matrices:
     """The transpose of the T whose row k takes these chains, as a cascade of one section for each."""
     identity = np.eye(signals)
-    T = static_gain(identity)
+    sections: list[Matrices] = []
     for x, terms in chains:
-        chain = pair(Chain(x.point, terms), x.model.real)
-        U, J = _through(T, chain), chain.J
+        U, J = pair(Chain(x.point, terms), x.model.real)
+        # One section at a time keeps the digits of a chain that they all shrink. A scalar one cannot turn.
+        for section in sections if signals > 1 else []:
+            U = _through(section, Pair(U, J))
         A, shift = _poles(x, J), x.labels.discrete * np.eye(len(J))
         u = U[[k]] / np.linalg.norm(U[k])
         M = sylvester(-A, J, u.conj().T @ U[[k]])
         K = -U @ np.linalg.inv(M @ (J - shift))
         B = u.conj().T @ identity[[k]]
-        T = product(Network(Matrices(A, B, K @ (A - shift), identity + K @ B)), Network(T)).matrices
-    return balanced(T)
+        sections.append(Matrices(A, B, K @ (A - shift), identity + K @ B))
+    return balanced(functools.reduce(product, map(Network, sections[::-1]), gain(identity)).matrices)
 
 
 def _left_chains(x: Point) -> list[Array]:
@@ -77,6 +81,9 @@ def _diagonal(zeros: list[Point], signals: int) -> Matrices:
         np.max([(U != 0).cumsum(axis=1).astype(bool).sum(axis=1) for U in _left_chains(x)], axis=0)
         for x in zeros
     ]
+    states = sum(own.sum() * (2 if x.model.real and x.point.imag else 1) for x, own in zip(zeros, orders))
+    if states > MAX_STATES:
+        raise ValueError(f"a diagonal response takes {states} states, above the limit of {MAX_STATES}")
     entries = [[(x, np.eye(1, own[k])) for x, own in zip(zeros, orders) if own[k]] for k in range(signals)]
     return side_by_side([Network(_moved_to(0, chains, 1)) for chains in entries]).matrices
 

@@ -168,17 +168,18 @@ def _without_unstable_modes(F: Matrices, poles: list[Point], discrete: bool) -> 
 
 def _minimum_phase(Gd: Matrices, S: Structure, M: Matrices, shared: list[Point]) -> tuple[Matrices, str]:
     """H, for the Gd that has the structure S and these unstable poles; or a stand-in, and why."""
-    F = Gd
     if len(M.A):
         with working():
             F = product(Network(M), Network(Gd)).matrices
             F = _without_unstable_modes(F, shared, S.labels.discrete) if shared else F
         S = _structure_like(F, S)
-    with working(), contextlib.suppress(ValueError):
-        (H, _), result = inner_outer.factors(S, False, Accuracy(), delays=True, narrow=True)
-        if result.passband_mismatch.error <= PEAK_ACCURACY and not result.faults:
-            return H, ""
-    return F, NO_SPECTRAL_FACTOR
+    with working():
+        with contextlib.suppress(ValueError):
+            (H, _), result = inner_outer.factors(S, False, Accuracy(), delays=True, narrow=True)
+            if result.passband_mismatch.error <= PEAK_ACCURACY and not result.faults:
+                return H, ""
+        (H, _), _ = inner_outer.factors(S, False, Accuracy(), delays=True, narrow=False)
+    return H, NO_SPECTRAL_FACTOR
 
 
 def _is_minimum_phase(Gd: System, model: Weight) -> bool:
