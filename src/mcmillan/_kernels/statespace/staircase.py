@@ -81,10 +81,10 @@ class _NullSpace:
         free = np.delete(np.arange(stack.shape[2]), kept)
         pivots = stack[:, [i for pivot in search.pivots for i in pivot.rows[0]]]
         X = N[0][:, free]
-        missed, *noisy = pivots[:, :, free] + pivots[:, :, kept] @ X
-        # Where the pattern makes an entry of X zero, its noise cancels, and only the residual shows its roundoff.
-        rounding = np.abs(missed) + ROUNDING * np.abs(pivots[0][:, kept]) @ np.abs(X)
-        residual = np.array(noisy) + error_samples(rounding, "null space")
+        residual = pivots[:, :, free] + pivots[:, :, kept] @ X
+        # Where the pattern makes an entry of X zero, noise cancels, and only X's own residual shows roundoff.
+        rounding = error_samples(ROUNDING * np.abs(pivots[0][:, kept]) @ np.abs(X), "null space")
+        residual = residual[1:] + residual[0] + rounding
         weights = equilibrate(np.abs(pivots[0][:, kept]))[0][:, None]  # so that LU pivots as the search did
         noise = -np.linalg.solve(weights * pivots[0][:, kept], weights * residual) if len(free) else residual
         return cls(kept, free, np.concatenate([X[None], noise]), search.decisions()[0].margin)
