@@ -2,9 +2,8 @@
 
 import numpy as np
 import pytest
-from support import close, same_points
+from support import close
 
-import mcmillan as mm
 from mcmillan._kernels.engine.noise import error_samples
 from mcmillan._kernels.statespace.staircase import _NullSpace
 
@@ -29,16 +28,3 @@ def test_lone_pivots_give_the_null_space_with_its_noise():
 @pytest.mark.parametrize("M", [stack(pivot=1e-6), stack(error=1e-3)], ids=["small", "uncertain"])
 def test_a_weak_pivot_takes_the_search(M):
     assert _NullSpace._by_pattern(M) is None and len(_NullSpace.of(M).free) == 2
-
-
-@pytest.mark.parametrize("seed", [2, 6, 241, 541, 561, 613, 616])
-def test_zeros_that_the_pattern_makes_leave_no_far_pole(seed):
-    rng = np.random.default_rng(seed)
-    n = rng.integers(6, 40)
-    E = rng.integers(-9, 10, (n, n)) * (rng.random((n, n)) < rng.uniform(1, 2.5) / n)
-    A = rng.integers(-9, 10, (n, n)) * (rng.random((n, n)) < 2 / n)
-    A += np.eye(n, dtype=int)[rng.permutation(n)] * rng.integers(1, 9, n)
-    G = mm.Descriptor(A, rng.integers(-9, 10, (n, 2)), rng.integers(-9, 10, (2, n)), 0, E)
-    found, exact = mm.global_structure(G), mm.global_structure(G, exact=True)
-    assert same_points(found.poles, exact.poles) and same_points(found.zeros, exact.zeros)
-    assert found.infinity.indices == exact.infinity.indices

@@ -63,7 +63,7 @@ def _power_misfit(N: Array, noise: Array, centre: complex, tol: float, budget: W
     """The significance with which a k x k matrix of trace zero is not nilpotent.
 
     It is nilpotent if ``trace(N**j) = 0`` for j up to k. The error of that trace is
-    ``j trace(N**(j - 1) dN)``.
+    ``j trace(N**(j - 1) dN)``, and its rounding is relative to the same trace of ``|N|``.
     """
     k = len(N)
     size = np.abs(N).max()
@@ -72,6 +72,7 @@ def _power_misfit(N: Array, noise: Array, centre: complex, tol: float, budget: W
     misfit = 0.0
     power = N / size  # each power is scaled to size 1, which cancels in the significance
     power_error = noise[0] / size
+    terms = np.abs(power)
     L_size = np.abs(N + centre * np.eye(k))
     for j in range(2, k + 1):
         if misfit > 1 or not power.any():
@@ -79,13 +80,13 @@ def _power_misfit(N: Array, noise: Array, centre: complex, tol: float, budget: W
         if not budget.spend(k**3):
             return max(misfit, UNDECIDED)
         uncertainty = j * noise_level((noise * power.T).reshape(SAMPLES, -1).sum(axis=1))
-        uncertainty += ROUNDING * (np.abs(power.T) * L_size).sum()
-        power, power_error = power @ N, power_error @ N + power @ noise[0]
+        uncertainty += ROUNDING * (terms.T * L_size).sum()
+        power, power_error, terms = power @ N, power_error @ N + power @ noise[0], terms @ np.abs(N)
         misfit = max(misfit, float(significance_of(abs(np.trace(power)), uncertainty)))
         size = np.abs(power).max()
         if size <= np.abs(power_error).max() * EPS / tol:  # nilpotent to rounding: the rest is noise
             break
-        power, power_error = power / size, power_error / size
+        power, power_error, terms = power / size, power_error / size, terms / size
     return misfit
 
 
