@@ -179,8 +179,8 @@ def feedforward(
     Parameters
     ----------
     sys : system
-        A rational model of full row rank. The spare inputs of a wide one take the least energy that needs no
-        early start.
+        A rational model of full row rank. A wide one takes the input of least energy for this move, from the
+        first time on.
     timepts : array_like
         Equally spaced times; in discrete time, consecutive samples. That includes ``dt=None``, as it does for
         ``control.forced_response``.
@@ -199,7 +199,7 @@ def feedforward(
     UserWarning
         If the input must start before the first time, or the step is so short that derivatives are noise.
     StructureWarning
-        If a point that may not be stable is in doubt, or the inverse fails its check.
+        If a point that may not be stable is in doubt, or the result fails its check.
 
     Examples
     --------

@@ -68,7 +68,36 @@ def test_a_spare_input_needs_no_early_start():
     G = ct.c2d(ct.ss(matrix([[(s - 1) / (s + 1) ** 2, (s - 2) / (s + 1) ** 2]])), 0.1)
     t = 0.1 * np.arange(100)
     u = mm.feedforward(G, t, t > 0.15)
-    assert not u[:, 0].any() and close(simulated(G, t, u), [1.0 * (t > 0.15)])
+    assert close(simulated(G, t, u), [1.0 * (t > 0.15)])
+
+
+@pytest.mark.parametrize("dt", [0, 0.02])
+def test_a_wide_plant_takes_the_least_energy(dt):
+    """At each frequency that is the pseudo-inverse, which all but ignores the weak and prompt input."""
+    G = ct.ss(matrix([[1 / (s + 1) ** 2, 1e-3 / (s + 2)]]))
+    G = ct.c2d(G, dt) if dt else G
+    rates = 2j * np.pi * np.fft.rfftfreq(len(T), 0.02)
+    gains = G(np.exp(rates * dt) if dt else rates)[0]
+    spectrum = np.fft.rfft(SPEED) * (rates.imag < 15)
+    wanted = np.fft.irfft(gains.conj() / (abs(gains) ** 2).sum(axis=0) * spectrum, len(T))
+    assert close(mm.feedforward(G, T, SPEED), wanted, 1e-8 if dt else 1e-3)
+
+
+@pytest.mark.filterwarnings("ignore:the structure")
+@pytest.mark.parametrize("sensors", [[2, 6], [2]])
+@pytest.mark.parametrize("dt", [20, 4, 0.5])
+def test_fast_sampling_of_a_high_relative_degree(dt, sensors):
+    A = (np.eye(10, k=1) + np.eye(10, k=-1) - 2 * np.eye(10)) / 100
+    G, t = ct.c2d(ct.ss(A, 1e-4 * np.eye(10)[:, [0, 9]], np.eye(10)[sensors], 0), dt), np.arange(0, 4000, dt)
+    wanted = np.tile(scipy.special.betainc(5, 5, np.clip((t - 1000) / 1500, 0, 1)), (len(sensors), 1))
+    u = mm.feedforward(G, t, wanted)
+    assert close(simulated(G, t, u), wanted, 1e-7) and abs(u).max() < 400
+
+
+@pytest.mark.parametrize("rate", [20, 50, 250, 1000])
+def test_several_zeros_about_as_fast_as_the_samples(rate):
+    G = (1 - s / rate) * (1 + s / rate / 1.5) * (1 - s / rate / 2) * (1 + s / rate / 2.5) / (s + 1) ** 5
+    assert close(simulated(G, T, mm.feedforward(G, T, MOVE)), [MOVE], 1e-3)
 
 
 def test_outputs_that_start_elsewhere_start_from_a_steady_state():

@@ -14,7 +14,7 @@ from mcmillan._tools.design import (
     achievable,
     allpass,
     coprime,
-    feedforward,
+    follower,
     inner_outer,
     motions,
     null_space,
@@ -160,7 +160,7 @@ DESIGN_TOOLS = {
     "achievable response": (achievable, lambda: mm.achievable_response(PLANT)),
     "solution": (solutions, lambda: mm.solve(PLANT, PLANT / (s + 1), stable=True)),
     "one-sided inverse": (motions, lambda: mm.inverse(ROW)),
-    "feedforward inverse": (feedforward, lambda: mm.feedforward(PLANT, [0, 1], [0, 0])),
+    "feedforward": (follower, lambda: mm.feedforward(PLANT, range(99), np.arange(99) > 80)),
 }
 
 

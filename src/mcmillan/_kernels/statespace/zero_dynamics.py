@@ -56,14 +56,11 @@ def _substituted(M: Array, columns: Array, X: Array) -> Array:
     return np.delete(M - M[:, columns] @ X, columns, axis=1)
 
 
-def zero_dynamics(
-    G: Matrices, constraints: int, steps: Iterable[Step], forced: int = 0, shift: int = 0
-) -> Matrices:
+def zero_dynamics(G: Matrices, constraints: int, steps: Iterable[Step], forced: int = 0) -> Matrices:
     """G while its last outputs, the ``constraints``, are zero; with the inputs that then remain free.
 
-    The last ``forced`` inputs are given signals, and stay last. If those are ``shift`` signals followed by
-    their derivatives of each order, the result may depend on these. Otherwise it must be known that it does
-    not.
+    The last ``forced`` inputs are given signals, and stay last. It must be known that the result does not
+    depend on their derivatives.
     """
     n, free = len(G.A), G.B.shape[1] - forced
     # The rows are the derivatives and the other outputs, and the columns are the states and the inputs.
@@ -73,11 +70,10 @@ def zero_dynamics(
         rows, columns, X = _solved(zero, slice(n, n + free), step.inputs)
         M, zero = (_substituted(part, columns, X) for part in (M, np.delete(zero, rows, axis=0)))
         free -= step.inputs
-        zero[:, n : n + free if shift else None] = 0  # their rank is used up
+        zero[:, n:] = 0  # their rank is used up
 
         _, columns, X = _solved(zero, slice(0, n), step.states)
         zero = X[:, :n] @ M[:n]
-        zero[:, n + free + shift :] += X[:, n + free : X.shape[1] - shift]
         zero = _normalized(zero, np.abs(X[:, :n]) @ np.abs(M[:n, : n + free]))
         M, zero = (_substituted(part, columns, X) for part in (np.delete(M, columns, axis=0), zero))
         n -= step.states

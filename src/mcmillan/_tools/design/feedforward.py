@@ -1,8 +1,8 @@
 """The bounded input that gives a wanted output, by stable inversion (Devasia, Chen and Paden, 1996).
 
-A follower gives the input from the outputs and their derivatives, or their coming samples. Its unstable modes
-are run backwards from the end, and the others forwards. In continuous time the outputs are a spline through
-the samples, which the modes follow exactly.
+The unstable modes of the inverse are run backwards from the end, and the others forwards. In continuous time
+the outputs are a spline through the samples. The modes follow that exactly, but for those that are faster
+than the samples, which act as its derivatives.
 """
 
 from __future__ import annotations
@@ -13,27 +13,22 @@ from typing import NamedTuple
 import numpy as np
 import scipy.interpolate
 import scipy.linalg
-import scipy.optimize
 
 from ..._analysis.doubts import warn
 from ..._analysis.point import Point, Structure, unstable
 from ..._kernels.arrays import Array
-from ..._kernels.constants import DEFAULT_TOL, EPS, MATCH, TINY
-from ..._kernels.linalg.schur import Schur
-from ..._kernels.statespace.balance import balanced
-from ..._kernels.statespace.kalman import Subspace
-from ..._kernels.statespace.matrices import Matrices
-from ..._kernels.statespace.riccati import Feedback
+from ..._kernels.constants import DEFAULT_TOL, EPS, MATCH, OFF_AXES, TINY
 from ..._kernels.words import format_point
-from ..realization.check import CheckResult, values_of
-from ..realization.promises import best_checked, out_of_reach
+from ..realization.check import CheckResult, Mismatch, norms
 from .achievable import is_at_dc
-from .solutions import Equation
+from .follower import Follower, Group, Pencil
 
 #: Samples at rest for each degree of the spline, before and after. Its ripple dies out over so many.
 REST = 16
-#: So many of the zeros that are faster than the samples make the spline smoother. More would only add ripple.
-FAST_ZEROS = 2
+#: The decade, in radians a sample, over which the slope of the inverse is taken: above any smooth move.
+SLOPE_RATES = np.array([0.03, 0.3])
+#: The spline is at most so many degrees smoother than the relative degree asks. More would only add ripple.
+MOST_SMOOTHER = 8
 #: The share of an input that may fall before the first time, or drift: less than any plot or converter
 #: resolves.
 NEGLIGIBLE = 1e-5
@@ -41,6 +36,8 @@ NEGLIGIBLE = 1e-5
 NOISY = 1e-2
 #: The knots of the spline lie at most so many samples apart.
 WIDEST_KNOTS = 256
+#: The check takes so many frequencies, from that of the whole time to that of one step.
+CHECKED_RATES = 12
 
 
 def _spline(y: Array, degree: int) -> tuple[scipy.interpolate.BSpline, int]:
@@ -60,7 +57,7 @@ def _spline(y: Array, degree: int) -> tuple[scipy.interpolate.BSpline, int]:
 
 
 class Signals(NamedTuple):
-    """At each time, one row of the outputs and their derivatives or coming samples."""
+    """At each time, one row of the outputs; in continuous time, and of their derivatives."""
 
     rows: Array
     outputs: int
@@ -69,99 +66,117 @@ class Signals(NamedTuple):
     stride: int = 1  # the samples from one knot of the spline to the next
 
     @classmethod
-    def of(cls, outputs: Array, order: int, step: float | None, center: float) -> Signals:
-        """Through the derivative of that order at least, for outputs that rest before and after."""
-        degree = order + 1 + order % 2  # odd, and that derivative is continuous
+    def of(cls, outputs: Array, order: int, step: float | None) -> Signals:
+        """For outputs that rest before and after, and a plant with that relative degree or delay."""
+        degree = order + 1 + order % 2  # odd, and the derivative of that order is continuous
         early = order + 1 if step is None else REST * degree
         y = np.pad(outputs.T, [(early, early), (0, 0)], "edge")
         if step is None:
-            terms = [y]
-            for _ in range(order):
-                terms.append(np.vstack([terms[-1][1:], terms[-1][-1:]]) - center * terms[-1])
-            return cls(np.hstack(terms), len(outputs), step, early)
+            return cls(y, len(outputs), step, early)
         spline, stride = _spline(y - y[0], degree)
         terms = [spline(np.arange(len(y)), k) / step**k for k in range(degree + 1)]
         return cls(np.hstack([y[0] + terms[0], *terms[1:]]), len(outputs), step, early, stride)
 
+    @property
+    def duration(self) -> float:
+        return len(self.rows) * (self.step or 1)
+
     def at_rest(self, index: int) -> Array:
         """The first or the last row, without any ripple."""
-        row = self.rows[index]
-        return row if self.step is None else row * (np.arange(len(row)) < self.outputs)
+        return self.rows[index] * (np.arange(self.rows.shape[1]) < self.outputs)
 
-    def steady_state(self, A: Array, B: Array) -> Array:
+    def steady_state(self, G: Pencil) -> Array:
         """The map from a row at rest to the state."""
-        return np.linalg.solve(np.eye(len(A)) * (self.step is None) - A, B)
+        return np.linalg.solve(G.E * (self.step is None) - G.A, G.B)
 
-    def sampled(self, A: Array, B: Array, backwards: bool) -> tuple[Array, Array]:
-        """F and G of ``z[k + 1] = F z[k] + G rows[k]``; ``backwards``, with the two states exchanged."""
+    def sampled(self, G: Pencil) -> Pencil:
+        """G from one row to the next, as ``E z[k + 1] = A z[k] + B rows[k]``. It stays triangular."""
         if self.step is None:
-            return (np.linalg.inv(A), -np.linalg.solve(A, B)) if backwards else (A, B)
-        n, width = B.shape
+            return G
+        n, width = G.B.shape
         units = self.step ** -(np.arange(width) // self.outputs)  # in which a step is the unit of time
-        shift = np.eye(width, k=self.outputs)
-        joint = np.block([[self.step * A, self.step * B * units], [np.zeros((width, n)), shift]])
-        F, G = np.split(scipy.linalg.expm(-joint if backwards else joint)[:n], [n], axis=1)
-        return F, (G @ scipy.linalg.expm(shift) if backwards else G) / units
-
-    def states(self, A: Array, B: Array, backwards: bool, at_dc: bool) -> Array:
-        """The bounded motion of ``z' = A z + B rows`` from rest, which for modes ``at_dc`` is 0."""
-        F, G = self.sampled(A, B, backwards)
-        drive = self.rows @ G.T
-        Z = np.zeros((len(drive) + 1, len(A)), complex)
-        Z[0] = 0 if at_dc else self.steady_state(A, B) @ self.at_rest(-1 if backwards else 0)
-        for k, forcing in enumerate(drive[::-1] if backwards else drive):
-            Z[k + 1] = F @ Z[k] + forcing
-        return Z[:0:-1] if backwards else Z[:-1]
+        top = self.step * np.linalg.solve(G.E, np.hstack([G.A, G.B * units]))
+        joint = np.vstack([top, np.eye(width, n + width, n + self.outputs)])
+        joint, (sizes, _) = scipy.linalg.matrix_balance(joint, permute=False, separate=True)
+        A, B = np.split((sizes[:, None] * scipy.linalg.expm(joint) / sizes)[:n], [n], axis=1)
+        return G._replace(A=A, B=B / units, E=np.eye(n))
 
 
-def _follower(equation: Equation) -> tuple[Matrices, CheckResult]:
-    """The system that gives the inputs from the outputs and their derivatives, ``[y; y'; y''; ...]``."""
-    side, points = equation.side, equation.G.points
-    order = max(side.S.infinity.zero_orders, default=0) + 1
-    derivative = points[:, None, None] - side.center
-    Z = side.motions(order)
-
-    def checked(feedback: Feedback) -> tuple[Matrices, CheckResult]:
-        follower = balanced(feedback.closed(Z.rows(side.signals)).columns(slice(side.free, None)))
-        parts = np.split(values_of(follower, points), order, axis=2)
-        return follower, equation.residual(np.sum([X * derivative**k for k, X in enumerate(parts)], axis=0))
-
-    return best_checked(map(checked, side.stabilizing(Z)), out_of_reach("inverse"))
+def _run(E: Array, A: Array, drive: Array, start: Array | float = 0.0) -> Array:
+    """The rows z of ``E z[k + 1] = A z[k] + drive[k]``, one more than those of the drive."""
+    F, drive = np.linalg.solve(E, A), np.linalg.solve(E, drive.T).T
+    Z = np.zeros((len(drive) + 1, len(F)), complex)
+    Z[0] = start
+    for k, forcing in enumerate(drive):
+        Z[k + 1] = F @ Z[k] + forcing
+    return Z
 
 
-def _groups(S: Structure, modes: Array) -> list[tuple[Array, Point | None]]:
-    """The positions of the modes that are run together, and one zero that they stand for.
+def _states(follower: Follower, sampled: Pencil, signals: Signals) -> Array:
+    """The bounded motion of the follower from its first rest: one row for each time, and one more."""
+    A, B, _, _, E = sampled
+    is_backward = follower.groups == Group.BACKWARD
+    drive = (signals.rows - signals.at_rest(0)) @ B.T
+    k = len(A) - is_backward.sum()
+    end = signals.steady_state(follower.pencil.on(is_backward)) @ (signals.at_rest(-1) - signals.at_rest(0))
+    backward = _run(A[k:, k:], E[k:, k:], -drive[::-1, k:], end)[::-1]
+    drive = drive[:, :k] + backward[:-1] @ A[:k, k:].T - backward[1:] @ E[:k, k:].T
+    return np.hstack([_run(E[:k, :k], A[:k, :k], drive), backward])
 
-    They are the unstable zeros; each zero on the boundary whose motion may grow; and all the others.
+
+def _growth(x: Point, modes: Pencil, signals: Signals) -> float:
+    """How far the modes of a zero on the boundary would move their outputs, in as long a rest again.
+
+    With N the nilpotent part of their A, a deviation d from rest or from turning grows as
+    ``N**k d t**k / k!``.
     """
-    growing = [[x] for x in S.zeros if x.region == "boundary" and (is_at_dc(x) or max(x.zero_orders) > 1)]
-    others = np.arange(len(modes))
-    groups: list[tuple[Array, Point | None]] = []
-    for zeros in filter(None, [unstable(S.zeros), *growing]):
-        points = np.array([x.point for x in zeros for _ in range(sum(x.zero_orders))])
-        own = scipy.optimize.linear_sum_assignment(np.abs(points[:, None] - modes[others]) ** 2)[1]
-        groups.append((others[own], zeros[0]))
-        others = np.delete(others, own)
-    return [*groups, (others, None)] if len(others) else groups
-
-
-def _growth(x: Point, modes: Matrices, Z: Array, signals: Signals) -> float:
-    """How far the modes of a zero on the boundary would move the inputs, over as long a time again at rest.
-
-    With N the nilpotent part of their A, a deviation d from rest or from turning grows as ``N**k d t**k /
-    k!``.
-    """
-    A, B, C, _, _ = modes
-    N = A - x.point * np.eye(len(A))
-    forcing = B if is_at_dc(x) else -N @ signals.steady_state(A, B)
-    term = N @ Z[[0, -1]].T + forcing @ np.array([signals.at_rest(0), signals.at_rest(-1)]).T
-    duration = len(Z) * (signals.step or 1)
+    A, B, C, _, E = modes
+    rests = np.array([signals.at_rest(0), signals.at_rest(-1)]).T
+    N = np.linalg.solve(E, A) - x.point * np.eye(len(A))
+    steady = 0 * B if is_at_dc(x) else signals.steady_state(modes)
+    forcing = np.linalg.solve(E, B) if is_at_dc(x) else -N @ steady
+    sampled = signals.sampled(modes)
+    Z = _run(sampled.E, sampled.A, signals.rows @ sampled.B.T, steady @ rests[:, 0])
+    term = N @ Z[[0, -1]].T + forcing @ rests
     growth = 0.0
     for k in range(1, max(x.zero_orders) + is_at_dc(x)):
-        term = term * duration / k
+        term = term * signals.duration / k
         growth += np.abs(C @ term).max()
         term = N @ term
     return growth
+
+
+def _from_rest(motion: Array, forward: Pencil, early: int, m: int) -> Array:
+    """The m inputs of a wide plant's ``motion`` from its rest, changed so that none is ``early``.
+
+    The ``forward`` modes, which the outputs do not show, take up the state that is reached by then. What they
+    cannot take is due to a zero of the plant, and that share of the early inputs stays.
+    """
+    inputs, states = np.split(motion, [m], axis=1)
+    units = np.abs(states).max(axis=0) + TINY
+    reached, X = states[early] / units, forward.C[m:] / units[:, None]
+    start = scipy.linalg.lstsq(X, reached, MATCH)[0]
+    share = np.linalg.norm(reached - X @ start) / (np.linalg.norm(reached) + TINY)
+    Z = _run(forward.E, forward.A, np.zeros((len(motion) - early - 1, len(start))), start)
+    return np.vstack([share * inputs[:early], inputs[early:] - Z @ forward.C[:m].T])
+
+
+def _check(S: Structure, follower: Pencil, signals: Signals) -> CheckResult:
+    """The check that the follower inverts G, at each frequency by as much as the outputs change at it."""
+    step = signals.step or 1
+    rates = 1j * np.geomspace(1 / signals.duration, 1 / step, CHECKED_RATES)
+    points = np.exp(rates) if S.labels.discrete else rates
+    y = signals.rows[:, : signals.outputs]
+    spectrum = np.exp(-np.outer(rates, step * np.arange(1, len(y)))) @ np.diff(y, axis=0)
+    rows = np.hstack([spectrum * rates[:, None] ** k for k in range(follower.B.shape[1] // signals.outputs)])
+    A, B, C, D, E = follower
+    inputs = [C @ scipy.linalg.solve_triangular(z * E - A, B @ row) + D @ row for z, row in zip(points, rows)]
+    G = S.adapter.evaluate(points).value
+    missed = np.einsum("kpm,km->kp", G, np.array(inputs)[:, : G.shape[2]]) - spectrum
+    moves = np.abs(y - y[0]).max(axis=0)
+    errors = np.nan_to_num(norms(missed / np.where(moves, moves, math.inf)), nan=math.inf)
+    worst = Mismatch(float(errors.max()), points[errors.argmax()])
+    return CheckResult(worst, worst, allowed=NEGLIGIBLE)
 
 
 def _warn_if_late(S: Structure, motion: Array, signals: Signals) -> None:
@@ -198,35 +213,40 @@ def _warn_if_noisy(D: Array, u: Array, signals: Signals) -> None:
         )
 
 
+def _order(S: Structure, step: float) -> int:
+    """The derivatives that the inverse takes, or the samples of its preview.
+
+    Zeros that are faster than the move act as further derivatives, which the slope of the inverse shows.
+    """
+    order = max(S.infinity.zero_orders, default=0)
+    if S.labels.discrete:
+        return order
+    G = np.nan_to_num(S.adapter.evaluate(SLOPE_RATES * OFF_AXES / step).value)
+    low, high = np.linalg.norm(np.linalg.pinv(G, rtol=0), axis=1) + TINY
+    slope = int(np.nan_to_num(np.log10(high / low)).max().round().clip(order, order + MOST_SMOOTHER))
+    is_endless = slope > order or any(abs(x.point) * step > 1 for x in S.zeros)  # the series of fast modes
+    return slope + 2 * is_endless
+
+
 def tracking_input(S: Structure, outputs: Array, step: float) -> Array:
     """The inputs as (inputs, times), for outputs at times that are a ``step`` apart. It warns of faults."""
-    equation = Equation.of(S, left=False)
-    follower, result = _follower(equation)
-    result.warn("inverse", S.labels)
-    order = max(S.infinity.zero_orders, default=0)
-    if not S.labels.discrete:  # the inverse of a zero beyond the samples acts as a further derivative
-        order += min(sum(sum(x.zero_orders) for x in S.zeros if abs(x.point) * step > 1), FAST_ZEROS)
-    signals = Signals.of(outputs, order, None if S.labels.discrete else step, equation.side.center)
-    A, B, C, D, _ = follower
-    B, D = (np.pad(M, [(0, 0), (0, signals.rows.shape[1] - M.shape[1])]) for M in (B, D))
-    u = signals.rows @ D.T + 0j
-    resting = D @ signals.at_rest(0) + 0j
-    schur = Schur.of(A, None)
-    growths = []
-    for members, zero in _groups(S, schur.eigenvalues):
-        V, W, L = Subspace.of(schur, members, follower, real=False)
-        backwards = bool(zero and zero.region == "unstable")
-        Z = signals.states(L, W @ B, backwards, at_dc=bool(zero and is_at_dc(zero)))
-        if zero and not backwards:
-            growths.append((_growth(zero, Matrices(L, W @ B, C @ V, D), Z, signals), zero))
-        u += Z @ (C @ V).T
-        resting += C @ V @ (signals.steady_state(L, W @ B) @ signals.at_rest(0) if backwards else Z[0])
-    for growth, x in growths:
-        if growth > NEGLIGIBLE * np.abs(u).max():
+    p, m = S.model.shape
+    signals = Signals.of(outputs, _order(S, step), None if S.labels.discrete else step)
+    fastest = math.pi / (signals.stride * step)
+    follower = Follower.of(S, signals.duration, fastest, terms=signals.rows.shape[1] // p)
+    _, _, C, D, _ = sampled = signals.sampled(follower.pencil)
+    motion = _states(follower, sampled, signals)[:-1] @ C.T + (signals.rows - signals.at_rest(0)) @ D.T
+    if m > p and (is_forward := follower.groups < Group.BACKWARD).any():
+        motion = _from_rest(motion, sampled.on(is_forward), signals.early, m)
+    settled = follower.pencil.on(follower.groups > Group.AT_DC)
+    u = motion[:, :m] + (settled.C @ signals.steady_state(settled) + D)[:m] @ signals.at_rest(0)
+    for x, modes in follower.marginal.items():
+        if _growth(x, modes, signals) > NEGLIGIBLE * np.abs(u).max():
             raise ValueError(
                 f"no bounded input gives these outputs: the zero at {format_point(x.place)} lies on the "
                 "stability boundary, so the input must grow for ever to hold their first or last values"
             )
-    _warn_if_late(S, u - resting, signals)
-    _warn_if_noisy(D, u, signals)
+    _check(S, follower.pencil, signals).warn("feedforward", S.labels)
+    _warn_if_late(S, motion[:, :m], signals)
+    _warn_if_noisy(D[:m], u, signals)
     return u[signals.early : signals.early + outputs.shape[1]].T

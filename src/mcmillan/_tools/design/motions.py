@@ -91,23 +91,17 @@ class Side(NamedTuple):
         """A result for this side, as the caller has it."""
         return X.transposed() if self.left else X
 
-    def motions(self, order: int = 0, given: int = 0) -> Matrices:
-        """The zero dynamics, from the free inputs to the inputs and the states of G.
-
-        Further inputs may be given: the last so many of G, or else the outputs that G is to follow, each with
-        ``order - 1`` of its derivatives.
-        """
+    def motions(self, given: int = 0) -> Matrices:
+        """The zero dynamics, from the free inputs and the last, ``given`` ones to all inputs and states."""
         S = self.S
         (A, B, C, D, _), q = implicit(self.G.translated(-self.center))
         p = len(self.G.C)
         units = input_units(Matrices(A, B, C[-p - q :], D[-p - q :]))
         units[len(units) - given :] = 1
-        wanted = np.zeros((len(D), order * p))
-        wanted[-p - q : len(D) - q] = -np.eye(p, order * p)
-        G = Matrices(A, np.pad(B * units, [(0, 0), (0, order * p)]), C, np.hstack([D * units, wanted]))
+        G = Matrices(A, B * units, C, D * units)
         others = S.global_form.right if self.left else S.global_form.left
         steps = steps_for(p + q, S.global_form.rank + q, S.infinity.zero_orders, others)
-        return zero_dynamics(G, p + q, steps, given + order * p, p if order else 0).translated(self.center)
+        return zero_dynamics(G, p + q, steps, given).translated(self.center)
 
     def without(self, Z: Matrices, zeros: Sequence[Point]) -> tuple[Matrices, Array]:
         """The `motions` Z without the modes of these zeros; and the matrix that picks the states that stay.
