@@ -124,7 +124,7 @@ def inner_outer(
     Parameters
     ----------
     sys : system
-        Any rational model.
+        Any rational model but a discrete one that both delays and predicts.
     side : "output" or "input"
     tol, atol
         As in `local_structure`.

@@ -3,7 +3,7 @@
 import control as ct
 import numpy as np
 import pytest
-from support import Mixed, close, matrix, random_plant, response, s, same_points, sampled
+from support import Mixed, close, matrix, random_plant, response, s, same_points, sampled, tank
 
 import mcmillan as mm
 
@@ -119,3 +119,9 @@ def test_names_and_constants():
     assert close([x.D[0, 0] for x in mm.coprime_factors(0.75)], [0.6, 0.8])
     with pytest.raises(ValueError, match="is zero"):
         mm.inner_outer(0)
+
+
+@SIDES
+@pytest.mark.parametrize("delays", [(2, 5), (10, 10), (20, 35)])
+def test_coprime_factors_of_a_fast_sampled_plant_with_delays(delays, side):
+    assert_coprime(sampled(tank(), 0.5, delays), side, 4 + sum(delays))

@@ -100,3 +100,11 @@ def test_what_has_no_null_space_is_refused():
         mm.null_space([[1, 2]], "left")
     with pytest.raises(TypeError, match="pade"):
         mm.null_space(mm.DelaySystem(np.ones((1, 2)), [[1, 2]]))
+
+
+@pytest.mark.parametrize("direct", [1e-7, 1e-9, 1e-12, 1e-16])
+def test_a_tiny_direct_term(direct):
+    G = ct.ss(np.diag([-1.0, -2]), np.eye(2), [[1, 1]], [[direct, 0]])
+    N = mm.null_space(G)
+    assert close(abs(N(0.1j)), abs(np.array([[0.1j + 1], [0.1j + 2]])) / 5.02**0.5, 1e-6)
+    assert close(G(Z) @ mm.inverse(G)(Z), [[1]])

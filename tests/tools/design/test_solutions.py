@@ -193,3 +193,23 @@ def test_responses_that_do_not_exist():
         mm.achievable_response(SKEWED, "level")
     with pytest.raises(ValueError, match="has 2 outputs"):
         mm.achievable_response(SKEWED, 2)
+
+
+def sampled_rod(cells, heaters, sensors, dt):
+    identity = np.eye(cells)
+    A = (np.eye(cells, k=1) + np.eye(cells, k=-1) - 2 * identity) / 100
+    return ct.c2d(ct.ss(A, 1e-4 * identity[:, heaters], identity[sensors], 0), dt)
+
+
+@pytest.mark.filterwarnings("ignore:the solution of .* is off by a relative .e-0[67]")
+@pytest.mark.parametrize("G", [sampled_rod(10, [0, 9], [2, 6], 4), sampled_rod(6, [0], [5], 1)])
+def test_a_stable_solution_is_preferred_to_a_closer_unstable_one(G):
+    F = mm.achievable_response(G) * ct.ss(0.99, 0.01, 1, 0, G.dt) ** 2
+    X, z = mm.solve(G, F), np.exp(0.01j)
+    assert abs(X.poles()).max() < 1 and close(response(G, z) @ response(X, z), response(F, z), 1e-3)
+
+
+@pytest.mark.filterwarnings("ignore::mcmillan.StructureWarning")
+def test_zeros_that_nearly_coincide_keep_their_directions():
+    G = sampled_rod(8, [0, 7], [2, 5], 1)
+    assert mm.achievable_response(G).nstates == 4 and mm.achievable_response(G, 0).nstates == 2

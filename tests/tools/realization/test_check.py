@@ -16,7 +16,6 @@ from mcmillan._tools.design import (
     coprime,
     follower,
     inner_outer,
-    motions,
     null_space,
     solutions,
 )
@@ -159,7 +158,7 @@ DESIGN_TOOLS = {
     "coprime factorization": (coprime, lambda: mm.coprime_factors(PLANT)),
     "achievable response": (achievable, lambda: mm.achievable_response(PLANT)),
     "solution": (solutions, lambda: mm.solve(PLANT, PLANT / (s + 1), stable=True)),
-    "one-sided inverse": (motions, lambda: mm.inverse(ROW)),
+    "one-sided inverse": (solutions, lambda: mm.inverse(ROW)),
     "feedforward": (follower, lambda: mm.feedforward(PLANT, range(99), np.arange(99) > 80)),
 }
 

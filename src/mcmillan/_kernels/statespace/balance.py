@@ -30,7 +30,7 @@ from ..arrays import Array
 from ..constants import DEFAULT_TOL, LEAST_RCOND, OFF_AXES, RANK_TOL, TINY
 from ..engine.scaling import SCALING_SWEEPS, power_of_two
 from ..linalg.dense import irreducible_blocks, is_hermitian, largest, rcond
-from ..linalg.lu import solver_for
+from ..linalg.lu import BandedPencil, solver_for
 from .matrices import Matrices, time_scale
 
 #: The weight of a penalty on ``x**2``, which fixes the scalings that a model leaves free. One entry has
@@ -58,6 +58,8 @@ LEAST_DRIFT = 10.0
 LEAST_RANGE = 16.0
 #: Sweeps of two sparse products each. They suffice to undo a choice of units, which is local.
 SPARSE_SWEEPS = 30
+#: A slow and a fast signal, in radians a sample.
+SIGNAL_ANGLES = np.array([0.011, 1.1])
 
 
 @dataclass
@@ -322,6 +324,20 @@ def balanced(matrices: Matrices) -> Matrices:
     b, c = largest(G.B), largest(G.C)
     common = float(power_of_two(np.sqrt(2 * c) / np.sqrt(b))) if b and c else 1.0
     return G._replace(B=G.B * common, C=G.C / common)
+
+
+def balanced_for_signals(matrices: Matrices, discrete: bool) -> Matrices:
+    """`balanced`; in discrete time with each state then as strongly driven as it is seen, on the unit circle.
+
+    Equal entries let the units drift along a delay, until a feedback cannot weigh its two ends together.
+    """
+    A, B, C, _, E = G = balanced(matrices)
+    if not discrete or E is not None or not len(A):
+        return G
+    X, Y = BandedPencil(A, None).solves(np.exp(1j * SIGNAL_ANGLES), B, C)
+    driven, seen = np.abs(X).sum(axis=(0, 2)), np.abs(Y).sum(axis=(0, 1))
+    units = power_of_two(np.sqrt(_safe_ratio(driven, seen)))
+    return Balance(units, units).apply(G) if np.isfinite(units).all() else G
 
 
 def _safe_ratio(above: Array, below: Array) -> Array:

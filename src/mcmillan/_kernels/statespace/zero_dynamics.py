@@ -19,6 +19,9 @@ from ..engine.scaling import power_of_two
 from ..linalg.dense import pivots, svd
 from .matrices import Matrices
 
+#: A pivot is small if its elimination would raise A by this factor.
+MOST_GROWTH = 1e2
+
 
 class Step(NamedTuple):
     """How many constraints are solved for inputs, and how many for states. Any others are redundant."""
@@ -56,6 +59,22 @@ def _substituted(M: Array, columns: Array, X: Array) -> Array:
     return np.delete(M - M[:, columns] @ X, columns, axis=1)
 
 
+def _with_fast_states(M: Array, zero: Array, rows: Array, growth: Array, n: int) -> tuple[Array, Array]:
+    """M and ``zero``, in states among which are the parts in x of those constraints that have a small pivot.
+
+    To solve for their inputs then makes only these columns large, where it would swamp all the others.
+    """
+    fast = zero[rows[growth > MOST_GROWTH * np.abs(M[:n, :n]).max(initial=0)], :n]
+    if not 0 < len(fast) <= n:
+        return M, zero
+    _, states = pivots(fast, len(fast))
+    T = np.eye(n, dtype=M.dtype)
+    T[states] = np.linalg.solve(fast[:, states], fast)
+    inverse = 2 * np.eye(n) - T
+    M, zero = (np.hstack([part[:, :n] @ inverse, part[:, n:]]) for part in (M, zero))
+    return np.vstack([T @ M[:n], M[n:]]), zero
+
+
 def zero_dynamics(G: Matrices, constraints: int, steps: Iterable[Step], forced: int = 0) -> Matrices:
     """G while its last outputs, the ``constraints``, are zero; with the inputs that then remain free.
 
@@ -67,6 +86,9 @@ def zero_dynamics(G: Matrices, constraints: int, steps: Iterable[Step], forced: 
     M, zero = np.split(np.block([[G.A, G.B], [G.C, G.D]]), [n + len(G.C) - constraints])
     zero = _normalized(zero, np.abs(zero[:, : n + free]))
     for step in steps:
+        rows, columns, X = _solved(zero, slice(n, n + free), step.inputs)
+        growth = np.abs(M[:n, columns]).max(axis=0, initial=0) * np.abs(X[:, :n]).max(axis=1, initial=0)
+        M, zero = _with_fast_states(M, zero, rows, growth, n)
         rows, columns, X = _solved(zero, slice(n, n + free), step.inputs)
         M, zero = (_substituted(part, columns, X) for part in (M, np.delete(zero, rows, axis=0)))
         free -= step.inputs

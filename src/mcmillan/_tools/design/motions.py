@@ -17,7 +17,7 @@ import numpy as np
 from ..._analysis.point import Point, Structure, not_stable_points, upper
 from ..._kernels.arrays import Array
 from ..._kernels.linalg.dense import pivots, times
-from ..._kernels.statespace.balance import balanced, input_units
+from ..._kernels.statespace.balance import balanced_for_signals, input_units
 from ..._kernels.statespace.kalman import without_unobservable
 from ..._kernels.statespace.matrices import Matrices
 from ..._kernels.statespace.riccati import Feedback, feedbacks
@@ -57,7 +57,7 @@ class Side(NamedTuple):
 
     @classmethod
     def of(cls, S: Structure, left: bool) -> Side:
-        G = balanced(realize(S, minimal=True))
+        G = balanced_for_signals(realize(S, minimal=True), S.labels.discrete)
         return cls(S, left, G.transposed() if left else G)
 
     @property

@@ -25,7 +25,7 @@ from ..._kernels.constants import DEFAULT_TOL
 from ..._kernels.engine.noise import error_samples
 from ..._kernels.linalg.dense import finite
 from ..._kernels.progress import working
-from ..._kernels.statespace.balance import balanced
+from ..._kernels.statespace.balance import balanced, balanced_for_signals
 from ..._kernels.statespace.matrices import Matrices, static_gain
 from ..._kernels.statespace.network import Network, gain, product, side_by_side, swapped
 from ..._kernels.words import counted, format_point, listed, orders_in_words
@@ -46,6 +46,9 @@ DIRECTION_DIGITS = 4
 SPARE = 1e4
 #: G and F may share so many modes that the analysis of them together, which finds each copy, is slow.
 MANY_MODES = 30
+#: A stable solution with this error is of more use than an unstable one with none.
+CLOSE = 1e-4
+NOT_FOUND = "is not stable and proper, though rounding errors may have hidden one that is"
 
 
 def _inverses(side: Side) -> Iterator[Matrices]:
@@ -159,7 +162,7 @@ class Equation(NamedTuple):
 
     def _following(self, joint: Matrices, zeros: list[Point]) -> Iterator[Matrices]:
         """The stable ones among the motions of a realization of ``[G, -F]``, without these zeros."""
-        side = self.side._replace(G=balanced(joint))
+        side = self.side._replace(G=balanced_for_signals(joint, self.side.S.labels.discrete))
         Z = side.without(side.motions(given=self.F.values.shape[2]), zeros)[0].rows(side.signals)
         for feedback in side.feedbacks(Z):
             X = balanced(feedback.closed(Z).columns(slice(side.free, None)))
@@ -227,6 +230,20 @@ def _obstacle(G: RationalSystem, joint: RationalSystem, left: bool) -> str:
     return ""
 
 
+def _stable_first(
+    candidates: Iterator[tuple[Matrices, CheckResult]], discrete: bool, only: bool
+) -> Iterator[tuple[Matrices, CheckResult]]:
+    """Those that are stable and proper, as one should be. If none is close, the rest follow with a fault."""
+    others, least = [], math.inf
+    for X, result in candidates:
+        if _is_stable(X, discrete):
+            least = min(least, result.passband_mismatch.error)
+            yield X, result
+        else:
+            others.append((X, result._replace(faults=[*result.faults, NOT_FOUND])))
+    yield from others if least > CLOSE and not only else ()
+
+
 def solution(G: RationalSystem, F: RationalSystem, left: bool, stable: bool) -> Matrices:
     """X with ``G X = F``, or if ``left`` with ``X G = F``; stable and proper if one is, or if it must be.
 
@@ -253,8 +270,9 @@ def solution(G: RationalSystem, F: RationalSystem, left: bool, stable: bool) -> 
             first = itertools.islice(equation.entrywise().by_joint(joint.structure), 1)
             candidates = (x for x in first if x[1].passed)
         others = (equation.entrywise() if outside else equation).by_inverse(matrices_of(F))
-        if not (stable and obstacle):
-            others = (x for x in others if not stable or _is_stable(x[0], G.labels.discrete))
+        if not obstacle:
+            candidates = _stable_first(itertools.chain(candidates, others), G.labels.discrete, only=stable)
+        elif not stable:
             candidates = itertools.chain(candidates, others)
         X, result = best_checked(candidates, (obstacle if stable else outside) or out_of_reach("solution"))
     if not result.passed:
