@@ -197,3 +197,31 @@ def test_a_steep_roll_off_gives_no_false_certainty(seed):
 def test_rounded_digits_are_no_dynamics():
     H = [complex(f"{z:.8e}") for z in RESONANT(1j * BAND[::4])]
     assert same_points(mm.minimal_realization(ct.frd(H, BAND[::4])).poles(), RESONANT.poles(), 1e-6)
+
+
+@pytest.mark.parametrize("decimals", [3, 5, 6])
+def test_values_that_round_to_zero_are_not_exact(decimals):
+    omega = np.geomspace(0.1, 1e3, 200)
+    R = mm.minimal_realization(ct.frd((30 / (s + 1) / (s + 3) / (s + 10))(1j * omega).round(decimals), omega))
+    assert same_points(R.poles(), [-1, -3, -10], 1e-2)
+
+
+@in_doubt
+@pytest.mark.parametrize("order", [2, 3, 4])
+def test_the_ring_of_a_repeated_lag_is_never_sure(order):
+    for seed in range(12):
+        data = measured(1 / (s + 1) ** order, np.geomspace(0.01, 100, 100), 1e-3, seed=seed)
+        poles = mm.global_structure(data, tol=1e-3).pole_structure
+        assert len(poles) == order and all(abs(x.point + 1) <= x.uncertainty or not x.reliable for x in poles)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_an_accuracy_that_equals_the_noise_adds_no_states(seed):
+    data = measured(stage(5.0), STAGE_BAND, 1e-3, seed=seed)
+    assert mm.minimal_realization(data, tol=1e-3).nstates == 14
+
+
+def test_ten_decades():
+    G, omega = (1 - s / 5e8) / (1 + s / 60) / (1 + s / 2e7) / (1 + s / 1e8), np.geomspace(1, 1e10, 200)
+    degrees = [mm.minimal_realization(measured(G, omega, 0.01, seed=seed)).nstates for seed in range(8)]
+    assert degrees.count(3) >= 7

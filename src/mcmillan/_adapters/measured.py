@@ -32,10 +32,10 @@ LEAST_FREQUENCIES = 3
 LEAST_SPARE = 10
 #: A fit that misses the data by this share of their size explains nothing.
 UNEXPLAINED = 0.3
-#: By so many standard deviations, noise of just the stated size may leave a larger misfit than is stated.
-LUCK = 3.0
 #: The numbers of a model that meets data to rounding are off by up to so many times its misfit.
 MAGNIFICATION = 1e3
+#: A number is a multiple of a step if it is within this share of one.
+OFF_STEP = 1e-2
 #: Fits that are kept, since each call on the same data needs the same one.
 KEPT_FITS = 4
 
@@ -103,7 +103,7 @@ def _refuse_misfit(model: FittedModel) -> None:
     samples, count = model.samples, model.samples.values.size
     misfit = samples.misfit(model.sections.values(samples.points))
     is_starved = 2 * count - model.sections.freedom < LEAST_SPARE
-    if samples.stated and misfit > count + LUCK * math.sqrt(count):
+    if samples.stated and misfit > samples.with_luck:
         raise ValueError(
             f"no real model meets the stated accuracy without following the noise: the best, of degree "
             f"{model.nstates}, misses by {math.sqrt(misfit / count):.2g} times that. Give a larger tol or "
@@ -117,6 +117,17 @@ def _refuse_misfit(model: FittedModel) -> None:
         )
 
 
+def _resolution(H: Array) -> float:
+    """Half the step, if all numbers are multiples of the least, as where a file has fixed decimals.
+
+    Values that fade below that step are exactly 0, and would pass for ones with no noise.
+    """
+    parts = np.abs(H.view(float))
+    steps = parts / parts[parts > 0].min(initial=math.inf)
+    is_fixed = 0 < DEFAULT_TOL * steps.max() < OFF_STEP and np.abs(steps - steps.round()).max() < OFF_STEP
+    return float(parts.max() / steps.max() / 2) if is_fixed else 0.0
+
+
 @lru_cache(KEPT_FITS)
 def _fitted(
     rates: bytes, data: bytes, shape: tuple[int, ...], discrete: bool, stated: tuple[float, float] | None
@@ -127,9 +138,9 @@ def _fitted(
     rows, columns = map(power_of_two, equilibrate(rms(H, axis=0)))
     units = np.outer(rows, columns)
     errors = stated[0] * np.abs(H) + stated[1] if stated else np.abs(H)
-    samples = Samples(1j * frequencies / axis.rate, H * units, units, bool(stated)).with_errors(
-        errors * units
-    )
+    resolution = 0.0 if stated else _resolution(H) * units
+    samples = Samples(1j * frequencies / axis.rate, H * units, units, bool(stated), resolution=resolution)
+    samples = samples.with_errors(errors * units)
     with working():
         found = least_degree(samples, axis.infinity)
         A, B, C, D, _ = axis.realization(found.model.G)

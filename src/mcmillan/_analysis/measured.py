@@ -21,6 +21,8 @@ from .rational.local_form import LocalForm, locations, with_conjugates
 
 #: A point is vague if its uncertainty is this share of its rate. Beyond that, first order says little.
 VAGUE = 0.25
+#: Noise splits a k-fold point into a ring, whose gaps are ``k sin(pi / k)`` times the first-order shifts.
+RING = np.pi
 #: Data that are exact vouch for a point with six digits up to this factor beyond their highest frequency.
 EXACT_REACH = 1e3
 #: Frequencies at which the normal rank is held against the noise.
@@ -53,7 +55,8 @@ def _revised(forms: list[LocalForm], model: FittedModel, are_poles: bool) -> dic
     radii = np.minimum(radii, np.abs(s) + model.samples.frequencies[0] / VAGUE)  # more would say no more
     everything, reaches = with_conjugates(s, radii, real=True)
     gaps, closest = nearest(everything, among=np.arange(len(s)))
-    is_crowded = radii + reaches[closest] > gaps
+    shared = np.minimum(radii, reaches[closest])  # the members of a ring have about the same radius
+    is_crowded = np.maximum(radii + reaches[closest], 2 * RING * shared) > gaps
     is_vague = model.is_exact | (radii > VAGUE * np.abs(s))
     typical = np.maximum(np.abs(s), model.samples.frequencies[0])
     is_exact = model.is_exact & (radii <= POINT_ACCURACY * typical)
@@ -75,13 +78,12 @@ def _revised(forms: list[LocalForm], model: FittedModel, are_poles: bool) -> dic
 
 def _cancelling(found: GlobalForm) -> dict[LocalForm, LocalForm]:
     """The poles and zeros within the uncertainty of each other, in doubt. An outlier makes such a pair."""
-    poles, zeros = (
-        [x for x in forms if any(x.indices) and not x.doubt] for forms in (found.poles, found.zeros)
-    )
+    poles, zeros = ([x for x in forms if any(x.indices)] for forms in (found.poles, found.zeros))
     gaps = np.abs(locations(poles)[:, None] - locations(zeros))
-    close = gaps < np.add.outer([x.uncertainty for x in poles], [x.uncertainty for x in zeros])
+    # The reach of a point that is in doubt already would take in too many.
+    close = gaps < np.add.outer(*([0 if x.doubt else x.uncertainty for x in part] for part in (poles, zeros)))
     forms = itertools.compress(poles + zeros, [*close.any(axis=1), *close.any(axis=0)])
-    return {x: x.doubted(Doubt(Cause.UNSEPARATED)) for x in forms}
+    return {x: x.doubted(Doubt(Cause.UNSEPARATED)) for x in forms if not x.doubt}
 
 
 def _hidden_zeros(found: GlobalForm, model: FittedModel) -> list[Doubt]:

@@ -199,9 +199,13 @@ def _allowed(fit: Fit, fewer: int, samples: Samples) -> float:
     level = fit.misfit / (count - fit.model.freedom / 2) if fit.model.freedom < count else fit.misfit / count
     pair = 2 * sum(fit.model.G.D.shape)
     by_chance = fit.misfit + level * (samples.penalty * min(fewer, pair) + max(fewer - pair, 0) * NOISE_GAIN)
-    if samples.stated:
-        return count if fit.misfit <= count else by_chance
-    return max(by_chance, samples.misfit(samples.values - samples.floor))
+    if not samples.stated:
+        return max(by_chance, samples.misfit(samples.values - samples.floor))
+    if fit.misfit > count:
+        return by_chance
+    # Errors that are stated as just the size of the noise must not keep states that only follow it.
+    is_noise = by_chance > count and colour(samples.residuals(fit.model.values(samples.points))) < WHITE
+    return min(by_chance, samples.with_luck) if is_noise else count
 
 
 def _polished(model: Sections, samples: Samples, allowed: float) -> Fit | None:
@@ -267,6 +271,10 @@ def _stabilized(fit: Fit, samples: Samples) -> Fit:
 
 def _finished(model: Sections, samples: Samples, constraints: Constraints | None = None) -> Fit:
     if not constraints and model.freedom <= LARGE:
+        with contextlib.suppress(np.linalg.LinAlgError):  # terms that cancel would hide their own uncertainty
+            linked = _start(Modes.of(model.G), samples, mirrored=False)
+            new, old = (samples.misfit(x.values(samples.points)) for x in (linked, model))
+            model = linked if new <= old + NEGLIGIBLE * min(old, 1) else model
         *_, (model, _) = improvements(model, samples)
     *_, last = improvements(model, samples, constraints, mixing=False)
     return Fit(*last)

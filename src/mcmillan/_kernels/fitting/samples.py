@@ -24,6 +24,8 @@ WINDOWS = (7, 21, 63, 189)
 CLEARLY_LIKELIER = 5.0
 #: Noise has at most this `colour`, as windowed spectra do. With more, dynamics are missing.
 MOST_COLOUR = 0.6
+#: By so many standard deviations, noise of just the stated size may leave a larger misfit than is stated.
+LUCK = 3.0
 #: The columns in a block of a QR factorization. Blocks halve the time for tall matrices.
 PANEL = 8
 
@@ -77,6 +79,7 @@ class Samples(NamedTuple):
     errors: Array  # root mean squares
     stated: bool  # or else they are estimated
     correlation: float = 0.0  # the `colour` of estimated errors
+    resolution: Array | float = 0.0  # how far rounding to a fixed step has moved a value of each entry
 
     def with_errors(self, errors: Array) -> Samples:
         """With errors no less than the `floor`. One that is zero is the least of the others at its point."""
@@ -93,11 +96,10 @@ class Samples(NamedTuple):
 
     @property
     def floor(self) -> Array:
-        """The least error at each point: a share of its largest value, or the roundoff of a usual one."""
+        """The least error at each point: a share of its largest value, or the rounding of a usual one."""
         sizes = np.abs(self.values).max(axis=(1, 2), keepdims=True)
-        return (CLOSEST if self.stated else MATCH) * sizes + DEFAULT_TOL * (
-            np.median(sizes) or sizes.max() or 1.0
-        )
+        usual = np.median(sizes) or sizes.max() or 1.0
+        return (CLOSEST if self.stated else MATCH) * sizes + DEFAULT_TOL * usual + self.resolution
 
     def are_met(self, values: Array) -> bool:
         """Whether these values are within the stated errors, or else within the `floor`."""
@@ -110,6 +112,11 @@ class Samples(NamedTuple):
         Errors that run alike from one frequency to the next count as fewer.
         """
         return math.log(2 * self.values.size) / 2 * (1 + self.correlation) / (1 - self.correlation)
+
+    @property
+    def with_luck(self) -> float:
+        """The largest `misfit` that noise of just the size of the errors may leave."""
+        return self.values.size + LUCK * math.sqrt(self.values.size)
 
     def residuals(self, values: Array) -> Array:
         return (self.values - values) / self.errors

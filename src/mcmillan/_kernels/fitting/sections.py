@@ -196,19 +196,22 @@ class Sections(NamedTuple):
         )
 
     def states(self, points: Array, transposed: bool = False) -> Array:
-        """X at each point, or the transpose of Y. Each block's adjugate is that of Faddeev and LeVerrier."""
+        """X at each point, or the transpose of Y. A block of two has the adjugate ``s + A - trace(A)``."""
         A, B, *_ = self.G.transposed() if transposed else self.G
         X = np.empty((*B.T.shape, len(points)), complex)  # all work runs along the points
         for own in _by_size(self.sizes):
-            q = own.shape[1]
-            blocks, term = A[own[:, :, None], own[:, None]], np.eye(q)
-            above, below = np.empty((len(X), *own.shape, q)), np.array(1 + 0j)
-            for k in range(1, q + 1):
-                above[..., -k] = (term @ B[own]).transpose(2, 0, 1)
-                coefficient = -np.trace(blocks @ term, axis1=1, axis2=2)[:, None, None] / k
-                below = below * points + coefficient
-                term = blocks @ term + coefficient * np.eye(q)
-            X[:, own] = (above @ (points ** np.arange(q)[:, None] / below).view(float)).view(complex)
+            blocks, b, identity = A[own[:, :, None], own[:, None]], B[own], np.eye(own.shape[1])
+            if len(identity) > 2:
+                solved = np.linalg.solve(points[:, None, None, None] * identity - blocks, b)
+                X[:, own] = solved.transpose(3, 1, 2, 0)
+                continue
+            trace = np.trace(blocks, axis1=1, axis2=2)[:, None, None]
+            above, below = [b], points - trace + 0j
+            if len(identity) == 2:
+                above = [(blocks - trace * identity) @ b, b]
+                below = below * points + np.linalg.det(blocks)[:, None, None]
+            powers = points ** np.arange(len(above))[:, None] / below
+            X[:, own] = (np.transpose(above, (3, 1, 2, 0)) @ powers.view(float)).view(complex)
         return X.T
 
     def values(self, points: Array) -> Array:
