@@ -11,6 +11,7 @@ import numpy as np
 from .._analysis.point import Point
 from .._kernels import validation as check
 from .._kernels.arrays import Array
+from .._kernels.constants import MATCH
 from .._kernels.validation import Number
 from .._kernels.words import format_point, prints_as
 from .._systems.protocol import System
@@ -39,8 +40,9 @@ def zero_at(system: System, zero: Any, radius: float | None, advice: str = " (se
     if cmath.isinf(z):
         raise ValueError("the zero must be finite")
     x = point_at(system, z, None if radius is None else check.nonnegative(radius, "radius"))
-    if x.pole_orders and not x.zero_orders and system.has_quick_structure:  # a zero may print the same
-        x = next((y for y in system.rational.structure.zeros if prints_as(y.place, z)), x)
+    if not x.zero_orders and system.has_quick_structure:  # it may print as a pole, or be another routine's
+        y = min(system.rational.structure.zeros, key=lambda y: abs(y.place - z), default=x)
+        x = y if prints_as(y.place, z) or (radius is None and abs(y.place - z) <= MATCH * abs(z)) else x
     if not x.zero_orders:
         near = None if x.pole_orders else system.nearest_point(z)
         hint = f"; the nearest is {format_point(near.point)}{advice}" if near and near.zero_orders else ""

@@ -247,3 +247,24 @@ def test_moved_poles_never_do_worse_and_keep_the_zeros(dt, monkeypatch):
     monkeypatch.setattr("mcmillan._tools.interpolation.truncation.IRKA_STEPS", 0)
     ratios = moved / [error(seed) for seed in range(5)]
     assert ratios.max() <= 1 + 1e-9 and ratios.min() < 0.9
+
+
+@pytest.mark.filterwarnings("ignore:the reduced model gains")
+@pytest.mark.parametrize("gain", [0.1, 1e-4, 1e-8])
+@pytest.mark.parametrize("order", [2, 3])
+def test_a_zero_in_a_weak_channel_costs_only_its_own_states(order, gain):
+    strong = ct.ss((1 - s) / (s + 1) / (s + 2) / (s + 3) / (s + 10))
+    weak = gain * ct.ss((3 - s) / (s + 0.5) / (s + 4) / (s + 7) / (s + 20))
+    G = ct.append(strong, weak)
+    each = ct.append(mm.zero_preserving_reduction(strong, order), mm.zero_preserving_reduction(weak, 2))
+    assert ct.norm(G - mm.zero_preserving_reduction(G, order + 2), 2) < 1.05 * ct.norm(G - each, 2)
+
+
+@pytest.mark.filterwarnings("ignore:the reduced model gains")
+def test_a_zero_may_come_from_another_routine():
+    identity = np.eye(8)
+    K = 1e7 * (2 * identity - np.eye(8, k=1) - np.eye(8, k=-1))
+    G = ct.ss(np.block([[0 * K, identity], [-K, -1e-5 * K]]), np.eye(16, 1, -8), np.eye(1, 16), 0)
+    zero = min(G.transmission_zeros, key=abs)
+    R = mm.zero_preserving_reduction(G, 6, [zero * (1 + 1e-10)])
+    assert abs(R.transmission_zeros - zero).min() < 1e-7 * abs(zero)

@@ -7,6 +7,7 @@ import scipy.sparse
 from support import close, s, same_points
 
 import mcmillan as mm
+from mcmillan._tools.interpolation.surrogate import Surrogate
 
 pytestmark = pytest.mark.filterwarnings("ignore:the reduced model gains")
 CELLS = 65
@@ -84,3 +85,19 @@ def test_a_rod_whose_gain_underflows_at_its_fast_modes(sensor, zeros):
     A = n**2 * scipy.sparse.diags_array([1.0, -2, 1], offsets=[-1, 0, 1], shape=(n, n), format="csc")
     G = mm.Descriptor(A, n**2 * np.eye(n, 1), np.eye(1, n, sensor))
     assert close(mm.zero_preserving_reduction(G, 12, zeros)(POINTS), G(POINTS)[0, 0], 1e-4)
+
+
+def test_no_shift_falls_on_a_round_pole():
+    n = 5000
+    rod, cell = n**2 * scipy.sparse.diags([1.0, -2, 1], [-1, 0, 1], (n, n)), np.eye(1, n, 1000)
+    G = mm.Descriptor(scipy.sparse.block_diag([rod, [[50]]], "csc"), np.c_[n * cell, 1].T, np.c_[cell, 1])
+    assert mm.zero_preserving_reduction(G, 8).poles().real.max() == pytest.approx(50)
+
+
+def test_slow_stable_zeros_of_a_sampled_model_are_not_searched(monkeypatch):
+    n = 5000
+    A, cell = scipy.sparse.diags([0.4, 0.2, 0.4], [-1, 0, 1], (n, n), "csc"), np.eye(1, n, 50)
+    found, candidates = [], Surrogate.zero_candidates
+    monkeypatch.setattr(Surrogate, "zero_candidates", lambda x: found.extend(candidates(x)) or found)
+    R = mm.zero_preserving_reduction(mm.Descriptor(A, cell.T, cell, dt=1), 8)
+    assert not found and abs(R.poles()).max() < 1

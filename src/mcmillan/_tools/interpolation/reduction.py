@@ -19,7 +19,7 @@ from ..._analysis.doubts import warn
 from ..._analysis.labels import Labels
 from ..._analysis.point import Point, Structure, unstable
 from ..._kernels.arrays import Array
-from ..._kernels.constants import CLEAR, MATCH, POINT_ACCURACY
+from ..._kernels.constants import CLEAR, POINT_ACCURACY, RANK_TOL
 from ..._kernels.limits import MAX_COEFFICIENTS
 from ..._kernels.linalg.clusters import nearest
 from ..._kernels.linalg.schur import Schur
@@ -31,6 +31,7 @@ from ..._kernels.statespace.network import Network, summed
 from ..._kernels.words import format_point, format_points
 from ..design.limits import in_words
 from ..realization.check import (
+    FADED,
     CheckResult,
     Mismatch,
     Reference,
@@ -58,6 +59,8 @@ GOOD_FIT = 1e-2
 COMPETING = 3
 #: The poles are moved for so many of them, unless the relative H2 error is too small for the iteration.
 MOVED, NEGLIGIBLE = 2, 1e-7
+#: Where the gains of the signals differ by this factor, the poles are moved in units of equal gain too.
+UNEVEN = 3.0
 
 IMPROPER = "the system is improper, so no StateSpace is close to it"
 
@@ -114,8 +117,11 @@ def _split(G: Matrices, S: Structure, reference: Reference) -> _Split:
     """The first split that matches G, or else the closest. It is to be reduced, so six digits are enough."""
 
     def checked(not_stable: Matrices, stable: Matrices) -> _Split:
-        values = values_of(not_stable, reference.points) + values_of(stable, reference.points)
-        return _Split(not_stable, stable, CheckResult.in_passband(reference, values, POINT_ACCURACY))
+        kept, reduced = (values_of(part, reference.points) for part in (not_stable, stable))
+        # The errors of the reduction will be relative to the peak of the stable part.
+        peak = np.clip(np.nan_to_num(norms(reduced)).max(initial=0), FADED * reference.peak, reference.peak)
+        mismatch = reference.mismatch(kept + reduced, peak)
+        return _Split(not_stable, stable, CheckResult(mismatch, mismatch, allowed=POINT_ACCURACY))
 
     candidates = itertools.starmap(checked, _splits(G, S))
     return best_of(candidates, passes=lambda x: x.result.passed, ranking=lambda x: x.result.ranking)
@@ -143,6 +149,29 @@ def _not_stable_zeros(S: Structure, excepted: Sequence[Point | None]) -> list[co
     """The other zeros that are not stable, each as often as it counts."""
     others = (x for x in S.zeros if x.region != "stable" and x not in excepted)
     return [x.point for x in others for _ in range(sum(x.zero_orders))]
+
+
+def _evening(gains: Array) -> Array:
+    """Weights that make these gains equal, but for those that are roundoff."""
+    return 1 / np.where(gains > RANK_TOL * gains.max(), gains, gains.max())
+
+
+class _View(NamedTuple):
+    """The stable part with weights on its signals."""
+
+    inputs: Array
+    outputs: Array
+    problem: H2Problem
+    balanced: Matrices
+
+    @classmethod
+    def of(cls, problem: H2Problem, inputs: Array, outputs: Array) -> _View:
+        problem = problem.in_units(inputs, outputs)
+        return cls(inputs, outputs, problem, problem.balanced_realization())
+
+    @property
+    def is_uneven(self) -> bool:
+        return any(x.max() > UNEVEN * x.min() for x in (self.inputs, self.outputs))
 
 
 class _Search:
@@ -180,13 +209,14 @@ class _Search:
         return H2Problem(self.stable, self.S.labels.discrete)
 
     @cached_property
-    def balanced(self) -> list[Matrices]:
-        """The stable part, balanced in its own units; and in those of equal gain, for a weak channel."""
-        found = [self.problem.balanced_realization()]
+    def views(self) -> list[_View]:
+        """The stable part in its own units; and in those of equal gain, for a weak channel."""
+        inputs, outputs = np.ones_like(self.problem.columns), np.ones_like(self.problem.rows)
+        found = [_View.of(self.problem, inputs, outputs)]
         if self.keeps_rank and self.stable.D.size > 1:
-            gains = self.problem.columns, self.problem.rows
-            inputs, outputs = (1 / np.where(x > MATCH * x.max(), x, x.max()) for x in gains)
-            found.append(self.problem.balanced_realization(inputs, outputs))
+            outputs = _evening(self.problem.rows)
+            inputs = _evening(self.problem.in_units(inputs, outputs).columns)
+            found.append(_View.of(self.problem, inputs, outputs))
         return found
 
     def _fitted(
@@ -196,11 +226,11 @@ class _Search:
         sets = [ZeroEquations(x, null, self.not_stable, self.stable, self.S.model.real) for x in zero_lists]
         return [x for start, each in itertools.product(starts, sets) for x in self.problem.fits(start, each)]
 
-    def _moved(self, start: Matrices) -> Iterator[Matrices]:
+    def _moved(self, view: _View, start: Matrices) -> Iterator[Matrices]:
         """Starts with better poles: those of the free iteration, and of that with the zeros pinned."""
-        yield from self.problem.with_moved_poles(start, (self.stable.B[:, :0],) * 2)
+        yield from view.problem.with_moved_poles(start, (self.stable.B[:, :0],) * 2)
         if self.pinned[0].size:
-            yield from self.problem.with_moved_poles(start, self.pinned)
+            yield from view.problem.with_moved_poles(start, self.pinned)
 
     @cached_property
     def pinned(self) -> tuple[Array, Array]:
@@ -244,11 +274,15 @@ class _Search:
         if not states:
             # With no stable state, the whole stable part is lost.
             return [Fitted(1.0, _truncated(self.stable, 0))]
-        starts = [_truncated(G, states) for G in self.balanced if states <= len(G.A)]
         may_gain_rank = self.S.global_form.rank < self._highest_rank(order)
         self._check_size(order, may_gain_rank)
+        cut = [
+            (view, _truncated(view.balanced, states)) for view in self.views if states <= len(view.balanced.A)
+        ]
         if moved:
-            starts = [x for start in starts[:1] for x in self._moved(start)]
+            cut = cut[:1] + [x for x in cut[1:] if x[0].is_uneven]
+            cut = [(view, x) for view, start in cut for x in self._moved(view, start)]
+        starts = [x.weighted(1 / view.inputs, 1 / view.outputs) for view, x in cut]
         return self._fitted(starts, self.zero_lists) + (
             self._of_low_rank(starts, order) if may_gain_rank else []
         )
@@ -317,7 +351,7 @@ class _Search:
         """The best model of at most that order; or an error that names the least order that works."""
         highest = order
         if order > len(self.not_stable.A):
-            highest = min(order, len(self.not_stable.A) + max(len(G.A) for G in self.balanced))
+            highest = min(order, len(self.not_stable.A) + max(len(x.balanced.A) for x in self.views))
         # The orders are tried from the highest down, in groups that compete.
         for top in range(highest, self.fewest - 1, -COMPETING):
             if best := self._best_among(range(top, max(top - COMPETING, self.fewest - 1), -1)):
@@ -329,7 +363,12 @@ class _Search:
         if self.keeps_rank and S.global_form.rank > 1:
             parts.append(f"the normal rank of {S.global_form.rank}")
         kept = " and ".join(filter(None, parts))
-        raise ValueError(f"order {order} is too low to keep {kept}; the least order that does is {least}")
+        fewer = ". Far zeros may lack the digits; list fewer as zeros=" * (
+            self.fewest + COMPETING < least == S.degree
+        )
+        raise ValueError(
+            f"order {order} is too low to keep {kept}; the least order that does is {least}{fewer}"
+        )
 
 
 def _check_apart(zeros: list[Point], S: Structure) -> None:

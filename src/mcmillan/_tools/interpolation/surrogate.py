@@ -120,7 +120,9 @@ class Surrogate:
         t, W = np.linalg.eig(finite(self.M))
         dual = np.linalg.inv(W)
         poles = self.center - 1 / t[self._are_finite(t)]
-        grid = self.discrete + self.fastest * np.geomspace(SLOWEST, 1, GRID)
+        grid = (
+            self.discrete + self.fastest * np.geomspace(SLOWEST, 1, GRID) * OFF_AXES.imag
+        )  # on no typed pole
         z = self._beyond(poles[(poles.imag >= 0) | (not self.G.real)])
         z = np.concatenate([z, grid[self._band(grid) >= self._band(z).min(initial=0)]])
         known = np.array([errors.get(band, math.inf) for band in self._band(z).tolist()])
@@ -221,7 +223,8 @@ class Surrogate:
         L, R = (np.random.default_rng(SEED).standard_normal((min(D.shape), size)) for size in D.shape)
         z = zero_seeds(Matrices(A, B @ R.T, L @ C, L @ D @ R.T), len(A))
         z = np.where(np.abs(z - self.discrete) < SLOWEST * self.fastest, self.discrete, z)
-        z = z[(beyond_boundary(z, self.discrete) >= -SEEN * np.abs(z)) & ((z.imag >= 0) | (not G.real))]
+        may_be_unstable = beyond_boundary(z, self.discrete) >= -SEEN * np.abs(z - self.discrete)
+        z = z[may_be_unstable & ((z.imag >= 0) | (not G.real))]
         beside = self.discrete + np.abs(z - self.discrete).clip(SLOWEST * self.fastest) * OFF_AXES
         mirrored = self._beyond(np.linalg.eigvals(A))
         gains = norms(values_of(G, np.concatenate([beside, mirrored])))
@@ -232,7 +235,7 @@ class Surrogate:
 
 def _zeros_of(system: System, surrogate: Surrogate) -> list[Point]:
     """The zeros of a large system that are not stable, as far as its surrogate shows them."""
-    found = (system.at(z, SEEN * abs(z)) for z in surrogate.zero_candidates())
+    found = (system.at(z, SEEN * abs(z - surrogate.discrete)) for z in surrogate.zero_candidates())
     return list({x.point: x for x in not_stable_points(found) if x.zero_orders}.values())
 
 

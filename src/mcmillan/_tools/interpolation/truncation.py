@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import cmath
 import contextlib
+import copy
 import itertools
 import math
 from collections.abc import Iterable, Iterator, Sequence
@@ -214,10 +215,13 @@ class H2Problem:
     """A stable system, ready to be compared with many small ones."""
 
     def __init__(self, G: Matrices, discrete: bool) -> None:
-        self.G = G
         self.discrete = discrete
         self.observability = Gramians(G.A.T, discrete)
         self.controllability = Gramians(G.A, discrete)
+        self._measure(G)
+
+    def _measure(self, G: Matrices) -> None:
+        self.G = G
         #: The H2 norms of the columns of G, and of its rows.
         self.columns = np.linalg.norm(G.B.T @ self.observability.factor(G.C.T), axis=1)
         self.rows = np.linalg.norm(G.C @ self.controllability.factor(G.B), axis=1)
@@ -225,16 +229,22 @@ class H2Problem:
         if not TINY < self.norm < 1 / TINY:
             raise ValueError("the square of the system's gain leaves the range of doubles; scale its signals")
 
-    def balanced_realization(self, inputs: Array | float = 1.0, outputs: Array | float = 1.0) -> Matrices:
-        """G on the states that are balanced for these weights of its signals, the most important first.
+    def in_units(self, inputs: Array, outputs: Array) -> H2Problem:
+        """That of G with its signals multiplied by these weights."""
+        other = copy.copy(self)
+        other._measure(self.G.weighted(inputs, outputs))
+        return other
+
+    def balanced_realization(self) -> Matrices:
+        """G on its balanced states, the most important first.
 
         This is the square-root method. For Gramian factors Lc and Lo with ``Lo^T Lc = U diag(s) V^H``, it
         projects on ``Lc V s**-0.5`` along ``Lo conj(U) s**-0.5``. SLICOT's AB09AD does the same, but with a
         Lyapunov solver that loses the slow modes of a stiff plant.
         """
         A, B, C, D, _ = self.G
-        Lc = self.controllability.factor(B * inputs)
-        Lo = self.observability.factor(C.T * outputs)
+        Lc = self.controllability.factor(B)
+        Lo = self.observability.factor(C.T)
         U, s, VH = svd(Lo.T @ Lc, full_matrices=False)
         rank = min(numerical_rank(s), len(A))
         V = Lc @ VH[:rank].conj().T / np.sqrt(s[:rank])
