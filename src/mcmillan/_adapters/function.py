@@ -60,7 +60,7 @@ def _value(f: Function, z: complex) -> Array:
     return M.reshape(1, 1)
 
 
-def values_at(f: Function, points: Array, shape: tuple[int, ...] | None = None) -> Array:
+def called_at(f: Function, points: Array, shape: tuple[int, ...] | None = None) -> Array:
     """The matrices f(z), along the first axis. They must all have one shape, which is ``shape`` if given."""
     values = [_value(f, z) for z in points.astype(complex).tolist()]
     shapes = {M.shape for M in values} | ({shape} if shape else set())
@@ -75,8 +75,8 @@ def _asymmetry(f: Function, points: Array, values: Array | None = None) -> float
     Terms may cancel in a value, so each counts as at least the median of its entry over the points.
     """
     try:
-        values = values_at(f, points) if values is None else values
-        misfit = np.abs(values_at(f, points.conj(), values.shape[1:]) - values.conj())
+        values = called_at(f, points) if values is None else values
+        misfit = np.abs(called_at(f, points.conj(), values.shape[1:]) - values.conj())
     except Exception:  # nothing was promised of these points
         return None
     known = np.isfinite(values)
@@ -96,7 +96,7 @@ def _check_underflow(f: Function, points: Array, values: Array) -> None:
     if not vanishing.any():
         return
     try:
-        sizes = np.abs(values_at(f, points[0] * WAY_TO_ORIGIN, values.shape[1:]))
+        sizes = np.abs(called_at(f, points[0] * WAY_TO_ORIGIN, values.shape[1:]))
     except Exception:  # nothing was promised of these points
         return
     lost = vanishing & ((sizes > 0) & (sizes < FADING)).any(axis=0)
@@ -124,7 +124,7 @@ class TriedFunction(Model):
     def of(cls, f: Function, points: Array) -> TriedFunction:
         """The function, tried at points where it is to be analysed."""
         with np.errstate(all="ignore"):
-            values = values_at(f, points)
+            values = called_at(f, points)
             _check_underflow(f, points, values)
             asymmetry = _asymmetry(f, points, values)
             center = points.mean()
@@ -146,7 +146,7 @@ class TriedFunction(Model):
 
     def values(self, points: Array) -> Array:
         """The matrices at the points, along the first axis."""
-        return values_at(self.f, points, self.shape)
+        return called_at(self.f, points, self.shape)
 
     def __call__(self, lam: Array) -> Array:
         return np.moveaxis(self.values(lam.ravel()), 0, -1).reshape(self.shape + lam.shape)

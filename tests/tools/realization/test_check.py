@@ -21,7 +21,7 @@ from mcmillan._tools.design import (
 )
 from mcmillan._tools.interpolation import interpolant, reduction, truncation
 from mcmillan._tools.realization import check, inverse, lowest_terms, minimal
-from mcmillan._tools.realization.check import Reference, values_of
+from mcmillan._tools.realization.reference import Reference, values_of
 
 pytestmark = pytest.mark.filterwarnings("ignore:the reduced model (gains|is unstable|is off)")
 

@@ -20,7 +20,7 @@ from ..._kernels.linalg.dense import svd, times
 from ..._kernels.linalg.lu import AtPole, Solver
 from ..._kernels.statespace.balance import balance
 from ..._kernels.words import printed_radius, prints_as
-from ..point import OneSidedForm
+from ..one_sided import OneSidedForm
 from .analysis import is_within_reach
 from .decision import COARSEST_TOL
 from .local_form import LocalForm, examine, snapped_to_axis

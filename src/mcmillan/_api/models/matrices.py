@@ -14,7 +14,7 @@ import control as ct
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._adapters.function import TriedFunction, values_at
+from ..._adapters.function import TriedFunction, called_at
 from ..._adapters.polynomial import Polynomial
 from ..._adapters.protocol import Model
 from ..._adapters.rational import Quotients
@@ -394,7 +394,7 @@ class MatrixFunction(NotRational):
         return self._dt
 
     def _values(self, lam: Array) -> Array:
-        values = values_at(self.f, lam.ravel())
+        values = called_at(self.f, lam.ravel())
         return np.moveaxis(values, 0, -1).reshape(values.shape[1:] + lam.shape)
 
     def __repr__(self) -> str:

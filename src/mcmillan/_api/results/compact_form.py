@@ -16,7 +16,8 @@ from ..._adapters.rational import Quotients
 from ..._adapters.statespace import StateSpaceModel
 from ..._adapters.truncated import Series
 from ..._analysis.labels import Labels
-from ..._analysis.point import OrientedForm, Point
+from ..._analysis.one_sided import OrientedForm
+from ..._analysis.point import Point
 from ..._analysis.regional.function import tried_in
 from ..._analysis.regional.regions import Region, vicinity
 from ..._kernels.arrays import Array, floating, frozen

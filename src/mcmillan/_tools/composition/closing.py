@@ -21,7 +21,7 @@ from ..._kernels.limits import MAX_STATES
 from ..._kernels.statespace.matrices import Matrices
 from ..._kernels.statespace.network import Network, inverted, loop
 from ..._systems.kinds import system_of
-from ..realization.check import Reference, check_points, values_of
+from ..realization.reference import Reference, check_points, values_of
 
 #: A loop that speeds no state up by more than this keeps twelve digits of A, and is spared the check.
 HARMLESS_SPEEDUP = 1e4

@@ -24,8 +24,9 @@ from ..._kernels.words import format_points
 from ..._systems.kinds import system_of
 from ..._systems.protocol import System
 from ..._systems.rational import RationalSystem
-from ..realization.check import CheckResult, Reference, check_points, reanalysed, values_of
+from ..realization.check import CheckResult, reanalysed
 from ..realization.minimal import matrices_of, projected, without_e
+from ..realization.reference import Reference, check_points, values_of
 
 #: The highest order of a Pade approximation; past it, its coefficients no longer fix its poles.
 MAX_PADE_ORDER = 20

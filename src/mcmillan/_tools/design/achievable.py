@@ -26,9 +26,10 @@ from ..._kernels.statespace.balance import balanced
 from ..._kernels.statespace.matrices import Matrices
 from ..._kernels.statespace.network import Network, gain, product, side_by_side
 from ..._kernels.words import format_point, some
-from ..realization.check import DESIGN_MATCH, CheckResult, Mismatch, values_of
+from ..realization.check import DESIGN_MATCH, CheckResult
 from ..realization.jordan import Chain, Pair, leading, pair, zero_chains
 from ..realization.promises import unstable_faults
+from ..realization.reference import Mismatch, values_of
 
 
 def is_at_dc(x: Point) -> bool:

@@ -24,9 +24,6 @@ from ..._kernels.constants import OFF_AXES
 from ..._kernels.linalg.dense import svd, times
 from ..._kernels.statespace.matrices import Matrices
 from ..._kernels.statespace.network import Network, product
-from ..realization.check import (
-    value_at,
-)
 from ..realization.jordan import (
     Chain,
     Pair,
@@ -37,6 +34,7 @@ from ..realization.jordan import (
     orthonormal,
 )
 from ..realization.minimal import realize
+from ..realization.reference import value_at
 
 
 def _unit_at_infinity(A: Array, B: Array, C: Array, discrete: bool) -> Matrices:

@@ -14,8 +14,9 @@ from ..._kernels.statespace.balance import balanced
 from ..._kernels.statespace.matrices import Matrices
 from ..._kernels.statespace.riccati import feedbacks
 from ..._kernels.statespace.zero_dynamics import Step, zero_dynamics
-from ..realization.check import DESIGN_MATCH, CheckResult, Reference, norms
+from ..realization.check import DESIGN_MATCH, CheckResult
 from ..realization.promises import best_checked, checked_inner, out_of_reach
+from ..realization.reference import Reference, norms
 from .motions import Side, implicit
 
 

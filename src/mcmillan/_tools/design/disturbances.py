@@ -36,9 +36,9 @@ from ..._systems.kinds import system_of
 from ..._systems.protocol import System
 from ..._systems.warned import structure_of, warned_listing
 from ..composition.algebra import network_of
-from ..realization.check import norms, values_of
 from ..realization.jordan import Pair
 from ..realization.minimal import realize
+from ..realization.reference import norms, values_of
 from . import inner_outer
 from .allpass import allpass_with_zeros
 from .boundary import degree_at, on_boundary

@@ -144,9 +144,8 @@ class Follower(NamedTuple):
 
     pencil: Pencil  # A and E are upper triangular
     groups: Array  # that of each state
-    marginal: dict[
-        Point, Pencil
-    ]  # for each zero on the boundary whose motion may grow, its part of the inputs
+    #: For each zero on the boundary whose motion may grow, its decoupled part of the inputs.
+    marginal: dict[Point, Pencil]
 
     @classmethod
     def of(cls, S: Structure, duration: float, fastest: float, terms: int) -> Follower:
@@ -160,11 +159,10 @@ class Follower(NamedTuple):
         marginal = {}
         for x in (x for x in members if is_at_dc(x) or max(x.zero_orders) > 1):
             V, W, L = Subspace.of(schur, members[x], about, real=False)
-            marginal[x] = _with_derivatives(
-                _descriptor(L, W @ B, C[: S.model.shape[1]] @ V, shift), len(L), terms
-            )
+            part = _descriptor(L, W @ B, C[: S.model.shape[1]] @ V, shift)
+            marginal[x] = _with_derivatives(part, len(L), terms)
         T, Z = schur.T, schur.Z
-        for group in reversed(Group):
+        for group in reversed(Group):  # each pass moves the groups before this one up, in their order
             T, Z, *_ = scipy.linalg.lapack.ztrsen(groups < group, T, Z, job="N")
             groups = groups[np.argsort(groups >= group, stable=True)]
         slow = groups < Group.FAST

@@ -22,9 +22,10 @@ from ..._kernels.statespace.matrices import Matrices
 from ..._kernels.statespace.network import Network, product
 from ..._kernels.statespace.riccati import feedbacks
 from ..._kernels.words import format_points
-from ..realization.check import DESIGN_MATCH, CheckResult, Reference, reanalysed, values_of
+from ..realization.check import DESIGN_MATCH, CheckResult, reanalysed
 from ..realization.jordan import Chain, joined, pair
 from ..realization.promises import best_checked, checked_inner, out_of_reach
+from ..realization.reference import Reference, values_of
 from .allpass import Deflation
 from .motions import Side
 

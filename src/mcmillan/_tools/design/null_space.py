@@ -14,8 +14,9 @@ from ..._kernels.limits import check_degree
 from ..._kernels.statespace.balance import balanced
 from ..._kernels.statespace.matrices import Matrices
 from ..._kernels.statespace.zero_dynamics import polynomial_basis
-from ..realization.check import DESIGN_MATCH, CheckResult, Reference
+from ..realization.check import DESIGN_MATCH, CheckResult
 from ..realization.promises import best_checked, checked_inner, out_of_reach
+from ..realization.reference import Reference
 from .motions import Side
 
 

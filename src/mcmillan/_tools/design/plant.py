@@ -20,9 +20,10 @@ from ..._kernels.statespace.stability import region_of
 from ..._kernels.words import format_points
 from ..._systems.protocol import Listing, System
 from ..._systems.warned import Call, structure_of, warn_of
-from ..realization.check import CheckResult, Reference, check_points, values_of
+from ..realization.check import CheckResult
 from ..realization.jordan import polynomial_part
 from ..realization.minimal import realize
+from ..realization.reference import Reference, check_points, values_of
 from .allpass import Deflation
 from .boundary import lost_digits, on_boundary, too_vague, vague_points
 from .dead_times import Delays, LeadingTerms

@@ -33,11 +33,12 @@ from ..._systems.kinds import system_of
 from ..._systems.rational import RationalSystem
 from ..._systems.warned import structure_of
 from ..interpolation.truncation import H2Problem
-from ..realization.check import DESIGN_MATCH, CheckResult, Reference, check_points, values_of
+from ..realization.check import DESIGN_MATCH, CheckResult
 from ..realization.inverse import reduced, solved
 from ..realization.jordan import polynomial_part
 from ..realization.minimal import matrices_of, projected
 from ..realization.promises import best_checked, out_of_reach, unstable_faults
+from ..realization.reference import Reference, check_points, values_of
 from .motions import Side
 
 #: Decimals of a direction in a message.

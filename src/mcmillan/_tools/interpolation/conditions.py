@@ -23,8 +23,8 @@ from ..._kernels.linalg.dense import svd
 from ..._kernels.progress import working
 from ..._kernels.words import format_point
 from ..._systems.protocol import System
-from ..realization.check import ErrorScale, norms, series_scale, significant_terms
 from ..realization.jordan import leading, zero_chains
+from ..realization.reference import ErrorScale, norms, series_scale, significant_terms
 
 #: A value that is only noise may be that of a zero. If so many more terms are noise too, its digits are lost.
 NOISY_TERMS = 7

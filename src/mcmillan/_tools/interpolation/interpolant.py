@@ -29,8 +29,9 @@ from ..._systems.protocol import System
 from ..._systems.rational import RationalSystem
 from ..._systems.searched import MeromorphicSystem
 from ..design.boundary import on_boundary
-from ..realization.check import DESIGN_MATCH, FADED, CheckResult, Mismatch, best_of, value_at
+from ..realization.check import DESIGN_MATCH, CheckResult, best_of
 from ..realization.minimal import matrices_of, minimal_of, proper_and_polynomial
+from ..realization.reference import FADED, Mismatch, value_at
 from .conditions import FEWER_LOST_DIGITS, PARALLEL, Condition, Conditions, covered, taylor_terms
 from .projection import ChainStates, condition_error, loewner_model, projections
 

@@ -30,20 +30,10 @@ from ..._kernels.statespace.matrices import Matrices
 from ..._kernels.statespace.network import Network, summed
 from ..._kernels.words import format_point, format_points
 from ..design.limits import in_words
-from ..realization.check import (
-    FADED,
-    CheckResult,
-    Mismatch,
-    Reference,
-    best_of,
-    changed_rank,
-    counterpart,
-    norms,
-    reanalysed,
-    values_of,
-)
+from ..realization.check import CheckResult, best_of, changed_rank, counterpart, reanalysed
 from ..realization.jordan import jordan_form
 from ..realization.minimal import realize
+from ..realization.reference import FADED, Mismatch, Reference, norms, values_of
 from .truncation import Chains, Fitted, H2Problem, ZeroEquations, null_chains
 
 #: A model that gains no unstable zero is preferred up to this factor in the H2 error. Beside an

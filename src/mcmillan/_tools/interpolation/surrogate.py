@@ -37,8 +37,8 @@ from ..._kernels.statespace.stability import beyond_boundary
 from ..._systems.kinds import system_of
 from ..._systems.protocol import System
 from ..._systems.rational import RationalSystem
-from ..realization.check import norms, values_of
 from ..realization.jordan import zero_chains
+from ..realization.reference import norms, values_of
 from .projection import driven
 from .reduction import GOOD_FIT, IMPROPER, UNLIKE, reduced_matrices
 

@@ -26,8 +26,8 @@ from ..._kernels.linalg.lu import factorize
 from ..._kernels.statespace.matrices import Matrices, restricted
 from ..._kernels.statespace.resolvent import resolvent_terms
 from ..._kernels.statespace.stability import Gramians, beyond_boundary
-from ..realization.check import grid
 from ..realization.jordan import Chain, joined, pair, zero_chains
+from ..realization.reference import grid
 from .projection import driven
 
 #: The equations are met if each is off by at most this share of its terms.

@@ -20,7 +20,7 @@ from ..._adapters.protocol import Adapter
 from ..._adapters.statespace import StateSpaceModel
 from ..._adapters.truncated import trimmed, unscaled
 from ..._analysis.doubts import warn
-from ..._analysis.point import OneSidedForm
+from ..._analysis.one_sided import OneSidedForm
 from ..._analysis.rational.compression import RANK_SAMPLES, sample_points
 from ..._kernels.arrays import Array, floating
 from ..._kernels.constants import DEFAULT_TOL, MATCH, POINT_ACCURACY, REACH

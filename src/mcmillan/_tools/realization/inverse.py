@@ -28,9 +28,10 @@ from ..._kernels.statespace.matrices import Matrices
 from ..._kernels.statespace.network import swapped
 from ..._systems.rational import RationalSystem
 from ..._systems.warned import structure_of
-from .check import Checked, Reference, best_of, centred, check_realization, reanalysed
+from .check import Checked, best_of, centred, check_realization, reanalysed
 from .jordan import polynomial_part
 from .minimal import minimal_of, realize
+from .reference import Reference
 
 
 def _condensed(G: Matrices, size: int) -> Matrices:

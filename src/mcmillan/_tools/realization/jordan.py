@@ -16,7 +16,8 @@ import scipy.linalg
 import scipy.sparse
 
 from ..._adapters.statespace import StateSpaceAdapter
-from ..._analysis.point import Point, Structure, driven_states, upper
+from ..._analysis.one_sided import driven_states
+from ..._analysis.point import Point, Structure, upper
 from ..._kernels.arrays import Array
 from ..._kernels.constants import POINT_ACCURACY
 from ..._kernels.engine.noise import noise_level

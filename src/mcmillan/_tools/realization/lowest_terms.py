@@ -24,8 +24,9 @@ from ..._kernels.progress import report, working
 from ..._kernels.words import NAMED
 from ..._systems.rational import RationalSystem
 from ..._systems.warned import Call, warn_of
-from .check import CheckResult, Reference
+from .check import CheckResult
 from .plain_entries import plain_zeros, without
+from .reference import Reference
 
 LOST_IN_COEFFICIENTS = (
     "; coefficients lose digits at a high order or a fast sampling rate, so keep the states"

@@ -34,8 +34,9 @@ from ..._kernels.statespace.network import Network, summed
 from ..._kernels.statespace.slicot import staircase_reduction
 from ..._systems.rational import RationalSystem
 from ..._systems.warned import structure_of
-from .check import Checked, CheckResult, Reference, best_of, centred, check_realization, norms, values_of
+from .check import Checked, CheckResult, best_of, centred, check_realization
 from .jordan import infinite_part, jordan_form, polynomial_part
+from .reference import Reference, norms, values_of
 
 #: A loop magnifies the errors of its operands, so for those a better candidate is sought down to this error.
 OPERAND_MATCH = 1e-12

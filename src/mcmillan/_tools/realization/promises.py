@@ -13,17 +13,8 @@ from ..._kernels.linalg.dense import finite
 from ..._kernels.statespace.matrices import Matrices
 from ..._kernels.statespace.stability import beyond_boundary
 from ..._kernels.words import format_points
-from .check import (
-    DESIGN_MATCH,
-    LIGHT_DAMPING,
-    Candidate,
-    CheckResult,
-    Mismatch,
-    best_of,
-    norms,
-    onto_boundary,
-    values_of,
-)
+from .check import DESIGN_MATCH, Candidate, CheckResult, best_of
+from .reference import LIGHT_DAMPING, Mismatch, norms, onto_boundary, values_of
 
 
 def unstable_faults(poles: Array, discrete: bool) -> list[str]:
