@@ -32,9 +32,9 @@ from .._analysis.rational.local_form import examine
 from .._analysis.rational.simple_point import simple_point
 from .._analysis.regional.regions import Region
 from .._kernels.arrays import Array
-from .._kernels.constants import CLEAR, DEFAULT_TOL, THRESHOLD
+from .._kernels.constants import CLEAR, DEFAULT_TOL, POINT_ACCURACY, REACH, ROUNDING, SHORTCUT, THRESHOLD
 from .._kernels.engine.expansion import Evaluation, Expansion
-from .._kernels.engine.noise import noise_level, random_phases
+from .._kernels.engine.noise import noise_level, random_phases, significance_of
 from .._kernels.limits import SMALL_STATES
 from .._kernels.linalg.clusters import Site
 from .._kernels.linalg.lu import AtPole, Solver
@@ -124,6 +124,11 @@ class RationalSystem(System):
             return None
         value, slope, noise = adapter.evaluate(np.array([z]))
         noise += slope * (DEFAULT_TOL * adapter.scale) * random_phases((1, 1, 1), "point")
+        # The other entries may give full rank beside one that has a pole. An entry's zero looks the same.
+        is_vague = significance_of(np.abs(value), noise_level(noise)) < SHORTCUT
+        is_steep = np.abs(value) <= POINT_ACCURACY * (abs(z) + adapter.scale) * np.abs(slope)
+        if (is_vague & is_steep & (value != 0)).any():
+            return None
         return if_full_rank(adapter, z, Evaluation(value, slope, noise))
 
     def _if_plain(self, z: complex, radius: float | None) -> Located | None:
@@ -271,6 +276,8 @@ class StateSpaceSystem(RationalSystem):
         """By one LU, with errors in every entry: for any roundoff, and for the scatter of other tools."""
         try:
             adapter.use(z, solve or solver_beside(adapter.model, z))
+            if adapter.factor(z).unit <= REACH * ROUNDING * max(abs(z), adapter.model.scale):
+                return None  # the solver may be that beside a pole
             return if_full_rank(adapter, z, adapter.evaluate_normwise(z, self.accuracy.atol or 0.0))
         except AtPole:
             return None

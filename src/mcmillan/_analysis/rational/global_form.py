@@ -167,8 +167,11 @@ def _poles_and_zeros(
         count = -sum(_copies(model, x.site) * sum(x.indices) for x in (*poles, infinity))
         zeros = find_zeros(square, seeds, [*poles, *known], count - sum(x.zero_degree for x in known))
         zeros.forms += known
-        apart = _distances(poles, *discs([x.site for x in zeros.forms] + zeros.spurious)).tolist()
-        suspects = [i for i, significance in enumerate(apart) if significance < CLEAR]
+        roots, radii = discs([x.site for x in zeros.forms] + zeros.spurious)
+        apart = _distances(poles, roots, radii).tolist()
+        # The seeds of a multiple root scatter, and so may have come near a pole only now.
+        as_seeds = _distances(poles, roots, np.full(len(roots), model.tol * model.scale))
+        suspects = [i for i in range(len(poles)) if apart[i] < CLEAR or as_seeds[i] < SHORTCUT]
     return [x if x.searched else x.with_margin(gap, Cause.UNSEPARATED) for x, gap in zip(poles, apart)], zeros
 
 

@@ -199,6 +199,8 @@ def _simple_directions(square: Compression, sites: list[Site], vectors: _Vectors
 def evaluate_at_roots(square: Compression, clusters: list[Cluster]) -> Evaluation:
     """The most accurate values of G at roots of the determinant, with the roots' errors in their noise."""
     z, radii = discs(clusters)
+    # Right beside 0, an entry with a double zero there has a value that first-order errors leave clear.
+    z = np.where(np.abs(z) <= THRESHOLD * radii, 0, z)
     return _with_root_errors(square.equilibrated(z), radii)
 
 
