@@ -125,3 +125,10 @@ def test_names_and_constants():
 @pytest.mark.parametrize("delays", [(2, 5), (10, 10), (20, 35)])
 def test_coprime_factors_of_a_fast_sampled_plant_with_delays(delays, side):
     assert_coprime(sampled(tank(), 0.5, delays), side, 4 + sum(delays))
+
+
+def test_factors_have_units_that_python_control_can_evaluate():
+    A = [[0, -1, 0, 0], [-2, 0, 1, 0], [0, 0, 0, 0], [0, 0, 0, 0]]
+    G = ct.ss(A, [[1, 0, 1], [0, 0, 0], [0, 0, 1], [0, 1, 0]], [[0, 1, -1, 0], [0, 0, 0, 1]], 0, 1)
+    N, M = mm.coprime_factors(G)
+    assert close(G(1j) @ M(1j), N(1j))

@@ -160,3 +160,33 @@ def test_a_move_that_comes_too_soon():
 def test_bad_input(G, t, wanted, message):
     with pytest.raises(ValueError, match=message):
         mm.feedforward(G, t, wanted)
+
+
+@pytest.mark.parametrize("other", [0, 1])
+def test_a_zero_of_a_whole_wide_plant_needs_its_rest(other):
+    G = ct.ss(ct.tf([1, -2], [1, -0.5], 1)) * np.array([[1, other]])
+    with pytest.warns(UserWarning, match="about 17 earlier"):
+        mm.feedforward(G, range(60), np.arange(60) >= 1)
+
+
+def test_a_wide_plant_without_zeros_needs_no_rest():
+    A, B = [[0.5, 0, 1], [1, 0, 0.5], [0, -1, -0.5]], [[0, 0, -1, 0], [0, 2, -2, -1], [0, 2, 0, 1]]
+    G = ct.ss(A, B, [[0, 2, 0], [0, -2, 0], [0, 2, 1]], np.outer([0, -2, 0], [1, 0, 0, 0]), 1)
+    t = np.arange(100)
+    wanted = 1.0 * (t >= np.c_[[2, 3, 2]])
+    assert close(simulated(G, t, mm.feedforward(G, t, wanted)), wanted)
+
+
+def test_inputs_with_different_long_delays_share_the_work():
+    G, t = ct.tf([[[1], [1]]], [[[1, -0.5] + [0] * k for k in (60, 10)]], 1), np.arange(200)
+    share = np.sin(np.pi / 2 * np.clip((t - 100) / 40, 0, 1)) ** 2
+    wanted = np.convolve(2 * share, np.r_[0, 0.5 ** np.arange(199)])[:200]
+    assert close(mm.feedforward(G, t, wanted)[:, :130], [share[60:190], share[10:140]], 1e-8)
+
+
+def test_a_triple_zero_at_dc_allows_a_pulse():
+    t, zeros = np.arange(2000), np.poly([1, 1, 1])
+    pulse = 1.0 * (abs(t - 55) < 5)
+    assert close(
+        mm.feedforward(ct.tf(zeros, [1, 0, 0, 0], 1), t, np.convolve(pulse, zeros)[:2000]), [pulse], 1e-7
+    )

@@ -108,3 +108,15 @@ def test_a_tiny_direct_term(direct):
     N = mm.null_space(G)
     assert close(abs(N(0.1j)), abs(np.array([[0.1j + 1], [0.1j + 2]])) / 5.02**0.5, 1e-6)
     assert close(G(Z) @ mm.inverse(G)(Z), [[1]])
+
+
+@pytest.mark.parametrize(
+    ("G", "degrees"),
+    [
+        (matrix([[s, 2, s + 3]]), [0, 1]),
+        (ct.tf([[[-1], [1, 1, 0], [4, -2]]], [[[2, 1, 3, 0, 1, -1], [1], [1]]]), [2, 5]),
+        (ct.ss(0, [[0.5, -1.5, 5.5e-17, 2.5]], 2, 0), [0, 0, 0]),
+    ],
+)
+def test_inputs_that_drive_no_state_or_only_roundoff(G, degrees):
+    assert_basis(G, "input", degrees)

@@ -167,7 +167,7 @@ DESIGN_TOOLS = {
 def test_every_design_tool_says_so_if_its_result_is_wrong(what, monkeypatch):
     module, tool = DESIGN_TOOLS[what]
     tool()
-    for name in ("balanced", "swapped")[: 1 + (module is solutions)]:
+    for name in {"balanced", "balanced_for_signals", "swapped"} & set(vars(module)):
         spoil(monkeypatch, module, name, lambda G: G._replace(A=1.0001 * G.A))
     with pytest.warns(mm.StructureWarning, match=f"{what.split()[-1]} of .* is off by a relative"):
         tool()

@@ -211,3 +211,10 @@ def test_a_polynomial_keeps_its_coefficients_if_its_leading_one_has_full_rank(sh
     assert_same(R, G)
     assert np.linalg.matrix_rank(R.E) == mm.global_structure(G).mcmillan_degree
     assert bool(checks) == (rank < min(shape))
+
+
+@pytest.mark.parametrize("delays", [(60, 10), (70, 10)])
+def test_entries_with_different_long_delays(delays):
+    G = ct.tf([[[1], [1]]], [[[1, -0.5] + [0] * k for k in delays]], 1)
+    R = mm.minimal_realization(G)
+    assert R.nstates == delays[0] + 1 and close(R(np.exp(1j)), G(np.exp(1j)))

@@ -16,7 +16,7 @@ import scipy.linalg
 
 from ..arrays import Array
 from ..engine.scaling import power_of_two
-from ..linalg.dense import pivots, svd
+from ..linalg.dense import numerical_rank, pivots, svd
 from .matrices import Matrices
 
 #: A pivot is small if its elimination would raise A by this factor.
@@ -64,10 +64,12 @@ def _with_fast_states(M: Array, zero: Array, rows: Array, growth: Array, n: int)
 
     To solve for their inputs then makes only these columns large, where it would swamp all the others.
     """
-    fast = zero[rows[growth > MOST_GROWTH * np.abs(M[:n, :n]).max(initial=0)], :n]
-    if not 0 < len(fast) <= n:
+    size = np.abs(M[:n, :n]).max(initial=0)
+    fast = zero[rows[growth > MOST_GROWTH * size], :n]
+    if not (size and fast.any()):
         return M, zero
-    _, states = pivots(fast, len(fast))
+    independent, states = pivots(fast, numerical_rank(svd(fast, compute_uv=False)))
+    fast = fast[independent]
     T = np.eye(n, dtype=M.dtype)
     T[states] = np.linalg.solve(fast[:, states], fast)
     inverse = 2 * np.eye(n) - T

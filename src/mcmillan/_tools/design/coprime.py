@@ -10,7 +10,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..._analysis.point import Structure
-from ..._kernels.statespace.balance import balanced
+from ..._kernels.statespace.balance import balanced_for_signals
 from ..._kernels.statespace.matrices import Matrices
 from ..._kernels.statespace.riccati import feedbacks
 from ..._kernels.statespace.zero_dynamics import Step, zero_dynamics
@@ -32,7 +32,7 @@ def coprime(S: Structure, left: bool) -> tuple[tuple[Matrices, Matrices], CheckR
 
     def candidates() -> Iterator[tuple[tuple[Matrices, Matrices], CheckResult]]:
         for feedback in feedbacks(graph, m, discrete):
-            both = balanced(feedback.closed(graph))
+            both = balanced_for_signals(feedback.closed(graph), discrete)
             values, inner = checked_inner(both, S.degree, reference.points, discrete)
             M, N = np.split(values, [m], axis=1)
             implied = G + (N - G @ M) / norms(M)[:, None, None]

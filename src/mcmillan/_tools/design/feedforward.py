@@ -33,6 +33,8 @@ MOST_SMOOTHER = 8
 NEGLIGIBLE = 1e-5
 #: Noise above this share of the input would show in a plot.
 NOISY = 1e-2
+#: A mode whose part in the states of the plant is below this moves only the costates, but for roundoff.
+LEAST_STATE = 1e-11
 #: The check takes so many frequencies, from that of the whole time to that of one step.
 CHECKED_RATES = 12
 
@@ -81,16 +83,16 @@ def _growth(x: Point, modes: Pencil, signals: Signals) -> float:
     return growth
 
 
-def _from_rest(motion: Array, forward: Pencil, early: int, m: int) -> Array:
-    """The m inputs of a wide plant's ``motion`` from its rest, changed so that none is ``early``.
+def _from_rest(motion: Array, forward: Pencil, units: Array, early: int) -> Array:
+    """The inputs of a wide plant's ``motion`` from its rest, changed so that none is ``early``.
 
     The ``forward`` modes, which the outputs do not show, take up the state that is reached by then. What they
-    cannot take is due to a zero of the plant, and that share of the early inputs stays.
+    cannot take is due to a zero of the plant, and that share of the early inputs stays. The states of the
+    plant have these ``units``.
     """
-    inputs, states = np.split(motion, [m], axis=1)
-    units = np.abs(states).max(axis=0) + TINY
-    reached, X = states[early] / units, forward.C[m:] / units[:, None]
-    start = scipy.linalg.lstsq(X, reached, MATCH)[0]
+    m = motion.shape[1] - len(units)
+    inputs, reached, X = motion[:, :m], motion[early, m:] / units, forward.C[m:] / units[:, None]
+    start = scipy.linalg.pinv(X, atol=LEAST_STATE, rtol=0) @ reached
     share = np.linalg.norm(reached - X @ start) / (np.linalg.norm(reached) + TINY)
     Z = _run(forward.E, forward.A, np.zeros((len(motion) - early - 1, len(start))), start)
     return np.vstack([share * inputs[:early], inputs[early:] - Z @ forward.C[:m].T])
@@ -172,7 +174,7 @@ def tracking_input(S: Structure, outputs: Array, step: float) -> Array:
     _, _, C, D, _ = sampled = signals.sampled(follower.pencil)
     motion = _states(follower, sampled, signals)[:-1] @ C.T + (signals.rows - signals.at_rest(0)) @ D.T
     if m > p and (is_forward := follower.groups < Group.BACKWARD).any():
-        motion = _from_rest(motion, sampled.on(is_forward), signals.early, m)
+        motion = _from_rest(motion, sampled.on(is_forward), follower.units[m:], signals.early)
     settled = follower.pencil.on(follower.groups > Group.AT_DC)
     u = motion[:, :m] + (settled.C @ signals.steady_state(settled) + D)[:m] @ signals.at_rest(0)
     for x, modes in follower.marginal.items():

@@ -20,10 +20,11 @@ import scipy.linalg
 
 from ..._analysis.point import Point, Structure
 from ..._kernels.arrays import Array
+from ..._kernels.constants import TINY
 from ..._kernels.engine.scaling import power_of_two
 from ..._kernels.linalg.dense import finite
 from ..._kernels.linalg.schur import Schur
-from ..._kernels.statespace.balance import balanced
+from ..._kernels.statespace.balance import balanced_for_signals
 from ..._kernels.statespace.kalman import Subspace
 from ..._kernels.statespace.matrices import Matrices
 from ..._kernels.statespace.stability import beyond_boundary
@@ -94,6 +95,14 @@ def _about(pencil: Pencil, shift: float, rate: float) -> Matrices:
     return Matrices(F, B, C * units, D)
 
 
+def _slow_rate(S: Structure, duration: float, fastest: float) -> float:
+    """That of the whole time; or beside a zero at DC, that of the slowest pole or of the delay."""
+    if not any(map(is_at_dc, S.zeros)):
+        return 1 / duration
+    most = 1 / (1 + max(S.infinity.zero_orders, default=0)) if S.labels.discrete else fastest
+    return max(min([most, *(abs(x.point - S.labels.discrete) for x in S.poles)]), 1 / duration)
+
+
 def _descriptor(F: Array, B: Array, C: Array, shift: float) -> Pencil:
     return Pencil(shift * F - np.eye(len(F)), B, C, np.zeros((len(C), B.shape[1])), F)
 
@@ -146,13 +155,16 @@ class Follower(NamedTuple):
     groups: Array  # that of each state
     #: For each zero on the boundary whose motion may grow, its decoupled part of the inputs.
     marginal: dict[Point, Pencil]
+    units: Array  # the size of each of its outputs in a usual move
 
     @classmethod
     def of(cls, S: Structure, duration: float, fastest: float, terms: int) -> Follower:
         """For outputs of that duration, with rates up to the ``fastest`` and so many Taylor ``terms``."""
-        shift = S.labels.discrete + 1 / (math.e * duration)  # irrational, to miss a typed zero
-        pencil = _pencil(balanced(realize(S, minimal=True)), S.labels.discrete)
-        F, B, C, _, _ = about = _about(pencil, shift, 1 / (MOVE_SHARE * duration))
+        discrete = S.labels.discrete
+        rate = _slow_rate(S, duration, fastest)
+        shift = discrete + rate / math.e  # irrational, to miss a typed zero
+        pencil = _pencil(balanced_for_signals(realize(S, minimal=True), discrete), discrete)
+        F, B, C, _, _ = about = _about(pencil, shift, rate / MOVE_SHARE)
         schur = Schur.of(F, None)
         modes = np.where(schur.eigenvalues == 0, math.inf, shift - 1 / schur.eigenvalues)
         groups, members = _groups(S, modes, fastest)
@@ -167,4 +179,9 @@ class Follower(NamedTuple):
             groups = groups[np.argsort(groups >= group, stable=True)]
         slow = groups < Group.FAST
         G = _descriptor(T, Z.conj().T @ B, C @ Z, shift)
-        return cls(_with_derivatives(G, int(slow.sum()), terms), groups[slow], marginal)
+        return cls(
+            _with_derivatives(G, int(slow.sum()), terms),
+            groups[slow],
+            marginal,
+            np.linalg.norm(C, axis=1) + TINY,
+        )

@@ -17,7 +17,7 @@ from ..._analysis.point import Point, Structure, unstable
 from ..._kernels.arrays import Array
 from ..._kernels.linalg.dense import times
 from ..._kernels.linalg.sylvester import sylvester
-from ..._kernels.statespace.balance import balanced
+from ..._kernels.statespace.balance import balanced_for_signals
 from ..._kernels.statespace.matrices import Matrices
 from ..._kernels.statespace.network import Network, product
 from ..._kernels.statespace.riccati import feedbacks
@@ -77,7 +77,8 @@ def _candidates(S: Structure, left: bool, zeros: list[Point], narrow: bool) -> I
     whole = Deflation.of(S, left, side.G)
     for rest, basis, X in _row_spaces(side):
         outer, allpass = whole._replace(G=rest, chains=_behind(basis, X, whole.chains)).factors(zeros)
-        yield outer, balanced(product(Network(allpass), Network(basis)).matrices)
+        inner = product(Network(allpass), Network(basis)).matrices
+        yield outer, balanced_for_signals(inner, S.labels.discrete)
 
 
 def _stray_zeros(outer: Matrices, S: Structure, accuracy: Accuracy, delays: bool) -> list[str]:

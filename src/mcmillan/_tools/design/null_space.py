@@ -11,7 +11,7 @@ from ..._adapters.protocol import horner
 from ..._analysis.point import Structure
 from ..._kernels.arrays import Array
 from ..._kernels.limits import check_degree
-from ..._kernels.statespace.balance import balanced
+from ..._kernels.statespace.balance import balanced, balanced_for_signals
 from ..._kernels.statespace.matrices import Matrices
 from ..._kernels.statespace.zero_dynamics import polynomial_basis
 from ..realization.check import DESIGN_MATCH, CheckResult
@@ -39,7 +39,7 @@ def rational_basis(S: Structure, left: bool) -> tuple[Matrices, CheckResult]:
     def candidates() -> Iterator[tuple[Matrices, CheckResult]]:
         for Z in side.null_motions():
             for feedback in side.feedbacks(Z):
-                N = balanced(feedback.closed(Z.rows(side.signals)))
+                N = balanced_for_signals(feedback.closed(Z.rows(side.signals)), S.labels.discrete)
                 values, inner = checked_inner(N, sum(side.indices), reference.points, S.labels.discrete)
                 yield side.oriented(N), _annihilates(reference, values).joined(inner)
 

@@ -25,7 +25,7 @@ from ..._kernels.constants import DEFAULT_TOL
 from ..._kernels.engine.noise import error_samples
 from ..._kernels.linalg.dense import finite
 from ..._kernels.progress import working
-from ..._kernels.statespace.balance import balanced, balanced_for_signals
+from ..._kernels.statespace.balance import balanced_for_signals
 from ..._kernels.statespace.matrices import Matrices, static_gain
 from ..._kernels.statespace.network import Network, gain, product, side_by_side, swapped
 from ..._kernels.words import counted, format_point, listed, orders_in_words
@@ -166,7 +166,8 @@ class Equation(NamedTuple):
         side = self.side._replace(G=balanced_for_signals(joint, self.side.S.labels.discrete))
         Z = side.without(side.motions(given=self.F.values.shape[2]), zeros)[0].rows(side.signals)
         for feedback in side.feedbacks(Z):
-            X = balanced(feedback.closed(Z).columns(slice(side.free, None)))
+            X = feedback.closed(Z).columns(slice(side.free, None))
+            X = balanced_for_signals(X, side.S.labels.discrete)
             if _is_stable(X, side.S.labels.discrete):
                 yield X
 

@@ -27,7 +27,7 @@ from ..._kernels.linalg.dense import sparse_if_faster
 from ..._kernels.linalg.schur import Schur
 from ..._kernels.polynomials.companion import cascade, companion_blocks, degrees, is_plainly_minimal
 from ..._kernels.progress import report, working
-from ..._kernels.statespace.balance import balanced
+from ..._kernels.statespace.balance import balanced, balanced_for_signals
 from ..._kernels.statespace.kalman import Sizes, Subspace, without_unobservable
 from ..._kernels.statespace.matrices import Matrices
 from ..._kernels.statespace.network import Network, summed
@@ -104,6 +104,11 @@ def _side_by_side(parts: list[Array], real: bool) -> Array:
     return np.hstack(parts)
 
 
+def _even(G: Matrices, S: Structure) -> Matrices:
+    """G without the drift of the analysis' units along a delay, which orthogonal steps cannot bear."""
+    return balanced_for_signals(G, discrete=True) if S.labels.discrete else G
+
+
 def _candidates(S: Structure) -> Iterator[Matrices]:
     """Realizations of the proper part of G with one state for each pole, the best conditioned first."""
     D = polynomial_part(S)[0]
@@ -114,7 +119,7 @@ def _candidates(S: Structure) -> Iterator[Matrices]:
                 yield G._replace(D=D)
         with contextlib.suppress(np.linalg.LinAlgError):
             # Orthogonal steps keep what cancels between modes, such as a low rank, to the last digits.
-            if S.model.real and (reduced := staircase_reduction(S.adapter.finite_part(), count)):
+            if S.model.real and (reduced := staircase_reduction(_even(S.adapter.finite_part(), S), count)):
                 yield reduced._replace(D=D)
     yield balanced(jordan_form(S.poles, 0 * D))._replace(D=D)
 
@@ -153,7 +158,7 @@ def _checked_candidates(S: Structure, reference: Reference) -> Iterator[Checked]
     """Minimal realizations with their checks. A scalar G is last tried as a cascade."""
 
     def checked(proper: Matrices) -> Checked:
-        G = _with_poles_at_infinity(proper, S)
+        G = _with_poles_at_infinity(_even(proper, S), S)
         return Checked(G, check_realization(G, S, reference))
 
     if exact := _from_coefficients(S):
