@@ -32,7 +32,7 @@ from .._analysis.rational.local_form import examine
 from .._analysis.rational.simple_point import simple_point
 from .._analysis.regional.regions import Region
 from .._kernels.arrays import Array
-from .._kernels.constants import CLEAR, DEFAULT_TOL, POINT_ACCURACY, REACH, ROUNDING, SHORTCUT, THRESHOLD
+from .._kernels.constants import CLEAR, DEFAULT_TOL, OFF_AXES, REACH, ROUNDING, SHORTCUT, THRESHOLD
 from .._kernels.engine.expansion import Evaluation, Expansion
 from .._kernels.engine.noise import noise_level, random_phases, significance_of
 from .._kernels.limits import SMALL_STATES
@@ -51,6 +51,8 @@ SINGLE_POINT_STATES = 60
 NEAR_A_POINT = 1e7
 #: Poles of a discrete system that lie this near to 1 share their leading digits.
 NEAR_ONE = 0.1
+#: A step by this share of the scale leaves a pole, even one of high order that rounding has scattered.
+BESIDE = 0.1 * OFF_AXES
 
 
 def looked_up(analysis: Analysis, z: complex, radius: float | None) -> Located:
@@ -123,12 +125,13 @@ class RationalSystem(System):
         if answer and any(is_within_reach(x.site, z) for x in answer.global_form.rivals):
             return None
         value, slope, noise = adapter.evaluate(np.array([z]))
+        # The other entries may give full rank beside one that has a pole, and whose value is only noise.
+        errors = noise_level(noise)
+        if (is_vague := (significance_of(np.abs(value), errors) < SHORTCUT) & (value != 0)).any():
+            beside = adapter.evaluate(np.array([z + BESIDE * (abs(z) + adapter.scale)]))
+            if not (errors <= SHORTCUT * noise_level(beside.noise))[is_vague].all():
+                return None
         noise += slope * (DEFAULT_TOL * adapter.scale) * random_phases((1, 1, 1), "point")
-        # The other entries may give full rank beside one that has a pole. An entry's zero looks the same.
-        is_vague = significance_of(np.abs(value), noise_level(noise)) < SHORTCUT
-        is_steep = np.abs(value) <= POINT_ACCURACY * (abs(z) + adapter.scale) * np.abs(slope)
-        if (is_vague & is_steep & (value != 0)).any():
-            return None
         return if_full_rank(adapter, z, Evaluation(value, slope, noise))
 
     def _if_plain(self, z: complex, radius: float | None) -> Located | None:

@@ -68,3 +68,11 @@ def test_a_hidden_mode_at_a_zero_is_no_pole():
 )
 def test_a_pole_is_no_regular_point_at_the_first_call(G, point):
     assert mm.local_structure(G, point).indices == (-1,)
+
+
+@pytest.mark.parametrize("order", [1, 2, 3, 4])
+@pytest.mark.parametrize("pole", [np.exp(2j * np.pi / 3), np.sqrt(2) * 1j - 1])
+def test_a_pole_in_one_entry_of_a_tall_matrix(pole, order):
+    den = np.poly([pole, pole.conjugate()] * order).round()
+    G = ct.tf([[[2, -2]], [[1]]], [[den], [[1, 5]]])
+    assert mm.local_structure(G, pole).indices == (-order,)
