@@ -105,10 +105,11 @@ def factors(
     reference = Reference.of(S)
 
     def checked(outer: Matrices, inner: Matrices) -> tuple[Factors, CheckResult]:
-        values, own = checked_inner(inner, degree, reference.points, S.labels.discrete)
-        values = values_of(outer, reference.points) @ values
-        if left:
-            outer, inner, values = outer.transposed(), inner.transposed(), values.swapaxes(1, 2)
+        if left:  # in the caller's orientation, an outer factor that is G has the same rounding
+            outer, inner = outer.transposed(), inner.transposed()
+        U, own = checked_inner(inner, degree, reference.points, S.labels.discrete)
+        M = values_of(outer, reference.points)
+        values = U @ M if left else M @ U
         result = CheckResult.of(reference, values, allowed=DESIGN_MATCH).joined(own)
         if degree and result.passed:
             result = result._replace(faults=_stray_zeros(outer, S, accuracy, delays))
