@@ -19,7 +19,7 @@ def _solve_shifted(work: Array, diagonal: Array, b: Array) -> Array:
     k = len(b)
     if not k:
         return b
-    work[range(k), range(k)] = diagonal
+    np.fill_diagonal(work[:k, :k], diagonal)
     x, singular = lapack.ztrtrs(work[:, :k], b)
     if singular:
         raise ValueError("two points that must differ are equal in double precision")

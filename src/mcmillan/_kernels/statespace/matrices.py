@@ -43,12 +43,6 @@ class Matrices(NamedTuple):
         """With only these inputs."""
         return self._replace(B=self.B[:, chosen], D=self.D[:, chosen])
 
-    def weighted(self, inputs: Array, outputs: Array) -> Matrices:
-        """With each input and each output multiplied by its weight."""
-        return self._replace(
-            B=self.B * inputs, C=outputs[:, None] * self.C, D=outputs[:, None] * self.D * inputs
-        )
-
     def map(self, f: Callable[..., Array], *others: Matrices) -> Matrices:
         """f of each matrix that is present, and of its counterparts in ``others``."""
         return Matrices._make(None if M is None else f(M, *rest) for M, *rest in zip(self, *others))

@@ -49,8 +49,6 @@ GOOD_FIT = 1e-2
 COMPETING = 3
 #: The poles are moved for so many of them, unless the relative H2 error is too small for the iteration.
 MOVED, NEGLIGIBLE = 2, 1e-7
-#: Where the gains of the signals differ by this factor, the poles are moved in units of equal gain too.
-UNEVEN = 3.0
 
 IMPROPER = "the system is improper, so no StateSpace is close to it"
 
@@ -146,24 +144,6 @@ def _evening(gains: Array) -> Array:
     return 1 / np.where(gains > RANK_TOL * gains.max(), gains, gains.max())
 
 
-class _View(NamedTuple):
-    """The stable part with weights on its signals."""
-
-    inputs: Array
-    outputs: Array
-    problem: H2Problem
-    balanced: Matrices
-
-    @classmethod
-    def of(cls, problem: H2Problem, inputs: Array, outputs: Array) -> _View:
-        problem = problem.in_units(inputs, outputs)
-        return cls(inputs, outputs, problem, problem.balanced_realization())
-
-    @property
-    def is_uneven(self) -> bool:
-        return any(x.max() > UNEVEN * x.min() for x in (self.inputs, self.outputs))
-
-
 class _Search:
     """The reduced models of one system with one list of zeros, by their number of stable states."""
 
@@ -199,14 +179,13 @@ class _Search:
         return H2Problem(self.stable, self.S.labels.discrete)
 
     @cached_property
-    def views(self) -> list[_View]:
-        """The stable part in its own units; and in those of equal gain, for a weak channel."""
-        inputs, outputs = np.ones_like(self.problem.columns), np.ones_like(self.problem.rows)
-        found = [_View.of(self.problem, inputs, outputs)]
+    def balanced(self) -> list[Matrices]:
+        """The stable part, balanced in its own units; and in those of equal gain, for a weak channel."""
+        found = [self.problem.balanced_realization()]
         if self.keeps_rank and self.stable.D.size > 1:
             outputs = _evening(self.problem.rows)
-            inputs = _evening(self.problem.in_units(inputs, outputs).columns)
-            found.append(_View.of(self.problem, inputs, outputs))
+            inputs = _evening(self.problem.column_norms(outputs))
+            found.append(self.problem.balanced_realization(inputs, outputs))
         return found
 
     def _fitted(
@@ -216,11 +195,11 @@ class _Search:
         sets = [ZeroEquations(x, null, self.not_stable, self.stable, self.S.model.real) for x in zero_lists]
         return [x for start, each in itertools.product(starts, sets) for x in self.problem.fits(start, each)]
 
-    def _moved(self, view: _View, start: Matrices) -> Iterator[Matrices]:
+    def _moved(self, start: Matrices) -> Iterator[Matrices]:
         """Starts with better poles: those of the free iteration, and of that with the zeros pinned."""
-        yield from view.problem.with_moved_poles(start, (self.stable.B[:, :0],) * 2)
+        yield from self.problem.with_moved_poles(start, (self.stable.B[:, :0],) * 2)
         if self.pinned[0].size:
-            yield from view.problem.with_moved_poles(start, self.pinned)
+            yield from self.problem.with_moved_poles(start, self.pinned)
 
     @cached_property
     def pinned(self) -> tuple[Array, Array]:
@@ -266,13 +245,9 @@ class _Search:
             return [Fitted(1.0, _truncated(self.stable, 0))]
         may_gain_rank = self.S.global_form.rank < self._highest_rank(order)
         self._check_size(order, may_gain_rank)
-        cut = [
-            (view, _truncated(view.balanced, states)) for view in self.views if states <= len(view.balanced.A)
-        ]
+        starts = [_truncated(G, states) for G in self.balanced if states <= len(G.A)]
         if moved:
-            cut = cut[:1] + [x for x in cut[1:] if x[0].is_uneven]
-            cut = [(view, x) for view, start in cut for x in self._moved(view, start)]
-        starts = [x.weighted(1 / view.inputs, 1 / view.outputs) for view, x in cut]
+            starts = [x for start in starts[:1] for x in self._moved(start)]
         return self._fitted(starts, self.zero_lists) + (
             self._of_low_rank(starts, order) if may_gain_rank else []
         )
@@ -341,7 +316,7 @@ class _Search:
         """The best model of at most that order; or an error that names the least order that works."""
         highest = order
         if order > len(self.not_stable.A):
-            highest = min(order, len(self.not_stable.A) + max(len(x.balanced.A) for x in self.views))
+            highest = min(order, len(self.not_stable.A) + max(len(G.A) for G in self.balanced))
         # The orders are tried from the highest down, in groups that compete.
         for top in range(highest, self.fewest - 1, -COMPETING):
             if best := self._best_among(range(top, max(top - COMPETING, self.fewest - 1), -1)):

@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import cmath
 import contextlib
-import copy
 import itertools
 import math
 from collections.abc import Iterable, Iterator, Sequence
@@ -38,8 +37,8 @@ SMALL_ERROR = 1e-4
 #: Alternating least squares ends after so many steps, or once the squared error falls by only this share.
 ALTERNATIONS = 24
 STALLED = 2e-3
-#: Steps that move the poles. From balanced truncation, the error has mostly settled long before.
-IRKA_STEPS = 30
+#: The most steps that move the poles. The iteration ends sooner, once the second count in a row gain nothing.
+IRKA_STEPS, PATIENCE = 30, 3
 #: The equations are bilinear in B and C. Newton's method settles in far fewer steps, if it does at all.
 NEWTON_STEPS = 20
 
@@ -215,36 +214,30 @@ class H2Problem:
     """A stable system, ready to be compared with many small ones."""
 
     def __init__(self, G: Matrices, discrete: bool) -> None:
+        self.G = G
         self.discrete = discrete
         self.observability = Gramians(G.A.T, discrete)
         self.controllability = Gramians(G.A, discrete)
-        self._measure(G)
-
-    def _measure(self, G: Matrices) -> None:
-        self.G = G
-        #: The H2 norms of the columns of G, and of its rows.
-        self.columns = np.linalg.norm(G.B.T @ self.observability.factor(G.C.T), axis=1)
+        #: The H2 norms of the rows of G.
         self.rows = np.linalg.norm(G.C @ self.controllability.factor(G.B), axis=1)
         self.norm = float(np.linalg.norm(self.rows))
         if not TINY < self.norm < 1 / TINY:
             raise ValueError("the square of the system's gain leaves the range of doubles; scale its signals")
 
-    def in_units(self, inputs: Array, outputs: Array) -> H2Problem:
-        """That of G with its signals multiplied by these weights."""
-        other = copy.copy(self)
-        other._measure(self.G.weighted(inputs, outputs))
-        return other
+    def column_norms(self, outputs: Array) -> Array:
+        """The H2 norms of the columns of G, for these weights of its outputs."""
+        return np.linalg.norm(self.G.B.T @ self.observability.factor(self.G.C.T * outputs), axis=1)
 
-    def balanced_realization(self) -> Matrices:
-        """G on its balanced states, the most important first.
+    def balanced_realization(self, inputs: Array | float = 1.0, outputs: Array | float = 1.0) -> Matrices:
+        """G on the states that are balanced for these weights of its signals, the most important first.
 
         This is the square-root method. For Gramian factors Lc and Lo with ``Lo^T Lc = U diag(s) V^H``, it
         projects on ``Lc V s**-0.5`` along ``Lo conj(U) s**-0.5``. SLICOT's AB09AD does the same, but with a
         Lyapunov solver that loses the slow modes of a stiff plant.
         """
         A, B, C, D, _ = self.G
-        Lc = self.controllability.factor(B)
-        Lo = self.observability.factor(C.T)
+        Lc = self.controllability.factor(B * inputs)
+        Lo = self.observability.factor(C.T * outputs)
         U, s, VH = svd(Lo.T @ Lc, full_matrices=False)
         rank = min(numerical_rank(s), len(A))
         V = Lc @ VH[:rank].conj().T / np.sqrt(s[:rank])
@@ -353,7 +346,7 @@ class H2Problem:
                 small = _mirrored(self._interpolant(small, pinned), self.discrete)
                 errors.append(self._least_square(small))
                 models.append(small)
-                if len(errors) > 2 and np.ptp(errors[-3:]) <= STALLED * errors[-1]:
+                if min(errors[-PATIENCE:]) > (1 - STALLED) * min(errors[:-PATIENCE], default=math.inf):
                     break
         if models:
             yield models[int(np.argmin(errors))]
