@@ -209,6 +209,18 @@ def test_a_stable_solution_is_preferred_to_a_closer_unstable_one(G):
     assert abs(X.poles()).max() < 1 and close(response(G, z) @ response(X, z), response(F, z), 1e-3)
 
 
+def test_a_response_with_a_huge_coupling_has_its_stable_controller():
+    G = sampled_rod(10, [0, 9], [2, 6], 20)
+    assert_stable_solution(G, mm.achievable_response(G, 1) * ct.ss(0.9, 0.1, 1, 0, 20) ** 2)
+
+
+def test_an_unstable_solution_says_so_if_a_stable_one_should_exist(monkeypatch):
+    G = matrix([[(s - 1) / (s + 1) ** 2]])
+    monkeypatch.setattr("mcmillan._tools.design.solutions._is_stable", lambda *_: False)
+    with pytest.warns(mm.StructureWarning, match="is not stable and proper, though"):
+        mm.solve(G, G * (1 / (s + 2)))
+
+
 @pytest.mark.filterwarnings("ignore::mcmillan.StructureWarning")
 def test_zeros_that_nearly_coincide_keep_their_directions():
     G = sampled_rod(8, [0, 7], [2, 5], 1)

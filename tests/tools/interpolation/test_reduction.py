@@ -268,3 +268,12 @@ def test_a_zero_may_come_from_another_routine():
     zero = min(G.transmission_zeros, key=abs)
     R = mm.zero_preserving_reduction(G, 6, [zero * (1 + 1e-10)])
     assert abs(R.transmission_zeros - zero).min() < 1e-7 * abs(zero)
+
+
+def test_a_sampling_zero_too_far_to_keep_is_named_as_the_cause():
+    n = 22
+    G = ct.c2d(
+        ct.ss(np.eye(n, k=1) + np.eye(n, k=-1) - 2 * np.eye(n), np.eye(n, 1), np.eye(1, n, 12), 0), 0.5
+    )
+    with pytest.raises(ValueError, match="list fewer as zeros="):
+        mm.zero_preserving_reduction(G, 8)

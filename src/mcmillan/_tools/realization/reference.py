@@ -229,13 +229,14 @@ class Reference:
     def without_units(self) -> Reference:
         """The reference with each entry divided by its own peak, so that no units can hide its error.
 
-        An entry that vanishes is weighed as its row and column are.
+        An entry that vanishes, or is only noise, is weighed as its row and column are.
         """
         if self.values.shape[1:] == (1, 1):
             return self
         peaks = self._sizes()
         weights = np.outer(*equilibrate(peaks))
-        np.divide(1, peaks, out=weights, where=peaks > TINY)
+        is_clear = (np.abs(self.values) > THRESHOLD * noise_level(self.noise)).any(axis=0)
+        np.divide(1, peaks, out=weights, where=is_clear & (peaks > TINY))
         return self.weighted(weights)
 
     def closed(self, factors: Array) -> Reference:
