@@ -1,6 +1,7 @@
 """Frequency response data as a model: its degree, its stability, and what its noise leaves of its points."""
 
 import pickle
+from types import SimpleNamespace
 
 import control as ct
 import numpy as np
@@ -8,6 +9,10 @@ import pytest
 from support import close, matrix, measured, random_plant, s, same_points, stage, tank
 
 import mcmillan as mm
+from mcmillan._analysis.doubts import Cause, Doubt
+from mcmillan._analysis.measured import _cancelling
+from mcmillan._analysis.rational.local_form import LocalForm
+from mcmillan._kernels.linalg.clusters import Site
 
 BAND = np.geomspace(0.1, 10, 40)
 TANK_BAND = np.geomspace(1e-3, 0.3, 80)
@@ -225,3 +230,9 @@ def test_ten_decades():
     G, omega = (1 - s / 5e8) / (1 + s / 60) / (1 + s / 2e7) / (1 + s / 1e8), np.geomspace(1, 1e10, 200)
     degrees = [mm.minimal_realization(measured(G, omega, 0.01, seed=seed)).nstates for seed in range(8)]
     assert degrees.count(3) >= 7
+
+
+def test_a_doubtful_pole_puts_only_the_zero_that_reaches_it_in_doubt():
+    pole = LocalForm(Site(-1, 1.0), (-1,)).doubted(Doubt(Cause.NOISY))
+    near, far = (LocalForm(Site(z, 1e-3), (1,)) for z in (-1.001, -2))
+    assert list(_cancelling(SimpleNamespace(poles=[pole], zeros=[near, far]))) == [near]

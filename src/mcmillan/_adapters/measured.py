@@ -123,9 +123,10 @@ def _resolution(H: Array) -> float:
     Values that fade below that step are exactly 0, and would pass for ones with no noise.
     """
     parts = np.abs(H.view(float))
-    steps = parts / parts[parts > 0].min(initial=math.inf)
+    least = float(parts[parts > 0].min(initial=math.inf))
+    steps = parts / least
     is_fixed = 0 < DEFAULT_TOL * steps.max() < OFF_STEP and np.abs(steps - steps.round()).max() < OFF_STEP
-    return float(parts.max() / steps.max() / 2) if is_fixed else 0.0
+    return least / 2 if is_fixed else 0.0
 
 
 @lru_cache(KEPT_FITS)

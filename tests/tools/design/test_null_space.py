@@ -76,8 +76,12 @@ def test_delays_and_hidden_modes():
     assert_basis(rotated(hidden), "input", [2])
 
 
-def test_stiff_actuators_and_outputs_in_any_units():
-    G = np.diag([1e-6, 1e3]) * random_plant(3, 6, 2, 3) * ct.append(*[ct.ss(1 / (1e-5 * s + 1))] * 3)
+@pytest.mark.parametrize(
+    "lag",
+    [1e-5, pytest.param(1e-6, marks=pytest.mark.filterwarnings("ignore:the structure of .* at -1000000"))],
+)
+def test_stiff_actuators_and_outputs_in_any_units(lag):
+    G = np.diag([1e-6, 1e3]) * random_plant(3, 6, 2, 3) * ct.append(*[ct.ss(1 / (lag * s + 1))] * 3)
     assert_basis(G, "input", [4])
 
 

@@ -59,15 +59,19 @@ def _substituted(M: Array, columns: Array, X: Array) -> Array:
     return np.delete(M - M[:, columns] @ X, columns, axis=1)
 
 
-def _with_fast_states(M: Array, zero: Array, rows: Array, growth: Array, n: int) -> tuple[Array, Array]:
-    """M and ``zero``, in states among which are the parts in x of those constraints that have a small pivot.
-
-    To solve for their inputs then makes only these columns large, where it would swamp all the others.
-    """
+def _are_small(M: Array, columns: Array, X: Array, n: int) -> Array:
+    """The mask of the pivots in these columns whose elimination would swamp A, the first n of M."""
     size = np.abs(M[:n, :n]).max(initial=0)
-    fast = zero[rows[growth > MOST_GROWTH * size], :n]
-    if not (size and fast.any()):
-        return M, zero
+    growth = np.abs(M[:n, columns]).max(axis=0, initial=0) * np.abs(X[:, :n]).max(axis=1, initial=0)
+    return (growth > MOST_GROWTH * size) & (size > 0)
+
+
+def _with_fast_states(M: Array, zero: Array, fast: Array) -> tuple[Array, Array]:
+    """M and ``zero``, in states among which are the rows ``fast @ x``.
+
+    To solve for the inputs of constraints with those parts in x then makes only these columns large.
+    """
+    n = fast.shape[1]
     independent, states = pivots(fast, numerical_rank(svd(fast, compute_uv=False)))
     fast = fast[independent]
     T = np.eye(n, dtype=M.dtype)
@@ -89,9 +93,9 @@ def zero_dynamics(G: Matrices, constraints: int, steps: Iterable[Step], forced: 
     zero = _normalized(zero, np.abs(zero[:, : n + free]))
     for step in steps:
         rows, columns, X = _solved(zero, slice(n, n + free), step.inputs)
-        growth = np.abs(M[:n, columns]).max(axis=0, initial=0) * np.abs(X[:, :n]).max(axis=1, initial=0)
-        M, zero = _with_fast_states(M, zero, rows, growth, n)
-        rows, columns, X = _solved(zero, slice(n, n + free), step.inputs)
+        if (fast := zero[rows[_are_small(M, columns, X, n)], :n]).any():
+            M, zero = _with_fast_states(M, zero, fast)
+            rows, columns, X = _solved(zero, slice(n, n + free), step.inputs)
         M, zero = (_substituted(part, columns, X) for part in (M, np.delete(zero, rows, axis=0)))
         free -= step.inputs
         zero[:, n:] = 0  # their rank is used up

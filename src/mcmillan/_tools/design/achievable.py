@@ -70,10 +70,12 @@ def _moved_to(k: int, chains: list[tuple[Point, Array]], signals: int) -> Matric
 
 def _left_chains(x: Point) -> list[Array]:
     """The terms of the output chains of a zero, with exact zeros for the outputs that it does not reach."""
-    chains = (zip(x.root_vectors(left=True, clean=clean), x.zero_orders) for clean in (True, False))
-    cleaned, plain = ([leading(v.coeffs, order) for v, order in each] for each in chains)
-    # Beside a close zero, the whole direction may be within its uncertainty.
-    return [U if U[:, 0].any() else other for U, other in zip(cleaned, plain)]
+    chains = []
+    for j, (vector, order) in enumerate(zip(x.root_vectors(left=True, clean=True), x.zero_orders)):
+        if not vector.coeffs[0].any():  # beside a close zero, the whole direction may pass for roundoff
+            vector = x.root_vectors(left=True)[j]
+        chains.append(leading(vector.coeffs, order))
+    return chains
 
 
 def _diagonal(zeros: list[Point], signals: int) -> Matrices:

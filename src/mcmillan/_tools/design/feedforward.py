@@ -10,7 +10,6 @@ from __future__ import annotations
 import math
 
 import numpy as np
-import scipy.interpolate
 import scipy.linalg
 
 from ..._analysis.doubts import warn

@@ -28,7 +28,7 @@ from ..realization.minimal import realize
 #: A sample that lies k ahead is a sum of differences that cancels by ``2**k``: harmless up to this k.
 MOST_DIFFERENCES = 8
 #: The units of the inputs differ by at most this factor, so that a column of roundoff never gives a pivot.
-WIDEST_UNITS = 2.0**20
+INPUT_RANGE = 2.0**20
 
 
 def implicit(G: Matrices) -> tuple[Matrices, int]:
@@ -99,7 +99,7 @@ class Side(NamedTuple):
         (A, B, C, D, _), q = implicit(self.G.translated(-self.center))
         p = len(self.G.C)
         units = input_units(Matrices(A, B, C[-p - q :], D[-p - q :]))
-        units = np.minimum(units, WIDEST_UNITS * units.min())
+        units = np.minimum(units, INPUT_RANGE * units.min())
         units[len(units) - given :] = 1
         G = Matrices(A, B * units, C, D * units)
         others = S.global_form.right if self.left else S.global_form.left

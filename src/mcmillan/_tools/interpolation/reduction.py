@@ -33,7 +33,7 @@ from ..design.limits import in_words
 from ..realization.check import CheckResult, best_of, changed_rank, counterpart, reanalysed
 from ..realization.jordan import jordan_form
 from ..realization.minimal import realize
-from ..realization.reference import FADED, Mismatch, Reference, norms, values_of
+from ..realization.reference import Mismatch, Reference, norms, values_of
 from .truncation import Chains, Fitted, H2Problem, ZeroEquations, null_chains
 
 #: A model that gains no unstable zero is preferred up to this factor in the H2 error. Beside an
@@ -105,11 +105,8 @@ def _split(G: Matrices, S: Structure, reference: Reference) -> _Split:
     """The first split that matches G, or else the closest. It is to be reduced, so six digits are enough."""
 
     def checked(not_stable: Matrices, stable: Matrices) -> _Split:
-        kept, reduced = (values_of(part, reference.points) for part in (not_stable, stable))
-        # The errors of the reduction will be relative to the peak of the stable part.
-        peak = np.clip(np.nan_to_num(norms(reduced)).max(initial=0), FADED * reference.peak, reference.peak)
-        mismatch = reference.mismatch(kept + reduced, peak)
-        return _Split(not_stable, stable, CheckResult(mismatch, mismatch, allowed=POINT_ACCURACY))
+        values = values_of(not_stable, reference.points) + values_of(stable, reference.points)
+        return _Split(not_stable, stable, CheckResult.in_passband(reference, values, POINT_ACCURACY))
 
     candidates = itertools.starmap(checked, _splits(G, S))
     return best_of(candidates, passes=lambda x: x.result.passed, ranking=lambda x: x.result.ranking)
@@ -328,12 +325,10 @@ class _Search:
         if self.keeps_rank and S.global_form.rank > 1:
             parts.append(f"the normal rank of {S.global_form.rank}")
         kept = " and ".join(filter(None, parts))
-        fewer = ". Far zeros may lack the digits; list fewer as zeros=" * (
-            self.fewest + COMPETING < least == S.degree
-        )
-        raise ValueError(
-            f"order {order} is too low to keep {kept}; the least order that does is {least}{fewer}"
-        )
+        refusal = f"order {order} is too low to keep {kept}; the least order that does is {least}"
+        if self.fewest + COMPETING < least == S.degree:
+            refusal += ". Far zeros may lack the digits; list fewer as zeros="
+        raise ValueError(refusal)
 
 
 def _check_apart(zeros: list[Point], S: Structure) -> None:

@@ -120,9 +120,8 @@ class Surrogate:
         t, W = np.linalg.eig(finite(self.M))
         dual = np.linalg.inv(W)
         poles = self.center - 1 / t[self._are_finite(t)]
-        grid = (
-            self.discrete + self.fastest * np.geomspace(SLOWEST, 1, GRID) * OFF_AXES.imag
-        )  # on no typed pole
+        # The irrational factor keeps the grid off typed poles.
+        grid = self.discrete + self.fastest * np.geomspace(SLOWEST, 1, GRID) * OFF_AXES.imag
         z = self._beyond(poles[(poles.imag >= 0) | (not self.G.real)])
         z = np.concatenate([z, grid[self._band(grid) >= self._band(z).min(initial=0)]])
         known = np.array([errors.get(band, math.inf) for band in self._band(z).tolist()])

@@ -37,8 +37,10 @@ SMALL_ERROR = 1e-4
 #: Alternating least squares ends after so many steps, or once the squared error falls by only this share.
 ALTERNATIONS = 24
 STALLED = 2e-3
-#: The most steps that move the poles. The iteration ends sooner, once the second count in a row gain nothing.
-IRKA_STEPS, PATIENCE = 30, 3
+#: The most steps that move the poles. From balanced truncation, the error has mostly settled long before.
+IRKA_STEPS = 30
+#: That iteration need not descend, so it ends only once so many steps in a row have gained nothing.
+PATIENCE = 3
 #: The equations are bilinear in B and C. Newton's method settles in far fewer steps, if it does at all.
 NEWTON_STEPS = 20
 
