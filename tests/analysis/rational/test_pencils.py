@@ -8,7 +8,7 @@ from scipy.linalg import block_diag
 from support import same_points
 
 import mcmillan as mm
-from mcmillan._analysis.rational.zeros import _next_degree, _pivots
+from mcmillan._analysis.rational.minimal_indices import _next_degree, _pivots
 
 
 @pytest.mark.parametrize("size", [1, 9, 30])

@@ -41,7 +41,8 @@ from .local_form import (
     snapped_to_axis,
     with_conjugates,
 )
-from .zeros import Zeros, discs, evaluate_at_roots, find_zeros, from_eigenvalues, minimal_indices
+from .minimal_indices import minimal_indices
+from .zeros import Zeros, discs, evaluate_at_roots, find_zeros, from_eigenvalues
 
 #: Random square compressions that are tried on a system before its doubts are reported.
 COMPRESSIONS = 3
